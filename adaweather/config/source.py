@@ -1,0 +1,44 @@
+"""Where an expert's forecasts or a product's truth come from."""
+
+from datetime import timedelta
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
+
+from adaweather.config.base import Duration, Location, Section
+from adaweather.config.reading import FileOptions
+from adaweather.config.tables import TableOptions
+
+Cycle = Annotated[int, Field(ge=0, le=23)]
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class SourceSettings(Section):
+    """With neither `path` nor `feed`, data arrive only through `ingest` and uploads."""
+
+    path: Annotated[tuple[Location, ...], BeforeValidator(_as_list)] = ()
+    """Files, folders, globs or URLs."""
+    feed: str | None = None
+    """The name of a built-in feed. With it, `path` replaces the feed's own address."""
+    read: FileOptions = FileOptions()
+    table: TableOptions = TableOptions()
+    poll: Duration | None = None
+    """How often to look for new data: by default every 5 s on disk and every 5 min elsewhere."""
+    licence: str | None = None
+    credit: str | None = None
+
+
+class ExpertSettings(SourceSettings):
+    """A run waits for an expert only at these leads and cycles (by default all), and for this many members."""
+
+    leads: tuple[NonNegativeInt, ...] | None = None
+    cycles: tuple[Cycle, ...] | None = None
+    members: PositiveInt = 1
+
+
+class TruthSettings(SourceSettings):
+    delay: Duration = timedelta(0)
+    """How long after its valid time an observation becomes known. Replays and backtests wait for it."""

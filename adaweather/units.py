@@ -1,0 +1,74 @@
+"""The units that forecasts come in, and the linear maps between them."""
+
+import re
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from adaweather.errors import InputError
+
+Values = TypeVar("Values", float, np.ndarray)
+
+
+class Unit(NamedTuple):
+    """A value in this unit is `value * scale + offset` in `base`."""
+
+    base: str
+    scale: float
+    offset: float
+    spellings: str
+
+
+UNITS = {
+    "K": Unit("K", 1, 0, "k kelvin kelvins degk degreek degreesk degreekelvin degreeskelvin °k"),
+    "degC": Unit("K", 1, 273.15, "degc c °c ℃ celsius degreec degreesc degreecelsius degreescelsius"),
+    "degF": Unit(
+        "K",
+        5 / 9,
+        459.67 * 5 / 9,
+        "degf f °f ℉ fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit",
+    ),
+    "mm": Unit("mm", 1, 0, "mm millimeter millimeters millimetre millimetres kgm-2 kg/m2"),
+    "cm": Unit("mm", 10, 0, "cm"),
+    "m": Unit("mm", 1000, 0, "m meter meters metre metres"),
+    "in": Unit("mm", 25.4, 0, "in inch inches"),
+    "mm/day": Unit("mm/day", 1, 0, "mm/day mm/d mmday-1 mmd-1"),
+    "mm/h": Unit("mm/day", 24, 0, "mm/h mm/hr mm/hour mmh-1 mmhr-1"),
+    "mm/s": Unit("mm/day", 86400, 0, "mm/s mms-1 kgm-2s-1 kg/m2/s"),
+    "m/s": Unit("m/s", 1, 0, "m/s ms-1 meterspersecond metrespersecond"),
+    "km/h": Unit("m/s", 1 / 3.6, 0, "km/h kmh-1 kph"),
+    "kt": Unit("m/s", 1852 / 3600, 0, "kt kts kn knot knots"),
+    "mph": Unit("m/s", 0.44704, 0, "mph"),
+    "Pa": Unit("Pa", 1, 0, "pa"),
+    "hPa": Unit("Pa", 100, 0, "hpa mb mbar"),
+}
+_BY_SPELLING = {spelling: name for name, unit in UNITS.items() for spelling in unit.spellings.split()}
+
+
+def canonical(units: str) -> str:
+    """Our spelling of a unit. One that we do not know keeps its own, and converts only to itself."""
+    return _BY_SPELLING.get(re.sub(r"[\s_*^.]", "", units).lower().replace("º", "°"), units.strip())
+
+
+def lookup(units: str) -> Unit:
+    name = canonical(units)
+    return UNITS.get(name, Unit(name, 1, 0, ""))
+
+
+def convertible(units: str) -> list[str]:
+    """Every unit that `units` converts to, itself included."""
+    base = lookup(units).base
+    return [name for name, unit in UNITS.items() if unit.base == base] or [base]
+
+
+def convert(values: Values, source: str, target: str, *, difference: bool = False) -> Values:
+    """Convert values, or with `difference` spreads and scores, which take no offset."""
+    old, new = lookup(source), lookup(target)
+    if old.base != new.base:
+        raise InputError(
+            f"Cannot convert {source!r} to {target!r}. It converts to: {', '.join(convertible(source))}."
+        )
+    if old == new:
+        return values
+    offset = 0.0 if difference else (old.offset - new.offset) / new.scale
+    return values * (old.scale / new.scale) + offset

@@ -1,0 +1,71 @@
+"""What a product forecasts."""
+
+import math
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, model_validator
+
+from adaweather import units as unit_table
+from adaweather.config.base import Duration, Section
+
+
+class _Quantity(NamedTuple):
+    base: str
+    low: float
+    high: float
+
+
+# The limits lie well beyond the world records: a value outside them is a fault, not weather.
+_TEMPERATURE = _Quantity("K", 170, 345)
+_QUANTITIES = {
+    "air_temperature": _TEMPERATURE,
+    "dew_point_temperature": _TEMPERATURE,
+    "lwe_thickness_of_precipitation_amount": _Quantity("mm", 0, 30000),
+    "precipitation_amount": _Quantity("mm", 0, 30000),
+    "lwe_precipitation_rate": _Quantity("mm/day", 0, 30000),
+    "precipitation_flux": _Quantity("mm/day", 0, 30000),
+    "wind_speed": _Quantity("m/s", 0, 150),
+    "wind_speed_of_gust": _Quantity("m/s", 0, 150),
+}
+
+
+class Variable(Section):
+    """A CF standard name, its unit, and the statistic over the period that ends at the valid time."""
+
+    standard_name: str = "air_temperature"
+    units: Annotated[str, AfterValidator(unit_table.canonical)] = "K"
+    statistic: Literal["point", "mean", "sum", "maximum", "minimum"] = "point"
+    period: Duration | None = None
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        quantity = _QUANTITIES.get(self.standard_name)
+        if quantity and unit_table.lookup(self.units).base != quantity.base:
+            choices = ", ".join(unit_table.convertible(quantity.base))
+            raise ValueError(
+                f"{self.standard_name} cannot be in {self.units!r}. Set units to one of: {choices}."
+            )
+        return self
+
+    @property
+    def is_temperature(self) -> bool:
+        return unit_table.lookup(self.units).base == "K"
+
+    @property
+    def valid_range(self) -> tuple[float, float]:
+        """The physically possible values, in this variable's unit."""
+        quantity = _QUANTITIES.get(self.standard_name)
+        if quantity is None:
+            return -math.inf, math.inf
+        low, high = (unit_table.convert(float(limit), quantity.base, self.units) for limit in quantity[1:])
+        return low, high
+
+    @property
+    def lower_bound(self) -> float | None:
+        """Zero for rain and wind speed, whose distributions end there."""
+        return 0.0 if self.valid_range[0] == 0 else None
+
+    @property
+    def rate_scale(self) -> float:
+        """Turns a learning rate into one per this unit. For temperature, rates are stated per kelvin."""
+        return unit_table.lookup(self.units).scale if self.is_temperature else 1.0

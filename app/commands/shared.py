@@ -1,0 +1,38 @@
+"""Options and terminal output that several commands have in common."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", envvar="ADAWEATHER_CONFIG", help="The configuration, if not ./adaweather.toml."),
+]
+ProductOption = Annotated[str | None, typer.Option("--product", help="Needed where there are several.")]
+
+# Markup is off so that a user's brackets stay text.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total) that moves a bar, or writes a line for each tenth to a log."""
+    from rich.progress import Progress
+
+    errors = Console(stderr=True, markup=False, highlight=False)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        tenths_shown = 0
+
+        def report(done: int, total: int) -> None:
+            nonlocal tenths_shown
+            bar.update(task, completed=done, total=total)
+            if not errors.is_terminal and 10 * done // max(total, 1) > tenths_shown:
+                tenths_shown = 10 * done // max(total, 1)
+                errors.print(f"{label}: {done} of {total}")
+
+        yield report

@@ -1,0 +1,1 @@
+"""Everything that reads sources, issues forecasts and learns from observations."""

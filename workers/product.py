@@ -1,0 +1,55 @@
+"""A configured product with its cells resolved: all that a worker needs to know of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from adaweather.config.product import ProductSettings
+from adaweather.domain import Domain, Place, Stations
+from adaweather.errors import InputError
+from models.method import Setup
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    settings: ProductSettings
+    domain: Domain
+
+    @cached_property
+    def places(self) -> tuple[Place, ...]:
+        """The configured cities, then the stations."""
+        cities = [self._city(name, *position) for name, position in self.settings.places.items()]
+        if not isinstance(self.domain, Stations):
+            return tuple(cities)
+        rows = zip(
+            self.domain.ids, self.domain.names, self.domain.latitude, self.domain.longitude, strict=True
+        )
+        stations = [
+            Place(id_, name, float(lat), float(lon), cell) for cell, (id_, name, lat, lon) in enumerate(rows)
+        ]
+        return (*(city for city in cities if city.id not in self.domain.ids), *stations)
+
+    def _city(self, name: str, latitude: float, longitude: float) -> Place:
+        try:
+            return Place(name, name, latitude, longitude, self.domain.nearest(latitude, longitude))
+        except InputError as error:
+            raise InputError(f"The place {name!r} of {self.name!r} cannot be served: {error}") from None
+
+    def setup(self, experts: tuple[str, ...], network: str | None = None, device: str | None = None) -> Setup:
+        """What a method needs to know to blend these experts."""
+        variable, learning = self.settings.variable, self.settings.learning
+        rate = learning.rate
+        if rate == "theorem":
+            low, high = learning.support or variable.valid_range
+            rate = 2 / (high - low) / variable.rate_scale
+        return Setup(
+            experts=experts,
+            network=network,
+            rate=rate,
+            rate_scale=variable.rate_scale,
+            half_life=learning.half_life,
+            interval_days=self.settings.interval.total_seconds() / 86400,
+            lower_bound=variable.lower_bound,
+            samples=learning.samples,
+            device=device,
+        )
