@@ -65,9 +65,7 @@ def convert(values: Values, source: str, target: str, *, difference: bool = Fals
     """Convert values, or with `difference` spreads and scores, which take no offset."""
     old, new = lookup(source), lookup(target)
     if old.base != new.base:
-        raise InputError(
-            f"Cannot convert {source!r} to {target!r}. It converts to: {', '.join(convertible(source))}."
-        )
+        raise InputError(f"Cannot convert {source!r} to {target!r}. It converts to: {', '.join(convertible(source))}.")
     if old == new:
         return values
     offset = 0.0 if difference else (old.offset - new.offset) / new.scale

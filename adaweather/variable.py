@@ -42,9 +42,7 @@ class Variable(Section):
         quantity = _QUANTITIES.get(self.standard_name)
         if quantity and unit_table.lookup(self.units).base != quantity.base:
             choices = ", ".join(unit_table.convertible(quantity.base))
-            raise ValueError(
-                f"{self.standard_name} cannot be in {self.units!r}. Set units to one of: {choices}."
-            )
+            raise ValueError(f"{self.standard_name} cannot be in {self.units!r}. Set units to one of: {choices}.")
         return self
 
     @property

@@ -40,9 +40,7 @@ class Learner:
 
     def issue(self, case: Case, pooled: Arrays | None = None) -> Issued:
         """`pooled` spans all tiles, and may be left out where this tile is the whole domain."""
-        issued = self.method.issue(
-            self.state, case, self.method.pool(self.state) if pooled is None else pooled
-        )
+        issued = self.method.issue(self.state, case, self.method.pool(self.state) if pooled is None else pooled)
         if (bound := self.method.setup.lower_bound) is not None:
             np.maximum(issued.quantiles, bound, out=issued.quantiles)
         return issued
@@ -63,7 +61,5 @@ class Learner:
                 old, new = np.where(changed, previous, nothing), np.where(changed, observation, nothing)
                 self.method.correct(self.state, case, issued, old, new)
             observation = np.where(known, nothing, observation)
-        wild = (
-            None if np.isnan(observation).all() else self.method.learn(self.state, case, issued, observation)
-        )
+        wild = None if np.isnan(observation).all() else self.method.learn(self.state, case, issued, observation)
         return np.zeros(case.cells, bool) if wild is None else wild

@@ -77,9 +77,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode("utf-16" if utf16 else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except FileNotFoundError:
-        raise InputError(
-            f"There is no {path}. Make one with `adaweather init`, or name one with --config."
-        ) from None
+        raise InputError(f"There is no {path}. Make one with `adaweather init`, or name one with --config.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:
