@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, Posit
 
 from adaweather.config.base import Duration, Location, Name, Section, Time
 from adaweather.config.source import Cycle, ExpertSettings, TruthSettings
+from adaweather.config.training import TrainingSettings
 from adaweather.variable import Variable
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -70,6 +71,7 @@ class ProductSettings(Section):
     truth: TruthSettings = TruthSettings()
     method: str = "adaptive"
     learning: LearningSettings = LearningSettings()
+    training: TrainingSettings = TrainingSettings()
     simulated: bool = False
 
     @model_validator(mode="after")
