@@ -1,0 +1,129 @@
+"""Connections, transactions and the format version, on SQLite or PostgreSQL."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from datetime import datetime
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event, exc, inspect, make_url, select, text
+from sqlalchemy.dialects import postgresql, sqlite
+
+from adaweather.errors import AdaWeatherError, InputError, UnavailableError, require
+from adaweather.store.schema import FORMAT_VERSION, store_format
+
+_MIGRATION_LOCK = 0xADA
+
+
+class ConflictError(AdaWeatherError):
+    """Another process changed what this work started from. Nothing was published: start again."""
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = _parse_url(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        if self.is_sqlite:
+            self.engine = create_engine(self.url, connect_args={"timeout": 120}, max_overflow=-1)
+            event.listen(self.engine, "connect", _configure_sqlite)
+        else:
+            require("psycopg", extra="postgres", purpose="PostgreSQL")
+            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+
+    def read(self) -> AbstractContextManager[Connection]:
+        return self._transaction("BEGIN")
+
+    def write(self) -> AbstractContextManager[Connection]:
+        """One transaction, which commits if the block ends without an error."""
+        # SQLite waits for its write lock only if it is asked for at the start.
+        return self._transaction("BEGIN IMMEDIATE")
+
+    @contextmanager
+    def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
+        try:
+            with self.engine.begin() as connection:
+                if self.is_sqlite:
+                    connection.exec_driver_sql(sqlite_begin)
+                yield connection
+        except exc.IntegrityError as error:
+            raise ConflictError("Another process stored the same thing first.") from error
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise UnavailableError(f"The database {self.url.set(query={})} failed: {cause}") from error
+
+    def format_version(self) -> int | None:
+        """None for a database that has no store yet."""
+        if self.is_sqlite and not Path(self.url.database or "").exists():
+            return None
+        with self.read() as connection:
+            if not inspect(connection).has_table(store_format.name):
+                return None
+            return connection.scalar(select(store_format.c.version))
+
+    def prepare(self) -> None:
+        """Create a new store, and refuse one of another format."""
+        version = self.format_version()
+        if version is None or version > FORMAT_VERSION:
+            self.upgrade()
+        elif version < FORMAT_VERSION:
+            raise InputError(
+                f"The store has format {version}, and this AdaWeather needs {FORMAT_VERSION}. "
+                "Make a backup, then run `adaweather db upgrade`."
+            )
+
+    def upgrade(self) -> None:
+        """Migrate to the current format in one transaction."""
+        from alembic import command
+        from alembic.config import Config
+
+        if (version := self.format_version() or 0) > FORMAT_VERSION:
+            raise InputError(
+                f"The store has format {version}, which is newer than this AdaWeather's ({FORMAT_VERSION}). "
+                "Install a newer AdaWeather."
+            )
+        if self.is_sqlite:
+            Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
+        config = Config()
+        config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
+        with self.write() as connection:
+            if not self.is_sqlite:
+                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]], *, replace: bool = True) -> None:
+    """Insert rows. Where the key exists, replace the columns given, or with `replace=False` keep the old row."""
+    if not rows:
+        return
+    statement: Any = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    key = table.primary_key.columns.keys()
+    changes = {name: statement.excluded[name] for name in rows[0] if name not in key and replace}
+    if changes:
+        connection.execute(statement.on_conflict_do_update(index_elements=key, set_=changes), rows)
+    else:
+        connection.execute(statement.on_conflict_do_nothing(index_elements=key), rows)
+
+
+def between(column: ColumnElement, since: datetime | None, until: datetime | None) -> list[ColumnElement[bool]]:
+    """The conditions for a span of time that includes its ends, and is open where one is None."""
+    return [*([column >= since] if since else []), *([column <= until] if until else [])]
+
+
+def _parse_url(url: str) -> URL:
+    if url.startswith("sqlite:///"):
+        return URL.create("sqlite", database=url.removeprefix("sqlite:///"))
+    try:
+        parsed = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        parsed = None
+    if parsed is None or parsed.get_backend_name() not in ("postgres", "postgresql"):
+        raise InputError("store.database must be the path of an SQLite file, or postgresql://user@host/name.")
+    return parsed.set(drivername="postgresql+psycopg")
+
+
+def _configure_sqlite(connection: Any, _: Any) -> None:
+    connection.isolation_level = None
+    # Large pages suit the blobs of state. The size takes effect only in a new file.
+    connection.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")

@@ -1,0 +1,74 @@
+"""What each source has offered, and whether it is keeping up."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, func, select
+
+from adaweather.store import inputs
+from adaweather.store.database import between, upsert
+from adaweather.store.products import Description
+from adaweather.store.schema import feeds, seen
+from adaweather.times import format_time, now
+
+TRUTH = "truth"
+"""The name of a product's truth among its sources."""
+
+
+@dataclass(frozen=True)
+class FeedHealth:
+    source: str
+    newest: datetime | None
+    """The init time of an expert's newest run, or the valid time of the newest truth."""
+    checked_at: datetime | None
+    stale: bool
+    """Two deliveries in a row are overdue, or there has never been one."""
+    problem: str | None
+    """Why the source could not be listed or read. It may name paths and hosts."""
+
+    @property
+    def reason(self) -> str | None:
+        """What an operator needs to hear about this feed, if anything."""
+        if self.problem or not self.stale:
+            return self.problem
+        silence = f"nothing since {format_time(self.newest)}" if self.newest else "nothing has arrived yet"
+        return f"{silence}; " + (f"last checked {format_time(self.checked_at)}" if self.checked_at else "never polled")
+
+
+def read_health(connection: Connection, product: str, description: Description) -> list[FeedHealth]:
+    """Of each expert, and last of the truth."""
+    checks = {row.source: row for row in connection.execute(select(feeds).filter_by(product=product))}
+    found = []
+    for source in (*description.experts, TRUTH):
+        if source == TRUTH:
+            newest, lag = inputs.newest_truth_time(connection, product), description.truth_delay
+        else:
+            newest, lag = inputs.newest_init_time(connection, product, source), description.deadline
+        stale = newest is None or now() > newest + lag + 2 * description.interval
+        check = checks.get(source)
+        checked_at, problem = (check.checked_at, check.error or check.refused) if check else (None, None)
+        found.append(FeedHealth(source, newest, checked_at, stale, problem))
+    return found
+
+
+def record_check(connection: Connection, product: str, source: str, **outcome: str | None) -> None:
+    """Set `error`, `refused` or both."""
+    upsert(connection, feeds, [{"product": product, "source": source, "checked_at": now(), **outcome}])
+
+
+def failing_sources(connection: Connection, product: str) -> set[str]:
+    return set(connection.scalars(select(feeds.c.source).filter_by(product=product).where(feeds.c.error.is_not(None))))
+
+
+def read_seen(connection: Connection, product: str, source: str, since: datetime | None) -> dict[datetime, str]:
+    query = select(seen.c.time, seen.c.fingerprint).filter_by(product=product, source=source)
+    return {row.time: row.fingerprint for row in connection.execute(query.where(*between(seen.c.time, since, None)))}
+
+
+def newest_seen(connection: Connection, product: str, source: str) -> datetime | None:
+    return connection.scalar(select(func.max(seen.c.time)).filter_by(product=product, source=source))
+
+
+def mark_seen(connection: Connection, product: str, source: str, fingerprints: dict[datetime, str]) -> None:
+    key = {"product": product, "source": source}
+    upsert(connection, seen, [key | {"time": time, "fingerprint": mark} for time, mark in fingerprints.items()])

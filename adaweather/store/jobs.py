@@ -1,0 +1,142 @@
+"""The job queue. A worker holds a job under a lease, and can publish only while it still does.
+
+Work that recurs, such as polling a source, has one row with a fixed id, so asking twice queues it once.
+"""
+
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+from sqlalchemy import ColumnElement, Connection, and_, case, or_, select
+
+from adaweather.errors import AdaWeatherError
+from adaweather.store.database import upsert
+from adaweather.store.schema import jobs
+from adaweather.times import now
+
+State = Literal["queued", "running", "done", "failed"]
+
+REST_AFTER_FAILURE = timedelta(hours=1)
+"""After this long, asking for a job that was set aside gives it one more try."""
+
+
+class LeaseLostError(AdaWeatherError):
+    """Another worker has taken this job over."""
+
+
+@dataclass(frozen=True)
+class Request:
+    id: str
+    kind: str
+    product: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def poll(cls, product: str, source: str) -> "Request":
+        return cls(f"poll:{product}:{source}", "poll", product, {"source": source})
+
+    @classmethod
+    def advance(cls, product: str) -> "Request":
+        """Issue and learn whatever is due."""
+        return cls(f"advance:{product}", "advance", product)
+
+    @classmethod
+    def prune(cls, product: str) -> "Request":
+        return cls(f"prune:{product}", "prune", product)
+
+    @classmethod
+    def upload(cls, product: str, source: str) -> "Request":
+        """Take in the object at `arguments["key"]`, which the caller writes before queueing this."""
+        token = secrets.token_hex(12)
+        return cls(token, "upload", product, {"source": source, "key": f"{product}/uploads/{token}"})
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    kind: str
+    product: str
+    arguments: dict[str, Any]
+    state: State
+    again: bool
+    attempts: int
+    due_at: datetime
+    lease: str | None
+    updated_at: datetime
+    message: str | None
+
+
+def enqueue(connection: Connection, request: Request) -> None:
+    time = now()
+    fresh = {"state": "queued", "due_at": time, "updated_at": time}
+    upsert(connection, jobs, [vars(request) | fresh | {"again": False, "attempts": 0}], replace=False)
+    this = jobs.update().filter_by(id=request.id)
+    connection.execute(this.filter_by(state="running").values(again=True))
+    rested = and_(jobs.c.state == "failed", jobs.c.updated_at < time - REST_AFTER_FAILURE)
+    connection.execute(this.where(or_(jobs.c.state == "done", rested)).values(fresh))
+
+
+def due_jobs(connection: Connection, products: Collection[str]) -> list[Job]:
+    """Those that are queued, or whose worker has gone silent; the longest waiting first."""
+    return read_jobs(connection, _is_due(), jobs.c.product.in_(products))
+
+
+def claim(connection: Connection, job_id: str, lease: timedelta) -> Job | None:
+    """Take a due job, unless another worker was quicker."""
+    taken = {"state": "running", "again": False, "attempts": jobs.c.attempts + 1, "lease": secrets.token_hex(8)}
+    statement = jobs.update().filter_by(id=job_id).where(_is_due())
+    row = connection.execute(statement.values(**taken, due_at=now() + lease, updated_at=now()).returning(jobs)).first()
+    return Job(**row._mapping) if row else None
+
+
+def renew(connection: Connection, job: Job, lease: timedelta) -> None:
+    """Extend the lease. In a transaction that publishes, this also proves that the job is still ours."""
+    _change_held(connection, job, due_at=now() + lease)
+
+
+def finish(connection: Connection, job: Job, message: str | None = None) -> None:
+    state = case((jobs.c.again, "queued"), else_="done")
+    _change_held(connection, job, state=state, attempts=0, lease=None, due_at=now(), message=message)
+
+
+def postpone(connection: Connection, job: Job, wait: timedelta) -> None:
+    """Put a job back without counting a failure."""
+    _change_held(connection, job, state="queued", attempts=job.attempts - 1, lease=None, due_at=now() + wait)
+
+
+def fail(connection: Connection, job: Job, message: str, *, final: bool) -> None:
+    """Try again after a pause that grows, or if `final`, set the job aside."""
+    wait = timedelta(seconds=min(3 ** (job.attempts - 1), 600))
+    _change_held(
+        connection, job, state="failed" if final else "queued", lease=None, due_at=now() + wait, message=message
+    )
+
+
+def retry(connection: Connection, job_id: str | None = None) -> int:
+    """Queue one job that was set aside, or all of them. Returns how many."""
+    statement = jobs.update().filter_by(state="failed", **({"id": job_id} if job_id else {}))
+    return connection.execute(statement.values(state="queued", attempts=0, due_at=now(), updated_at=now())).rowcount
+
+
+def find_job(connection: Connection, job_id: str) -> Job | None:
+    return next(iter(read_jobs(connection, jobs.c.id == job_id)), None)
+
+
+def unfinished_jobs(connection: Connection, product: str) -> list[Job]:
+    return read_jobs(connection, jobs.c.product == product, jobs.c.state != "done")
+
+
+def read_jobs(connection: Connection, *conditions: ColumnElement[bool]) -> list[Job]:
+    return [Job(**row._mapping) for row in connection.execute(select(jobs).where(*conditions).order_by(jobs.c.due_at))]
+
+
+def _is_due() -> ColumnElement[bool]:
+    return and_(jobs.c.state.in_(("queued", "running")), jobs.c.due_at <= now())
+
+
+def _change_held(connection: Connection, job: Job, **values: Any) -> None:
+    statement = jobs.update().filter_by(id=job.id, lease=job.lease, state="running")
+    if not connection.execute(statement.values(**values, updated_at=now())).rowcount:
+        raise LeaseLostError(f"The lease on {job.id} ran out, and another worker has taken it.")

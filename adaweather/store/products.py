@@ -1,0 +1,106 @@
+"""What each product is. The API learns it from here, and so needs none of the sources' files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, ConfigDict
+from safetensors.numpy import load, save
+from sqlalchemy import Connection, select
+
+from adaweather.config.base import Duration
+from adaweather.domain import Domain, Grid, Place, Stations
+from adaweather.store.database import ConflictError
+from adaweather.store.schema import products
+from adaweather.variable import Variable
+
+
+class Terms(BaseModel):
+    """The licence and credit of a source."""
+
+    model_config = ConfigDict(frozen=True)
+
+    licence: str | None
+    credit: str | None
+
+
+class Description(BaseModel):
+    """The part of a product's configuration that may be shown to anyone."""
+
+    model_config = ConfigDict(frozen=True)
+
+    title: str
+    variable: Variable
+    leads: tuple[int, ...]
+    cycles: tuple[int, ...]
+    interval: Duration
+    deadline: Duration
+    truth_delay: Duration
+    method: str
+    simulated: bool
+    experts: dict[str, Terms]
+    truth: Terms
+    places: tuple[Place, ...]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far a product has come."""
+
+    roster: tuple[str, ...]
+    generation: int
+    known_until: datetime | None
+
+
+def read_generations(connection: Connection) -> dict[str, int]:
+    """The name of every product, with a number that rises whenever its answers change."""
+    rows = connection.execute(select(products.c.name, products.c.generation).order_by(products.c.name))
+    return {row.name: row.generation for row in rows}
+
+
+def read_standing(connection: Connection, product: str) -> Standing:
+    columns = products.c.roster, products.c.generation, products.c.known_until
+    row = connection.execute(select(*columns).where(products.c.name == product)).one()
+    return Standing(tuple(row.roster), row.generation, row.known_until)
+
+
+def read_description(connection: Connection, product: str) -> Description:
+    return Description.model_validate(connection.scalar(select(products.c.description).filter_by(name=product)))
+
+
+def read_domain(connection: Connection, product: str) -> Domain:
+    arrays = load(connection.execute(select(products.c.domain).filter_by(name=product)).scalar_one())
+    if "labels" not in arrays:
+        return Grid(**arrays)
+    ids, names = orjson.loads(arrays.pop("labels").tobytes())
+    return Stations(tuple(ids), tuple(names), **arrays)
+
+
+def pack_domain(domain: Domain) -> bytes:
+    names = ("rows", "columns") if isinstance(domain, Grid) else ("latitude", "longitude")
+    given = {name: getattr(domain, name) for name in (*names, "elevation")}
+    arrays = {name: np.ascontiguousarray(values, float) for name, values in given.items() if values is not None}
+    if isinstance(domain, Stations):
+        arrays["labels"] = np.frombuffer(orjson.dumps([domain.ids, domain.names]), np.uint8)
+    return save(arrays)
+
+
+def add_product(connection: Connection, product: str, description: Description, domain: Domain) -> None:
+    values = {"description": description.model_dump(mode="json"), "domain": pack_domain(domain)}
+    connection.execute(products.insert().values(name=product, roster=[], generation=0, **values))
+
+
+def change_product(connection: Connection, product: str, generation: int, **values: object) -> None:
+    """Move a product on from `generation`, unless another process has done so first."""
+    statement = products.update().filter_by(name=product, generation=generation)
+    if not connection.execute(statement.values(generation=generation + 1, **values)).rowcount:
+        raise ConflictError(f"Another process has changed {product!r} meanwhile.")
+
+
+def enrol(connection: Connection, product: str, experts: Sequence[str]) -> None:
+    """Give each expert that has none a slot at the end of the roster."""
+    standing = read_standing(connection, product)
+    if newcomers := [expert for expert in experts if expert not in standing.roster]:
+        change_product(connection, product, standing.generation, roster=[*standing.roster, *newcomers])

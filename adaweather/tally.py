@@ -1,0 +1,71 @@
+"""Sums of scores. They add up over rounds and cells, and a corrected round is taken out again.
+
+The last axis holds the blend's measures, then each expert's in the order of the roster.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class BlendSums(NamedTuple):
+    cases: np.ndarray
+    crps: np.ndarray
+    inside_80: np.ndarray
+    """Observations from the 10% to the 90% quantile."""
+    inside_98: np.ndarray
+    wild: np.ndarray
+
+
+class ExpertSums(NamedTuple):
+    cases: np.ndarray
+    crps: np.ndarray
+    fair_crps: np.ndarray
+    blend_crps: np.ndarray
+    """The blend's on this expert's cases, so that the two can be compared."""
+
+
+_BLEND, _EXPERT = len(BlendSums._fields), len(ExpertSums._fields)
+
+
+def measure_names(roster: Sequence[str]) -> list[str]:
+    return [*BlendSums._fields, *(f"{expert}/{measure}" for expert in roster for measure in ExpertSums._fields)]
+
+
+def make_tally(blend: BlendSums, experts: Iterable[ExpertSums]) -> np.ndarray:
+    """Float32 `(cell, measure)`."""
+    return np.stack([*blend, *(measure for sums in experts for measure in sums)], axis=-1, dtype=np.float32)
+
+
+def empty_tally(*shape: int) -> np.ndarray:
+    return np.zeros((*shape, _BLEND))
+
+
+def add_tallies(tallies: Iterable[np.ndarray]) -> np.ndarray:
+    """Their float64 sum. Those from before an expert joined are narrower, and count nothing for it."""
+    tallies = list(tallies) or [empty_tally()]
+    total = np.zeros(max(tally.shape for tally in tallies))
+    for tally in tallies:
+        total[..., : tally.shape[-1]] += tally
+    return total
+
+
+def blend_sums(tally: np.ndarray) -> BlendSums:
+    return BlendSums(*np.moveaxis(tally[..., :_BLEND], -1, 0))
+
+
+def expert_sums(tally: np.ndarray, roster: Sequence[str]) -> dict[str, ExpertSums]:
+    """For each expert that the tally has measures of."""
+    measures = np.moveaxis(tally, -1, 0)
+    starts = range(_BLEND, len(measures), _EXPERT)
+    return {name: ExpertSums(*measures[start : start + _EXPERT]) for name, start in zip(roster, starts, strict=False)}
+
+
+def pack_tally(tally: np.ndarray) -> bytes:
+    """One tally, with no axis of cells, as a database value."""
+    return tally.astype("<f8").tobytes()
+
+
+def unpack_tally(packed: bytes) -> np.ndarray:
+    return np.frombuffer(packed, "<f8")
