@@ -1,0 +1,21 @@
+"""What the compiled kernels share.
+
+Numba's cache does not notice a change in another file, so a kernel calls only kernels of its own module.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import DTypeLike
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+"""Compiles a function on first use. It releases the GIL, so that tiles can run on threads."""
+
+summing_kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"reassoc"})
+"""The same, for a function whose sums may be taken in any order, and so in vector registers."""
+
+
+def frozen(array: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:
+    """A contiguous read-only view, since Numba compiles anew for each layout, type and write flag."""
+    view = np.ascontiguousarray(array, dtype).view()
+    view.setflags(write=False)
+    return view
