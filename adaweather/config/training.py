@@ -1,7 +1,46 @@
 """How a product's network is trained."""
 
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
 from adaweather.config.base import Section, Time
 
 
 class TrainingSettings(Section):
+    """The dates are init times. The optimiser and its schedule default to the paper's."""
+
+    train_from: Time | None = None
+    validate_from: Time | None = None
+    """Runs from here to `train_until` only choose the best epoch. By default they are the last fifth."""
     train_until: Time | None = None
+
+    size: Literal["auto", "paper", "small"] = "auto"
+    """By default the paper's on a GPU and the small one on a CPU."""
+    per_lead: bool = False
+    """One network for each lead, instead of one that is told the lead."""
+    plain: bool = False
+    """Only the paper's inputs and heads, and no expert dropped."""
+
+    epochs: PositiveInt = 30
+    batch_size: PositiveInt = 8
+    learning_rate: PositiveFloat = 3e-4
+    final_learning_rate: NonNegativeFloat = 1e-6
+    weight_decay: NonNegativeFloat = 1e-4
+    min_batches: PositiveInt = 16
+    """An epoch goes through a short history again until it has this many batches."""
+    patience: PositiveInt = 10
+    """Training stops after this many epochs without a better validation score."""
+    expert_dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    cache_mb: NonNegativeInt = 1024
+    """Cases that do not fit in this much memory are read again for each batch."""
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        if self.validate_from and self.train_until and self.validate_from > self.train_until:
+            raise ValueError("validation lies within the training period: put validate_from before train_until.")
+        end = self.validate_from or self.train_until
+        if self.train_from and end and self.train_from >= end:
+            raise ValueError("put train_from before validate_from and train_until.")
+        return self

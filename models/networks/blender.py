@@ -1,0 +1,82 @@
+"""A whole network: inputs, a U-Net or a transformer, and the heads that shape the mixture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from models.method import BODY_LEVELS
+from models.networks.blueprint import Blueprint
+from models.networks.features import Features, Situation
+from models.networks.layers import zeroed
+from models.networks.mixture import Gating, Mixture, masked_softmax, mix, mixture_crps, mixture_quantiles
+from models.networks.mowe import VisionTransformer
+from models.networks.unet import UNet
+
+_HEAD_GAIN = 4.0
+"""Lets the heads, which start at 0, reach their range in a few hundred steps at the paper's learning rate."""
+_MOST_LOG_STRETCH = 3.0
+
+
+class Blender(nn.Module):
+    """Untrained, it gives equal weights, no bias and no stretch."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        super().__init__()
+        self.blueprint = blueprint
+        self.features = Features(blueprint)
+        gates = blueprint.leads if blueprint.per_lead else 1
+        self.gates = nn.ModuleList(_Gate(blueprint, self.features.channels) for _ in range(gates))
+
+    def gate_of(self, lead: int) -> int:
+        return lead if self.blueprint.per_lead else 0
+
+    def forward(self, situations: Sequence[Situation], kept: Tensor | None = None) -> list[Gating]:
+        """For situations that share a gate. Experts outside `kept`, boolean `(case, expert)`, count as absent."""
+        present = torch.stack([each.pool.count for each in situations]) > 0
+        if kept is not None:
+            present &= kept.to(present.device)[:, None]
+        lead = torch.tensor([each.lead for each in situations], device=present.device)
+        gate = self.gates[self.gate_of(situations[0].lead)]
+        logits, bias, stretch = gate(self.features(situations, lead, present), lead)
+        batch = masked_softmax(logits, present), bias * self.features.error_scale[lead], stretch
+        return [Gating(*case) for case in zip(*batch, strict=True)]
+
+    def mixture(self, situation: Situation, gating: Gating) -> Mixture:
+        return mix(situation.pool, gating, self.blueprint.lower_bound)
+
+    def crps(self, situation: Situation, gating: Gating, truth: Tensor) -> Tensor:
+        """The loss in each cell that has truth and an expert."""
+        scored = ~truth.isnan() & (gating.weights.sum(dim=1) > 0)
+        return mixture_crps(self.mixture(situation, gating), truth.nan_to_num(0))[scored]
+
+    @torch.inference_mode()
+    def predict(self, members: Sequence[np.ndarray], lead: int, valid_day: float) -> tuple[np.ndarray, np.ndarray]:
+        """The output's quantiles `(cell, level)` at `BODY_LEVELS`, and the weights `(cell, expert)`."""
+        situation = self.features.situation(members, lead, valid_day)
+        (gating,) = self([situation])
+        quantiles = mixture_quantiles(self.mixture(situation, gating), gating.bias.new_tensor(BODY_LEVELS))
+        return quantiles.cpu().numpy(), gating.weights.cpu().numpy()
+
+
+class _Gate(nn.Module):
+    def __init__(self, blueprint: Blueprint, inputs: int) -> None:
+        super().__init__()
+        leads = None if blueprint.per_lead else blueprint.leads
+        self.body = (
+            UNet(inputs, blueprint.size, leads)
+            if blueprint.kind == "unet"
+            else VisionTransformer(inputs, blueprint.size, leads, blueprint.shape)
+        )
+        # On the flat axis of cells, a linear layer is the paper's 1x1 convolution.
+        self.logits = zeroed(nn.Linear(self.body.width, blueprint.experts))
+        self.bias = zeroed(nn.Linear(self.body.width, 1))
+        self.spread = None if blueprint.plain else zeroed(nn.Linear(self.body.width, 1))
+
+    def forward(self, maps: Tensor, lead: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        cells = _HEAD_GAIN * self.body(maps, lead).flatten(2).mT.float()
+        with torch.autocast(cells.device.type, enabled=False):
+            bias = self.bias(cells)[..., 0]
+            spread = torch.zeros_like(bias) if self.spread is None else self.spread(cells)[..., 0]
+            return self.logits(cells), bias, (_MOST_LOG_STRETCH * (spread / _MOST_LOG_STRETCH).tanh()).exp()

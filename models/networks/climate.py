@@ -1,0 +1,108 @@
+"""The statistics of the training period that normalise a network's inputs and outputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from models.method import Arrays
+from models.networks.blueprint import Blueprint
+
+_PRIOR_CASES = 2
+"""The weight of the domain's variance in that of a cell."""
+_TINY = 1e-12
+
+
+def climate_shapes(blueprint: Blueprint) -> dict[str, tuple[int, ...]]:
+    """The tables of a climate."""
+    leads, experts, cells = blueprint.leads, blueprint.experts, blueprint.shape[0] * blueprint.shape[1]
+    return {
+        "known": (leads, experts),  # 1 where the expert was ever verified at the lead
+        "usual_error": (leads, experts, cells),  # of each expert's mean
+        "error_scale": (leads, cells),  # the standard deviation of the error of the experts' consensus
+        "normal": (leads, cells),  # the mean of the truth, or of the consensus where there is none
+        "variability": (leads, cells),  # the standard deviation of the consensus
+    }
+
+
+class Survey:
+    """Gathers a climate from one case at a time."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        shapes = climate_shapes(blueprint)
+        self._plain = blueprint.plain
+        self._errors = _Moments(shapes["usual_error"])
+        self._consensus, self._consensus_error, self._truth = (_Moments(shapes["normal"]) for _ in range(3))
+
+    def add(self, members: Sequence[np.ndarray], lead: int, truth: np.ndarray) -> None:
+        """`members` is as in `Case.members`, and `lead` an index."""
+        means = np.stack([_mean_of_known(each, axis=1) for each in members])
+        consensus = _mean_of_known(means, axis=0)
+        self._errors.add(lead, means - truth)
+        self._consensus.add(lead, consensus)
+        self._consensus_error.add(lead, consensus - truth)
+        self._truth.add(lead, truth)
+
+    def climate(self) -> Arrays:
+        usual_error, error_scale = self._errors.shrunk_mean(), self._consensus_error.shrunk_deviation()
+        if self._plain:
+            usual_error = np.zeros_like(usual_error)
+            error_scale = np.full_like(error_scale, self._consensus_error.root_mean_square())
+        seen = self._consensus.count > 0
+        forecast = np.where(seen, self._consensus.mean, self._consensus.mean[seen].mean())
+        tables = {
+            "known": self._errors.count.any(axis=-1),
+            "usual_error": usual_error,
+            "error_scale": error_scale,
+            "normal": np.where(self._truth.count > 0, self._truth.mean, forecast),
+            "variability": np.maximum(self._consensus.shrunk_deviation(), 0.1 * error_scale),
+        }
+        return {name: table.astype(np.float32) for name, table in tables.items()}
+
+
+class _Moments:
+    """Running means and squared deviations that skip NaN. The last axis is the cell."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.count, self.mean, self._squares = (np.zeros(shape) for _ in range(3))
+
+    def add(self, index: int, values: np.ndarray) -> None:
+        known = ~np.isnan(values)
+        step = np.where(known, values - self.mean[index], 0)
+        self.count[index] += known
+        share = 1 / np.maximum(self.count[index], 1)
+        self.mean[index] += step * share
+        self._squares[index] += step**2 * (1 - share)
+
+    def root_mean_square(self) -> float:
+        return float(np.sqrt((self._squares + self.count * self.mean**2).sum() / self.count.sum() + _TINY))
+
+    def shrunk_mean(self) -> np.ndarray:
+        """Each cell's mean, drawn toward 0 by the share of it that is likely to be chance."""
+        seen, noise = self.count > 0, self._domain_variance()
+        signal = _per(self.mean**2 - seen * noise / np.maximum(self.count, 1), seen).clip(min=0)
+        return self.mean * self.count * signal / (self.count * signal + noise + _TINY)
+
+    def shrunk_deviation(self) -> np.ndarray:
+        """Each cell's standard deviation, drawn toward the domain's. Always positive."""
+        variance = (self._squares + _PRIOR_CASES * self._domain_variance()) / (self._freedom + _PRIOR_CASES)
+        return np.sqrt(variance + _TINY)
+
+    @property
+    def _freedom(self) -> np.ndarray:
+        return np.maximum(self.count - 1, 0)
+
+    def _domain_variance(self) -> np.ndarray:
+        # One case cannot tell chance from a lasting difference, so each gets half.
+        repeated = self._freedom.any(axis=-1, keepdims=True)
+        return np.where(repeated, _per(self._squares, self._freedom), _per(self.mean**2, self.count) / 2)
+
+
+def _per(amounts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    return amounts.sum(axis=-1, keepdims=True) / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
+
+
+def _mean_of_known(values: np.ndarray, axis: int) -> Any:
+    """`nanmean` without its warning about an empty slice."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=axis) / (~np.isnan(values)).sum(axis=axis)

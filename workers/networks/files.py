@@ -1,0 +1,65 @@
+"""A network as one safetensors file: its weights and climate as tensors, and its card as metadata."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+from pydantic import ValidationError
+from safetensors import SafetensorError
+
+from adaweather.config.settings import describe_faults
+from adaweather.errors import InputError
+from models.method import Arrays
+from workers.networks.card import FORMAT, Card
+
+_CARD_KEY = "adaweather"
+_CURE = "Use a file that `adaweather train` wrote."
+
+
+def encode_network(card: Card, weights: Arrays) -> bytes:
+    return pack(weights, {_CARD_KEY: card.model_dump_json()})
+
+
+def decode_network(content: bytes, name: str) -> tuple[Card, Arrays]:
+    """`name` is what errors call the file."""
+    weights, metadata = unpack(content, name)
+    try:
+        card = json.loads(metadata[_CARD_KEY])
+        if card["format"] != FORMAT:
+            raise InputError(f"{name} has format {card['format']}, and this version reads {FORMAT}. Train it again.")
+        if not all(np.isfinite(each).all() for each in weights.values()):
+            raise InputError(f"{name} is damaged: some of its weights are not numbers. {_CURE}")
+        return Card.model_validate(card), weights
+    except (KeyError, TypeError, json.JSONDecodeError):
+        raise InputError(f"{name} is a safetensors file, but not an AdaWeather network. {_CURE}") from None
+    except ValidationError as error:
+        raise InputError(f"{name} is damaged. {_CURE}\n{describe_faults(error)}") from None
+
+
+def pack(arrays: Arrays, metadata: dict[str, str]) -> bytes:
+    return safetensors.numpy.save({name: np.require(each, requirements="C") for name, each in arrays.items()}, metadata)
+
+
+def unpack(content: bytes, name: str) -> tuple[Arrays, dict[str, str]]:
+    try:
+        arrays = safetensors.numpy.load(content)
+    except (SafetensorError, KeyError, TypeError):  # the last two for a type that NumPy lacks
+        raise InputError(f"{name} is not a network's safetensors file, or it is cut short. {_CURE}") from None
+    # The library gives the metadata only of a file on disk.
+    header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+    return arrays, header.get("__metadata__") or {}
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the network {path}: {error.strerror}. {_CURE}") from None
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replaces the file in one step, so that a kill never leaves half of one."""
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_bytes(content)
+    partial.replace(path)
