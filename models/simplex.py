@@ -1,25 +1,47 @@
 """The mixtures p on the simplex, weighed by their cumulative loss S(p) = a·p - ½ pᵀDp.
 
-On the simplex S(p) = pᵀCp, where C_ij = (a_i + a_j - D_ij) / 2 is positive semidefinite. So exp(-η S) is a
-Gaussian cut off by p_i ≥ 0. Expectation propagation replaces each cut with a Gaussian factor, its site, chosen
-to give p_i the mean and variance that the cut would. All sites move at once, so no expert comes first.
+S is convex there, so exp(-η S) is a Gaussian cut off by p_i ≥ 0. Expectation propagation replaces each cut with a
+Gaussian factor, its site, chosen to give p_i the mean and variance that the cut would. All sites move at once, so
+that no expert comes first.
 """
 
-import math
-
 import numpy as np
+from scipy.special import erfcx
 
 from models.devices import portable
 from models.kernels import frozen, kernel
 
-SWEEPS = 60
-TOLERANCE = 1e-3
+TOLERANCE = 2e-3
+"""A cell is done when no site would move its p_i by this share of its deviation, or of its variance."""
+BOLD_SWEEPS = 8
+"""After these, sites move only part of the way, which ends any oscillation."""
+DAMPING = 0.6
+MOST_SWEEPS = 100
 LEAST_PRECISION = 1e-3
-_LANES = 32
+
+_LANES = 64
+_STEPS = 1024
+
+
+def _tabulate_sites() -> np.ndarray:
+    """The site that cuts a unit Gaussian of mean z off at 0, at even steps of z / (1 + |z|) from -1 to 1.
+
+    Its precision is divided by (1 + |z|)², and its precision times its mean by 1 + |z|, which keeps both finite.
+    """
+    squashed = np.arange(1 - _STEPS, _STEPS) / _STEPS
+    z = squashed / (1 - abs(squashed))
+    hazard = np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, 30) / np.sqrt(2))
+    mean = z + hazard
+    variance = 1 - hazard * mean
+    sites = np.stack([(1 / variance - 1) / (1 + abs(z)) ** 2, (mean / variance - z) / (1 + abs(z))], axis=1)
+    return frozen(np.vstack([[1, 2], sites, [0, 0], [0, 0]]))
+
+
+SITES = _tabulate_sites()
 
 
 def gram(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """C as `(cell, component, component)`."""
+    """The positive semidefinite C, as `(cell, component, component)`, for which S(p) = pᵀCp on the simplex."""
     return (errors[:, :, None] + errors[:, None, :] - distances) / 2
 
 
@@ -27,26 +49,132 @@ def gram(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
 def moments(errors: np.ndarray, distances: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean `(cell, component)` and covariance `(cell, component, component)` of p under exp(-rate S(p))."""
     cells, size = errors.shape
-    if size == 1:
-        return np.ones((cells, 1)), np.zeros((cells, 1, 1))
-    A0 = 2 * rate * gram(errors, distances)
-    tau = np.full((cells, size), float(size * size))
-    nu = np.full((cells, size), 2.0 * size)
-    from scipy.special import erfcx
-    for sweep in range(30):
-        inv = np.linalg.inv(A0 + tau[:, :, None] * np.eye(size))
-        u = inv.sum(2); s = u.sum(1, keepdims=True)
-        cov = inv - u[:, :, None] * u[:, None, :] / s[:, :, None]
-        mean = (cov @ nu[:, :, None])[:, :, 0] + u / s
-        var = np.einsum("cii->ci", cov)
-        tc = np.maximum(1 / var - tau, 1e-6); nc = mean / var - nu
-        z = nc / np.sqrt(tc)
-        h = math.sqrt(2 / math.pi) / erfcx(-np.clip(z, -30, 30) / math.sqrt(2))
-        w = 1 / np.maximum(z * z, 1)
-        t = np.where(z < -30, np.sqrt(w) * (1 - 2 * w + 10 * w * w), z + h)
-        v = np.where(z < -30, w * (1 - 6 * w + 50 * w * w), 1 - h * t)
-        d = 1 if sweep < 10 else 0.5
-        tau += d * (np.maximum(tc / v - tc, LEAST_PRECISION) - tau)
-        nu += d * (np.sqrt(tc) * t / v - nc - nu)
-    mean = np.maximum(mean, 1e-12)
-    return mean / mean.sum(1, keepdims=True), cov
+    mean, covariance = np.ones((cells, size)), np.zeros((cells, size, size))
+    if size > 1 and cells:
+        lanes = min(cells, _LANES)
+        systems, sites = np.zeros((2, size + 2, size + 2, lanes)), np.zeros((2, size + 2, lanes))
+        scratch = systems, sites, np.zeros_like(sites), np.zeros((2, lanes), np.int64)
+        _propagate(frozen(errors), frozen(distances), float(rate), SITES, mean, covariance, *scratch)
+    return mean, covariance
+
+
+@kernel
+def _propagate(
+    errors: np.ndarray,
+    distances: np.ndarray,
+    rate: float,
+    table: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    systems: np.ndarray,
+    sites: np.ndarray,
+    columns: np.ndarray,
+    progress: np.ndarray,
+) -> None:
+    """Cells lie side by side in lanes, on the last axis, to fill vector registers. A free lane takes the next cell."""
+    system, solved, cells, sweeps = systems[0], systems[1], progress[0], progress[1]
+    started = finished = 0
+    while finished < len(errors):
+        for lane in range(len(cells)):
+            if sweeps[lane] == 0 and started < len(errors):
+                _pose(errors[started], distances[started], rate, system, sites, lane)
+                cells[lane], sweeps[lane] = started, 1
+                started += 1
+        _solve(system, sites, solved, columns)
+        for lane in range(len(cells)):
+            if sweeps[lane]:
+                mismatch = _move_sites(solved, table, 1.0 if sweeps[lane] <= BOLD_SWEEPS else DAMPING, sites, lane)
+                sweeps[lane] += 1
+                if mismatch < TOLERANCE**2 or sweeps[lane] > MOST_SWEEPS:
+                    _collect(solved, lane, mean[cells[lane]], covariance[cells[lane]])
+                    sweeps[lane] = 0
+                    finished += 1
+
+
+@kernel
+def _pose(
+    errors: np.ndarray, distances: np.ndarray, rate: float, system: np.ndarray, sites: np.ndarray, lane: int
+) -> None:
+    """The lower triangle of [[A, 1, b], [1, 0, 1], [b, 1, 0]], for which -η S(p) = b·p - ½ pᵀAp + constant.
+
+    A comes from D alone, centred on its rows' means, so that it stays positive however large the errors are.
+    """
+    size = len(errors)
+    centres, least = sites[1, :, lane], errors[0]
+    for row in range(size):
+        total = 0.0
+        for column in range(size):
+            total += distances[row, column]
+        centres[row], least = total / size, min(least, errors[row])
+    for row in range(size):
+        for column in range(row + 1):
+            system[row, column, lane] = rate * (centres[row] + centres[column] - distances[row, column])
+        system[size, row, lane] = 1.0
+        system[size + 1, row, lane] = rate * (centres[row] - (errors[row] - least))
+    system[size + 1, size, lane] = 1.0
+    for row in range(size):
+        sites[0, row, lane], sites[1, row, lane] = size * size, 2 * size  # close to the uniform distribution's
+
+
+@kernel
+def _solve(system: np.ndarray, sites: np.ndarray, solved: np.ndarray, columns: np.ndarray) -> None:
+    """Add the sites and apply the sweep operator: A turns into minus the covariance, and b into the mean."""
+    rows, lanes = len(system), system.shape[2]
+    size = rows - 2
+    for row in range(rows):
+        for column in range(row + 1):
+            for lane in range(lanes):
+                solved[row, column, lane] = system[row, column, lane]
+    for row in range(size):
+        for lane in range(lanes):
+            solved[row, row, lane] += sites[0, row, lane]
+            solved[size + 1, row, lane] += sites[1, row, lane]
+    for pivot in range(size + 1):
+        for row in range(rows):
+            longer, shorter = max(row, pivot), min(row, pivot)
+            for lane in range(lanes):
+                columns[0, row, lane], solved[longer, shorter, lane] = solved[longer, shorter, lane], 0.0
+        for lane in range(lanes):
+            # Only an inexact D can bring a pivot below its site's precision.
+            value = max(columns[0, pivot, lane], sites[0, pivot, lane]) if pivot < size else columns[0, pivot, lane]
+            columns[1, 0, lane], columns[0, pivot, lane] = 1 / value, -1.0
+        for row in range(rows):
+            for column in range(row + 1):
+                for lane in range(lanes):
+                    solved[row, column, lane] -= columns[0, row, lane] * columns[1, 0, lane] * columns[0, column, lane]
+
+
+@kernel
+def _move_sites(solved: np.ndarray, table: np.ndarray, share: float, sites: np.ndarray, lane: int) -> float:
+    """Refit each site to its cavity, the marginal without it. Returns the square of the largest mismatch."""
+    size = len(solved) - 2
+    mismatch = 0.0
+    for row in range(size):
+        mean, variance = solved[size + 1, row, lane], max(-solved[row, row, lane], 1e-30)
+        precision = max(1 / variance - sites[0, row, lane], LEAST_PRECISION)
+        root = np.sqrt(precision)
+        pull = mean / variance - sites[1, row, lane]  # z times the root
+        scale = root + abs(pull)
+        place = (pull / scale + 1) * _STEPS
+        index = int(place) if place > 0 else 0  # a NaN must not become an index
+        part = place - index
+        fitted = (table[index, 0] + part * (table[index + 1, 0] - table[index, 0])) * scale * scale
+        tighten = max(fitted, LEAST_PRECISION) - sites[0, row, lane]
+        shift = (table[index, 1] + part * (table[index + 1, 1] - table[index, 1])) * scale - sites[1, row, lane]
+        sites[0, row, lane] += share * tighten
+        sites[1, row, lane] += share * shift
+        moved = shift - tighten * mean
+        mismatch = max(mismatch, max(tighten * tighten * variance, moved * moved) * variance)
+    return mismatch
+
+
+@kernel
+def _collect(solved: np.ndarray, lane: int, mean: np.ndarray, covariance: np.ndarray) -> None:
+    size, total = len(mean), 0.0
+    for row in range(size):
+        mean[row] = max(solved[size + 1, row, lane], 1e-12)
+        total += mean[row]
+    for row in range(size):
+        mean[row] /= total
+        for column in range(row + 1):
+            covariance[row, column] = covariance[column, row] = -solved[row, column, lane]
