@@ -23,7 +23,7 @@ def resolve_device(name: str) -> str:
         return "cuda"
     if name == "cuda":
         cause = "it finds no GPU" if torch.version.cuda else "it was built without CUDA"
-        raise ValueError(f"Device 'cuda' is not available to PyTorch {torch.__version__}: {cause}. Use 'cpu' or 'auto'.")
+        raise ValueError(f"PyTorch {torch.__version__} cannot use device 'cuda': {cause}. Use 'cpu' or 'auto'.")
     return "cpu"
 
 

@@ -1,10 +1,10 @@
 """Several ensembles as step functions: their statistics `(a, D)`, and the quantiles of their blend.
 
-Both come from one sweep over all members in rising order, so memory is linear in the members.
+Both come from each expert's CDF at all members in rising order, so memory is linear in the members.
 `members` is always `Case.members`.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,41 +12,27 @@ from models.devices import portable
 from models.kernels import frozen, kernel, summing_kernel
 from models.method import LEVELS
 
-THRESHOLDS = frozen(LEVELS - 1e-6)
+_SLACK = 1e-6
+THRESHOLDS = frozen(LEVELS - _SLACK)
 """A step that ends on a level reaches it, whichever way its sum was rounded."""
 
-_ONE = np.uint64(1)  # unsigned indices spare Numba its test for negative ones
+_TICKS = 2000
+"""Every level is a whole number of these parts of 1."""
+_LEVELS_REACHED = frozen(np.searchsorted(THRESHOLDS, np.arange(_TICKS + 1) / _TICKS), np.uint16)
+
+_BLOCK_MEMBERS = 2**16  # sorted at once, and small enough for the processor's cache
 _OWNER = 0xFFFF
 _MAGNITUDE = 0x7FFFFFFF
-_LOWEST, _HIGHEST = -(2**62), 2**62
-
-
-class Merged(NamedTuple):
-    values: np.ndarray
-    """Float32 `(cell, member)`: everyone's members in rising order, then padding."""
-    owners: np.ndarray
-    """`(cell, member)`: the expert of each."""
-    counts: np.ndarray
-    """`(cell, expert)`: how many members are not NaN."""
-
-
-def merge(members: tuple[np.ndarray, ...]) -> Merged:
-    """All experts' members in one rising row for each cell."""
-    joined = np.concatenate(members, axis=1, dtype=np.float32)
-    sizes = np.array([each.shape[1] for each in members])
-    bits, owners = np.zeros(joined.shape, np.int32), np.zeros(joined.shape, np.uint16)
-    counts = np.empty((len(joined), len(members)), np.int64)
-    scratch = np.empty((3, joined.shape[1] + 2), np.int64)
-    _merge(frozen(joined.view(np.int32), np.int32), sizes, bits, owners, counts, scratch)
-    return Merged(bits.view(np.float32), owners, counts)
+_INFINITY = 0x7F800000
+_MISSING = 2**62
 
 
 @portable
 def absolute_errors(members: tuple[np.ndarray, ...], observation: np.ndarray) -> np.ndarray:
     """a_i = E|X_i - y| as `(cell, expert)`: NaN for an absent expert, or without an observation."""
-    errors = np.empty((len(members), len(observation)))
+    errors, observation = np.empty((len(members), len(observation))), frozen(observation)
     for each, error in zip(members, errors, strict=True):
-        _average_errors(frozen(each, np.float32), frozen(observation), error)
+        _average_errors(frozen(each, np.float32), observation, error)
     return errors.T
 
 
@@ -54,7 +40,8 @@ def absolute_errors(members: tuple[np.ndarray, ...], observation: np.ndarray) ->
 def distances(members: tuple[np.ndarray, ...]) -> np.ndarray:
     """D_ij = E|X_i - X_j| as `(cell, expert, expert)`: the plain expectation, and 0 for an absent expert."""
     result = np.zeros((len(members[0]), len(members), len(members)))
-    _sum_distances(*merge(members), result, np.empty((2, len(members))))
+    for cells, merged in _merge(members):
+        _sum_distances(*merged, result[cells])
     return result
 
 
@@ -66,55 +53,59 @@ def blend_quantiles(members: tuple[np.ndarray, ...], weights: np.ndarray, covari
     must have 0 in both. A cell without members gets NaN.
     """
     quantiles = np.full((len(weights), len(LEVELS)), np.nan, np.float32)
-    merged = merge(members)
-    scratch = np.empty((2, len(members))), np.empty(merged.values.shape[1])
-    _invert_blend(*merged, frozen(weights), frozen(covariance), THRESHOLDS, quantiles, *scratch)
+    weights, covariance, firsts = frozen(weights), frozen(covariance), np.empty(len(LEVELS) + 1, np.uint32)
+    for cells, merged in _merge(members):
+        _invert_blend(*merged, weights[cells], covariance[cells], _LEVELS_REACHED, firsts, quantiles[cells])
     return quantiles
 
 
+def _merge(members: tuple[np.ndarray, ...]) -> Iterator[tuple[slice, tuple[np.ndarray, ...]]]:
+    """For each block of cells: everyone's members as sorted keys, each expert's count, and room for `_unpack`."""
+    sizes = np.array([each.shape[1] for each in members])
+    width = int(sizes.sum())
+    block = _BLOCK_MEMBERS // (width + 1) + 1
+    values, cdfs, sums = np.empty(width, np.float32), np.empty((len(members), width)), np.empty((2, width))
+    for start in range(0, len(members[0]), block):
+        cells = slice(start, start + block)
+        joined = np.concatenate([each[cells] for each in members], axis=1, dtype=np.float32)
+        keys, counts = np.empty(joined.shape, np.int64), np.empty((len(joined), len(members)), np.int64)
+        _pack(frozen(joined.view(np.int32), np.int32), sizes, keys, counts)
+        keys.sort(axis=1)  # NumPy's vectorised sort beats a merge of the sorted rows
+        yield cells, (keys, counts, values.view(np.int32), values, cdfs, sums)
+
+
 @kernel
-def _merge(
-    bits: np.ndarray, sizes: np.ndarray, values: np.ndarray, owners: np.ndarray, counts: np.ndarray, keys: np.ndarray
-) -> None:
-    """A key is a member's bits, turned so that they sort as integers, followed by its owner."""
+def _pack(bits: np.ndarray, sizes: np.ndarray, keys: np.ndarray, counts: np.ndarray) -> None:
+    """A key is a member's bits, turned so that they sort as integers, followed by its expert."""
     for cell in range(len(bits)):
-        start = total = 0
-        merged, spare, incoming = keys[0], keys[1], keys[2]
+        start = 0
         for expert in range(len(sizes)):
-            count = sizes[expert]
-            while count and bits[cell, start + count - 1] & _MAGNITUDE > 0x7F800000:  # NaN
-                count -= 1
-            for rank in range(count):
-                word = np.int64(bits[cell, np.uint64(start + rank)])
-                incoming[rank + 1] = (word ^ (word >> 31 & _MAGNITUDE)) << 16 | expert
-            _merge_pair(merged, total, incoming, count, spare)
-            merged, spare = spare, merged
+            count = 0
+            for member in range(sizes[expert]):
+                place = np.uint64(start + member)  # unsigned, which spares Numba its test for a negative index
+                word = np.int64(bits[cell, place])
+                known = word & _MAGNITUDE <= _INFINITY
+                keys[cell, place] = (word ^ (word >> 31 & _MAGNITUDE)) << 16 | expert if known else _MISSING
+                count += known
             counts[cell, expert] = count
             start += sizes[expert]
-            total += count
-        for rank in range(total):
-            word = merged[rank + 1] >> 16
-            values[cell, rank] = word ^ (word >> 31 & _MAGNITUDE)
-            owners[cell, rank] = merged[rank + 1] & _OWNER
 
 
 @kernel
-def _merge_pair(left: np.ndarray, left_size: int, right: np.ndarray, right_size: int, merged: np.ndarray) -> None:
-    """Merge runs that start at index 1. Working from both ends, without branches, keeps the processor busy."""
-    left[0] = right[0] = _LOWEST
-    left[left_size + 1] = right[right_size + 1] = _HIGHEST
-    left_low = right_low = _ONE
-    left_high, right_high = np.uint64(left_size), np.uint64(right_size)
-    size = left_size + right_size
-    for step in range((size + 1) // 2):
-        first, second = left[left_low], right[right_low]
-        merged[step + 1] = min(first, second)
-        left_low += np.uint64(first < second)
-        right_low += np.uint64(first >= second)
-        first, second = left[left_high], right[right_high]
-        merged[np.uint64(size - step)] = max(first, second)
-        left_high -= np.uint64(first >= second)
-        right_high -= np.uint64(first < second)
+def _unpack(keys: np.ndarray, counts: np.ndarray, bits: np.ndarray, cdfs: np.ndarray) -> int:
+    """Fill in one cell's members and each expert's CDF at them, and return how many there are."""
+    total = 0
+    for expert in range(len(counts)):
+        total += counts[expert]
+    for rank in range(total):
+        word = keys[rank] >> 16
+        bits[rank] = word ^ (word >> 31 & _MAGNITUDE)
+    for expert in range(len(counts)):
+        passed, step = 0, 1 / max(counts[expert], 1)
+        for rank in range(total):
+            passed += keys[rank] & _OWNER == expert
+            cdfs[expert, rank] = passed * step
+    return total
 
 
 @summing_kernel
@@ -129,63 +120,73 @@ def _average_errors(members: np.ndarray, observation: np.ndarray, errors: np.nda
         errors[cell] = total / count
 
 
-@kernel
+@summing_kernel
 def _sum_distances(
-    values: np.ndarray, owners: np.ndarray, counts: np.ndarray, result: np.ndarray, scratch: np.ndarray
+    keys: np.ndarray,
+    counts: np.ndarray,
+    bits: np.ndarray,
+    values: np.ndarray,
+    cdfs: np.ndarray,
+    sums: np.ndarray,
+    result: np.ndarray,
 ) -> None:
-    """In Σ|x - x'| over two ensembles, a member counts once for each of the other's below it, less those above."""
-    experts = counts.shape[1]
-    balance = scratch[0]
-    for cell in range(len(values)):
-        total = 0
-        for expert in range(experts):
-            balance[expert] = -counts[cell, expert]
-            total += counts[cell, expert]
-        for rank in range(total):
-            owner, value = owners[cell, rank], np.float64(values[cell, rank]) - values[cell, 0]
-            for other in range(experts):
-                result[cell, owner, other] += value * balance[other]
-            result[cell, owner, owner] += value
-            balance[owner] += 2
-        for expert in range(experts):
-            for other in range(expert + 1):
-                pairs = max(counts[cell, expert] * counts[cell, other], 1)
-                distance = (result[cell, expert, other] + result[cell, other, expert]) / pairs
-                result[cell, expert, other] = result[cell, other, expert] = distance
+    """E|X_i - X_j| = ∫ F_i (1 - F_j) + F_j (1 - F_i) dy."""
+    for cell in range(len(keys)):
+        gaps = _unpack(keys[cell], counts[cell], bits, cdfs) - 1
+        for rank in range(gaps):
+            sums[0, rank] = np.float64(values[rank + 1]) - values[rank]
+        for row in range(len(cdfs)):
+            for column in range(row + 1):
+                if counts[cell, row] and counts[cell, column]:
+                    distance = 0.0
+                    for rank in range(gaps):
+                        first, second = cdfs[row, rank], cdfs[column, rank]
+                        distance += sums[0, rank] * (first + second - 2 * first * second)
+                    result[cell, row, column] = result[cell, column, row] = distance
 
 
 @kernel
 def _invert_blend(
-    values: np.ndarray,
-    owners: np.ndarray,
+    keys: np.ndarray,
     counts: np.ndarray,
+    bits: np.ndarray,
+    values: np.ndarray,
+    cdfs: np.ndarray,
+    sums: np.ndarray,
     weights: np.ndarray,
     covariance: np.ndarray,
-    thresholds: np.ndarray,
+    levels_reached: np.ndarray,
+    firsts: np.ndarray,
     quantiles: np.ndarray,
-    scratch: np.ndarray,
-    blend: np.ndarray,
 ) -> None:
-    experts = counts.shape[1]
-    steps, cdfs = scratch[0], scratch[1]
-    for cell in range(len(values)):
-        total = 0
-        for expert in range(experts):
-            steps[expert], cdfs[expert] = 1 / counts[cell, expert], 0.0
-            total += counts[cell, expert]
-        mean = variance = 0.0
+    """`firsts[k]` is the first member to reach exactly k levels. Looking it up needs no unpredictable branch."""
+    levels = quantiles.shape[1]
+    for cell in range(len(keys)):
+        total = _unpack(keys[cell], counts[cell], bits, cdfs)
+        _blend(cdfs, total, weights[cell], covariance[cell], sums)
+        first = total - 1
+        for level in range(levels + 1):
+            firsts[level] = first
+        for rank in range(first, -1, -1):
+            tick = (sums[0, np.uint64(rank)] + _SLACK) * _TICKS
+            firsts[levels_reached[np.uint32(min(tick, _TICKS) if tick > 0 else 0)]] = rank
+        for level in range(levels if total else 0, 0, -1):
+            first = min(first, firsts[np.uint64(level)])
+            quantiles[cell, np.uint64(level - 1)] = values[np.uint64(first)]
+
+
+@kernel
+def _blend(cdfs: np.ndarray, total: int, weights: np.ndarray, covariance: np.ndarray, sums: np.ndarray) -> None:
+    """Leaves ½ + (m - ½) / (1 + 4v) in the first row of `sums`."""
+    for rank in range(total):
+        sums[0, rank], sums[1, rank] = -0.5, 1.0
+    for row in range(len(cdfs)):
+        weight = weights[row]
         for rank in range(total):
-            owner = owners[cell, rank]
-            step = steps[owner]
-            slope = step * covariance[cell, owner, owner]
-            for other in range(experts):
-                slope += 2 * covariance[cell, owner, other] * cdfs[other]
-            cdfs[owner] += step
-            mean += step * weights[cell, owner]
-            variance += step * slope
-            blend[rank] = 0.5 + (mean - 0.5) / (1 + 4 * variance)
-        rank = 0
-        for level in range(len(thresholds) if total else 0):
-            while rank < total - 1 and blend[rank] < thresholds[level]:
-                rank += 1
-            quantiles[cell, level] = values[cell, rank]
+            sums[0, rank] += weight * cdfs[row, rank]
+        for column in range(row + 1):
+            factor = (4 if row == column else 8) * covariance[row, column]
+            for rank in range(total if factor else 0):
+                sums[1, rank] += factor * cdfs[row, rank] * cdfs[column, rank]
+    for rank in range(total):
+        sums[0, rank] = 0.5 + sums[0, rank] / sums[1, rank]

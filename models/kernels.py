@@ -3,14 +3,18 @@
 Numba's cache does not notice a change in another file, so a kernel calls only kernels of its own module.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import DTypeLike
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+kernel = njit(**_OPTIONS, fastmath=False)  # left unsaid, fastmath would be that of whichever caller came first
 """Compiles a function on first use. It releases the GIL, so that tiles can run on threads."""
 
-summing_kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"reassoc"})
+summing_kernel = njit(**_OPTIONS, fastmath={"reassoc"})
 """The same, for a function whose sums may be taken in any order, and so in vector registers."""
 
 

@@ -58,7 +58,8 @@ class Losses:
         """
         errors, distances, weights = self._pad(errors, np.nan), self._pad(distances, 0), self._pad(weights, 0)
         totals = state["errors"], state["distances"], state["clock"]
-        updated = add_round(*totals, errors, distances, weights, day, self.half_life_days, device=self.device)
+        shares = renormalise(weights, ~np.isnan(errors))
+        updated = add_round(*totals, errors, distances, shares, day, self.half_life_days, device=self.device)
         for total, new in zip(totals, updated, strict=True):
             if new is not total:
                 total[...] = new
@@ -119,12 +120,14 @@ def add_round(
     clock: np.ndarray,
     errors: np.ndarray,
     distances: np.ndarray,
-    weights: np.ndarray,
+    shares: np.ndarray,
     day: float,
     half_life_days: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The totals and the clock after one more round. They may be the very arrays that were handed in."""
-    shares = renormalise(weights, ~np.isnan(errors))
+    """The totals and the clock after one more round. They may be the very arrays that were handed in.
+
+    `shares` are the blend's weights, above 0 for exactly the components that are present.
+    """
     statistics = frozen(errors), frozen(distances), frozen(shares)
     scratch = np.empty(errors.shape[1])
     _add_round(total_errors, total_distances, clock, *statistics, float(day), float(half_life_days), scratch)

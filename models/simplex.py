@@ -18,9 +18,11 @@ BOLD_SWEEPS = 8
 DAMPING = 0.6
 MOST_SWEEPS = 100
 LEAST_PRECISION = 1e-3
+LEAST_VARIANCE = 1e-30
+LEAST_WEIGHT = 1e-12
+STEPS = 1024
 
 _LANES = 64
-_STEPS = 1024
 
 
 def _tabulate_sites() -> np.ndarray:
@@ -28,7 +30,7 @@ def _tabulate_sites() -> np.ndarray:
 
     Its precision is divided by (1 + |z|)², and its precision times its mean by 1 + |z|, which keeps both finite.
     """
-    squashed = np.arange(1 - _STEPS, _STEPS) / _STEPS
+    squashed = np.arange(1 - STEPS, STEPS) / STEPS
     z = squashed / (1 - abs(squashed))
     hazard = np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, 30) / np.sqrt(2))
     mean = z + hazard
@@ -150,12 +152,12 @@ def _move_sites(solved: np.ndarray, table: np.ndarray, share: float, sites: np.n
     size = len(solved) - 2
     mismatch = 0.0
     for row in range(size):
-        mean, variance = solved[size + 1, row, lane], max(-solved[row, row, lane], 1e-30)
+        mean, variance = solved[size + 1, row, lane], max(-solved[row, row, lane], LEAST_VARIANCE)
         precision = max(1 / variance - sites[0, row, lane], LEAST_PRECISION)
         root = np.sqrt(precision)
         pull = mean / variance - sites[1, row, lane]  # z times the root
         scale = root + abs(pull)
-        place = (pull / scale + 1) * _STEPS
+        place = (pull / scale + 1) * STEPS
         index = int(place) if place > 0 else 0  # a NaN must not become an index
         part = place - index
         fitted = (table[index, 0] + part * (table[index + 1, 0] - table[index, 0])) * scale * scale
@@ -172,7 +174,7 @@ def _move_sites(solved: np.ndarray, table: np.ndarray, share: float, sites: np.n
 def _collect(solved: np.ndarray, lane: int, mean: np.ndarray, covariance: np.ndarray) -> None:
     size, total = len(mean), 0.0
     for row in range(size):
-        mean[row] = max(solved[size + 1, row, lane], 1e-12)
+        mean[row] = max(solved[size + 1, row, lane], LEAST_WEIGHT)
         total += mean[row]
     for row in range(size):
         mean[row] /= total

@@ -35,24 +35,30 @@ class SampledVtmos(LossLearner):
         self.mixtures = draws / draws.sum(axis=1, keepdims=True)
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        grams = gram(*self.losses.totals(state))
-        values, owners, counts = ensembles.merge(case.members)
+        grams, present = gram(*self.losses.totals(state)), case.present
         quantiles = np.full((case.cells, len(LEVELS)), np.nan, np.float32)
-        weights = np.zeros(counts.shape, np.float32)
-        for cell in np.flatnonzero(counts.any(axis=1)):
-            blend, weights[cell] = self._blend(grams[cell], owners[cell], counts[cell])
-            quantiles[cell] = values[cell, np.searchsorted(np.maximum.accumulate(blend), ensembles.THRESHOLDS)]
+        weights = np.zeros(present.shape, np.float32)
+        for cell in np.flatnonzero(present.any(axis=1)):
+            losses = np.einsum("sn,sn->s", self.mixtures @ grams[cell], self.mixtures)
+            masses = np.exp(-self.rate * (losses - losses.min()))
+            weights[cell] = shares = renormalise((masses @ self.mixtures)[None], present[cell, None])[0]
+            values, cdfs = _step_functions([members[cell] for members in case.members])
+            cdfs[~present[cell]] = shares @ cdfs
+            kept = masses > _NEGLIGIBLE
+            blend = _substitute(self.mixtures[kept], masses[kept], cdfs)
+            quantiles[cell] = values[np.searchsorted(np.maximum.accumulate(blend), ensembles.THRESHOLDS)]
         return Issued(quantiles, weights)
 
-    def _blend(self, gram: np.ndarray, owners: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F̂ at each of a cell's merged members, and the mean mixture of the experts that are present."""
-        losses = np.einsum("sn,sn->s", self.mixtures @ gram, self.mixtures)
-        masses = np.exp(-self.rate * (losses - losses.min()))
-        weights = renormalise((masses @ self.mixtures)[None], counts[None] > 0)[0]
-        cdfs = np.cumsum(owners[: counts.sum()] == np.arange(len(counts))[:, None], axis=1)
-        cdfs = cdfs / np.maximum(counts, 1)[:, None]
-        cdfs[counts == 0] = weights @ cdfs
-        kept = masses > _NEGLIGIBLE
-        mixed = self.mixtures[kept].astype(np.float32) @ cdfs.astype(np.float32)
-        below, above = (masses[kept] @ np.exp(-2 * np.square(each)) for each in (mixed, 1 - mixed))
-        return 0.5 - np.log(below / above) / 4, weights
+
+def _step_functions(members: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The values at which any expert's CDF steps, and all CDFs there as `(expert, value)`."""
+    known = [each[~np.isnan(each)] for each in members]
+    values = np.unique(np.concatenate(known))
+    return values, np.stack([each.searchsorted(values, side="right") / max(len(each), 1) for each in known])
+
+
+def _substitute(mixtures: np.ndarray, masses: np.ndarray, cdfs: np.ndarray) -> np.ndarray:
+    """F̂ at each value."""
+    mixed = mixtures.astype(np.float32) @ cdfs.astype(np.float32)
+    below, above = (masses @ np.exp(-2 * np.square(each)) for each in (mixed, 1 - mixed))
+    return 0.5 - np.log(below / above) / 4

@@ -1,0 +1,141 @@
+"""The kernels of VT-MOS in batched PyTorch, for any device.
+
+Each public function but `run` is the twin of the `@portable` one of its name, which has the contract.
+"""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from models import simplex
+from models.ensembles import THRESHOLDS
+
+
+def run(name: str, arguments: tuple[Any, ...], device: str) -> Any:
+    """Call a twin on a device, with NumPy arrays in and out."""
+    tensors = _convert(arguments, np.ndarray, lambda array: torch.from_numpy(array.copy()).to(device))
+    with torch.inference_mode():
+        return _convert(globals()[name](*tensors), Tensor, lambda tensor: tensor.contiguous().cpu().numpy())
+
+
+def _convert(value: Any, kind: type, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_convert(each, kind, convert) for each in value)
+    return convert(value) if isinstance(value, kind) else value
+
+
+def absolute_errors(members: tuple[Tensor, ...], observation: Tensor) -> Tensor:
+    return torch.stack([(each.double() - observation[:, None]).abs().nanmean(dim=1) for each in members], dim=1)
+
+
+def distances(members: tuple[Tensor, ...]) -> Tensor:
+    values, cdfs = _step_functions(members)
+    gaps = values.double().diff(dim=1).nan_to_num(0)
+    crossed = (cdfs[:, :, :-1] * gaps[:, None]) @ (1 - cdfs[:, :, :-1]).mT
+    present = cdfs[:, :, -1] > 0
+    return (crossed + crossed.mT) * (present[:, :, None] & present[:, None])
+
+
+def blend_quantiles(members: tuple[Tensor, ...], weights: Tensor, covariance: Tensor) -> Tensor:
+    values, cdfs = _step_functions(members)
+    mean, variance = (weights.double()[:, None] @ cdfs)[:, 0], (cdfs * (covariance.double() @ cdfs)).sum(dim=1)
+    blend = (0.5 + (mean - 0.5) / (1 + 4 * variance)).cummax(dim=1).values
+    thresholds = blend.new_tensor(THRESHOLDS).repeat(len(blend), 1)
+    last = (~values.isnan()).sum(dim=1, keepdim=True) - 1
+    return values.gather(1, torch.searchsorted(blend, thresholds).minimum(last.clamp(min=0)))
+
+
+def _step_functions(members: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+    """All members in rising order, then at least one NaN, and the CDFs there as `(cell, expert, member)`."""
+    padding = members[0].new_full((len(members[0]), 1), torch.nan)
+    values, order = torch.cat([*members, padding], dim=1).sort(dim=1, stable=True)
+    experts = torch.arange(len(members) + 1, device=values.device)
+    owners = experts.repeat_interleave(experts.new_tensor([each.shape[1] for each in members] + [1]))[order]
+    passed = ((owners[:, None] == experts[:-1, None]) & ~values.isnan()[:, None]).cumsum(dim=2, dtype=torch.float64)
+    return values, passed / passed[:, :, -1:].clamp(min=1)
+
+
+def add_round(
+    total_errors: Tensor,
+    total_distances: Tensor,
+    clock: Tensor,
+    errors: Tensor,
+    distances: Tensor,
+    shares: Tensor,
+    day: float,
+    half_life_days: float,
+) -> tuple[Tensor, Tensor, Tensor]:
+    present = shares > 0
+    # Each row of the state is a mixture of those present: the blend, or a component on its own.
+    rows = torch.where(present[:, :, None], torch.diag_embed(present.double()), shares[:, None])
+    rows = torch.cat([shares[:, None], rows], dim=1)
+    errors = (rows @ errors.double().where(present, 0)[:, :, None])[:, :, 0]
+    distances = rows @ distances.double().where(present[:, :, None] & present[:, None], 0) @ rows.mT
+    lower, upper = torch.tril_indices(rows.shape[1], rows.shape[1], device=rows.device)
+    counted = present.any(dim=1)
+    age = torch.where(counted & (clock > -inf), (clock - day) / half_life_days, 0)[:, None]
+    kept, gain = age.clamp(max=0).exp2(), (-age).clamp(max=0).exp2()
+    return (
+        kept * total_errors + gain * errors,
+        kept * total_distances + gain * distances[:, lower, upper],
+        torch.where(counted, clock.clamp(min=day), clock),
+    )
+
+
+def moments(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Tensor]:
+    cells, size = errors.shape
+    if size == 1:
+        return errors.new_ones(cells, 1), errors.new_zeros(cells, 1, 1)
+    system, table = _pose(errors, distances, rate), errors.new_tensor(simplex.SITES)
+    precisions, pulls = torch.full_like(errors, size * size), torch.full_like(errors, 2 * size)
+    for sweep in range(simplex.MOST_SWEEPS):
+        mean, covariance = _solve(system, precisions, pulls)
+        variance = covariance.diagonal(dim1=1, dim2=2).clamp(min=simplex.LEAST_VARIANCE)
+        tighten, shift = _move_sites(mean, variance, precisions, pulls, table)
+        mismatch = torch.maximum(tighten.square() * variance, (shift - tighten * mean).square()) * variance
+        moving = mismatch.amax(dim=1, keepdim=True) >= simplex.TOLERANCE**2
+        if not moving.any():
+            break
+        share = moving.double() * (1 if sweep < simplex.BOLD_SWEEPS else simplex.DAMPING)
+        precisions, pulls = precisions + share * tighten, pulls + share * shift
+    mean = mean.clamp(min=simplex.LEAST_WEIGHT)
+    return mean / mean.sum(dim=1, keepdim=True), covariance
+
+
+def _pose(errors: Tensor, distances: Tensor, rate: float) -> Tensor:
+    cells, size = errors.shape
+    centres = distances.mean(dim=2)
+    system = errors.new_zeros(cells, size + 2, size + 2)
+    system[:, :size, :size] = rate * (centres[:, :, None] + centres[:, None] - distances)
+    system[:, size, :size] = system[:, :size, size] = system[:, -1, size] = 1
+    system[:, -1, :size] = rate * (centres - (errors - errors.amin(dim=1, keepdim=True)))
+    return system[:, :, :-1]
+
+
+def _solve(system: Tensor, precisions: Tensor, pulls: Tensor) -> tuple[Tensor, Tensor]:
+    size = precisions.shape[1]
+    solved = system.clone()
+    solved[:, :size, :size] += torch.diag_embed(precisions)
+    solved[:, -1, :size] += pulls
+    for pivot in range(size + 1):
+        column = solved[:, :, pivot].clone()
+        inverse = 1 / (column[:, pivot].maximum(precisions[:, pivot]) if pivot < size else column[:, pivot])
+        solved[:, :, pivot], solved[:, pivot], column[:, pivot] = 0, 0, -1
+        solved.baddbmm_((column * inverse[:, None])[:, :, None], column[:, None, :-1], alpha=-1)
+    return solved[:, -1, :size], -solved[:, :size, :size]
+
+
+def _move_sites(
+    mean: Tensor, variance: Tensor, precisions: Tensor, pulls: Tensor, table: Tensor
+) -> tuple[Tensor, Tensor]:
+    pull = mean / variance - pulls
+    scale = (1 / variance - precisions).clamp(min=simplex.LEAST_PRECISION).sqrt() + pull.abs()
+    place = (pull / scale + 1) * simplex.STEPS
+    index = place.nan_to_num(0).long()
+    fitted = torch.lerp(table[index], table[index + 1], (place - index)[:, :, None])
+    precision = (fitted[:, :, 0] * scale.square()).clamp(min=simplex.LEAST_PRECISION)
+    return precision - precisions, fitted[:, :, 1] * scale - pulls
