@@ -1,0 +1,132 @@
+"""VT-MOS over Student distributions: the statistics `(a, D)` of a round, and the quantiles of the blend.
+
+A component is a centre and a width, its mean absolute deviation. All CDFs of a cell are evaluated on one
+grid, which follows the mixture and is finest in its middle.
+"""
+
+import numpy as np
+
+from models.adaptive.space import Space
+from models.kernels import frozen, kernel, summing_kernel
+from models.method import LEVELS
+
+_REACH = 12.0
+_FINE = frozen(np.sinh(np.linspace(-1, 1, 64) * np.arcsinh(_REACH)))
+_COARSE = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(_REACH))
+_EDGES, _MIDDLES = frozen(_COARSE[::2]), frozen(_COARSE[1::2])
+_LEVELS = frozen(LEVELS)
+
+
+def outline(centres: np.ndarray, widths: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and, roughly, the width of each cell's mixture."""
+    centre = (weights * centres).sum(axis=1) / weights.sum(axis=1)
+    return centre, np.sqrt((weights * (widths**2 + 0.6 * (centres - centre[:, None]) ** 2)).sum(axis=1))
+
+
+class Mixture:
+    """The components `(cell, component)` of one forecast. They are finite, even those with a weight of 0."""
+
+    def __init__(self, space: Space, centres: np.ndarray, widths: np.ndarray, weights: np.ndarray) -> None:
+        self.space, self.weights = space, frozen(weights)
+        self.centre, self.width = outline(centres, widths, self.weights)
+        self._standard = (
+            frozen((centres - self.centre[:, None]) / self.width[:, None]),
+            frozen(widths / self.width[:, None]),
+        )
+
+    def quantiles(self, covariance: np.ndarray) -> np.ndarray:
+        """Where ½ + (m - ½) / (1 + 4v) reaches each of `LEVELS`, with m = weights·F and v = Fᵀ covariance F."""
+        standard = np.empty((len(self.weights), len(LEVELS)))
+        _invert(*self._standard, self.weights, frozen(covariance), _FINE, _LEVELS, standard)
+        return self._place(standard).astype(np.float32)
+
+    def statistics(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E|X_i - y|, which is NaN without an observation or a weight, and E|X_i - X_j|."""
+        cells, size = self.weights.shape
+        errors, distances = np.full((cells, size), np.nan), np.zeros((cells, size, size))
+        edges = frozen(self._place(np.tile(_EDGES, (cells, 1))))
+        _integrate(*self._standard, _MIDDLES, edges, frozen(observation), errors, distances)
+        return np.where(self.weights > 0, errors, np.nan), distances
+
+    def _place(self, standard: np.ndarray) -> np.ndarray:
+        standard *= self.width[:, None]
+        standard += self.centre[:, None]
+        return self.space.leave(standard)
+
+
+@kernel
+def _tabulate(centres: np.ndarray, widths: np.ndarray, nodes: np.ndarray, cdfs: np.ndarray) -> None:
+    """Student's CDF with 8 degrees of freedom, which is a polynomial in the sine of an angle."""
+    for row in range(len(centres)):
+        centre, factor = centres[row], 0.3125 / widths[row]  # E|T| / √8
+        for node in range(len(nodes)):
+            tangent = (nodes[node] - centre) * factor
+            cosine = 1 / np.sqrt(1 + tangent * tangent)
+            square = cosine * cosine
+            cdfs[row, node] = 0.5 + 0.5 * tangent * cosine * (1 + square * (0.5 + square * (0.375 + square * 0.3125)))
+
+
+@kernel
+def _invert(
+    centres: np.ndarray,
+    widths: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    nodes: np.ndarray,
+    levels: np.ndarray,
+    quantiles: np.ndarray,
+) -> None:
+    size, count = weights.shape[1], len(nodes)
+    cdfs, blend, variance = np.empty((size, count)), np.empty(count), np.empty(count)
+    for cell in range(len(weights)):
+        _tabulate(centres[cell], widths[cell], nodes, cdfs)
+        for node in range(count):
+            blend[node] = variance[node] = 0.0
+        for row in range(size):
+            weight = weights[cell, row]
+            for node in range(count):
+                blend[node] += weight * cdfs[row, node]
+            for column in range(row + 1):
+                factor = covariance[cell, row, column] * (1 if row == column else 2)
+                for node in range(count):
+                    variance[node] += factor * cdfs[row, node] * cdfs[column, node]
+        for node in range(count):
+            blend[node] = 0.5 + (blend[node] - 0.5) / (1 + 4 * variance[node])
+        node = 1
+        for level in range(len(levels)):
+            while node < count - 1 and blend[node] < levels[level]:
+                node += 1
+            share = (levels[level] - blend[node - 1]) / max(blend[node] - blend[node - 1], 1e-12)
+            quantiles[cell, level] = nodes[node - 1] + min(max(share, 0.0), 1.0) * (nodes[node] - nodes[node - 1])
+
+
+@summing_kernel
+def _integrate(
+    centres: np.ndarray,
+    widths: np.ndarray,
+    middles: np.ndarray,
+    edges: np.ndarray,
+    observation: np.ndarray,
+    errors: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """E|X - X'| = ∫ F + F' - 2FF', and the observation is a step. One rule for both keeps the loss convex."""
+    size, count = centres.shape[1], len(middles)
+    cdfs, lengths, above = np.empty((size, count)), np.empty(count), np.empty(count)
+    for cell in range(len(centres)):
+        if np.isnan(observation[cell]):
+            continue
+        _tabulate(centres[cell], widths[cell], middles, cdfs)
+        for node in range(count):
+            lengths[node] = edges[cell, node + 1] - edges[cell, node]
+            above[node] = min(max(edges[cell, node + 1] - observation[cell], 0.0), lengths[node])
+        for row in range(size):
+            total = 0.0
+            for node in range(count):
+                total += above[node] + cdfs[row, node] * (lengths[node] - 2 * above[node])
+            errors[cell, row] = total
+            for column in range(row + 1):
+                total = 0.0
+                for node in range(count):
+                    total += lengths[node] * (cdfs[row, node] + cdfs[column, node] * (1 - 2 * cdfs[row, node]))
+                distances[cell, row, column] = distances[cell, column, row] = total
