@@ -42,7 +42,11 @@ def read_weights(objects: Objects, network: Registered) -> bytes:
 def add_network(
     connection: Connection, product: str, kind: str, path: str, train_until: datetime, details: dict[str, Any]
 ) -> Registered:
-    number = max((network.number for network in list_networks(connection, product)), default=0) + 1
+    """Gives it the next number. Weights that are registered already keep theirs."""
+    known = list_networks(connection, product)
+    if same := [network for network in known if network.path == path]:
+        return same[0]
+    number = max((network.number for network in known), default=0) + 1
     network = Registered(product, number, kind, path, train_until, now(), details, None)
     connection.execute(networks.insert(), vars(network))
     return network
@@ -53,6 +57,13 @@ def list_networks(connection: Connection, product: str) -> list[Registered]:
     return [Registered(**row._mapping) for row in rows]
 
 
+def find_network(connection: Connection, product: str, number: int) -> Registered:
+    for network in list_networks(connection, product):
+        if network.number == number:
+            return network
+    raise NotFoundError(f"{product!r} has no network {number}. See `adaweather networks list`.")
+
+
 def active_network(connection: Connection, product: str) -> Registered | None:
     activated = [network for network in list_networks(connection, product) if network.activation]
     return max(activated, key=lambda network: network.activation or 0, default=None)
@@ -60,10 +71,8 @@ def active_network(connection: Connection, product: str) -> Registered | None:
 
 def activate(connection: Connection, product: str, number: int) -> None:
     """The next run uses this network."""
-    active = active_network(connection, product)
-    statement = networks.update().filter_by(product=product, number=number)
-    if not connection.execute(statement.values(activation=((active and active.activation) or 0) + 1)).rowcount:
-        raise NotFoundError(f"{product!r} has no network {number}. See `adaweather networks list`.")
+    top = max((network.activation or 0 for network in list_networks(connection, product)), default=0)
+    _set_activation(connection, find_network(connection, product, number), top + 1)
 
 
 def roll_back(connection: Connection, product: str) -> Registered | None:
@@ -71,5 +80,10 @@ def roll_back(connection: Connection, product: str) -> Registered | None:
     active = active_network(connection, product)
     if active is None:
         raise InputError(f"{product!r} has no active network, so there is nothing to roll back.")
-    connection.execute(networks.update().filter_by(product=product, number=active.number).values(activation=None))
+    _set_activation(connection, active, None)
     return active_network(connection, product)
+
+
+def _set_activation(connection: Connection, network: Registered, activation: int | None) -> None:
+    statement = networks.update().filter_by(product=network.product, number=network.number)
+    connection.execute(statement.values(activation=activation))

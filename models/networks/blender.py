@@ -48,7 +48,7 @@ class Blender(nn.Module):
 
     def crps(self, situation: Situation, gating: Gating, truth: Tensor) -> Tensor:
         """The loss in each cell that has truth and an expert."""
-        scored = ~truth.isnan() & (gating.weights.sum(dim=1) > 0)
+        scored = ~truth.isnan() & (gating.weights != 0).any(dim=1)  # NaN weights count, and so show
         return mixture_crps(self.mixture(situation, gating), truth.nan_to_num(0))[scored]
 
     @torch.inference_mode()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from models.networks.mixture import Pool, pool_members
 _DAYS_IN_YEAR = 365.2425
 _LIMIT = 5.0
 """Inputs stop here, so that weather unlike any in training cannot drive the network far."""
+DRESSED_MEMBERS = 12
+_DRESSING = [NormalDist(0, 0.7).inv_cdf((rank + 0.5) / DRESSED_MEMBERS) for rank in range(DRESSED_MEMBERS)]
+"""In units of the typical error. With half its variance, since the experts' disagreement adds to it."""
 
 
 class Situation(NamedTuple):
@@ -47,7 +51,7 @@ class Features(nn.Module):
         """Takes each expert's usual error off its members. One that training never saw at this lead is absent."""
         errors = self.usual_error[lead].masked_fill(self.known[lead, :, None] == 0, torch.nan)
         corrected = [errors.new_tensor(each) - error[:, None] for each, error in zip(members, errors, strict=True)]
-        return Situation(pool_members(corrected), lead, valid_day)
+        return Situation(pool_members([self._dressed(each, lead) for each in corrected]), lead, valid_day)
 
     def forward(self, situations: Sequence[Situation], lead: Tensor, present: Tensor) -> Tensor:
         """`(case, channel, row, column)`. Nothing shows of an expert outside `present`, `(case, cell, expert)`."""
@@ -69,6 +73,12 @@ class Features(nn.Module):
             ]
         cells = torch.cat(maps, dim=-1).clamp(-_LIMIT, _LIMIT)
         return cells.unflatten(1, self.blueprint.shape).permute(0, 3, 1, 2)
+
+    def _dressed(self, members: Tensor, lead: int) -> Tensor:
+        """A single run has no spread for the spread head to stretch, so it becomes a Gaussian ensemble."""
+        if self.blueprint.plain or members.shape[1] != 1:
+            return members
+        return members + self.error_scale[lead, :, None] * members.new_tensor(_DRESSING)
 
     def _standardised(self, values: Tensor) -> Tensor:
         return (values - self.normal.mean()) / (self.normal.var(correction=0) + self.variability.square().mean()).sqrt()

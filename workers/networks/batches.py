@@ -12,13 +12,15 @@ import torch
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
 from models.networks.climate import Survey
-from models.networks.features import Features, Situation
+from models.networks.features import DRESSED_MEMBERS, Features, Situation
 from workers.networks.history import History, Key, Verified
 
 Progress = Callable[[int, int], None]
 Batch = Sequence[Key]
 _BYTES_PER_MEMBER = 6
 """In a pool: its value and its owner."""
+_BYTES_PER_EXPERT = 12
+"""In a pool: its count, mean and spread."""
 
 
 class Example(NamedTuple):
@@ -76,7 +78,10 @@ class Examples:
         self._digest.update(str(verified.key).encode())
         for values in (*verified.case.members, verified.truth):
             self._digest.update(values.tobytes())
-        self._room -= _BYTES_PER_MEMBER * sum(each.size + 2 * len(each) for each in verified.case.members)
+        members = sum(max(each.shape[1], DRESSED_MEMBERS) for each in verified.case.members)
+        self._room -= verified.case.cells * (
+            _BYTES_PER_MEMBER * members + _BYTES_PER_EXPERT * len(verified.case.members)
+        )
         if self._room >= 0:
             self._cache[verified.key] = verified
 

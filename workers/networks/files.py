@@ -1,6 +1,8 @@
 """A network as one safetensors file: its weights and climate as tensors, and its card as metadata."""
 
+import hashlib
 import json
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,8 @@ _CURE = "Use a file that `adaweather train` wrote."
 
 
 def encode_network(card: Card, weights: Arrays) -> bytes:
-    return pack(weights, {_CARD_KEY: card.model_dump_json()})
+    # One key, since safetensors writes several in no fixed order, and equal networks should be equal files.
+    return pack(weights, {_CARD_KEY: json.dumps(card.model_dump(mode="json") | {"checksum": _checksum(weights)})})
 
 
 def decode_network(content: bytes, name: str) -> tuple[Card, Arrays]:
@@ -28,6 +31,8 @@ def decode_network(content: bytes, name: str) -> tuple[Card, Arrays]:
         card = json.loads(metadata[_CARD_KEY])
         if card["format"] != FORMAT:
             raise InputError(f"{name} has format {card['format']}, and this version reads {FORMAT}. Train it again.")
+        if card.pop("checksum") != _checksum(weights):
+            raise InputError(f"{name} is damaged: its weights do not match their checksum. Copy it again.")
         if not all(np.isfinite(each).all() for each in weights.values()):
             raise InputError(f"{name} is damaged: some of its weights are not numbers. {_CURE}")
         return Card.model_validate(card), weights
@@ -35,6 +40,10 @@ def decode_network(content: bytes, name: str) -> tuple[Card, Arrays]:
         raise InputError(f"{name} is a safetensors file, but not an AdaWeather network. {_CURE}") from None
     except ValidationError as error:
         raise InputError(f"{name} is damaged. {_CURE}\n{describe_faults(error)}") from None
+
+
+def _checksum(arrays: Arrays) -> str:
+    return hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
 
 
 def pack(arrays: Arrays, metadata: dict[str, str]) -> bytes:
@@ -56,6 +65,17 @@ def read_file(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read the network {path}: {error.strerror}. {_CURE}") from None
+
+
+def check_writable(path: Path) -> None:
+    """Makes the folder, and finds out before hours of training whether their result can be kept."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file with --out.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with --out.") from None
 
 
 def write_file(path: Path, content: bytes) -> None:

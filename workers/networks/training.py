@@ -100,6 +100,7 @@ def train_network(
         untrained_crps=trainer.scores[0].sum(),
         crps=trainer.scores.min(axis=0).sum(),
     )
+    display.say(f"Kept epoch {outcome.best_epoch}: validation CRPS {outcome.crps:#.4g} {card.variable.units}.")
     card = card.model_copy(update={"outcome": outcome})
     return card, encode_network(card, trainer.best_weights)
 
@@ -110,7 +111,7 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         display.say(f"Resuming after epoch {trainer.epoch}, from {checkpoint.path}.")
     else:
         trainer.validate()
-        display.say(f"Untrained: validation CRPS {trainer.scores[0].sum():.4f} {card.variable.units}")
+        display.say(f"Untrained: validation CRPS {trainer.scores[0].sum():#.4g} {card.variable.units}")
     while not trainer.is_done:
         label = f"Epoch {trainer.epoch + 1} of {card.settings.epochs}"
         with display.bar(label) as progress:
@@ -118,7 +119,7 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         trainer.validate()
         if checkpoint:
             checkpoint.save(identity, trainer.snapshot())
-        display.say(f"{label}: training CRPS {crps:.4f}, validation CRPS {trainer.scores[-1].sum():.4f}")
+        display.say(f"{label}: training CRPS {crps:#.4g}, validation CRPS {trainer.scores[-1].sum():#.4g}")
     if trainer.epoch < card.settings.epochs:
         display.say(f"Stopped early: nothing better since epoch {trainer.best_epoch}.")
 
@@ -152,14 +153,16 @@ def _build(card: Card, climate: Arrays) -> Blender:
     return blender
 
 
-def _describe(card: Card, blender: Blender, device: str) -> list[str]:
+def _describe(card: Card, blender: Blender, device: str) -> Iterator[str]:
     parameters = sum(each.numel() for each in blender.parameters())
-    return [
+    yield (
         f"Training {card.kind}{' per lead' if card.settings.per_lead else ''} ({card.size} size, {parameters:,} "
-        f"parameters) on {device}, with {card.training_cases}{' simulated' if card.simulated else ''} cases.",
+        f"parameters) on {device}, with {card.training_cases}{' simulated' if card.simulated else ''} cases."
+    )
+    yield (
         f"Validating on {card.validation_cases} cases, from {format_time(card.validate_from)} "
-        f"to {format_time(card.train_until)}.",
-    ]
+        f"to {format_time(card.train_until)}."
+    )
 
 
 def _gaps(card: Card, climate: Arrays) -> Iterator[str]:

@@ -1,0 +1,145 @@
+"""`adaweather networks`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.commands.shared import ConfigOption, ProductOption, console
+
+if TYPE_CHECKING:
+    from adaweather.store import Store
+    from adaweather.store.registry import Registered
+    from workers.product import Product
+
+commands = typer.Typer()
+networks = typer.Typer(help="List, activate and roll back the store's trained networks.", no_args_is_help=True)
+commands.add_typer(networks, name="networks")
+
+ActivateOption = Annotated[bool, typer.Option("--activate", help="Use the network from the next run on.")]
+
+
+@networks.command("list")
+def list_networks(
+    as_json: Annotated[bool, typer.Option("--json", help="With each network's settings.")] = False,
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Show the registered networks, and which one is active."""
+    from adaweather.config.settings import load_settings
+    from adaweather.store import open_store, registry
+
+    settings = load_settings(config)
+    name = settings.choose_product(product)
+    with open_store(settings.store).database.read() as connection:
+        known, active = registry.list_networks(connection, name), registry.active_network(connection, name)
+    rows = [{"number": each.number, "active": each == active, **each.details} for each in known]
+    if as_json:
+        console.print(json.dumps(rows, indent=2))
+    elif rows:
+        _print_table(rows)
+    else:
+        console.print(f"{name} has no networks. Make one with `adaweather train`.")
+
+
+@networks.command()
+def add(
+    file: Annotated[Path, typer.Argument(help="A file that `adaweather train` wrote.")],
+    activate: ActivateOption = False,
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Register a network that was trained elsewhere."""
+    from workers.networks.files import read_file
+
+    enlist(*open_product(config, product), read_file(file), str(file), activate=activate)
+
+
+@networks.command("activate")
+def activate_number(
+    number: Annotated[int, typer.Argument(help="As in `adaweather networks list`.")],
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Blend a network from the next run on. The service keeps running, and keeps all it has learned."""
+    from workers.networks.service import activate_network
+
+    store, chosen = open_product(config, product)
+    _announce(chosen, activate_network(store, chosen, number))
+
+
+@networks.command()
+def rollback(product: ProductOption = None, config: ConfigOption = None) -> None:
+    """Return to the network that was active before, or to none."""
+    from adaweather.errors import AdaWeatherError
+    from adaweather.store import registry
+    from workers.networks.service import check_network
+
+    store, chosen = open_product(config, product)
+    with store.database.write() as connection:
+        previous = registry.roll_back(connection, chosen.name)
+    if previous is None:
+        console.print(f"No network is active for {chosen.name} now.")
+        return
+    _announce(chosen, previous)
+    try:
+        check_network(store, chosen, previous)
+    except AdaWeatherError as error:
+        console.print(f"Warning: runs will go out without it. {error}")
+
+
+def open_product(config: Path | None, name: str | None) -> tuple["Store", "Product"]:
+    from adaweather.config.settings import load_settings
+    from adaweather.store import open_store
+    from workers.engine.register import register
+
+    settings = load_settings(config)
+    name, store = settings.choose_product(name), open_store(settings.store)
+    return store, register(store, name, settings.products[name])
+
+
+def enlist(store: "Store", product: "Product", content: bytes, name: str, *, activate: bool) -> None:
+    """Register a network, and activate it or say how to."""
+    from workers.networks.service import activate_network, register_network
+
+    network = register_network(store, product, content, name)
+    console.print(f"Registered as network {network.number} of {product.name}.")
+    if activate:
+        _announce(product, activate_network(store, product, network.number))
+    else:
+        console.print(f"To use it: adaweather networks activate {network.number} --product {product.name}")
+
+
+def _announce(product: "Product", network: "Registered") -> None:
+    from adaweather.times import format_time
+    from workers.networks.service import is_blended
+
+    console.print(
+        f"Network {network.number} ({network.kind}) is active for {product.name}, "
+        f"in new runs that start after {format_time(network.train_until)}."
+    )
+    if not is_blended(product, network):
+        console.print(
+            f"Warning: the method {product.settings.method!r} takes no {network.kind}, so nothing changes. "
+            f"'adaptive' and 'vtmos+{network.kind}' do."
+        )
+    if network.details["simulated"] and not product.settings.simulated:
+        console.print("Warning: it was trained on simulated data.")
+
+
+def _print_table(rows: list[dict[str, Any]]) -> None:
+    from rich.table import Table
+
+    table = Table("Number", "Kind", "Size", "Trained until", "Cases", "Validation CRPS", "State", box=None)
+    for row in rows:
+        table.add_row(
+            str(row["number"]),
+            row["kind"],
+            row["size"],
+            row["train_until"][:10],
+            f"{row['training_cases']}{' simulated' if row['simulated'] else ''}",
+            f"{row['outcome']['crps']:.4g} {row['variable']['units']}" if row["outcome"] else "",
+            "active" if row["active"] else "",
+        )
+    console.print(table)

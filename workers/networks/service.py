@@ -1,0 +1,72 @@
+"""The networks of a store: registering, activating, and training on what it holds."""
+
+from datetime import datetime
+
+from adaweather.config.training import TrainingSettings
+from adaweather.store import Store, registry
+from adaweather.store.registry import Registered
+from adaweather.times import now
+from models.catalogue import METHODS
+from workers.engine.stored import StoredSource
+from workers.networks.files import decode_network
+from workers.networks.network import choose_device
+from workers.product import Product
+from workers.sources.source import TRUTH, Source
+
+_TINY_RUNS = 30
+_TINY = TrainingSettings(size="small", epochs=4, learning_rate=2e-3)
+
+
+def stored_sources(store: Store, product: Product) -> dict[str, Source]:
+    return {name: StoredSource(store, product, name) for name in (*product.settings.experts, TRUTH)}
+
+
+def register_network(store: Store, product: Product, content: bytes, name: str = "The network") -> Registered:
+    """Keep a network's file in the store, without activating it. Refuses one that does not fit the product."""
+    card, _ = decode_network(content, name)
+    card.check_fit(product, name)
+    path = registry.write_weights(store.objects, product.name, content)
+    details = card.model_dump(mode="json", exclude={"rows", "columns"})
+    with store.database.write() as connection:
+        return registry.add_network(connection, product.name, card.kind, path, card.train_until, details)
+
+
+def activate_network(store: Store, product: Product, number: int) -> Registered:
+    """Refuses a network whose file is damaged, or that no longer fits the product."""
+    with store.database.read() as connection:
+        network = registry.find_network(connection, product.name, number)
+    check_network(store, product, network)
+    with store.database.write() as connection:
+        registry.activate(connection, product.name, number)
+    return network
+
+
+def check_network(store: Store, product: Product, network: Registered) -> None:
+    """Needs no PyTorch, so that a machine without it can manage the workers' networks."""
+    name = f"Network {network.number}"
+    card, _ = decode_network(registry.read_weights(store.objects, network), name)
+    card.check_fit(product, name)
+
+
+def is_blended(product: Product, network: Registered) -> bool:
+    """Whether the product's method takes a network of this kind."""
+    return METHODS[product.settings.method].network in ("any", network.kind)
+
+
+def train_tiny_network(store: Store, product: Product, train_until: datetime | None = None) -> Registered:
+    """Train a small U-Net for a few seconds on the newest runs up to a time, and activate it.
+
+    For demonstrations. Limits PyTorch to one thread, for the whole process.
+    """
+    choose_device("cpu")
+    import torch
+
+    from workers.networks.training import train_network
+
+    torch.set_num_threads(1)
+    sources = stored_sources(store, product)
+    offered = (sources[expert].available(until=train_until) for expert in product.settings.experts)
+    runs = sorted({time for times in offered for time in times})[-_TINY_RUNS:] or [now()]
+    settings = _TINY.model_copy(update={"train_from": runs[0], "train_until": runs[-1]})
+    _, content = train_network(product, sources, "unet", settings, device="cpu")
+    return activate_network(store, product, register_network(store, product, content).number)
