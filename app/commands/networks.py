@@ -113,13 +113,13 @@ def enlist(store: "Store", product: "Product", content: bytes, name: str, *, act
 
 def _announce(product: "Product", network: "Registered") -> None:
     from adaweather.times import format_time
-    from workers.networks.service import is_blended
+    from workers.networks.service import takes_network
 
     console.print(
         f"Network {network.number} ({network.kind}) is active for {product.name}, "
         f"in new runs that start after {format_time(network.train_until)}."
     )
-    if not is_blended(product, network):
+    if not takes_network(product, network.kind):
         console.print(
             f"Warning: the method {product.settings.method!r} takes no {network.kind}, so nothing changes. "
             f"'adaptive' and 'vtmos+{network.kind}' do."

@@ -116,13 +116,12 @@ def _open_archive(archive: Path, truth_delay: str | None) -> tuple["Product", di
     from adaweather.times import parse_duration
     from workers.archive import archive_product
     from workers.sources import open_source
-    from workers.sources.source import TRUTH
 
     product = archive_product(archive)
     if truth_delay is not None:
         truth = product.settings.truth.model_copy(update={"delay": parse_duration(truth_delay)})
         product = replace(product, settings=product.settings.model_copy(update={"truth": truth}))
-    return product, {name: open_source(product, name) for name in (*product.settings.experts, TRUTH)}
+    return product, {name: open_source(product, name) for name in product.settings.sources}
 
 
 def _overlay(

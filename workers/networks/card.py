@@ -43,6 +43,8 @@ class Card(Section):
     simulated: bool
     train_until: Time
     validate_from: Time
+    observed_until: Time
+    """The valid time of the newest observation that training or validation may have used."""
     training_cases: int
     validation_cases: int
     settings: TrainingSettings

@@ -43,12 +43,13 @@ class History:
         if settings.train_until is None:
             raise InputError("Say which is the last run to train on, as in --train-until 2022-12-31.")
         self._product, self._sources = product, sources
-        self._offered = {name: sources[name].available() for name in (*product.settings.experts, TRUTH)}
+        self._offered = {name: sources[name].available() for name in product.settings.sources}
         self._truth = lru_cache(maxsize=2 * len(product.settings.leads) * len(product.settings.cycles))(
             self._read_truth
         )
 
-        starts = sorted({time for name in product.settings.experts for time in self._offered[name]})
+        offered = {time for name in product.settings.experts for time in self._offered[name]}
+        starts = sorted(filter(product.settings.has_run_at, offered))
         if not starts:
             raise InputError(f"{product.name!r} has no runs to train on. Take some in with `replay` or `ingest`.")
         # A date in the future means "all there is", and must not keep the network out of the runs to come.
@@ -71,6 +72,7 @@ class History:
                 f"Put --validate-from after {format_time(runs[0])} and no later than {format_time(runs[-1])}."
             )
         self.runs = runs
+        self.observed_until = max(valid_time(time, lead) for time in runs for lead in self._leads_with_truth(time))
 
     def stream(self) -> Iterator[Verified]:
         """Every case, by init time and then lead."""

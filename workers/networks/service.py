@@ -11,14 +11,14 @@ from workers.engine.stored import StoredSource
 from workers.networks.files import decode_network
 from workers.networks.network import choose_device
 from workers.product import Product
-from workers.sources.source import TRUTH, Source
+from workers.sources.source import Source
 
 _TINY_RUNS = 30
 _TINY = TrainingSettings(size="small", epochs=4, learning_rate=2e-3)
 
 
 def stored_sources(store: Store, product: Product) -> dict[str, Source]:
-    return {name: StoredSource(store, product, name) for name in (*product.settings.experts, TRUTH)}
+    return {name: StoredSource(store, product, name) for name in product.settings.sources}
 
 
 def register_network(store: Store, product: Product, content: bytes, name: str = "The network") -> Registered:
@@ -48,9 +48,9 @@ def check_network(store: Store, product: Product, network: Registered) -> None:
     card.check_fit(product, name)
 
 
-def is_blended(product: Product, network: Registered) -> bool:
-    """Whether the product's method takes a network of this kind."""
-    return METHODS[product.settings.method].network in ("any", network.kind)
+def takes_network(product: Product, kind: str) -> bool:
+    """Whether the product's method blends a network of this kind."""
+    return METHODS[product.settings.method].network in ("any", kind)
 
 
 def train_tiny_network(store: Store, product: Product, train_until: datetime | None = None) -> Registered:

@@ -139,6 +139,7 @@ def _draft_card(product: Product, kind: Kind, settings: TrainingSettings, histor
         simulated=product.settings.simulated,
         train_until=history.train_until,
         validate_from=history.validate_from,
+        observed_until=history.observed_until,
         training_cases=0,
         validation_cases=0,
         settings=settings,

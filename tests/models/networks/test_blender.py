@@ -23,7 +23,7 @@ def shaken(blueprint):
     blender = Blender(blueprint).eval()
     with torch.no_grad():
         for parameter in blender.parameters():
-            parameter += 0.02 * torch.randn_like(parameter)
+            parameter.add_(torch.randn_like(parameter), alpha=0.02)
     return blender
 
 

@@ -75,7 +75,7 @@ def test_cases_that_do_not_fit_in_memory_are_read_again_with_the_same_result(ref
 
 def test_the_last_fifth_validates_on_the_truth_that_the_next_run_knew(reference):
     card, _ = reference
-    assert (card.validate_from, card.train_until) == (day(8), day(9))
+    assert (card.validate_from, card.train_until, card.observed_until) == (day(8), day(9), day(10))
     assert (card.training_cases, card.validation_cases) == (16, 3)
 
 
