@@ -86,7 +86,7 @@ def _pack(bits: np.ndarray, sizes: np.ndarray, keys: np.ndarray, counts: np.ndar
                 word = np.int64(bits[cell, place])
                 known = word & _MAGNITUDE <= _INFINITY
                 keys[cell, place] = (word ^ (word >> 31 & _MAGNITUDE)) << 16 | expert if known else _MISSING
-                count += known
+                count += 1 if known else 0
             counts[cell, expert] = count
             start += sizes[expert]
 

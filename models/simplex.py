@@ -16,7 +16,7 @@ TOLERANCE = 2e-3
 BOLD_SWEEPS = 8
 """After these, sites move only part of the way, which ends any oscillation."""
 DAMPING = 0.6
-MOST_SWEEPS = 100
+MOST_SWEEPS = 40
 LEAST_PRECISION = 1e-3
 LEAST_VARIANCE = 1e-30
 LEAST_WEIGHT = 1e-12
@@ -47,17 +47,39 @@ def gram(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
     return (errors[:, :, None] + errors[:, None, :] - distances) / 2
 
 
-@portable
-def moments(errors: np.ndarray, distances: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+def moments(
+    errors: np.ndarray, distances: np.ndarray, rate: float, device: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The mean `(cell, component)` and covariance `(cell, component, component)` of p under exp(-rate S(p))."""
     cells, size = errors.shape
-    mean, covariance = np.ones((cells, size)), np.zeros((cells, size, size))
-    if size > 1 and cells:
-        lanes = min(cells, _LANES)
-        systems, sites = np.zeros((2, size + 2, size + 2, lanes)), np.zeros((2, size + 2, lanes))
-        scratch = systems, sites, np.zeros_like(sites), np.zeros((2, lanes), np.int64)
-        _propagate(frozen(errors), frozen(distances), float(rate), SITES, mean, covariance, *scratch)
+    if size == 1 or not cells:
+        return np.ones((cells, size)), np.zeros((cells, size, size))
+    mean, covariance, settled = propagate(errors, distances, rate, device=device)
+    if not settled.all():
+        again = ~settled & np.isfinite(distances).all(axis=(1, 2))
+        if again.any():
+            mean[again], covariance[again], _ = propagate(errors[again], _convex(distances[again]), rate, device=device)
     return mean, covariance
+
+
+def _convex(distances: np.ndarray) -> np.ndarray:
+    """The nearest D that makes S convex. An approximate one may not, once many rounds have added up."""
+    centring = np.eye(distances.shape[1]) - 1 / distances.shape[1]
+    spectrum, axes = np.linalg.eigh(centring @ distances @ centring)
+    excess = np.maximum(spectrum + 1e-12 * abs(spectrum).max(axis=1, keepdims=True), 0)
+    return distances - (axes * excess[:, None]) @ axes.transpose(0, 2, 1)
+
+
+@portable
+def propagate(errors: np.ndarray, distances: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The moments of two or more components, and a mask of the cells in which they settled."""
+    cells, size = errors.shape
+    results = np.empty((cells, size)), np.empty((cells, size, size)), np.empty(cells, bool)
+    lanes = min(cells, _LANES)
+    systems, sites = np.zeros((2, size + 2, size + 2, lanes)), np.zeros((2, size + 2, lanes))
+    scratch = systems, sites, np.zeros(sites.shape), np.zeros((2, lanes), np.int64)
+    _propagate(frozen(errors), frozen(distances), float(rate), SITES, *results, *scratch)
+    return results
 
 
 @kernel
@@ -68,6 +90,7 @@ def _propagate(
     table: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
+    settled: np.ndarray,
     systems: np.ndarray,
     sites: np.ndarray,
     columns: np.ndarray,
@@ -82,12 +105,15 @@ def _propagate(
                 _pose(errors[started], distances[started], rate, system, sites, lane)
                 cells[lane], sweeps[lane] = started, 1
                 started += 1
-        _solve(system, sites, solved, columns)
+        _add_sites(system, sites, solved)
+        _solve(solved, sites, columns)
         for lane in range(len(cells)):
             if sweeps[lane]:
                 mismatch = _move_sites(solved, table, 1.0 if sweeps[lane] <= BOLD_SWEEPS else DAMPING, sites, lane)
                 sweeps[lane] += 1
-                if mismatch < TOLERANCE**2 or sweeps[lane] > MOST_SWEEPS:
+                broken = np.isnan(solved[-1, 0, lane])
+                if mismatch < TOLERANCE**2 or broken or sweeps[lane] > MOST_SWEEPS:
+                    settled[cells[lane]] = mismatch < TOLERANCE**2 and not broken
                     _collect(solved, lane, mean[cells[lane]], covariance[cells[lane]])
                     sweeps[lane] = 0
                     finished += 1
@@ -119,8 +145,7 @@ def _pose(
 
 
 @kernel
-def _solve(system: np.ndarray, sites: np.ndarray, solved: np.ndarray, columns: np.ndarray) -> None:
-    """Add the sites and apply the sweep operator: A turns into minus the covariance, and b into the mean."""
+def _add_sites(system: np.ndarray, sites: np.ndarray, solved: np.ndarray) -> None:
     rows, lanes = len(system), system.shape[2]
     size = rows - 2
     for row in range(rows):
@@ -131,15 +156,21 @@ def _solve(system: np.ndarray, sites: np.ndarray, solved: np.ndarray, columns: n
         for lane in range(lanes):
             solved[row, row, lane] += sites[0, row, lane]
             solved[size + 1, row, lane] += sites[1, row, lane]
+
+
+@kernel
+def _solve(solved: np.ndarray, sites: np.ndarray, columns: np.ndarray) -> None:
+    """Gauss-Jordan in place: A turns into minus the covariance and b into the mean, or into NaN if S isn't convex."""
+    rows, lanes = len(solved), solved.shape[2]
+    size = rows - 2
     for pivot in range(size + 1):
         for row in range(rows):
             longer, shorter = max(row, pivot), min(row, pivot)
             for lane in range(lanes):
                 columns[0, row, lane], solved[longer, shorter, lane] = solved[longer, shorter, lane], 0.0
         for lane in range(lanes):
-            # Only an inexact D can bring a pivot below its site's precision.
-            value = max(columns[0, pivot, lane], sites[0, pivot, lane]) if pivot < size else columns[0, pivot, lane]
-            columns[1, 0, lane], columns[0, pivot, lane] = 1 / value, -1.0
+            convex = pivot == size or columns[0, pivot, lane] > sites[0, pivot, lane] / 2
+            columns[1, 0, lane], columns[0, pivot, lane] = 1 / columns[0, pivot, lane] if convex else np.nan, -1.0
         for row in range(rows):
             for column in range(row + 1):
                 for lane in range(lanes):

@@ -86,10 +86,8 @@ def add_round(
     )
 
 
-def moments(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Tensor]:
-    cells, size = errors.shape
-    if size == 1:
-        return errors.new_ones(cells, 1), errors.new_zeros(cells, 1, 1)
+def propagate(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Tensor, Tensor]:
+    size = errors.shape[1]
     system, table = _pose(errors, distances, rate), errors.new_tensor(simplex.SITES)
     precisions, pulls = torch.full_like(errors, size * size), torch.full_like(errors, 2 * size)
     for sweep in range(simplex.MOST_SWEEPS):
@@ -103,7 +101,7 @@ def moments(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Ten
         share = moving.double() * (1 if sweep < simplex.BOLD_SWEEPS else simplex.DAMPING)
         precisions, pulls = precisions + share * tighten, pulls + share * shift
     mean = mean.clamp(min=simplex.LEAST_WEIGHT)
-    return mean / mean.sum(dim=1, keepdim=True), covariance
+    return mean / mean.sum(dim=1, keepdim=True), covariance, mismatch.amax(dim=1) < simplex.TOLERANCE**2
 
 
 def _pose(errors: Tensor, distances: Tensor, rate: float) -> Tensor:
@@ -123,7 +121,9 @@ def _solve(system: Tensor, precisions: Tensor, pulls: Tensor) -> tuple[Tensor, T
     solved[:, -1, :size] += pulls
     for pivot in range(size + 1):
         column = solved[:, :, pivot].clone()
-        inverse = 1 / (column[:, pivot].maximum(precisions[:, pivot]) if pivot < size else column[:, pivot])
+        inverse = 1 / column[:, pivot]
+        if pivot < size:
+            inverse = inverse.where(column[:, pivot] > precisions[:, pivot] / 2, torch.nan)
         solved[:, :, pivot], solved[:, pivot], column[:, pivot] = 0, 0, -1
         solved.baddbmm_((column * inverse[:, None])[:, :, None], column[:, None, :-1], alpha=-1)
     return solved[:, -1, :size], -solved[:, :size, :size]

@@ -1,0 +1,190 @@
+"""What `models.method` promises, held against every method in the catalogue."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from models.catalogue import METHODS
+from models.crps import quantile_crps
+from models.method import LEVELS, Case, Setup, add_pooled
+from tests.models.rounds import (
+    NAMES,
+    assert_same_state,
+    awkward_cases,
+    change_members,
+    forecast,
+    make_rounds,
+    play,
+)
+from workers.learner import Learner
+
+OVER_RAW_EXPERTS = ["equal", "vovk", "vtmos", "vtmos-sampled"]
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+each_method = pytest.mark.parametrize("name", METHODS)
+
+
+def build(name, experts=NAMES, **settings):
+    network = "c" if METHODS[name].network in {"unet", "mowe"} and "c" in experts else None
+    return METHODS[name].build(Setup(tuple(experts), network=network, samples=200, **settings))
+
+
+def assert_sound(method, case, issued):
+    covered = case.present.any(axis=1)
+    assert (issued.quantiles.shape, issued.quantiles.dtype) == ((case.cells, len(LEVELS)), np.float32)
+    assert (issued.weights.shape, issued.weights.dtype) == ((case.cells, len(method.components)), np.float32)
+    assert np.isfinite(issued.quantiles[covered]).all()
+    assert np.isnan(issued.quantiles[~covered]).all()
+    assert (np.diff(issued.quantiles[covered]) >= 0).all()
+    assert (issued.weights >= 0).all()
+    np.testing.assert_allclose(issued.weights.sum(axis=1), covered, atol=1e-5)
+    assert not issued.weights[:, -len(case.members) :][~case.present].any()
+
+
+def assert_plays_soundly(method, rounds):
+    for (case, _), issued in zip(rounds, play(method, rounds)[1], strict=True):
+        assert_sound(method, case, issued)
+
+
+@each_method
+@pytest.mark.parametrize("lower_bound", [None, 0.0])
+def test_forecasts_are_sound_whoever_is_absent(name, lower_bound):
+    rounds = make_rounds(25, gaps=0.35)
+    rounds[5:8] = change_members(rounds[5:8], lambda members: [members[0][:, :0], *members[1:]])
+    rounds[9:10] = change_members(rounds[9:10], lambda members: [each[:, :0] for each in members])
+    assert_plays_soundly(build(name, lower_bound=lower_bound), rounds)
+
+
+@each_method
+@given(case=awkward_cases)
+def test_forecasts_are_sound_on_awkward_members(name, case):
+    rounds = [(replace(case, valid_day=day), np.float32([day])) for day in range(3)]
+    assert_plays_soundly(build(name, "abcde"[: len(case.members)]), rounds)
+
+
+@each_method
+@pytest.mark.parametrize("lower_bound", [None, 0.0])
+def test_experts_that_are_never_wrong_are_believed(name, lower_bound):
+    dry = np.zeros((1, 2), np.float32)
+    rounds = [(Case((dry, dry, dry), day), dry[:, 0]) for day in range(60)]
+    method = build(name, lower_bound=lower_bound)
+    issued = forecast(method, rounds)
+    assert_sound(method, rounds[-1][0], issued)
+    assert quantile_crps(np.maximum(issued.quantiles, 0), dry[:, 0]) < 0.1
+
+
+@each_method
+@pytest.mark.parametrize("copies", [1, 2, 3])
+def test_one_expert_or_its_copies_give_its_own_forecast(name, copies):
+    rounds, method = change_members(make_rounds(20), lambda members: members[:1] * copies), build(name, NAMES[:copies])
+    case, issued = rounds[-1][0], forecast(method, rounds)
+    assert_sound(method, case, issued)
+    if name in OVER_RAW_EXPERTS:
+        expected = np.quantile(case.members[0], LEVELS, axis=1, method="inverted_cdf").T
+        np.testing.assert_array_equal(issued.quantiles, expected)
+        np.testing.assert_allclose(issued.weights, 1 / copies, atol=0.05)
+
+
+@each_method
+def test_the_order_of_experts_does_not_matter(name):
+    rounds = make_rounds(20, gaps=0.1)
+    expected = forecast(build(name), rounds)
+    issued = forecast(build(name, NAMES[::-1]), change_members(rounds, reversed))
+    np.testing.assert_allclose(issued.quantiles, expected.quantiles, atol=2e-3)
+    np.testing.assert_allclose(issued.weights[:, :-4:-1], expected.weights[:, -3:], atol=1e-3)
+
+
+@each_method
+@pytest.mark.parametrize(("degree", "zero"), [(1, 273.15), (1.8, 32)], ids=["K", "degF"])
+def test_the_unit_does_not_matter(name, degree, zero):
+    rounds = make_rounds(20, gaps=0.1)
+    converted = change_members(rounds, lambda members: [each * degree + zero for each in members])
+    issued = forecast(build(name, rate_scale=1 / degree), [(case, truth * degree + zero) for case, truth in converted])
+    expected = forecast(build(name), rounds)
+    np.testing.assert_allclose((issued.quantiles - zero) / degree, expected.quantiles, atol=5e-3)
+    np.testing.assert_allclose(issued.weights, expected.weights, atol=2e-3)
+
+
+@each_method
+def test_tiles_never_change_a_result(name):
+    method, rounds, tiles = build(name), make_rounds(6, cells=70, gaps=0.1), [slice(0, 1), slice(1, 70)]
+    states = [method.start(1), method.start(69)]
+    for (case, observation), expected in zip(rounds, play(method, rounds)[1], strict=True):
+        pooled = add_pooled([method.pool(state) for state in states])
+        for tile, state in zip(tiles, states, strict=True):
+            part = Case(tuple(each[tile] for each in case.members), case.valid_day)
+            issued = method.issue(state, part, pooled)
+            method.learn(state, part, issued, observation[tile])
+            np.testing.assert_allclose(issued.quantiles, expected.quantiles[tile], rtol=1e-6, atol=1e-6)
+
+
+@pytest.fixture
+def lesson(name):
+    """A learner with some history, then a case, its forecast, and the observation that has yet to be learned."""
+    *rounds, (case, observation) = make_rounds(15)
+    learner = Learner(method := build(name), play(method, rounds)[0])
+    return learner, case, learner.issue(case), observation
+
+
+@each_method
+def test_issuing_changes_nothing(lesson):
+    learner, case, issued, _ = lesson
+    before = deepcopy(learner.state)
+    np.testing.assert_array_equal(learner.issue(case).quantiles, issued.quantiles)
+    assert_same_state(learner.state, before, 0)
+
+
+@each_method
+def test_a_cell_without_an_observation_waits_and_a_repeat_counts_once(lesson):
+    learner, case, issued, observation = lesson
+    before, at_once = deepcopy(learner.state), deepcopy(learner)
+    at_once.learn(case, issued, observation)
+    partial = np.where([True, False, True, False], observation, np.nan)
+    learner.learn(case, issued, partial)
+    assert_same_state(*({key: each[1::2] for key, each in state.items()} for state in (learner.state, before)), 0)
+    learner.learn(case, issued, observation, previous=partial)
+    learner.learn(case, issued, observation, previous=observation)
+    assert_same_state(learner.state, at_once.state, 1e-6)
+
+
+@each_method
+def test_a_correction_touches_only_its_cell(lesson):
+    learner, case, issued, observation = lesson
+    wrong = observation + np.float32([3, 0, 0, 0])
+    learner.learn(case, issued, wrong)
+    before = deepcopy(learner.state)
+    learner.learn(case, issued, observation, previous=wrong)
+    assert_same_state(*({key: each[1:] for key, each in state.items()} for state in (learner.state, before)), 0)
+    assert_sound(learner.method, case, learner.issue(case))
+
+
+@each_method
+def test_an_expert_can_join_while_a_forecast_waits_for_its_observation(name, lesson):
+    learner, case, issued, observation = lesson
+    wider = build(name, (*NAMES, "d"))
+    assert wider.components == (*learner.method.components, "d")
+    learner = Learner(wider, wider.widen(learner.state))
+    assert {key: each.shape for key, each in learner.state.items()} == {
+        key: each.shape for key, each in wider.start(4).items()
+    }
+    case = replace(case, members=(*case.members, case.members[0][:, :0]))
+    learner.learn(case, issued, observation + 1)
+    learner.learn(case, issued, observation, previous=observation + 1)
+    joined = Case((*case.members[:3], case.members[0] + 0.5), case.valid_day + 1)
+    assert_sound(wider, joined, learner.issue(joined))
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name not in {"equal", "unet", "mowe"}])
+@pytest.mark.parametrize("order", [1, -1], ids=["in order", "newest first"])
+def test_learning_beats_equal_weights_beside_a_bad_expert(name, order):
+    rounds = change_members(make_rounds(60), lambda members: [*members[:2], members[2] + 8])
+    rounds[:30] = rounds[:30][::order]
+
+    def score(name):
+        later = zip(play(build(name), rounds)[1][30:], rounds[30:], strict=True)
+        return np.mean([quantile_crps(issued.quantiles, observation) for issued, (_, observation) in later])
+
+    assert score(name) < 0.8 * score("equal")
