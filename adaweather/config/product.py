@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from adaweather.config.base import Duration, Location, Name, Section, Time
-from adaweather.config.source import Cycle, ExpertSettings, TruthSettings
+from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
 from adaweather.variable import Variable
 
@@ -76,9 +76,14 @@ class ProductSettings(Section):
 
     @model_validator(mode="after")
     def _check_expert_names(self) -> Self:
-        if taken := {"truth", "unet", "mowe", self.method}.intersection(self.experts):
+        if taken := {TRUTH, "unet", "mowe", self.method}.intersection(self.experts):
             raise ValueError(f"an expert cannot be called {taken.pop()!r}. Give it another name.")
         return self
+
+    @property
+    def sources(self) -> dict[str, SourceSettings]:
+        """Each expert, and last the truth."""
+        return {**self.experts, TRUTH: self.truth}
 
     def expected_leads(self, expert: str, init_time: datetime) -> tuple[int, ...]:
         """The leads of a run that an expert is counted on for."""

@@ -16,6 +16,7 @@ from adaweather.errors import InputError, suggest
 
 FILE_NAME = "adaweather.toml"
 ENVIRONMENT_PREFIX = "ADAWEATHER_"
+CONFIG_VARIABLE = f"{ENVIRONMENT_PREFIX}CONFIG"
 
 
 class StoreSettings(Section):

@@ -9,6 +9,9 @@ from adaweather.config.base import Duration, Location, Section
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
 
+TRUTH = "truth"
+"""The name of a product's truth among its sources."""
+
 Cycle = Annotated[int, Field(ge=0, le=23)]
 
 
@@ -29,6 +32,14 @@ class SourceSettings(Section):
     """How often to look for new data: by default every 5 s on disk and every 5 min elsewhere."""
     licence: str | None = None
     credit: str | None = None
+
+    @property
+    def is_on_disk(self) -> bool:
+        return bool(self.path) and not any("://" in path for path in self.path)
+
+    @property
+    def poll_period(self) -> timedelta:
+        return self.poll or (timedelta(seconds=5) if self.is_on_disk else timedelta(minutes=5))
 
 
 class ExpertSettings(SourceSettings):

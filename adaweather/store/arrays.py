@@ -68,9 +68,6 @@ class NewGroup:
         name = f"{rows[0][0]:%Y%m%dT%H}-{rows[0][1]}h-{secrets.token_hex(6)}" if rows else "empty"
         return cls(f"{folder}/{name}.zarr", tuple(rows), cells)
 
-    def address(self, init_time: datetime, lead_hours: int) -> ArrayRow:
-        return ArrayRow(self.path, self.rows.index((init_time, lead_hours)))
-
     @property
     def chunk_rows(self) -> int:
         """A small domain keeps many rows in a chunk, or years of one station would be a flood of files."""

@@ -7,13 +7,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event, exc, inspect, make_url, select, text
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event, exc, inspect, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError, require
 from adaweather.store.schema import FORMAT_VERSION, store_format
 
-_MIGRATION_LOCK = 0xADA
+# The time-out frees the lock of a client that has frozen or lost its network.
+_TAKE_TURN = "SELECT set_config('idle_in_transaction_session_timeout', '60s', true), pg_advisory_xact_lock(2778)"
 
 
 class ConflictError(AdaWeatherError):
@@ -32,19 +33,24 @@ class Database:
             self.engine = create_engine(self.url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
 
     def read(self) -> AbstractContextManager[Connection]:
-        return self._transaction("BEGIN")
+        """One snapshot."""
+        return self._transaction("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
 
-    def write(self) -> AbstractContextManager[Connection]:
-        """One transaction, which commits if the block ends without an error."""
-        # SQLite waits for its write lock only if it is asked for at the start.
-        return self._transaction("BEGIN IMMEDIATE")
+    def write(self, *, own_rows: bool = False) -> AbstractContextManager[Connection]:
+        """One transaction, which commits if the block ends without an error.
+
+        Writers are brief and take turns, so they cannot deadlock. One that adds only rows of its own need not wait.
+        """
+        if self.is_sqlite:
+            return self._transaction("BEGIN IMMEDIATE")
+        return self._transaction(None if own_rows else _TAKE_TURN)
 
     @contextmanager
-    def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
+    def _transaction(self, opening: str | None) -> Iterator[Connection]:
         try:
             with self.engine.begin() as connection:
-                if self.is_sqlite:
-                    connection.exec_driver_sql(sqlite_begin)
+                if opening:
+                    connection.exec_driver_sql(opening)
                 yield connection
         except exc.IntegrityError as error:
             raise ConflictError("Another process stored the same thing first.") from error
@@ -87,8 +93,6 @@ class Database:
         config = Config()
         config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
         with self.write() as connection:
-            if not self.is_sqlite:
-                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 

@@ -1,18 +1,17 @@
 """What each source has offered, and whether it is keeping up."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
 from sqlalchemy import Connection, func, select
 
+from adaweather.config.source import TRUTH
 from adaweather.store import inputs
 from adaweather.store.database import between, upsert
 from adaweather.store.products import Description
 from adaweather.store.schema import feeds, seen
 from adaweather.times import format_time, now
-
-TRUTH = "truth"
-"""The name of a product's truth among its sources."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,11 @@ def newest_seen(connection: Connection, product: str, source: str) -> datetime |
     return connection.scalar(select(func.max(seen.c.time)).filter_by(product=product, source=source))
 
 
-def mark_seen(connection: Connection, product: str, source: str, fingerprints: dict[datetime, str]) -> None:
+def mark_seen(connection: Connection, product: str, source: str, fingerprints: Mapping[datetime, str]) -> None:
     key = {"product": product, "source": source}
     upsert(connection, seen, [key | {"time": time, "fingerprint": mark} for time, mark in fingerprints.items()])
+
+
+def forget_seen(connection: Connection, product: str) -> None:
+    """Every source is then read again."""
+    connection.execute(seen.delete().filter_by(product=product))

@@ -18,7 +18,7 @@ from adaweather.times import now
 
 State = Literal["queued", "running", "done", "failed"]
 
-REST_AFTER_FAILURE = timedelta(hours=1)
+REST_AFTER_FAILURE = timedelta(minutes=10)
 """After this long, asking for a job that was set aside gives it one more try."""
 
 
@@ -66,6 +66,7 @@ class Job:
     lease: str | None
     updated_at: datetime
     message: str | None
+    seconds: float | None
 
 
 def enqueue(connection: Connection, request: Request) -> None:
@@ -98,7 +99,7 @@ def renew(connection: Connection, job: Job, lease: timedelta) -> None:
 
 def finish(connection: Connection, job: Job, message: str | None = None) -> None:
     state = case((jobs.c.again, "queued"), else_="done")
-    _change_held(connection, job, state=state, attempts=0, lease=None, due_at=now(), message=message)
+    _release(connection, job, state=state, attempts=0, due_at=now(), message=message)
 
 
 def postpone(connection: Connection, job: Job, wait: timedelta) -> None:
@@ -109,9 +110,7 @@ def postpone(connection: Connection, job: Job, wait: timedelta) -> None:
 def fail(connection: Connection, job: Job, message: str, *, final: bool) -> None:
     """Try again after a pause that grows, or if `final`, set the job aside."""
     wait = timedelta(seconds=min(3 ** (job.attempts - 1), 600))
-    _change_held(
-        connection, job, state="failed" if final else "queued", lease=None, due_at=now() + wait, message=message
-    )
+    _release(connection, job, state="failed" if final else "queued", due_at=now() + wait, message=message)
 
 
 def retry(connection: Connection, job_id: str | None = None) -> int:
@@ -134,6 +133,10 @@ def read_jobs(connection: Connection, *conditions: ColumnElement[bool]) -> list[
 
 def _is_due() -> ColumnElement[bool]:
     return and_(jobs.c.state.in_(("queued", "running")), jobs.c.due_at <= now())
+
+
+def _release(connection: Connection, job: Job, **values: Any) -> None:
+    _change_held(connection, job, **values, lease=None, seconds=(now() - job.updated_at).total_seconds())
 
 
 def _change_held(connection: Connection, job: Job, **values: Any) -> None:

@@ -8,6 +8,7 @@ from sqlalchemy import (
     Column,
     DateTime,
     Dialect,
+    Float,
     Index,
     Integer,
     LargeBinary,
@@ -182,6 +183,8 @@ jobs = Table(
     Column("lease", String),
     _required("updated_at", UtcTime),
     Column("message", Text),
+    # How long the latest attempt took.
+    Column("seconds", Float),
     Index("jobs_due", "state", "due_at"),
 )
 

@@ -51,6 +51,7 @@ def upgrade() -> None:
         sa.Column("lease", sa.String(), nullable=True),
         sa.Column("updated_at", sa.DateTime(), nullable=False),
         sa.Column("message", sa.Text(), nullable=True),
+        sa.Column("seconds", sa.Float(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("jobs_due", "jobs", ["state", "due_at"])

@@ -7,8 +7,9 @@ from datetime import datetime
 
 import numpy as np
 
-TRUTH = "truth"
-"""The name of a product's truth among its sources."""
+from adaweather.config.source import TRUTH
+
+__all__ = ["TRUTH", "Field", "Source"]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,100 @@
+"""`adaweather ingest` and `replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.commands.shared import ConfigOption, ProductOption, console, progress
+
+commands = typer.Typer()
+ingest = typer.Typer(help="Take in files, then issue and learn what is due.", no_args_is_help=True)
+commands.add_typer(ingest, name="ingest")
+
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or URLs.")]
+
+
+@ingest.command()
+def forecast(
+    paths: Paths,
+    expert: Annotated[str, typer.Option(help="Whose forecasts these are.")],
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Take in runs of one expert."""
+    _ingest(config, product, expert, paths)
+
+
+@ingest.command()
+def truth(paths: Paths, product: ProductOption = None, config: ConfigOption = None) -> None:
+    """Take in observations or analyses. A changed value replaces the old one."""
+    _ingest(config, product, None, paths)
+
+
+def _ingest(config: Path | None, product: str | None, expert: str | None, paths: list[str]) -> None:
+    from adaweather.config.settings import load_settings
+    from adaweather.config.source import TRUTH
+    from adaweather.errors import InputError, suggest
+    from adaweather.times import now
+
+    settings = load_settings(config)
+    name = settings.choose_product(product)
+    if expert is not None and expert not in (experts := settings.products[name].experts):
+        raise InputError(f"{name!r} has no expert {expert!r}. {suggest(expert, experts)}")
+
+    from workers.engine.advance import advance
+    from workers.engine.context import open_contexts
+    from workers.engine.intake import take_files
+    from workers.engine.plan import Clock
+
+    with open_contexts(settings, name) as contexts:
+        staged = take_files(contexts[name], expert or TRUTH, paths)
+        console.print(staged.summary())
+        with progress("Blending") as report:
+            console.print(advance(contexts[name], Clock(now()), report=report).summary())
+    _conclude(staged.notes, staged.problems)
+
+
+@commands.command()
+def replay(
+    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first init time to read.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Stop as if it were this time (UTC).")] = None,
+    product: Annotated[str | None, typer.Option(help="By default, every product.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be downloaded.")] = False,
+    config: ConfigOption = None,
+) -> None:
+    """Run the history of the configured sources through the store, in order. It resumes where it stopped."""
+    from rich.filesize import decimal
+
+    from adaweather.config.settings import load_settings
+    from adaweather.times import parse_time
+
+    settings = load_settings(config)
+    span = [parse_time(time) if time else None for time in (since, until)]
+
+    from workers.engine.context import open_contexts
+    from workers.engine.replay import Replay
+
+    notes, problems = [], []
+    with open_contexts(settings, *([settings.choose_product(product)] if product else [])) as contexts:
+        for name, context in contexts.items():
+            history = Replay(context, *span)
+            if (size := history.download_bytes()) or dry_run:
+                console.print(f"{name}: about {decimal(size)} to download.")
+            if not dry_run:
+                with progress(f"Replaying {name}") as report:
+                    outcome = history.run(report)
+                console.print(f"{name}: {outcome.summary()}")
+            notes += history.notes
+            problems += history.problems
+    _conclude(notes, problems)
+
+
+def _conclude(notes: list[str], problems: list[str]) -> None:
+    from adaweather.errors import InputError
+    from workers.engine.intake import summarise
+
+    if said := summarise(notes):
+        console.print(said)
+    if problems:
+        raise InputError(f"Some data were left out, and the rest was taken in.\n{summarise(problems)}")

@@ -1,0 +1,38 @@
+"""`adaweather init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.commands.shared import console
+
+commands = typer.Typer()
+
+
+@commands.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The deployment's folder.")],
+    archive: Annotated[Path | None, typer.Option("--from", help="Take the product from an archive.")] = None,
+    preset: Annotated[str | None, typer.Option(help="india-open, usa-open or paper.")] = None,
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Move a preset to this box.")] = None,
+    stations: Annotated[Path | None, typer.Option(help="Move a preset to the stations in this table.")] = None,
+) -> None:
+    """Write a short, commented DIR/adaweather.toml."""
+    from adaweather.errors import InputError
+
+    if (archive is None) == (preset is None):
+        raise InputError("Give either --from ARCHIVE or --preset NAME.")
+    if bbox and stations:
+        raise InputError("Give either --bbox or --stations.")
+    if archive and (bbox or stations):
+        raise InputError("--bbox and --stations move a preset. An archive brings its own cells.")
+
+    from app import scaffold
+
+    if archive:
+        path = scaffold.write_for_archive(folder, archive)
+    else:
+        path = scaffold.write_for_preset(folder, str(preset), bbox, stations)
+    first = "adaweather replay" if archive else "adaweather sources check"
+    console.print(f"Wrote {path}.\nNext: cd {folder} && {first} && adaweather serve")

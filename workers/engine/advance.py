@@ -1,0 +1,117 @@
+"""Issues and learns whatever is due."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from adaweather.domain import Grid, tiles
+from adaweather.store import inputs, products, states
+from adaweather.store.database import ConflictError
+from adaweather.store.states import Stream
+from workers.engine.batch import Batch, Position
+from workers.engine.context import Context
+from workers.engine.inference import serving_network
+from workers.engine.plan import Clock, Event, Issue, Lesson, Plan, make_plan
+from workers.engine.tile_task import Tile
+from workers.product import Product
+
+# A batch bounds the memory that is held, and the work that a crash can undo.
+_BATCH_CELLS = 2**17
+_BATCH_STEPS = 2048
+_NETWORK_KINDS = ("unet", "mowe")
+
+
+@dataclass
+class Outcome:
+    runs: int = 0
+    rounds: int = 0
+    too_late: int = 0
+    """Runs with new forecasts that keep their revision, since they are over and a newer run is out."""
+
+    def summary(self) -> str:
+        late = f" {self.too_late} past runs stay as they were issued." if self.too_late else ""
+        return f"Issued {self.runs} runs and learned {self.rounds} rounds.{late}"
+
+
+def advance(
+    context: Context, clock: Clock, outcome: Outcome | None = None, report: Callable[[int, int], None] | None = None
+) -> Outcome:
+    """Adds to `outcome`, if one is given. Other processes may advance the same product meanwhile."""
+    outcome = outcome or Outcome()
+    while True:
+        try:
+            _follow(context, *_prepare(context, clock), outcome, report)
+        except ConflictError:
+            continue
+        return outcome
+
+
+def _prepare(context: Context, clock: Clock) -> tuple[Plan, Position]:
+    product, database = context.product, context.store.database
+    with database.read() as connection:
+        network = serving_network(connection, product)
+    if network:
+        with context.publishing() as connection:
+            products.enrol(connection, product.name, [network.kind])
+    with database.read() as connection:
+        plan = make_plan(connection, product, clock)
+        streams = states.read_streams(connection, product.name)
+    roster = plan.standing.roster
+    slot = network.kind if network else next((name for name in reversed(roster) if name in _NETWORK_KINDS), None)
+    return plan, Position(plan.standing, streams, plan.steps, product.setup(roster, slot, context.device), network)
+
+
+def _follow(
+    context: Context, plan: Plan, position: Position, outcome: Outcome, report: Callable[[int, int], None] | None
+) -> None:
+    if plan.unused:
+        with context.publishing() as connection:
+            inputs.mark_blended(connection, context.product.name, plan.unused)
+        outcome.too_late += len({forecast.init_time for forecast in plan.unused})
+    if not plan.events:
+        return
+    cut = _cut_into_tiles(context.product)
+    # Statistics are pooled between batches, so they must be there before the first.
+    if len(cut) > 1 and (unready := [each for each in _streams(plan.events) if not position.is_ready(each)]):
+        Batch(context, position, [], unready).run(cut)
+    done = 0
+    for events in _batches(plan.events, context.product.domain.size, pooled_between=len(cut) > 1):
+        batch = Batch(context, position, events, _streams(events))
+        batch.run(cut)
+        outcome.runs += len(batch.issues)
+        outcome.rounds += len(batch.lessons)
+        done += len(events)
+        if report:
+            report(done, len(plan.events))
+
+
+def _streams(events: Sequence[Event]) -> list[Stream]:
+    return sorted({stream for event in events for stream in event.streams})
+
+
+def _batches(events: Sequence[Event], cells: int, *, pooled_between: bool) -> Iterator[list[Event]]:
+    """With `pooled_between`, no batch issues on a stream after it has learned on it."""
+    limit = min(_BATCH_STEPS, _BATCH_CELLS // cells)
+    batch: list[Event] = []
+    steps, learned = 0, set[Stream]()
+    for event in events:
+        stale = pooled_between and isinstance(event, Issue) and learned.intersection(event.streams)
+        if batch and (stale or steps > limit):
+            yield batch
+            batch, steps, learned = [], 0, set()
+        batch.append(event)
+        steps += len(event.streams)
+        learned.update(event.streams if isinstance(event, Lesson) else ())
+    yield batch
+
+
+def _cut_into_tiles(product: Product) -> list[Tile]:
+    domain = product.domain
+    places = sorted({place.cell for place in product.places})
+    patches = {cell: domain.patch(cell) for cell in places} if isinstance(domain, Grid) else {}
+    cut = []
+    for number, cells in enumerate(tiles(domain.size)):
+        start, stop = cells.start, cells.stop
+        parts = {cell: patch[(patch >= start) & (patch < stop)] - start for cell, patch in patches.items()}
+        own = tuple(cell for cell in places if start <= cell < stop)
+        cut.append(Tile(number, cells, own, {cell: part for cell, part in parts.items() if len(part)}))
+    return cut

@@ -1,0 +1,93 @@
+"""What each kind of job does. A duty returns a message if it did anything."""
+
+import logging
+import tempfile
+import threading
+from pathlib import Path
+
+from adaweather.errors import InputError, suggest
+from adaweather.store import feeds, jobs
+from adaweather.store.jobs import Job
+from adaweather.times import now, valid_time
+from workers.engine import intake
+from workers.engine.advance import advance
+from workers.engine.context import Context
+from workers.engine.plan import Clock, make_plan
+from workers.sources import open_source
+from workers.sources.source import Source
+
+log = logging.getLogger(__name__)
+
+
+class NotNowError(Exception):
+    """The job should go back into the queue, through no fault of its own."""
+
+
+class Duties:
+    def __init__(self, stopping: threading.Event) -> None:
+        self._stopping = stopping
+        self._sources: dict[tuple[str, str], Source] = {}
+
+    def perform(self, context: Context, job: Job) -> str | None:
+        duty = {"poll": self._poll, "advance": self._advance, "upload": self._upload}.get(job.kind)
+        if duty is None:
+            raise InputError(f"This AdaWeather has no job of the kind {job.kind!r}. Upgrade the worker.")
+        return duty(context, job)
+
+    def _poll(self, context: Context, job: Job) -> str | None:
+        product, name = context.product, job.arguments["source"]
+        if name not in product.settings.sources:
+            return None
+        # A source remembers the files that it has looked into, which makes the next poll cheap.
+        if (product.name, name) not in self._sources:
+            self._sources[product.name, name] = open_source(product, name)
+        fields = 0
+        for staged in intake.poll(context, name, self._sources[product.name, name]):
+            fields += staged.fields_new
+            for message in (*staged.problems, *staged.notes):
+                log.warning(message, extra={"product": product.name, "source": name})
+            self._yield_if_stopping()
+        return f"Took in {fields} fields." if fields else None
+
+    def _advance(self, context: Context, _: Job) -> str | None:
+        if _history_is_arriving(context):
+            raise NotNowError
+        outcome = advance(context, Clock(now()), report=lambda done, total: self._yield_if_stopping())
+        return outcome.summary() if outcome.runs or outcome.rounds else None
+
+    def _upload(self, context: Context, job: Job) -> str:
+        name, key = job.arguments["source"], job.arguments["key"]
+        if name not in (sources := context.product.settings.sources):
+            raise InputError(f"There is no expert {name!r}. {suggest(name, sources)}")
+        limit = context.settings.server.max_unpacked_mb * 2**20
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "upload")
+            path.write_bytes(context.store.objects.get(key))
+            try:
+                staged = intake.take_files(context, name, [path], max_unpacked_bytes=limit)
+            except InputError as error:
+                raise InputError(str(error).replace(str(path), "The upload")) from None
+        # Whoever polls the job may ask for the forecast as soon as it is done.
+        said = [staged.summary(), *staged.problems, *staged.notes, advance(context, Clock(now())).summary()]
+        return " ".join(said).replace(str(path), "The upload")
+
+    def _yield_if_stopping(self) -> None:
+        if self._stopping.is_set():
+            raise NotNowError
+
+
+def _history_is_arriving(context: Context) -> bool:
+    """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal."""
+    product = context.product
+    with context.store.database.read() as connection:
+        polls = [job for job in jobs.unfinished_jobs(connection, product.name) if job.kind == "poll"]
+        failing = feeds.failing_sources(connection, product.name)
+        if not any(_is_working(job) and job.arguments["source"] not in failing for job in polls):
+            return False
+        events = make_plan(connection, product, Clock(now())).events
+    return bool(events) and valid_time(events[0].turn.time, product.settings.leads[-1]) < now()
+
+
+def _is_working(poll: Job) -> bool:
+    """A poll that waits to be tried again has failed, and holds nothing up."""
+    return poll.state == "running" or (poll.state == "queued" and not poll.attempts)

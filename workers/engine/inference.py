@@ -1,0 +1,75 @@
+"""The active network's part in a run: its output is stored as one more expert's members."""
+
+import logging
+from dataclasses import dataclass, field
+
+from cachetools import LRUCache, cached
+from sqlalchemy import Connection
+
+from adaweather.errors import AdaWeatherError
+from adaweather.store import Store, registry
+from adaweather.store.arrays import ArrayRow, NewGroup
+from adaweather.store.registry import Registered
+from models.catalogue import METHODS
+from workers.engine.plan import Issue
+from workers.networks import Network, load_network
+from workers.product import Product
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Inference:
+    network: Registered | None = None
+    """The one that was meant to take part."""
+    rows: dict[int, ArrayRow] = field(default_factory=dict)
+    """By lead."""
+    notes: tuple[str, ...] = ()
+
+
+def serving_network(connection: Connection, product: Product) -> Registered | None:
+    """The active network, if the product's method takes its kind."""
+    active = registry.active_network(connection, product.name)
+    return active if active and METHODS[product.settings.method].network in ("any", active.kind) else None
+
+
+def infer(store: Store, product: Product, device: str | None, network: Registered | None, issue: Issue) -> Inference:
+    """Never fails for the network's sake: the run then goes out without it, and says so."""
+    wanted = METHODS[product.settings.method].network
+    if network is None:
+        return Inference(
+            notes=() if wanted in (None, "any") else (f"Issued without a network: no {wanted} is active.",)
+        )
+    if issue.init_time <= network.train_until:
+        return Inference()
+    try:
+        loaded = _load(store, product, device, network)
+        leads = [stream.lead_hours for stream in issue.streams]
+        return Inference(network, {lead: _predict(store, loaded, issue, lead) for lead in leads})
+    except Exception as error:
+        foreseen = isinstance(error, AdaWeatherError)
+        log.error("The network failed: %s", error, exc_info=not foreseen, extra={"product": product.name})
+        cause = error if foreseen else f"{type(error).__name__}. The worker's log has more."
+        return Inference(network, notes=(f"Issued without the {network.kind} network, which failed: {cause}",))
+
+
+def _identity(_: Store, product: Product, device: str | None, network: Registered) -> tuple:
+    return product.name, product.settings.model_dump_json(), device, network.path
+
+
+@cached(LRUCache(4), key=_identity)
+def _load(store: Store, product: Product, device: str | None, network: Registered) -> Network:
+    return load_network(registry.read_weights(store.objects, network), product, device)
+
+
+def _predict(store: Store, network: Network, issue: Issue, lead: int) -> ArrayRow:
+    product, init_time = network.product, issue.init_time
+    forecasts = [forecast for forecast in issue.forecasts if forecast.lead_hours == lead]
+    members = {forecast.expert: store.arrays.read(forecast.address, "members") for forecast in forecasts}
+    prediction = network.predict(members, init_time, lead)
+    group = NewGroup.under(f"{product.name}/members/{network.kind}", [(init_time, lead)], product.domain.size)
+    attributes = {"units": product.settings.variable.units, "components": list(prediction.experts)}
+    store.arrays.write(
+        group, [{"members": prediction.members, "weights": prediction.weights}], attributes | {"source": network.kind}
+    )
+    return ArrayRow(group.path, 0)

@@ -1,0 +1,134 @@
+"""Finds what is new at a product's sources, and takes it in."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+from adaweather.config.source import TRUTH
+from adaweather.errors import AdaWeatherError, InputError
+from adaweather.store import feeds, inputs, jobs
+from adaweather.store.database import ConflictError
+from adaweather.store.jobs import Request
+from adaweather.times import now
+from workers.engine.context import Context
+from workers.engine.ingest import Staged, stage
+from workers.sources import open_files
+from workers.sources.source import Source
+
+_LOOK_BACK = timedelta(days=3)
+"""How far before its newest run a remote expert is searched for runs that were late or half-published."""
+_PROBLEMS_KEPT = 5
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The times of a source that have not been read as they now are, with their fingerprints."""
+
+    source: Source
+    fingerprints: Mapping[datetime, str]
+
+    def between(self, first: datetime, last: datetime) -> "Offer":
+        return Offer(self.source, {time: mark for time, mark in self.fingerprints.items() if first <= time <= last})
+
+
+def find_new(context: Context, name: str, source: Source, since: datetime | None, until: datetime | None) -> Offer:
+    settings = context.product.settings
+    if settings.simulated:
+        # A simulation knows its own future, which must arrive in its time.
+        until = min(until or now(), now())
+    available = source.available(since, until)
+    # Another way of reading the same file gives other data.
+    reading = settings.sources[name].model_dump_json(include={"read", "table", "leads"}) + str(settings.leads)
+    suffix = hashlib.sha256(reading.encode()).hexdigest()[:8]
+    with context.store.database.read() as connection:
+        seen = feeds.read_seen(connection, context.product.name, name, since)
+    marks = {time: f"{mark}/{suffix}" for time, mark in sorted(available.items())}
+    return Offer(source, {time: mark for time, mark in marks.items() if seen.get(time) != mark})
+
+
+def take_offers(context: Context, offers: Mapping[str, Offer], *, then: Sequence[Request] = ()) -> list[Staged]:
+    """Take in all of the offers or none, and queue the jobs `then` if anything was new."""
+    product = context.product
+    sources, times = [offer.source for offer in offers.values()], [list(o.fingerprints) for o in offers.values()]
+    while True:
+        results = list(context.executor.map(partial(stage, context.store, product), offers, sources, times))
+        with suppress(ConflictError), context.publishing() as connection:
+            for staged, offer in zip(results, offers.values(), strict=True):
+                staged.commit(connection, product.name)
+                # A bad file stays bad until it changes, but a bad download deserves another try.
+                if offer.source.is_local or not staged.problems:
+                    feeds.mark_seen(connection, product.name, staged.source, offer.fingerprints)
+                if offer.fingerprints:
+                    feeds.record_check(connection, product.name, staged.source, refused=summarise(staged.problems))
+            for request in then if any(staged.fields_new for staged in results) else ():
+                jobs.enqueue(connection, request)
+            return results
+
+
+def poll(context: Context, name: str, source: Source) -> Iterator[Staged]:
+    """Take in what is new at one source, a piece at a time. A source that fails is recorded, not raised."""
+    product = context.product
+    # Files that were copied together should be blended together, so the other folders get a look first.
+    watched = [other for other, settings in product.settings.sources.items() if settings.is_on_disk and other != name]
+    then = [*(Request.poll(product.name, other) for other in watched), Request.advance(product.name)]
+    try:
+        offer = find_new(context, name, source, _poll_since(context, name, source), None)
+        error = summarise(source.problems)
+    except AdaWeatherError as failure:
+        offer, error = Offer(source, {}), str(failure)
+    with context.publishing() as connection:
+        feeds.record_check(connection, product.name, name, error=error)
+    pieces = [offer] if source.is_local else [offer.between(time, time) for time in offer.fingerprints]
+    for piece in pieces if offer.fingerprints else ():
+        yield from take_offers(context, {name: piece}, then=then)
+
+
+def take_files(
+    context: Context, name: str, paths: Sequence[str | Path], *, max_unpacked_bytes: int | None = None
+) -> Staged:
+    """Take in files that were handed over. A limit on their size also marks them as untrusted."""
+    product = context.product
+    untrusted = max_unpacked_bytes is not None
+    source = open_files(product, name, paths, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
+    times = list(source.available())
+    unlisted = list(source.problems)
+    while True:
+        staged = stage(context.store, product, name, source, times)
+        staged.problems, staged.notes = [*unlisted, *staged.problems], list(source.notes)
+        if not staged.fields_read:
+            raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
+        with suppress(ConflictError), context.publishing() as connection:
+            staged.commit(connection, product.name)
+            jobs.enqueue(connection, Request.advance(product.name))
+            return staged
+
+
+def summarise(problems: Sequence[str]) -> str | None:
+    distinct = list(dict.fromkeys(problems))
+    more = [f"And {len(distinct) - _PROBLEMS_KEPT} more."] if len(distinct) > _PROBLEMS_KEPT else []
+    return "\n".join([*distinct[:_PROBLEMS_KEPT], *more]) or None
+
+
+def _poll_since(context: Context, name: str, source: Source) -> datetime | None:
+    product = context.product
+    if source.is_local:
+        return product.settings.start
+    with context.store.database.read() as connection:
+        newest = feeds.newest_seen(connection, product.name, name)
+        first_run = inputs.first_init_time(connection, product.name) or product.settings.start
+    if name != TRUTH:
+        return newest - _LOOK_BACK if newest else product.settings.start
+    if newest is None or first_run is None:
+        return first_run
+    return max(first_run, newest - context.settings.retention.corrections)
+
+
+def _nothing_fits(context: Context, name: str) -> str:
+    settings = context.product.settings
+    wanted = f"runs at {list(settings.cycles)} h UTC with leads of {list(settings.leads)} h"
+    wanted = f"values at the valid times of {wanted}" if name == TRUTH else wanted
+    return f"Nothing was found for {context.product.name!r}, which takes {wanted}. `adaweather inspect` shows a file."

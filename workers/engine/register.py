@@ -1,0 +1,92 @@
+"""Brings the store into line with a product's configuration, or refuses a change that would void its state."""
+
+from contextlib import suppress
+
+from sqlalchemy import Connection
+
+from adaweather.config.product import ProductSettings
+from adaweather.config.source import TRUTH
+from adaweather.domain import Domain, Stations
+from adaweather.errors import InputError, suggest
+from adaweather.store import Store, feeds, inputs, products, states
+from adaweather.store.database import ConflictError
+from adaweather.store.products import Description, Terms
+from models.catalogue import METHODS
+from workers.product import Product
+from workers.sources import load_product, open_source
+
+
+def register(store: Store, name: str, settings: ProductSettings) -> Product:
+    if settings.method not in METHODS:
+        raise InputError(
+            f"products.{name}.method: {settings.method!r} cannot be served. {suggest(settings.method, METHODS)}"
+        )
+    product = load_product(name, settings)
+    description = _describe(product)
+    while True:
+        with suppress(ConflictError), store.database.write() as connection:
+            _reconcile(store, connection, product, description)
+            products.enrol(connection, name, list(settings.experts))
+            return product
+
+
+def _describe(product: Product) -> Description:
+    settings = product.settings
+    terms = {}
+    for name, configured in settings.sources.items():
+        source = open_source(product, name)
+        terms[name] = Terms(licence=configured.licence or source.licence, credit=configured.credit or source.credit)
+    copied = ("variable", "leads", "cycles", "interval", "deadline", "method", "simulated")
+    return Description(
+        title=settings.title or product.name,
+        truth_delay=settings.truth.delay,
+        truth=terms.pop(TRUTH),
+        experts=terms,
+        places=product.places,
+        **{key: getattr(settings, key) for key in copied},
+    )
+
+
+def _reconcile(store: Store, connection: Connection, product: Product, description: Description) -> None:
+    name = product.name
+    generation = products.read_generations(connection).get(name)
+    if generation is None:
+        products.add_product(connection, name, description, product.domain)
+        store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
+        return
+    stored, domain = products.read_description(connection, name), products.read_domain(connection, name)
+    packed = products.pack_domain(product.domain)
+    if change := _voiding_change(connection, product, stored, domain):
+        raise InputError(
+            f"The store holds {name!r} with {change}, and what it has learned does not carry over. Undo the change, "
+            "or give the product a new name and run `adaweather replay`: the old one's data stay as they are."
+        )
+    if not _same_cells(domain, product.domain) or stored.variable != description.variable:
+        feeds.forget_seen(connection, name)
+        store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
+    if stored != description or products.pack_domain(domain) != packed:
+        products.change_product(
+            connection, name, generation, description=description.model_dump(mode="json"), domain=packed
+        )
+
+
+def _voiding_change(connection: Connection, product: Product, stored: Description, domain: Domain) -> str | None:
+    name, settings = product.name, product.settings
+    if inputs.first_init_time(connection, name) or inputs.newest_truth_time(connection, name):
+        if stored.variable != settings.variable:
+            old = ", ".join(map(str, stored.variable.model_dump(exclude_none=True).values()))
+            return f"another variable ({old})"
+        if not _same_cells(domain, product.domain):
+            kind = "list of stations" if isinstance(domain, Stations) else "grid"
+            return f"another {kind} ({domain.size} cells within {list(domain.bbox)})"
+    for state in states.read_streams(connection, name).values():
+        if METHODS[state.method].target != METHODS[settings.method].target:
+            return f"another method ({state.method})"
+    return None
+
+
+def _same_cells(one: Domain, other: Domain) -> bool:
+    """A station keeps its state when its name, position or height is put right."""
+    if isinstance(one, Stations) or isinstance(other, Stations):
+        return isinstance(one, Stations) and isinstance(other, Stations) and one.ids == other.ids
+    return one.rows.tolist() == other.rows.tolist() and one.columns.tolist() == other.columns.tolist()

@@ -1,0 +1,80 @@
+"""Runs the history of a product's sources through the store, in order, a window of time at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from adaweather.config.source import TRUTH
+from adaweather.errors import InputError
+from adaweather.store import feeds
+from adaweather.times import now
+from workers.engine.advance import Outcome, advance
+from workers.engine.context import Context
+from workers.engine.intake import Offer, find_new, summarise, take_offers
+from workers.engine.plan import Clock
+from workers.sources import open_source
+
+_WINDOW_CELLS = 2**19
+_WINDOW_RUNS = 512
+_REMOTE_WINDOW_RUNS = 2
+_EARLIEST, _LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+
+
+@dataclass
+class Replay:
+    """Lists the sources when it is made. What an earlier replay has published is not done again."""
+
+    context: Context
+    since: datetime | None = None
+    until: datetime | None = None
+    """Runs that start later are left out, and so is truth that becomes known later."""
+    offers: dict[str, Offer] = field(init=False, default_factory=dict)
+    problems: list[str] = field(init=False, default_factory=list)
+    notes: list[str] = field(init=False, default_factory=list)
+
+    def __post_init__(self) -> None:
+        product = self.context.product
+        since = self.since or product.settings.start
+        sources = {name: open_source(product, name) for name in product.settings.sources}
+        for name, source in sources.items():
+            if since is None and not source.is_local and name != TRUTH:
+                self.notes.append(f"{name}: only recent runs are read. Give --from DATE to warm the weights on more.")
+            first = since if name != TRUTH or source.is_local else since or min(self._init_times(), default=None)
+            last = self.until and self.until - product.settings.truth.delay if name == TRUTH else self.until
+            self.offers[name] = find_new(self.context, name, source, first, last)
+            self.problems += source.problems
+            with self.context.publishing() as connection:
+                feeds.record_check(connection, product.name, name, error=summarise(source.problems))
+        if self.problems and not any(offer.fingerprints for offer in self.offers.values()):
+            raise InputError(summarise(self.problems))
+
+    def download_bytes(self) -> int:
+        return sum(offer.source.download_bytes(list(offer.fingerprints)) for offer in self.offers.values())
+
+    def run(self, report: Callable[[int, int], None] = lambda done, total: None) -> Outcome:
+        init_times, size = self._init_times(), self._window_runs()
+        outcome, first = Outcome(), _EARLIEST
+        for done in range(size, len(init_times), size):
+            last = init_times[done - 1]
+            self._window(first, last, last, outcome)
+            first = last + datetime.resolution
+            report(done, len(init_times))
+        self._window(first, _LATEST, self.until, outcome)
+        report(len(init_times), len(init_times))
+        return outcome
+
+    def _window(self, first: datetime, last: datetime, horizon: datetime | None, outcome: Outcome) -> None:
+        offers = {name: offer.between(first, last) for name, offer in self.offers.items()}
+        for staged in take_offers(self.context, offers):
+            self.problems += staged.problems
+            self.notes += staged.notes
+        advance(self.context, Clock(now(), replaying=True, horizon=horizon), outcome)
+
+    def _init_times(self) -> list[datetime]:
+        return sorted({time for name, offer in self.offers.items() if name != TRUTH for time in offer.fingerprints})
+
+    def _window_runs(self) -> int:
+        if not all(offer.source.is_local for offer in self.offers.values()):
+            return _REMOTE_WINDOW_RUNS
+        product = self.context.product
+        return max(1, min(_WINDOW_RUNS, _WINDOW_CELLS // (product.domain.size * len(product.settings.leads))))

@@ -1,0 +1,117 @@
+"""Claims jobs from the queue, and keeps each one's lease alive while it runs."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+
+from sqlalchemy import Connection
+
+from adaweather.errors import AdaWeatherError, InputError
+from adaweather.store import jobs
+from adaweather.store.jobs import Job, LeaseLostError
+from workers.engine.context import Context
+from workers.engine.duties import Duties, NotNowError
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.25
+_OUTAGE_SECONDS = 2.0
+_GRACE_SECONDS = 8.0
+_POSTPONEMENT = timedelta(seconds=0.5)
+# Polls mostly wait, and a slow feed must not hold up the others. All else already fills the cores.
+_POLLS_AT_ONCE = 8
+_DEATHS_PER_ATTEMPT = 4
+"""A worker's death seldom is the job's fault, so it counts for less than a failure."""
+
+
+class Worker:
+    def __init__(self, contexts: Mapping[str, Context], stopping: threading.Event) -> None:
+        self._contexts, self._stopping = contexts, stopping
+        first = next(iter(contexts.values()))
+        self._database, self._settings = first.store.database, first.settings.worker
+        self._duties = Duties(stopping)
+        self._running: dict[threading.Thread, Job] = {}
+        self._renewed_at = time.monotonic()
+
+    def run(self) -> None:
+        """Until `stopping` is set. It outlasts an outage of the database."""
+        log.info("The worker has started")
+        pause = 0.0
+        while not self._stopping.wait(pause):
+            self._running = {thread: job for thread, job in self._running.items() if thread.is_alive()}
+            try:
+                self._renew_leases()
+                self._start_due_jobs()
+                pause = _IDLE_SECONDS
+            except AdaWeatherError as error:
+                log.error("Cannot reach the queue: %s", error)
+                pause = _OUTAGE_SECONDS
+        self._hand_back()
+        log.info("The worker has stopped")
+
+    def _start_due_jobs(self) -> None:
+        with self._database.read() as connection:
+            due = jobs.due_jobs(connection, list(self._contexts))
+        for candidate in due:
+            if self._has_room_for(candidate):
+                with self._database.write() as connection:
+                    job = jobs.claim(connection, candidate.id, self._settings.lease)
+                if job:
+                    thread = threading.Thread(target=self._attempt, args=(job,), name=job.id, daemon=True)
+                    self._running[thread] = job
+                    thread.start()
+
+    def _has_room_for(self, job: Job) -> bool:
+        alike = [other for other in self._running.values() if (other.kind == "poll") == (job.kind == "poll")]
+        return len(alike) < (_POLLS_AT_ONCE if job.kind == "poll" else 1) and all(job.id != each.id for each in alike)
+
+    def _renew_leases(self) -> None:
+        if time.monotonic() - self._renewed_at > self._settings.lease.total_seconds() / 4:
+            for job in self._running.values():
+                self._if_held(partial(jobs.renew, job=job, lease=self._settings.lease))
+            self._renewed_at = time.monotonic()
+
+    def _attempt(self, job: Job) -> None:
+        try:
+            self._if_held(self._perform(job))
+        except AdaWeatherError as error:
+            log.error("Cannot record the job's end, so it will run again: %s", error, extra={"job": job.id})
+
+    def _perform(self, job: Job) -> Callable[[Connection], None]:
+        """Returns the change that records how the job ended."""
+        about, started = {"job": job.id, "attempt": job.attempts}, time.monotonic()
+        if job.attempts > _DEATHS_PER_ATTEMPT * self._settings.attempts and job.message is None:
+            return partial(jobs.fail, job=job, message="Its workers keep dying. Check their memory.", final=True)
+        fence = partial(jobs.renew, job=job, lease=self._settings.lease)
+        try:
+            message = self._duties.perform(replace(self._contexts[job.product], fence=fence), job)
+        except NotNowError:
+            return partial(jobs.postpone, job=job, wait=_POSTPONEMENT)
+        except Exception as error:
+            foreseen = isinstance(error, AdaWeatherError)
+            message = str(error) if foreseen else f"{type(error).__name__}: {error}"
+            log.error("The job failed: %s", message, exc_info=not foreseen, extra=about)
+            final = job.attempts >= self._settings.attempts or (job.kind == "upload" and isinstance(error, InputError))
+            return partial(jobs.fail, job=job, message=message, final=final)
+        if message:
+            log.info(message, extra=about | {"seconds": round(time.monotonic() - started, 3)})
+        return partial(jobs.finish, job=job, message=message)
+
+    def _hand_back(self) -> None:
+        """Jobs stop at their next publication. One that takes too long is given up, and can publish no more."""
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread, job in self._running.items():
+            thread.join(max(0, deadline - time.monotonic()))
+            if thread.is_alive():
+                self._if_held(partial(jobs.postpone, job=job, wait=timedelta(0)))
+
+    def _if_held(self, change: Callable[[Connection], None]) -> None:
+        try:
+            with self._database.write() as connection:
+                change(connection)
+        except LeaseLostError as error:
+            log.debug("%s", error)
