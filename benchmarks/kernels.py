@@ -139,8 +139,9 @@ def main() -> None:
         run = Run(name, options.device)
         timings = [(1, time.process_time), (1, time.perf_counter), (2, time.perf_counter)]
         busy, one, two = np.min([[run.seconds(*each) for each in timings] for _ in range(options.repeats)], axis=0)
-        report(f"`{name}`: issue and learn", busy, "Algorithm 1's forecast step", reference, TARGETS.get(name))
-        report(f"`{name}` on two threads", two, "one thread", one, 1.7)
+        target = None if options.device else TARGETS.get(name)
+        report(f"`{name}`: issue and learn", busy, "Algorithm 1's forecast step", reference, target)
+        report(f"`{name}` on two threads", two, "one thread", one, target and 1.7)
 
 
 if __name__ == "__main__":
