@@ -1,10 +1,68 @@
 """Settings that decide what a table of station readings leaves open."""
 
-from datetime import timedelta
+import codecs
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
 
 from adaweather.config.base import Duration, Section
 
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Role = Literal[
+    "station", "name", "latitude", "longitude", "elevation",
+    "time", "valid_time", "init_time", "lead", "year", "month", "day", "hour", "minute", "time_zone",
+    "member", "quantile", "expert", "element", "units",
+]  # fmt: skip
+
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+def parse_zone(text: str) -> tzinfo | None:
+    """UTC, an offset or a region such as Asia/Kolkata. None for anything else, such as IST, which is three zones."""
+    if text.lower() in {"z", "ut", "utc", "gmt"}:
+        return UTC
+    if match := _OFFSET.fullmatch(text):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(text) if "/" in text else None
+    except (KeyError, ValueError, OSError):
+        return None
+
 
 class TableOptions(Section):
-    window: Duration = timedelta(minutes=30)
+    window: Duration = Field(default=timedelta(minutes=30), le=timedelta(hours=12))
     """How far from a valid time a reading may be and still count for it."""
+    time_zone: str | None = None
+    """Of the times that carry no offset of their own."""
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[str | float, ...] = ()
+    """Marks for a missing value, besides the usual ones."""
+    columns: dict[Role, str] = Field(default_factory=dict)
+    """The headings of columns that are not recognised by name."""
+    station: str | None = None
+    """The station of a table that names none."""
+    duplicates: Literal["refuse", "first", "last"] | None = None
+    """Which to keep of two different values for one station and time."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _check_zone(cls, zone: str | None) -> str | None:
+        if zone is not None and parse_zone(zone) is None:
+            raise ValueError('write a time zone as "UTC", "+05:30" or "Asia/Kolkata".')
+        return zone
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(encoding or "utf-8").name)
+        except LookupError:
+            raise ValueError('name an encoding such as "utf-8", "cp1252" or "gbk".') from None
+        return encoding
