@@ -13,6 +13,7 @@ from workers.readers.tables.headings import Heading, names_of
 from workers.readers.tables.request import Readings, Request
 from workers.readers.tables.sheet import Row, Sheet, text_sheet
 from workers.readers.tables.stations import station_key
+from workers.readers.tables.unpacking import whole
 
 FAILED_CHECKS = ["2", "3", "6", "7"]
 """NOAA's quality codes for a suspect or erroneous value."""
@@ -59,10 +60,10 @@ _NETWORKS = (
 
 def read_any_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Readings:
     sheet = _below_poi_header(sheet)
-    headed = {text.casefold() for heading in sheet.headings for text in (heading.text, heading.outside_brackets)}
     for network in _NETWORKS:
-        if all(name.casefold() in headed for name in network.signature):
+        if all(any(heading.is_called(name) for heading in sheet.headings) for name in network.signature):
             return _read_network(network, sheet, request)
+    headed = {text.casefold() for text in sheet.texts}
     if headed & {"date", "unixtime"} and headed & {"leadtime", "offset"} and headed & {"obs", "fcst"}:
         return _read_verif(sheet, request)
     return read_sheet(sheet, request, default_station)
@@ -94,7 +95,7 @@ def _read_network(network: Network, sheet: Sheet, request: Request) -> Readings:
 
 
 def drop_failed(readings: Readings, codes: pd.Series, request: Request) -> None:
-    failed = codes.isin(FAILED_CHECKS).to_numpy() & readings.rows["value"].notna()
+    failed = codes.map(whole).isin(FAILED_CHECKS).to_numpy() & readings.rows["value"].notna()
     if failed.any():
         request.notes.append(f"Left out {failed.sum()} readings that NOAA flags as suspect or erroneous.")
         readings.rows = readings.rows[~failed]
@@ -105,7 +106,7 @@ def _below_poi_header(sheet: Sheet) -> Sheet:
     lines = [*sheet.preamble, *("\t".join(cells) for cells in (sheet.texts, *sheet.sample[:2]))]
     if not any(line.casefold().startswith("surface observations") for line in lines):
         return sheet
-    station = next((match[1] for line in lines if (match := re.match(r"(\w+)\tunit", line, re.IGNORECASE))), "")
+    station = next((match[1] for line in lines if (match := re.match(r"(\w{4,5})\t.*Grad C", line, re.IGNORECASE))), "")
     headings, start = sheet.headings, 0
     for line, cells in sheet.rows():
         if cells and cells[0].strip().casefold() == "datum":

@@ -22,7 +22,9 @@ Row = tuple[int, list[str]]
 _SEPARATORS = ",;\t| "
 _HEAD_ROWS = 200
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d{1,2} [^\W\d]{3,9} \d{4}|\d{4}年")
-_SUMMARY = re.compile(r"(grand )?(totals?|summe?|gesamt|mean|average|avg|mittel(wert)?|m(in|ax)(imum)?|count)\W*", re.I)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|summe?|gesamt|mean|average|avg|mittel(wert)?|m(in|ax)(imum)?|count)\W*", re.IGNORECASE
+)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
@@ -148,8 +150,12 @@ def text_sheet(text: str, options: TableOptions) -> Sheet:
         raise InputError("It holds HTML, XML or JSON, not a table. Download it again, or export it as CSV.")
     head = "\n".join(text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS])
     heads = {separator: list(_split(head, separator, strict=False)) for separator in _SEPARATORS}
-    marked = [separator for separator in _SEPARATORS[:-1] if _is_regular(heads[separator])]
-    separator = max(marked or _SEPARATORS, key=lambda separator: _find_header(heads[separator], options)[0])
+    scores = {separator: _find_header(head, options)[0] for separator, head in heads.items()}
+    # Headings hold spaces, so a space separates only where nothing else does.
+    marked = [separator for separator in _SEPARATORS[:-1] if scores[separator][0] or scores[separator][1] > 3]
+    separator = max(
+        marked or _SEPARATORS, key=lambda separator: (scores[separator], separator != " " and separator in head)
+    )
     sheet = _sheet("", heads[separator], partial(_split, text, separator), options)
     if separator == " ":
         sheet.rows = partial(_aligned, sheet.rows, len(sheet.headings))
@@ -198,20 +204,15 @@ def _aligned(rows: Callable[[], Iterator[Row]], width: int) -> Iterator[Row]:
         yield line, cells
 
 
-def _is_regular(head: Sequence[Row]) -> bool:
-    widths = [len(cells) for _, cells in head if any(cells) and not cells[0].startswith("#")]
-    return 2 * sum(width > 1 for width in widths) > len(widths)
-
-
-def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[int, int], int]:
+def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[bool, int, int], int]:
     """The score and position of the row that reads most like a header."""
-    best, position, last_words = (0, 0), 0, 0
+    best, position, last_words = (False, 0, 0), 0, 0
     for index, (_, cells) in enumerate(head):
         filled = [tidy(cell) for cell in cells if cell.strip()]
         if len(filled) < 2 or filled[0].endswith(":") or filled[0].startswith("#DEBUG"):
             continue
         if any(_DATE.match(cell) for cell in filled):
-            if best == (0, 0):
+            if not best[1]:
                 position = last_words
             continue
         last_words = index
@@ -220,9 +221,11 @@ def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[int,
             2 * (bool(heading.ranked_role) or heading.text in options.columns.values()) or heading.is_weather
             for heading in worded
         )
-        fits = any(len(below) >= len(filled) for _, below in head[index + 1 : index + 4]) or index + 1 == len(head)
-        if known and fits and (known, len(filled)) > best:
-            best, position = (known, len(filled)), index
+        fits = any(
+            len(below) > max(1, len(filled) // 2) for _, below in head[index + 1 : index + 4]
+        ) or index + 1 == len(head)
+        if known and (fits, known, len(filled)) > best:
+            best, position = (fits, known, len(filled)), index
     return best, position
 
 

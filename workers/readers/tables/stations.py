@@ -12,7 +12,7 @@ from adaweather.errors import InputError
 from workers.readers.tables.headings import fold
 from workers.readers.tables.numbers import Numbers
 from workers.readers.tables.sheet import Sheet, fault, text_sheet, workbook_sheets
-from workers.readers.tables.unpacking import decode, is_workbook, tidy
+from workers.readers.tables.unpacking import decode, is_foreign_code_page, is_workbook, tidy, whole
 
 STATION_ROLES: tuple[Role, ...] = ("station", "name", "latitude", "longitude", "elevation")
 _METRES_PER_FOOT = 0.3048
@@ -35,7 +35,7 @@ def station_ids(cells: dict[Role, pd.Series]) -> pd.Series | None:
         return positions if positions.nunique() > 1 else None
     if (ids == "").any():
         raise fault(ids, ids == "", "is empty. Give every row its station.")
-    spellings = {station_key(name): name for name in reversed(ids.unique())}
+    spellings = {station_key(name): whole(name) for name in reversed(ids.unique())}
     return ids.map({name: spellings[station_key(name)] for name in ids.unique()}).astype(object)
 
 
@@ -70,6 +70,8 @@ def read_stations(path: str | Path) -> Stations:
 
 
 def _parse_stations(data: bytes) -> Stations:
+    if not is_workbook(data) and is_foreign_code_page(data):
+        raise InputError("Its names are in a code page that cannot be told for sure. Save it as UTF-8.")
     options = TableOptions()
     sheets = workbook_sheets(data, options) if is_workbook(data) else [text_sheet(decode(data, None, []), options)]
     sheet = next((sheet for sheet in sheets if sheet.role("latitude")), sheets[0])

@@ -12,13 +12,16 @@ from adaweather.errors import InputError
 from workers.readers.tables.dates import cell_zone, month_number, parse_stamps
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
+from workers.readers.tables.unpacking import whole
 
 _CLOCK_ONLY = re.compile(
-    r"\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[^\d./-].*|(?<=:\d\d)-[\d:]+)?|\d{1,4} ?([ap]m|z|utc|h)?", re.IGNORECASE
+    r"\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[a-z]+)*( ?[-+][\d:]+)?|\d{1,4} ?([ap]m|z|utc|h)?", re.IGNORECASE
 )
 _NAMED_ZONE = re.compile(r"(?:utc|gmt) ?[-+]\d[\d:]*|(?-i:[A-Z][a-z]+(?:/[A-Z][\w-]+)+)|[-+]\d\d:\d\d", re.IGNORECASE)
 _UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?![a-z])|[ _(]z\)?$|^dateutc$", re.IGNORECASE)
-_LOCAL = re.compile(r"(?<![a-z])(lo[ck]al|ortszeit|lt|[ilecmpbjk][sd]t|ae[sd]t|[cmew]es?[tz](?<!west))(?![a-z])", re.I)
+_LOCAL = re.compile(
+    r"(?<![a-z])(lo[ck]al|ortszeit|lt|[ilecmpbjk][sd]t|ae[sd]t|[cmew]es?[tz](?<!west))(?![a-z])", re.IGNORECASE
+)
 _LOCAL_IN_TITLE = re.compile(r"(?i:local (standard )?time|ortszeit)|\b([ILECMPBJK][SD]T|AE[SD]T|[CM]ES?[TZ])\b")
 _LEAD = re.compile(r"(?:t?\+|f|pt)?(\d+(?:[.,]\d+)?) ?([a-z]*)|(?:(\d+) days?,? )?(\d+):00(?::00)?")
 _HOURS_PER = {"h": 1, "hr": 1, "hour": 1, "d": 24, "day": 24, "min": 1 / 60, "minute": 1 / 60, "second": 1 / 3600}
@@ -36,9 +39,9 @@ class Stamp:
 
     def text(self, cells: Cells) -> pd.Series:
         parts = [cells[heading] for heading in self.date]
-        text = parts[0]
+        text = map_distinct(parts[0], whole)
         if len(parts) == 3:
-            year, month, day = (map_distinct(part, _whole) for part in parts)
+            year, month, day = (map_distinct(part, whole) for part in parts)
             text = year + "-" + map_distinct(month, month_number) + "-" + day
         if self.clock:
             # A spreadsheet's date comes with a midnight of its own.
@@ -46,17 +49,13 @@ class Stamp:
         return text.rename(" + ".join(heading.text for heading in (*self.date, *self.clock)))
 
     def _clock(self, cells: Cells) -> pd.Series:
-        hour, *minute = (map_distinct(cells[heading], _whole) for heading in self.clock)
+        hour, *minute = (map_distinct(cells[heading], whole) for heading in self.clock)
         if (hour == "").any():
             raise fault(hour, hour == "", "is empty. Give every row its date and time.")
         if minute:
             return hour + ":" + map_distinct(minute[0], lambda cell: cell.zfill(2))
         as_hhmm = any(cell.isdigit() and len(cell) > 2 for cell in hour.unique())
-        return map_distinct(hour, lambda cell: cell.zfill(4)) if as_hhmm else hour
-
-
-def _whole(cell: str) -> str:
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
+        return map_distinct(hour, lambda cell: cell.zfill((4 if as_hhmm else 2) * cell.isdigit()))
 
 
 class Timing:
@@ -126,14 +125,16 @@ class Timing:
         if hour is None or (role != "init_time" and sheet.role("init_time") and hour.words[0] != "hour"):
             return ()
         minute = sheet.role("minute") or sheet.find("min")
-        return (hour, minute) if minute and all(map(str.isdigit, sheet.examples(minute))) else (hour,)
+        if minute and (sheet.role("minute") or minute.index == hour.index + 1):  # elsewhere, "min" is a minimum
+            return hour, minute
+        return (hour,)
 
     def _unnamed_stamp(self) -> Stamp | None:
         dated = [heading for heading in self._sheet.headings if self._sheet.holds_dates(heading)]
         return Stamp((dated[0],), self._clock_columns("time")) if len(dated) == 1 else None
 
     def _is_clock(self, heading: Heading) -> bool:
-        return all(_CLOCK_ONLY.fullmatch(_whole(cell)) for cell in self._sheet.examples(heading)[:20])
+        return all(_CLOCK_ONLY.fullmatch(whole(cell)) for cell in self._sheet.examples(heading)[:20])
 
     def _has_clock(self, heading: Heading) -> bool:
         cells = self._sheet.examples(heading)

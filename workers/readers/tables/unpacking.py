@@ -68,13 +68,19 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def is_foreign_code_page(data: bytes) -> bool:
+    """Western accents come one at a time. Runs of bytes that are not UTF-8 are another script."""
+    strays = data.decode("utf-8", errors="surrogateescape")
+    return not _marked_encoding(data) and bool(re.search("[\udc80-\udcff](?:.?[\udc80-\udcff]){3}", strays))
+
+
 def _decode_legacy(data: bytes) -> tuple[str, str]:
-    # Western text has its accents one at a time. Statistics are needed, and reliable, only for other scripts.
-    if re.search(rb"[\x80-\xff]{4}", data):
+    if is_foreign_code_page(data):
         from charset_normalizer import from_bytes
 
         lines = b"\n".join(dict.fromkeys(re.findall(rb"[^\n,;\t]*[\x80-\xff][^\n,;\t]*", data[:1_000_000])))
-        if match := from_bytes(lines, cp_isolation=["cp1251", "gb18030", "cp932", "cp949", "cp1253", "big5"]).best():
+        pages = ["cp1251"] if re.search(rb"[ (\[]\xb0[CF]", data) else ["cp1251", "gb18030", "cp932", "cp949", "big5"]
+        if match := from_bytes(lines, cp_isolation=pages).best():
             return data.decode(match.encoding, errors="replace"), match.encoding
     # Keeps the UTF-8 around a stray byte.
     text = data.decode("utf-8", errors="surrogateescape")
@@ -88,6 +94,11 @@ def tidy(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
     cell = " ".join(cell.split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def whole(cell: str) -> str:
+    """Without the ".0" that a whole number gains in a column of floats."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
 
 
 def read_workbook(data: bytes) -> dict[str, list[list[str]]]:

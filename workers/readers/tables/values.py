@@ -15,7 +15,9 @@ from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, map_distinct
 
 _SENTINELS = [-99999, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, 9999, 9999.9, 99999, 999.9]
-_UNIT_IN_TITLE = re.compile(r"[(\[](.+?)[)\]]|(° ?[CF]\b|\b(?:deg(?:rees?)? ?[CF]|celsius|fahrenheit|kelvin)\b)", re.I)
+_UNIT_IN_TITLE = re.compile(
+    r"[(\[](.+?)[)\]]|(° ?[CF]\b|\b(?:deg(?:rees?)? ?[CF]|celsius|fahrenheit|kelvin)\b)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
