@@ -1,8 +1,56 @@
 """Settings that decide what a file leaves open."""
 
-from adaweather.config.base import Section
+import re
+from datetime import timedelta
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from adaweather.config.base import Duration, Location, Section
+
+Holds = Literal["values", "mean", "spread", "quantiles"]
+Statistic = Literal["point", "mean", "sum", "maximum", "minimum"]
 
 
 class FileOptions(Section):
     variable: str | None = None
+    """The name of the variable, GRIB parameter or column."""
     units: str | None = None
+    holds: Holds | None = None
+    statistic: Statistic | None = None
+    period: Duration | Literal["run"] | None = None
+    """What the statistic is taken over, or "run" for a total since the start of the run."""
+    select: dict[str, str | int | float] = Field(default_factory=dict)
+    """The value to take along each further dimension, or that a GRIB key must have."""
+
+    init_time: str | None = None
+    lead_time: str | None = None
+    valid_time: str | None = None
+    member: str | None = None
+    latitude: str | None = None
+    longitude: str | None = None
+    station: str | None = None
+    """These seven name the file's coordinates."""
+
+    lead_units: Literal["seconds", "minutes", "hours", "days"] | None = None
+    lead: Duration | None = None
+    """The lead of a file that has valid times only, or init times only."""
+    max_lead: Duration = timedelta(0)
+    """The longest forecast that may stand in for the truth."""
+    member_in_name: str | None = None
+    """A regular expression whose group is the member, where only the file's name tells members apart."""
+
+    orography: Location | None = None
+    """A file with the height of the model's ground, where the forecast files lack it."""
+    lapse_rate: float = Field(default=0.0065, ge=0, le=0.02)
+    """Kelvin per metre by which temperature is corrected for height. 0 turns the correction off."""
+
+    @field_validator("member_in_name")
+    @classmethod
+    def _check_pattern(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is None or re.compile(pattern).groups == 1:
+                return pattern
+        except re.error:
+            pass
+        raise ValueError("write a regular expression with one group, such as 'mem(\\d+)'.")

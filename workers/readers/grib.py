@@ -1,0 +1,266 @@
+"""GRIB 1 and 2, message by message through ecCodes. Nothing is written beside the data."""
+
+import mmap
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from adaweather.config.reading import Holds, Statistic
+from adaweather.errors import InputError, require, suggest
+from workers.readers import names
+from workers.readers.block import Block, Member, Request, refusing_damage, to_seconds
+from workers.readers.cf_places import GRAVITY
+from workers.readers.geometry import Geometry, Window, cut
+from workers.readers.grids import Axes
+from workers.readers.meshes import from_positions
+from workers.readers.untrusted import Guard
+
+Fetch = Callable[[], bytes]
+
+_STEP_TYPES: dict[str, Statistic] = {
+    "instant": "point",
+    "avg": "mean",
+    "accum": "sum",
+    "max": "maximum",
+    "min": "minimum",
+}
+_DERIVED: dict[int, Holds] = {0: "mean", 1: "mean", 6: "mean", 2: "spread", 4: "spread"}
+GROUNDS = {"orog": 1, "z": 1 / GRAVITY, "gh": 1, "h": 1, "HSURF": 1}
+"""The fields that give the height of the ground when they lie at the surface, and what turns them into metres."""
+_MISSING = 1e30
+_CUT_SHORT = "Its last GRIB message is cut short: damaged or not yet fully written. Write or fetch it again."
+
+
+def _library() -> Any:
+    # ecCodes brings its own copy of PROJ's symbols, and the process crashes at exit if pyproj is loaded after it.
+    import pyproj  # noqa: F401
+
+    return require("eccodes", extra="grib", purpose="Reading GRIB")
+
+
+class Message:
+    def __init__(self, handle: Any) -> None:
+        self._handle, self._codes = handle, _library()
+
+    def get(self, key: str, kind: type | None = None) -> Any:
+        """None where the message has no such key, or marks it as missing."""
+        try:
+            value = self._codes.codes_get(self._handle, key, kind)
+        except self._codes.KeyValueNotFoundError:
+            return None
+        return None if value == self._codes.CODES_MISSING_LONG else value
+
+    def set(self, key: str, value: Any) -> None:
+        self._codes.codes_set(self._handle, key, value)
+
+    def array(self, key: str) -> np.ndarray:
+        return self._codes.codes_get_double_array(self._handle, key)
+
+    @property
+    def label(self) -> str:
+        kind = self.get("typeOfLevel")
+        level = f" at {kind} {self.get('level')}" if kind != "surface" else ""
+        return f"{self.get('shortName')}{level}"
+
+
+@contextmanager
+def _decoded(data: bytes) -> Iterator[Message]:
+    codes = _library()
+    handle = codes.codes_new_from_message(data)
+    try:
+        yield Message(handle)
+    finally:
+        codes.codes_release(handle)
+
+
+def file_blocks(path: Path, request: Request, guard: Guard | None = None) -> list[Block]:
+    def fetch(start: int, stop: int) -> bytes:
+        with path.open("rb") as file:
+            file.seek(start)
+            return file.read(stop - start)
+
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        spans = list(_spans(data))
+    return _blocks([partial(fetch, *span) for span in spans], request, guard or Guard())
+
+
+def message_blocks(data: bytes, request: Request) -> list[Block]:
+    """The blocks of the messages in some bytes, such as a range of a remote file."""
+    with refusing_damage():
+        return _blocks([partial(data.__getitem__, slice(*span)) for span in _spans(data)], request, Guard())
+
+
+def _spans(data: Any) -> Iterator[tuple[int, int]]:
+    stop = 0
+    while (start := data.find(b"GRIB", stop)) >= 0:
+        header = data[start : start + 16]
+        length = int.from_bytes(header[8:16] if header[7:8] == b"\x02" else header[4:7])
+        stop = start + length
+        if header[7:8] == b"\x01" and length & 0x800000 and data[stop - 4 : stop] != b"7777":
+            # ECMWF's large GRIB 1 messages count in blocks of 120 bytes, and end within the last.
+            end = start + (length & 0x7FFFFF) * 120 + 4
+            stop = data.rfind(b"7777", end - 128, end) + 4
+        if length < 16 or stop <= start or data[stop - 4 : stop] != b"7777":
+            raise InputError(_CUT_SHORT)
+        yield start, stop
+
+
+def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block]:
+    blocks: list[tuple[str, Block]] = []
+    grounds, others, centres = {}, {}, set()
+    for fetch in messages:
+        with _decoded(fetch()) as message:
+            label, name = message.label, message.get("shortName")
+            if _is_wanted(message, request):
+                guard.spend(4 * max(message.get("numberOfDataPoints"), message.get("numberOfValues") or 0))
+                blocks.append((label, _block(message, fetch, request)))
+                centres.add(message.get("centre"))
+            elif label in GROUNDS:
+                grounds[_grid_key(message)] = partial(_load, fetch, GROUNDS[label])
+            others[label] = name
+    if not blocks:
+        raise _nothing_found(request, others)
+    if len(centres) > 1:
+        found = ", ".join(sorted(centres))
+        raise InputError(f'It holds forecasts of {found}. Pick one with read.select = {{ centre = "{min(centres)}" }}.')
+    return _with_grounds(_of_one_kind(blocks, request), grounds)
+
+
+def _with_grounds(blocks: list[Block], grounds: dict[str, Any]) -> list[Block]:
+    return [replace(block, heights=grounds.get(block.geometry.key)) for block in blocks]
+
+
+def _of_one_kind(blocks: list[tuple[str, Block]], request: Request) -> list[Block]:
+    blocks = [item for item in blocks if item[1].statistic == request.variable.statistic] or blocks
+    labels = list(dict.fromkeys(label for label, _ in blocks))
+    # GRIB 1 puts 2t at the surface, and GRIB 2 at 2 m.
+    if len({label.removesuffix(" at heightAboveGround 2") for label in labels}) > 1:
+        raise InputError(
+            f"Several fields fit: {names.listing(labels)}. "
+            "Pick one with read.variable, or by its keys, as in read.select = { level = 850 }."
+        )
+    return [block for _, block in blocks]
+
+
+def _nothing_found(request: Request, others: dict[str, str]) -> InputError:
+    found = names.listing(list(others))
+    if request.options.select:
+        return InputError(f"No field of the variable has the keys in read.select. It holds: {found}.")
+    if wanted := request.options.variable:
+        return InputError(f"It has no variable {wanted!r}. {suggest(wanted, others.values())}")
+    return InputError(
+        f"It has no {names.describe(request.variable)}, only: {found}. "
+        "To read one of these, name it in read.variable (--variable for inspect)."
+    )
+
+
+def _is_wanted(message: Message, request: Request) -> bool:
+    if any(message.get(key, type(value)) != value for key, value in request.options.select.items()):
+        return False
+    known_as = {str(message.get(key)).lower() for key in ("shortName", "cfVarName")}
+    if wanted := request.options.variable:
+        # ecCodes has renamed fg310 to fg10_3.
+        known_as |= {re.sub(r"^fg10_(\d)$", r"fg\g<1>10", name) for name in known_as}
+        return wanted.lower() in known_as | {str(message.get(key)).lower() for key in ("paramId", "name")}
+    kind, level = message.get("typeOfLevel"), message.get("level")
+    if request.variable.standard_name == "air_temperature" and "t" in known_as:
+        return kind == "heightAboveGround" and level in (1, 2)
+    near_ground = kind == "surface" or (kind == "heightAboveGround" and level <= 10)
+    return near_ground and not known_as.isdisjoint(names.usual_names(request.variable))
+
+
+def _block(message: Message, fetch: Fetch, request: Request) -> Block:
+    options, step_type = request.options, message.get("stepType")
+    if step_type not in _STEP_TYPES and not options.statistic:
+        raise InputError(f"{message.label} is a {step_type!r} over time, which no product forecasts.")
+    start = _time(message.get("dataDate"), message.get("dataTime"))
+    lead = _time(message.get("validityDate"), message.get("validityTime")) - start
+    if hindcast := message.get("hdate", int):
+        start = _time(hindcast, message.get("dataTime"))
+    statistic = options.statistic or names.statistic_of(message.get("shortName")) or _STEP_TYPES[step_type]
+    period = _period(message) if statistic != "point" else 0
+    if not period and message.get("shortName") == "tp" and message.get("centre") == "ecmf" and not options.statistic:
+        statistic, period = "sum", lead  # ECMWF's GRIB 1 labels totals since the start as instants
+    holds, member = _member(message)
+    return Block(
+        name=message.get("shortName"),
+        units=options.units or message.get("units"),
+        geometry=_geometry(message),
+        valid_times=np.array([start + lead]),
+        leads=np.array([lead]),
+        members=(member,),
+        load=partial(_load, fetch, 1),
+        holds=options.holds or holds,
+        statistic=statistic,
+        periods=np.array([period]) if period or statistic == "sum" else None,
+        labelled=member is not None,
+        preliminary=np.array([message.get("expver", str) == "0005"]),
+    )
+
+
+def _time(date: int, clock: int) -> int:
+    return to_seconds(datetime(date // 10000, date // 100 % 100, date % 100, *divmod(clock, 100), tzinfo=UTC))
+
+
+def _period(message: Message) -> int:
+    message.set("stepUnits", "m")
+    return 60 * (message.get("endStep", int) - message.get("startStep", int))
+
+
+def _member(message: Message) -> tuple[Holds, Member]:
+    data_type, derived = message.get("dataType"), message.get("derivedForecast", int)
+    if message.get("probabilityType") is not None or data_type == "ep":
+        raise InputError("It holds probabilities, not values. Give the members or percentiles that they came from.")
+    if (percentile := message.get("percentileValue", int)) is not None:
+        return "quantiles", percentile / 100
+    if derived is not None and derived not in _DERIVED:
+        raise InputError(f"It holds a statistic of an ensemble (code {derived}) that is neither mean nor spread.")
+    if derived is not None or data_type in ("em", "es"):
+        return _DERIVED[derived] if derived is not None else "mean" if data_type == "em" else "spread", None
+    number = message.get("perturbationNumber", int)
+    # A run outside the ensemble may carry the number 0, and is not the control.
+    return "values", None if not number and data_type in ("fc", "an", "af") else number
+
+
+def _grid_key(message: Message) -> str:
+    return f"GRIB {message.get('md5GridSection')}"
+
+
+@cached(LRUCache(4), key=_grid_key, lock=threading.Lock())
+def _geometry(message: Message) -> Geometry:
+    kind, shape = message.get("gridType"), _shape(message)
+    if kind in ("sh", "unstructured_grid"):
+        raise InputError(f"Its grid ({kind}) carries no positions. Interpolate it to latitudes and longitudes first.")
+    geometry = from_positions(message.array("latitudes").reshape(shape), message.array("longitudes").reshape(shape))
+    if not isinstance(geometry, Axes):
+        geometry.kind = f"{kind} grid".replace("_gg", " Gaussian").replace("_ll", "").replace("_", " ")
+    geometry.key = _grid_key(message)
+    return geometry
+
+
+def _shape(message: Message) -> tuple[int, ...]:
+    rows, columns, size = message.get("Nj"), message.get("Ni"), message.get("numberOfDataPoints")
+    if not (rows and columns) or message.get("gridType").startswith("reduced"):
+        return (size,)
+    if rows * columns != size:
+        raise InputError("Its grid and its number of points disagree: it is damaged. Write or fetch it again.")
+    return (columns, rows) if message.get("jPointsAreConsecutive") else (rows, columns)
+
+
+def _load(fetch: Fetch, scale: float, _slots: np.ndarray, window: Window) -> np.ndarray:
+    with _decoded(fetch()) as message:
+        message.set("missingValue", _MISSING)
+        values = message.array("values").reshape(_shape(message))
+        if values.ndim == 2 and message.get("alternativeRowScanning"):
+            values[1::2] = values[1::2, ::-1].copy()
+    points = cut(values, window)
+    return np.where(points == _MISSING, np.nan, points * scale)[None, None]

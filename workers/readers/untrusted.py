@@ -1,0 +1,98 @@
+"""Keeps an upload from making us open another file or address, or unpack without end."""
+
+import math
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from adaweather.errors import InputError
+from adaweather.netcdf import NETCDF_LOCK
+
+_DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
+_BEST_DEFLATE_RATIO = 1032
+_MOST_MEMBERS = 10_000
+
+
+class Guard:
+    """The checks on one file. By default there are none."""
+
+    def __init__(self, *, untrusted: bool = False, max_unpacked_bytes: int | None = None) -> None:
+        self.untrusted = untrusted
+        self._limit = math.inf if max_unpacked_bytes is None else max_unpacked_bytes
+        self._spent = 0
+
+    def spend(self, size: int) -> None:
+        """Count bytes that are about to be unpacked."""
+        self._spent += size
+        self._check_size(self._spent)
+
+    def _check_size(self, size: int) -> None:
+        if size > self._limit:
+            raise InputError(f"It unpacks to more than the limit of {self._limit:,} bytes. Send it in smaller parts.")
+
+    def check(self, path: Path, kind: str) -> None:
+        if kind == "zip":
+            self._check_zip(path)
+        elif self.untrusted and kind == "Zarr":
+            raise InputError("A Zarr store cannot be uploaded. Send NetCDF, or use `adaweather ingest`.")
+        elif self.untrusted and kind == "NetCDF":
+            self._check_hdf5(path)
+
+    def _check_zip(self, path: Path) -> None:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            self.spend(sum(member.file_size for member in members))
+            if self.untrusted and len(members) > _MOST_MEMBERS:
+                raise InputError(f"It holds more than {_MOST_MEMBERS:,} files. Send it in smaller parts.")
+            for member in members if self.untrusted else ():
+                # Only deflate is unpacked piece by piece, so only there the declared size is a bound.
+                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise InputError("It is zipped by an unusual method. Zip it with deflate.")
+                with archive.open(member) as file:
+                    if re.search(rb"<!ENTITY", file.read(member.file_size).replace(b"\0", b"")):
+                        raise InputError("It declares XML entities, which an upload may not. Save it as CSV.")
+
+    def _check_hdf5(self, path: Path) -> None:
+        """The NetCDF library follows links as it opens a file, so they are looked for first, without following."""
+        import h5py
+
+        with path.open("rb") as raw:
+            if raw.read(3) == b"CDF":
+                return
+        with NETCDF_LOCK, h5py.File(path, "r", locking=False) as file:
+            links: list[tuple[bytes, int]] = []
+            file.id.links.visit(lambda name, link: links.append((name, link.type)), info=True)
+            if any(kind != h5py.h5l.TYPE_HARD for _, kind in links):
+                raise _points_elsewhere()
+            items = [file[name] for name, _ in links]
+            groups = [file["/"], *(item for item in items if isinstance(item, h5py.Group))]
+            if len(set(groups)) < len(groups) or len(groups) > 100:
+                raise InputError("Its groups are too many or hold each other. Send a file without groups.")
+            for item in items:
+                if isinstance(item, h5py.Dataset):
+                    self._check_dataset(item)
+
+    def _check_dataset(self, dataset: Any) -> None:
+        if dataset.is_virtual or dataset.external:
+            raise _points_elsewhere()
+        layout = dataset.id.get_create_plist()
+        filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+        if not set(filters) <= {_DEFLATE, _SHUFFLE, _CHECKSUM} or filters.count(_DEFLATE) > 1:
+            raise InputError("It is compressed by a method that uploads may not use. Compress it with zlib.")
+        chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
+        self._check_size(chunk_bytes)
+        if _DEFLATE not in filters:
+            return
+        # HDF5 inflates a chunk to whatever size comes out, not to the size that it should have.
+        chunks: list[Any] = []
+        dataset.id.chunk_iter(chunks.append)
+        for chunk in chunks:
+            if chunk.size * _BEST_DEFLATE_RATIO > self._limit and not chunk.filter_mask:
+                packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
+                self._check_size(len(zlib.decompressobj().decompress(packed, int(self._limit) + 1)))
+
+
+def _points_elsewhere() -> InputError:
+    return InputError("It links to other files or objects, which an upload may not. Send a file that holds its data.")

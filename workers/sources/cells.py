@@ -1,0 +1,108 @@
+"""A product's cells: from a box, a table of stations, or a file whose own cells it takes over."""
+
+from contextlib import ExitStack
+
+import numpy as np
+
+from adaweather.config.product import ProductSettings
+from adaweather.config.reading import FileOptions
+from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km, wrap_longitude
+from adaweather.errors import InputError
+from workers.readers import remote
+from workers.readers.block import Block, Request, refusing_damage
+from workers.readers.formats import Contents, read_file
+from workers.readers.geometry import Geometry, whole
+from workers.readers.grids import Axes
+from workers.readers.sites import Sites
+from workers.sources.downloads import Downloads
+from workers.sources.listing import Lister
+from workers.sources.regridding import ground_of
+
+_MOST_CELLS = 50_000_000
+
+
+def resolve_domain(settings: ProductSettings) -> Domain:
+    domain = settings.domain
+    if domain.bbox:
+        west, south, east, north = domain.bbox
+        if ((east - west) % 360 or east - west) * (north - south) > _MOST_CELLS * domain.resolution**2:
+            raise InputError(f"The grid would have over {_MOST_CELLS:,} cells. Set a larger domain.resolution.")
+        return Grid.from_box(*domain.bbox, domain.resolution)
+    if domain.stations:
+        from workers.readers.tables import read_stations
+
+        return read_stations(domain.stations)
+    try:
+        return _domain_like(str(domain.like), settings)
+    except InputError as error:
+        raise InputError(f"domain.like = {remote.redact(str(domain.like))}: {error}") from None
+
+
+def read_first(location: str, request: Request, scratch: ExitStack) -> Contents:
+    """The contents of the file at a path or an address, or of the first file in a folder or a glob."""
+    items = Lister().items(location)
+    if not items:
+        raise InputError("There is no such file. Check the path.")
+    item = min(items, key=lambda item: item.location)
+    if not remote.is_remote(item.location) or item.is_zarr:
+        return read_file(item.location, request, scratch)
+    downloads = Downloads()
+    scratch.callback(downloads.close)
+    return read_file(downloads.fetch(item), request, scratch)
+
+
+def _domain_like(location: str, settings: ProductSettings) -> Domain:
+    """The file may need the settings of any of the product's sources, or none."""
+    sources = [*settings.experts.values(), settings.truth]
+    requests = [Request(settings.variable, source.read, table=source.table) for source in sources]
+    refusals = []
+    for request in (*requests, Request(settings.variable, FileOptions())):
+        with ExitStack() as scratch:
+            try:
+                with refusing_damage():
+                    return domain_of(read_first(location, request, scratch).blocks[0])
+            except InputError as error:
+                refusals.append(error)
+    raise refusals[0]
+
+
+def domain_of(block: Block) -> Domain:
+    """A block's stations or grid. For a grid of another kind, a regular one of about its size and spacing."""
+    geometry = block.geometry
+    if isinstance(geometry, Sites):
+        return _stations(block, geometry)
+    grid = Grid.from_axes(geometry.rows, geometry.columns) if isinstance(geometry, Axes) else _regular_like(geometry)
+    return Grid(grid.rows, grid.columns, ground_of(block, np.zeros(1, int), geometry.weights(grid)))
+
+
+def _stations(block: Block, sites: Sites) -> Stations:
+    if not np.isfinite(sites.latitude + sites.longitude).all():
+        raise InputError("Not all of its stations have a position. Add latitude and longitude, or set domain.stations.")
+    ids = tuple(label or str(index) for index, label in enumerate(sites.ids))
+    if len(set(ids)) < len(ids):
+        twice = next(label for index, label in enumerate(ids) if label in ids[:index])
+        raise InputError(f"It has the station {twice!r} twice. Give each station its own id.")
+    heights = block.heights(np.zeros(1, int), whole(sites))[0, 0].astype(float) if block.heights else None
+    names = tuple(name or label for name, label in zip(sites.names, ids, strict=True))
+    return Stations(ids, names, sites.latitude, wrap_longitude(sites.longitude), heights)
+
+
+def _regular_like(geometry: Geometry) -> Grid:
+    latitude, longitude = geometry.positions()
+    spacing_km = np.nanmedian(distance_km(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:]))
+    resolution = float(f"{np.degrees(spacing_km / EARTH_RADIUS_KM):.1g}")
+    known = np.isfinite(latitude + longitude)
+    west, south, east, north = Grid.from_axes(latitude[known], longitude[known]).bbox
+    west, south = (np.ceil(edge / resolution) * resolution for edge in (west, south))
+    grid = Grid.from_box(west, south, east, north, resolution)
+    # The box around a projected grid has empty corners. Edges are dropped, emptiest first, until none is left.
+    inside = geometry.neighbours(grid.latitude, grid.longitude)[1].any(axis=1).reshape(grid.shape)
+    top, bottom, left, right = 0, grid.shape[0], 0, grid.shape[1]
+    while bottom - top > 1 and right - left > 1:
+        box = inside[top:bottom, left:right]
+        shares = [edge.mean() for edge in (box[0], box[-1], box[:, 0], box[:, -1])]
+        if min(shares) == 1:
+            break
+        worst = int(np.argmin(shares))
+        top, bottom, left, right = top + (worst == 0), bottom - (worst == 1), left + (worst == 2), right - (worst == 3)
+    return Grid(grid.rows[top:bottom], grid.columns[left:right])

@@ -1,0 +1,41 @@
+"""Local copies of remote files, of which only the most recently used are kept."""
+
+from collections.abc import Collection
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from workers.readers import remote
+from workers.readers.geometry import digest
+from workers.sources.listing import Item
+
+KEPT_BYTES = 2 << 30
+
+
+class Downloads:
+    def __init__(self) -> None:
+        self._folder: TemporaryDirectory[str] | None = None
+        self._copies: dict[Item, Path] = {}
+
+    def has(self, item: Item) -> bool:
+        return item in self._copies
+
+    def fetch(self, item: Item, keep: Collection[Item] = ()) -> Path:
+        """The same path for the same item, also after its copy was dropped."""
+        path = self._copies.pop(item, None) or self._download(item)
+        self._copies[item] = path
+        for old in [old for old in self._copies if old != item and old not in keep]:
+            if sum(copy.size for copy in self._copies) <= KEPT_BYTES:
+                break
+            self._copies.pop(old).unlink()
+        return path
+
+    def close(self) -> None:
+        if self._folder:
+            self._folder.cleanup()
+
+    def _download(self, item: Item) -> Path:
+        self._folder = self._folder or TemporaryDirectory(prefix="adaweather-")
+        path = Path(self._folder.name, digest(item.stamp), Path(remote.redact(item.location)).name)
+        path.parent.mkdir(exist_ok=True)
+        remote.download(item.location, path)
+        return path
