@@ -53,7 +53,7 @@ def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_o
     import uvicorn
 
     settings = load_settings(config)
-    port = _claimable_port(host, port)
+    port = claimable_port(host, port)
     if not api_only:
         from workers.engine.context import open_contexts
 
@@ -89,7 +89,7 @@ def make_application() -> "FastAPI":
     return create_app(load_settings(Path(os.environ[CONFIG_VARIABLE])))
 
 
-def _claimable_port(host: str, port: int) -> int:
+def claimable_port(host: str, port: int) -> int:
     """Port 0 becomes a free one, so that the address can be told."""
     try:
         with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:

@@ -39,7 +39,7 @@ def find_new(context: Context, name: str, source: Source, since: datetime | None
     settings = context.product.settings
     if settings.simulated:
         # A simulation knows its own future, which must arrive in its time.
-        until = min(until or now(), now())
+        until = until or now()
     available = source.available(since, until)
     # Another way of reading the same file gives other data.
     reading = settings.sources[name].model_dump_json(include={"read", "table", "leads"}) + str(settings.leads)

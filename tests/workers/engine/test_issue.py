@@ -1,0 +1,94 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import xarray as xr
+
+from adaweather.times import now
+from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+
+
+def live_bench(tmp_path, database_url, deadline):
+    hour = now().replace(minute=0, second=0, microsecond=0, tzinfo=None)
+    return Bench.of(
+        tmp_path / "site", invent(2, start=hour - timedelta(days=1, hours=2)), database_url, deadline=deadline
+    )
+
+
+def test_a_run_waits_until_it_is_complete(tmp_path, database_url):
+    bench = live_bench(tmp_path, database_url, "10h")
+    bench.give_run(1, ["sharp", "warm"])
+    assert bench.revisions() == []
+
+    before = now()
+    bench.give_run(1, ["single"])
+    (revision,) = bench.revisions()
+    assert before <= revision.as_of <= revision.issued_at <= now()
+    assert [set(step.inputs) for step in revision.steps] == [set(EXPERTS)] * 2
+
+
+def test_a_run_waits_for_all_of_an_experts_members(tmp_path, database_url):
+    bench = live_bench(tmp_path, database_url, "10h")
+    bench.give_run(1, archive=bench.archive.isel(member_sharp=slice(3)))
+    assert bench.revisions() == []
+
+
+def test_past_its_deadline_a_run_goes_out_and_a_late_expert_revises_it(tmp_path, database_url):
+    bench = live_bench(tmp_path, database_url, "1h")
+    bench.give_run(1, ["warm"])
+    first = bench.issued()
+    step = bench.revisions()[0].steps[0]
+    assert step.expected == tuple(EXPERTS)
+    assert bench.array(step, "weights")[0].tolist() == [0, 1, 0]
+
+    bench.give_run(1, ["sharp"])
+    assert [each.number for each in bench.revisions()] == [1, 2]
+    assert_same(first, {key: values for key, values in bench.issued().items() if key in first})
+    assert [each.revision for each in bench.rounds()] == [2, 2]
+
+
+def test_a_revision_from_after_the_valid_time_is_not_scored(tmp_path, database_url):
+    bench = live_bench(tmp_path, database_url, "1h")
+    bench.give_run(0, ["warm", "sharp"])
+    assert [(each.lead_hours, each.revision) for each in bench.rounds()] == [(24, 1), (48, 2)]
+
+
+def test_the_same_run_again_changes_nothing(bench):
+    bench.give_run(0)
+    before = bench.issued()
+    assert "0 new or changed" in bench.give_run(0)
+    assert_same(before, bench.issued())
+
+
+def test_a_run_that_is_over_stays_as_it_was_issued(bench):
+    bench.run("replay")
+    before = bench.issued()
+    said = bench.give_run(0, ["warm"], archive=invent(seed=1))
+    assert "1 past runs stay as they were issued" in said
+    assert_same(before, bench.issued())
+
+
+def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(bench):
+    bench.give_run(0)
+    bench.give_run(1, archive=bench.archive.isel(member_sharp=slice(4)))
+    step = bench.revisions()[-1].steps[0]
+    assert bench.array(step, "member_count")[0].tolist() == [4, 4, 1]
+    given = bench.archive.forecast_sharp[1, 0, :4, 0, 0]
+    assert bench.store.arrays.read(step.inputs["sharp"], "members")[0].tolist() == sorted(given.values)
+
+
+def test_cells_that_a_new_file_lacks_keep_their_members(bench):
+    for half in (bench.archive.latitude < 20.3, bench.archive.latitude > 20.3):
+        bench.give_run(0, ["sharp"], archive=bench.archive.where(half))
+    assert (bench.array(bench.revisions()[-1].steps[0], "member_count")[:, 0] == 5).all()
+
+
+def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_url):
+    bench = Bench.of(tmp_path / "site", invent(4, every="6h"), database_url)
+    bench.give_run(0)
+    bench.give_run(1)
+    step = bench.revisions()[-1].steps[1]
+    assert step.init_time == datetime(2024, 1, 1, 6, tzinfo=UTC)
+
+    row = xr.open_zarr(f"{bench.settings.store.arrays}/{step.address.path}", chunks=None).isel(row=step.address.row)
+    assert (row.time.values, row.lead_time.item(), row.quantiles.units) == (np.datetime64("2024-01-01T06"), 48, "K")
+    np.testing.assert_array_equal(row.quantiles, bench.array(step, "quantiles"))

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import scoringrules
+
+from adaweather.store import ledger
+from adaweather.tally import blend_sums, expert_sums
+from tests.services import PRODUCT
+from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+
+
+@pytest.fixture
+def pair(tmp_path, new_database):
+    """Two sites that have issued the same runs, and have seen no truth."""
+    benches = [Bench.of(tmp_path / name, invent(3), new_database()) for name in ("one", "other")]
+    for bench in benches:
+        for expert in EXPERTS:
+            bench.run("ingest", "forecast", "--expert", expert, bench.folder / "archive.nc")
+    return benches
+
+
+def test_truth_moves_the_weights_toward_the_best_expert(bench):
+    bench.run("replay")
+    first, last = (bench.revisions()[index].steps[0] for index in (0, -1))
+    np.testing.assert_allclose(bench.array(first, "weights"), 1 / 3, atol=1e-3)
+    assert (bench.array(last, "weights")[:, 0] > 0.5).all()
+    assert (bench.array(first, "rounds_learned")[0], bench.array(last, "rounds_learned")[0]) == (0, 11)
+
+
+def test_an_observation_sent_twice_and_then_corrected_counts_once(pair):
+    corrected, direct = pair
+    truth = direct.archive.observation
+    direct.give_truth(truth)
+    corrected.give_truth(truth + 2)
+    assert "learned 0 rounds" in corrected.give_truth(truth + 2)
+    corrected.give_truth(truth)
+    assert_same(direct.learned(), corrected.learned(), 1e-5)
+
+
+def test_truth_may_come_in_parts_and_out_of_order(pair):
+    piecemeal, direct = pair
+    truth = direct.archive.observation
+    direct.give_truth(truth)
+    piecemeal.give_truth(truth[2:])
+    piecemeal.give_truth(truth[:2].where(truth.latitude > 20))
+    piecemeal.give_truth(truth[:2].where(truth.latitude == 20))
+    assert_same(direct.learned(), piecemeal.learned(), 1e-5)
+
+
+def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, database_url):
+    archive = invent(1, leads=(24,), shape=(70, 60))
+    archive.observation[0, 0, 0] = np.nan
+    # This place's patch lies across the border of two tiles.
+    bench = Bench.of(tmp_path / "site", archive, database_url, places={"Border": [37.0, 74.0]})
+    bench.run("replay")
+    cell = 68 * 60 + 16
+    with bench.store.database.read() as connection:
+        own, patch = (ledger.place_tallies(connection, PRODUCT, cell, None, None, patch=p)[24] for p in (False, True))
+        whole = ledger.domain_tallies(connection, PRODUCT, None, None)[24]
+
+    observed = archive.observation.values[0]
+    raw = scoringrules.crps_ensemble(observed, archive.forecast_warm.values[0, 0], 0, estimator="nrg", backend="numpy")
+    assert (blend_sums(own).cases, blend_sums(patch).cases, blend_sums(whole).cases) == (1, 20, 4199)
+    for tally, expected in ((own, raw[68, 16]), (patch, raw[66:, 14:19].sum()), (whole, np.nansum(raw))):
+        assert expert_sums(tally, list(EXPERTS))["warm"].crps == pytest.approx(expected, rel=1e-4)
+    table = bench.array(bench.revisions()[0].steps[0], "quantiles")[cell, 3:-3]
+    served = scoringrules.crps_ensemble(observed[68, 16], table, estimator="nrg", backend="numpy")
+    assert blend_sums(own).crps == pytest.approx(served, rel=0.03)

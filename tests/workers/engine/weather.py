@@ -1,0 +1,94 @@
+"""A tiny invented archive, and ways to hand it to a site piece by piece and to see what the store makes of it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from adaweather.domain import tiles
+from adaweather.store import ledger, runs, states
+from adaweather.store.products import read_domain
+from tests.services import PRODUCT, Site
+
+EXPERTS = {"sharp": (0.0, 0.5, 5), "warm": (3.0, 1.0, 4), "single": (-1.0, 1.5, 1)}
+TEMPERATURE = {"standard_name": "air_temperature", "units": "K"}
+
+
+def invent(days=12, *, start="2024-01-01", every="24h", leads=(24, 48), shape=(3, 4), seed=0):
+    random = np.random.default_rng(seed)
+    init_times, leads = pd.date_range(start, periods=days, freq=every), pd.to_timedelta(leads, unit="h")
+    valid = init_times.to_numpy()[:, None] + leads.to_numpy()
+    times, where = np.unique(valid, return_inverse=True)
+    truth = random.normal(290, 4, (len(times), *shape))
+    cells = {"latitude": 20 + 0.25 * np.arange(shape[0]), "longitude": 70 + 0.25 * np.arange(shape[1])}
+    variables = {"observation": (("time", *cells), truth.astype("f4"), TEMPERATURE)}
+    for name, (bias, error, size) in EXPERTS.items():
+        centre = (truth[where] + random.normal(bias, error, (*valid.shape, *shape)))[:, :, None]
+        members = centre + random.normal(0, error, (*valid.shape, size, *shape))
+        dimensions = ("init_time", "lead_time", f"member_{name}", *cells)
+        variables[f"forecast_{name}"] = (dimensions, members.astype("f4"), TEMPERATURE)
+    return xr.Dataset(variables, {"init_time": init_times, "lead_time": leads, "time": times, **cells})
+
+
+class Bench(Site):
+    """A site for an invented archive, which it has not read yet."""
+
+    @classmethod
+    def of(cls, folder, archive, database=None, **product):
+        folder.mkdir(parents=True, exist_ok=True)
+        archive.to_netcdf(folder / "archive.nc")
+        bench = cls.from_archive(folder, folder / "archive.nc", database, **{"method": "vtmos"} | product)
+        bench.archive = archive
+        return bench
+
+    def save(self, dataset):
+        path = self.folder / f"piece-{len(list(self.folder.glob('piece-*')))}.nc"
+        dataset.to_netcdf(path)
+        return path
+
+    def give_run(self, day, experts=EXPERTS, archive=None):
+        path = self.save((archive or self.archive).isel(init_time=[day]).drop_dims("time"))
+        return [self.run("ingest", "forecast", "--expert", expert, path) for expert in experts][-1]
+
+    def give_truth(self, observation):
+        return self.run("ingest", "truth", self.save(observation.assign_attrs(TEMPERATURE).to_dataset()))
+
+    def revisions(self):
+        with self.store.database.read() as connection:
+            span = runs.run_span(connection, PRODUCT)
+            return runs.read_revisions(connection, PRODUCT, *span) if span else []
+
+    def rounds(self):
+        with self.store.database.read() as connection:
+            found = ledger.rounds_of_runs(connection, PRODUCT, *runs.run_span(connection, PRODUCT))
+        return sorted(found, key=lambda each: (each.init_time, each.lead_hours))
+
+    def array(self, step, name):
+        return self.store.arrays.read(step.address, name)
+
+    def learned(self):
+        """Every array of state, and every score."""
+        found = {}
+        with self.store.database.read() as connection:
+            count = len(tiles(read_domain(connection, PRODUCT).size))
+            for stream, state in states.read_streams(connection, PRODUCT).items():
+                for tile in range(count):
+                    arrays, tally = states.read_tile(connection, state.version, tile)
+                    found |= {(stream, tile, name): values for name, values in (arrays | {"tally": tally}).items()}
+            return found | ledger.domain_tallies(connection, PRODUCT, None, None)
+
+    def issued(self):
+        """Every number that has been served."""
+        arrays = self.store.arrays
+        return {
+            (each.init_time, each.number, each.as_of, step.lead_hours, name): arrays.read(step.address, name)
+            for each in self.revisions()
+            for step in each.steps
+            for name in ("quantiles", "weights", "rounds_learned")
+        }
+
+
+def assert_same(one, other, tolerance=0):
+    assert one
+    assert one.keys() == other.keys()
+    for key in one:
+        np.testing.assert_allclose(one[key], other[key], rtol=tolerance, atol=tolerance, err_msg=str(key))
