@@ -1,0 +1,69 @@
+"""The HTTP service. It reads the store, and writes nothing but uploads."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+from starlette.middleware.gzip import GZipMiddleware
+
+from adaweather.config.server import ServerSettings
+from adaweather.config.settings import Settings
+from adaweather.store import Store
+from app.api import operations
+from app.api.edr import metadata, queries
+from app.api.metrics import Latency
+from app.api.middleware import Front
+from app.api.problems import answer_errors
+from app.api.reference import add_reference
+from app.api.routing import Service
+from app.api.v1 import catalogue, field, forecast, scores, uploads, weights
+
+_DESCRIPTION = """
+One calibrated forecast, blended from several ensembles, that learns from every observation.
+
+Times are RFC 3339, errors are RFC 9457 problem details, and a missing number is `null`.
+Send an answer's `ETag` back in `If-None-Match` to get 304 until it changes.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Touches no store yet, so the service starts even while its database is down."""
+    service = Service(settings.server, Store(settings.store))
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        service.close()
+
+    app = FastAPI(
+        title="AdaWeather",
+        version="1",
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.add_api_route("/healthz", operations.health, tags=["Operations"], response_model=operations.Health)
+    for module in (forecast, field, scores, weights, catalogue, uploads, metadata, queries, operations):
+        module.routes.add_to(app, service)
+    add_reference(app)
+    answer_errors(app)
+    _add_middleware(app, settings.server)
+    return app
+
+
+def _add_middleware(app: FastAPI, settings: ServerSettings) -> None:
+    """From the inside out."""
+    app.add_middleware(GZipMiddleware, minimum_size=500, compresslevel=2)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=("GET", "HEAD", "POST"),
+            allow_headers=("Authorization", "X-API-Key", "If-None-Match"),
+            expose_headers=("ETag", "Location", "Retry-After", "AdaWeather-Stale"),
+        )
+    app.state.latency = Latency()
+    app.add_middleware(Front, root_path=settings.root_path, latency=app.state.latency)

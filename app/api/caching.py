@@ -1,0 +1,59 @@
+"""Answers that are in memory are made on the event loop, and all others on a thread."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+Value = TypeVar("Value")
+
+_OBJECT_BYTES = 8192
+
+
+class WouldBlockError(Exception):
+    """Work that began on the event loop has to wait for something, and must start again on a thread."""
+
+
+def leave_event_loop() -> None:
+    """Call this before anything slow."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return
+    raise WouldBlockError
+
+
+class Cache:
+    """Keeps the most recently used values within a budget. Callers that miss one key together load it once."""
+
+    def __init__(self, budget_bytes: int) -> None:
+        self.budget_bytes = budget_bytes
+        self._values: LRUCache = LRUCache(budget_bytes, getsizeof=_rough_size)
+        self._lock = threading.Lock()
+        self._loading: dict[Hashable, threading.Lock] = {}
+
+    def get(self, key: Hashable, load: Callable[[], Value]) -> Value:
+        with self._lock, suppress(KeyError):
+            return self._values[key]
+        leave_event_loop()
+        try:
+            with self._loading.setdefault(key, threading.Lock()):
+                return self._load_once(key, load)
+        finally:
+            self._loading.pop(key, None)
+
+    def _load_once(self, key: Hashable, load: Callable[[], Value]) -> Value:
+        with self._lock, suppress(KeyError):
+            return self._values[key]
+        value = load()
+        with self._lock, suppress(ValueError):  # One value may exceed the whole budget.
+            self._values[key] = value
+        return value
+
+
+def _rough_size(value: Any) -> int:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return _OBJECT_BYTES + sum(getattr(part, "nbytes", _OBJECT_BYTES) for part in parts)

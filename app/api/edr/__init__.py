@@ -1,0 +1,1 @@
+"""OGC API - Environmental Data Retrieval. A product is a collection, and a run is an instance of it."""

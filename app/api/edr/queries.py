@@ -1,0 +1,192 @@
+"""The data queries, of a collection's newest run or of one instance."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import Response
+from pydantic import Field, create_model, field_validator
+
+from adaweather.errors import InputError
+from app.api.edr import geometry
+from app.api.edr.coverage import Extract
+from app.api.edr.metadata import COLLECTION, INSTANCE, OfCollection, OfInstance, find_run
+from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
+from app.api.guards import check_size
+from app.api.parameters import Box, Commas, InUnits, Point, Text, TimeSpan
+from app.api.regions import Region, box_width, select_region
+from app.api.routing import Call, Routes
+
+routes = Routes("OGC EDR")
+
+Names = Annotated[tuple[Text, ...], Commas]
+
+
+class DataQuery(OfCollection, InUnits):
+    span: TimeSpan | None = Field(None, alias="datetime")
+    """A valid time, or `START/END`, where `..` is an open end."""
+    names: Names = Field((), alias="parameter-name")
+    """By default all."""
+    parameter_names: Names = ()
+    """The same, as OWSLib spells it."""
+    crs: Text | None = None
+    """Only CRS84 is served."""
+    f: Text | None = None
+    """Only CoverageJSON is served."""
+
+    @field_validator("crs")
+    @classmethod
+    def _check_crs(cls, crs: str) -> str:
+        if not crs.upper().rstrip("]").endswith("CRS84"):
+            raise ValueError(f"Only OGC:CRS84 ({CRS84}) is served.")
+        return crs
+
+    @field_validator("f")
+    @classmethod
+    def _check_format(cls, name: str) -> str:
+        if name.lower().replace(" ", "+") not in ("coveragejson", "covjson", "json", COVERAGE_JSON):
+            raise ValueError("Only CoverageJSON is served here. /v1/field has NetCDF and CSV.")
+        return name
+
+
+class PositionQuery(DataQuery):
+    coords: str = Field(examples=["POINT(77.2 28.6)"])
+    """A POINT or MULTIPOINT, with the longitude first."""
+
+
+class AreaQuery(DataQuery):
+    coords: str = Field(examples=["POLYGON((76 27, 79 27, 79 30, 76 27))"])
+    """A POLYGON or MULTIPOLYGON, with the longitude first."""
+
+
+class CubeQuery(DataQuery):
+    bbox: Box = Field(examples=[[76, 27, 79, 30]])
+    """West, south, east, north."""
+
+    @field_validator("bbox", mode="before")
+    @classmethod
+    def _drop_heights(cls, bbox: str) -> list[str]:
+        edges = bbox.split(",")
+        return [*edges[:2], *edges[3:5]] if len(edges) == 6 else edges
+
+
+class LocationQuery(DataQuery):
+    location: Text = Field(examples=["Delhi"])
+
+
+class LocationsQuery(OfCollection):
+    bbox: Box | None = None
+    """West, south, east, north."""
+
+
+def _query(name: str, media_type: str = COVERAGE_JSON) -> Callable[[Callable[..., Any]], None]:
+    """Serve a query both under a collection and under each of its instances."""
+
+    def register(handler: Callable[..., Any]) -> None:
+        base = handler.__annotations__["query"]
+
+        def of_instance(query: Any, call: Call) -> Any:
+            return handler(query, call)
+
+        of_instance.__name__, of_instance.__doc__ = f"{handler.__name__}_of_instance", handler.__doc__
+        of_instance.__annotations__["query"] = create_model(base.__name__, __base__=(base, OfInstance))
+        for path, each in ((COLLECTION, handler), (INSTANCE, of_instance)):
+            routes.get(f"{path}/{name}", media_types=(media_type,), statuses=(200, 204))(each)
+
+    return register
+
+
+@_query("position")
+def edr_position(query: PositionQuery, call: Call) -> Any:
+    """A time series at each point."""
+    extract, points = _extract(query, call), geometry.parse_points(query.coords)
+    check_size(len(points), call.settings.max_points, "points", "Send them in several requests.")
+    cells = np.array([extract.edition.domain.nearest(latitude, longitude) for longitude, latitude in points.tolist()])
+    if not _has_values(extract, len(cells), call):
+        return Response(status_code=204)
+    return extract.points(cells) if geometry.is_multiple(query.coords) else extract.point(int(cells[0]))
+
+
+@_query("area")
+def edr_area(query: AreaQuery, call: Call) -> Any:
+    """The cells within a polygon."""
+    extract, polygons = _extract(query, call), geometry.parse_polygons(query.coords)
+    region = _region(extract, geometry.bounds(polygons), call)
+    latitude, longitude = region.positions
+    return _cover(extract, region, geometry.covers(polygons, longitude, latitude), call)
+
+
+@_query("cube")
+def edr_cube(query: CubeQuery, call: Call) -> Any:
+    """The cells within a box."""
+    extract = _extract(query, call)
+    region = _region(extract, query.bbox, call)
+    return _cover(extract, region, np.ones(region.cells.shape, bool), call)
+
+
+@_query("locations", GEOJSON)
+def edr_locations(query: LocationsQuery, call: Call) -> Any:
+    """The cities and stations, as GeoJSON."""
+    edition = call.snapshot.edition(query.collection)
+    if isinstance(query, OfInstance):
+        find_run(edition, query)
+    box = query.bbox or (-180, -90, 180, 90)
+    features = [
+        {
+            "type": "Feature",
+            "id": place.id,
+            "geometry": {"type": "Point", "coordinates": [place.longitude, place.latitude]},
+            "properties": {"name": place.name},
+        }
+        for place in edition.places.all
+        if _overlap(box, (place.longitude, place.latitude) * 2)
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+@_query("locations/{location:path}")
+def edr_location(query: LocationQuery, call: Call) -> Any:
+    """The time series of a city or station."""
+    extract = _extract(query, call)
+    cell = extract.edition.places.locate(Point(place=query.location)).cell
+    return extract.point(cell) if extract.steps else Response(status_code=204)
+
+
+def _extract(query: DataQuery, call: Call) -> Extract:
+    edition = call.snapshot.edition(query.collection)
+    run = find_run(edition, query)
+    steps = [run.steps[position] for position in run.choose_steps(span=query.span)]
+    parameters = choose_parameters(edition.description.variable, query.names + query.parameter_names)
+    return Extract(edition, run, steps, parameters, edition.choose_units(query.units))
+
+
+def _region(extract: Extract, box: tuple[float, ...], call: Call) -> Region:
+    """A box between cells holds none, but one that misses the whole extent is a mistake."""
+    region, extent = select_region(extract.edition.domain, box), extract.edition.domain.bbox
+    if not region.cells.size and not _overlap(box, extent):
+        raise InputError(f"That lies outside the collection, which covers {','.join(f'{edge:g}' for edge in extent)}.")
+    check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller area.")
+    return region
+
+
+def _overlap(one: tuple[float, ...], other: tuple[float, ...]) -> bool:
+    def holds_west_edge(box: tuple[float, ...], of: tuple[float, ...]) -> bool:
+        return (of[0] - box[0]) % 360 <= box_width(box)
+
+    return one[1] <= other[3] and other[1] <= one[3] and (holds_west_edge(one, other) or holds_west_edge(other, one))
+
+
+def _cover(extract: Extract, region: Region, wanted: np.ndarray, call: Call) -> Any:
+    if not (wanted.any() and _has_values(extract, region.cells.size, call)):
+        return Response(status_code=204)
+    if region.is_grid:
+        return extract.grid(region, wanted)
+    check_size(int(wanted.sum()), call.settings.max_points, "stations", "Choose a smaller area.")
+    return extract.points(region.cells[wanted])
+
+
+def _has_values(extract: Extract, cells: int, call: Call) -> bool:
+    """Refuses too many."""
+    values = cells * len(extract.steps) * len(extract.parameters)
+    check_size(values, call.settings.max_values, "values", "Ask for fewer cells, times or parameters.")
+    return values > 0

@@ -1,0 +1,74 @@
+"""The parameters of a collection, in the standard vocabularies."""
+
+from typing import Any, NamedTuple
+
+from adaweather.errors import InputError, suggest
+from adaweather.variable import Variable
+
+CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
+COVERAGE_JSON = "application/prs.coverage+json"
+GEOJSON = "application/geo+json"
+
+_PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+_QUDT = {
+    "K": "K",
+    "degC": "DEG_C",
+    "degF": "DEG_F",
+    "mm": "MilliM",
+    "cm": "CentiM",
+    "m": "M",
+    "in": "IN",
+    "mm/day": "MilliM-PER-DAY",
+    "mm/h": "MilliM-PER-HR",
+    "mm/s": "MilliM-PER-SEC",
+    "m/s": "M-PER-SEC",
+    "km/h": "KiloM-PER-HR",
+    "kt": "KN",
+    "mph": "MI-PER-HR",
+    "Pa": "PA",
+    "hPa": "HectoPA",
+}
+
+
+class Parameter(NamedTuple):
+    name: str
+    label: str
+    level: float | None
+    """None for the mean."""
+
+    def describe(self, variable: Variable, units: str, *, multilingual: bool) -> dict[str, Any]:
+        """CoverageJSON gives each text by language, and a collection's metadata does not."""
+
+        def text(words: str) -> Any:
+            return {"en": words} if multilingual else words
+
+        quantity = variable.standard_name.replace("_", " ")
+        symbol = {"value": units, "type": f"https://qudt.org/vocab/unit/{_QUDT[units]}"} if units in _QUDT else units
+        seconds = round(variable.period.total_seconds()) if variable.period else 0
+        return {
+            "type": "Parameter",
+            "id": self.name,
+            "label": text(self.label),
+            "description": text(f"{self.label} of the blended forecast of {quantity}"),
+            "observedProperty": {
+                "id": f"https://vocab.nerc.ac.uk/standard_name/{variable.standard_name}",
+                "label": text(quantity.capitalize()[:50]),
+            },
+            "unit": {"label": text(units), "symbol": symbol},
+            "measurementType": {"method": variable.statistic, "duration": f"PT{seconds}S"},
+            **({"statistic": "mean"} if self.level is None else {"statistic": "quantile", "quantile": self.level}),
+        }
+
+
+def choose_parameters(variable: Variable, names: tuple[str, ...] = ()) -> list[Parameter]:
+    """Those named, or else all."""
+    stem = variable.standard_name
+    offered = [
+        Parameter(f"{stem}_p{percent:02}", "Median" if percent == 50 else f"{percent}% quantile", percent / 100)
+        for percent in _PERCENTILES
+    ]
+    by_name = {parameter.name: parameter for parameter in (*offered, Parameter(f"{stem}_mean", "Mean", None))}
+    for name in names:
+        if name not in by_name:
+            raise InputError(f"There is no parameter {name!r}. {suggest(name, by_name)}")
+    return [by_name[name] for name in dict.fromkeys(names or by_name)]

@@ -1,0 +1,93 @@
+"""Who may ask, how often, and for how much."""
+
+import math
+import time
+from typing import Literal
+
+from cachetools import LRUCache
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from adaweather.config.server import ServerSettings
+from adaweather.errors import InputError
+from adaweather.store.keys import Key, digest
+from app.api.head import Snapshot
+
+Access = Literal["open", "read", "write"]
+
+_USUAL_REQUESTS_PER_MINUTE = 6000
+_LOOPBACK = ("127.0.0.1", "::1")
+
+
+class Gate:
+    """Used from the event loop alone."""
+
+    def __init__(self, settings: ServerSettings) -> None:
+        self._private = settings.private
+        chosen = settings.requests_per_minute
+        self._per_minute = _USUAL_REQUESTS_PER_MINUTE if chosen is None else chosen
+        self._spared = _LOOPBACK if chosen is None else ()
+        self._buckets: LRUCache = LRUCache(100_000)
+
+    def admit(self, request: Request, snapshot: Snapshot, access: Access) -> Key | None:
+        """The caller's key, if it has a valid one."""
+        secret = _secret(request)
+        key = snapshot.keys.get(digest(secret)) if secret else None
+        if access == "open":
+            return key
+        address = (request.scope.get("client") or ("",))[0]
+        if self._per_minute and address not in self._spared:
+            self._spend(key or address)
+        if access == "write" or self._private:
+            _authorise(key, snapshot, access)
+        return key
+
+    def _spend(self, caller: Key | str) -> None:
+        """A token bucket that holds a minute's requests."""
+        now, per_second = time.monotonic(), self._per_minute / 60
+        tokens, then = self._buckets.get(caller, (self._per_minute, now))
+        tokens = min(tokens + (now - then) * per_second, self._per_minute)
+        if tokens < 1:
+            wait = math.ceil((1 - tokens) / per_second)
+            detail = f"The limit is {self._per_minute:,} requests a minute. Try again in {wait} s."
+            raise HTTPException(429, detail, {"Retry-After": str(wait)})
+        self._buckets[caller] = tokens - 1, now
+
+
+def _secret(request: Request) -> str | None:
+    for name, value in request.scope["headers"]:
+        if name == b"x-api-key":
+            return value.decode("latin-1")
+        if name == b"authorization" and value[:7].lower() == b"bearer ":
+            return value[7:].decode("latin-1").strip()
+    return None
+
+
+def _authorise(key: Key | None, snapshot: Snapshot, access: Access) -> None:
+    snapshot.require_known()
+    if access == "write" and all(known.scope != "write" for known in snapshot.keys.values()):
+        raise HTTPException(403, "Uploads are off until the operator makes a key with `adaweather keys add NAME`.")
+    if key is None:
+        detail = "This needs a valid key. Send it as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
+        raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+    if access == "write" and key.scope != "write":
+        raise HTTPException(403, "This key may only read. Ask the operator for one that may write.")
+
+
+async def read_body(request: Request, limit: int) -> bytes:
+    """Refuses a larger body as soon as it is announced, or seen."""
+    refusal = HTTPException(413, f"The body is larger than the limit of {limit:,} bytes. Send it in smaller parts.")
+    announced = request.headers.get("content-length", "")
+    if announced.isdecimal() and float(announced) > limit:
+        raise refusal
+    parts, size = [], 0
+    async for part in request.stream():
+        parts.append(part)
+        if (size := size + len(part)) > limit:
+            raise refusal
+    return b"".join(parts)
+
+
+def check_size(count: int, limit: int, things: str, cure: str) -> None:
+    if count > limit:
+        raise InputError(f"This asks for {count:,} {things}, and the limit is {limit:,}. {cure}")

@@ -1,0 +1,129 @@
+"""This process's view of the store, which is never more than a moment old while the store answers."""
+
+import asyncio
+import logging
+import math
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+from adaweather.errors import InputError, NotFoundError, UnavailableError, suggest
+from adaweather.store import Store, keys, products
+from adaweather.store.schema import FORMAT_VERSION
+from app.api.caching import Cache
+from app.api.edition import Edition
+from app.api.issued import Run
+
+FRESH_SECONDS = 0.2
+RETRY_SECONDS = 2.0
+"""Between attempts at a run that could not be read."""
+_PATIENCE_SECONDS = 2.0
+_HISTORY_BYTES = 128 * 2**20
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    editions: dict[str, Edition] = field(default_factory=dict)
+    keys: dict[str, keys.Key] = field(default_factory=dict)
+    known: bool = False
+    """The database has answered at least once."""
+    problem: str | None = None
+    """Why this may be out of date, in words that anyone may read."""
+
+    def require_known(self) -> None:
+        if not self.known:
+            raise UnavailableError(self.problem)
+
+    def edition(self, product: str | None) -> Edition:
+        if product in self.editions:
+            return self.editions[product]
+        if product is None and len(self.editions) == 1:
+            return next(iter(self.editions.values()))
+        self.require_known()
+        if not self.editions:
+            raise NotFoundError("There is no product yet. Run `adaweather replay`, or start a worker.")
+        if product is None:
+            raise InputError(f"Name a product with product=. {suggest('', self.editions)}")
+        raise NotFoundError(f"There is no product {product!r}. {suggest(product, self.editions)}")
+
+    @property
+    def problems(self) -> list[str]:
+        found = [self.problem, *(edition.problem for edition in self.editions.values())]
+        return [problem for problem in found if problem]
+
+
+class Head:
+    def __init__(self, store: Store, cache_bytes: int) -> None:
+        self._store = store
+        # Apart, so that a walk through history cannot push out the runs that most requests want.
+        self._newest, self._history = Cache(cache_bytes), Cache(_HISTORY_BYTES)
+        self._snapshot = Snapshot(problem="The database has not answered yet.")
+        self._thread = ThreadPoolExecutor(1, "head")
+        self._refresh: Future[None] | None = None
+        self._started_at = self._read_at = self._retry_at = -math.inf
+
+    async def current(self) -> Snapshot:
+        """Under steady load the refresh starts early, and nobody waits for it."""
+        now = time.monotonic()
+        if now - self._read_at < FRESH_SECONDS / 2:
+            return self._snapshot
+        if self._refresh is None or self._refresh.done():
+            self._started_at, self._refresh = now, self._thread.submit(self._update)
+        failing = self._snapshot.problem and self._snapshot.editions
+        patience = self._started_at + (FRESH_SECONDS if failing else _PATIENCE_SECONDS) - now
+        if not self._snapshot.known:
+            await asyncio.shield(asyncio.wrap_future(self._refresh))
+        elif now - self._read_at > FRESH_SECONDS and patience > 0:
+            await asyncio.wait([asyncio.wrap_future(self._refresh)], timeout=patience)
+        if not self._refresh.done() and time.monotonic() - self._started_at >= _PATIENCE_SECONDS:
+            return replace(self._snapshot, problem="The store is slow to answer.")
+        return self._snapshot
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    def _update(self) -> None:
+        started, old = time.monotonic(), self._snapshot
+        try:
+            self._snapshot = self._read(old)
+        except Exception as error:
+            problem = "The database cannot be read. The server's log says why."
+            if old.problem != problem:
+                log.error("%s", error, exc_info=not isinstance(error, UnavailableError))
+            self._snapshot = replace(old, problem=problem)
+        self._read_at = started
+
+    def _read(self, old: Snapshot) -> Snapshot:
+        if old.problem:
+            version = self._store.database.format_version()
+            if version is None:
+                return replace(old, known=True, problem="The database is empty. Run `adaweather replay` or a worker.")
+            if version != FORMAT_VERSION:
+                cure = "Run `adaweather db upgrade`." if version < FORMAT_VERSION else "Install a newer AdaWeather."
+                return replace(old, problem=f"The store has format {version}, not {FORMAT_VERSION}. {cure}")
+        with self._store.database.read() as connection:
+            generations, known_keys = products.read_generations(connection), keys.read_keys(connection)
+        retry, editions = time.monotonic() > self._retry_at, {}
+        for name, generation in generations.items():
+            edition = old.editions.get(name)
+            if edition is None or edition.generation != generation or (edition.problem and retry):
+                edition = self._open(name, edition, self._newest.budget_bytes / len(generations))
+            editions[name] = edition
+        return Snapshot(editions, known_keys, known=True)
+
+    def _open(self, name: str, old: Edition | None, budget_bytes: float) -> Edition:
+        edition = Edition.load(self._store, name, self._history)
+        if edition.latest is None:
+            return edition
+        try:
+            edition.default_run = Run(edition.latest, self._store.arrays, self._newest)
+            edition.default_run.preload(edition.domain.size, budget_bytes / 2)
+        except UnavailableError as error:
+            edition.problem = f"The newest run of {name} cannot be read from the array store."
+            edition.default_run = (old and old.default_run) or edition.default_run
+            self._retry_at = time.monotonic() + RETRY_SECONDS
+            if not (old and old.problem):
+                log.error("%s", error)
+        return edition

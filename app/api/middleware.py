@@ -1,0 +1,53 @@
+"""What happens around every request."""
+
+import re
+import time
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from adaweather.config.server import PATH_PREFIX
+from app.api.metrics import Latency
+
+_PREFIX = re.compile(PATH_PREFIX.encode())
+
+
+class Front:
+    """Settles the path prefix, answers HEAD as GET, and times the request."""
+
+    def __init__(self, app: ASGIApp, root_path: str, latency: Latency) -> None:
+        self.app, self.root_path, self.latency = app, root_path, latency
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        if scope["method"] == "HEAD":
+            # The server, which keeps the original, leaves out the body.
+            scope = {**scope, "method": "GET"}
+        if prefix := (self.root_path or _forwarded_prefix(scope)).rstrip("/"):
+            scope = _under(prefix, scope)
+        started, status = time.perf_counter(), 500
+
+        async def watch(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
+            await send(message)
+
+        try:
+            return await self.app(scope, receive, watch)
+        finally:
+            self.latency.observe(getattr(scope.get("route"), "path", "other"), status, time.perf_counter() - started)
+
+
+def _forwarded_prefix(scope: Scope) -> str:
+    for name, value in scope["headers"]:
+        if name == b"x-forwarded-prefix" and _PREFIX.fullmatch(value):
+            return value.decode()
+    return ""
+
+
+def _under(prefix: str, scope: Scope) -> Scope:
+    """A proxy may have stripped the prefix or left it on."""
+    path = scope["path"]
+    return {**scope, "root_path": prefix, "path": path if f"{path}/".startswith(f"{prefix}/") else prefix + path}

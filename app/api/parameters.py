@@ -1,0 +1,163 @@
+"""The kinds of parameter that routes share."""
+
+import difflib
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from adaweather.errors import InputError, suggest
+from adaweather.times import parse_time
+from app.api.caching import leave_event_loop
+
+# A + that was not escaped in the address arrives as a space.
+_LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d(:?\d\d)?$)")
+_OFFSET = re.compile(r"([ +-])([01]\d):([0-5]\d)")
+
+
+class Span(NamedTuple):
+    """Includes its ends, and is open where one is None."""
+
+    since: datetime | None
+    until: datetime | None
+
+    def holds(self, time: datetime) -> bool:
+        return (self.since or time) <= time <= (self.until or time)
+
+
+def _time(text: Any) -> datetime:
+    try:
+        return parse_time(_LOST_PLUS.sub(r"\1+", str(text)))
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _end(text: Any) -> datetime:
+    """A date that ends a span counts to the end of its day."""
+    time = _time(text)
+    return time.replace(hour=23, minute=59, second=59) if len(str(text)) <= len("2024-05-01") else time
+
+
+def _span(text: Any) -> Span:
+    start, end = str(text).split("/", 1) if "/" in str(text) else (text, text)
+    span = Span(None if start in ("", "..") else _time(start), None if end in ("", "..") else _end(end))
+    if span.since and span.until and span.since > span.until:
+        raise ValueError("The span ends before it starts. Write it as START/END.")
+    return span
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    leave_event_loop()
+    return {name.casefold(): name for name in available_timezones() - {"localtime"}}
+
+
+def _zone(text: Any) -> tzinfo:
+    """A zone's name is a path, so only a listed one is opened."""
+    name = str(text)
+    if offset := _OFFSET.fullmatch(name):
+        return timezone((-1 if offset[1] == "-" else 1) * timedelta(hours=int(offset[2]), minutes=int(offset[3])))
+    if name.casefold() in _zone_names():
+        return UTC if name.upper() == "UTC" else ZoneInfo(_zone_names()[name.casefold()])
+    leave_event_loop()
+    raise ValueError(
+        f"{name[:60]!r} is not a time zone such as Asia/Kolkata. {suggest(name[:60], _zone_names().values())}"
+    )
+
+
+def _box(edges: tuple[float, ...]) -> tuple[float, ...]:
+    west, south, east, north = edges
+    if not (-90 <= south <= north <= 90 and -360 <= west <= 360 and -360 <= east <= 360):
+        raise ValueError("Write it as west,south,east,north in degrees, with south no greater than north.")
+    return edges
+
+
+def _rising(ends: tuple[float, ...]) -> tuple[float, ...]:
+    if ends[0] > ends[1]:
+        raise ValueError("Write the low value first.")
+    return ends
+
+
+Commas = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
+Time = Annotated[datetime, PlainValidator(_time, json_schema_input_type=str)]
+EndTime = Annotated[datetime, PlainValidator(_end, json_schema_input_type=str)]
+TimeSpan = Annotated[Span, PlainValidator(_span, json_schema_input_type=str)]
+Zone = Annotated[tzinfo, PlainValidator(_zone, json_schema_input_type=str)]
+Text = Annotated[str, Field(max_length=200)]
+Lead = Annotated[int, Field(ge=0, le=1_000_000)]
+Leads = Annotated[tuple[Lead, ...], Field(max_length=1000), Commas]
+Level = Annotated[float, Field(ge=0.001, le=0.999)]
+Threshold = Annotated[float, Field(ge=-1e12, le=1e12)]
+Range = Annotated[tuple[Threshold, ...], Field(min_length=2, max_length=2), Commas, AfterValidator(_rising)]
+Box = Annotated[tuple[float, ...], Field(min_length=4, max_length=4), Commas, AfterValidator(_box)]
+
+
+class Parameters(BaseModel):
+    """Refuses what looks like a misspelt parameter, which would silently get its default. Others are ignored."""
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_typos(cls, given: Any) -> Any:
+        known = _names(cls)
+        for name in sorted(given.keys() - known)[:20] if isinstance(given, dict) else ():
+            if near := difflib.get_close_matches(name[:60].casefold(), known, n=1, cutoff=0.8):
+                raise ValueError(f"There is no parameter {name[:60]!r}. Did you mean {near[0]!r}?")
+        return given
+
+
+@cache
+def _names(model: type[BaseModel]) -> frozenset[str]:
+    return frozenset(field.alias or name for name, field in model.model_fields.items())
+
+
+class OfProduct(Parameters):
+    product: Text | None = None
+    """May be left out where there is only one."""
+
+
+class AsTable(Parameters):
+    format: Literal["json", "csv"] = "json"
+
+
+class InUnits(Parameters):
+    units: Text | None = Field(None, examples=["degC"])
+    """Of thresholds and results alike: `K`, `degC` or `degF` for temperature. By default the product's own."""
+
+
+class InZone(Parameters):
+    timezone: Zone | None = Field(None, examples=["Asia/Kolkata"])
+    """The zone, or the offset, in which times are written. By default UTC."""
+
+
+class OfRun(OfProduct):
+    init: Time | None = None
+    """The init time of the run. By default the newest."""
+    revision: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    """By default the run's newest. A revision never changes."""
+
+
+class OfRuns(OfProduct):
+    since: Time | None = Field(None, alias="from")
+    """The first init time."""
+    until: EndTime | None = Field(None, alias="to")
+    """The last init time. A date counts to the end of its day, in UTC."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> "OfRuns":
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("`from` lies after `to`. Swap them.")
+        return self
+
+
+class Point(Parameters):
+    place: Text | None = Field(None, examples=["Delhi"])
+    """A city, or a station's name or id, in any letter case. Give either this, or `lat` and `lon`."""
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
+    lon: Annotated[float, Field(ge=-180, le=360)] | None = None
+    """Degrees east."""

@@ -1,0 +1,89 @@
+"""From a name or a position to the cell that serves it."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from adaweather.domain import Domain, Place, Stations, distance_km
+from adaweather.errors import InputError, NotFoundError, suggest
+from app.api.caching import leave_event_loop
+from app.api.parameters import Point
+
+
+class Located(NamedTuple):
+    cell: int
+    location: dict[str, Any]
+    """The cell as an answer describes it."""
+
+
+class Gazetteer:
+    """The cities and stations of a product."""
+
+    def __init__(self, domain: Domain, described: Sequence[Place]) -> None:
+        self.domain = domain
+        self.stations = _stations(domain) if isinstance(domain, Stations) else []
+        same = {(station.id, station.cell) for station in self.stations}
+        self.cities = [place for place in described if (place.id, place.cell) not in same]
+        self.all = [*self.cities, *self.stations]
+        self._by_id = {place.id: place for place in reversed(self.all)}
+        self._by_name: dict[str, list[Place]] = {}
+        for place in self.stations:
+            for name in {_fold(place.id), _fold(place.name)}:
+                self._by_name.setdefault(name, []).append(place)
+        self._by_name |= {_fold(name): [city] for city in self.cities for name in (city.id, city.name)}
+
+    def find(self, name: str) -> Place:
+        if name in self._by_id:
+            return self._by_id[name]
+        found = self._by_name.get(_fold(name), [])
+        if len(found) == 1:
+            return found[0]
+        if found:
+            ids = ", ".join(place.id for place in found[:12])
+            raise InputError(f"Several stations are called {name!r}. Ask for one by its id: {ids}.")
+        leave_event_loop()
+        hint = suggest(name, [place.name for place in self.all]) if self.all else "This product has none."
+        raise NotFoundError(f"There is no place {name!r}. {hint} Any point can be had by lat and lon.")
+
+    def search(self, text: str) -> list[Place]:
+        """The places whose name or id holds the text, whatever its accents; those that start with it first."""
+        wanted = _unaccented(text)
+        found = [place for place in self.all if wanted in _unaccented(f"{place.name}\n{place.id}")]
+        return sorted(found, key=lambda place: not _unaccented(place.name).startswith(wanted))
+
+    def locate(self, point: Point) -> Located:
+        if point.place is not None and point.lat is None and point.lon is None:
+            return self.at_place(self.find(point.place))
+        if point.place is not None or point.lat is None or point.lon is None:
+            raise InputError("Name the point either by lat and lon, or by place. /v1/places lists the places.")
+        cell = self.domain.nearest(point.lat, point.lon)
+        return self._describe(cell, point.lat, point.lon, self.stations[cell] if self.stations else None)
+
+    def at_place(self, place: Place) -> Located:
+        return self._describe(place.cell, place.latitude, place.longitude, place)
+
+    def _describe(self, cell: int, latitude: float, longitude: float, place: Place | None) -> Located:
+        domain = self.domain
+        centre = domain.latitude.item(cell), domain.longitude.item(cell)
+        location = {
+            "name": place and place.name,
+            "id": place and place.id,
+            "latitude": centre[0],
+            "longitude": centre[1],
+            "distance_km": round(float(distance_km(latitude, longitude, *centre)), 1),
+            "elevation_m": None if domain.elevation is None else round(domain.elevation.item(cell), 1),
+        }
+        return Located(cell, location)
+
+
+def _stations(domain: Stations) -> list[Place]:
+    columns = zip(domain.ids, domain.names, domain.latitude.tolist(), domain.longitude.tolist(), strict=True)
+    return [Place(*station, cell) for cell, station in enumerate(columns)]
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFKD", name.strip()).casefold()
+
+
+def _unaccented(name: str) -> str:
+    return "".join(letter for letter in _fold(name) if not unicodedata.combining(letter))

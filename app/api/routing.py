@@ -1,0 +1,179 @@
+"""What every route has in common: a key, a rate, checked parameters, the right thread, and an ETag.
+
+A handler is a plain function of its parameters and a `Call`. The parameters are validated in one call to
+pydantic, since FastAPI's own field-by-field reading costs more than a whole point forecast.
+"""
+
+import asyncio
+import inspect
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeVar
+from urllib.parse import parse_qsl
+
+import orjson
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ValidationError
+
+from adaweather.config.server import ServerSettings
+from adaweather.errors import InputError
+from adaweather.store import Store
+from adaweather.store.keys import Key
+from app.api import reference
+from app.api.caching import WouldBlockError
+from app.api.guards import Access, Gate, read_body
+from app.api.head import Head, Snapshot
+from app.api.problems import invalid
+from app.api.responses import JSON, as_json, conditional
+
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+_THREADS = 8
+
+
+class Service:
+    """What the routes of one process share."""
+
+    def __init__(self, settings: ServerSettings, store: Store) -> None:
+        self.settings, self.store = settings, store
+        self.head = Head(store, settings.cache_mb * 2**20)
+        self.gate = Gate(settings)
+        self.threads = ThreadPoolExecutor(_THREADS, "answer")
+
+    def close(self) -> None:
+        self.threads.shutdown()
+        self.head.close()
+        self.store.database.engine.dispose()
+
+
+class Call(NamedTuple):
+    request: Request
+    settings: ServerSettings
+    store: Store
+    snapshot: Snapshot
+    key: Key | None
+    body: bytes
+
+    @property
+    def trusted(self) -> bool:
+        """May be told why a feed or a job fails, which can name paths and hosts."""
+        return self.key is not None and self.key.scope == "write"
+
+
+@dataclass
+class Route:
+    method: str
+    path: str
+    handler: Callable[[Any, Call], Any]
+    """Returns a response, or a document to be sent as JSON."""
+    answer: type[BaseModel] | None = None
+    """Describes that document."""
+    media_types: tuple[str, ...] = (JSON,)
+    statuses: tuple[int, ...] = (200,)
+    access: Access = "read"
+    reuse: Literal["briefly", "if unchanged", "never"] = "briefly"
+    quick: bool = False
+    """Cheap enough for the event loop whenever the caches hold what it needs."""
+    takes: Literal["json", "file"] | None = None
+    listed: bool = True
+    """In the reference."""
+    parameters: type[BaseModel] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.parameters = next(iter(inspect.get_annotations(self.handler).values()))
+
+    def endpoint(self, service: Service) -> Callable[[Request], Awaitable[Response]]:
+        settings = service.settings
+        upload, batch = int(settings.max_upload_mb * 2**20), 2**16 + 400 * settings.max_points
+
+        async def endpoint(request: Request) -> Response:
+            snapshot = await service.head.current()
+            key = service.gate.admit(request, snapshot, self.access)
+            body = await read_body(request, upload if self.takes == "file" else batch) if self.takes else b""
+            call = Call(request, settings, service.store, snapshot, key, body)
+            if self.quick:
+                try:
+                    return self._respond(call)
+                except WouldBlockError:
+                    pass
+            return await asyncio.get_running_loop().run_in_executor(service.threads, self._respond, call)
+
+        return endpoint
+
+    def _respond(self, call: Call) -> Response:
+        try:
+            parameters = self.parameters.model_validate(self._given(call))
+        except ValidationError as error:
+            raise invalid(error) from None
+        result = self.handler(parameters, call)
+        response = result if isinstance(result, Response) else as_json(result, self.media_types[0])
+        stale = call.snapshot.problems
+        if self.method != "GET" or self.reuse == "never" or response.status_code != 200:
+            response.headers["Cache-Control"] = "no-store"
+        else:
+            audience = "private" if call.key else "public"
+            age = "no-cache" if stale or self.reuse == "if unchanged" else f"max-age={call.settings.max_age_seconds}"
+            response = conditional(response, call.request.headers.get("if-none-match"), f"{audience}, {age}")
+        if stale:
+            response.headers["AdaWeather-Stale"] = "true"
+        return response
+
+    def _given(self, call: Call) -> dict[str, Any]:
+        """An empty parameter counts as absent, and a repeated one as a list."""
+        given: dict[str, Any] = {}
+        for name, value in parse_qsl(call.request.scope["query_string"].decode(errors="replace")):
+            given[name] = f"{given[name]},{value}" if name in given else value
+        return given | (_json_object(call.body) if self.takes == "json" else call.request.path_params)
+
+
+def _json_object(body: bytes) -> dict[str, Any]:
+    try:
+        document = orjson.loads(body)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"The body is not JSON: {error}.") from None
+    if not isinstance(document, dict):
+        raise InputError('The body must be a JSON object, such as {"points": [{"lat": 28.6, "lon": 77.2}]}.')
+    return document
+
+
+class Routes:
+    """The routes under one heading of the reference."""
+
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+        self._routes: list[Route] = []
+
+    def get(self, path: str, answer: type[BaseModel] | None = None, **options: Any) -> Callable[[Handler], Handler]:
+        return self._decorator("GET", path, answer, options)
+
+    def post(self, path: str, answer: type[BaseModel], **options: Any) -> Callable[[Handler], Handler]:
+        return self._decorator("POST", path, answer, options)
+
+    def _decorator(self, method: str, path: str, answer: Any, options: dict[str, Any]) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            self._routes.append(Route(method, path, handler, answer, **options))
+            return handler
+
+        return register
+
+    def add_to(self, app: FastAPI, service: Service) -> None:
+        for route in self._routes:
+            summary, _, description = (inspect.getdoc(route.handler) or "").partition("\n\n")
+            guarded = route.access == "write" or (route.access == "read" and service.settings.private)
+            app.add_api_route(
+                route.path,
+                route.endpoint(service),
+                methods=[route.method],
+                name=route.handler.__name__,
+                include_in_schema=route.listed,
+                tags=[self.heading],
+                summary=summary.removesuffix("."),
+                description=description,
+                status_code=route.statuses[0],
+                response_model=route.answer,
+                response_class=JSONResponse if route.answer else Response,
+                responses=reference.describe_responses(route.media_types, route.statuses, typed=bool(route.answer)),
+                openapi_extra=reference.describe_request(route.path, route.parameters, route.takes, guarded=guarded),
+            )

@@ -1,0 +1,100 @@
+"""Maps."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from fastapi import Response
+from pydantic import Field
+
+from adaweather.errors import InputError
+from app.api.guards import check_size
+from app.api.netcdf import map_as_netcdf
+from app.api.parameters import Box, InUnits, InZone, Lead, OfRun
+from app.api.regions import Region, select_region
+from app.api.responses import CSV, JSON, NETCDF, as_csv, stamp
+from app.api.routing import Call, Routes
+from app.api.v1.answers import Frame, frame
+from app.api.v1.maps import Kind, Map, Mapper, Subject
+
+routes = Routes("Forecasts")
+
+
+class FieldQuery(Subject, OfRun, InUnits, InZone):
+    lead: Lead | None = Field(None, examples=[24])
+    """In hours. By default the run's first."""
+    bbox: Box | None = None
+    """West, south, east, north. A west greater than the east crosses 180°."""
+    stride: int = Field(1, ge=1, le=10_000)
+    """Take every n-th row and column, or station."""
+    format: Literal["json", "netcdf", "csv"] = "json"
+
+
+class FieldAnswer(Frame):
+    kind: Kind
+    label: str = Field(examples=["0.9 quantile"])
+    lead_hours: int = Field(examples=[24])
+    valid_time: datetime = Field(examples=["2026-05-02T00:00:00Z"])
+    layout: Literal["grid", "stations"]
+    latitude: list[float] = Field(examples=[[28.25, 28.5]])
+    longitude: list[float] = Field(examples=[[77.0, 77.25]])
+    """On a grid it rises, past 180° if need be."""
+    ids: list[str] = Field([])
+    names: list[str] = Field([])
+    categories: list[str] = Field([])
+    """With `kind=leader`, each value is a position in this list."""
+    values: list[list[float | None]] | list[float | None] = Field(examples=[[[314.2, 314.4], [313.9, None]]])
+    """By latitude and then longitude on a grid, and otherwise by station. `units` is theirs."""
+
+
+@routes.get("/v1/field", FieldAnswer, media_types=(JSON, NETCDF, CSV))
+def field(query: FieldQuery, call: Call) -> Any:
+    """A map of a quantile, a probability, a weight or a score.
+
+    By default the median. `quantile`, `threshold`, `between` and `expert` each imply their `kind`.
+    """
+    edition = call.snapshot.edition(query.product)
+    units, run = edition.choose_units(query.units), edition.run(query.init, query.revision)
+    step = run.steps[run.choose_steps(None if query.lead is None else [query.lead])[0]]
+    region = select_region(edition.domain, query.bbox, query.stride)
+    if not region.cells.size:
+        extent = ",".join(f"{edge:g}" for edge in edition.domain.bbox)
+        raise InputError(f"No cell lies in that bbox (west,south,east,north). The product covers {extent}.")
+    check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller bbox, or a stride.")
+    drawn = Mapper(edition, run, step, region.cells.ravel(), units, query).draw()
+    values = drawn.values.astype(np.float32).reshape(region.cells.shape)
+    if query.format == "netcdf":
+        name = f"{edition.name}-{step.init_time:%Y%m%dT%H}-{step.lead_hours}h-{drawn.kind}.nc"
+        content = map_as_netcdf(edition, run, step, region, _variable_name(drawn), values, _attributes(drawn))
+        return Response(content, media_type=NETCDF, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+    document = frame(edition, run, drawn.units, query.timezone) | {"kind": drawn.kind, "label": drawn.label}
+    document |= {"lead_hours": step.lead_hours, "valid_time": stamp(step.valid_time, query.timezone)}
+    if query.format == "csv":
+        return as_csv(_rows(document, region, values, drawn.categories))
+    categories = {"categories": drawn.categories} if drawn.categories else {}
+    return document | region.describe() | categories | {"values": values}
+
+
+def _variable_name(drawn: Map) -> str:
+    """`quantile` and `mean` would be hidden by xarray's methods."""
+    return "forecast" if drawn.kind in ("quantile", "mean") else drawn.kind
+
+
+def _attributes(drawn: Map) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"long_name": drawn.label, "units": drawn.units}
+    if drawn.categories:
+        flags = np.arange(len(drawn.categories), dtype=np.float32)
+        attributes |= {"flag_values": flags, "flag_meanings": " ".join(drawn.categories)}
+    return attributes
+
+
+def _rows(
+    document: dict[str, Any], region: Region, values: np.ndarray, categories: tuple[str, ...]
+) -> Iterator[dict[str, Any]]:
+    about = {name: document[name] for name in ("simulated", "init_time", "valid_time", "label", "units")}
+    latitudes, longitudes = (axis.ravel().tolist() for axis in region.positions)
+    for index, value in enumerate(values.flat):
+        station = {"id": region.ids[index], "name": region.names[index]} if region.ids and region.names else {}
+        shown = categories[int(value)] if categories and not np.isnan(value) else value
+        yield station | {"latitude": latitudes[index], "longitude": longitudes[index], "value": shown} | about

@@ -1,0 +1,88 @@
+"""Forecasts at points."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from adaweather.errors import InputError, NotFoundError
+from app.api.guards import check_size
+from app.api.parameters import AsTable, Commas
+from app.api.responses import CSV, JSON, as_csv
+from app.api.routing import Call, Routes
+from app.api.v1.answers import frame
+from app.api.v1.forecast_answers import Forecast, Forecasts
+from app.api.v1.points import Forecaster, Options, Site
+from app.api.v1.sources import add_experts, add_observations
+
+routes = Routes("Forecasts")
+
+
+class PointQuery(Options, Site, AsTable):
+    include: Annotated[tuple[Literal["experts", "observations"], ...], Commas] = ()
+    """Add the raw ensembles' quantiles, or the observations so far."""
+
+
+class BatchQuery(Options, AsTable):
+    points: list[Site] = Field(min_length=1, examples=[[{"place": "Delhi"}, {"lat": 19.1, "lon": 72.9}]])
+    """Up to 10,000, unless the operator has set another limit."""
+
+
+@routes.get("/v1/forecast", Forecast, media_types=(JSON, CSV), quick=True)
+def forecast(query: PointQuery, call: Call) -> Any:
+    """The forecast at a point.
+
+    Every step of the run is served, past ones too. With `init` and `revision` it is exactly what was issued then.
+    """
+    forecaster = Forecaster(call.snapshot.edition(query.product), query)
+    target = forecaster.aim(query)
+    document = frame(forecaster.edition, forecaster.run, forecaster.units, query.timezone)
+    document |= forecaster.forecast([target])[0]
+    if "experts" in query.include:
+        add_experts(document, forecaster, target)
+    if "observations" in query.include:
+        add_observations(document, forecaster, target)
+    return as_csv(_rows(document, [document])) if query.format == "csv" else document
+
+
+@routes.get("/v1/cdf", Forecast, media_types=(JSON, CSV), quick=True)
+def probabilities(query: PointQuery, call: Call) -> Any:
+    """The chance of passing thresholds, or of a range, at a point.
+
+    Needs `thresholds` or `between`. The probabilities come from the same distribution as the quantiles.
+    """
+    if not (query.thresholds or query.between):
+        raise InputError("Give thresholds, such as thresholds=35,40&units=degC, or a range, such as between=20,25.")
+    return forecast(query, call)
+
+
+@routes.post("/v1/forecast", Forecasts, media_types=(JSON, CSV), takes="json")
+def forecast_many(query: BatchQuery, call: Call) -> Any:
+    """The forecast at many points."""
+    check_size(len(query.points), call.settings.max_points, "points", "Send them in several requests.")
+    forecaster = Forecaster(call.snapshot.edition(query.product), query)
+    values = len(query.points) * forecaster.values_per_point
+    check_size(values, call.settings.max_values, "values", "Ask for fewer points, leads, quantiles or thresholds.")
+    targets = []
+    for index, site in enumerate(query.points):
+        try:
+            targets.append(forecaster.aim(site))
+        except (InputError, NotFoundError) as error:
+            raise InputError(f"points.{index}: {error}") from None
+    document = frame(forecaster.edition, forecaster.run, forecaster.units, query.timezone)
+    points = forecaster.forecast(targets)
+    return as_csv(_rows(document, points)) if query.format == "csv" else document | {"points": points}
+
+
+def _rows(document: dict[str, Any], points: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """One for each point and step."""
+    run = {name: document[name] for name in ("product", "simulated", "init_time", "revision", "units")}
+    for index, point in enumerate(points):
+        place = {"point": index, **point["location"], "height_offset": (point["height_correction"] or {}).get("offset")}
+        for step in point["steps"]:
+            row = run | place | step
+            thresholds = [f"{threshold:.12g}" for threshold in row.pop("thresholds", ())]
+            by_threshold = {
+                name: dict(zip(thresholds, row.get(name, ()), strict=True)) for name in ("cdf", "exceedance")
+            }
+            yield row | by_threshold

@@ -1,0 +1,134 @@
+"""One number for each cell."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import model_validator
+
+from adaweather.errors import InputError, NotFoundError, suggest
+from adaweather.store.runs import Step
+from app.api import distribution, scoring
+from app.api.edition import Edition
+from app.api.issued import Run
+from app.api.parameters import Level, Parameters, Range, Text, Threshold
+
+Kind = Literal["quantile", "mean", "spread", "probability", "weight", "leader", "crps", "skill"]
+
+# The kinds that each parameter suits. Alone, it implies the first.
+_SUITS: dict[str, tuple[Kind, ...]] = {
+    "quantile": ("quantile",),
+    "threshold": ("probability",),
+    "between": ("probability",),
+    "expert": ("weight", "crps", "skill"),
+}
+
+
+class Subject(Parameters):
+    kind: Kind | None = None
+    """`spread` is the 90% less the 10% quantile, and `leader` the component with the most weight. `crps` and `skill`
+    (1 - blend / expert) span all history at this lead, whichever run is named."""
+    quantile: Level | None = None
+    """The level."""
+    threshold: Threshold | None = None
+    """Map the chance of more than this."""
+    between: Range | None = None
+    """Map the chance of more than the first value and at most the second."""
+    expert: Text | None = None
+    """Whose `weight` or `crps`, or against whom the `skill`: by default the expert that is hardest to beat."""
+
+    @model_validator(mode="after")
+    def _settle_kind(self) -> "Subject":
+        given = [name for name in _SUITS if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise ValueError(f"A map shows one thing. Give only one of {' and '.join(given)}.")
+        if given and self.kind not in (None, *_SUITS[given[0]]):
+            raise ValueError(f"{given[0]} goes with kind={' or '.join(_SUITS[given[0]])}, not {self.kind}.")
+        self.kind = self.kind or (_SUITS[given[0]][0] if given else "quantile")
+        return self
+
+
+class Map(NamedTuple):
+    kind: Kind
+    label: str
+    units: str
+    values: np.ndarray
+    categories: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """Has one method for each kind."""
+
+    edition: Edition
+    run: Run
+    step: Step
+    cells: np.ndarray
+    units: str
+    subject: Subject
+
+    def draw(self) -> Map:
+        return getattr(self, f"_{self.subject.kind}")()
+
+    def _quantile(self) -> Map:
+        level = self.subject.quantile or 0.5
+        values = self.edition.convert(self._summary(level)[:, 1], self.units)
+        return Map("quantile", "median" if level == 0.5 else f"{level:g} quantile", self.units, values)
+
+    def _mean(self) -> Map:
+        return Map("mean", "mean", self.units, self.edition.convert(self._summary()[:, 0], self.units))
+
+    def _spread(self) -> Map:
+        _, low, high = self._summary(0.1, 0.9).T
+        width = self.edition.convert(high - low, self.units, difference=True)
+        return Map("spread", "width of the central 80% interval", self.units, width)
+
+    def _probability(self) -> Map:
+        threshold, between = self.subject.threshold, self.subject.between
+        if between is not None:
+            label = f"chance of {between[0]:g} to {between[1]:g} {self.units}"
+            return Map("probability", label, "1", (self._cdf(between[1]) - self._cdf(between[0])).round(6))
+        if threshold is None:
+            raise InputError("A map of probability needs a threshold, or a range as between=20,25.")
+        label = f"chance of more than {threshold:g} {self.units}"
+        return Map("probability", label, "1", (1 - self._cdf(threshold)).round(6))
+
+    def _weight(self) -> Map:
+        name = self._named(self.run.components)
+        if name is None:
+            raise InputError(f"Say whose weight with expert=. {suggest('', self.run.components)}")
+        column = self.run.components.index(name)
+        return Map("weight", f"weight of {name}", "1", self._from_weights(lambda weights: weights[:, column]))
+
+    def _leader(self) -> Map:
+        leaders = self._from_weights(lambda weights: weights.argmax(axis=1))
+        return Map("leader", "component with the most weight", "1", leaders, self.run.components)
+
+    def _crps(self) -> Map:
+        expert = self._named(self.edition.roster)
+        crps = scoring.crps_map(self.edition, self.step.lead_hours, self.cells, expert)
+        label = f"empirical-CDF CRPS of {expert}" if expert else "CRPS of the served distribution"
+        return Map("crps", label, self.units, self.edition.convert(crps, self.units, difference=True))
+
+    def _skill(self) -> Map:
+        expert = self._named(self.edition.roster)
+        skill = scoring.skill_map(self.edition, self.step.lead_hours, self.cells, expert)
+        return Map("skill", f"CRPS skill over {expert or 'the best expert'}", "1", skill)
+
+    def _summary(self, *levels: float) -> np.ndarray:
+        return self.run.summarise(self.step, self.cells, levels)
+
+    def _cdf(self, threshold: float) -> np.ndarray:
+        own = self.edition.to_own_units(threshold, self.units)
+        return self.run.read(self.step, "quantiles", self.cells, lambda t: distribution.cdf(t, self.run.levels, own))
+
+    def _from_weights(self, choose: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """NaN where nothing was mixed."""
+        return self.run.read(self.step, "weights", self.cells, lambda w: np.where(w.any(axis=1), choose(w), np.nan))
+
+    def _named(self, known: Sequence[str]) -> str | None:
+        name = self.subject.expert
+        if name is not None and name not in known:
+            raise NotFoundError(f"There is no expert {name!r}. {suggest(name, known)}")
+        return name

@@ -1,0 +1,99 @@
+"""Files sent to the service. A worker reads them: the API never opens one."""
+
+from datetime import datetime
+from typing import Any
+
+from fastapi import Response
+from pydantic import Field
+from starlette.exceptions import HTTPException
+
+from adaweather.errors import InputError, NotFoundError, suggest
+from adaweather.store import feeds, jobs
+from app.api.edition import Edition
+from app.api.parameters import OfProduct, Parameters, Text
+from app.api.responses import as_json, stamp
+from app.api.routing import Call, Routes
+from app.api.v1.answers import Answer
+
+routes = Routes("Uploads")
+
+_UPLOAD: dict[str, Any] = {"access": "write", "takes": "file", "statuses": (202,)}
+
+
+class ForecastUpload(OfProduct):
+    expert: Text
+    """One of the product's experts."""
+
+
+class JobQuery(Parameters):
+    id: Text
+
+
+class Job(Answer):
+    id: str = Field(examples=["3f9c2a7be01d44a6c85f10de"])
+    kind: str = Field(examples=["upload"])
+    product: str = Field(examples=["india-t2m"])
+    source: str | None = Field(examples=["ifs"])
+    state: jobs.State
+    attempts: int
+    updated_at: datetime
+    message: str | None
+    """What was taken in, or why the job failed. Shown only to a caller whose key may write."""
+    url: str = Field(examples=["/v1/jobs/3f9c2a7be01d44a6c85f10de"])
+
+
+@routes.post("/v1/ingest/forecast/{expert}", Job, **_UPLOAD)
+def upload_forecast(query: ForecastUpload, call: Call) -> Response:
+    """Send one expert's forecast file.
+
+    The body is the file itself. Poll the job until it is `done` or `failed`.
+    """
+    edition = call.snapshot.edition(query.product)
+    if query.expert not in (experts := edition.description.experts):
+        raise NotFoundError(f"{edition.name} has no expert {query.expert!r}. {suggest(query.expert, experts)}")
+    return _queue(call, edition, query.expert)
+
+
+@routes.post("/v1/ingest/truth", Job, **_UPLOAD)
+def upload_truth(query: OfProduct, call: Call) -> Response:
+    """Send a file of observations.
+
+    The body is the file itself. Poll the job until it is `done` or `failed`.
+    """
+    return _queue(call, call.snapshot.edition(query.product), feeds.TRUTH)
+
+
+@routes.get("/v1/jobs/{id}", Job, reuse="never")
+def job(query: JobQuery, call: Call) -> dict[str, Any]:
+    """The state of a job."""
+    call.snapshot.require_known()
+    found = None
+    if call.snapshot.editions and query.id.isprintable():
+        with call.store.database.read() as connection:
+            found = jobs.find_job(connection, query.id)
+    if found is None:
+        raise NotFoundError(f"There is no job {query.id!r}. Use the id that the upload answered with.")
+    return _describe(found, call)
+
+
+def _queue(call: Call, edition: Edition, source: str) -> Response:
+    if call.request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise HTTPException(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
+    if not call.body:
+        raise InputError("The body is empty. Send the file as the body: curl --data-binary @FILE.")
+    request = jobs.Request.upload(edition.name, source)
+    call.store.objects.put(request.arguments["key"], call.body)
+    with call.store.database.write() as connection:
+        jobs.enqueue(connection, request)
+    document = job(JobQuery(id=request.id), call)
+    return as_json(document, status=202, headers={"Location": document["url"]})
+
+
+def _describe(job: jobs.Job, call: Call) -> dict[str, Any]:
+    return {
+        **{name: getattr(job, name) for name in ("id", "kind", "product", "state", "attempts")},
+        "source": job.arguments.get("source"),
+        "updated_at": stamp(job.updated_at),
+        "message": job.message if call.trusted else None,
+        "url": f"{call.request.scope.get('root_path', '')}/v1/jobs/{job.id}",
+    }
