@@ -1,0 +1,119 @@
+"""`adaweather backtest`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adaweather.errors import InputError
+from app.commands.shared import ConfigOption, ProductOption, console, progress
+
+if TYPE_CHECKING:
+    from workers.backtest import Findings
+    from workers.product import Product
+
+commands = typer.Typer()
+_STUDIES = "Further studies"
+_WARNINGS_SHOWN = 5
+
+
+@commands.command()
+def backtest(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for report.html and the CSV files.")],
+    archive: Annotated[
+        Path | None, typer.Argument(metavar="[ARCHIVE]", help="Without one, the configured sources are read.")
+    ] = None,
+    methods: Annotated[
+        str, typer.Option(metavar="A,B", help="By default adaptive, vtmos, vovk, equal, emos, boa and hindsight.")
+    ] = "",
+    score_from: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first init time to score. Earlier runs are learned from.")
+    ] = None,
+    truth_delay: Annotated[
+        str | None, typer.Option(metavar="6d", help="How late observations come: as configured, or 0 on an archive.")
+    ] = None,
+    model: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A trained network. Repeat it for a U-Net and a MoWE.")
+    ] = None,
+    save_quantiles: Annotated[bool, typer.Option("--save-quantiles", help="Write quantiles.nc too.")] = False,
+    thresholds: Annotated[
+        str, typer.Option(metavar="A,B", help="For the Brier score, in the product's unit. By default two deciles.")
+    ] = "",
+    threads: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
+    leave_out: Annotated[
+        bool, typer.Option("--leave-out", help="Blend without each expert and pair.", rich_help_panel=_STUDIES)
+    ] = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Vary the samples M of Algorithm 1.", rich_help_panel=_STUDIES)
+    ] = False,
+    stations: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Verify a grid at these stations' observations.", rich_help_panel=_STUDIES),
+    ] = None,
+    station_list: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Their positions, if that file has none.", rich_help_panel=_STUDIES),
+    ] = None,
+    config: ConfigOption = None,
+    product: ProductOption = None,
+) -> None:
+    """Compare methods on past forecasts, each seeing only the observations that had arrived by then."""
+    from adaweather.times import parse_duration, parse_time
+    from workers import backtest as backtests
+    from workers.report import write_report
+
+    if station_list and not stations:
+        raise InputError("--station-list gives only positions. Name the observations with --stations.")
+    options = backtests.Options(
+        methods=_split(methods),
+        score_from=None if score_from is None else parse_time(score_from),
+        truth_delay=None if truth_delay is None else parse_duration(truth_delay),
+        models=model or (),
+        thresholds=_parse_thresholds(thresholds),
+        save_quantiles=save_quantiles,
+        leave_out=leave_out,
+        sensitivity=sensitivity,
+        stations=stations,
+        station_list=station_list,
+        threads=threads,
+    )
+    findings = backtests.backtest(archive or _configured(config, product), options, out, progress=progress)
+    write_report(findings, out / "report.html")
+    _show(findings)
+    console.print(f"Open {out / 'report.html'}. The tables are beside it, as CSV.")
+
+
+def _split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _parse_thresholds(text: str) -> list[float]:
+    try:
+        thresholds = [float(part) for part in _split(text)]
+    except ValueError:
+        thresholds = [math.nan]
+    if not all(map(math.isfinite, thresholds)):
+        raise InputError(f"{text!r} gives no thresholds. Write numbers in the product's unit, as in 273.15,308.")
+    return thresholds
+
+
+def _configured(config: Path | None, name: str | None) -> "Product":
+    from adaweather.config.settings import FILE_NAME, load_settings
+    from workers.sources import load_product
+
+    if config is None and not Path(FILE_NAME).exists():
+        raise InputError(f"There is no {FILE_NAME} here. Name an archive to test on, or a configuration with --config.")
+    settings = load_settings(config)
+    name = settings.choose_product(name)
+    return load_product(name, settings.products[name])
+
+
+def _show(findings: "Findings") -> None:
+    from workers.report.terminal import ranked_table
+
+    console.print(ranked_table(findings), soft_wrap=False)
+    for warning in findings.warnings[:_WARNINGS_SHOWN]:
+        typer.echo(f"Warning: {warning}", err=True)
+    if unshown := len(findings.warnings[_WARNINGS_SHOWN:]):
+        typer.echo(f"There are {unshown} more warnings. See the end of the report.", err=True)

@@ -1,0 +1,126 @@
+"""What a backtest is asked to do, and who competes in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import combinations
+from pathlib import Path
+from typing import Literal
+
+from adaweather.errors import InputError, suggest
+from adaweather.times import format_time
+from models.catalogue import METHODS
+from models.method import Method
+from workers.networks import Network, load_network
+from workers.product import Product
+
+HINDSIGHT = "hindsight"
+DEFAULT_METHODS = ("adaptive", "vtmos", "vovk", "equal", "emos", "boa", HINDSIGHT)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `adaweather backtest`. What is left empty gets the default that its help names."""
+
+    methods: Sequence[str] = ()
+    score_from: datetime | None = None
+    truth_delay: timedelta | None = None
+    models: Sequence[Path] = ()
+    thresholds: Sequence[float] = ()
+    save_quantiles: bool = False
+    leave_out: bool = False
+    sensitivity: bool = False
+    stations: Path | None = None
+    station_list: Path | None = None
+    threads: int | None = None
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A method under the name of its row. A `variant` serves a study, and is not ranked."""
+
+    name: str
+    method: Method
+    role: Literal["method", "variant"] = "method"
+
+
+def choose_methods(product: Product, asked: Sequence[str], networks: Sequence[str]) -> tuple[str, ...]:
+    """The methods that were asked for, or else the product's own, the usual ones and those of the networks."""
+    hybrids = [name for name, entry in METHODS.items() if entry.network in networks]
+    own = [product.settings.method] if _has_its_network(product.settings.method, networks) else []
+    usual = [name for name in (*own, *hybrids, *DEFAULT_METHODS) if name not in product.settings.experts]
+    methods = tuple(dict.fromkeys(asked or usual))
+    if methods == (HINDSIGHT,):
+        methods += ("equal",)  # a yardstick needs something to measure
+    for name in methods:
+        if name in product.settings.experts:
+            raise InputError(f"{name!r} is a raw expert, and those are always scored. Take it out of --methods.")
+        if name not in (*METHODS, HINDSIGHT):
+            raise InputError(f"There is no method {name!r}. {suggest(name, [*METHODS, HINDSIGHT])}")
+        if not _has_its_network(name, networks):
+            kind = METHODS[name].network
+            raise InputError(f"{name!r} needs a network. Make one with `train --network {kind}`; name it with --model.")
+    return methods
+
+
+def _has_its_network(method: str, networks: Sequence[str]) -> bool:
+    return method not in METHODS or METHODS[method].network in (None, "any", *networks)
+
+
+def load_networks(product: Product, files: Sequence[Path]) -> dict[str, Network]:
+    """By kind, in the order given."""
+    networks: dict[str, Network] = {}
+    for file in files:
+        network = load_network(file, product)
+        if networks.setdefault(network.kind, network) is not network:
+            raise InputError(f"{file} is a second {network.kind}. Give one --model of each kind, or run two backtests.")
+    return networks
+
+
+def first_scored_run(runs: Sequence[datetime], asked: datetime | None, networks: Sequence[Network]) -> int:
+    """The index of the first run to score, which no network may have been trained on."""
+    trained_until = max((network.train_until for network in networks), default=None)
+    unseen = [time for time in runs if trained_until is None or time > trained_until]
+    if trained_until and not unseen:
+        raise InputError(
+            f"A network was trained until {format_time(trained_until)}, so no run is left to score it on. "
+            "Train it with an earlier --train-until."
+        )
+    scored = [time for time in runs if time >= asked] if asked else unseen
+    if not scored:
+        raise InputError(f"The last run is that of {format_time(runs[-1])}. Choose an earlier --score-from.")
+    if trained_until and scored[0] <= trained_until:
+        raise InputError(
+            f"A network was trained until {format_time(trained_until)}, and cannot be scored on runs that it has "
+            f"seen. Use --score-from {format_time(unseen[0])} or later."
+        )
+    return runs.index(scored[0])
+
+
+def make_entrants(product: Product, methods: Sequence[str], networks: Sequence[str]) -> list[Entrant]:
+    """A method that takes any network gets the first."""
+    entrants = []
+    for name in (name for name in methods if name != HINDSIGHT):
+        entry = METHODS[name]
+        network = next(iter(networks), None) if entry.network == "any" else entry.network
+        experts = (*product.settings.experts, *([network] if network else []))
+        entrants.append(Entrant(name, entry.build(product.setup(experts, network))))
+    return entrants
+
+
+def leave_out_variants(product: Product, methods: Sequence[str]) -> list[Entrant]:
+    """The first method that can do without a network: with all experts, without each, and without each pair."""
+    experts = tuple(product.settings.experts)
+    if len(experts) < 2:
+        raise InputError("--leave-out needs at least two experts. Run the backtest without it.")
+    name = next((name for name in methods if name != HINDSIGHT and _has_its_network(name, ())), "vtmos")
+    setup = product.setup(experts)
+    return [
+        Entrant(
+            f"{name} without {' and '.join(left)}" if left else f"{name} with all",
+            METHODS[name].build(replace(setup, experts=tuple(each for each in experts if each not in left))),
+            "variant",
+        )
+        for size in range(min(3, len(experts)))
+        for left in combinations(experts, size)
+    ]

@@ -1,0 +1,31 @@
+const axis = {
+  gridcolor: "#edf0f3", linecolor: "#b8c2cc", zeroline: false, zerolinecolor: "#7b8896", automargin: true,
+  title: { font: { size: 12 }, standoff: 10 },
+};
+const template = {
+  layout: {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#465564" },
+    margin: { l: 8, r: 12, t: 8, b: 8 },
+    xaxis: { ...axis, showgrid: false, showline: true },
+    yaxis: axis,
+    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", traceorder: "normal" },
+    hoverlabel: { namelength: -1 },
+  },
+};
+const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
+
+async function drawAll() {
+  for (const plot of document.querySelectorAll(".plot")) {
+    const views = JSON.parse(plot.nextElementSibling.textContent);
+    const choice = plot.parentElement.querySelector("select");
+    const draw = () => {
+      const { data, layout } = structuredClone(views[choice?.selectedIndex ?? 0]);
+      return Plotly.newPlot(plot, data, { ...layout, template }, config);
+    };
+    choice?.addEventListener("change", draw);
+    await draw();
+    await new Promise(setTimeout); // lets the page be read while the rest is drawn
+  }
+  document.body.dataset.drawn = "";
+}
+drawAll();

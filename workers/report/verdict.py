@@ -1,0 +1,133 @@
+"""The outcome of a backtest in plain words."""
+
+import math
+from typing import Literal, NamedTuple
+
+from workers.backtest.ranking import EXPERT
+from workers.report import words
+from workers.report.subject import Subject
+
+SIMULATED = "Simulated data. The weather and the forecasts are invented, and prove nothing about skill on real ones."
+
+
+class Verdict(NamedTuple):
+    tone: Literal["better", "worse", "unclear"]
+    headline: str
+    explanation: str
+    points: list[str]
+
+
+class KeyFigure(NamedTuple):
+    value: str
+    label: str
+    note: str
+
+
+def verdict(subject: Subject) -> Verdict:
+    row = subject.summary.loc[subject.featured]
+    blend, rival = f"The {subject.featured} blend", _rival(subject)
+    size = f"{abs(row.gain_percent):.{int(abs(row.gain_percent) < 10)}f}%"
+    points = [point for describe in (_leads, _places, _methods, _coverage) if (point := describe(subject))]
+    explanation = _explanation(subject)
+    if row.gain_low > 0:
+        return Verdict("better", f"{blend} beats {rival}, with {size} less error.", explanation, points)
+    if row.gain_high < 0:
+        return Verdict("worse", f"{blend} does worse than {rival}, with {size} more error.", explanation, points)
+    if math.isnan(row.gain_percent):
+        headline = f"{blend} has no gain to show: {rival} made no error."
+    elif math.isnan(row.gain_low):
+        direction = "less" if row.gain_percent >= 0 else "more"
+        headline = f"{blend} has {size} {direction} error than {rival}, but on too few runs to be sure."
+    else:
+        headline = f"{blend} is neither clearly better nor clearly worse than {rival}."
+    return Verdict("unclear", headline, explanation, points)
+
+
+def key_figures(subject: Subject) -> list[KeyFigure]:
+    row, unit = subject.summary.loc[subject.featured], subject.unit
+    interval = f"95% interval {words.span(row.gain_low, row.gain_high)}"
+    return [
+        KeyFigure(
+            words.change(row.gain_percent),
+            "Gain over the best raw forecast",
+            "Too few runs for an interval" if math.isnan(row.gain_low) else interval,
+        ),
+        KeyFigure(
+            f"{subject.crps(row.crps)} {unit}",
+            "Error of the blend (CRPS)",
+            f"Best raw forecast: {subject.crps(_rival_crps(subject))} {unit}",
+        ),
+        KeyFigure(words.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
+        KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {words.count(len(subject.scored_runs), 'run')}"),
+    ]
+
+
+def _rival(subject: Subject) -> str:
+    if subject.best_expert not in subject.experts:
+        return "the best raw forecast of each lead"
+    return f"the {'best ' * (len(subject.experts) > 1)}raw forecast ({subject.best_expert})"
+
+
+def _rival_crps(subject: Subject) -> float:
+    row = subject.summary.loc[subject.featured]
+    return row.crps / (1 - row.gain_percent / 100) if row.gain_percent < 100 else 0.0
+
+
+def _explanation(subject: Subject) -> str:
+    runs, unit = subject.scored_runs, subject.unit
+    return (
+        f"Over the runs from {words.day(runs[0])} to {words.day(runs[-1])}, its average error (CRPS) was "
+        f"{subject.crps(subject.summary.crps[subject.featured])} {unit}, against "
+        f"{subject.crps(_rival_crps(subject))} {unit}. Each forecast used only the observations that had arrived "
+        "when it was issued."
+    )
+
+
+def _leads(subject: Subject) -> str | None:
+    scores = subject.findings.scores
+    rows = scores[scores.method == subject.featured]
+    if len(rows) < 2:
+        return None
+    ahead = int((rows.gain_percent > 0).sum())
+    where = "every lead" if ahead == len(rows) else f"{ahead} of {len(rows)} leads"
+    gains = f"{words.change(rows.gain_percent.min())} to {words.change(rows.gain_percent.max())}"
+    return f"It is ahead of that lead's best raw forecast at {where}. Its gain runs from {gains}."
+
+
+def _places(subject: Subject) -> str | None:
+    cells = subject.tables["cells"].query("cases > 0")
+    if len(cells) < 2:
+        return None
+    ahead = int((cells[f"crps_{subject.featured}"] < cells.best_expert_crps).sum())
+    return (
+        f"It is ahead at {ahead:,} of {words.count(len(cells), subject.cell_noun)}, "
+        "even with the best raw forecast chosen for each one afterwards."
+    )
+
+
+def _methods(subject: Subject) -> str | None:
+    if len(subject.methods) < 2:
+        return None
+    crps, other = subject.summary.crps, subject.methods[1]
+    score = f"{subject.crps(crps[other])} {subject.unit}"
+    if subject.crps(crps[other]) == subject.crps(crps[subject.featured]):
+        return f"The {other} method did as well, with {score}."
+    if crps[other] < crps[subject.featured]:
+        return f"Another method did better here: {other}, with {score}."
+    return f"It is the best of the {len(subject.methods)} methods tried. Next comes {other}, with {score}."
+
+
+def _coverage(subject: Subject) -> str:
+    summary = subject.summary
+    covered = summary.coverage_80[subject.featured]
+    if covered < 0.75:
+        judgement = "It is too sure of itself"
+    elif covered <= 0.85:
+        judgement = "Its stated uncertainty is about right"
+    elif subject.findings.product.settings.variable.lower_bound is None:
+        judgement = "It is more cautious than it need be"
+    else:
+        judgement = "It covers more than 80%, as a sound forecast does where many observations are zero"
+    raw = summary.coverage_80[summary.kind == EXPERT].max()
+    others = f" No raw forecast's held more than {words.share(raw)}." if 0.05 < raw < min(covered, 0.75) else ""
+    return f"{judgement}: its 10-90% range held {words.share(covered)} of the observations.{others}"

@@ -1,0 +1,47 @@
+"""Numbers, dates and lists as a reader would write them."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
+_UNITS = {"degC": "°C", "degF": "°F"}
+NOTHING, MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
+
+
+def unit(units: str) -> str:
+    return _UNITS.get(units, units)
+
+
+def decimals(typical: float) -> int:
+    """Enough to tell scores of this size apart."""
+    return min(max(2 - math.floor(math.log10(typical / 3)), 0), 12) if typical > 0 else 3
+
+
+def number(value: float, digits: int = 3, *, signed: bool = False, suffix: str = "") -> str:
+    if not math.isfinite(value):
+        return NOTHING
+    return f"{value:{'+' if signed else ''}z,.{digits}f}{suffix}".replace("-", MINUS)
+
+
+def change(percent: float) -> str:
+    return number(percent, 1, signed=True, suffix="%")
+
+
+def span(low: float, high: float) -> str:
+    return f"{number(low, 1, signed=True)} to {change(high)}" if math.isfinite(low + high) else NOTHING
+
+
+def share(fraction: float, digits: int = 0) -> str:
+    return number(100 * fraction, digits, suffix="%")
+
+
+def day(time: datetime) -> str:
+    return f"{time.day} {time:%B %Y}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def series(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
