@@ -1,0 +1,69 @@
+"""The paper's table of CRPS by method and lead, on two simulated years of India.
+
+The networks train on the first year, the online methods learn throughout, and the second year is scored.
+The weather is simulated, so the table shows that the methods work together and says nothing of real skill.
+
+    python benchmarks/paper_table.py [--resolution 2] [--epochs 10] [--size small] [--seed 0]
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+METHODS = ("vtmos+unet", "vtmos+mowe", "vtmos", "vovk+unet", "vovk", "unet", "mowe", "equal", "adaptive")
+START, TRAIN_UNTIL, SCORE_FROM, DAYS = "2022-01-01", "2022-12-31", "2023-01-01", 730
+
+
+def cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def adaweather(*arguments: object) -> None:
+    """Runs a command with its output on stderr, which leaves stdout to the table."""
+    before, command = cpu_seconds(), [Path(sys.executable).with_name("adaweather"), *map(str, arguments)]
+    subprocess.run(command, check=True, stdout=sys.stderr)
+    print(f"{arguments[0]}: {cpu_seconds() - before:.0f} CPU-seconds", file=sys.stderr)
+
+
+def measure(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
+    archive, seed = folder / "india.nc", ("--seed", options.seed)
+    adaweather("simulate", archive, "--start", START, "--days", DAYS, "--resolution", options.resolution, *seed)
+    training = ("--train-until", TRAIN_UNTIL, "--epochs", options.epochs, "--size", options.size, *seed)
+    for kind in ("unet", "mowe"):
+        adaweather("train", archive, "--network", kind, "--out", folder / kind, *training)
+    models = ("--model", folder / "unet", "--model", folder / "mowe")
+    adaweather(
+        "backtest", archive, *models, "--methods", ",".join(METHODS), "--score-from", SCORE_FROM, "--out", folder
+    )
+    return pd.read_csv(folder / "scores.csv")
+
+
+def by_lead(scores: pd.DataFrame) -> pd.DataFrame:
+    """The methods and then the raw experts, each from the best down."""
+    crps, cases = (scores.pivot(index="method", columns="lead_hours", values=name) for name in ("crps", "cases"))
+    table = crps.rename(columns="{} h".format).assign(Overall=(crps * cases).sum(axis=1) / cases.sum(axis=1))
+    return table.loc[sorted(table.index, key=lambda name: (name not in METHODS, table.Overall[name]))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--resolution", type=float, default=2.0, help="degrees between cells")
+    parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--size", choices=["small", "paper"], default="small")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with TemporaryDirectory() as folder:
+        table = by_lead(measure(Path(folder), options))
+    print(f"CRPS (K) on SIMULATED India at {options.resolution:g}°, in the year from {SCORE_FROM}\n")
+    print(table.rename_axis(index=None, columns=None).to_string(float_format="{:.3f}".format))
+    print(f"\n{cpu_seconds() / 60:.1f} CPU-minutes")
+
+
+if __name__ == "__main__":
+    main()

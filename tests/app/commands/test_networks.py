@@ -1,0 +1,139 @@
+import json
+import shutil
+
+import pytest
+import torch
+import xarray as xr
+
+from adaweather.errors import InputError, NotFoundError, UnavailableError
+from adaweather.store import registry
+from tests.services import PRODUCT, Site
+from tests.waiting import wait_for
+from tests.workers.networks.toy import train
+from workers.engine.register import register
+from workers.networks.service import train_tiny_network
+from workers.simulator import simulate
+
+torch.set_num_threads(1)
+QUICK = ["--train-until", "2024-01-06", "--epochs", "1"]
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """A simulated archive of seven days, its first six, and two networks trained on those."""
+    folder = tmp_path_factory.mktemp("files")
+    simulate(folder / "week.nc", days=7, resolution=8)
+    with xr.open_dataset(folder / "week.nc") as week:
+        week.isel(init_time=slice(6)).sel(time=slice("2024-01-06T00")).to_netcdf(folder / "start.nc")
+    for kind in ("unet", "mowe"):
+        Site(folder).run("train", folder / "start.nc", "--network", kind, *QUICK, "--out", folder / kind)
+    return folder
+
+
+@pytest.fixture
+def site(files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Site.from_archive(tmp_path, shutil.copy(files / "start.nc", tmp_path / "india.nc"))
+
+
+def states(site):
+    return [(row["kind"], row["active"]) for row in json.loads(site.run("networks", "list", "--json"))]
+
+
+def test_a_network_trained_on_the_store_joins_the_next_run_of_a_running_service(site, files):
+    site.run("replay")
+    with site.serve() as client:
+
+        def newest_run():
+            return client.get("/v1/weights", params={"place": "Delhi", "lead": 24}).json()["runs"][-1]
+
+        before = newest_run()
+        advice = site.run("train", *QUICK).partition("To use it: adaweather ")[2]
+        site.run(*advice.split())
+        assert newest_run() == before
+        shutil.move(shutil.copy(files / "week.nc", site.folder / "arriving"), site.folder / "india.nc")
+        wait_for(
+            lambda: (
+                newest_run()["init_time"] > before["init_time"]
+                and newest_run()["weights"].keys() >= before["weights"].keys()
+            )
+        )
+        after = newest_run()
+
+    assert "unet" not in before["weights"]
+    assert after["weights"]["unet"] > 0
+    assert after["rounds_learned"] >= before["rounds_learned"] > 0
+    assert after["network_weights"].keys() == site.settings.products[PRODUCT].experts.keys()
+    assert sum(after["network_weights"].values()) == pytest.approx(1, abs=1e-3)
+
+
+def test_the_store_trains_the_same_network_as_its_archive(site, files):
+    site.run("replay")
+    site.run("train", *QUICK, "--activate", "--out", "net")
+    assert (site.folder / "net").read_bytes() == (files / "unet").read_bytes()
+    assert states(site) == [("unet", True)]
+
+
+def test_the_demos_tiny_network_is_trained_and_activated(site):
+    site.run("replay")
+    network = train_tiny_network(site.store, register(site.store, PRODUCT, site.settings.products[PRODUCT]))
+    assert network.train_until.day == 6
+    assert network.details["outcome"]["crps"] < network.details["outcome"]["untrained_crps"]
+    assert states(site) == [("unet", True)]
+
+
+def test_activations_roll_back_in_turn(site, files, database_url):
+    with site.editing() as document:
+        document["store"] = {"database": database_url}
+    assert "has no networks" in site.run("networks", "list")
+    site.run("networks", "add", files / "unet", "--activate")
+    site.run("networks", "add", files / "mowe")
+    assert "network 1 of" in site.run("networks", "add", files / "unet")
+    assert states(site) == [("unet", True), ("mowe", False)]
+
+    site.run("networks", "activate", 2)
+    assert states(site) == [("unet", False), ("mowe", True)]
+    assert site.run("networks", "list").splitlines()[-1].split()[:4] == ["2", "mowe", "small", "2024-01-06"]
+    assert "Network 1 (unet) is active" in site.run("networks", "rollback")
+    assert "No network is active" in site.run("networks", "rollback")
+    with pytest.raises(InputError, match="nothing to roll back"):
+        site.run("networks", "rollback")
+    with pytest.raises(NotFoundError, match="no network 3"):
+        site.run("networks", "activate", 3)
+
+
+def test_a_file_of_another_product_is_not_registered(site):
+    (site.folder / "toy").write_bytes(train(epochs=1)[1])
+    with pytest.raises(InputError, match=r"toy does not fit 'india-t2m'.*its grid"):
+        site.run("networks", "add", "toy")
+    assert states(site) == []
+
+
+def test_a_network_that_no_longer_fits_is_not_activated(site, files):
+    for kind in ("unet", "mowe"):
+        site.run("networks", "add", files / kind, "--activate")
+    with site.editing() as document:
+        document["products"][PRODUCT]["experts"]["newcomer"] = {}
+    with pytest.raises(InputError, match=r"Network 1 does not fit.*newcomer"):
+        site.run("networks", "activate", 1)
+    assert states(site) == [("unet", False), ("mowe", True)]
+    assert "runs will go out without it" in site.run("networks", "rollback")
+
+
+def test_damaged_weights_are_not_activated(site, files):
+    site.run("networks", "add", files / "unet")
+    with site.store.database.read() as connection:
+        site.store.objects.put(registry.find_network(connection, PRODUCT, 1).path, b"rubbish")
+    with pytest.raises(UnavailableError, match="damaged"):
+        site.run("networks", "activate", 1)
+
+
+def test_a_method_that_takes_no_network_is_pointed_out(site, files):
+    with site.editing() as document:
+        document["products"][PRODUCT]["method"] = "vtmos"
+    assert "'vtmos' takes no unet" in site.run("networks", "add", files / "unet", "--activate")
+
+
+def test_an_empty_store_is_explained(site):
+    with pytest.raises(InputError, match=r"no runs to train on.*replay"):
+        site.run("train", *QUICK)
