@@ -128,3 +128,10 @@ def sort_members(values: np.ndarray) -> np.ndarray:
 def add_pooled(parts: list[Arrays]) -> Arrays:
     """The pooled statistics of a domain, from those of its tiles in order."""
     return {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
+
+
+def widen_with_zeros(state: Arrays, fresh: Arrays) -> Arrays:
+    """Copy a state into the leading corner of a wider one that has learned nothing."""
+    for name, array in fresh.items():
+        array[tuple(slice(size) for size in state[name].shape)] = state[name]
+    return fresh

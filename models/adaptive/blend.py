@@ -6,7 +6,7 @@ grid, which follows the mixture and is finest in its middle.
 
 import numpy as np
 
-from models.adaptive.space import Space
+from models.space import Space
 from models.kernels import frozen, kernel, summing_kernel
 from models.method import LEVELS
 

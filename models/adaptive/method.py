@@ -5,7 +5,7 @@ import numpy as np
 from models.adaptive.blend import Mixture
 from models.adaptive.fading import Averages, Tally
 from models.adaptive.ridge import Ridge
-from models.adaptive.space import Space
+from models.space import Space
 from models.losses import Losses, fold_absent
 from models.method import Arrays, Case, Issued, Method, Setup
 from models.simplex import moments
@@ -235,6 +235,7 @@ class Adaptive(Method):
         )
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray:
+        observation = np.where(np.isnan(issued.quantiles[:, 0]), np.nan, observation)
         with np.errstate(all="ignore"):
             mixture = Mixture(self.space, issued.memo["centres"], issued.memo["widths"], issued.weights)
             wild = self._absorb(state, case, issued, mixture, observation, 1)
