@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 from adaweather.errors import InputError, NotFoundError, UnavailableError, suggest
-from adaweather.store import Store, keys, products
+from adaweather.store import Store, products
+from adaweather.store.keys import Key, read_keys
 from adaweather.store.schema import FORMAT_VERSION
 from app.api.caching import Cache
 from app.api.edition import Edition
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Snapshot:
     editions: dict[str, Edition] = field(default_factory=dict)
-    keys: dict[str, keys.Key] = field(default_factory=dict)
+    keys: dict[str, Key] = field(default_factory=dict)
     known: bool = False
     """The database has answered at least once."""
     problem: str | None = None
@@ -104,7 +105,7 @@ class Head:
                 cure = "Run `adaweather db upgrade`." if version < FORMAT_VERSION else "Install a newer AdaWeather."
                 return replace(old, problem=f"The store has format {version}, not {FORMAT_VERSION}. {cure}")
         with self._store.database.read() as connection:
-            generations, known_keys = products.read_generations(connection), keys.read_keys(connection)
+            generations, known_keys = products.read_generations(connection), read_keys(connection)
         retry, editions = time.monotonic() > self._retry_at, {}
         for name, generation in generations.items():
             edition = old.editions.get(name)
