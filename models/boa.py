@@ -11,6 +11,8 @@ from models.method import LEVELS, Arrays, Case, Issued, Method, Setup, widen_wit
 KNOTS = np.linspace(0, 1, 7)
 HALF_LIFE = 250.0
 """In rounds."""
+LEAST_RANGE = 1e-3
+"""Regrets below this many units are rounding, and set no rate."""
 
 _HATS = np.stack([np.interp(LEVELS, KNOTS, peak) for peak in np.eye(len(KNOTS))])
 """`(knot, level)`: interpolates between the knots."""
@@ -32,7 +34,7 @@ class Boa(Method):
         return widen_with_zeros(state, self.start(len(state["clock"])))
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        weights = _weigh(state, case.present)
+        weights = _weigh(state, case.present, LEAST_RANGE / self.setup.rate_scale)
         blend = np.nansum((weights @ _HATS) * _expert_quantiles(case), axis=1).astype(np.float32)
         blend.sort(axis=1)
         blend[~case.present.any(axis=1)] = np.nan
@@ -58,11 +60,11 @@ class Boa(Method):
         state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day)
 
 
-def _weigh(state: Arrays, present: np.ndarray) -> np.ndarray:
+def _weigh(state: Arrays, present: np.ndarray, least: float) -> np.ndarray:
     """`(cell, expert, knot)` in proportion to η exp(η Σr - η² Σr² / 2), with η = min(1 / 2 max|r|, √(ln N / Σr²))."""
     slowness = np.maximum(2 * state["range"], np.sqrt(state["squares"] / np.log(max(present.shape[1], 2))))
-    slowest = np.maximum(slowness.max(axis=1, keepdims=True), 1e-100)
-    rate = 1 / np.where(slowness > 1e-3 * slowest, slowness, slowest)  # one without a record gets no head start
+    slowest = np.maximum(slowness.max(axis=1, keepdims=True), least)
+    rate = 1 / np.where(slowness > least, slowness, slowest)  # one without a record gets no head start
     logs = np.log(rate) + rate * (state["regret"] - rate * state["squares"] / 2)
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     return renormalise(weights, present[:, :, None])
