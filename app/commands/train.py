@@ -58,8 +58,8 @@ def train(
     config: ConfigOption = None,
 ) -> None:
     """Train and validate a network. On the store, register it too. After a kill, the same command resumes."""
+    from workers.devices import network_device
     from workers.networks.files import check_writable, write_file
-    from workers.networks.network import choose_device
 
     _check_options(archive, out, truth_delay, for_store=activate or product is not None)
     if archive:
@@ -78,7 +78,7 @@ def train(
     )
     checkpoint = Path(f"{out or f'{chosen.name}-{network}'}.checkpoint")
     check_writable(out or checkpoint)
-    device_name = choose_device(device)
+    device_name = network_device(device)
 
     from workers.networks.training import Checkpoint, Display, train_network
 

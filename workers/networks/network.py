@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from adaweather.errors import InputError, require
+from adaweather.errors import InputError
 from adaweather.times import valid_time
-from models.devices import resolve_device
 from models.method import BODY_LEVELS
 from models.networks.blueprint import Kind
+from workers.devices import network_device
 from workers.learner import make_case
 from workers.networks.card import Card
 from workers.networks.files import decode_network, read_file
@@ -64,7 +64,7 @@ def load_network(source: Path | bytes, product: Product, device: str | None = No
     name = "The network" if isinstance(source, bytes) else str(source)
     card, weights = decode_network(source if isinstance(source, bytes) else read_file(Path(source)), name)
     card.check_fit(product, name)
-    device = choose_device(device or "cpu")
+    device = network_device(device or "cpu")
 
     import torch
 
@@ -76,12 +76,3 @@ def load_network(source: Path | bytes, product: Product, device: str | None = No
     except RuntimeError:
         raise InputError(f"{name} is damaged: its weights are not those of its {card.kind}. Train it again.") from None
     return Network(card, blender.to(device).eval(), product)
-
-
-def choose_device(name: str) -> str:
-    """The PyTorch device for `auto`, `cpu` or `cuda`. Refuses if it, or PyTorch itself, isn't there."""
-    require("torch", extra="torch", purpose="A network")
-    try:
-        return resolve_device(name)
-    except ValueError as error:
-        raise InputError(str(error)) from None

@@ -7,9 +7,9 @@ from adaweather.store import Store, registry
 from adaweather.store.registry import Registered
 from adaweather.times import now
 from models.catalogue import METHODS
+from workers.devices import network_device
 from workers.engine.stored import StoredSource
 from workers.networks.files import decode_network
-from workers.networks.network import choose_device
 from workers.product import Product
 from workers.sources.source import Source
 
@@ -58,7 +58,7 @@ def train_tiny_network(store: Store, product: Product, train_until: datetime | N
 
     For demonstrations. Limits PyTorch to one thread, for the whole process.
     """
-    choose_device("cpu")
+    network_device("cpu")
     import torch
 
     from workers.networks.training import train_network

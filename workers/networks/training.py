@@ -14,11 +14,11 @@ from models.method import Arrays
 from models.networks.blender import Blender
 from models.networks.blueprint import Kind
 from models.networks.climate import Survey
+from workers.devices import network_device
 from workers.networks.batches import Examples, Progress
 from workers.networks.card import Card, Outcome, grid_of
 from workers.networks.files import encode_network, pack, unpack, write_file
 from workers.networks.history import History
-from workers.networks.network import choose_device
 from workers.networks.trainer import Trainer
 from workers.product import Product
 from workers.sources.source import Source
@@ -78,7 +78,7 @@ def train_network(
 
     `sources` has one for each of the product's experts, and the truth's under `TRUTH`.
     """
-    display, device = display or Display(), choose_device(device)
+    display, device = display or Display(), network_device(device)
     grid_of(product)
     history = History(product, sources, settings)
     card = _draft_card(product, kind, settings, history, device)
