@@ -1,18 +1,20 @@
 """The active network's part in a run: its output is stored as one more expert's members."""
 
 import logging
+import threading
 from dataclasses import dataclass, field
 
 from cachetools import LRUCache, cached
 from sqlalchemy import Connection
 
-from adaweather.errors import AdaWeatherError
+from adaweather.errors import AdaWeatherError, InputError
 from adaweather.store import Store, registry
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.registry import Registered
 from models.catalogue import METHODS
 from workers.engine.plan import Issue
 from workers.networks import Network, load_network
+from workers.networks.service import takes_network
 from workers.product import Product
 
 log = logging.getLogger(__name__)
@@ -30,34 +32,39 @@ class Inference:
 def serving_network(connection: Connection, product: Product) -> Registered | None:
     """The active network, if the product's method takes its kind."""
     active = registry.active_network(connection, product.name)
-    return active if active and METHODS[product.settings.method].network in ("any", active.kind) else None
+    return active if active and takes_network(product, active.kind) else None
 
 
 def infer(store: Store, product: Product, device: str | None, network: Registered | None, issue: Issue) -> Inference:
     """Never fails for the network's sake: the run then goes out without it, and says so."""
-    wanted = METHODS[product.settings.method].network
-    if network is None:
-        return Inference(
-            notes=() if wanted in (None, "any") else (f"Issued without a network: no {wanted} is active.",)
-        )
-    if issue.init_time <= network.train_until:
-        return Inference()
+    if network is None or issue.init_time <= network.train_until:
+        return Inference(notes=_explain_absence(product, network))
     try:
         loaded = _load(store, product, device, network)
         leads = [stream.lead_hours for stream in issue.streams]
         return Inference(network, {lead: _predict(store, loaded, issue, lead) for lead in leads})
     except Exception as error:
-        foreseen = isinstance(error, AdaWeatherError)
-        log.error("The network failed: %s", error, exc_info=not foreseen, extra={"product": product.name})
-        cause = error if foreseen else f"{type(error).__name__}. The worker's log has more."
-        return Inference(network, notes=(f"Issued without the {network.kind} network, which failed: {cause}",))
+        foreseen, about = isinstance(error, AdaWeatherError), {"product": product.name}
+        log.error("Network %d failed: %s", network.number, error, exc_info=not foreseen, extra=about)
+        # Notes are public, and the messages of other errors may name the server's files.
+        cause = error if isinstance(error, InputError) else "The worker's log has the cause."
+        return Inference(network, notes=(f"Issued without network {network.number}, which failed. {cause}",))
+
+
+def _explain_absence(product: Product, network: Registered | None) -> tuple[str, ...]:
+    """Only a method that is named for a network owes an explanation."""
+    wanted = METHODS[product.settings.method].network
+    if wanted in (None, "any"):
+        return ()
+    cause = f"network {network.number} was trained on runs as late as this" if network else f"no {wanted} is active"
+    return (f"Issued without a network: {cause}.",)
 
 
 def _identity(_: Store, product: Product, device: str | None, network: Registered) -> tuple:
     return product.name, product.settings.model_dump_json(), device, network.path
 
 
-@cached(LRUCache(4), key=_identity)
+@cached(LRUCache(4), key=_identity, lock=threading.Lock())
 def _load(store: Store, product: Product, device: str | None, network: Registered) -> Network:
     return load_network(registry.read_weights(store.objects, network), product, device)
 

@@ -1,0 +1,220 @@
+import shutil
+
+import numpy as np
+import pytest
+import torch
+import xarray as xr
+
+from adaweather.store import registry
+from models import tensors
+from models.method import BODY_LEVELS, LEVELS
+from models.networks.blender import Blender
+from tests.commands import adaweather
+from tests.services import PRODUCT
+from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+from workers.engine import inference
+
+torch.set_num_threads(1)
+ARCHIVE = invent(9, leads=(24,))
+TRAINED_RUNS = 5
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    bench = Bench.of(tmp_path_factory.mktemp("files"), ARCHIVE)
+    for name, kind, seed in [("unet", "unet", 0), ("other-unet", "unet", 1), ("mowe", "mowe", 0)]:
+        options = ["--network", kind, "--seed", seed, "--epochs", 1, "--out", bench.folder / name]
+        bench.run("train", bench.folder / "archive.nc", "--train-until", "2024-01-05", *options)
+    return bench.folder
+
+
+@pytest.fixture
+def site(tmp_path, files):
+    def make(method, network=None, *, folder="site", database=None):
+        bench = Bench.of(tmp_path / folder, ARCHIVE, database, method=method)
+        if network:
+            bench.run("networks", "add", files / network, "--activate")
+        return bench
+
+    inference._load.cache_clear()
+    return make
+
+
+def weights(bench, run=-1):
+    """Of each component, averaged over the cells."""
+    (step,) = bench.revisions()[run].steps
+    names = bench.store.arrays.group(step.address.path).attributes["components"]
+    return dict(zip(names, bench.array(step, "weights").mean(axis=0), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [
+        ("unet", "unet"),
+        ("mowe", "mowe"),
+        ("vtmos+unet", "unet"),
+        ("vtmos+mowe", "mowe"),
+        ("vovk+unet", "unet"),
+        ("adaptive", "unet"),
+        ("adaptive", "mowe"),
+    ],
+)
+def test_a_method_blends_its_network_in_the_runs_after_training(site, method, kind):
+    bench = site(method, kind)
+    bench.run("replay")
+    revisions = bench.revisions()
+    assert [each.network for each in revisions] == [None] * TRAINED_RUNS + [1] * 4
+    assert bool(revisions[0].notes) == (method != "adaptive")
+    assert not revisions[-1].notes
+    assert weights(bench, TRAINED_RUNS - 1)[kind] == 0
+    assert weights(bench)[kind] == 1 if method == kind else 0 < weights(bench)[kind] < 1
+    assert sum(weights(bench).values()) == pytest.approx(1)
+
+
+def test_the_service_issues_what_the_backtest_scores(site, files):
+    bench = site("vtmos+unet", "unet")
+    bench.run("replay")
+    options = ["--model", files / "unet", "--methods", "vtmos+unet", "--save-quantiles", "--out", bench.folder / "out"]
+    bench.run("backtest", bench.folder / "archive.nc", *options)
+    tested = xr.load_dataset(bench.folder / "out/quantiles.nc").forecast.sel(method="vtmos+unet")
+    served = np.stack(
+        [bench.array(each.steps[0], "quantiles")[:, np.isin(LEVELS, BODY_LEVELS)] for each in bench.revisions()]
+    )
+    np.testing.assert_allclose(served, tested.values.reshape(len(served), len(BODY_LEVELS), -1).mT, atol=1e-3)
+
+
+def test_activating_keeps_what_was_learned(site, files, database_url):
+    bench = site("vtmos+unet", database=database_url)
+    bench.run("replay", "--until", "2024-01-07")
+    before, past = weights(bench), bench.issued()
+    assert "no unet is active" in bench.revisions()[-1].notes[0]
+
+    bench.run("networks", "add", files / "unet", "--activate")
+    bench.run("replay", "--until", "2024-01-08")
+    after = weights(bench)
+    assert before["sharp"] > 3 * before["warm"]
+    assert after["sharp"] > 3 * after["warm"]
+    assert after["unet"] > after["warm"]
+    assert (bench.array(bench.revisions()[-1].steps[0], "rounds_learned") == 7).all()
+    assert_same(past, {key: values for key, values in bench.issued().items() if key in past})
+
+
+def test_each_run_records_its_network_through_changes_and_rollbacks(site, files):
+    bench = site("adaptive", "unet")
+    changes = [["add", files / "mowe", "--activate"], ["rollback"], ["rollback"]]
+    for day, change in enumerate(changes, 6):
+        bench.run("replay", "--until", f"2024-01-0{day}")
+        bench.run("networks", *change)
+    bench.run("replay")
+
+    assert [each.network for each in bench.revisions()[TRAINED_RUNS:]] == [1, 2, 1, None]
+    mixed = [[kind for kind in ("unet", "mowe") if weights(bench, run).get(kind)] for run in range(TRAINED_RUNS, 9)]
+    assert mixed == [["unet"], ["mowe"], ["unet"], []]
+
+
+def test_a_retrained_network_takes_over_from_the_old_one(site, files):
+    outputs = []
+    for folder, successor in [("kept", "unet"), ("replaced", "other-unet")]:
+        bench = site("vtmos+unet", "unet", folder=folder)
+        bench.run("replay", "--until", "2024-01-08")
+        bench.run("networks", "add", files / successor, "--activate")
+        bench.run("replay")
+        outputs.append(
+            (weights(bench), bench.store.arrays.read(bench.revisions()[-1].steps[0].inputs["unet"], "members"))
+        )
+    (old_trust, old_members), (new_trust, new_members) = outputs
+    assert new_trust == old_trust
+    assert (new_members != old_members).any()
+
+
+@pytest.mark.parametrize(("method", "note"), [("vtmos", None), ("vtmos+mowe", "no mowe is active")])
+def test_a_network_of_no_use_to_the_method_stays_out(site, method, note):
+    bench = site(method, "unet")
+    bench.run("replay")
+    assert weights(bench).keys() == EXPERTS.keys()
+    assert bench.revisions()[-1].notes == ((f"Issued without a network: {note}.",) if note else ())
+
+
+def crash(bench, monkeypatch):
+    monkeypatch.setattr(Blender, "predict", lambda *_: (bench.folder / "nowhere").read_bytes())
+
+
+def lose_weights(bench, monkeypatch):
+    shutil.rmtree(f"{bench.settings.store.arrays}/{PRODUCT}/networks")
+
+
+def damage_weights(bench, monkeypatch):
+    with bench.store.database.read() as connection:
+        bench.store.objects.put(registry.find_network(connection, PRODUCT, 1).path, b"rubbish")
+
+
+def drop_an_expert(bench, monkeypatch):
+    with bench.editing() as document:
+        del document["products"][PRODUCT]["experts"]["single"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [(crash, "log"), (lose_weights, "log"), (damage_weights, "log"), (drop_an_expert, "its experts are")],
+)
+def test_a_run_goes_out_without_a_network_that_fails_and_says_so(site, monkeypatch, fault, cause):
+    bench = site("unet", "unet")
+    fault(bench, monkeypatch)
+    bench.run("replay")
+
+    revision = bench.revisions()[-1]
+    (step,), (note,) = revision.steps, revision.notes
+    assert revision.network is None
+    assert note.startswith("Issued without network 1, which failed.")
+    assert cause in note
+    assert str(bench.folder) not in note
+    assert set(step.expected) - set(step.inputs) == {"unet"}
+    assert weights(bench)["sharp"] == weights(bench)["warm"] > weights(bench)["unet"] == 0
+    assert np.isfinite(bench.array(step, "quantiles")).all()
+
+
+def test_the_network_returns_once_it_works_again(site, monkeypatch):
+    bench = site("vtmos+unet", "unet")
+    with monkeypatch.context() as patch:
+        crash(bench, patch)
+        bench.run("replay", "--until", "2024-01-07")
+    bench.run("replay")
+    assert [each.network for each in bench.revisions()[TRAINED_RUNS:]] == [None, None, 1, 1]
+    assert weights(bench)["unet"] > 0
+
+
+def replay_on(bench, device, monkeypatch):
+    """Returns the devices that VT-MOS and the network were sent to."""
+    blending, network, run, load = set(), set(), tensors.run, inference.load_network
+    monkeypatch.setattr(tensors, "run", lambda *given: blending.add(given[-1]) or run(*given))
+    monkeypatch.setattr(inference, "load_network", lambda *given: network.add(given[-1]) or load(*given))
+    with bench.editing() as document:
+        document["worker"] = {"device": device}
+    bench.run("replay")
+    return blending, network
+
+
+no_gpu = pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
+
+
+@pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=gpu)])
+@pytest.mark.parametrize("method", ["vtmos+unet", "adaptive"])
+def test_the_device_reaches_vtmos_and_the_network_and_changes_no_result(site, monkeypatch, method, device):
+    numba, pytorch = (site(method, "unet", folder=folder) for folder in ("numba", "pytorch"))
+    numba.run("replay")
+    assert replay_on(pytorch, device, monkeypatch) == ({device}, {device})
+    for one, other in zip(numba.issued().values(), pytorch.issued().values(), strict=True):
+        np.testing.assert_allclose(one, other, atol=0.01)
+
+
+@no_gpu
+def test_auto_without_a_gpu_keeps_numba(site, monkeypatch):
+    assert replay_on(site("vtmos+unet", "unet"), "auto", monkeypatch) == (set(), {None})
+
+
+@no_gpu
+def test_a_worker_refuses_a_device_that_is_not_there(site):
+    result = adaweather("worker", "--device", "cuda", cwd=site("vtmos").folder, check=False)
+    assert result.returncode != 0
+    assert "cannot use device 'cuda'" in result.stderr
