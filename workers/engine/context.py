@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from adaweather.config.settings import Settings
 from adaweather.errors import InputError
 from adaweather.store import Store, open_store
-from models.devices import resolve_device
+from workers.devices import worker_device
 from workers.engine.register import register
 from workers.executors import open_executor
 from workers.product import Product
@@ -39,10 +39,7 @@ def open_contexts(settings: Settings, *only: str) -> Iterator[dict[str, Context]
     """Open the store, and register the products named, or all of them."""
     if not settings.products:
         raise InputError("The configuration has no product. `adaweather init` writes one.")
-    try:
-        device = settings.worker.device and resolve_device(settings.worker.device)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    device = worker_device(settings.worker.device)
     store = open_store(settings.store)
     products = [register(store, name, settings.products[name]) for name in only or settings.products]
     with open_executor(settings.worker) as executor:
