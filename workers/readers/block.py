@@ -19,6 +19,10 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 HOUR = 3600
 
 
+class UnreadableError(InputError):
+    """The system would not give the file, which another process may hold locked."""
+
+
 @dataclass(frozen=True)
 class Request:
     variable: Variable = field(default_factory=Variable)
@@ -27,12 +31,12 @@ class Request:
     """An expert's name, "truth", or None for whatever the file has."""
     table: TableOptions = field(default_factory=TableOptions)
     hours: frozenset[int] | None = None
-    """The hours of the day to which readings in tables are matched."""
+    """The hours of the day at which the product's forecasts are valid."""
 
     @classmethod
     def of(cls, product: Product, name: str) -> "Request":
         settings = product.settings
-        source = settings.truth if name == "truth" else settings.experts[name]
+        source = settings.sources[name]
         hours = frozenset((cycle + lead) % 24 for cycle in settings.cycles for lead in settings.leads)
         return cls(settings.variable, source.read, name, source.table, hours)
 
@@ -86,7 +90,8 @@ def refusing_damage() -> Iterator[None]:
     except AdaWeatherError:
         raise
     except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"It cannot be opened: {error.strerror or 'not found'}. Check the path.") from error
+        raise UnreadableError(f"It cannot be opened: {error.strerror or 'not found'}. Check the path.") from error
     except Exception as error:
         cause = str(getattr(error, "strerror", None) or error).partition("\n")[0][:200] or type(error).__name__
-        raise InputError(f"It is damaged or not yet fully written ({cause}). Write or fetch it again.") from error
+        kind = UnreadableError if isinstance(error, OSError) else InputError
+        raise kind(f"It is damaged or not yet fully written ({cause}). Write or fetch it again.") from error

@@ -86,7 +86,7 @@ def _read(path: Path, request: Request, scratch: ExitStack, guard: Guard, depth:
         guard.spend(sum(array.nbytes for array in file.arrays.values()))
         return Contents(kind, cf.read_blocks(file, request))
     if kind == "table" or (kind == "zip" and not packing.holds_grids(path, sniff)):
-        return _read_table(path, request)
+        return _read_table(path, request, guard)
     if depth == 2:
         raise InputError("It is packed more than twice. Unpack it first.")
     folder = packing.unpack(path, kind, scratch, guard)
@@ -112,19 +112,17 @@ def _read_unpacked(folder: Path, request: Request, scratch: ExitStack, guard: Gu
     return Contents(found[0].format, blocks)
 
 
-def _read_table(path: Path, request: Request) -> Contents:
+def _read_table(path: Path, request: Request, guard: Guard) -> Contents:
     from workers.readers.tables import open_table
 
     options = request.options
-    table = open_table(
-        path.read_bytes(),
-        path.name,
-        request.table,
-        request.variable,
-        options.variable,
-        options.units,
-        hours=request.hours,
-    )
+    try:
+        table = open_table(
+            path.read_bytes(), path.name, request.table, request.variable, options.variable, options.units
+        )
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{path.name}: ")) from None
+    guard.spend(table.nbytes)
     # The table's reader has used these settings, and has named its result as an archive does.
     settled = replace(request, options=options.model_copy(update={"variable": None, "units": None}))
     notes = tuple(table.attrs.get("notes", ()))

@@ -1,8 +1,9 @@
 """Which blocks hold which fields of a product, and the reading of those fields in batches."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from workers.sources.source import Field, Source
 
 _BATCH_VALUES = 4_000_000
 _MOST_MESSAGES = 50
+_CHANGED = "It changed while it was read. Take it in again once it is fully written."
 
 
 class Offer(NamedTuple):
@@ -27,6 +29,7 @@ class Offer(NamedTuple):
     label: str
     stamp: str
     blocks: Sequence[Block]
+    has_changed: Callable[[], bool] = lambda: False
 
 
 class Slot(NamedTuple):
@@ -56,7 +59,7 @@ class Catalogue:
         self.notes: list[str] = []
         unused = [offer for offer in offers if not self._add(offer)]
         self._fingerprints = {
-            to_time(time): digest(*dict.fromkeys(slot.offer.stamp for slot in self._slots_of(recipes)))
+            to_time(time): digest(*(offer.stamp for offer in self._offers_of(recipes)))
             for time in sorted(self._fields.keys() | self._totals.keys())
             if time >= fitting.earliest(product) and (recipes := self._recipes(time, product.settings.leads))
         }
@@ -70,7 +73,7 @@ class Catalogue:
     def offers(self, times: Iterable[datetime]) -> list[Offer]:
         """Those that hold some of these times."""
         recipes = (recipe for time in times for recipe in self._recipes(to_seconds(time), self._product.settings.leads))
-        return list({id(slot.offer): slot.offer for slot in self._slots_of(recipes)}.values())
+        return self._offers_of(recipes)
 
     def read(self, times: Sequence[datetime], leads: Sequence[int] | None, source: Source) -> Iterator[Field]:
         wanted = self._product.settings.leads if leads is None else sorted(set(leads))
@@ -79,6 +82,9 @@ class Catalogue:
         found = False
         for batch in self._batches(recipes):
             loaded = self._load(self._slots_of(batch), masked)
+            # A file that was replaced meanwhile has been read by its old layout.
+            changed = {id(offer) for offer in self._offers_of(batch) if offer.has_changed()}
+            loaded |= {slot[1:]: _CHANGED for slot in self._slots_of(batch) if id(slot.offer) in changed}
             for recipe in batch:
                 if (field := self._assemble(recipe, loaded, source)) is not None:
                     found = True
@@ -100,8 +106,8 @@ class Catalogue:
             return True
         used = False
         for block, direct, totals in placed:
-            leads = np.zeros_like(block.valid_times) if self._request.is_truth or block.leads is None else block.leads
-            times, hours = block.valid_times - leads, leads // HOUR
+            times, leads = fitting.times_and_leads(block, self._request)
+            hours = leads // HOUR
             for index, chosen in ((self._fields, direct), (self._totals, totals)):
                 for position in np.flatnonzero(chosen).tolist():
                     index[int(times[position])][int(hours[position])].append(Slot(offer, block, position))
@@ -140,7 +146,7 @@ class Catalogue:
             )
         if not offers:
             return
-        block = next(block for block in offers[0].blocks)
+        block = offers[0].blocks[0]
         found = "no time" if not len(block.valid_times) else format_time(to_time(block.valid_times[0]))
         if self._request.is_truth:
             cause = f"It holds {found}, and forecasts are valid at the hours {sorted(self._request.hours or ())} UTC."
@@ -167,6 +173,9 @@ class Catalogue:
     @staticmethod
     def _slots_of(recipes: Iterable[Recipe]) -> Iterator[Slot]:
         return (slot for recipe in recipes for slot in (*recipe.slots, *recipe.less))
+
+    def _offers_of(self, recipes: Iterable[Recipe]) -> list[Offer]:
+        return list({id(slot.offer): slot.offer for slot in self._slots_of(recipes)}.values())
 
     def _batches(self, recipes: Iterable[Recipe]) -> Iterator[list[Recipe]]:
         domain, sizes = self._product.domain, {}
@@ -215,7 +224,7 @@ class Catalogue:
         time = to_time(recipe.time)
         parts: list[list[Part]] = [[], []]
         for found, slots in zip(parts, (recipe.slots, recipe.less), strict=True):
-            for offer, block, position in sorted(slots, key=_rank) if len(slots) > 1 else slots:
+            for offer, block, position in sorted(slots, key=partial(_rank, recipe.time)):
                 if isinstance(values := loaded[block, position], str):
                     _tell(source.problems, f"{offer.label}, {self._name(recipe)}: {values}")
                 else:
@@ -252,11 +261,12 @@ class Catalogue:
         return format_time(to_time(recipe.time)) + ("" if self._request.is_truth else f" +{recipe.lead} h")
 
 
-def _rank(slot: Slot) -> tuple[bool, int]:
-    """Final data outrank preliminary ones, and an analysis outranks a forecast for the same time."""
-    block = slot.block
-    final = block.preliminary is None or not block.preliminary[slot.position]
-    return final, 0 if block.leads is None else -int(block.leads[slot.position])
+def _rank(time: int, slot: Slot) -> tuple[bool, int, int, bool]:
+    """Final data outrank preliminary ones, an analysis a forecast, and a nearer or else earlier reading another."""
+    _, block, position = slot
+    final = block.preliminary is None or not block.preliminary[position]
+    late = int(block.valid_times[position]) - time
+    return final, 0 if block.leads is None else -int(block.leads[position]), -abs(late), late <= 0
 
 
 def _tell(messages: list[str], message: str) -> None:

@@ -94,12 +94,29 @@ def period_mismatch(block: Block, seconds: np.ndarray, variable: Variable) -> In
     )
 
 
+def times_and_leads(block: Block, request: Request) -> tuple[np.ndarray, np.ndarray]:
+    """Each slot's init time and lead in seconds. For the truth, the valid time that it counts for, and 0."""
+    if not request.is_truth and block.leads is not None:
+        return block.valid_times - block.leads, block.leads
+    times = block.valid_times
+    if request.is_truth and request.hours and isinstance(block.geometry, Sites):
+        times = _nearest_valid_times(times, request.hours, request.table.window)
+    return times, np.zeros_like(times)
+
+
+def _nearest_valid_times(times: np.ndarray, hours: frozenset[int], window: timedelta) -> np.ndarray:
+    """Halfway between two, a reading counts for the later. One outside every window keeps its time."""
+    marks = np.array([(day * 24 + hour) * HOUR for day in (-1, 0, 1) for hour in sorted(hours)])
+    clock = times % (24 * HOUR)
+    shifts = marks[((marks[:-1] + marks[1:]) / 2).searchsorted(clock, side="right")] - clock
+    return times + np.where(np.abs(shifts) <= window.total_seconds(), shifts, 0)
+
+
 def on_schedule(block: Block, product: Product, request: Request) -> np.ndarray:
     """The slots at one of the product's cycles, or for the truth at an hour at which a forecast is valid."""
-    settings = product.settings
-    times = block.valid_times if request.is_truth or block.leads is None else block.valid_times - block.leads
-    hours = request.hours if request.is_truth else settings.cycles
-    usable = (times % HOUR == 0) & (block.valid_times % HOUR == 0) & np.isin(times // HOUR % 24, list(hours or ()))
+    times, leads = times_and_leads(block, request)
+    hours = request.hours if request.is_truth else product.settings.cycles
+    usable = (times % HOUR == 0) & (leads % HOUR == 0) & np.isin(times // HOUR % 24, list(hours or ()))
     if request.is_truth and block.leads is not None and request.variable.statistic == "point":
         early = block.leads <= request.options.max_lead.total_seconds()
         if not early.any():

@@ -32,6 +32,11 @@ class Item(NamedTuple):
     size: int = 0
     is_zarr: bool = False
 
+    @property
+    def is_copied(self) -> bool:
+        """Whether it has to be downloaded before it is read."""
+        return remote.is_remote(self.location) and not self.is_zarr
+
 
 def is_pattern(location: str) -> bool:
     if remote.is_remote(location):
@@ -59,7 +64,7 @@ class Lister:
         try:
             status = os.stat(path)  # noqa: PTH116
             if stat.S_ISREG(status.st_mode):
-                yield Item(path, file_stamp(path, status), status.st_mtime, status.st_size)
+                yield Item(path, _file_stamp(path, status), status.st_mtime, status.st_size)
             elif stat.S_ISDIR(status.st_mode) and (status.st_dev, status.st_ino) not in seen:
                 seen.add((status.st_dev, status.st_ino))
                 yield from [self._zarr(path)] if is_zarr(Path(path)) else self._folder(path, seen)
@@ -87,7 +92,18 @@ class Lister:
         return item
 
 
-def file_stamp(path: str, status: os.stat_result) -> str:
+def has_changed(item: Item) -> bool:
+    """Whether a local file is no longer as it was listed."""
+    if item.is_zarr or remote.is_remote(item.location):
+        return False
+    try:
+        return _file_stamp(item.location, Path(item.location).stat()) != item.stamp
+    except OSError:
+        return True
+
+
+def _file_stamp(path: str, status: os.stat_result) -> str:
+    """Without the folder, so that a deployment can move and not read everything again."""
     return f"{path.rpartition(os.sep)[2]} {status.st_size} {status.st_mtime_ns}"
 
 
