@@ -18,6 +18,7 @@ from app.api.problems import answer_errors
 from app.api.reference import add_reference
 from app.api.routing import Service
 from app.api.v1 import catalogue, field, forecast, scores, uploads, weights
+from app.dashboard import mount_dashboard
 
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.
@@ -49,6 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
     for module in (forecast, field, scores, weights, catalogue, uploads, metadata, queries, operations):
         module.routes.add_to(app, service)
     add_reference(app)
+    mount_dashboard(app)
     answer_errors(app)
     _add_middleware(app, settings.server)
     return app
@@ -63,7 +65,7 @@ def _add_middleware(app: FastAPI, settings: ServerSettings) -> None:
             allow_origins=settings.cors_origins,
             allow_methods=("GET", "HEAD", "POST"),
             allow_headers=("Authorization", "X-API-Key", "If-None-Match"),
-            expose_headers=("ETag", "Location", "Retry-After", "AdaWeather-Stale"),
+            expose_headers=("ETag", "Location", "Retry-After", "Content-Disposition", "AdaWeather-Stale"),
         )
     app.state.latency = Latency()
     app.add_middleware(Front, root_path=settings.root_path, latency=app.state.latency)

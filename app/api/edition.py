@@ -63,8 +63,7 @@ class Edition:
 
     def recall(self, query: Callable[..., Value], *arguments: Hashable, **options: Hashable) -> Value:
         """The same, for a query whose result changes only with the generation."""
-        key = (self._token, query, arguments, *options.items())
-        return self.cache.get(key, lambda: self.read(query, *arguments, **options))
+        return self.remember((query, arguments, *options.items()), lambda: self.read(query, *arguments, **options))
 
     def run(self, init_time: datetime | None = None, number: int | None = None) -> Run:
         """By default the newest revision of the newest run."""
@@ -78,7 +77,7 @@ class Edition:
             return self.default_run
         span = f"{format_time(self.first_init)} to {format_time(self.latest.init_time)}"
         revision = self._revision(init_time, number, span)
-        return self.cache.get((self._token, init_time, revision.number), lambda: Run(revision, self.arrays, self.cache))
+        return self.remember((init_time, revision.number), lambda: Run(revision, self.arrays, self.cache))
 
     def _revision(self, init_time: datetime, number: int | None, span: str) -> Revision:
         revisions = self.recall(runs.read_revisions, init_time, init_time)
@@ -89,6 +88,10 @@ class Edition:
                 return revision
         numbers = ", ".join(str(revision.number) for revision in revisions)
         raise NotFoundError(f"The run of {format_time(init_time)} has no revision {number}. Choose from: {numbers}.")
+
+    def remember(self, key: tuple[Hashable, ...], work: Callable[[], Value]) -> Value:
+        """The result of any work that changes only with the generation."""
+        return self.cache.get((self._token, *key), work)
 
     def choose_units(self, asked: str | None) -> str:
         """Our spelling of the unit asked for, which must suit the variable; by default the product's own."""

@@ -5,10 +5,12 @@ import logging
 import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from adaweather.errors import InputError, NotFoundError, UnavailableError, suggest
-from adaweather.store import Store, products
+from adaweather.store import Store, products, runs
 from adaweather.store.keys import Key, read_keys
 from adaweather.store.schema import FORMAT_VERSION
 from app.api.caching import Cache
@@ -19,6 +21,7 @@ FRESH_SECONDS = 0.2
 RETRY_SECONDS = 2.0
 """Between attempts at a run that could not be read."""
 _PATIENCE_SECONDS = 2.0
+_RUNS_TRIED = 4
 _HISTORY_BYTES = 128 * 2**20
 
 log = logging.getLogger(__name__)
@@ -49,10 +52,10 @@ class Snapshot:
             raise InputError(f"Name a product with product=. {suggest('', self.editions)}")
         raise NotFoundError(f"There is no product {product!r}. {suggest(product, self.editions)}")
 
-    @property
-    def problems(self) -> list[str]:
+    @cached_property
+    def problems(self) -> tuple[str, ...]:
         found = [self.problem, *(edition.problem for edition in self.editions.values())]
-        return [problem for problem in found if problem]
+        return tuple(problem for problem in found if problem)
 
 
 class Head:
@@ -70,17 +73,28 @@ class Head:
         now = time.monotonic()
         if now - self._read_at < FRESH_SECONDS / 2:
             return self._snapshot
-        if self._refresh is None or self._refresh.done():
-            self._started_at, self._refresh = now, self._thread.submit(self._update)
-        failing = self._snapshot.problem and self._snapshot.editions
-        patience = self._started_at + (FRESH_SECONDS if failing else _PATIENCE_SECONDS) - now
-        if not self._snapshot.known:
-            await asyncio.shield(asyncio.wrap_future(self._refresh))
-        elif now - self._read_at > FRESH_SECONDS and patience > 0:
-            await asyncio.wait([asyncio.wrap_future(self._refresh)], timeout=patience)
-        if not self._refresh.done() and time.monotonic() - self._started_at >= _PATIENCE_SECONDS:
+        refresh = self._refreshing()
+        # A refresh that began long ago ends with old news, and then another is needed.
+        while now - self._read_at > FRESH_SECONDS:
+            refresh, patience = self._refreshing(), self._patience()
+            if patience == 0:
+                break
+            await asyncio.wait([asyncio.wrap_future(refresh)], timeout=patience)
+        if not refresh.done() and time.monotonic() - self._started_at >= _PATIENCE_SECONDS:
             return replace(self._snapshot, problem="The store is slow to answer.")
         return self._snapshot
+
+    def _refreshing(self) -> Future[None]:
+        if self._refresh is None or self._refresh.done():
+            self._started_at, self._refresh = time.monotonic(), self._thread.submit(self._update)
+        return self._refresh
+
+    def _patience(self) -> float | None:
+        """How much longer the refresh is worth waiting for, when the last snapshot could be served instead."""
+        if not self._snapshot.known:
+            return None
+        limit = FRESH_SECONDS if self._snapshot.problem else _PATIENCE_SECONDS
+        return max(self._started_at + limit - time.monotonic(), 0)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -119,12 +133,22 @@ class Head:
         if edition.latest is None:
             return edition
         try:
-            edition.default_run = Run(edition.latest, self._store.arrays, self._newest)
-            edition.default_run.preload(edition.domain.size, budget_bytes / 2)
+            edition.default_run = self._load(edition, edition.latest, budget_bytes)
         except UnavailableError as error:
             edition.problem = f"The newest run of {name} cannot be read from the array store."
-            edition.default_run = (old and old.default_run) or edition.default_run
+            edition.default_run = (old and old.default_run) or self._last_good_run(edition, budget_bytes)
             self._retry_at = time.monotonic() + RETRY_SECONDS
             if not (old and old.problem):
                 log.error("%s", error)
         return edition
+
+    def _load(self, edition: Edition, revision: runs.Revision, budget_bytes: float) -> Run:
+        run = Run(revision, self._store.arrays, self._newest)
+        run.preload(edition.domain.size, budget_bytes / 2)
+        return run
+
+    def _last_good_run(self, edition: Edition, budget_bytes: float) -> Run | None:
+        for revision in reversed(edition.read(runs.latest_runs, _RUNS_TRIED)[:-1]):
+            with suppress(UnavailableError):
+                return self._load(edition, revision, budget_bytes)
+        return None

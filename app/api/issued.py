@@ -1,7 +1,6 @@
 """An issued run, laid out so that all steps of a cell lie together."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from adaweather.domain import TILE_CELLS, tiles
 from adaweather.errors import InputError
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.runs import Revision, Step
-from adaweather.times import format_time
 from app.api.caching import Cache
 from app.api.distribution import Levels, mean_and_quantiles
 from app.api.parameters import Span
@@ -29,6 +27,7 @@ class Run:
     def __init__(self, revision: Revision, arrays: ArrayStore, cache: Cache) -> None:
         self.revision = revision
         self.steps = revision.steps
+        self.valid_times = [step.valid_time for step in self.steps]
         self._arrays, self._cache = arrays, cache
         self._key = " ".join(str(step.address) for step in self.steps)
         self._attributes = [arrays.group(step.address.path).attributes for step in self.steps]
@@ -36,12 +35,10 @@ class Run:
         self.components = self._all_labels("components")
         self.experts = self._all_labels("experts")
 
-    @cached_property
-    def valid_times(self) -> list[str]:
-        return [format_time(step.valid_time) for step in self.steps]
-
     def choose_steps(self, leads: Sequence[int] | None = None, span: Span | None = None) -> list[int]:
         """The positions of the steps at these leads and within a span of valid times."""
+        if not (leads or span):
+            return list(range(len(self.steps)))
         for lead in leads or ():
             if all(step.lead_hours != lead for step in self.steps):
                 offered = ", ".join(str(step.lead_hours) for step in self.steps)

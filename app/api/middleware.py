@@ -23,15 +23,18 @@ class Front:
         if scope["method"] == "HEAD":
             # The server, which keeps the original, leaves out the body.
             scope = {**scope, "method": "GET"}
+        added = [(b"x-content-type-options", b"nosniff")]
         if prefix := (self.root_path or _forwarded_prefix(scope)).rstrip("/"):
             scope = _under(prefix, scope)
+            # Or a shared cache would hand one caller's links to the next.
+            added += [] if self.root_path else [(b"vary", b"X-Forwarded-Prefix")]
         started, status = time.perf_counter(), 500
 
         async def watch(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
+                message["headers"] = [*message["headers"], *added]
             await send(message)
 
         try:

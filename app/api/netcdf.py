@@ -1,7 +1,6 @@
 """Runs and maps as CF NetCDF."""
 
 import tempfile
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from adaweather.netcdf import NETCDF_LOCK
 from adaweather.store.runs import Step
 from adaweather.times import format_time
 from app.api.distribution import Levels
@@ -17,8 +17,6 @@ from app.api.issued import Run
 from app.api.regions import Region, select_region
 
 _SECONDS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-# The NetCDF library is not safe across threads.
-_LIBRARY = threading.Lock()
 
 
 class _File:
@@ -49,8 +47,9 @@ class _File:
         variable = self.dataset.createVariable(
             name, dtype, dimensions, fill_value=fill, zlib=True, complevel=1, chunksizes=chunk
         )
-        stations = "" if self.region.is_grid else " latitude longitude station_name"
-        variable.setncatts(attributes | {"coordinates": f"init_time valid_time{stations}"})
+        labels = [f"{dimension}_name" for dimension in inner if dimension not in self.dataset.variables]
+        stations = () if self.region.is_grid else ("latitude", "longitude", "station_id", "station_name")
+        variable.setncatts(attributes | {"coordinates": " ".join(["init_time", "valid_time", *labels, *stations])})
         return variable
 
     def spread_out(self, values: np.ndarray) -> np.ndarray:
@@ -74,7 +73,7 @@ class _File:
             dimension = name if region.is_grid else "station"
             self.axis(name, (dimension,), getattr(region, name), standard_name=name, units=units)
         if not region.is_grid:
-            self.axis("station", ("station",), region.ids, cf_role="timeseries_id")
+            self.axis("station_id", ("station",), region.ids, standard_name="platform_id")
             self.axis("station_name", ("station",), region.names, standard_name="platform_name")
 
 
@@ -85,6 +84,7 @@ def _provenance(edition: Edition, run: Run) -> dict[str, Any]:
         "Conventions": "CF-1.10",
         "title": description.title,
         "source": f"AdaWeather, method {revision.method}" + (", from simulated data" if description.simulated else ""),
+        "history": f"{format_time(revision.issued_at)} issued by AdaWeather",
         "product": edition.name,
         "simulated": str(description.simulated).lower(),
         "revision": np.int32(revision.number),
@@ -102,7 +102,7 @@ def _create(path: Path, edition: Edition, run: Run, steps: Sequence[Step], regio
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as folder:
         partial = Path(folder, "file.nc")
-        with _LIBRARY, netCDF4.Dataset(partial, "w") as dataset:
+        with NETCDF_LOCK, netCDF4.Dataset(partial, "w") as dataset:
             yield _File(dataset, edition, run, steps, region)
         partial.replace(path)
 
@@ -124,11 +124,11 @@ def write_run(path: Path, edition: Edition, run: Run, levels: Levels, units: str
     physical = {"standard_name": variable.standard_name, "units": units, "cell_methods": f"time: {variable.statistic}"}
 
     with _create(path, edition, run, run.steps, region) as file:
-        file.axis("quantile", ("quantile",), levels, long_name="probability of not exceeding the forecast", units="1")
-        file.axis("component", ("component",), run.components, long_name="what was mixed")
-        file.axis("expert", ("expert",), run.experts, long_name="raw ensemble")
-        forecast = file.data("forecast", ("quantile",), long_name="quantiles of the blend", **physical)
-        mean = file.data("mean", long_name="mean of the blend", units=units)
+        file.axis("level", ("level",), levels, long_name="probability of not exceeding the forecast", units="1")
+        file.axis("component_name", ("component",), run.components, long_name="what was mixed")
+        file.axis("expert_name", ("expert",), run.experts, long_name="raw ensemble")
+        forecast = file.data("forecast", ("level",), long_name="quantiles of the blend", **physical)
+        mean = file.data("forecast_mean", long_name="mean of the blend", units=units)
         copied = [
             file.data("weights", ("component",), long_name="weight in the blend", units="1"),
             file.data("member_count", ("expert",), "i4", long_name="members that were blended", units="1"),

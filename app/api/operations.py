@@ -38,7 +38,7 @@ def readiness(_: Parameters, call: Call) -> Any:
 
     503 says what is wrong. A product without a run and a stale feed are only warnings, since uploads may cure them.
     """
-    problems, warnings = call.snapshot.problems, []
+    problems, warnings = list(call.snapshot.problems), []
     if not problems and not call.snapshot.editions:
         problems.append("The store has no product yet. Run `adaweather replay`, or start a worker.")
     for edition in () if problems else call.snapshot.editions.values():

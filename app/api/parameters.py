@@ -3,7 +3,7 @@
 import difflib
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -15,6 +15,29 @@ from app.api.caching import leave_event_loop
 
 # A + that was not escaped in the address arrives as a space.
 _LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d(:?\d\d)?$)")
+# What other weather services call our parameters.
+_SYNONYMS = {
+    "altitude": "elevation",
+    "city": "place",
+    "datetime": "time",
+    "end": "to",
+    "f": "format",
+    "format": "f",
+    "height": "elevation",
+    "latitude": "lat",
+    "longitude": "lon",
+    "percentiles": "quantiles",
+    "run": "init",
+    "since": "from",
+    "start": "from",
+    "station": "place",
+    "step": "lead",
+    "temperature": "units",
+    "time": "datetime",
+    "tz": "timezone",
+    "until": "to",
+    "valid": "time",
+}
 _OFFSET = re.compile(r"([ +-])([01]\d):([0-5]\d)")
 
 
@@ -30,7 +53,7 @@ class Span(NamedTuple):
 
 def _time(text: Any) -> datetime:
     try:
-        return parse_time(_LOST_PLUS.sub(r"\1+", str(text)))
+        return parse_time(_LOST_PLUS.sub(r"\1+", str(text)[:60].upper()))
     except InputError as error:
         raise ValueError(str(error)) from None
 
@@ -81,7 +104,11 @@ def _rising(ends: tuple[float, ...]) -> tuple[float, ...]:
     return ends
 
 
-Commas = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
+def _as_list(value: Any) -> Any:
+    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
+
+
+Commas = BeforeValidator(_as_list)
 Time = Annotated[datetime, PlainValidator(_time, json_schema_input_type=str)]
 EndTime = Annotated[datetime, PlainValidator(_end, json_schema_input_type=str)]
 TimeSpan = Annotated[Span, PlainValidator(_span, json_schema_input_type=str)]
@@ -105,9 +132,17 @@ class Parameters(BaseModel):
     def _name_typos(cls, given: Any) -> Any:
         known = _names(cls)
         for name in sorted(given.keys() - known)[:20] if isinstance(given, dict) else ():
-            if near := difflib.get_close_matches(name[:60].casefold(), known, n=1, cutoff=0.8):
-                raise ValueError(f"There is no parameter {name[:60]!r}. Did you mean {near[0]!r}?")
+            if meant := _meant(name[:60].casefold(), known):
+                raise ValueError(f"There is no parameter {name[:60]!r}. Did you mean {meant!r}?")
         return given
+
+
+@lru_cache(1024)
+def _meant(name: str, known: frozenset[str]) -> str | None:
+    """A near spelling, or what the first word stands for, as in `init_time` and `start_date`."""
+    word = re.split("[_-]", name)[0]
+    guesses = *difflib.get_close_matches(name, known, n=1, cutoff=0.8), word, _SYNONYMS.get(word)
+    return next((guess for guess in guesses if guess in known), None)
 
 
 @cache

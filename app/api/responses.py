@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, tzinfo
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -44,6 +45,7 @@ def _flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return row
 
 
+@lru_cache(4096)
 def stamp(time: datetime | None, zone: tzinfo | None = None) -> str | None:
     return None if time is None else format_time(time.astimezone(zone) if zone else time)
 

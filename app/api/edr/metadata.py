@@ -134,7 +134,7 @@ def edr_instance(query: OfInstance, call: Call) -> dict[str, Any]:
 
 def _collection(edition: Edition, base: str) -> dict[str, Any]:
     url = f"{base}/edr/collections/{edition.name}"
-    document = _describe(edition, edition.latest, base, url)
+    document = _describe(edition, edition.default_run.revision if edition.default_run else edition.latest, base, url)
     document["data_queries"]["instances"] = _data_query(url, "instances", "JSON")
     return {"id": edition.name, "title": edition.description.title[:50]} | document
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError
+from adaweather.times import format_time
 from app.api import distribution
 from app.api.caching import leave_event_loop
 from app.api.edition import Edition
@@ -54,7 +55,8 @@ class Forecaster:
         self.run = edition.run(options.init, options.revision)
         self.positions = self.run.choose_steps(options.lead, options.time)
         if not self.positions:
-            raise InputError(f"No step is valid at that time. This run has: {', '.join(self.run.valid_times)}.")
+            offered = ", ".join(map(format_time, self.run.valid_times))
+            raise InputError(f"No step is valid at that time. This run has: {offered}.")
         self.steps = [self.run.steps[position] for position in self.positions]
         self.labels = [repr(level) for level in options.quantiles]
 
@@ -105,7 +107,7 @@ class Forecaster:
         run, zone, labels = self.run, self.options.timezone, self.labels
         summary = distribution.mean_and_quantiles(block.quantiles, run.levels, self.options.quantiles)
         numbers = iter(self.express(summary + offsets[..., None]).flat)
-        times = [stamp(run.steps[at].valid_time, zone) if zone else run.valid_times[at] for at in self.positions]
+        times = [stamp(run.valid_times[at], zone) for at in self.positions]
         arrays = plain_weights(block.weights), block.member_count.tolist(), block.rounds_learned.tolist()
         found = []
         for point in zip(*arrays, strict=True):

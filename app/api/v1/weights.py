@@ -1,7 +1,8 @@
 """Why this forecast: the weights over time."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import Any
 
 from pydantic import Field
@@ -10,7 +11,7 @@ from adaweather.errors import InputError
 from adaweather.store import runs
 from adaweather.store.arrays import ArrayRow, ArrayStore
 from adaweather.store.objects import MissingObjectError
-from adaweather.store.runs import Step
+from adaweather.store.runs import Revision, Step
 from app.api.issued import mixed, plain_weights
 from app.api.parameters import AsTable, InZone, Lead, OfRuns, Point
 from app.api.responses import CSV, JSON, as_csv, stamp
@@ -55,13 +56,10 @@ def weights(query: WeightsQuery, call: Call) -> Any:
     lead = edition.description.leads[0] if query.lead is None else query.lead
     limit = query.limit or (MOST_RUNS if query.since else USUAL_RUNS)
     revisions = edition.recall(runs.latest_runs, limit + 1, query.since, query.until)
-    history = [
-        {"init_time": stamp(revision.init_time, query.timezone), "revision": revision.number}
-        | _weighting(edition.arrays, step, cell, with_network=revision.network is not None)
-        for revision in revisions[-limit:]
-        for step in revision.steps
-        if step.lead_hours == lead
-    ]
+    history = edition.remember(
+        ("weights", cell, lead, limit, query.since, query.until, query.timezone),
+        lambda: list(_history(edition.arrays, revisions[-limit:], lead, cell, query.timezone)),
+    )
     if not history and lead not in edition.description.leads:
         offered = ", ".join(map(str, edition.description.leads))
         raise InputError(f"There is no lead of {lead} hours. Choose from: {offered}.")
@@ -69,6 +67,16 @@ def weights(query: WeightsQuery, call: Call) -> Any:
     if query.format == "csv":
         return as_csv((common | row for row in history), ("init_time", "revision", "lead_hours", "rounds_learned"))
     return common | {"location": location, "earlier_runs": len(revisions) > limit, "runs": history}
+
+
+def _history(
+    arrays: ArrayStore, revisions: list[Revision], lead: int, cell: int, zone: tzinfo | None
+) -> Iterator[dict[str, Any]]:
+    for revision in revisions:
+        run = {"init_time": stamp(revision.init_time, zone), "revision": revision.number}
+        for step in revision.steps:
+            if step.lead_hours == lead:
+                yield run | _weighting(arrays, step, cell, with_network=revision.network is not None)
 
 
 def _weighting(arrays: ArrayStore, step: Step, cell: int, *, with_network: bool) -> dict[str, Any]:
