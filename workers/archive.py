@@ -33,6 +33,14 @@ def describe_archive(path: str | Path) -> dict[str, Any]:
     return _read(path)[0]
 
 
+def is_archive(path: str) -> bool:
+    """For a local path, or the address of a Zarr store."""
+    with suppress(InputError), refusing_damage():
+        is_container = remote.is_remote(path) or detect(Path(path)) in ("NetCDF", "Zarr")
+        return is_container and bool(cf_variables.experts_in(open_container(path)))
+    return False
+
+
 def archive_product(path: str | Path) -> Product:
     _, settings, domain = _read(path)
     name = re.sub(r"[^A-Za-z0-9_.-]+", "-", Path(path).stem).lstrip("_.-")[:64]
@@ -74,7 +82,7 @@ def _describe(file: Container, location: str) -> tuple[dict[str, Any], Domain]:
         "places": _cities(domain),
         "leads": leads,
         "cycles": np.unique(starts // HOUR % 24).tolist(),
-        "interval": format_duration(_interval(starts)),
+        "interval": format_duration(usual_interval(starts)),
         "experts": {
             expert: {"path": [location], "leads": schedules[expert][1], "members": len(block.members)}
             | _credits(file, arrays[expert].attrs)
@@ -98,7 +106,7 @@ def _schedule(block: Block) -> tuple[np.ndarray, list[int]]:
     return starts, np.unique(block.leads // HOUR).tolist()
 
 
-def _interval(starts: np.ndarray) -> timedelta:
+def usual_interval(starts: np.ndarray) -> timedelta:
     """The usual time between two runs of one cycle."""
     gaps = np.concatenate([np.diff(starts[starts % _DAY == cycle]) for cycle in np.unique(starts % _DAY)])
     return timedelta(seconds=int(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else _DAY)

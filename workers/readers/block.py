@@ -70,6 +70,7 @@ class Block:
     """The slots that a final analysis outranks."""
     heights: Callable[[np.ndarray, Window], np.ndarray] | None = None
     """Like `load`, for the height of the ground in metres."""
+    standard_name: str | None = None
     in_archive: bool = False
     notes: tuple[str, ...] = ()
 

@@ -97,6 +97,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             statistic=statistic,
             labelled=members.labelled,
             heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load if ground else None,
+            standard_name=cf_variables.standard_name(array) or None,
             in_archive=in_archive,
             notes=notes,
             **kept,

@@ -129,8 +129,13 @@ def _by_meaning(file: Container, request: Request) -> list[Array]:
     raise InputError(f"It has no {names.describe(variable)}, only: {others}. To read one of these, name it in {cure}.")
 
 
+def standard_name(array: Array) -> str:
+    """Without a modifier, and empty where cfgrib has written "unknown"."""
+    return array.text("standard_name").removesuffix(" standard_error").replace("unknown", "")
+
+
 def _is_called(array: Array, usual: set[str]) -> bool:
-    if stated := array.text("standard_name").removesuffix(" standard_error").replace("unknown", ""):
+    if stated := standard_name(array):
         return stated in usual
     return _SUFFIX.sub("", array.name.lower()) in usual or array.text("GRIB_shortName") in usual
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaweather.domain import Domain
+from adaweather.domain import Domain, Grid
 
 Window = tuple[tuple[slice, ...], ...]
 """Boxes of a geometry. Its points are those of each box in turn, row by row."""
@@ -39,6 +39,12 @@ class Geometry(ABC):
     @abstractmethod
     def neighbours(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each target, the flat indices of the points around it and their weights: all 0 if it is outside."""
+
+    def bbox(self) -> tuple[float, float, float, float] | None:
+        """West, south, east and north of its points, if it says where any are."""
+        latitude, longitude = self.positions()
+        known = np.isfinite(latitude + longitude)
+        return Grid.from_axes(latitude[known], longitude[known]).bbox if known.any() else None
 
     def weights(self, domain: Domain) -> "Weights":
         return Weights.of(self.shape, *self.neighbours(domain.latitude, domain.longitude))

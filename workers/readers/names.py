@@ -25,6 +25,7 @@ _OVER_A_PERIOD: dict[Statistic, str] = {
     "minimum": "tmin tasmin mn2t mn2t3 mn2t6 mn2t24 tmin_2m t2min minimum_temperature_2m",
     "mean": "tmean tavg avg_2t mean2t mean2t24",
 }
+_UNITS = {"amount": "mm", "precipitation": "mm/day", "wind": "m/s"}
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 
 
@@ -40,6 +41,13 @@ def standard_name_of(name: str) -> str | None:
     if statistic_of(name):
         return "air_temperature"
     return next((standard for standard, names in _USUAL.items() if name.lower() in names.split()), None)
+
+
+def variable_called(name: str | None) -> Variable:
+    """The quantity that goes by this name, or else 2 m temperature."""
+    standard_name = standard_name_of(name or "") or "air_temperature"
+    units = next((units for word, units in _UNITS.items() if word in standard_name), "K")
+    return Variable(standard_name=standard_name, units=units)
 
 
 def statistic_of(name: str) -> Statistic | None:

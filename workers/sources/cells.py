@@ -10,12 +10,12 @@ from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_
 from adaweather.errors import InputError
 from workers.readers import remote
 from workers.readers.block import Block, Request, refusing_damage
-from workers.readers.formats import Contents, read_file
+from workers.readers.formats import Contents
 from workers.readers.geometry import Geometry, whole
 from workers.readers.grids import Axes
 from workers.readers.sites import Sites
-from workers.sources.downloads import Downloads
 from workers.sources.listing import Lister
+from workers.sources.opening import read_item
 from workers.sources.regridding import ground_of
 
 _MOST_CELLS = 50_000_000
@@ -38,17 +38,12 @@ def resolve_domain(settings: ProductSettings) -> Domain:
         raise InputError(f"domain.like = {remote.redact(str(domain.like))}: {error}") from None
 
 
-def read_first(location: str, request: Request, scratch: ExitStack) -> Contents:
+def _read_first(location: str, request: Request, scratch: ExitStack) -> Contents:
     """The contents of the file at a path or an address, or of the first file in a folder or a glob."""
     items = Lister().items(location)
     if not items:
         raise InputError("There is no such file. Check the path.")
-    item = min(items, key=lambda item: item.location)
-    if not remote.is_remote(item.location) or item.is_zarr:
-        return read_file(item.location, request, scratch)
-    downloads = Downloads()
-    scratch.callback(downloads.close)
-    return read_file(downloads.fetch(item), request, scratch)
+    return read_item(min(items), request, scratch)
 
 
 def _domain_like(location: str, settings: ProductSettings) -> Domain:
@@ -60,7 +55,7 @@ def _domain_like(location: str, settings: ProductSettings) -> Domain:
         with ExitStack() as scratch:
             try:
                 with refusing_damage():
-                    return domain_of(read_first(location, request, scratch).blocks[0])
+                    return domain_of(_read_first(location, request, scratch).blocks[0])
             except InputError as error:
                 refusals.append(error)
     raise refusals[0]
@@ -91,8 +86,7 @@ def _regular_like(geometry: Geometry) -> Grid:
     latitude, longitude = geometry.positions()
     spacing_km = np.nanmedian(distance_km(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:]))
     resolution = float(f"{np.degrees(spacing_km / EARTH_RADIUS_KM):.1g}")
-    known = np.isfinite(latitude + longitude)
-    west, south, east, north = Grid.from_axes(latitude[known], longitude[known]).bbox
+    west, south, east, north = geometry.bbox() or (0, 0, 0, 0)
     west, south = (np.ceil(edge / resolution) * resolution for edge in (west, south))
     grid = Grid.from_box(west, south, east, north, resolution)
     # The box around a projected grid has empty corners. Edges are dropped, emptiest first, until none is left.

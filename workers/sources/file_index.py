@@ -98,7 +98,9 @@ class FileIndex:
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         try:
             location = self._downloads.fetch(item) if item.is_copied else item.location
-            blocks = with_member_in_name(read_file(location, self._request, scratch, guard).blocks, label, self._request)
+            blocks = with_member_in_name(
+                read_file(location, self._request, scratch, guard).blocks, label, self._request
+            )
             return _Scan(Offer(label, item.stamp, blocks, partial(has_changed, item)), scratch)
         except InputError as error:
             scratch.close()

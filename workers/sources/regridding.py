@@ -19,7 +19,7 @@ from workers.readers.geometry import Geometry, Weights
 from workers.readers.orography import read_orography
 from workers.readers.sites import Sites
 
-_FEWEST_TO_JUDGE = 8
+FEWEST_TO_JUDGE = 8
 """Among fewer values, strays say nothing about the field as a whole."""
 _ROUNDING = 0.05
 """How far below zero packing may leave rain or wind, in the base unit."""
@@ -72,7 +72,7 @@ class Regridder:
             int(slot): f"{strays[slot]} of its {known[slot]} values, such as {values[slot][stray[slot]][0]:.6g} "
             f"{self._variable.units}, lie outside {low:.5g} to {high:.5g}. Is it fully written, and really in "
             f"{block.units!r}? If it is in another unit, set read.units."
-            for slot in np.flatnonzero((strays > known / 2) & (known >= _FEWEST_TO_JUDGE))
+            for slot in np.flatnonzero((strays > known / 2) & (known >= FEWEST_TO_JUDGE))
         }
         return Regridded(np.where(stray, np.float32(np.nan), values), strays, refusals)
 

@@ -1,0 +1,170 @@
+"""How a file would be read, and the configuration that would read it."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from adaweather.config.source import TRUTH, SourceSettings
+from adaweather.errors import InputError
+from adaweather.times import format_time
+from adaweather.variable import Variable
+from workers.archive import describe_archive, is_archive
+from workers.readers import names, remote
+from workers.readers.block import HOUR, Block, Request, refusing_damage, to_time
+from workers.readers.formats import Contents
+from workers.readers.geometry import whole
+from workers.readers.sites import Sites
+from workers.sources import fitting, survey
+from workers.sources.file_index import with_member_in_name
+from workers.sources.listing import Lister
+from workers.sources.opening import read_item
+from workers.sources.probe import Position, Probe, in_shown_units, probe, shown_units
+from workers.sources.regridding import FEWEST_TO_JUDGE, plausible_range
+
+_SAMPLED_SIDE = 256
+
+
+def inspect_file(
+    location: str, settings: SourceSettings, at: Position | None = None, station: str | None = None
+) -> dict[str, Any]:
+    """Plain data, as `adaweather inspect --json` prints them."""
+    location = location if remote.is_remote(location) else str(Path(location).absolute())
+    try:
+        with ExitStack() as scratch, refusing_damage():
+            contents = _read(location, settings, scratch)
+            blocks, found = contents.blocks, probe(contents.blocks, at, station)
+            variable = _variable(blocks)
+            notes = [note for block in blocks for note in block.notes] + _mask_strays(found, variable)
+            return {
+                "file": remote.redact(location),
+                "format": contents.format,
+                **_contents(blocks),
+                "sampled_range": _sampled_range(blocks, variable),
+                "notes": list(dict.fromkeys(notes + _caveats(blocks))),
+                "configuration": _configuration(location, blocks, settings),
+                "location": found.location,
+                "points": found.points(),
+            }
+    except InputError as error:
+        raise InputError(f"{remote.redact(location)}: {error}") from None
+
+
+def _read(location: str, settings: SourceSettings, scratch: ExitStack) -> Contents:
+    items = Lister().items(location)
+    if not items:
+        raise InputError("There is no such file. Check the path.")
+    if len(items) > 1:
+        raise InputError(f"It has {len(items)} files. Name one, or let `adaweather init DIR --from` look at all.")
+    request = Request(names.variable_called(settings.read.variable), settings.read, table=settings.table)
+    contents = read_item(items[0], request, scratch)
+    blocks = [block for block in contents.blocks if len(block.valid_times)]
+    if not blocks:
+        raise InputError("None of its times is known. Write or fetch it again.")
+    for block in () if settings.read.variable else blocks:
+        fitting.check_quantity(block, request.variable)
+    return Contents(contents.format, with_member_in_name(blocks, location, request))
+
+
+def _variable(blocks: Sequence[Block]) -> Variable:
+    """Only for its range, so a quantity in a unit that does not suit it has none."""
+    try:
+        return Variable(standard_name=survey.describe_variable(blocks)["standard_name"], units=shown_units(blocks[0]))
+    except ValueError:
+        return Variable(standard_name="unknown")
+
+
+def _contents(blocks: Sequence[Block]) -> dict[str, Any]:
+    first, geometry = blocks[0], blocks[0].geometry
+    kinds = [kind for kind in ("values", "quantiles", "mean", "spread") if any(b.holds == kind for b in blocks)]
+    runs = [(block.valid_times - block.leads, block.leads) for block in blocks if block.leads is not None]
+    starts, leads = np.concatenate(runs, axis=1) if runs else np.empty((2, 0), int)
+    periods = {seconds for block in blocks if block.periods is not None for seconds in block.periods.tolist()}
+    return {
+        "variable": first.name,
+        "holds": kinds[0],
+        "also_holds": kinds[1:],
+        "units": shown_units(first),
+        "stored_units": first.units,
+        "statistic": first.statistic or "point",
+        "period_hours": [_hours(seconds) for seconds in sorted(periods)],
+        "cells": {"kind": geometry.kind, "shape": list(geometry.shape or (1,)), "bbox": geometry.bbox()},
+        "stations": [label for label in geometry.ids if label] if isinstance(geometry, Sites) else [],
+        "members": list(dict.fromkeys(m for block in blocks if block.holds == kinds[0] for m in block.members)),
+        "init_times": _span(starts),
+        "lead_hours": [_hours(seconds) for seconds in np.unique(leads).tolist()],
+        "valid_times": _span(np.concatenate([block.valid_times for block in blocks])),
+    }
+
+
+def _hours(seconds: int) -> float:
+    return seconds / HOUR if seconds % HOUR else seconds // HOUR
+
+
+def _span(seconds: np.ndarray) -> dict[str, Any] | None:
+    if not len(seconds):
+        return None
+    first, last = (format_time(to_time(edge)) for edge in (seconds.min(), seconds.max()))
+    return {"count": len(np.unique(seconds)), "first": first, "last": last}
+
+
+def _mask_strays(found: Probe, variable: Variable) -> list[str]:
+    ranges = {holds: plausible_range(variable, holds) for holds in {reading.holds for reading in found.values}}
+    strays = [r for r, value in found.values.items() if value < ranges[r.holds][0] or value > ranges[r.holds][1]]
+    found.values.update(dict.fromkeys(strays, np.nan))
+    return [f"{len(strays)} values at this point are physically impossible, and are masked."] if strays else []
+
+
+def _sampled_range(blocks: Sequence[Block], variable: Variable) -> list[float] | None:
+    """The least and greatest value in the middle of the first, middle and last field. Refuses a wrong scale."""
+    slots = [(block, slot) for block in blocks if block.holds == blocks[0].holds for slot in _ends(block.valid_times)]
+    values = np.concatenate([_sample(*slots[index]) for index in _ends(slots)])
+    low, high = plausible_range(variable, blocks[0].holds)
+    good = values[(values >= low) & (values <= high)]
+    if len(good) < len(values) / 2 and (len(values) >= FEWEST_TO_JUDGE or not len(good)):
+        raise InputError(
+            f"Its values, such as {np.median(values):.6g} {variable.units}, lie outside {low:.5g} to {high:.5g}. Is it "
+            f"fully written, and really in {blocks[0].units!r}? If it is in another unit, set read.units."
+        )
+    return [float(good.min()), float(good.max())] if len(good) else None
+
+
+def _ends(items: Sequence[Any] | np.ndarray) -> list[int]:
+    return sorted({0, len(items) // 2, len(items) - 1})
+
+
+def _sample(block: Block, slot: int) -> np.ndarray:
+    shape = block.geometry.shape
+    middle = tuple(slice(max(0, (n - _SAMPLED_SIDE) // 2), min(n, (n + _SAMPLED_SIDE) // 2)) for n in shape)
+    values = block.load(np.array([slot]), (middle,) if len(shape) == 2 else whole(block.geometry))
+    return in_shown_units(block, values[~np.isnan(values)])
+
+
+def _caveats(blocks: Sequence[Block]) -> list[str]:
+    kinds, geometry = {block.holds for block in blocks}, blocks[0].geometry
+    caveats = {
+        "A spread is used only together with its ensemble's mean. Give both files.": kinds == {"spread"},
+        "A mean counts as one member, unless its spread is given with it.": kinds == {"mean"},
+        "It does not say where it is. Give its stations' positions in domain.stations.": geometry.bbox() is None,
+    }
+    return [text for text, applies in caveats.items() if applies]
+
+
+def _configuration(location: str, blocks: list[Block], settings: SourceSettings) -> str:
+    label = remote.redact(location)
+    series = survey.Series([label], blocks)
+    if blocks[0].in_archive and not remote.is_remote(location) and is_archive(location):
+        product, settings = describe_archive(location), SourceSettings()
+    elif series.is_truth:
+        product = {TRUTH: {"path": [label]}}
+    else:
+        product = survey.describe_series([series])
+        if blocks[0].geometry.bbox() is None:
+            product["domain"] = {"stations": "stations.csv"}
+    given = settings.model_dump(mode="json", exclude_unset=True, exclude_defaults=True)
+    for source in product["experts"].values() if "experts" in product else [product[TRUTH]]:
+        source.update(given)
+    return tomlkit.dumps({"products": {"forecast": {key: value for key, value in product.items() if value}}})

@@ -1,0 +1,17 @@
+"""Reads a listed file once, wherever it lies."""
+
+from contextlib import ExitStack
+
+from workers.readers.block import Request
+from workers.readers.formats import Contents, read_file
+from workers.sources.downloads import Downloads
+from workers.sources.listing import Item
+
+
+def read_item(item: Item, request: Request, scratch: ExitStack) -> Contents:
+    """Its blocks can be loaded as long as `scratch` lasts."""
+    if not item.is_copied:
+        return read_file(item.location, request, scratch)
+    downloads = Downloads()
+    scratch.callback(downloads.close)
+    return read_file(downloads.fetch(item), request, scratch)
