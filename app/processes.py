@@ -7,16 +7,17 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adaweather.config.settings import CONFIG_VARIABLE, Settings, load_settings
-from adaweather.errors import AdaWeatherError, InputError
+from adaweather.errors import AdaWeatherError, InputError, UnavailableError
 from adaweather.logs import configure_logs
-from adaweather.store import open_store
+from adaweather.store import Store, open_store
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -30,11 +31,11 @@ _WORKER_NICENESS = 10
 
 
 def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None:
-    """Until SIGTERM or Ctrl-C, or until the process that started this one as its helper has gone."""
-    from workers.engine.scheduler import scheduling
-
+    """Until SIGTERM or Ctrl-C."""
     configure_logs()
     stopping = _stop_signal()
+    from workers.engine.scheduler import scheduling
+
     with ExitStack() as stack:
         if worker:
             from workers.engine.context import open_contexts
@@ -45,24 +46,21 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
             stack.enter_context(scheduling(settings, open_store(settings.store)))
         if worker:
             Worker(contexts, stopping).run()
-        stopping.wait()
+        # Python handles signals in this thread, but the system may wake another.
+        while not stopping.wait(0.5):
+            pass
 
 
 def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_only: bool = False) -> None:
     """The API, and unless `api_only`, one scheduler and worker however many processes the API has."""
     import uvicorn
 
+    # This also makes the status 0 when uvicorn, having stopped, raises the signal again.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    configure_logs()
     settings = load_settings(config)
     port = claimable_port(host, port)
-    if not api_only:
-        from workers.engine.context import open_contexts
-
-        # A fault in the configuration should stop the command, and not only its helper.
-        with open_contexts(settings):
-            pass
-    configure_logs()
-    # uvicorn stops, and then raises the signal again.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    _refuse_mistakes(settings, api_only=api_only)
     os.environ[CONFIG_VARIABLE] = str(config.resolve())
     with ExitStack() as stack:
         if not api_only:
@@ -78,6 +76,8 @@ def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_o
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=5,
+            # On a busy machine the usual five seconds pass before a process has even started.
+            timeout_worker_healthcheck=60,
         )
 
 
@@ -86,6 +86,7 @@ def make_application() -> "FastAPI":
     from app.api import create_app
 
     configure_logs()
+    _end_with_parent()
     return create_app(load_settings(Path(os.environ[CONFIG_VARIABLE])))
 
 
@@ -99,41 +100,53 @@ def claimable_port(host: str, port: int) -> int:
         raise InputError(f"Cannot listen on {host}:{port}: {cause}. Choose another --host or --port.") from None
 
 
+def _refuse_mistakes(settings: Settings, *, api_only: bool) -> None:
+    """A fault in the configuration stops the command, and not only its helper. An outage does not."""
+    try:
+        if api_only:
+            Store(settings.store).database.known_format()
+        else:
+            from workers.engine.context import open_contexts
+
+            with open_contexts(settings):
+                pass
+    except UnavailableError as error:
+        log.error("Starting all the same: %s", error)
+
+
 def _stop_signal() -> threading.Event:
     stopping = threading.Event()
+
+    def stop() -> None:
+        stopping.set()
+        time.sleep(_STOP_SECONDS)
+        log.warning("Leaving work that did not stop in time. It will be done again")
+        os._exit(0)
+
     for number in (signal.SIGTERM, signal.SIGINT):
-        # The main thread may hold the event's lock when the signal comes.
-        signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
+        # In a thread, since the main one may hold the event's lock when the signal comes.
+        signal.signal(number, lambda *_: threading.Thread(target=stop, daemon=True).start())
+    return stopping
+
+
+def _end_with_parent() -> None:
+    """A `serve` that is killed cannot stop the processes that it started, so each watches for that."""
     if parent := multiprocessing.parent_process():
 
-        def stop_with_parent() -> None:
+        def watch() -> None:
             parent.join()
-            stopping.set()
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(_STOP_SECONDS)
+            os._exit(1)
 
-        threading.Thread(target=stop_with_parent, daemon=True).start()
-    return stopping
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
 def _helper_process(settings: Settings) -> Iterator[None]:
     """Keeps a scheduler and a worker running in a process of their own."""
     stopped, stop = multiprocessing.Pipe(duplex=False)
-
-    def supervise() -> None:
-        while True:
-            helper = multiprocessing.get_context("spawn").Process(target=_help, args=(settings,))
-            helper.start()
-            if stopped in wait([stopped, helper.sentinel]):
-                helper.terminate()
-                helper.join(_STOP_SECONDS)
-                helper.kill()
-                return
-            helper.join()
-            if stopped.poll(_RESTART_SECONDS):
-                return
-            log.error("The worker's process ended, and is started again", extra={"status": helper.exitcode})
-
-    supervisor = threading.Thread(target=supervise)
+    supervisor = threading.Thread(target=_supervise, args=(settings, stopped))
     supervisor.start()
     try:
         yield
@@ -142,8 +155,24 @@ def _helper_process(settings: Settings) -> Iterator[None]:
         supervisor.join()
 
 
+def _supervise(settings: Settings, stopped: Connection) -> None:
+    while True:
+        helper = multiprocessing.get_context("spawn").Process(target=_help, args=(settings,))
+        helper.start()
+        if stopped in wait([stopped, helper.sentinel]):
+            helper.terminate()
+            helper.join(_STOP_SECONDS)
+            helper.kill()
+            return
+        helper.join()
+        if stopped.poll(_RESTART_SECONDS):
+            return
+        log.error("The worker's process ended, and is started again", extra={"status": helper.exitcode})
+
+
 def _help(settings: Settings) -> None:
     os.nice(_WORKER_NICENESS)
+    _end_with_parent()
     try:
         run_background(settings, scheduler=True, worker=True)
     except AdaWeatherError as error:

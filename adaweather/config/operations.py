@@ -26,3 +26,11 @@ class WorkerSettings(Section):
 class RetentionSettings(Section):
     corrections: Duration = timedelta(days=200)
     """How long after its valid time an observation can still be learned or corrected."""
+    members: Duration | None = None
+    """How long the experts' members are kept, which training reads. By default for ever."""
+    runs: Duration | None = None
+    """How long issued runs and their scores by cell are kept. By default for ever."""
+    uploads: Duration = timedelta(days=30)
+    """How long an upload's job is remembered, and the file of one that failed."""
+    orphans: Duration = Field(default=timedelta(days=1), ge=timedelta(hours=1))
+    """How long unpublished arrays are spared, since their writer may still be at work."""

@@ -9,12 +9,15 @@ from typing import Any
 
 from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event, exc, inspect, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
+from tenacity import retry, retry_if_exception, stop_after_delay, wait_random
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError, require
-from adaweather.store.schema import FORMAT_VERSION, store_format
+from adaweather.store.schema import FORMAT_VERSION, metadata, store_format
 
 # The time-out frees the lock of a client that has frozen or lost its network.
 _TAKE_TURN = "SELECT set_config('idle_in_transaction_session_timeout', '60s', true), pg_advisory_xact_lock(2778)"
+# Without these, a server that vanishes without a word holds its clients for hours.
+_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 30, "keepalives_interval": 10, "tcp_user_timeout": 60_000}
 
 
 class ConflictError(AdaWeatherError):
@@ -30,7 +33,12 @@ class Database:
             event.listen(self.engine, "connect", _configure_sqlite)
         else:
             require("psycopg", extra="postgres", purpose="PostgreSQL")
-            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+            patience = {name: value for name, value in _PATIENCE.items() if name not in self.url.query}
+            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args=patience)
+
+    def __str__(self) -> str:
+        """Without a password."""
+        return str(self.url.database if self.is_sqlite else self.url.set(query={}))
 
     def read(self) -> AbstractContextManager[Connection]:
         """One snapshot."""
@@ -55,8 +63,9 @@ class Database:
         except exc.IntegrityError as error:
             raise ConflictError("Another process stored the same thing first.") from error
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-            raise UnavailableError(f"The database {self.url.set(query={})} failed: {cause}") from error
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
+            check = "its disk and the file's permissions" if self.is_sqlite else "its server and store.database"
+            raise UnavailableError(f"The database {self} failed: {cause}. Check {check}.") from error
 
     def format_version(self) -> int | None:
         """None for a database that has no store yet."""
@@ -67,10 +76,20 @@ class Database:
                 return None
             return connection.scalar(select(store_format.c.version))
 
+    def known_format(self) -> int | None:
+        """The same, but refuses a store that a newer AdaWeather wrote."""
+        version = self.format_version()
+        if version and version > FORMAT_VERSION:
+            raise InputError(
+                f"The store has format {version}, which is newer than this AdaWeather's ({FORMAT_VERSION}). "
+                "Install a newer AdaWeather."
+            )
+        return version
+
     def prepare(self) -> None:
         """Create a new store, and refuse one of another format."""
-        version = self.format_version()
-        if version is None or version > FORMAT_VERSION:
+        version = self.known_format()
+        if version is None:
             self.upgrade()
         elif version < FORMAT_VERSION:
             raise InputError(
@@ -78,23 +97,22 @@ class Database:
                 "Make a backup, then run `adaweather db upgrade`."
             )
 
-    def upgrade(self) -> None:
-        """Migrate to the current format in one transaction."""
+    def upgrade(self, version: int = FORMAT_VERSION) -> None:
+        """Migrate in one transaction. Each migration is named for the format that it leads to."""
         from alembic import command
         from alembic.config import Config
 
-        if (version := self.format_version() or 0) > FORMAT_VERSION:
-            raise InputError(
-                f"The store has format {version}, which is newer than this AdaWeather's ({FORMAT_VERSION}). "
-                "Install a newer AdaWeather."
-            )
+        self.known_format()
         if self.is_sqlite:
             Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
         config = Config()
         config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
         with self.write() as connection:
+            tables = inspect(connection).get_table_names()
+            if tables and store_format.name not in tables and {*tables} & {"alembic_version", *metadata.tables}:
+                raise InputError(f"The database {self} holds another program's tables. Give AdaWeather its own.")
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            command.upgrade(config, f"{version:04}")
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]], *, replace: bool = True) -> None:
@@ -127,6 +145,12 @@ def _parse_url(url: str) -> URL:
     return parsed.set(drivername="postgresql+psycopg")
 
 
+def _is_busy(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+
+
+# Of two processes that turn a new file to WAL, SQLite refuses one without waiting.
+@retry(retry=retry_if_exception(_is_busy), wait=wait_random(0, 0.1), stop=stop_after_delay(10), reraise=True)
 def _configure_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None
     # Large pages suit the blobs of state. The size takes effect only in a new file.

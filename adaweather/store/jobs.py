@@ -20,6 +20,7 @@ State = Literal["queued", "running", "done", "failed"]
 
 REST_AFTER_FAILURE = timedelta(minutes=10)
 """After this long, asking for a job that was set aside gives it one more try."""
+WORKER_DIED = "Its worker died or went silent. If that repeats, check the worker's memory and log."
 
 
 class LeaseLostError(AdaWeatherError):
@@ -87,6 +88,7 @@ def due_jobs(connection: Connection, products: Collection[str]) -> list[Job]:
 def claim(connection: Connection, job_id: str, lease: timedelta) -> Job | None:
     """Take a due job, unless another worker was quicker."""
     taken = {"state": "running", "again": False, "attempts": jobs.c.attempts + 1, "lease": secrets.token_hex(8)}
+    taken["message"] = case((jobs.c.state == "running", WORKER_DIED), (jobs.c.attempts > 0, jobs.c.message))
     statement = jobs.update().filter_by(id=job_id).where(_is_due())
     row = connection.execute(statement.values(**taken, due_at=now() + lease, updated_at=now()).returning(jobs)).first()
     return Job(**row._mapping) if row else None
@@ -109,7 +111,7 @@ def postpone(connection: Connection, job: Job, wait: timedelta) -> None:
 
 def fail(connection: Connection, job: Job, message: str, *, final: bool) -> None:
     """Try again after a pause that grows, or if `final`, set the job aside."""
-    wait = timedelta(seconds=min(3 ** (job.attempts - 1), 600))
+    wait = timedelta(seconds=3 ** min(job.attempts - 1, 6))
     _release(connection, job, state="failed" if final else "queued", due_at=now() + wait, message=message)
 
 
@@ -117,6 +119,11 @@ def retry(connection: Connection, job_id: str | None = None) -> int:
     """Queue one job that was set aside, or all of them. Returns how many."""
     statement = jobs.update().filter_by(state="failed", **({"id": job_id} if job_id else {}))
     return connection.execute(statement.values(state="queued", attempts=0, due_at=now(), updated_at=now())).rowcount
+
+
+def discard(connection: Connection, job_id: str) -> bool:
+    """Forget a job that was set aside. Returns whether there was one."""
+    return bool(connection.execute(jobs.delete().filter_by(id=job_id, state="failed")).rowcount)
 
 
 def find_job(connection: Connection, job_id: str) -> Job | None:

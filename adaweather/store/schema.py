@@ -19,9 +19,11 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-from adaweather.times import as_utc
+from adaweather.times import as_utc, now
 
 FORMAT_VERSION = 1
+EXPIRED = "expired#0"
+"""Stands for the address of an array row that retention has dropped."""
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -61,6 +63,8 @@ products = Table(
     _required("generation", Integer),
     # The logical time of the latest truth that the state has seen.
     Column("known_until", UtcTime),
+    # Arrays written before this are another database's, and no orphans of this one.
+    Column("registered_at", UtcTime, nullable=False, default=now),
 )
 
 forecasts = Table(

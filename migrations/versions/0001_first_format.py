@@ -85,6 +85,7 @@ def upgrade() -> None:
         sa.Column("roster", sa.JSON(), nullable=False),
         sa.Column("generation", sa.Integer(), nullable=False),
         sa.Column("known_until", sa.DateTime(), nullable=True),
+        sa.Column("registered_at", sa.DateTime(), nullable=False),
         sa.PrimaryKeyConstraint("name"),
     )
     op.create_table(

@@ -3,7 +3,11 @@
 import logging
 import tempfile
 import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from adaweather.errors import InputError, suggest
 from adaweather.store import feeds, jobs
@@ -21,6 +25,13 @@ log = logging.getLogger(__name__)
 
 class NotNowError(Exception):
     """The job should go back into the queue, through no fault of its own."""
+
+
+class _InThisThread(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
+        future: Future = Future()
+        future.set_result(function(*arguments, **options))
+        return future
 
 
 class Duties:
@@ -41,6 +52,9 @@ class Duties:
         # A source remembers the files that it has looked into, which makes the next poll cheap.
         if (product.name, name) not in self._sources:
             self._sources[product.name, name] = open_source(product, name)
+        if context.settings.worker.dask is None:
+            # A slow download must not take a thread from the tiles.
+            context = replace(context, executor=_InThisThread())
         fields = 0
         for staged in intake.poll(context, name, self._sources[product.name, name]):
             fields += staged.fields_new
@@ -81,7 +95,9 @@ def _history_is_arriving(context: Context) -> bool:
     product = context.product
     with context.store.database.read() as connection:
         polls = [job for job in jobs.unfinished_jobs(connection, product.name) if job.kind == "poll"]
-        failing = feeds.failing_sources(connection, product.name)
+        # A host that is down could keep its poll running for ever. A folder with one bad file could not.
+        on_disk = {name for name, source in product.settings.sources.items() if source.is_on_disk}
+        failing = feeds.failing_sources(connection, product.name) - on_disk
         if not any(_is_working(job) and job.arguments["source"] not in failing for job in polls):
             return False
         events = make_plan(connection, product, Clock(now())).events

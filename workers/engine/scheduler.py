@@ -52,8 +52,7 @@ def _requests_by_period(settings: Settings) -> dict[timedelta, list[Request]]:
 def _enqueue(store: Store, requests: Sequence[Request]) -> None:
     try:
         with store.database.write() as connection:
-            # Every process locks the rows in one order.
-            for request in sorted(requests, key=lambda request: request.id):
+            for request in requests:
                 jobs.enqueue(connection, request)
     except AdaWeatherError as error:
         log.error("Cannot queue jobs: %s", error)

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -22,10 +23,11 @@ _IDLE_SECONDS = 0.25
 _OUTAGE_SECONDS = 2.0
 _GRACE_SECONDS = 8.0
 _POSTPONEMENT = timedelta(seconds=0.5)
-# Polls mostly wait, and a slow feed must not hold up the others. All else already fills the cores.
-_POLLS_AT_ONCE = 8
+# Polls and pruning mostly wait, and must hold up nothing. All other kinds fill the cores, so they share one lane.
+_LANES = {"poll": 8, "prune": 1}
 _DEATHS_PER_ATTEMPT = 4
 """A worker's death seldom is the job's fault, so it counts for less than a failure."""
+_KEEPS_KILLING = "Its workers keep dying. Check their memory and their logs."
 
 
 class Worker:
@@ -46,10 +48,14 @@ class Worker:
             try:
                 self._renew_leases()
                 self._start_due_jobs()
-                pause = _IDLE_SECONDS
             except AdaWeatherError as error:
-                log.error("Cannot reach the queue: %s", error)
+                if pause != _OUTAGE_SECONDS:
+                    log.error("Cannot reach the queue, and will keep trying: %s", error)
                 pause = _OUTAGE_SECONDS
+            else:
+                if pause == _OUTAGE_SECONDS:
+                    log.info("The queue answers again")
+                pause = _IDLE_SECONDS
         self._hand_back()
         log.info("The worker has stopped")
 
@@ -66,8 +72,8 @@ class Worker:
                     thread.start()
 
     def _has_room_for(self, job: Job) -> bool:
-        alike = [other for other in self._running.values() if (other.kind == "poll") == (job.kind == "poll")]
-        return len(alike) < (_POLLS_AT_ONCE if job.kind == "poll" else 1) and all(job.id != each.id for each in alike)
+        alike = [other.id for other in self._running.values() if _lane(other) == _lane(job)]
+        return job.id not in alike and len(alike) < _LANES.get(job.kind, 1)
 
     def _renew_leases(self) -> None:
         if time.monotonic() - self._renewed_at > self._settings.lease.total_seconds() / 4:
@@ -77,25 +83,37 @@ class Worker:
 
     def _attempt(self, job: Job) -> None:
         try:
-            self._if_held(self._perform(job))
+            ending = self._perform(job)
+        except LeaseLostError as error:
+            log.warning("%s", error, extra={"job": job.id})
+        else:
+            self._end(job, ending)
+
+    def _end(self, job: Job, ending: Callable[[Connection], None]) -> None:
+        try:
+            self._if_held(ending)
         except AdaWeatherError as error:
             log.error("Cannot record the job's end, so it will run again: %s", error, extra={"job": job.id})
 
     def _perform(self, job: Job) -> Callable[[Connection], None]:
         """Returns the change that records how the job ended."""
         about, started = {"job": job.id, "attempt": job.attempts}, time.monotonic()
-        if job.attempts > _DEATHS_PER_ATTEMPT * self._settings.attempts and job.message is None:
-            return partial(jobs.fail, job=job, message="Its workers keep dying. Check their memory.", final=True)
+        if job.message == jobs.WORKER_DIED and job.attempts > _DEATHS_PER_ATTEMPT * self._settings.attempts:
+            log.error("The job is set aside: %s", job.message, extra=about)
+            return partial(jobs.fail, job=job, message=_KEEPS_KILLING, final=True)
         fence = partial(jobs.renew, job=job, lease=self._settings.lease)
         try:
             message = self._duties.perform(replace(self._contexts[job.product], fence=fence), job)
         except NotNowError:
             return partial(jobs.postpone, job=job, wait=_POSTPONEMENT)
+        except LeaseLostError:
+            raise
         except Exception as error:
             foreseen = isinstance(error, AdaWeatherError)
-            message = str(error) if foreseen else f"{type(error).__name__}: {error}"
-            log.error("The job failed: %s", message, exc_info=not foreseen, extra=about)
+            # PostgreSQL takes no NUL in text, and a message may quote a user's file.
+            message = (str(error) if foreseen else f"{type(error).__name__}: {error}").replace("\0", "")
             final = job.attempts >= self._settings.attempts or (job.kind == "upload" and isinstance(error, InputError))
+            log.error("The job %s: %s", "is set aside" if final else "failed", message, exc_info=not foreseen, extra=about)
             return partial(jobs.fail, job=job, message=message, final=final)
         if message:
             log.info(message, extra=about | {"seconds": round(time.monotonic() - started, 3)})
@@ -107,11 +125,12 @@ class Worker:
         for thread, job in self._running.items():
             thread.join(max(0, deadline - time.monotonic()))
             if thread.is_alive():
-                self._if_held(partial(jobs.postpone, job=job, wait=timedelta(0)))
+                self._end(job, partial(jobs.postpone, job=job, wait=timedelta(0)))
 
     def _if_held(self, change: Callable[[Connection], None]) -> None:
-        try:
-            with self._database.write() as connection:
-                change(connection)
-        except LeaseLostError as error:
-            log.debug("%s", error)
+        with suppress(LeaseLostError), self._database.write() as connection:
+            change(connection)
+
+
+def _lane(job: Job) -> str | None:
+    return job.kind if job.kind in _LANES else None
