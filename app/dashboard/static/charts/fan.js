@@ -1,0 +1,108 @@
+// The fan chart: the blend's ranges, the raw experts, and what was observed.
+
+import { svg } from "../dom.js";
+import { DAY } from "../clock.js";
+import { area, line, plot, pointerX, stretches } from "./plot.js";
+import { closest, extent, numberTicks } from "./scales.js";
+import { hideTooltip } from "./tooltip.js";
+
+const BANDS = [[0.01, 0.99], [0.1, 0.9], [0.25, 0.75]];
+
+/**
+ * `steps` are the API's, each with its `time`. With `asBoxes` they stand apart, as totals and separate runs must.
+ * `experts` holds the name and colour of those to draw.
+ */
+export function fanChart({ steps, observations, chosen, experts, asBoxes, view, width, label, onHover, onPick }) {
+  const times = timeSpan(steps, observations);
+  const values = extent(valuesOf(steps, observations, experts), 20 * 10 ** -view.units.digits);
+  const { node, x, y } = plot({
+    width, height: width < 500 ? 250 : 320, label,
+    x: { domain: times, ticks: view.clock.ticks(...times, width / 85) },
+    y: { domain: values, ticks: numberTicks(values, 7) },
+  });
+  const boxWidth = Math.min(0.62 * (x(times[0] + shortestGap(steps)) - x.start), 30);
+  const hover = svg("line", { class: "hover", y1: y.start, y2: y.end, visibility: "hidden" });
+  const isKnown = (step) => step.quantiles[0.5] != null;
+  node.append(
+    svg("g", {}, marks(chosen, view, x, y), hover),
+    svg("g", { class: "blend" }, stretches(steps, isKnown).map((stretch) =>
+      asBoxes || stretch.length === 1 ? stretch.map((step) => box(step, boxWidth, x, y)) : fan(stretch, x, y))),
+    ...experts.map((expert, index) => {
+      const shift = asBoxes ? boxWidth * ((index + 0.5) / experts.length - 0.5) : 0;
+      return rawExpert(expert, steps, chosen, { asBoxes, x: (time) => x(time) + shift, y });
+    }),
+    svg("g", {}, observations.map(({ time, value }) => svg("circle", { class: "observed", cx: x(time), cy: y(value), r: 4 }))),
+  );
+
+  const stepUnder = (event) => steps[closest(steps, (step) => Math.abs(x(step.time) - pointerX(event)))];
+  node.addEventListener("click", (event) => onPick(stepUnder(event)));
+  node.addEventListener("pointermove", (event) => {
+    const step = stepUnder(event);
+    for (const end of ["x1", "x2"]) hover.setAttribute(end, x(step.time));
+    hover.setAttribute("visibility", "visible");
+    onHover(event, step);
+  });
+  node.addEventListener("pointerleave", () => {
+    hover.setAttribute("visibility", "hidden");
+    hideTooltip();
+  });
+  return node;
+}
+
+const shortestGap = (steps) =>
+  steps.length < 2 ? DAY : Math.min(...steps.slice(1).map((step, index) => step.time - steps[index].time));
+
+function timeSpan(steps, observations) {
+  const air = shortestGap(steps) / 2;
+  return [Math.min(steps[0].time, observations[0]?.time ?? Infinity) - air, steps.at(-1).time + air];
+}
+
+const valuesOf = (steps, observations, experts) => [
+  ...steps.flatMap((step) => [
+    step.quantiles[0.01], step.quantiles[0.99], ...experts.map(({ name }) => step.experts[name]?.quantiles[0.5]),
+  ]),
+  ...observations.map(({ value }) => value),
+];
+
+function fan(steps, x, y) {
+  const at = (level) => steps.map((step) => [x(step.time), y(step.quantiles[level])]);
+  return [
+    BANDS.map(([low, high], depth) => area(at(high), at(low), { class: `band depth-${depth}` })),
+    line(at(0.5), { class: "median" }),
+  ];
+}
+
+function box({ time, quantiles }, width, x, y) {
+  const [left, middle] = [x(time) - width / 2, y(quantiles[0.5])];
+  const band = ([low, high], depth) => svg("rect", {
+    class: `band depth-${depth}`, x: left, y: y(quantiles[high]), width, height: y(quantiles[low]) - y(quantiles[high]), rx: 3,
+  });
+  return [BANDS.map(band), svg("line", { class: "median", x1: left, x2: left + width, y1: middle, y2: middle })];
+}
+
+/** Its median throughout. */
+function rawExpert({ name, colour }, steps, chosen, { asBoxes, x, y }) {
+  const point = (step) => [x(step.time), y(step.experts[name].quantiles[0.5])];
+  const dot = (step) => svg("circle", { cx: point(step)[0], cy: point(step)[1], r: step === chosen ? 3 : 2.4 });
+  return svg("g", { class: "expert", "data-expert": name, style: { color: colour } },
+    stretches(steps, (step) => step.experts[name]).map((stretch) =>
+      asBoxes || stretch.length === 1
+        ? stretch.map(dot)
+        : [line(stretch.map(point), {}), stretch.includes(chosen) && dot(chosen)]));
+}
+
+/** The chosen step, the present and the viewer's threshold, where the chart reaches them. */
+function marks(chosen, { threshold, units }, x, y) {
+  const now = Date.now();
+  return [
+    svg("rect", { class: "chosen", x: x(chosen.time) - 1, width: 2, y: y.end, height: y.start - y.end }),
+    now > x.low && now < x.high && [
+      svg("line", { class: "guide", x1: x(now), x2: x(now), y1: y.start, y2: y.end }),
+      svg("text", { x: x(now) - 5, y: y.end + 10, "text-anchor": "end" }, "now"),
+    ],
+    threshold != null && threshold > y.low && threshold < y.high && [
+      svg("line", { class: "guide threshold", x1: x.start, x2: x.end, y1: y(threshold), y2: y(threshold) }),
+      svg("text", { class: "threshold", x: x.start + 4, y: y(threshold) - 5 }, units.amount(threshold)),
+    ],
+  ];
+}

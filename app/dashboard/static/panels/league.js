@@ -1,0 +1,67 @@
+// The scores of every city or station, and of the whole product.
+
+import { choosePoint } from "../address.js";
+import { ask } from "../api.js";
+import { colourOf, expertsOf } from "../charts/colours.js";
+import { leadName } from "../clock.js";
+import { byId, html, swatch } from "../dom.js";
+import { count, NOTHING, percent } from "../units.js";
+import { table } from "./numbers.js";
+import { aside, empty, Panel } from "./panel.js";
+import { byPlace } from "./scores.js";
+
+const USUAL_ROWS = 10;
+let showsAll = false;
+
+export const league = new Panel("league", { load, draw });
+
+async function load({ product, places, lead, units }) {
+  const scores = async (area) => byPlace((await ask(product, "scores", { lead, units: units.name, area })).scores);
+  const isLoneStation = product.domain.shape.every((size) => size === 1) && places.length > 0;
+  const [whole, each] = await Promise.all([
+    isLoneStation ? [] : scores("domain"),
+    // The API refuses a table of too many places. The whole still stands.
+    places.length ? scores("cell").catch((error) => (error.passing ? Promise.reject(error) : [])) : [],
+  ]);
+  return { whole, each };
+}
+
+function draw({ whole, each }, view) {
+  const { product, lead, units } = view;
+  if (!whole.length && !each.length) return empty("Scores appear here once a forecast has met its observation.");
+  const scored = new Set([...whole, ...each].flatMap(({ experts }) => experts.map(({ method }) => method)));
+  const experts = expertsOf(product).filter((name) => scored.has(name));
+  const columns = [
+    "Place", [swatch("var(--accent)"), "Blend"], ...experts.map((name) => [swatch(colourOf(name, product)), name]),
+    "Skill", "In 80%", "Cases",
+  ];
+  const toggle = () => {
+    showsAll = !showsAll;
+    league.redraw();
+  };
+  return [
+    aside(`Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold. `,
+      "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases."),
+    table("Scores by place", columns, [...whole, ...(showsAll ? each : each.slice(0, USUAL_ROWS))].map((place) => row(place, experts, view))),
+    each.length > USUAL_ROWS && html("button", { type: "button", "data-key": "more", onclick: toggle },
+      showsAll ? "Show fewer" : `Show all ${count(each.length, "place")}`),
+  ];
+}
+
+function row({ id, name, blend, experts, gain }, names, { product, point, units }) {
+  const scores = [blend, ...names.map((expert) => experts.find(({ method }) => method === expert))].map((score) => score?.crps);
+  const best = Math.min(...scores.filter(Number.isFinite));
+  const visit = () => {
+    choosePoint({ place: id });
+    byId("forecast").scrollIntoView({ block: "nearest" });
+  };
+  const label = id == null
+    ? `All ${product.domain.layout === "grid" ? "cells" : "stations"}`
+    : html("button", { class: "link", type: "button", "data-key": `place ${id}`, onclick: visit }, name);
+  return html("tr", { class: id == null ? "whole" : null, "aria-current": id != null && id === point.place && "true" },
+    html("th", { scope: "row" }, label),
+    scores.map((crps) => html("td", { class: crps === best ? "best" : null }, units.number(crps, 1))),
+    html("td", { class: gain < 0 ? "loss" : "gain" }, gain == null ? NOTHING : (gain >= 0.005 ? "+" : "") + percent(gain)),
+    html("td", {}, percent(blend.coverage_80)),
+    html("td", {}, blend.cases.toLocaleString("en")));
+}

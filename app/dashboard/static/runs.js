@@ -1,0 +1,44 @@
+// Which run is on show, and its numbers as a file.
+
+import { choose } from "./address.js";
+import { request } from "./api.js";
+import { byId, fill, html, options } from "./dom.js";
+import { toast } from "./notices.js";
+
+let view;
+
+export function showRuns(next) {
+  view = next;
+  const { run, runs, clock } = view;
+  const label = ({ init_time: time }) => `${isNewest(time) ? "Newest run" : "Run"}: ${clock.moment(time)}`;
+  options(byId("run"), runs.map((each) => [each.init_time, label(each)]), run.init_time);
+  byId("earlier").setAttribute("aria-disabled", !neighbour(1));
+  byId("later").setAttribute("aria-disabled", !neighbour(-1));
+  fill(byId("issued"), `Issued ${clock.moment(run.issued_at)}`, run.revision > 1 && `, revision ${run.revision}`);
+}
+
+const isNewest = (time) => time === view.product.latest_run.init_time;
+
+const neighbour = (offset) => view.runs[view.runs.indexOf(view.run) + offset]?.init_time;
+
+/** The newest is not named in the address, so that the page follows the runs to come. */
+function chooseRun(time) {
+  if (time) choose({ init: isNewest(time) ? null : time });
+}
+
+/** Not a link, which could not carry a key. */
+async function download() {
+  const { product, point, run, units, clock } = view;
+  const response = await request("forecast", {
+    product: product.name, ...point, init: run.init_time, units: units.name, timezone: clock.zone,
+    quantiles: [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99], include: "experts,observations", format: "csv",
+  });
+  const href = URL.createObjectURL(await response.blob());
+  html("a", { href, download: `${product.name}-${run.init_time.slice(0, 13)}.csv` }).click();
+  URL.revokeObjectURL(href);
+}
+
+byId("run").addEventListener("change", ({ target }) => chooseRun(target.value));
+byId("earlier").addEventListener("click", () => chooseRun(neighbour(1)));
+byId("later").addEventListener("click", () => chooseRun(neighbour(-1)));
+byId("download").addEventListener("click", () => download().catch((error) => toast(error.message)));
