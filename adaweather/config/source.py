@@ -1,11 +1,11 @@
 """Where an expert's forecasts or a product's truth come from."""
 
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
-from adaweather.config.base import Duration, Location, Section
+from adaweather.config.base import Duration, Location, Section, Time
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
 
@@ -19,10 +19,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+Paths = Annotated[tuple[Location, ...], BeforeValidator(_as_list)]
+
+
 class SourceSettings(Section):
     """With neither `path` nor `feed`, data arrive only through `ingest` and uploads."""
 
-    path: Annotated[tuple[Location, ...], BeforeValidator(_as_list)] = ()
+    path: Paths = ()
     """Files, folders, globs or URLs."""
     feed: str | None = None
     """The name of a built-in feed. With it, `path` replaces the feed's own address."""
@@ -42,12 +45,27 @@ class SourceSettings(Section):
         return self.poll or (timedelta(seconds=5) if self.is_on_disk else timedelta(minutes=5))
 
 
+class HistorySettings(Section):
+    """Another feed for an expert's runs before `until`."""
+
+    feed: str
+    until: Time
+    path: Paths = ()
+
+
 class ExpertSettings(SourceSettings):
     """A run waits for an expert only at these leads and cycles (by default all), and for this many members."""
 
     leads: tuple[NonNegativeInt, ...] | None = None
     cycles: tuple[Cycle, ...] | None = None
     members: PositiveInt = 1
+    history: HistorySettings | None = None
+
+    @model_validator(mode="after")
+    def _check_history(self) -> Self:
+        if self.history and not self.feed:
+            raise ValueError("history goes before a feed. Set feed, or list the older files in path.")
+        return self
 
 
 class TruthSettings(SourceSettings):

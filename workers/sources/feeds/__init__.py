@@ -1,0 +1,53 @@
+"""The built-in feeds by name. Opening one does no I/O."""
+
+from adaweather.config.source import TRUTH, ExpertSettings
+from adaweather.errors import InputError, suggest
+from workers.product import Product
+from workers.sources.feeds import dynamical, ecmwf, era5, gefs, salient, weatherbench, weathernext
+from workers.sources.feeds.feed import Described
+from workers.sources.feeds.own_files import CdsFiles, Earth2Studio
+from workers.sources.feeds.spliced import Spliced
+from workers.sources.feeds.stationbench import StationBench
+from workers.sources.source import Source
+
+FEEDS: dict[str, type[Described]] = {
+    "ecmwf-ifs-ens": ecmwf.IfsEns,
+    "ecmwf-aifs-ens": ecmwf.AifsEns,
+    "noaa-gefs": gefs.Gefs,
+    "dynamical-ifs-ens": dynamical.IfsEns,
+    "dynamical-aifs-ens": dynamical.AifsEns,
+    "dynamical-gefs": dynamical.Gefs,
+    "weatherbench2-ifs-ens": weatherbench.IfsEns,
+    "weatherbench2-gencast": weatherbench.GenCast,
+    "weatherbench2-fgn": weatherbench.Fgn,
+    "weathernext-2": weathernext.WeatherNext2,
+    "weathernext-gen": weathernext.WeatherNextGen,
+    "salient-gem": salient.Gem,
+    "salient-gem-v3": salient.GemReforecast,
+    "earth2studio": Earth2Studio,
+    "arco-era5": era5.Arco,
+    "weatherbench2-era5": weatherbench.Era5,
+    "cds-era5": CdsFiles,
+    "stationbench": StationBench,
+}
+
+
+def open_feed(product: Product, name: str) -> Source:
+    """The feed of an expert, or of `TRUTH`."""
+    settings = product.settings.sources[name]
+    source = _open(product, name, str(settings.feed), settings.path)
+    if isinstance(settings, ExpertSettings) and (history := settings.history):
+        source = Spliced(_open(product, name, history.feed, history.path), history.until, source)
+    source.licence, source.credit = settings.licence or source.licence, settings.credit or source.credit
+    return source
+
+
+def _open(product: Product, name: str, feed: str, paths: tuple[str, ...]) -> Source:
+    try:
+        fitting = [known for known, kind in FEEDS.items() if kind.is_truth == (name == TRUTH)]
+        if feed not in fitting:
+            cause = f"gives {'forecasts' if name == TRUTH else 'observations'}" if feed in FEEDS else "does not exist"
+            raise InputError(f"It {cause}. {suggest('' if feed in FEEDS else feed, fitting)}")
+        return FEEDS[feed](product, name, paths)
+    except InputError as error:
+        raise InputError(f"The feed {feed!r} cannot be {name!r} of {product.name!r}. {error}") from None

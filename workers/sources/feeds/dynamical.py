@@ -1,0 +1,74 @@
+"""dynamical.org's Icechunk repositories, which hold each ensemble in tiles with all members and leads."""
+
+import json
+import sys
+from datetime import datetime
+from typing import Any, ClassVar
+
+from adaweather.errors import InputError, UnavailableError, require
+from workers.readers import remote
+from workers.readers.block import to_seconds
+from workers.sources.feeds import ecmwf, gefs
+from workers.sources.feeds.slots import starts
+from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+
+_CATALOGUE = "https://stac.dynamical.org"
+
+
+class _Dynamical(StoreFeed):
+    """Its address is that of a STAC collection, which says where the repository lies today."""
+
+    licence = "CC-BY-4.0"
+    needs = "Python 3.12 or later and the dynamical extra"
+    is_rewritten = True
+    variables: ClassVar = {"air_temperature": "temperature_2m", "dew_point_temperature": "dew_point_temperature_2m"}
+
+    def _connect(self, address: str) -> Any:
+        icechunk = _library()
+        try:
+            location = json.loads(remote.get(address))["assets"]["icechunk-https"]["href"]
+        except (ValueError, LookupError, TypeError):
+            raise InputError("It is no STAC collection with an icechunk-https asset. Check the address.") from None
+        store, self._snapshot = _open_main_branch(icechunk, location)
+        return store
+
+    def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
+        """The newest run is written again by the update that adds the next."""
+        newest = starts(store.blocks[0]).max()
+        return {time: self._snapshot if to_seconds(time) == newest else "settled" for time in times}
+
+
+class IfsEns(_Dynamical):
+    title = "ECMWF IFS ENS at dynamical.org"
+    credit = f"{ecmwf.IfsEns.credit}; processed by dynamical.org"
+    addresses = (f"{_CATALOGUE}/ecmwf-ifs-ens-forecast-15-day-0-25-degree/collection.json",)
+    chunks = Chunks(leads=85, side=32, value_bytes=1)
+
+
+class AifsEns(_Dynamical):
+    title = "ECMWF AIFS ENS at dynamical.org"
+    credit = IfsEns.credit
+    addresses = (f"{_CATALOGUE}/ecmwf-aifs-ens-forecast/collection.json",)
+    chunks = Chunks(leads=61, side=32, value_bytes=1)
+
+
+class Gefs(_Dynamical):
+    title = "NOAA GEFS at dynamical.org"
+    credit = f"{gefs.Gefs.credit}; processed by dynamical.org"
+    addresses = (f"{_CATALOGUE}/noaa-gefs-forecast-35-day/collection.json",)
+    chunks = Chunks(leads=64, side=17, value_bytes=1)
+
+
+def _library() -> Any:
+    if sys.version_info < (3, 12):
+        raise InputError("Icechunk needs Python 3.12 or later. Install on that, or use ECMWF's or NOAA's own feed.")
+    return require("icechunk", extra="dynamical", purpose="Reading dynamical.org")
+
+
+def _open_main_branch(icechunk: Any, location: str) -> tuple[Any, str]:
+    """A Zarr store, and the id of its snapshot."""
+    try:
+        session = icechunk.Repository.open(icechunk.http_storage(location)).readonly_session("main")
+    except icechunk.IcechunkError:
+        raise UnavailableError(f"Cannot open the repository at {remote.redact(location)}. Try later.") from None
+    return session.store, session.snapshot_id

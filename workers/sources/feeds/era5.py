@@ -1,0 +1,41 @@
+"""ARCO-ERA5. Its time axis runs to 2050, and only its attributes say how far the data reach."""
+
+from datetime import date, datetime, timedelta
+
+from adaweather.errors import InputError
+from workers.sources.feeds.stores import Store, StoreFeed
+
+COPERNICUS_LICENCE = "Licence to use Copernicus Products"
+COPERNICUS_CREDIT = "Contains modified Copernicus Climate Change Service information (ERA5)"
+
+
+class Arco(StoreFeed):
+    """A day is read when it appears as preliminary ERA5T, and again when final ERA5 has replaced it."""
+
+    title = "ARCO-ERA5"
+    is_truth = True
+    is_rewritten = True
+    licence = COPERNICUS_LICENCE
+    credit = f"{COPERNICUS_CREDIT}, through Google's ARCO-ERA5"
+    addresses = ("https://storage.googleapis.com/gcp-public-data-arco-era5/ar/full_37-1h-0p25deg-chunk-1.zarr-v3",)
+    patience = timedelta(days=12)
+
+    def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
+        first, final = _day(store, "valid_time_start"), _day(store, "valid_time_stop")
+        last = (
+            max(final, _day(store, "valid_time_stop_era5t")) if "valid_time_stop_era5t" in store.file.attrs else final
+        )
+        return {time: "final" if time.date() <= final else "ERA5T" for time in times if first <= time.date() <= last}
+
+    def _is_filling(self, time: datetime) -> bool:
+        """Whole days inside the stated range have been empty, and were filled later."""
+        return True
+
+
+def _day(store: Store, attribute: str) -> date:
+    try:
+        return date.fromisoformat(str(store.file.attrs[attribute])[:10])
+    except (KeyError, ValueError):
+        raise InputError(
+            f"{store.label} has no date in {attribute}, as ARCO-ERA5 has. For another store, keep path and remove feed."
+        ) from None

@@ -1,0 +1,150 @@
+"""What all feeds have in common: a description, a calendar, and the way they own up to gaps."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar, TypeVar
+
+from adaweather.errors import AdaWeatherError, InputError, UnavailableError
+from adaweather.times import format_time, now
+from workers.product import Product
+from workers.readers import remote
+from workers.readers.block import Request
+from workers.sources.catalogue import Catalogue, Offer
+from workers.sources.source import Field, Source
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REQUESTS_AT_ONCE = 8
+
+
+class Described(Source):
+    """A source that `adaweather sources list` can present."""
+
+    title: ClassVar[str]
+    needs: ClassVar[str] = ""
+    """What the user has to bring."""
+    is_truth: ClassVar[bool] = False
+
+    @abstractmethod
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
+        """`paths` replace the feed's own addresses."""
+
+
+class Feed(Described):
+    """A provider's data at an address. A time that is read with a problem is offered, and read, again."""
+
+    is_local = False
+    addresses: Sequence[str]
+    has_mirrors: ClassVar[bool] = False
+    patience: ClassVar[timedelta | None] = timedelta(days=2)
+    """The age at which its newest data show that it has stopped. None for an archive, which never grows."""
+
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
+        Source.__init__(self)
+        if not all(map(remote.is_remote, paths)):
+            raise InputError("Its path must be an address. To read a copy on disk, keep path and remove feed.")
+        if len(paths) > 1 and not self.has_mirrors:
+            raise InputError("It has one address. Give only one in path.")
+        self.addresses = list(paths or self.addresses)
+        self._product, self._name, self._request = product, name, Request.of(product, name)
+        self._forget()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what it remembers, which is large and of no use to another process."""
+        blank = object.__new__(type(self))
+        blank._forget()
+        return vars(self) | vars(blank)
+
+    def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
+        """Without `since`, only what is recent: a provider's whole history is terabytes."""
+        self.problems, self.notes = [], []
+        end = min(until or now(), now())
+        if since is None and self.patience is None:
+            self.problems.append(f"{self.title} is an archive. Read it with `adaweather replay --from DATE`.")
+            return {}
+        horizon = end - (self.patience or timedelta(0))
+        offered = self._offered(since or horizon, end)
+        if self.patience and not until and (since or horizon) <= horizon and max(offered, default=horizon) <= horizon:
+            self.problems.append(
+                f"{remote.redact(self.addresses[0])} has nothing for this product after "
+                f"{format_time(max(offered, default=since or horizon))}. Check the address and the provider's notices."
+            )
+        return dict(sorted(offered.items()))
+
+    def read(self, times: Sequence[datetime], leads: Sequence[int] | None = None) -> Iterator[Field]:
+        """Raises if the whole provider is down, so that a replay stops and does not blend history without it."""
+        for time in sorted(set(times)):
+            wanted = [lead for lead in self._leads(time) if leads is None or self.is_truth or lead in leads]
+            try:
+                yield from self._read(time, wanted)
+            except AdaWeatherError as error:
+                self.problems.append(f"{format_time(time)}: {error}")
+                if isinstance(error, UnavailableError):
+                    self._require_answer(time)
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """Sets up empty caches."""
+
+    @abstractmethod
+    def _offered(self, since: datetime, until: datetime) -> dict[datetime, str]: ...
+
+    @abstractmethod
+    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]: ...
+
+    @abstractmethod
+    def _require_answer(self, time: datetime) -> None:
+        """Raises unless the provider answers at all."""
+
+    def _leads(self, time: datetime) -> Sequence[int]:
+        return (0,) if self.is_truth else self._product.settings.expected_leads(self._name, time)
+
+    def _runs(self, since: datetime, until: datetime) -> list[datetime]:
+        """The product's runs at the four usual cycles that this expert has a part in."""
+        midnight = since.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+        times = (midnight + timedelta(hours=6 * step) for step in range(4 * ((until - midnight).days + 1)))
+        return [time for time in times if since <= time <= until and self._is_wanted(time)]
+
+    def _is_wanted(self, time: datetime) -> bool:
+        return self.is_truth or (self._product.settings.has_run_at(time) and bool(self._leads(time)))
+
+    def _fields(self, offers: Iterable[Offer], time: datetime, leads: Sequence[int]) -> Iterator[Field]:
+        catalogue = Catalogue(self._product, self._name, offers, self._request)
+        self.problems += catalogue.problems
+        self.notes += catalogue.notes
+        return catalogue.read([time], leads, self)
+
+    def _note_unpublished(self, time: datetime, published: Collection[int]) -> None:
+        lacking = [lead for lead in self._product.settings.expected_leads(self._name, time) if lead not in published]
+        note = (
+            f"Its {time:%H} UTC runs have no lead of {_hours(lacking)}, so they wait until the deadline. "
+            "Set this expert's leads or cycles to those that it has."
+        )
+        if lacking and note not in self.notes:
+            self.notes.append(note)
+
+    def _describe_gaps(self, time: datetime, members: Mapping[int, int], size: int) -> str | None:
+        """From how many members were found at each lead, out of `size`."""
+        if self.is_truth:
+            return None if all(members.values()) else f"{format_time(time)} has no values."
+        counts = sorted({count for count in members.values() if count < size})
+        gaps = [
+            f"{count or 'none'} of its {size} members at {_hours(lead for lead in members if members[lead] == count)}"
+            for count in counts
+        ]
+        return f"The run of {format_time(time)} has {', and '.join(gaps)}." if gaps else None
+
+
+def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For requests. The first failure calls off those that have not begun."""
+    if len(items) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(function, items))
+
+
+def _hours(leads: Iterable[int]) -> str:
+    return f"{', '.join(map(str, leads))} h"

@@ -1,0 +1,42 @@
+"""Files that the user makes or fetches, and whose maker's documentation settles what they leave open."""
+
+from collections.abc import Sequence
+
+from adaweather.errors import InputError
+from workers.product import Product
+from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
+from workers.sources.feeds.feed import Described
+from workers.sources.files import FileSource
+
+_EARTH2STUDIO = {"air_temperature": "t2m", "dew_point_temperature": "d2m"}
+
+
+class _OwnFiles(FileSource, Described):
+    def __init__(self, product: Product, name: str, paths: Sequence[str], **defaults: str) -> None:
+        if not paths:
+            raise InputError(f"It needs {self.needs}.")
+        options = product.settings.sources[name].read
+        super().__init__(product, name, paths, options if options.variable else options.model_copy(update=defaults))
+        self.licence, self.credit = type(self).licence, type(self).credit
+
+
+class Earth2Studio(_OwnFiles):
+    """Cells that are not yet written fail the range check, so a run counts only the members that are done."""
+
+    title = "Output of Earth2Studio, such as FourCastNet 3"
+    licence = "That of the model's weights and of its initial conditions"
+    credit = "Run with NVIDIA Earth2Studio"
+    needs = "the folder of your own runs, as Zarr or NetCDF, in path"
+
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
+        known = _EARTH2STUDIO.get(product.settings.variable.standard_name)
+        units = product.settings.sources[name].read.units or "K"
+        super().__init__(product, name, paths, **({"variable": known, "units": units} if known else {}))
+
+
+class CdsFiles(_OwnFiles):
+    title = "ERA5 files from the Climate Data Store"
+    is_truth = True
+    licence = COPERNICUS_LICENCE
+    credit = COPERNICUS_CREDIT
+    needs = "the folder of your downloads, as NetCDF, GRIB or zip, in path"

@@ -1,0 +1,52 @@
+"""Parts of a block that spans years, and reads that suit how its store is chunked."""
+
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from workers.readers.block import Block
+from workers.readers.geometry import Window
+
+_MOST_VALUES = 2**27
+
+
+def starts(block: Block) -> np.ndarray:
+    """For each slot, the init time of a forecast or the valid time of an observation."""
+    return block.valid_times if block.leads is None else block.valid_times - block.leads
+
+
+def select(block: Block, keep: np.ndarray) -> Block:
+    """The block with only the slots that a mask keeps."""
+    chosen = np.flatnonzero(keep)
+    values = {field.name: getattr(block, field.name) for field in fields(block)}
+    changes: dict[str, Any] = {name: value[chosen] for name, value in values.items() if isinstance(value, np.ndarray)}
+    changes |= {name: partial(_among, values[name], chosen) for name in ("load", "heights") if values[name]}
+    return replace(block, **changes)
+
+
+def _among(load: Any, chosen: np.ndarray, slots: np.ndarray, window: Window) -> np.ndarray:
+    return load(chosen[slots], window)
+
+
+def in_spans(block: Block, span: int) -> Block:
+    """Loads so many neighbouring slots at once, and keeps the last. Their chunks are then fetched only once."""
+    return replace(block, load=_Spans(block, span).load)
+
+
+class _Spans:
+    def __init__(self, block: Block, span: int) -> None:
+        self._block, self._span = block, span
+        self._kept: tuple[Any, np.ndarray] = None, np.empty(0)
+
+    def load(self, slots: np.ndarray, window: Window) -> np.ndarray:
+        points = sum(int(np.prod([side.stop - side.start for side in box])) for box in window)
+        span = max(1, min(self._span, _MOST_VALUES // (len(self._block.members) * points)))
+        return np.stack([self._around(slot - slot % span, span, window)[slot % span] for slot in slots.tolist()])
+
+    def _around(self, first: int, span: int, window: Window) -> np.ndarray:
+        if self._kept[0] != (first, window):
+            slots = np.arange(first, min(first + span, len(self._block.valid_times)))
+            self._kept = (first, window), self._block.load(slots, window)
+        return self._kept[1]

@@ -1,0 +1,32 @@
+"""StationBench: hourly readings of the world's stations, from Meteostat."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import ClassVar
+
+from workers.readers.block import HOUR, Block, to_seconds
+from workers.readers.container import Container
+from workers.sources.feeds.slots import in_spans
+from workers.sources.feeds.stores import StoreFeed
+
+_HOURS_IN_A_CHUNK = 4380
+
+
+class StationBench(StoreFeed):
+    title = "StationBench observations of 2018 to 2024"
+    is_truth = True
+    patience = None
+    licence = "CC-BY-NC-4.0"
+    credit = "Meteostat and its data providers, through Jua's StationBench"
+    addresses = ("https://opendata.jua.sh/stationbench/meteostat_benchmark.zarr",)
+    variables: ClassVar = {"air_temperature": "2m_temperature", "wind_speed": "10m_wind_speed"}
+
+    def _blocks(self, file: Container) -> list[Block]:
+        return [in_spans(block, _HOURS_IN_A_CHUNK) for block in super()._blocks(file)]
+
+    def download_bytes(self, times: Sequence[datetime]) -> int:
+        if not times:
+            return 0
+        block = self._stores_of(times[0])[0].blocks[0]
+        chunks = {(to_seconds(time) - block.valid_times[0]) // (HOUR * _HOURS_IN_A_CHUNK) for time in times}
+        return round(len(chunks) * _HOURS_IN_A_CHUNK * block.geometry.size * self.chunks.value_bytes)
