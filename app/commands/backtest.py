@@ -10,6 +10,7 @@ from adaweather.errors import InputError
 from app.commands.shared import ConfigOption, ProductOption, console, progress
 
 if TYPE_CHECKING:
+    from adaweather.config.settings import Settings
     from workers.backtest import Findings
     from workers.product import Product
 
@@ -59,12 +60,14 @@ def backtest(
     product: ProductOption = None,
 ) -> None:
     """Compare methods on past forecasts, each seeing only the observations that had arrived by then."""
+    from adaweather.config.settings import load_settings
     from adaweather.times import parse_duration, parse_time
     from workers import backtest as backtests
     from workers.report import write_report
 
     if station_list and not stations:
         raise InputError("--station-list gives only positions. Name the observations with --stations.")
+    settings = load_settings(config, required=False)
     options = backtests.Options(
         methods=_split(methods),
         score_from=None if score_from is None else parse_time(score_from),
@@ -76,9 +79,9 @@ def backtest(
         sensitivity=sensitivity,
         stations=stations,
         station_list=station_list,
-        threads=threads,
+        worker=settings.worker.model_copy(update={"threads": threads or settings.worker.threads}),
     )
-    findings = backtests.backtest(archive or _configured(config, product), options, out, progress=progress)
+    findings = backtests.backtest(archive or _configured(settings, product), options, out, progress)
     write_report(findings, out / "report.html")
     _show(findings)
     console.print(f"Open {out / 'report.html'}. The tables are beside it, as CSV.")
@@ -98,13 +101,11 @@ def _parse_thresholds(text: str) -> list[float]:
     return thresholds
 
 
-def _configured(config: Path | None, name: str | None) -> "Product":
-    from adaweather.config.settings import FILE_NAME, load_settings
+def _configured(settings: "Settings", name: str | None) -> "Product":
     from workers.sources import load_product
 
-    if config is None and not Path(FILE_NAME).exists():
-        raise InputError(f"There is no {FILE_NAME} here. Name an archive to test on, or a configuration with --config.")
-    settings = load_settings(config)
+    if not settings.products:
+        raise InputError("No product is configured here. Name an archive to test on, or a configuration with --config.")
     name = settings.choose_product(name)
     return load_product(name, settings.products[name])
 

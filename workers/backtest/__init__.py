@@ -1,6 +1,5 @@
 """Compares methods on a product's history, each forecast seeing only what was known when it was issued."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,34 +9,23 @@ from workers.backtest.findings import Findings
 from workers.backtest.plan import Options
 from workers.backtest.run import Backtest, Progress, silent
 from workers.product import Product
-from workers.sources import open_source
-from workers.sources.source import TRUTH, Source
 
 __all__ = ["Findings", "Options", "backtest"]
 
 
 def backtest(
-    subject: Path | Product,
-    options: Options | None = None,
-    out: Path | None = None,
-    *,
-    sources: Mapping[str, Source] | None = None,
-    progress: Progress = silent,
+    subject: Path | Product, options: Options | None = None, out: Path | None = None, progress: Progress = silent
 ) -> Findings:
-    """Test on an archive or a product. `sources` stand in for those of the product's that they name.
-
-    With `out`, the CSV files and `quantiles.nc` appear there, once all of them are whole.
-    """
+    """Test on an archive or a product. With `out`, the CSV files and `quantiles.nc` appear there once all are whole."""
     archive, product = (None, subject) if isinstance(subject, Product) else (Path(subject), archive_product(subject))
-    given = sources or {}
-    opened = {name: given.get(name) or open_source(product, name) for name in (*product.settings.experts, TRUTH)}
+    test = Backtest(product, options or Options(), archive)
     if out:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file. Give --out the name of a folder.")
         out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".backtest-") as name:
         draft = Path(name)
-        findings = Backtest(product, opened, options or Options(), draft).run(progress, archive)
+        findings = test.run(draft, progress)
         if out:
             findings.save(draft)
             for file in [*draft.glob("*.csv"), *draft.glob("*.nc")]:

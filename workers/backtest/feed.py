@@ -3,7 +3,9 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from adaweather.times import valid_time
 from models.method import sort_members
 from workers.networks import Network
 from workers.product import Product
+from workers.sources import open_source
 from workers.sources.source import TRUTH, Source
 
 
@@ -55,40 +58,69 @@ class Forecasts(NamedTuple):
         return {name: sort_members(values) for name, values in self.members.items()}
 
 
-class Feed:
-    """`sources` has one for each of the product's experts, and the truth's under `TRUTH`."""
+@dataclass(frozen=True)
+class History:
+    """The times that a product's sources offered when the backtest began."""
 
-    def __init__(self, product: Product, sources: Mapping[str, Source], delay: timedelta) -> None:
-        self.product, self.sources, self.delay = product, sources, delay
+    product: Product
+    delay: timedelta
+    offered: dict[str, list[datetime]]
+    """Each expert's init times, and under `TRUTH` the valid times that some run forecasts."""
+
+    @cached_property
+    def runs(self) -> list[datetime]:
+        return sorted({time for name in self.product.settings.experts for time in self.offered[name]})
+
+    def rounds(self, leads: Sequence[int] | None = None, first_run: int = 0) -> Iterator[Round]:
+        """By init time and then lead, whether any expert has them or not."""
+        for run in range(first_run, len(self.runs)):
+            for lead in leads or self.product.settings.leads:
+                yield Round(self.runs[run], lead, run)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Reads a history. The fields of `sources` hold the product's cells from `first_cell` on."""
+
+    history: History
+    sources: Mapping[str, Source]
+    first_cell: int = 0
+
+    @classmethod
+    def open(cls, product: Product, delay: timedelta) -> "Feed":
         settings = product.settings
-        self._offered = {
+        sources = {name: open_source(product, name) for name in settings.sources}
+        offered = {
             name: sorted(filter(settings.has_run_at, sources[name].available(settings.start)))
             for name in settings.experts
         }
-        self.runs = sorted({time for times in self._offered.values() for time in times})
-        if not self.runs:
-            raise InputError(" ".join([f"{product.name!r} has no runs to test on. Check its experts.", *self.problems]))
-        wanted = {valid_time(time, lead) for time in self.runs for lead in settings.leads}
-        self.valid_times = sorted(wanted)
-        self.truth_times = sorted(wanted.intersection(sources[TRUTH].available(self.runs[0], self.valid_times[-1])))
+        wanted = {valid_time(time, lead) for times in offered.values() for time in times for lead in settings.leads}
+        if not wanted:
+            problems = dict.fromkeys(problem for source in sources.values() for problem in source.problems)
+            raise InputError(
+                " ".join([f"{product.name!r} has no runs to test on. Check its experts' paths.", *problems])
+            )
+        offered[TRUTH] = sorted(wanted.intersection(sources[TRUTH].available(min(wanted), max(wanted))))
+        return cls(History(product, delay, offered), sources)
 
     @property
     def problems(self) -> list[str]:
         """What the sources had to refuse."""
-        return list(dict.fromkeys(problem for source in self.sources.values() for problem in source.problems))
+        return [problem for source in self.sources.values() for problem in source.problems]
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for source in self.sources.values() for note in source.notes))
+        return [note for source in self.sources.values() for note in source.notes]
 
     def forecasts(
         self, networks: Sequence[Network] = (), leads: Sequence[int] | None = None, first_run: int = 0
     ) -> Iterator[Forecasts]:
-        """By init time and then lead. A network is absent from the runs that it may have been trained on."""
-        streams = [self._fields(name, leads, self.runs[first_run]) for name in self._offered]
+        """The rounds that some expert has. A network is absent from the runs that it may have been trained on."""
+        runs = self.history.runs
+        streams = [self._fields(name, leads, runs[first_run]) for name in self.history.product.settings.experts]
         for (init_time, lead), fields in groupby(heapq.merge(*streams), key=lambda field: field[:2]):
             members = {name: values for _, _, name, values in fields}
-            forecasts = Forecasts(Round(init_time, lead, bisect_left(self.runs, init_time)), members, {})
+            forecasts = Forecasts(Round(init_time, lead, bisect_left(runs, init_time)), members, {})
             if active := [network for network in networks if init_time > network.train_until]:
                 experts = forecasts.sorted_members()
                 for network in active:
@@ -100,12 +132,12 @@ class Feed:
     def _fields(
         self, expert: str, leads: Sequence[int] | None, since: datetime
     ) -> Iterator[tuple[datetime, int, str, np.ndarray]]:
-        if times := [time for time in self._offered[expert] if time >= since]:
+        if times := [time for time in self.history.offered[expert] if time >= since]:
             for field in self.sources[expert].read(times, leads):
                 yield field.time, field.lead_hours, expert, field.values
 
-    def truth(self) -> "Truth":
-        return Truth(self.sources[TRUTH], self.truth_times)
+    def truth(self, times: Sequence[datetime] | None = None) -> "Truth":
+        return Truth(self.sources[TRUTH], self.history.offered[TRUTH] if times is None else times)
 
 
 class Truth:

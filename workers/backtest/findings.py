@@ -11,7 +11,7 @@ from adaweather.domain import Grid
 from adaweather.tables import csv_text
 from workers.backtest import ranking, tables
 from workers.backtest.results import Results
-from workers.backtest.tile import MOST_FLAGS, Tile
+from workers.backtest.tile import MOST_FLAGS, Flag
 from workers.product import Product
 
 
@@ -72,12 +72,12 @@ def station_tables(results: Results) -> dict[str, pd.DataFrame]:
     }
 
 
-def flagged(product: Product, tiles: Sequence[Tile]) -> pd.DataFrame:
+def flagged(product: Product, flags: dict[Flag, float]) -> pd.DataFrame:
     """The first observations that a method took for wild."""
     domain = product.domain
     return pd.DataFrame(
         {"valid_time": time}
         | ({} if isinstance(domain, Grid) else {"station": domain.ids[cell]})
         | {"latitude": domain.latitude[cell], "longitude": domain.longitude[cell], "observation": value}
-        for (time, cell), value in sorted(flag for tile in tiles for flag in tile.flags.items())[:MOST_FLAGS]
+        for (time, cell), value in sorted(flags.items())[:MOST_FLAGS]
     )

@@ -1,16 +1,20 @@
 """What a backtest is asked to do, and who competes in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import combinations
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
+from adaweather.config.operations import WorkerSettings
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_time
 from models.catalogue import METHODS
 from models.method import Method
+from workers.backtest.scorebook import Layout
 from workers.networks import Network, load_network
 from workers.product import Product
 
@@ -32,7 +36,7 @@ class Options:
     sensitivity: bool = False
     stations: Path | None = None
     station_list: Path | None = None
-    threads: int | None = None
+    worker: WorkerSettings = field(default_factory=WorkerSettings)
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,22 @@ class Entrant:
     name: str
     method: Method
     role: Literal["method", "variant"] = "method"
+    inputs: tuple[str, ...] = ()
+    """Whose members it is given, if its own experts go by other names."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Who plays which rounds. Without a `layout` nothing is scored, and only the watched cells play."""
+
+    entrants: Sequence[Entrant]
+    layout: Layout | None
+    watched: np.ndarray
+    """The rising cells whose forecasts are wanted as they are issued."""
+    with_members: bool = False
+    """Whether the raw experts' are wanted too."""
+    leads: Sequence[int] | None = None
+    first_run: int = 0
 
 
 def choose_methods(product: Product, asked: Sequence[str], networks: Sequence[str]) -> tuple[str, ...]:
@@ -67,11 +87,11 @@ def _has_its_network(method: str, networks: Sequence[str]) -> bool:
     return method not in METHODS or METHODS[method].network in (None, "any", *networks)
 
 
-def load_networks(product: Product, files: Sequence[Path]) -> dict[str, Network]:
+def load_networks(product: Product, files: Sequence[Path], device: str | None) -> dict[str, Network]:
     """By kind, in the order given."""
     networks: dict[str, Network] = {}
     for file in files:
-        network = load_network(file, product)
+        network = load_network(file, product, device)
         if networks.setdefault(network.kind, network) is not network:
             raise InputError(f"{file} is a second {network.kind}. Give one --model of each kind, or run two backtests.")
     return networks
@@ -97,14 +117,16 @@ def first_scored_run(runs: Sequence[datetime], asked: datetime | None, networks:
     return runs.index(scored[0])
 
 
-def make_entrants(product: Product, methods: Sequence[str], networks: Sequence[str]) -> list[Entrant]:
+def make_entrants(
+    product: Product, methods: Sequence[str], networks: Sequence[str], device: str | None
+) -> list[Entrant]:
     """A method that takes any network gets the first."""
     entrants = []
     for name in (name for name in methods if name != HINDSIGHT):
         entry = METHODS[name]
         network = next(iter(networks), None) if entry.network == "any" else entry.network
         experts = (*product.settings.experts, *([network] if network else []))
-        entrants.append(Entrant(name, entry.build(product.setup(experts, network))))
+        entrants.append(Entrant(name, entry.build(product.setup(experts, network, device))))
     return entrants
 
 

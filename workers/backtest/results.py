@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from models.method import Arrays
-from workers.backtest.evaluation import BEST_BY_LEAD, YARDSTICKS, evaluate
+from models.method import Arrays, add_pooled
+from workers.backtest.evaluation import BEST_BY_LEAD, YARDSTICKS, Examine, evaluate
 from workers.backtest.feed import Stream
-from workers.backtest.play import Map
-from workers.backtest.scorebook import Layout, Scorebook
+from workers.backtest.scorebook import Layout
 from workers.product import Product
 
 
@@ -57,18 +57,15 @@ class Results:
     """The sums of `evaluation`, for each lead that has cases."""
     by_cell: np.ndarray = field(default_factory=lambda: np.zeros(()))
     """`(cell, 2, row)`."""
-    hindsight: dict[Stream, np.ndarray] = field(default_factory=dict)
 
-    def gather(self, books: Sequence[Scorebook], each: Map = map, *, keep_hindsight: bool = False) -> None:
-        """Add up the books of all tiles, given in the order of their cells."""
-        for stream in sorted(set().union(*(book.streams for book in books)), key=lambda stream: stream[::-1]):
-            if part := evaluate(books, stream, len(self.runs), each):
-                sums = self.by_lead.setdefault(stream.lead_hours, {})
-                sums.update({name: sums.get(name, 0) + values for name, values in part.sums.items()})
-                self.verified += part.verified
-                self.by_cell = self.by_cell + part.by_cell
-                if keep_hindsight:
-                    self.hindsight[stream] = part.hindsight
+    def gather(self, examine: Examine) -> None:
+        """Add up the books of all tiles."""
+        cycles = sorted({time.hour for time in self.runs[self.layout.first_run :]})
+        for lead in self.product.settings.leads:
+            if parts := [part for cycle in cycles if (part := evaluate(examine, Stream(cycle, lead)))]:
+                self.by_lead[lead] = add_pooled([part.sums for part in parts])
+                self.verified += sum(part.verified for part in parts)
+        self.by_cell = np.concatenate(examine(attrgetter("by_cell")))
 
     @cached_property
     def rows(self) -> tuple[str, ...]:
@@ -83,8 +80,7 @@ class Results:
 
     @cached_property
     def overall(self) -> Arrays:
-        leads = list(self.by_lead.values())
-        return {name: sum(sums[name] for sums in leads) for name in leads[0]}
+        return add_pooled(list(self.by_lead.values()))
 
     @cached_property
     def scored_runs(self) -> np.ndarray:

@@ -1,118 +1,149 @@
 """A backtest from its sources to its tables."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from adaweather.domain import tiles
 from adaweather.errors import InputError
 from adaweather.times import format_duration, format_time
-from models.mixtures import issue_mixture
 from workers.backtest import plan, tables
+from workers.backtest.cluster import WorkerLostError, open_dask_crew
+from workers.backtest.crew import Crew, LocalCrew
 from workers.backtest.feed import Feed
 from workers.backtest.findings import Findings, flagged, main_tables, station_tables
-from workers.backtest.plan import HINDSIGHT, Options
-from workers.backtest.play import Map, play, threaded_map
+from workers.backtest.plan import HINDSIGHT, Contest, Options
 from workers.backtest.quantile_file import Frame, QuantileFile, create_quantile_file
 from workers.backtest.results import Results
-from workers.backtest.scorebook import Layout, Scorebook, stand_ins
+from workers.backtest.scorebook import Layout
 from workers.backtest.sensitivity import sensitivity
+from workers.backtest.share import Remarks, Share
 from workers.backtest.stations import StationCheck
 from workers.backtest.thresholds import choose_thresholds
-from workers.backtest.tile import Tile
 from workers.backtest.weights import WeightLog
-from workers.learner import make_case
+from workers.devices import worker_device
+from workers.executors import _cores as cores
+from workers.executors import connect
 from workers.product import Product
-from workers.sources.source import Source
+from workers.sources.source import TRUTH
 
-Progress = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
-"""Given the name of a stage, yields a function of (done, total)."""
+Report = Callable[[int, int], None]
+"""Takes (done, total)."""
+Progress = Callable[[str], AbstractContextManager[Report]]
+"""Takes the name of a stage."""
 
 
 @contextmanager
-def silent(_: str) -> Iterator[Callable[[int, int], None]]:
+def silent(_: str) -> Iterator[Report]:
     yield lambda _done, _total: None
 
 
 class Backtest:
-    """Making one checks the options. `folder` takes the scorebooks, and `quantiles.nc` if that is asked for."""
+    """Making one checks the options. `quantiles.nc` gets the coordinates of `archive`, if the product is one."""
 
-    def __init__(self, product: Product, sources: Mapping[str, Source], options: Options, folder: Path) -> None:
-        self.product, self.options, self.folder = product, options, folder
-        self.networks = plan.load_networks(product, options.models)
+    def __init__(self, product: Product, options: Options, archive: Path | None = None) -> None:
+        self.product, self.options, self.archive = product, options, archive
+        self.device = worker_device(options.worker.device)
+        self.networks = plan.load_networks(product, options.models, self.device)
         self.methods = plan.choose_methods(product, options.methods, list(self.networks))
-        entrants = plan.make_entrants(product, self.methods, list(self.networks))
-        variants = plan.leave_out_variants(product, self.methods) if options.leave_out else []
+        self.entrants = plan.make_entrants(product, self.methods, list(self.networks), self.device)
+        self.variants = plan.leave_out_variants(product, self.methods) if options.leave_out else []
         delay = product.settings.truth.delay if options.truth_delay is None else options.truth_delay
-        self.feed = feed = Feed(product, sources, delay)
-        first_run = plan.first_scored_run(feed.runs, options.score_from, list(self.networks.values()))
-        if not feed.truth_times or feed.truth_times[-1] < feed.runs[first_run]:
-            raise self._nothing_to_score(first_run)
-        thresholds = tuple(sorted(set(options.thresholds))) or choose_thresholds(feed, first_run)
-        layout = Layout(tuple(each.name for each in entrants), tuple(product.settings.experts), thresholds, first_run)
-        self.layout = replace(layout, entrants=layout.entrants + tuple(each.name for each in variants))
-        self.books = [Scorebook(folder, cells, self.layout) for cells in tiles(product.domain.size)]
-        self.tiles = [Tile(book.cells, entrants + variants, book) for book in self.books]
-        self.weights = WeightLog(entrants, feed.runs)
-        self.stations: StationCheck | None = None
-        if options.stations:
-            self.stations = StationCheck(feed, options.stations, options.station_list, layout, folder / "stations")
+        self.feed = Feed.open(product, delay)
+        self.history = history = self.feed.history
+        self.first_run = plan.first_scored_run(history.runs, options.score_from, list(self.networks.values()))
+        if not any(time >= history.runs[self.first_run] for time in history.offered[TRUTH]):
+            raise self._nothing_to_score()
+        self.stations = options.stations and StationCheck(
+            history, options.stations, options.station_list, self.first_run
+        )
 
-    def run(self, progress: Progress = silent, archive: Path | None = None) -> Findings:
-        """`quantiles.nc` gets the coordinates of `archive`, if the product is one."""
-        results = Results(self.product, self.layout, self.methods, self.feed.runs)
-        with ExitStack() as stack:
-            each = stack.enter_context(threaded_map(len(self.tiles), self.options.threads))
-            file = stack.enter_context(self._quantile_file(archive)) if self.options.save_quantiles else None
+    def run(self, folder: Path, progress: Progress = silent) -> Findings:
+        """`folder` takes temporary files, and `quantiles.nc` if that is asked for."""
+        worker = self.options.worker
+        if worker.dask:
+            return self._run_on_cluster(worker.dask, folder, progress)
+        cells, networks = slice(0, self.product.domain.size), list(self.networks.values())
+        with closing(Share(self.feed, cells, networks, worker.threads or cores(), folder)) as share:
+            return self._run(LocalCrew(share), folder, progress)
+
+    def _run_on_cluster(self, address: str, folder: Path, progress: Progress) -> Findings:
+        """Tiles move in step, so to teach a lost worker's tiles anew takes as long as to start again."""
+        files, attempts = [path.read_bytes() for path in self.options.models], self.options.worker.attempts
+        with connect(address) as client:
+            while True:
+                try:
+                    with open_dask_crew(client, self.history, files, self.device) as crew:
+                        return self._run(crew, folder, progress)
+                except WorkerLostError as error:
+                    if not (attempts := attempts - 1):
+                        raise
+                    logging.getLogger(__name__).warning("%s Starting again on the others.", error)
+
+    def _run(self, crew: Crew, folder: Path, progress: Progress) -> Findings:
+        thresholds = sorted(set(self.options.thresholds)) or choose_thresholds(crew, self.history, self.first_run)
+        names = tuple(each.name for each in self.entrants + self.variants)
+        layout = Layout(names, tuple(self.product.settings.experts), tuple(thresholds), self.first_run)
+        results = Results(self.product, layout, self.methods, self.history.runs)
+        if self.stations:
+            self.stations.begin(replace(layout, entrants=names[: len(self.entrants)]), folder)
+        with self._quantile_file(folder) as file:
             with progress("Forecasting") as report:
-                self._forecast(each, file, report)
-            results.gather(self.books, each, keep_hindsight=file is not None)
+                weights = self._forecast(crew, layout, file, report)
+                remarks = crew.finish()
+            results.gather(crew.examine)
             if not results.by_lead:
-                raise self._nothing_to_score(self.layout.first_run)
+                raise self._nothing_to_score()
             if file and HINDSIGHT in self.methods:
                 with progress("Saving hindsight") as report:
-                    self._save_hindsight(results, file, report)
-        return self._findings(results, progress)
-
-    def _quantile_file(self, archive: Path | None) -> AbstractContextManager[QuantileFile]:
-        runs = self.feed.runs
-        frame = Frame.of_archive(self.product, archive, runs) if archive else Frame.of_product(self.product, runs)
-        return create_quantile_file(self.folder / "quantiles.nc", self.product, frame, self.methods)
-
-    def _forecast(self, each: Map, file: QuantileFile | None, report: Callable[[int, int], None]) -> None:
-        rounds = self.feed.forecasts(list(self.networks.values()))
-        for forecasts, outcome in play(self.feed, rounds, self.tiles, each, keep_quantiles=bool(file or self.stations)):
-            self.weights.add(forecasts.round.run, outcome.weights)
-            if file:
-                for method in outcome.weights:
-                    file.write(forecasts.round, method, outcome.quantiles[method])
-            if self.stations:
-                self.stations.record(forecasts, outcome.quantiles)
-            report(forecasts.round.run + 1, len(self.feed.runs))
-
-    def _save_hindsight(self, results: Results, file: QuantileFile, report: Callable[[int, int], None]) -> None:
-        """Its weights are known only now, so its forecasts take a second reading."""
-        experts, size = self.layout.experts, self.product.domain.size
-        for forecasts in self.feed.forecasts():
-            round_, members = forecasts.round, forecasts.sorted_members()
-            case = make_case([members.get(name) for name in experts], size, round_.valid_time)
-            best = results.hindsight.get(round_.stream, np.ones((size, len(experts))))
-            weights = np.einsum("ci,cij->cj", best, stand_ins(case.present))
-            quantiles, bound = issue_mixture(case, weights).quantiles, self.product.settings.variable.lower_bound
-            file.write(round_, HINDSIGHT, quantiles if bound is None else np.maximum(quantiles, bound))
-            report(round_.run + 1, len(self.feed.runs))
-
-    def _findings(self, results: Results, progress: Progress) -> Findings:
-        found = main_tables(results) | {"weights": self.weights.table(), "flagged": flagged(self.product, self.tiles)}
-        warnings = self._network_warnings() + self.feed.problems
-        if self.options.leave_out:
-            found["leave_out"] = tables.leave_out(results)
+                    self._save_hindsight(crew, file, report)
+        found = main_tables(results) | {"weights": weights}
         if self.options.sensitivity:
             with progress("Sampling") as report:
-                found["sensitivity"] = sensitivity(self.feed, results, report)
+                found["sensitivity"] = sensitivity(crew, self.history, results, report)
+        return self._findings(results, found, remarks)
+
+    def _quantile_file(self, folder: Path) -> AbstractContextManager[QuantileFile | None]:
+        if not self.options.save_quantiles:
+            return nullcontext()
+        product, archive, runs = self.product, self.archive, self.history.runs
+        frame = Frame.of_archive(product, archive, runs) if archive else Frame.of_product(product, runs)
+        return create_quantile_file(folder / "quantiles.nc", product, frame, self.methods)
+
+    def _forecast(self, crew: Crew, layout: Layout, file: QuantileFile | None, report: Report) -> pd.DataFrame:
+        """Returns the weights."""
+        watched = (
+            np.arange(self.product.domain.size) if file else self.stations.watched if self.stations else np.arange(0)
+        )
+        contest = Contest(self.entrants + self.variants, layout, watched, with_members=bool(self.stations))
+        weights = WeightLog(self.entrants, self.history.runs)
+        for round_, outcome in crew.play(contest, self.history.rounds()):
+            weights.add(round_.run, outcome.weights)
+            if file:
+                for entrant in self.entrants:
+                    file.write(round_, entrant.name, outcome.quantiles[entrant.name])
+            if self.stations:
+                self.stations.record(round_, outcome)
+            report(round_.run + 1, len(self.history.runs))
+        return weights.table()
+
+    def _save_hindsight(self, crew: Crew, file: QuantileFile, report: Report) -> None:
+        for round_, outcome in crew.play_hindsight(self.history.rounds(), np.arange(self.product.domain.size)):
+            file.write(round_, HINDSIGHT, outcome.quantiles[HINDSIGHT])
+            report(round_.run + 1, len(self.history.runs))
+
+    def _findings(self, results: Results, found: dict[str, pd.DataFrame], remarks: list[Remarks]) -> Findings:
+        found["flagged"] = flagged(
+            self.product, {flag: value for each in remarks for flag, value in each.flags.items()}
+        )
+        warnings = self._network_warnings() + self.feed.problems + [line for each in remarks for line in each.problems]
+        notes = self.feed.notes + [line for each in remarks for line in each.notes]
+        if self.options.leave_out:
+            found["leave_out"] = tables.leave_out(results)
         if self.stations:
             found |= station_tables(self.stations.results(self.methods))
             warnings += self.stations.source.problems
@@ -121,27 +152,29 @@ class Backtest:
         return Findings(
             product=self.product,
             tables={name: table for name, table in found.items() if not table.empty},
-            runs=self.feed.runs,
-            truth_delay=self.feed.delay,
+            runs=self.history.runs,
+            truth_delay=self.history.delay,
             verified=results.verified,
             networks={kind: network.train_until for kind, network in self.networks.items()},
-            warnings=warnings,
-            notes=self.feed.notes,
+            warnings=list(dict.fromkeys(warnings)),
+            notes=list(dict.fromkeys(notes)),
         )
 
     def _network_warnings(self) -> list[str]:
-        known, warnings = self.feed.runs[self.layout.first_run] - self.feed.delay, []
+        known, warnings = self.history.runs[self.first_run] - self.history.delay, []
         for kind, network in self.networks.items():
             if network.card.observed_until > known:
                 warnings.append(
                     f"The {kind} network was trained on observations that the first scored runs could not have known. "
-                    f"Train it with --truth-delay {format_duration(self.feed.delay)}, or score from a later date."
+                    f"Train it with --truth-delay {format_duration(self.history.delay)}, or score from a later date."
                 )
             if network.card.simulated and not self.product.settings.simulated:
                 warnings.append(f"The {kind} network was trained on simulated data.")
         return warnings
 
-    def _nothing_to_score(self, first_run: int) -> InputError:
-        cause = f"No run from {format_time(self.feed.runs[first_run])} on has an observation to be scored against."
+    def _nothing_to_score(self) -> InputError:
+        cause = (
+            f"No run from {format_time(self.history.runs[self.first_run])} on has an observation to be scored against."
+        )
         cure = "Check that the truth covers the runs' valid times and cells, or choose an earlier --score-from."
-        return InputError(" ".join([cause, cure, *self.feed.problems]))
+        return InputError(" ".join([cause, cure, *dict.fromkeys(self.feed.problems)]))

@@ -70,10 +70,6 @@ class Scorebook:
         self._folder = folder
         self._unwritten: dict[Stream, bytearray] = defaultdict(bytearray)
 
-    @property
-    def streams(self) -> set[Stream]:
-        return set(self._unwritten)
-
     def record(self, round_: Round, members: Arrays, quantiles: Sequence[np.ndarray], observation: np.ndarray) -> None:
         """`members` are sorted, and `quantiles` has a table for each entrant."""
         layout = self.layout

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from tempfile import mkdtemp
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from adaweather.config.product import DomainSettings
 from adaweather.config.source import TruthSettings
 from adaweather.domain import Grid, Stations
 from adaweather.errors import InputError
-from models.method import Arrays
-from workers.backtest.feed import Feed, Forecasts, Truth
+from workers.backtest.evaluation import Examiner
+from workers.backtest.feed import History, Round, Truth
 from workers.backtest.plan import HINDSIGHT
 from workers.backtest.results import Results
 from workers.backtest.scorebook import Layout, Scorebook
+from workers.backtest.tile import Outcome
 from workers.product import Product
 from workers.sources import load_product, open_source
 from workers.sources.source import TRUTH
@@ -23,34 +25,37 @@ from workers.sources.source import TRUTH
 class StationCheck:
     """Scores what is served at each station: the forecast of the cell that holds it."""
 
-    def __init__(self, feed: Feed, observations: Path, positions: Path | None, layout: Layout, folder: Path) -> None:
-        grid = feed.product.domain
+    def __init__(self, history: History, observations: Path, positions: Path | None, first_run: int) -> None:
+        product, grid = history.product, history.product.domain
         if not isinstance(grid, Grid):
-            raise InputError(f"{feed.product.name!r} is verified at stations already. Leave out --stations.")
-        self._feed, self._product = feed, _station_product(feed.product, observations, positions)
+            raise InputError(f"{product.name!r} is verified at stations already. Leave out --stations.")
+        self._history, self._product = history, _station_product(product, observations, positions)
         self._cells = _cells_of(self._product, grid)
-        if (self._cells < 0).all():
+        self.watched = np.unique(self._cells[self._cells >= 0])
+        if not len(self.watched):
             raise InputError(f"No station of {positions or observations} lies on the grid. Check their positions.")
         self.source = open_source(self._product, TRUTH)
-        times = sorted(set(feed.valid_times).intersection(self.source.available()))
-        if not times or times[-1] < feed.runs[layout.first_run]:
+        wanted = {each.valid_time for each in history.rounds(first_run=first_run)}
+        self._times = sorted(wanted.intersection(self.source.available()))
+        if not self._times:
             cure = f"{observations} has no observation at a valid time of the scored runs. Check its dates."
             raise InputError(" ".join([cure, *self.source.problems]))
-        self._truths = {lead: Truth(self.source, times) for lead in feed.product.settings.leads}
-        folder.mkdir()
-        self._book = Scorebook(folder, slice(0, len(self._cells)), layout)
 
-    def record(self, forecasts: Forecasts, quantiles: Arrays) -> None:
-        round_, cells = forecasts.round, self._cells
+    def begin(self, layout: Layout, folder: Path) -> None:
+        self._truths = {lead: Truth(self.source, self._times) for lead in self._product.settings.leads}
+        self._book = Scorebook(Path(mkdtemp(dir=folder)), slice(0, len(self._cells)), layout)
+
+    def record(self, round_: Round, outcome: Outcome) -> None:
         if (observation := self._truths[round_.lead_hours].at(round_.valid_time)) is not None:
-            tables = [quantiles[name][cells] for name in self._book.layout.entrants]
-            on_grid = np.where(cells < 0, np.float32(np.nan), observation)
-            self._book.record(round_, forecasts.at(cells).sorted_members(), tables, on_grid)
+            rows = outcome.cells.searchsorted(self._cells)
+            tables = [outcome.quantiles[name][rows] for name in self._book.layout.entrants]
+            on_grid = np.where(self._cells < 0, np.float32(np.nan), observation)
+            self._book.record(round_, {name: each[rows] for name, each in outcome.members.items()}, tables, on_grid)
 
     def results(self, methods: Sequence[str]) -> Results:
-        methods = tuple(name for name in methods if name != HINDSIGHT)
-        results = Results(self._product, self._book.layout, methods, self._feed.runs)
-        results.gather([self._book])
+        methods, runs = tuple(name for name in methods if name != HINDSIGHT), self._history.runs
+        results, examiner = Results(self._product, self._book.layout, methods, runs), Examiner(self._book, len(runs))
+        results.gather(lambda job: [job(examiner)])
         return results
 
 

@@ -10,11 +10,12 @@ import pandas as pd
 from adaweather.domain import Grid
 from adaweather.variable import Variable
 from workers.backtest.bootstrap import gain
-from workers.backtest.evaluation import CHANCE_BINS, ONE_MIXTURE
+from workers.backtest.evaluation import ONE_MIXTURE
 from workers.backtest.marks import PIT_BINS
 from workers.backtest.plan import HINDSIGHT
 from workers.backtest.ranking import interval
 from workers.backtest.results import Results, Scores, ratio
+from workers.backtest.sums import CHANCE_BINS
 
 
 def runs(results: Results) -> pd.DataFrame:

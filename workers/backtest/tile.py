@@ -1,4 +1,4 @@
-"""The work of one tile. It holds no open file and no other tile's data, so it may live in another process."""
+"""The work of one tile: to issue, to wait for the truth, to score and to learn."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.method import Arrays, Case, Issued
+from models.method import Arrays, Case, Issued, add_pooled
 from workers.backtest.feed import Forecasts, Round, Stream
-from workers.backtest.plan import Entrant
+from workers.backtest.plan import Contest, Entrant
 from workers.backtest.scorebook import Scorebook
 from workers.learner import Learner, make_case
 
@@ -21,12 +21,35 @@ class Flag(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What was issued for one round, by entrant."""
+    """What was issued for one round."""
 
     weights: Arrays
-    """Summed over the cells: the weight of each component, then each raw expert's share of the network's."""
+    """By entrant, summed over all cells: each component's weight, then each raw expert's share of the network's."""
+    cells: np.ndarray
+    """The watched ones, which the rows of the next two belong to."""
     quantiles: Arrays
-    """Empty unless they were asked for."""
+    """By entrant."""
+    members: Arrays
+    """Sorted, by expert."""
+
+
+def join_outcomes(outcomes: list[Outcome], cells: np.ndarray) -> Outcome:
+    """One for the domain, from those of its tiles. Cells that none of them has get NaN."""
+    if len(outcomes) == 1 and len(outcomes[0].cells) == len(cells):
+        return outcomes[0]
+    rows = [cells.searchsorted(each.cells) for each in outcomes]
+
+    def join(parts: list[Arrays]) -> Arrays:
+        joined = {}
+        for name in dict.fromkeys(name for part in parts for name in part):
+            tables = [(own, part[name]) for own, part in zip(rows, parts, strict=True) if name in part]
+            joined[name] = np.full((len(cells), max(table.shape[1] for _, table in tables)), np.nan, np.float32)
+            for own, table in tables:
+                joined[name][own, : table.shape[1]] = table
+        return joined
+
+    weights, _, quantiles, members = map(list, zip(*outcomes, strict=True))
+    return Outcome(add_pooled(weights), cells, join(quantiles), join(members))
 
 
 class _Waiting(NamedTuple):
@@ -37,51 +60,63 @@ class _Waiting(NamedTuple):
 class Tile:
     """Every entrant's learners on some cells, and the forecasts that wait for their truth."""
 
-    def __init__(self, cells: slice | np.ndarray, entrants: Sequence[Entrant], book: Scorebook | None = None) -> None:
-        self.cells, self.entrants, self.book = cells, entrants, book
-        self.numbers = np.arange(cells.start, cells.stop) if isinstance(cells, slice) else cells
-        self.flags: dict[Flag, float] = {}
-        """The first observations that some method took for wild."""
+    def __init__(self, cells: np.ndarray, first_cell: int, contest: Contest, book: Scorebook | None = None) -> None:
+        """The fields that it is handed hold the product's cells from `first_cell` on."""
+        self._cells, self._entrants, self._book = cells, contest.entrants, book
+        self._columns = _as_slice(cells - first_cell)
+        self._watched, self._with_members = np.flatnonzero(np.isin(cells, contest.watched)), contest.with_members
         self._learners: dict[Stream, list[Learner]] = {}
         self._waiting: dict[Round, _Waiting] = {}
+        self.flags: dict[Flag, float] = {}
+        """The first observations that some method took for wild."""
 
     def pool(self, stream: Stream) -> list[Arrays]:
         """This tile's part of each entrant's pooled statistics."""
         return [learner.method.pool(learner.state) for learner in self._stream(stream)]
 
-    def issue(self, forecasts: Forecasts, pooled: Sequence[Arrays], *, keep_quantiles: bool) -> Outcome:
-        """`forecasts` are those of this tile's cells."""
+    def issue(self, forecasts: Forecasts, pooled: Sequence[Arrays]) -> Outcome:
+        forecasts = forecasts.at(self._columns)
         round_, members = forecasts.round, forecasts.sorted_members()
         issued = [
-            learner.issue(self._case(learner.method.setup.experts, members, round_), sums)
-            for learner, sums in zip(self._stream(round_.stream), pooled, strict=True)
+            learner.issue(self._case(entrant, members, round_), sums)
+            for entrant, learner, sums in zip(self._entrants, self._stream(round_.stream), pooled, strict=True)
         ]
         self._waiting[round_] = _Waiting(members, issued)
-        pairs = list(zip(self.entrants, issued, strict=True))
-        weights = {each.name: _sum_weights(each, made, forecasts) for each, made in pairs if each.role == "method"}
-        return Outcome(weights, {each.name: made.quantiles for each, made in pairs} if keep_quantiles else {})
+        pairs, watched = list(zip(self._entrants, issued, strict=True)), self._watched
+        return Outcome(
+            weights={each.name: _sum_weights(each, made, forecasts) for each, made in pairs if each.role == "method"},
+            cells=self._cells[watched],
+            quantiles={each.name: made.quantiles[watched] for each, made in pairs},
+            members={name: each[watched] for name, each in members.items()} if self._with_members else {},
+        )
 
     def learn(self, round_: Round, observation: np.ndarray | None) -> None:
         """Score a round and learn from it. Without an observation it is only forgotten."""
         members, issued = self._waiting.pop(round_)
-        if observation is None or np.isnan(observation).all():
+        if observation is None or np.isnan(observation := observation[self._columns]).all():
             return
-        if self.book:
-            self.book.record(round_, members, [each.quantiles for each in issued], observation)
-        for entrant, learner, made in zip(self.entrants, self._stream(round_.stream), issued, strict=True):
-            wild = learner.learn(self._case(learner.method.setup.experts, members, round_), made, observation)
+        if self._book:
+            self._book.record(round_, members, [each.quantiles for each in issued], observation)
+        for entrant, learner, made in zip(self._entrants, self._stream(round_.stream), issued, strict=True):
+            wild = learner.learn(self._case(entrant, members, round_), made, observation)
             if entrant.role == "method" and wild.any():
                 for cell in np.flatnonzero(wild)[: MOST_FLAGS - len(self.flags)]:
-                    self.flags[Flag(round_.valid_time, int(self.numbers[cell]))] = float(observation[cell])
+                    self.flags[Flag(round_.valid_time, int(self._cells[cell]))] = float(observation[cell])
 
     def _stream(self, stream: Stream) -> list[Learner]:
         if stream not in self._learners:
-            size = len(self.numbers)
-            self._learners[stream] = [Learner(each.method, each.method.start(size)) for each in self.entrants]
+            size = len(self._cells)
+            self._learners[stream] = [Learner(each.method, each.method.start(size)) for each in self._entrants]
         return self._learners[stream]
 
-    def _case(self, experts: Sequence[str], members: Arrays, round_: Round) -> Case:
-        return make_case([members.get(name) for name in experts], len(self.numbers), round_.valid_time)
+    def _case(self, entrant: Entrant, members: Arrays, round_: Round) -> Case:
+        experts = entrant.inputs or entrant.method.setup.experts
+        return make_case([members.get(name) for name in experts], len(self._cells), round_.valid_time)
+
+
+def _as_slice(cells: np.ndarray) -> slice | np.ndarray:
+    """Rising cells as an index that copies nothing, if they have no gap."""
+    return slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] == len(cells) - 1 else cells
 
 
 def _sum_weights(entrant: Entrant, issued: Issued, forecasts: Forecasts) -> np.ndarray:
