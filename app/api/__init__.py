@@ -17,7 +17,7 @@ from app.api.middleware import Front
 from app.api.problems import answer_errors
 from app.api.reference import add_reference
 from app.api.routing import Service
-from app.api.v1 import catalogue, field, forecast, scores, uploads, weights
+from app.api.v1 import catalogue, coastlines, field, forecast, scores, uploads, weights
 from app.dashboard import mount_dashboard
 
 _DESCRIPTION = """
@@ -47,7 +47,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_api_route("/healthz", operations.health, tags=["Operations"], response_model=operations.Health)
-    for module in (forecast, field, scores, weights, catalogue, uploads, metadata, queries, operations):
+    for module in (forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, operations):
         module.routes.add_to(app, service)
     add_reference(app)
     mount_dashboard(app)

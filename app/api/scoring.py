@@ -8,6 +8,7 @@ import numpy as np
 from adaweather.domain import TILE_CELLS
 from adaweather.errors import InputError
 from adaweather.store import ledger, overview, states
+from adaweather.store.schema import EXPIRED
 from adaweather.tally import add_tallies, blend_sums, empty_tally, expert_sums
 from app.api.edition import Edition
 from app.api.issued import by_tile, over_tiles
@@ -51,6 +52,11 @@ def _round_by_round(edition: Edition, cells: np.ndarray, span: Span) -> Tallies:
         raise InputError(
             f"Away from a place, a span may hold {MAX_ROUNDS:,} rounds (runs times leads). "
             "Shorten it, or leave out `from` and `to` for all history."
+        )
+    if any(str(address) == EXPIRED for _, address in rows):
+        raise InputError(
+            "The scores of single cells in that span have expired. "
+            "Choose a later span or a place, or leave out `from` and `to` for all history."
         )
     parts: dict[int, list[np.ndarray]] = {}
     for tile, offsets in by_tile(cells):
