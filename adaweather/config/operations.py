@@ -16,7 +16,7 @@ class WorkerSettings(Section):
     dask: str | None = None
     """The address of a Dask scheduler, whose workers then compute the tiles."""
     device: Device | None = None
-    """Run VT-MOS and the network in PyTorch on this device. Unset, VT-MOS runs in Numba."""
+    """Run VT-MOS and the network in PyTorch on this device. Unset, or `auto` with no GPU, VT-MOS runs in Numba."""
     lease: Duration = Field(default=timedelta(seconds=30), ge=timedelta(seconds=1))
     """How long a silent worker keeps its job."""
     attempts: PositiveInt = 5

@@ -40,6 +40,10 @@ class Database:
         """Without a password."""
         return str(self.url.database if self.is_sqlite else self.url.set(query={}))
 
+    def close(self) -> None:
+        """Drop the connections, which folds SQLite's log into its file. Using it again opens new ones."""
+        self.engine.dispose()
+
     def read(self) -> AbstractContextManager[Connection]:
         """One snapshot."""
         return self._transaction("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")

@@ -1,90 +1,150 @@
 """Named bytes in a folder or a bucket. An object is written once, and read only after it is published."""
 
+import errno
 import os
+import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 from adaweather.errors import InputError, UnavailableError
+
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_RESTORE = "`adaweather verify` finds all such damage, and says how to mend it."
 
 
 class MissingObjectError(UnavailableError):
     """An object that the database points to is gone."""
 
 
+class Entry(NamedTuple):
+    key: str
+    written_at: datetime
+    size: int
+
+
 class Folder:
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, root: Path, label: str) -> None:
+        self.root, self._label = root, label
 
     def get(self, key: str) -> bytes:
         with self._explained("read", key):
             return (self.root / key).read_bytes()
 
     def put(self, key: str, data: bytes) -> None:
-        path = self.root / key
+        """A crash may leave part of a new object, but never harms one that was there."""
         with self._explained("write", key):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("wb") as file:
-                file.write(data)
-                file.flush()
-                # The database must not outlive a power cut pointing at bytes that did not.
-                os.fsync(file.fileno())
+            try:
+                _create(self.root / key, lambda file: file.write(data))
+            except FileExistsError:
+                self.replace(key, data)
 
-    def list(self, prefix: str = "") -> Iterator[tuple[str, datetime]]:
-        """The key of every object below a prefix, and when it was written."""
+    def replace(self, key: str, data: bytes) -> None:
+        """The object appears whole or not at all."""
+        self._swap_in(key, lambda file: file.write(data))
+
+    def upload(self, key: str, path: Path) -> None:
+        """The same, from a file of any size."""
+        with path.open("rb") as source:
+            self._swap_in(key, lambda file: shutil.copyfileobj(source, file))
+
+    def download(self, key: str, path: Path) -> None:
+        with self._explained("copy", key):
+            shutil.copyfile(self.root / key, path)
+
+    def list(self, prefix: str = "") -> Iterator[Entry]:
         for folder, _, names in os.walk(self.root / prefix):
             for path in (Path(folder, name) for name in names):
                 try:
-                    written_at = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+                    status = path.stat()
                 except FileNotFoundError:
                     continue
-                yield path.relative_to(self.root).as_posix(), written_at
+                written_at = datetime.fromtimestamp(status.st_mtime, UTC)
+                yield Entry(path.relative_to(self.root).as_posix(), written_at, status.st_size)
 
     def delete(self, prefix: str) -> None:
-        """Remove an object, or all below a prefix."""
+        """Remove an object, or all below a prefix. It is no fault if another process was quicker."""
         path = self.root / prefix
-        with self._explained("delete", prefix):
+        with self._explained("delete", prefix), suppress(FileNotFoundError):
             if path.is_dir():
                 shutil.rmtree(path)
             else:
-                path.unlink(missing_ok=True)
+                path.unlink()
+
+    def _swap_in(self, key: str, write: Callable[[BinaryIO], object]) -> None:
+        path = self.root / key
+        draft = path.with_name(f".{secrets.token_hex(6)}.part")
+        with self._explained("write", key):
+            _create(draft, write)
+            draft.replace(path)
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
 
     @contextmanager
     def _explained(self, action: str, key: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            kind = MissingObjectError if isinstance(error, FileNotFoundError) else UnavailableError
-            raise kind(f"Cannot {action} {key} in the array store: {error.strerror}.") from error
+            fault = f"Cannot {action} {key} in {self._label}: {error.strerror}."
+            if isinstance(error, FileNotFoundError) and action == "read":
+                raise MissingObjectError(f"{fault} {_RESTORE}") from error
+            cure = "Free some space under" if error.errno in _FULL else "Check the disk and the permissions of"
+            raise UnavailableError(f"{fault} {cure} {self.root}.") from error
+
+
+def _create(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        try:
+            write(file)
+            file.flush()
+            # The database must not outlive a power cut pointing at bytes that did not.
+            os.fsync(file.fileno())
+        except OSError:
+            path.unlink()
+            raise
 
 
 class Bucket:
     """Credentials, region and endpoint come from the usual `AWS_*` variables."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, label: str) -> None:
         from obstore.store import S3Store
 
+        self._label = label
         retries: Any = {"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
-        self._store = S3Store.from_url(url, retry_config=retries)
+        endpoint = os.environ.get("AWS_ENDPOINT_URL", "")
+        options: Any = {"allow_http": True} if endpoint.startswith("http://") else None
+        with self._explained("open", url):
+            self._store = S3Store.from_url(url, retry_config=retries, client_options=options)
 
     def get(self, key: str) -> bytes:
         with self._explained("read", key):
             return bytes(self._store.get(key).bytes())
 
-    def put(self, key: str, data: bytes) -> None:
+    def put(self, key: str, data: bytes | Path) -> None:
         with self._explained("write", key):
             self._store.put(key, data)
 
-    def list(self, prefix: str = "") -> Iterator[tuple[str, datetime]]:
-        with self._explained("list", prefix):
+    replace = upload = put
+
+    def download(self, key: str, path: Path) -> None:
+        with self._explained("read", key), path.open("wb") as file:
+            file.writelines(self._store.get(key))
+
+    def list(self, prefix: str = "") -> Iterator[Entry]:
+        with self._explained("list", prefix or "the objects"):
             for page in self._store.list(prefix or None):
-                yield from ((entry["path"], entry["last_modified"]) for entry in page)
+                yield from (Entry(each["path"], each["last_modified"], each["size"]) for each in page)
 
     def delete(self, prefix: str) -> None:
-        keys = [key for key, _ in self.list(prefix)] or [prefix]
+        keys = [entry.key for entry in self.list(prefix)] or [prefix]
         with self._explained("delete", prefix):
             self._store.delete(keys)
 
@@ -94,19 +154,20 @@ class Bucket:
 
         try:
             yield
-        except FileNotFoundError as error:
-            raise MissingObjectError(f"Cannot {action} {key} in the array bucket: it is not there.") from error
         except (BaseError, OSError) as error:
-            cause = str(error).partition("\n")[0]
-            raise UnavailableError(f"Cannot {action} {key} in the array bucket: {cause}") from error
+            fault = f"Cannot {action} {key} in {self._label}"
+            if isinstance(error, FileNotFoundError) and action == "read" and "NoSuchBucket" not in str(error):
+                raise MissingObjectError(f"{fault}: it is not in the bucket. {_RESTORE}") from error
+            cause = "there is no such bucket" if "NoSuchBucket" in str(error) else str(error).partition("\n")[0]
+            raise UnavailableError(f"{fault}: {cause}. Check the bucket and the AWS_* variables.") from error
 
 
 Objects = Folder | Bucket
 
 
-def open_objects(location: str) -> Objects:
+def open_objects(location: str, label: str = "the array store") -> Objects:
     if location.startswith("s3://"):
-        return Bucket(location)
+        return Bucket(location, label)
     if "://" in location:
-        raise InputError("store.arrays must be a folder or s3://bucket/prefix.")
-    return Folder(Path(location))
+        raise InputError(f"The place of {label} must be a folder or s3://bucket/prefix.")
+    return Folder(Path(location), label)

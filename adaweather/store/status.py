@@ -1,14 +1,18 @@
 """What an operator wants to know of a product at a glance."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
 from adaweather.store import feeds, jobs, ledger, products, registry, runs
+from adaweather.store.database import Database
 from adaweather.store.feeds import FeedHealth
 from adaweather.store.jobs import Job
 from adaweather.tally import add_tallies, blend_sums
+from adaweather.times import now
+
+_OVERDUE = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,27 @@ class ProductStatus:
     """Those that are not done."""
 
     @property
+    def unattended(self) -> bool:
+        """Jobs have long been due, and no worker holds any."""
+        due = [job.due_at for job in self.jobs if job.state != "failed"]
+        return bool(due) and min(due) < now() - _OVERDUE and max(due) <= now()
+
+    @property
     def needs_attention(self) -> bool:
-        return any(feed.reason for feed in self.feeds) or any(job.state == "failed" for job in self.jobs)
+        failed = any(job.state == "failed" for job in self.jobs)
+        return failed or self.unattended or any(feed.reason for feed in self.feeds)
 
 
-def read_status(connection: Connection, product: str) -> ProductStatus:
+def read_statuses(database: Database) -> list[ProductStatus]:
+    """Of every stored product. A store that does not exist has none, and is not created."""
+    if database.format_version() is None:
+        return []
+    database.prepare()
+    with database.read() as connection:
+        return [_read_status(connection, name) for name in products.read_generations(connection)]
+
+
+def _read_status(connection: Connection, product: str) -> ProductStatus:
     description = products.read_description(connection, product)
     span, network = runs.run_span(connection, product), registry.active_network(connection, product)
     tally = add_tallies(ledger.domain_tallies(connection, product, None, None).values())

@@ -45,7 +45,9 @@ def scheduler(config: ConfigOption = None) -> None:
 
 @commands.command()
 def worker(
-    device: Annotated[Device | None, typer.Option(help="Compute in PyTorch on this device, not in Numba.")] = None,
+    device: Annotated[
+        Device | None, typer.Option(help="Compute in PyTorch there, not in Numba. auto takes a GPU if there is one.")
+    ] = None,
     config: ConfigOption = None,
 ) -> None:
     """Do the queued jobs: read the sources, issue and learn."""

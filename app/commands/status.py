@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adaweather.errors import NotFoundError
 from app.commands.shared import ConfigOption, console
 
 if TYPE_CHECKING:
@@ -22,13 +23,11 @@ def status(
     import orjson
 
     from adaweather.config.settings import load_settings
-    from adaweather.store import open_store
-    from adaweather.store.products import read_generations
-    from adaweather.store.status import read_status
+    from adaweather.store.database import Database
+    from adaweather.store.status import read_statuses
 
     settings = load_settings(config)
-    with open_store(settings.store).database.read() as connection:
-        stored = [read_status(connection, name) for name in read_generations(connection)]
+    stored = read_statuses(Database(settings.store.database))
     unstarted = sorted(set(settings.products) - {each.product for each in stored})
     if as_json:
         options = orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS | orjson.OPT_INDENT_2
@@ -49,14 +48,31 @@ def retry(
 ) -> None:
     """Queue again the jobs that were set aside after failing."""
     from adaweather.config.settings import load_settings
-    from adaweather.errors import NotFoundError
     from adaweather.store import jobs, open_store
 
     with open_store(load_settings(config).store).database.write() as connection:
         count = jobs.retry(connection, job)
     if job and not count:
-        raise NotFoundError(f"No job {job!r} has been set aside. `adaweather status` lists those that have.")
+        raise _not_set_aside(job)
     console.print(f"Queued {count} jobs again.")
+
+
+@commands.command()
+def discard(
+    job: Annotated[str, typer.Argument(help="Its id, as `status` shows it.")], config: ConfigOption = None
+) -> None:
+    """Forget a job that was set aside, such as the upload of a bad file."""
+    from adaweather.config.settings import load_settings
+    from adaweather.store import jobs, open_store
+
+    with open_store(load_settings(config).store).database.write() as connection:
+        if not jobs.discard(connection, job):
+            raise _not_set_aside(job)
+    console.print(f"Discarded {job}.")
+
+
+def _not_set_aside(job: str) -> NotFoundError:
+    return NotFoundError(f"No job {job!r} has been set aside. `adaweather status` lists those that have.")
 
 
 def _show(status: "ProductStatus", *, configured: bool) -> None:
@@ -72,12 +88,16 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
         console.print(f"  {status.wild_observations} observations were flagged as wild")
     width = max(len(feed.source) for feed in status.feeds)
     for feed in status.feeds:
-        state = "stale" if feed.stale else "fault" if feed.problem else "ok"
+        state = "fault" if feed.problem else "stale" if feed.stale else "ok"
         detail = feed.reason or f"newest {feed.newest and format_time(feed.newest)}"
         console.print(f"  {feed.source:{width}}  {state:5}  {detail}", style=None if state == "ok" else "yellow")
     for job in status.jobs:
         state = "set aside" if job.state == "failed" else job.state
-        failure = f" after {job.attempts} attempts: {job.message}" if job.attempts > (job.state == "running") else ""
+        failure = f" (attempt {job.attempts}): {job.message}" if job.attempts and job.message else ""
         console.print(f"  Job {job.id} is {state}{failure}", style="red" if job.state == "failed" else None)
     if any(job.state == "failed" for job in status.jobs):
-        console.print("  Once the cause is cured, run `adaweather retry`.")
+        console.print(
+            "  Once the cause is cured, run `adaweather retry`; or give a job up with `adaweather discard ID`."
+        )
+    if status.unattended:
+        console.print("  Jobs are overdue. Check that `adaweather serve` or a worker is running.", style="yellow")

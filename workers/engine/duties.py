@@ -17,6 +17,7 @@ from workers.engine import intake
 from workers.engine.advance import advance
 from workers.engine.context import Context
 from workers.engine.plan import Clock, make_plan
+from workers.operations.prune import prune
 from workers.sources import open_source
 from workers.sources.source import Source
 
@@ -40,7 +41,9 @@ class Duties:
         self._sources: dict[tuple[str, str], Source] = {}
 
     def perform(self, context: Context, job: Job) -> str | None:
-        duty = {"poll": self._poll, "advance": self._advance, "upload": self._upload}.get(job.kind)
+        duty = {"poll": self._poll, "advance": self._advance, "upload": self._upload, "prune": self._prune}.get(
+            job.kind
+        )
         if duty is None:
             raise InputError(f"This AdaWeather has no job of the kind {job.kind!r}. Upgrade the worker.")
         return duty(context, job)
@@ -84,6 +87,10 @@ class Duties:
         # Whoever polls the job may ask for the forecast as soon as it is done.
         said = [staged.summary(), *staged.problems, *staged.notes, advance(context, Clock(now())).summary()]
         return " ".join(said).replace(str(path), "The upload")
+
+    def _prune(self, context: Context, _: Job) -> str | None:
+        pruning = prune(context.store, context.product.name, context.settings.retention, context.publishing)
+        return pruning.summary() if pruning.changed_anything else None
 
     def _yield_if_stopping(self) -> None:
         if self._stopping.is_set():

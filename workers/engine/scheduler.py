@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _ADVANCE_EVERY = timedelta(seconds=15)
 """Arrivals ask for an advance themselves. This one is for deadlines."""
+_PRUNE_EVERY = timedelta(days=1)
 
 
 @contextmanager
@@ -46,6 +47,7 @@ def _requests_by_period(settings: Settings) -> dict[timedelta, list[Request]]:
             if source.path or source.feed:
                 by_period[source.poll_period].append(Request.poll(name, source_name))
         by_period[_ADVANCE_EVERY].append(Request.advance(name))
+        by_period[_PRUNE_EVERY].append(Request.prune(name))
     return by_period
 
 

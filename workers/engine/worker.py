@@ -113,7 +113,9 @@ class Worker:
             # PostgreSQL takes no NUL in text, and a message may quote a user's file.
             message = (str(error) if foreseen else f"{type(error).__name__}: {error}").replace("\0", "")
             final = job.attempts >= self._settings.attempts or (job.kind == "upload" and isinstance(error, InputError))
-            log.error("The job %s: %s", "is set aside" if final else "failed", message, exc_info=not foreseen, extra=about)
+            log.error(
+                "The job %s: %s", "is set aside" if final else "failed", message, exc_info=not foreseen, extra=about
+            )
             return partial(jobs.fail, job=job, message=message, final=final)
         if message:
             log.info(message, extra=about | {"seconds": round(time.monotonic() - started, 3)})

@@ -1,0 +1,1 @@
+"""Housekeeping of a store that may be in use: retention, pruning, checks, backup and restore."""

@@ -1,0 +1,126 @@
+"""Backup and restore. A backup holds snapshots of the database, and once each, the arrays that they point to.
+
+Arrays never change, so a later backup to the same place adds only what is new, and harms no earlier snapshot.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from adaweather.errors import InputError
+from adaweather.store import Store, products, schema
+from adaweather.store.database import Database
+from adaweather.store.objects import Objects, open_objects
+from adaweather.times import now
+from workers.operations import snapshots
+from workers.operations.holdings import holding_of, read_all_holdings
+from workers.operations.integrity import Faults, Report, copy_checked, marker_of, still_held, verify
+
+
+@dataclass(frozen=True)
+class Transfer:
+    snapshot: str
+    copied: int
+    """Holdings."""
+    faults: Faults
+    """Those that were not sound where they were read, and were left out."""
+
+
+class Backup:
+    def __init__(self, location: str) -> None:
+        self.location = location.rstrip("/") if "://" in location else str(Path(location).expanduser())
+        self.root = open_objects(self.location, "the backup")
+        self.arrays = open_objects(f"{self.location}/arrays", "the backup")
+
+    def add(self, store: Store, report: Report) -> Transfer:
+        """The store may be in use. The snapshot is written last, so one that exists is complete."""
+        version = store.database.known_format()
+        if version is None:
+            raise InputError(f"There is no store at {store.database} to back up. Check store.database.")
+        self._refuse_overlap(store)
+        copied = 0
+        while True:
+            with snapshots.scratch_database() as snapshot:
+                snapshot.upgrade(version)
+                taken_at = now()
+                with snapshot.write() as connection:
+                    snapshots.copy_rows(store.database, connection)
+                lacking = _lacking(self.arrays, _holdings(snapshot))
+                faults = copy_checked(store.objects, self.arrays, lacking, report)
+                copied += len(lacking) - len(faults)
+                # Otherwise `prune` has overtaken this snapshot, and a newer one will not need what it deleted.
+                if still_held(store, faults) == faults:
+                    return Transfer(snapshots.save_snapshot(self.root, snapshot, taken_at), copied, faults)
+
+    def keep_newest(self, count: int) -> int:
+        """Delete all other snapshots, and the arrays that only they point to. Returns how many snapshots went."""
+        names = snapshots.list_snapshots(self.root)
+        old, kept = names[:-count], names[-count:]
+        if not old:
+            return 0
+        needed = set()
+        for name in kept:
+            with snapshots.open_snapshot(self.root, name) as snapshot:
+                needed |= _holdings(snapshot)
+        unneeded = set()
+        for name in old:
+            with snapshots.open_snapshot(self.root, name) as snapshot:
+                unneeded |= _holdings(snapshot) - needed
+            snapshots.delete_snapshot(self.root, name)
+        for holding in unneeded:
+            # The marker first, so that a half-deleted group is never taken for a complete one.
+            self.arrays.delete(marker_of(holding))
+            self.arrays.delete(holding)
+        return len(old)
+
+    def restore(self, store: Store, wanted: str | None, report: Report, *, replace: bool) -> Transfer:
+        """The arrays first, then all rows in one transaction. If it is stopped, run it again."""
+        name = snapshots.choose_snapshot(self.root, wanted)
+        self._refuse_overlap(store)
+        with snapshots.open_snapshot(self.root, name) as snapshot:
+            store.database.prepare()
+            with store.database.read() as connection:
+                if (present := products.read_generations(connection)) and not replace:
+                    raise InputError(
+                        f"The store holds {', '.join(present)} already. Restore into a new store, mend this one's "
+                        "arrays with --repair, or stop the service and overwrite it with --replace."
+                    )
+            holdings = _holdings(snapshot)
+            faults = copy_checked(self.arrays, store.objects, holdings, report)
+            _restore_rows(snapshot, store)
+        return Transfer(name, len(holdings) - len(faults), faults)
+
+    def repair(self, store: Store, report: Report) -> Transfer:
+        """Put back the arrays that are damaged or missing, and leave the database as it is."""
+        name = snapshots.choose_snapshot(self.root, None)
+        damaged = verify(store, report)
+        beyond_help = copy_checked(self.arrays, store.objects, damaged, lambda done, total: None)
+        return Transfer(name, len(damaged) - len(beyond_help), {holding: damaged[holding] for holding in beyond_help})
+
+    def _refuse_overlap(self, store: Store) -> None:
+        ours, theirs = (_as_path(each) for each in (f"{self.location}/arrays", store.settings.arrays))
+        if ours.is_relative_to(theirs) or theirs.is_relative_to(ours):
+            raise InputError(f"{self.location} overlaps the store's own arrays. Keep the backup somewhere else.")
+
+
+def _restore_rows(snapshot: Database, store: Store) -> None:
+    with store.database.write() as connection:
+        newest = max(products.read_generations(connection).values(), default=-1)
+        snapshots.copy_rows(snapshot, connection)
+        # No process that saw the replaced rows may take these for the same.
+        connection.execute(schema.products.update().values(generation=schema.products.c.generation + newest + 1))
+        for product in products.read_generations(connection):
+            domain = products.read_domain(connection, product)
+            store.arrays.write_cells(f"{product}/cells.zarr", domain.latitude, domain.longitude)
+
+
+def _holdings(database: Database) -> set[str]:
+    with database.read() as connection:
+        return read_all_holdings(connection)
+
+
+def _lacking(objects: Objects, holdings: set[str]) -> set[str]:
+    return holdings - {name for key, *_ in objects.list() if marker_of(name := holding_of(key)) == key}
+
+
+def _as_path(location: str) -> Path:
+    return Path(location) if "://" in location else Path(location).resolve()

@@ -1,0 +1,95 @@
+"""Copies of the whole database at one moment. Each is an SQLite file, whatever database it was taken from."""
+
+import hashlib
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from sqlalchemy import Connection, MetaData, select
+
+from adaweather.errors import InputError, suggest
+from adaweather.store.database import Database
+from adaweather.store.objects import Objects
+
+_FOLDER = "snapshots"
+_KEPT_BY_MIGRATIONS = ("alembic_version", "store_format")
+_ROWS_AT_ONCE = {"tile_states": 4, "products": 4}
+"""Where rows run to megabytes."""
+
+
+@contextmanager
+def scratch_database() -> Iterator[Database]:
+    with TemporaryDirectory(prefix="adaweather-") as folder:
+        database = Database(f"sqlite:///{folder}/snapshot.db")
+        with closing(database):
+            yield database
+
+
+def copy_rows(source: Database, target: Connection) -> None:
+    """Replace all rows of `target`, which has the same format. That may be an older one than the schema's."""
+    tables = MetaData()
+    tables.reflect(target)
+    copied = [table for table in tables.sorted_tables if table.name not in _KEPT_BY_MIGRATIONS]
+    for table in copied:
+        target.execute(table.delete())
+    with closing(_read_rows(source, [table.name for table in copied])) as pieces:
+        for name, rows in pieces:
+            target.execute(tables.tables[name].insert(), rows)
+
+
+def _read_rows(source: Database, names: list[str]) -> Generator[tuple[str, list[dict[str, Any]]], None, None]:
+    with source.read() as connection:
+        tables = MetaData()
+        tables.reflect(connection, only=names)
+        for name in names:
+            options = {"yield_per": _ROWS_AT_ONCE.get(name, 1000)}
+            for rows in connection.execute(select(tables.tables[name]), execution_options=options).partitions():
+                yield name, [row._asdict() for row in rows]
+
+
+def list_snapshots(backup: Objects) -> list[str]:
+    """Their names, oldest first."""
+    return sorted(Path(entry.key).stem for entry in backup.list(_FOLDER) if entry.key.endswith(".db"))
+
+
+def save_snapshot(backup: Objects, snapshot: Database, taken_at: datetime) -> str:
+    """Returns its name, which is its time and then its checksum."""
+    snapshot.close()
+    path = Path(str(snapshot))
+    name = f"{taken_at:%Y%m%dT%H%M%S.%fZ}-{_checksum(path)}"
+    backup.upload(f"{_FOLDER}/{name}.db", path)
+    return name
+
+
+def delete_snapshot(backup: Objects, name: str) -> None:
+    backup.delete(f"{_FOLDER}/{name}.db")
+
+
+@contextmanager
+def open_snapshot(backup: Objects, name: str) -> Iterator[Database]:
+    """A private copy, brought up to the current format."""
+    with scratch_database() as snapshot:
+        path = Path(str(snapshot))
+        backup.download(f"{_FOLDER}/{name}.db", path)
+        if not name.endswith(_checksum(path)):
+            raise InputError(f"The snapshot {name} is damaged. Choose an earlier one with --snapshot.")
+        snapshot.upgrade()
+        yield snapshot
+
+
+def choose_snapshot(backup: Objects, wanted: str | None) -> str:
+    """The newest whose name starts as `wanted` does."""
+    names = list_snapshots(backup)
+    if not names:
+        raise InputError("There is no finished backup there. Name the folder that `adaweather backup` was given.")
+    if matches := [name for name in names if name.startswith(wanted or "")]:
+        return matches[-1]
+    raise InputError(f"The backup has no snapshot {wanted!r}. {suggest('', reversed(names))}")
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
