@@ -4,9 +4,13 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from adaweather.config.operations import WorkerSettings
 from adaweather.errors import UnavailableError, require
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @contextmanager
@@ -19,13 +23,16 @@ def open_executor(settings: WorkerSettings) -> Iterator[Executor]:
         finally:
             threads.shutdown(cancel_futures=True)
         return
+    with connect(settings.dask) as client:
+        yield client.get_executor(pure=False)
+
+
+def connect(address: str) -> "Client":
     distributed = require("distributed", extra="dask", purpose="worker.dask")
     try:
-        client = distributed.Client(settings.dask, timeout=30, set_as_default=False)
+        return distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UnavailableError(f"Cannot reach the Dask scheduler that worker.dask names: {error}") from error
-    with client:
-        yield client.get_executor(pure=False)
 
 
 def _cores() -> int:

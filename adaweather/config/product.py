@@ -78,6 +78,17 @@ class ProductSettings(Section):
     def _check_expert_names(self) -> Self:
         if taken := {TRUTH, "unet", "mowe", self.method}.intersection(self.experts):
             raise ValueError(f"an expert cannot be called {taken.pop()!r}. Give it another name.")
+        if len({name.lower() for name in self.experts}) < len(self.experts):
+            raise ValueError("two experts' names differ only in letter case. Rename one.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_experts_take_part(self) -> Self:
+        for name, expert in self.experts.items():
+            for key in ("leads", "cycles"):
+                own, wanted = getattr(expert, key), getattr(self, key)
+                if own is not None and set(own).isdisjoint(wanted):
+                    raise ValueError(f"the expert {name!r} has none of the product's {key}, {list(wanted)}. Remove it.")
         return self
 
     @property

@@ -1,6 +1,8 @@
 """A deployment's settings, and how they are read."""
 
-import codecs
+import json
+import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from adaweather.config.base import Location, Name, Section
+from adaweather.config.base import WINDOWS_PATHS, Location, Name, Section
 from adaweather.config.operations import RetentionSettings, WorkerSettings
 from adaweather.config.product import ProductSettings
 from adaweather.config.server import ServerSettings
@@ -49,10 +51,14 @@ class Settings(Section):
         return name
 
 
-def load_settings(path: Path | None = None) -> Settings:
-    """Read `./adaweather.toml` or `path`, and lay the `ADAWEATHER_SECTION__KEY` variables over it."""
-    path = path or Path(FILE_NAME)
-    return parse_settings(_overlay(_read_toml(path), _read_environment()), path)
+def load_settings(path: Path | None = None, *, required: bool = True) -> Settings:
+    """Read `./adaweather.toml` or `path`, and lay the `ADAWEATHER_SECTION__KEY` variables over it.
+
+    A file that is named must exist. The default one need not, unless it is `required`.
+    """
+    file = path or Path(FILE_NAME)
+    written = _read_toml(file) if path or required or file.exists() else {}
+    return parse_settings(_overlay(written, _read_environment()), file)
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:
@@ -74,8 +80,7 @@ def describe_faults(error: ValidationError) -> str:
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
-        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, 16 or 32, by the byte-order mark or the zero bytes
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except FileNotFoundError:
         raise InputError(f"There is no {path}. Make one with `adaweather init`, or name one with --config.") from None
@@ -85,7 +90,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"Line {line} of {path} is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        advice = f" {WINDOWS_PATHS}" if re.search("Unescaped|hex value", str(error)) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
 class _Environment(BaseSettings):
@@ -99,10 +105,25 @@ class _Environment(BaseSettings):
 
 
 def _read_environment() -> dict[str, Any]:
+    for name, value in os.environ.items():
+        if name.upper().startswith(ENVIRONMENT_PREFIX) and not value.startswith("tcp://"):  # those are Kubernetes' own
+            _refuse_misspelling(name)
     try:
         return EnvSettingsSource(_Environment)()
     except SettingsError as error:
         raise InputError(f"An {ENVIRONMENT_PREFIX}* variable is not valid JSON: {error}.") from None
+
+
+def _refuse_misspelling(variable: str) -> None:
+    """A variable that was meant as a setting must not be passed over in silence."""
+    section, nested, _ = variable.lower().removeprefix(ENVIRONMENT_PREFIX.lower()).partition("__")
+    if nested and section not in Settings.model_fields:
+        raise InputError(f"{variable} names no section of the configuration. {suggest(section, Settings.model_fields)}")
+    for name, field in Settings.model_fields.items():
+        if (key := section.removeprefix(f"{name}_")) != section and key in getattr(
+            field.annotation, "model_fields", ()
+        ):
+            raise InputError(f"{variable} needs two underscores: {ENVIRONMENT_PREFIX}{name.upper()}__{key.upper()}.")
 
 
 def _overlay(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,9 @@ class Store:
         return _store_of_this_process, (self.settings,)
 
 
-_store_of_this_process = cache(Store)
+@cache
+def _store_of_this_process(settings: StoreSettings) -> Store:
+    return Store(settings)
 
 
 def open_store(settings: StoreSettings) -> Store:

@@ -73,8 +73,8 @@ def _follow(
     # Statistics are pooled between batches, so they must be there before the first.
     if len(cut) > 1 and (unready := [each for each in _streams(plan.events) if not position.is_ready(each)]):
         Batch(context, position, [], unready).run(cut)
-    done = 0
-    for events in _batches(plan.events, context.product.domain.size, pooled_between=len(cut) > 1):
+    done, pools = 0, len(cut) > 1 and any(state.pooled for state in position.streams.values())
+    for events in _batches(plan.events, context.product.domain.size, pooled_between=pools):
         batch = Batch(context, position, events, _streams(events))
         batch.run(cut)
         outcome.runs += len(batch.issues)

@@ -13,6 +13,7 @@ from adaweather.store.inputs import Forecast, Truth
 from adaweather.store.ledger import Round
 from adaweather.store.products import Standing
 from adaweather.store.runs import Revision, Step
+from adaweather.store.schema import EXPIRED
 from adaweather.store.states import Stream
 from adaweather.times import valid_time
 from workers.learner import Turn
@@ -105,6 +106,7 @@ def _plan_issues(
     rounds = {
         (each.init_time, each.lead_hours): each for each in ledger.rounds_of_runs(connection, product.name, *span)
     }
+    entered = {init_time for init_time, _ in rounds}
     issued_span = runs.run_span(connection, product.name)
     issues = []
     for init_time, forecasts in by_run.items():
@@ -112,7 +114,8 @@ def _plan_issues(
         end = valid_time(init_time, settings.leads[-1])
         # To revise a run that is over and superseded would be to forecast with hindsight.
         is_over = issued_span and issued_span[1] > init_time and standing.known_until and standing.known_until >= end
-        if before and (is_over or _has_blended(before, forecasts)):
+        has_expired = any(str(each.address) == EXPIRED for each in forecasts) or (not before and init_time in entered)
+        if has_expired or (before and (is_over or _has_blended(before, forecasts))):
             unused += forecasts
         elif clock.now >= init_time + settings.deadline or _is_complete(settings, init_time, forecasts):
             as_of = max(clock.now, init_time) if clock.now < end and not clock.replaying else init_time

@@ -1,0 +1,132 @@
+"""A deployment of any size, fed with files of random numbers, for the benchmarks of the whole pipeline."""
+
+import resource
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+import xarray as xr
+from fastapi.testclient import TestClient
+from kernels import SIZES
+
+from adaweather.config.settings import FILE_NAME, load_settings
+from adaweather.domain import Grid
+from adaweather.times import format_time
+from app.api import create_app
+from workers.engine.context import open_contexts
+from workers.engine.replay import Replay
+
+INDIA = (68, 6, 98, 38)
+EXPERTS = dict(zip("abcde", SIZES, strict=True))
+_START = datetime(2020, 1, 1, tzinfo=UTC)
+_TEMPERATURE = {"standard_name": "air_temperature", "units": "K"}
+
+
+@dataclass(frozen=True)
+class Deployment:
+    folder: Path
+    method: str = "adaptive"
+    bbox: tuple[float, float, float, float] = INDIA
+    leads: tuple[int, ...] = (12, 24, 36, 48, 60, 72)
+    sections: dict[str, Any] = field(default_factory=dict)
+    """More of the configuration, such as the store."""
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.from_box(*self.bbox, 0.25)
+
+    @property
+    def cell_rounds(self) -> int:
+        return self.grid.size * len(self.leads)
+
+    @property
+    def days_to_fill(self) -> int:
+        """From then on, each day learns as many rounds as it issues."""
+        return self.leads[-1] // 24
+
+    def configure(self) -> Path:
+        product = {
+            "domain": {"bbox": self.bbox},
+            "leads": self.leads,
+            "method": self.method,
+            "places": {"Delhi": (28.61, 77.21)},
+            "experts": {name: {"path": f"inbox/{name}.nc", "members": size} for name, size in EXPERTS.items()},
+            "truth": {"path": "inbox/truth.nc"},
+        }
+        (self.folder / "inbox").mkdir(parents=True, exist_ok=True)
+        (self.folder / FILE_NAME).write_text(tomlkit.dumps(self.sections | {"products": {"random": product}}))
+        return self.folder / FILE_NAME
+
+    def write_files(self, day: int) -> None:
+        """Replace the inbox with a day's run and the observations of the 24 hours before it."""
+        normal, grid = np.random.default_rng(day).standard_normal, self.grid
+        cells = {"latitude": grid.rows, "longitude": grid.columns}
+        init_time, leads = np.datetime64(_START.date(), "h") + 24 * day, np.array(self.leads, "timedelta64[h]")
+        valid_times = np.unique(init_time - (-leads % np.timedelta64(24, "h")))
+        truth = self._weather(valid_times)
+        self._save("truth", truth, {"time": valid_times, **cells})
+        future = self._weather(init_time + leads)[:, None]
+        for bias, (name, size) in enumerate(EXPERTS.items()):
+            members = normal((len(leads), size, *grid.shape), np.float32)
+            members += future + normal(future.shape, np.float32) + bias / 2
+            axes = {"init_time": [init_time], "lead_time": leads, "member": np.arange(size), **cells}
+            self._save(name, members[None], axes)
+
+    def _weather(self, times: np.ndarray) -> np.ndarray:
+        draws = [np.random.default_rng(time.astype(int)).normal(295, 3, self.grid.shape) for time in times]
+        return np.array(draws, np.float32)
+
+    def _save(self, name: str, values: np.ndarray, axes: dict[str, Any]) -> None:
+        array = xr.DataArray(values, axes, tuple(axes), "t2m", _TEMPERATURE)
+        array.to_netcdf(self.folder / "inbox" / f"{name}.nc")
+
+
+@dataclass
+class Service:
+    """A worker and an API in this process. Another process writes the files, and its memory does not count."""
+
+    deployment: Deployment
+    context: Any
+    client: TestClient
+    writer: Any
+    day: int = 0
+
+    def next_run(self) -> tuple[float, float]:
+        """The seconds from files on disk to a served forecast, by the clock and of CPU."""
+        self.writer.apply(self.deployment.write_files, [self.day])
+        clock, cpu = time.perf_counter(), time.process_time()
+        Replay(self.context).run()
+        served = self.client.get("/v1/forecast?place=Delhi").json()
+        seconds = time.perf_counter() - clock, time.process_time() - cpu
+        if served.get("init_time") != format_time(_START + timedelta(days=self.day)):
+            raise SystemExit(f"The run of day {self.day} is not served: {served}")
+        self.day += 1
+        return seconds
+
+    def median_run(self, repeats: int) -> np.ndarray:
+        """Of some runs that learn as well as issue."""
+        while self.day <= self.deployment.days_to_fill:
+            self.next_run()
+        return np.median([self.next_run() for _ in range(repeats)], axis=0)
+
+
+@contextmanager
+def open_service(deployment: Deployment) -> Iterator[Service]:
+    settings = load_settings(deployment.configure())
+    with (
+        get_context("spawn").Pool(1) as writer,
+        open_contexts(settings) as contexts,
+        TestClient(create_app(settings)) as client,
+    ):
+        yield Service(deployment, contexts["random"], client, writer)
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
