@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def open_executor(settings: WorkerSettings) -> Iterator[Executor]:
     """Tasks must be picklable and safe to repeat, and must read and write their own arrays."""
     if settings.dask is None:
-        threads = ThreadPoolExecutor(settings.threads or _cores(), "tile")
+        threads = ThreadPoolExecutor(settings.threads or cores(), "tile")
         try:
             yield threads
         finally:
@@ -35,5 +35,5 @@ def connect(address: str) -> "Client":
         raise UnavailableError(f"Cannot reach the Dask scheduler that worker.dask names: {error}") from error
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

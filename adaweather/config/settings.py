@@ -1,24 +1,22 @@
 """A deployment's settings, and how they are read."""
 
 import json
-import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from adaweather.config.base import WINDOWS_PATHS, Location, Name, Section
+from adaweather.config.environment import apply_variables
 from adaweather.config.operations import RetentionSettings, WorkerSettings
 from adaweather.config.product import ProductSettings
 from adaweather.config.server import ServerSettings
 from adaweather.errors import InputError, suggest
 
 FILE_NAME = "adaweather.toml"
-ENVIRONMENT_PREFIX = "ADAWEATHER_"
-CONFIG_VARIABLE = f"{ENVIRONMENT_PREFIX}CONFIG"
+CONFIG_VARIABLE = "ADAWEATHER_CONFIG"
 
 
 class StoreSettings(Section):
@@ -58,7 +56,7 @@ def load_settings(path: Path | None = None, *, required: bool = True) -> Setting
     """
     file = path or Path(FILE_NAME)
     written = _read_toml(file) if path or required or file.exists() else {}
-    return parse_settings(_overlay(written, _read_environment()), file)
+    return parse_settings(apply_variables(written, Settings), file)
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:
@@ -92,46 +90,3 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         advice = f" {WINDOWS_PATHS}" if re.search("Unescaped|hex value", str(error)) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
-
-
-class _Environment(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix=ENVIRONMENT_PREFIX, env_nested_delimiter="__")
-
-    store: StoreSettings
-    server: ServerSettings
-    worker: WorkerSettings
-    retention: RetentionSettings
-    products: dict[str, ProductSettings]
-
-
-def _read_environment() -> dict[str, Any]:
-    for name, value in os.environ.items():
-        if name.upper().startswith(ENVIRONMENT_PREFIX) and not value.startswith("tcp://"):  # those are Kubernetes' own
-            _refuse_misspelling(name)
-    try:
-        return EnvSettingsSource(_Environment)()
-    except SettingsError as error:
-        raise InputError(f"An {ENVIRONMENT_PREFIX}* variable is not valid JSON: {error}.") from None
-
-
-def _refuse_misspelling(variable: str) -> None:
-    """A variable that was meant as a setting must not be passed over in silence."""
-    section, nested, _ = variable.lower().removeprefix(ENVIRONMENT_PREFIX.lower()).partition("__")
-    if nested and section not in Settings.model_fields:
-        raise InputError(f"{variable} names no section of the configuration. {suggest(section, Settings.model_fields)}")
-    for name, field in Settings.model_fields.items():
-        if (key := section.removeprefix(f"{name}_")) != section and key in getattr(
-            field.annotation, "model_fields", ()
-        ):
-            raise InputError(f"{variable} needs two underscores: {ENVIRONMENT_PREFIX}{name.upper()}__{key.upper()}.")
-
-
-def _overlay(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    # A variable's name can hold neither a hyphen nor, portably, a letter's case.
-    spelled = {key.lower().replace("-", "_"): key for key in base}
-    merged = dict(base)
-    for name, value in overrides.items():
-        key = spelled.get(name, name)
-        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _overlay(base[key], value) if nested else value
-    return merged

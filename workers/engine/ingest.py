@@ -15,6 +15,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
+from adaweather.errors import UnavailableError
 from adaweather.store import Store, inputs
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.inputs import Forecast, Truth
@@ -25,6 +26,10 @@ from workers.sources.source import Field, Source
 
 _GROUP_BYTES = 32 * 2**20
 _GROUP_ROWS = 4096
+
+
+class SourceDownError(UnavailableError):
+    """The fault lies with a source, and not with the store."""
 
 
 @dataclass
@@ -65,9 +70,16 @@ def stage(store: Store, product: Product, name: str, source: Source, times: Sequ
     staged = Staged(name)
     problems, notes = len(source.problems), len(source.notes)
     if times:
-        _Stager(store, product, staged, min(times), max(times)).take(source.read(sorted(times)))
+        _Stager(store, product, staged, min(times), max(times)).take(_read(source, times))
     staged.problems, staged.notes = source.problems[problems:], source.notes[notes:]
     return staged
+
+
+def _read(source: Source, times: Sequence[datetime]) -> Iterator[Field]:
+    try:
+        yield from source.read(sorted(times))
+    except UnavailableError as error:
+        raise SourceDownError(str(error)) from error
 
 
 class _Stager:

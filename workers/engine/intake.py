@@ -15,7 +15,7 @@ from adaweather.store.database import ConflictError
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from workers.engine.context import Context
-from workers.engine.ingest import Staged, stage
+from workers.engine.ingest import SourceDownError, Staged, stage
 from workers.sources import open_files
 from workers.sources.source import Source
 
@@ -80,11 +80,18 @@ def poll(context: Context, name: str, source: Source) -> Iterator[Staged]:
         error = summarise(source.problems)
     except AdaWeatherError as failure:
         offer, error = Offer(source, {}), str(failure)
-    with context.publishing() as connection:
-        feeds.record_check(connection, product.name, name, error=error)
+    record_check(context, name, error)
     pieces = [offer] if source.is_local else [offer.between(time, time) for time in offer.fingerprints]
-    for piece in pieces if offer.fingerprints else ():
-        yield from take_offers(context, {name: piece}, then=then)
+    try:
+        for piece in pieces if offer.fingerprints else ():
+            yield from take_offers(context, {name: piece}, then=then)
+    except SourceDownError as failure:
+        record_check(context, name, str(failure))
+
+
+def record_check(context: Context, name: str, error: str | None) -> None:
+    with context.publishing() as connection:
+        feeds.record_check(connection, context.product.name, name, error=error)
 
 
 def take_files(

@@ -6,11 +6,10 @@ from datetime import UTC, datetime
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
-from adaweather.store import feeds
 from adaweather.times import now
 from workers.engine.advance import Outcome, advance
 from workers.engine.context import Context
-from workers.engine.intake import Offer, find_new, summarise, take_offers
+from workers.engine.intake import Offer, find_new, record_check, summarise, take_offers
 from workers.engine.plan import Clock
 from workers.sources import open_source
 
@@ -43,8 +42,7 @@ class Replay:
             last = self.until and self.until - product.settings.truth.delay if name == TRUTH else self.until
             self.offers[name] = find_new(self.context, name, source, first, last)
             self.problems += source.problems
-            with self.context.publishing() as connection:
-                feeds.record_check(connection, product.name, name, error=summarise(source.problems))
+            record_check(self.context, name, summarise(source.problems))
         if self.problems and not any(offer.fingerprints for offer in self.offers.values()):
             raise InputError(summarise(self.problems))
 
