@@ -53,6 +53,8 @@ export function ask(product, route, parameters = {}) {
   return answer;
 }
 
+export const forgetAnswers = () => kept.clear();
+
 function locate(route, parameters) {
   const url = new URL(route, ROOT);
   for (const [name, value] of Object.entries(parameters)) if (value != null) url.searchParams.set(name, value);

@@ -3,7 +3,7 @@
 export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
 
-const LOCALE = navigator.language.startsWith("en") ? navigator.language.slice(0, 5) : "en-GB";
+const LOCALE = navigator.language.match(/^en-[A-Z]{2}/)?.[0] ?? "en-GB";
 const TIME = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const DATE = { day: "numeric", month: "short" };
 const formats = new Map();

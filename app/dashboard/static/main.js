@@ -1,7 +1,7 @@
 // Watches the catalogue, and shows the view that the address asks for.
 
 import { chosen, onChoice } from "./address.js";
-import { parse, Problem, request } from "./api.js";
+import { forgetAnswers, parse, Problem, request } from "./api.js";
 import { showProducts, showSettings } from "./header.js";
 import { map } from "./map/panel.js";
 import * as notices from "./notices.js";
@@ -21,7 +21,9 @@ const PANELS = [forecast, map, chance, weights, skill, league];
 
 let products = null;
 let view = null;
+let usualProduct = null;
 let isBehind = true;
+let wasStale = false;
 let renders = 0;
 let timer;
 
@@ -31,8 +33,13 @@ async function poll() {
     const response = await request("products");
     const before = products;
     ({ products } = await parse(response));
-    notices.showStale(response.headers.has("AdaWeather-Stale") && products.length > 0);
-    if (isBehind || fingerprint(before) !== fingerprint(products)) await render();
+    const isStale = response.headers.has("AdaWeather-Stale");
+    // While its store failed, the service may have answered from an older run.
+    const hasRecovered = wasStale && !isStale;
+    wasStale = isStale;
+    if (hasRecovered) forgetAnswers();
+    notices.showStale(isStale && products.length > 0);
+    if (isBehind || hasRecovered || fingerprint(before) !== fingerprint(products)) await render();
     else refreshInPlace();
   } catch (error) {
     fail(error);
@@ -56,8 +63,11 @@ async function render() {
   else notices.showAbsence(products, product, choices);
 }
 
-const defaultProduct = () =>
-  products.find(({ name }) => name === view?.product.name) ?? products.find((each) => each.latest_run) ?? products[0];
+/** The first with a run. It is kept, so that another's first run does not take over the page. */
+function defaultProduct() {
+  usualProduct ??= products.find((each) => each.latest_run)?.name;
+  return products.find(({ name }) => name === usualProduct) ?? products[0];
+}
 
 function showBoard(previous) {
   notices.showBoard(view, previous);

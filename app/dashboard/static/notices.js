@@ -65,6 +65,7 @@ export function askForKey(retry) {
     retry();
   };
   warn(null);
+  fill(byId("notice"));
   notify("This service needs a key",
     html("p", {}, "Its operator can make you one with ", html("code", {}, "adaweather keys add NAME --scope read"), "."),
     html("form", { onsubmit: submit },
@@ -94,7 +95,9 @@ function warn(text) {
 
 function notify(title, ...content) {
   document.title = `${title} · AdaWeather`;
-  fill(byId("notice"), html("h1", {}, title), content);
+  const notice = html("div", {}, html("h1", {}, title), content);
+  // A screen reader would read the same notice out after every poll.
+  if (notice.textContent !== byId("notice").textContent) fill(byId("notice"), ...notice.children);
   reveal({ board: false });
 }
 

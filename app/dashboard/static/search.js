@@ -22,7 +22,7 @@ export function searchIn(next) {
 
 async function search() {
   const text = input.value;
-  let hint = "No place has that name. Click the map, or type a latitude and a longitude.";
+  let hint = `${text ? "No place has that name. " : ""}Click the map, or type a latitude and a longitude.`;
   const found = await find(text.trim()).catch((error) => {
     hint = error.message;
     return [];

@@ -2,12 +2,14 @@
 
 import { ask } from "./api.js";
 import { Clock, HOUR, isZone, localZone } from "./clock.js";
+import { askField, middleOf } from "./field.js";
 import { recall } from "./storage.js";
 import { localUnits, Units } from "./units.js";
 
 const RUNS_LISTED = 90;
 const LATER_RUNS_LISTED = 20;
 const PLACES_LISTED = 60;
+const defaultPoints = new Map();
 
 /** `run` is undefined where the address names one that does not exist. */
 export async function resolveView(product, choices) {
@@ -17,9 +19,7 @@ export async function resolveView(product, choices) {
   ]);
   const run = choices.init ? runs.find((each) => Date.parse(each.init_time) === Date.parse(choices.init)) : runs[0];
   const units = [choices.units, recall(unitsMemory(product))].find((name) => product.units.includes(name));
-  // A threshold means nothing in other units than those that came with it.
-  const isThresholdUsable = choices.units === units || product.units.length === 1;
-  return {
+  const view = {
     product,
     places,
     runs,
@@ -27,12 +27,13 @@ export async function resolveView(product, choices) {
     /** Undefined for the newest run, which lets the API serve an older one if that cannot be read. */
     init: choices.init ? run?.init_time : undefined,
     lead: run && chooseLead(run, choices.lead),
-    point: choosePoint(product, places, choices),
     units: new Units(units ?? localUnits(product)),
     clock: new Clock([choices.timezone, recall("timezone")].find(isZone) ?? localZone()),
-    threshold: isThresholdUsable ? choices.threshold : null,
+    // A threshold that came in units of another kind means nothing here.
+    threshold: choices.units == null || choices.units === units ? choices.threshold : null,
     layer: choices.layer,
   };
+  return { ...view, point: run && (namedPoint(choices) ?? (await defaultPoint(view))) };
 }
 
 /** One memory for each kind of unit. */
@@ -54,10 +55,15 @@ function chooseLead(run, wanted) {
 
 export const validTime = (run, lead) => Date.parse(run.init_time) + lead * HOUR;
 
-function choosePoint(product, places, { place, lat, lon }) {
+function namedPoint({ place, lat, lon }) {
   if (place != null) return { place };
-  if (lat != null && lon != null) return { lat, lon };
-  if (places.length) return { place: places[0].id };
-  const [west, south, east, north] = product.domain.bbox;
-  return { lat: (south + north) / 2, lon: (west + east + (east < west ? 360 : 0)) / 2 };
+  return lat != null && lon != null ? { lat, lon } : null;
+}
+
+/** The first city, or else a point that has a forecast. It is kept, so that a new run does not move the page. */
+async function defaultPoint(view) {
+  const { product: { name, domain: { bbox: [lon, lat] } }, places: [first] } = view;
+  if (first?.kind === "city") return { place: first.id };
+  if (!defaultPoints.get(name)) defaultPoints.set(name, await askField(view, { kind: "quantile" }).then(middleOf, () => null));
+  return defaultPoints.get(name) ?? (first ? { place: first.id } : { lat, lon });
 }

@@ -49,6 +49,7 @@ async function addCoast(target) {
     fill(byId("credit"), credit);
     repaint();
   } catch {
+    // The map is of use without it, and the next field asks again.
     target.coasting = null;
   }
 }

@@ -6,17 +6,29 @@ import { position, wrapLongitude } from "../units.js";
 import { classOf } from "./layers.js";
 
 const MOST_PIXELS = 1_200_000;
+/** A light line under a dark one shows on every colour of a ramp. */
+const COAST_STROKES = [["rgb(255 255 255 / 0.3)", 2.4], ["rgb(20 26 40 / 0.9)", 1]];
 
 export class GridSurface {
-  isUnderCoast = true;
-
   constructor({ latitude, longitude, values }, scale, camera) {
     Object.assign(this, { rows: latitude, columns: longitude.map((lon) => camera.unwrap(lon)), values, scale, camera });
   }
 
-  paint(context) {
+  paint(context, { land }) {
+    const { width, height } = this.camera;
+    const density = Math.min(devicePixelRatio, Math.sqrt(MOST_PIXELS / (width * height)));
+    const image = this.#image(density);
+    const layer = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height }).getContext("2d");
+    layer.putImageData(image, 0, 0);
+    layer.scale(density, density);
+    for (const [strokeStyle, lineWidth] of land ? COAST_STROKES : []) {
+      Object.assign(layer, { strokeStyle, lineWidth, lineJoin: "round", globalCompositeOperation: "source-atop" }).stroke(land);
+    }
+    context.drawImage(layer.canvas, 0, 0, width, height);
+  }
+
+  #image(density) {
     const { camera, scale } = this;
-    const density = Math.min(devicePixelRatio, Math.sqrt(MOST_PIXELS / (camera.width * camera.height)));
     const [width, height] = [camera.width, camera.height].map((size) => Math.round(size * density));
     const image = new ImageData(width, height);
     const pixels = new Uint32Array(image.data.buffer);
@@ -29,9 +41,7 @@ export class GridSurface {
         if (value !== null) pixels[y * width + x] = palette[classOf(scale, value)];
       }
     }
-    const buffer = Object.assign(document.createElement("canvas"), { width, height });
-    buffer.getContext("2d").putImageData(image, 0, 0);
-    context.drawImage(buffer, 0, 0, camera.width, camera.height);
+    return image;
   }
 
   /** Bilinear, with a missing neighbour taken as the nearest cell. Names cannot be averaged. */

@@ -4,7 +4,7 @@ import { along, colourOf, RAMPS } from "../charts/colours.js";
 import { niceStep, roundNumbers } from "../charts/scales.js";
 import { chance, percent, plain } from "../units.js";
 
-const MOST_CLASSES = 14;
+const MOST_CLASSES = 24;
 const amount = (value, { view }) => view.units.amount(value);
 
 /** `scale` gives the `colours` of the classes, and either the `breaks` between them or their `names`. */
@@ -42,7 +42,7 @@ export const LAYERS = {
     label: "Skill",
     query: () => ({ kind: "skill" }),
     title: () => "CRPS skill over the best raw expert",
-    scale: () => classed([-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4], RAMPS.skill, percent),
+    scale: () => classed(roundNumbers(-0.6, 0.6, 12), RAMPS.skill, percent),
     word: (value) => `${percent(Math.abs(value))} ${value < 0 ? "more" : "less"} error`,
     spansHistory: true,
   },

@@ -1,6 +1,5 @@
 // The picture: sea, land, the field, the coast, the cities and the chosen place.
 
-const COAST_OVER_FIELD = "rgb(20 26 40 / 0.75)";
 const CITY = { ink: "#141a28", halo: "rgb(255 255 255 / 0.85)" };
 
 export function paintMap(canvas, { camera, surface, coast, cities, marker }) {
@@ -14,26 +13,10 @@ export function paintMap(canvas, { camera, surface, coast, cities, marker }) {
   const style = getComputedStyle(canvas);
   const theme = Object.fromEntries(["land", "coast"].map((name) => [name, style.getPropertyValue(`--${name}`)]));
   const land = coast && paintLand(context, coast, camera, theme);
-  surface?.paint(context, theme);
-  if (land && surface?.isUnderCoast) {
-    context.save();
-    // Only where the field is, for the colour that suits the field would vanish on a dark sea.
-    const corner = (lon, lat) => [camera.x(lon), camera.y(lat)];
-    const [[left, bottom], [right, top]] = [0, -1].map((end) => corner(surface.columns.at(end), surface.rows.at(end)));
-    context.clip(rectangle(left, top, right, bottom));
-    Object.assign(context, { lineWidth: 0.9, strokeStyle: COAST_OVER_FIELD });
-    context.stroke(land);
-    context.restore();
-  }
+  surface?.paint(context, { theme, land });
   context.font = `600 11.5px ${style.fontFamily}`;
   paintCities(context, cities, camera);
   if (marker) paintMarker(context, camera.x(marker.lon), camera.y(marker.lat));
-}
-
-function rectangle(left, top, right, bottom) {
-  const path = new Path2D();
-  path.rect(left, top, right - left, bottom - top);
-  return path;
 }
 
 /** The rings are closed just outside their box, along a line that is no coast. */
@@ -41,7 +24,8 @@ function paintLand(context, { path, bbox: [west, south, east, north] }, camera, 
   const land = new Path2D();
   land.addPath(path, new DOMMatrix([camera.scale * camera.squeeze, 0, 0, -camera.scale, camera.x(0), camera.y(0)]));
   context.save();
-  context.clip(rectangle(camera.x(west), camera.y(north), camera.x(east), camera.y(south)));
+  context.rect(camera.x(west), camera.y(north), camera.x(east) - camera.x(west), camera.y(south) - camera.y(north));
+  context.clip();
   Object.assign(context, { fillStyle: theme.land, strokeStyle: theme.coast, lineWidth: 0.6 });
   context.fill(land, "evenodd");
   context.stroke(land);
@@ -59,7 +43,7 @@ export function landPath(rings) {
 /** A name goes to the right of its dot, or to the left, or is left out where it would cover another. */
 function paintCities(context, cities, camera) {
   const spots = cities.map(({ name, lon, lat }) => ({ name, x: camera.x(lon), y: camera.y(lat) }));
-  const taken = spots.map(({ x, y }) => ({ left: x - 3, right: x + 3, y }));
+  const taken = spots.map(({ x, y }) => ({ left: x - 7, right: x + 7, y }));
   const isFree = ({ left, right, y }) =>
     left > 0 && right < camera.width && !taken.some((box) => left < box.right && right > box.left && Math.abs(y - box.y) < 13);
   Object.assign(context, { fillStyle: CITY.ink, strokeStyle: CITY.halo, lineWidth: 3, textBaseline: "middle" });

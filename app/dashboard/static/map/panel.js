@@ -1,17 +1,17 @@
 // The map's card: its layer, its lead and its legend.
 
 import { choose, chosen } from "../address.js";
-import { ask } from "../api.js";
+import { niceStep } from "../charts/scales.js";
 import { leadName } from "../clock.js";
 import { byId, fill, html, segments, swatch } from "../dom.js";
+import { askField, strideOf } from "../field.js";
 import { aside, Panel } from "../panels/panel.js";
 import { askForecast, findThreshold } from "../point.js";
 import { validTime } from "../view.js";
 import { clearField, showField, showMarker } from "./atlas.js";
 import { LAYERS } from "./layers.js";
 
-const MOST_CELLS = 100_000;
-const LABEL_PIXELS = 44;
+const LABEL_PIXELS = 40;
 const slider = byId("lead");
 let leads = [];
 
@@ -27,17 +27,15 @@ export const map = new Panel("map", {
 slider.addEventListener("input", () => choose({ lead: leads[slider.value] }));
 
 async function load(view) {
-  const { product, init, lead, units } = view;
   const name = Object.hasOwn(LAYERS, view.layer) ? view.layer : "median";
   showControls(name, view);
-  const [layer, { shape }] = [LAYERS[name], product.domain];
+  const layer = LAYERS[name];
   const threshold = name === "chance" ? await findThreshold(view) : null;
-  const stride = Math.ceil((shape.reduce((cells, size) => cells * size) / MOST_CELLS) ** (1 / shape.length));
   const [field, forecast] = await Promise.all([
-    ask(product, "field", { init, lead, units: units.name, stride, ...layer.query(threshold) }),
+    askField(view, layer.query(threshold)),
     askForecast(view).catch(() => null),
   ]);
-  return { layer, field, threshold, stride, view, location: forecast?.location };
+  return { layer, field, threshold, view, location: forecast?.location };
 }
 
 function showControls(name, view) {
@@ -60,7 +58,8 @@ async function chooseLayer(layer, view) {
 }
 
 function draw(data, view, width) {
-  const { layer, field, stride, location } = data;
+  const { layer, field, location } = data;
+  const stride = strideOf(view.product);
   const scale = layer.scale(data);
   const values = field.values.flat().filter(Number.isFinite);
   showField(view, field, scale, (value) => layer.word(value, data));
@@ -76,7 +75,8 @@ const namedClasses = ({ names, colours }, present) =>
   html("div", { class: "legend" }, names.map((name, index) => present.has(index) && html("span", {}, swatch(colours[index]), name)));
 
 function colourBar({ breaks, colours, label }, width) {
-  const every = Math.ceil((LABEL_PIXELS * colours.length) / width);
+  const every = niceStep(Math.max((LABEL_PIXELS * colours.length) / width, 1));
+  const isLabelled = (value) => value != null && (breaks.length < 2 || Math.round(value / (breaks[1] - breaks[0])) % every === 0);
   return html("div", { class: "colour-bar" }, colours.map((colour, index) =>
-    html("i", { style: { background: colour } }, index < breaks.length && index % every === 0 && html("span", {}, label(breaks[index])))));
+    html("i", { style: { background: colour } }, isLabelled(breaks[index]) && html("span", {}, label(breaks[index])))));
 }

@@ -6,8 +6,6 @@ import { classOf } from "./layers.js";
 const REACH_PIXELS = 24;
 
 export class StationSurface {
-  isUnderCoast = false;
-
   constructor({ ids, names, latitude, longitude, values }, scale, camera) {
     const station = (id, at) =>
       ({ point: { place: id }, name: names[at], lat: latitude[at], lon: camera.unwrap(longitude[at]), value: values[at] });
@@ -15,7 +13,7 @@ export class StationSurface {
   }
 
   /** A station without a value is a small ring, beneath the others. */
-  paint(context, theme) {
+  paint(context, { theme }) {
     const { camera, scale, stations } = this;
     const radius = clamp(0.19 * Math.sqrt((camera.width * camera.height * camera.zoom) / stations.length), 2, 8);
     const dot = ({ lon, lat, value }) => {

@@ -46,25 +46,26 @@ function draw({ threshold, steps, quantiles }, view, width) {
       html("p", { class: "figure", "aria-live": "polite" }, inPercent(share)),
       aside(view.clock.moment(step.valid_time)),
       html("button", { type: "button", "data-key": "map", onclick: showOnMap }, "Show on the map")),
-    curve(quantiles, threshold, share, width),
+    curve(quantiles, threshold, share, { width, height: steps.length > 1 ? 190 : 250 }),
     steps.length > 1 && html("div", { class: "leads", role: "group", "aria-label": "The chance at each lead" },
       steps.map((each) => leadBar(each, each === step, view))),
   ];
 }
 
-function curve(quantiles, threshold, share, width) {
+function curve(quantiles, threshold, share, { width, height }) {
   const domain = extent([quantiles[0.001], quantiles[0.999]], 10 * 10 ** -units.digits);
   const { node, x, y } = plot({
-    width, height: 180, label: "The chance of passing each threshold",
+    width, height, label: "The chance of passing each threshold",
     x: { domain, ticks: numberTicks(domain, width / 60, (value) => plain(value) + (units.label.startsWith("°") ? "°" : "")) },
     y: { domain: [0, 1], ticks: numberTicks([0, 1], 2, percent) },
   });
   // Of equal quantiles the last counts: "more than 0 mm" leaves out every dry outcome.
   const levels = LEVELS.filter((level, index) => !(quantiles[LEVELS[index + 1]] <= quantiles[level]));
-  const points = levels.map((level) => [x(quantiles[level]), y(1 - level)]);
+  const inner = levels.map((level) => [x(quantiles[level]), y(1 - level)]);
+  const points = [[x.start, y(1)], [inner[0][0], y(1)], ...inner, [x.end, y(0)]];
   const [cx, cy] = [x(clamp(threshold, ...domain)), y(share)];
   node.append(
-    area(points, [[points[0][0], y.start], [points.at(-1)[0], y.start]], { class: "band depth-0" }, straight),
+    area(points, [[x.start, y.start]], { class: "band depth-0" }, straight),
     line(points, { class: "median" }, straight),
     ...(threshold < domain[0] || threshold > domain[1] ? [] : [
       line([[x.start, cy], [cx, cy], [cx, y.start]], { class: "guide threshold" }, straight),

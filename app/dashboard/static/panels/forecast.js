@@ -4,14 +4,15 @@ import { choose, choosePoint } from "../address.js";
 import { colourOf, expertsOf } from "../charts/colours.js";
 import { fanChart } from "../charts/fan.js";
 import { showTooltip } from "../charts/tooltip.js";
-import { DAY, leadName } from "../clock.js";
+import { age, DAY, leadName } from "../clock.js";
 import { html, swatch } from "../dom.js";
 import { askForecast, placeName, stepAt, variableName } from "../point.js";
 import { position } from "../units.js";
-import { aside, Panel } from "./panel.js";
 import { numbersTable } from "./numbers.js";
+import { aside, empty, Panel } from "./panel.js";
 
 const RUNS_OF_ONE_LEAD = 12;
+const MOST_BOXES = 30;
 const hiddenExperts = new Set();
 
 export const forecast = new Panel("forecast", { load, draw, explain });
@@ -36,7 +37,7 @@ const observedAt = (steps) =>
 
 /** The past gets less room than the forecast. */
 function recentObservations({ observations, init_time: init }, steps) {
-  const since = Date.parse(init) - Math.max(0.5 * (steps.at(-1).time - Date.parse(init)), DAY);
+  const since = Date.parse(init) - Math.max((steps.at(-1).time - Date.parse(init)) / 3, DAY);
   return observations.map(({ time, value }) => ({ time: Date.parse(time), value })).filter(({ time }) => time >= since);
 }
 
@@ -46,18 +47,18 @@ function draw({ answer, steps, isOneLead, observations }, view, width) {
   const experts = expertsOf(product)
     .filter((name) => steps.some((step) => step.experts[name]))
     .map((name) => ({ name, colour: colourOf(name, product) }));
+  const asBoxes = isOneLead || (product.variable.statistic === "sum" && steps.length <= MOST_BOXES);
   document.title = `${placeName(answer.location)} · ${product.title}${product.simulated ? " (simulated)" : ""} · AdaWeather`;
   return [
     html("div", { class: "headline" }, where(answer.location, view), what(chosen, view)),
-    fanChart({
-      steps, observations, chosen, view, width,
+    steps.every((step) => step.quantiles[0.5] == null) ? empty("There is nothing to draw for this place.") : fanChart({
+      steps, observations, chosen, view, width, asBoxes,
       experts: experts.filter(({ name }) => !hiddenExperts.has(name)),
-      asBoxes: isOneLead || (product.variable.statistic === "sum" && steps.length <= 30),
       label: "Fan chart of the forecast. Its numbers follow as a table.",
       onHover: (event, step) => showTooltip(event, view.clock.moment(step.time), details(step, experts, view)),
       onPick: (step) => pick(step, isOneLead, view),
     }),
-    legend(experts),
+    legend(experts, asBoxes ? "dot" : "line"),
     isOneLead && steps.length > 1 && aside(`Each box is the ${leadName(lead)} forecast of one run, as it was issued.`),
     caveats(answer, chosen, view).map((text) => html("p", { class: "warning" }, text)),
     numbersTable(steps, experts, view),
@@ -75,7 +76,7 @@ function where(location, { product }) {
   const facts = [
     name ? `${cell} at ${position(latitude, longitude)}` : cell,
     distance >= 1 && `${Math.round(distance)}\u00a0km away`,
-    height != null && `${Math.round(height)}\u00a0m high`,
+    height != null && `${Math.round(height)}\u00a0m\u00a0high`,
   ];
   return html("div", { class: "where" },
     html("p", { class: "eyebrow" }, variableName(product.variable)),
@@ -104,16 +105,16 @@ function details({ quantiles, observation, experts: raw }, experts, { units }) {
   ];
 }
 
-function legend(experts) {
+function legend(experts, mark) {
   const entry = (label, colour, shape) => html("span", {}, swatch(colour, shape), label);
   const toggle = ({ name, colour }) =>
     html("button", { type: "button", "aria-pressed": String(!hiddenExperts.has(name)), "data-key": name, onclick: () => {
       if (!hiddenExperts.delete(name)) hiddenExperts.add(name);
       forecast.redraw();
-    } }, swatch(colour, "line"), name);
+    } }, swatch(colour, mark), name);
   return html("div", { class: "legends" },
     html("div", { class: "legend" },
-      entry("Blend median", "var(--accent)", "line thick"),
+      entry("Blend", "var(--accent)", "line thick"),
       ["50%", "80%", "98%"].map((label, index) => entry(label, "var(--accent)", `band depth-${2 - index}`)),
       entry("Observed", "var(--ink)", "dot")),
     experts.length > 0 && html("div", { class: "legend", role: "group", "aria-label": "Raw experts to show" },
@@ -122,9 +123,11 @@ function legend(experts) {
 
 function caveats(answer, step, { product, clock }) {
   const newest = product.latest_run.init_time;
+  const isOver = Date.parse(answer.steps.at(-1).valid_time) < Date.now();
   const isCovered = step.quantiles[0.5] != null;
   return [
     answer.init_time !== newest && `This is a past run, as it was issued. The newest is that of ${clock.moment(newest)}.`,
+    answer.init_time === newest && isOver && `The newest run started ${age(newest)}, and all its steps have passed.`,
     !isCovered && "No expert covers this place at this time. Try another place, or an earlier run.",
     isCovered && step.missing.length > 0 && `Blended without ${step.missing.join(", ")}, which had nothing for this step.`,
     isCovered && !step.trained && "Nothing has been learned here yet, so the weights are only the starting ones.",

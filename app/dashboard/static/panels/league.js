@@ -17,12 +17,16 @@ export const league = new Panel("league", { load, draw });
 
 async function load({ product, places, lead, units }) {
   const scores = async (area) => byPlace((await ask(product, "scores", { lead, units: units.name, area })).scores);
-  const isLoneStation = product.domain.shape.every((size) => size === 1) && places.length > 0;
+  // With one cell, the table would only repeat the card above it.
+  league.section.hidden = product.domain.shape.every((size) => size === 1);
+  if (league.section.hidden) return { whole: [], each: [] };
   const [whole, each] = await Promise.all([
-    isLoneStation ? [] : scores("domain"),
+    scores("domain"),
     // The API refuses a table of too many places. The whole still stands.
     places.length ? scores("cell").catch((error) => (error.passing ? Promise.reject(error) : [])) : [],
   ]);
+  // Cities keep the operator's order. Of stations, those with the longest record come first.
+  if (places[0]?.kind === "station") each.sort((one, other) => other.blend.cases - one.blend.cases);
   return { whole, each };
 }
 
@@ -32,8 +36,8 @@ function draw({ whole, each }, view) {
   const scored = new Set([...whole, ...each].flatMap(({ experts }) => experts.map(({ method }) => method)));
   const experts = expertsOf(product).filter((name) => scored.has(name));
   const columns = [
-    "Place", [swatch("var(--accent)"), "Blend"], ...experts.map((name) => [swatch(colourOf(name, product)), name]),
-    "Skill", "In 80%", "Cases",
+    "Place", "Skill", "In 80%", [swatch("var(--accent)"), "Blend"],
+    ...experts.map((name) => [swatch(colourOf(name, product)), name]), "Cases",
   ];
   const toggle = () => {
     showsAll = !showsAll;
@@ -41,7 +45,8 @@ function draw({ whole, each }, view) {
   };
   return [
     aside(`Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold. `,
-      "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases."),
+      "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases. ",
+      "“In 80%” is how often the observation fell in the 80% range."),
     table("Scores by place", columns, [...whole, ...(showsAll ? each : each.slice(0, USUAL_ROWS))].map((place) => row(place, experts, view))),
     each.length > USUAL_ROWS && html("button", { type: "button", "data-key": "more", onclick: toggle },
       showsAll ? "Show fewer" : `Show all ${count(each.length, "place")}`),
@@ -60,8 +65,8 @@ function row({ id, name, blend, experts, gain }, names, { product, point, units 
     : html("button", { class: "link", type: "button", "data-key": `place ${id}`, onclick: visit }, name);
   return html("tr", { class: id == null ? "whole" : null, "aria-current": id != null && id === point.place && "true" },
     html("th", { scope: "row" }, label),
-    scores.map((crps) => html("td", { class: crps === best ? "best" : null }, units.number(crps, 1))),
     html("td", { class: gain < 0 ? "loss" : "gain" }, gain == null ? NOTHING : (gain >= 0.005 ? "+" : "") + percent(gain)),
     html("td", {}, percent(blend.coverage_80)),
+    scores.map((crps) => html("td", { class: crps === best ? "best" : null }, units.number(crps, 1))),
     html("td", {}, blend.cases.toLocaleString("en")));
 }

@@ -16,7 +16,7 @@ function draw({ scores }, { product, lead, units }) {
   const { blend, experts, rival, gain } = place;
   const rows = [blend, ...experts].sort((one, other) => one.crps - other.crps);
   const bar = (row) => html("div", { class: row.kind, title: count(row.cases, "case") },
-    html("dt", {}, row === blend ? "Blend" : row.method),
+    html("dt", {}, row === blend ? "Blend" : row.method, row.cases < blend.cases && "*"),
     html("dd", {},
       meter(row.crps / rows.at(-1).crps, row === blend ? "var(--accent)" : colourOf(row.method, product)),
       html("b", {}, units.number(row.crps, 1))));
@@ -26,6 +26,7 @@ function draw({ scores }, { product, lead, units }) {
       aside(`${gain < 0 ? "more" : "less"} error than the best raw expert here, ${rival.method}`)),
     html("h3", {}, `Mean CRPS at ${leadName(lead)}`, units.label && `, in ${units.label}`, html("span", {}, "lower is better")),
     html("dl", { class: "bars crps" }, rows.map(bar)),
+    experts.some(({ cases }) => cases < blend.cases) && aside("* On fewer cases. The gain compares like with like."),
     html("h3", {}, "Observations inside the range", html("span", {}, count(blend.cases, "case"))),
     html("dl", { class: "bars coverage" }, coverage(blend.coverage_80, 0.8), coverage(blend.coverage_98, 0.98)),
     blend.cases < FEW_CASES && html("p", { class: "warning" }, "With so few cases, these figures are partly chance."),

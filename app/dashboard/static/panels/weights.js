@@ -35,6 +35,8 @@ function draw({ runs }, view, width) {
     stack(runs, components, shares, view, width),
     html("dl", { class: "shares", "aria-label": `The weights of ${view.clock.moment(last.init_time)}` },
       shares(last).map(([label, share]) => html("div", {}, html("dt", {}, label), html("dd", {}, share)))),
+    last.network_weights && aside("Within the network: ",
+      Object.entries(last.network_weights).map(([name, share]) => `${name} ${percent(share)}`).join(", ")),
   ];
 }
 
