@@ -1,0 +1,104 @@
+"""With a failing store the API serves the last good run, or an error, and never a wrong number."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from adaweather.store.schema import FORMAT_VERSION, store_format
+from tests.app.api.serving import api
+from tests.postgres import Postgres
+from tests.waiting import wait_for
+from tests.workers.engine.weather import Bench, invent
+
+POINT = "/v1/forecast?lat=20&lon=70"
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+def stored(bench, address, name):
+    return Path(bench.settings.store.arrays, address.path, name)
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [("quantiles/c.0.0.0", flip_a_bit), ("weights/c.0.0.0", Path.unlink), ("zarr.json", flip_a_bit)],
+)
+def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(bench, name, damage):
+    for day in (0, 1):
+        bench.give_run(day, ["sharp"])
+    with api(bench) as client:
+        older, newest = client.read(POINT, init="2024-01-01"), client.read(POINT)
+    path = stored(bench, bench.revisions()[-1].steps[0].address, name)
+    backup = path.read_bytes()
+    damage(path)
+    with api(bench) as client:
+        response = client.get(POINT)
+        assert response.json() == older
+        assert (response.headers["adaweather-stale"], response.headers["cache-control"]) == ("true", "public, no-cache")
+        assert "newest run of india-t2m cannot be read" in client.refusal(503, "/readyz")
+        assert "adaweather_store_up 0.0" in client.get("/metrics").text
+        assert str(bench.folder) not in client.refusal(503, POINT, init="2024-01-02")
+        path.write_bytes(backup)
+        wait_for(lambda: client.get("/readyz").is_success)
+        assert client.read(POINT) == newest
+
+
+def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(bench):
+    bench.give_run(0, ["sharp", "warm"])
+    shutil.rmtree(stored(bench, bench.revisions()[-1].steps[0].inputs["warm"], ""))
+    with api(bench) as client:
+        step = client.read(POINT, include="experts")["steps"][0]
+    assert (step["weights"].keys(), step["experts"].keys()) == ({"sharp", "warm"}, {"sharp"})
+
+
+def test_the_newest_run_is_served_through_a_restart_of_postgresql(tmp_path):
+    with Postgres() as postgres:
+        bench = Bench.of(tmp_path, invent(2), postgres.new_database())
+        bench.give_run(0, ["sharp"])
+        with api(bench) as client:
+            good = client.read(POINT)
+            postgres.stop()
+            try:
+                wait_for(lambda: "adaweather-stale" in client.get(POINT).headers)
+                assert client.read(POINT) == good
+                assert client.read("/v1/products")["products"][0]["sources"][0]["status"] == "unknown"
+                assert "postgres" not in client.refusal(503, "/v1/scores") + client.refusal(503, "/readyz")
+                with api(bench) as newcomer:
+                    assert newcomer.read("/healthz") == {"status": "ok"}
+                    newcomer.refusal(503, POINT)
+            finally:
+                postgres.start()
+            bench.give_run(1, ["sharp"])
+            wait_for(lambda: client.read(POINT)["init_time"] == "2024-01-02T00:00:00Z")
+            assert client.read("/readyz")["status"] == "ready"
+
+
+def test_a_ruined_sqlite_file_is_an_error(tmp_path):
+    bench = Bench.of(tmp_path, invent(1), f"sqlite:///{tmp_path / 'ruined.db'}")
+    (tmp_path / "ruined.db").write_bytes(b"not a database" * 1000)
+    with api(bench) as client:
+        assert "database cannot be read" in client.refusal(503, "/readyz")
+        client.refusal(503, POINT)
+
+
+def test_an_empty_store_says_what_to_do_and_is_served_once_it_fills(bench):
+    with api(bench) as client:
+        assert "adaweather replay" in client.refusal(404, POINT)
+        assert "adaweather replay" in client.refusal(503, "/readyz")
+        assert client.read("/v1/products") == {"products": []}
+        bench.give_run(0, ["sharp"])
+        wait_for(lambda: client.get(POINT).is_success)
+
+
+def test_a_store_of_a_newer_format_is_not_read(bench):
+    bench.give_run(0, ["sharp"])
+    with bench.store.database.write() as connection:
+        connection.execute(store_format.update().values(version=FORMAT_VERSION + 1))
+    with api(bench) as client:
+        assert "Install a newer AdaWeather" in client.refusal(503, "/readyz")
+        client.refusal(503, POINT)

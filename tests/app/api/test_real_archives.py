@@ -1,0 +1,60 @@
+"""`init --from` and `replay` on real forecasts, and then what a new user would ask."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from covjson_pydantic.coverage import Coverage
+
+from tests.app.api.serving import api
+from tests.services import PRODUCT, Site
+
+
+@pytest.fixture
+def replayed(real_data, tmp_path):
+    @contextmanager
+    def serve(name, *options):
+        site = Site.from_archive(tmp_path, real_data / "archives" / name)
+        site.run("replay", *options)
+        with api(site) as client:
+            yield client
+
+    return serve
+
+
+def test_toulouse_is_blended_well_below_each_of_five_ensembles(replayed):
+    with replayed("toulouse.nc") as client:
+        (step,) = client.read("/v1/forecast?place=toulouse")["steps"]
+        blend, *experts = client.read("/v1/scores")["scores"]
+    assert step["members"] == {"ecmwf": 50, "kma": 24, "eccc": 20, "ukmo": 17, "ncmrwf": 11}
+    assert len(experts) == 5
+    assert blend["crps"] < 0.9 * min(row["crps"] for row in experts)
+
+
+def test_stations_with_gaps_are_served(replayed):
+    with replayed("northwest.nc", "--until", "2004-01-15") as client:
+        places = client.read("/v1/places")["places"]
+        points = client.post("/v1/forecast", json={"points": [{"place": each["id"]} for each in places]}).json()
+        values = client.read("/v1/field")["values"]
+    assert len(places) == 465
+    assert [point["steps"][0]["quantiles"]["0.5"] for point in points["points"]] == values
+    assert 0 < values.count(None) < 465
+
+
+def test_a_grid_across_greenwich_takes_either_longitude(replayed):
+    with replayed("mediterranean-grid.nc") as client:
+        madrid = client.read("/v1/forecast?lat=40.4&lon=-3.7")
+        assert madrid == client.read("/v1/forecast?lat=40.4&lon=356.3")
+        cube = Coverage.model_validate_json(client.get(f"/edr/collections/{PRODUCT}/cube?bbox=-2,40,2,42").text)
+    assert (madrid["location"]["longitude"], len(madrid["steps"])) == (-4, 3)
+    assert cube.domain.axes.x.values == [-2, -1, 0, 1, 2]
+
+
+def test_rain_has_a_mass_at_zero_and_nothing_below(replayed):
+    with replayed("frankfurt-rain.nc", "--until", "2007-04-20") as client:
+        point = f"place={client.read('/v1/places')['places'][0]['id']}"
+        (step,) = client.read(f"/v1/cdf?{point}&thresholds=-0.01,0&quantiles=0.001,0.5&units=in")["steps"]
+        assert "Only air temperature" in client.refusal(422, f"/v1/forecast?{point}&elevation=500")
+    assert (step["quantiles"]["0.001"], step["cdf"][0]) == (0, 0)
+    assert step["cdf"][1] > 0.05
+    assert np.add(step["cdf"], step["exceedance"]) == pytest.approx(1)

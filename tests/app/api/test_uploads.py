@@ -1,0 +1,103 @@
+"""From a request's body through a real worker to the served forecast."""
+
+import gzip
+import threading
+from contextlib import contextmanager
+
+import h5py
+import pytest
+
+from tests.app.api.serving import api, bearer, detail
+from tests.waiting import wait_for
+from workers.engine.context import open_contexts
+from workers.engine.worker import Worker
+
+
+@contextmanager
+def working(site):
+    stopping = threading.Event()
+    with open_contexts(site.settings) as contexts:
+        thread = threading.Thread(target=Worker(contexts, stopping).run)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            thread.join()
+
+
+def upload(client, path, content):
+    """The job, once it has ended."""
+    response = client.post(f"/v1/ingest/{path}", content=content)
+    assert response.status_code == 202, response.text
+    assert response.headers["location"] == response.json()["url"]
+
+    def ended():
+        job = client.get(response.headers["location"]).json()
+        return job["state"] in ("done", "failed") and job
+
+    return wait_for(ended)
+
+
+def run_of(bench, day):
+    return bench.save(bench.archive.isel(init_time=[day]).drop_dims("time")).read_bytes()
+
+
+def test_an_upload_is_served_as_soon_as_its_job_is_done(bench):
+    truth = bench.save(bench.archive[["observation"]].isel(time=[0])).read_bytes()
+    first, second, key = run_of(bench, 0), run_of(bench, 1), bearer(bench)
+    with bench.serve() as client:
+        client.headers.update(key)
+        for expert in ("sharp", "warm"):
+            assert upload(client, f"forecast/{expert}", first)["state"] == "done"
+        before = client.get("/v1/forecast?place=Diu").json()["steps"][0]
+        assert before["weights"] == {"sharp": 0.5, "warm": 0.5}
+        for _ in range(2):
+            assert upload(client, "truth", truth)["state"] == "done"
+            assert client.get("/v1/scores").json()["scores"][0]["cases"] == 1
+        for expert in ("sharp", "warm"):
+            upload(client, f"forecast/{expert}", second)
+        after = client.get("/v1/forecast?place=Diu").json()["steps"][0]
+        assert after["weights"]["sharp"] > 0.6
+        assert 'adaweather_job_seconds{kind="upload",product="india-t2m"}' in client.get("/metrics").text
+
+
+def test_a_bad_file_fails_its_job_and_changes_nothing(bench):
+    linked = bench.save(bench.archive[["observation"]])
+    with h5py.File(linked, "a") as file:
+        file["elsewhere"] = h5py.ExternalLink(bench.folder / "archive.nc", "observation")
+    files = {
+        "links to other files": linked.read_bytes(),
+        "unpacks to more than": gzip.compress(b"time,temperature\n" + b"2024-01-02,280\n" * 200_000),
+        "The upload": run_of(bench, 0)[:3000],
+        "upload": str(bench.folder / "archive.nc").encode(),
+    }
+    with bench.editing() as document:
+        document["server"] = {"max_unpacked_mb": 1}
+    key = bearer(bench)
+    with working(bench), api(bench) as client:
+        client.headers.update(key)
+        for words, content in files.items():
+            job = upload(client, "truth", content)
+            assert job["state"] == "failed"
+            assert words in job["message"]
+        assert client.read("/v1/products")["products"][0]["sources"][-1]["newest"] is None
+        del client.headers["Authorization"]
+        assert client.read(job["url"]) == job | {"message": None}
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "status", "words"),
+    [
+        ("forecast/shrap", {"content": b"file"}, 404, "Did you mean 'sharp'?"),
+        ("truth", {"content": b""}, 422, "--data-binary"),
+        ("truth", {"files": {"file": b"file"}}, 415, "--data-binary"),
+        ("truth", {"content": b"x" * 2000}, 413, "limit of 1,048 bytes"),
+    ],
+)
+def test_a_bad_request_queues_nothing(bench, path, body, status, words):
+    bench.give_truth(bench.archive.observation.isel(time=[0]))
+    key = bearer(bench)
+    with api(bench, max_upload_mb=0.001) as client:
+        assert words in detail(client.post(f"/v1/ingest/{path}", headers=key, **body), status)
+    assert not list(bench.store.objects.list("india-t2m/uploads"))
