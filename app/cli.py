@@ -1,6 +1,7 @@
 """The `adaweather` command."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -22,6 +23,8 @@ for module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     """Run a command. A mistake that the user can cure ends it with a message and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a station's name must not crash an ASCII terminal
     try:
         cli()
     except AdaWeatherError as error:

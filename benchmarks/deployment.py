@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from multiprocessing import get_context
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from adaweather.config.settings import FILE_NAME, load_settings
 from adaweather.domain import Grid
 from adaweather.times import format_time
 from app.api import create_app
-from workers.engine.context import open_contexts
+from workers.engine.context import Context, open_contexts
 from workers.engine.replay import Replay
 
 INDIA = (68, 6, 98, 38)
@@ -93,28 +94,28 @@ class Service:
     """A worker and an API in this process. Another process writes the files, and its memory does not count."""
 
     deployment: Deployment
-    context: Any
+    context: Context
     client: TestClient
-    writer: Any
+    writer: Pool
     day: int = 0
 
-    def next_run(self) -> tuple[float, float]:
-        """The seconds from files on disk to a served forecast, by the clock and of CPU."""
+    def next_run(self) -> float:
+        """The seconds from files on disk to a served forecast."""
         self.writer.apply(self.deployment.write_files, [self.day])
-        clock, cpu = time.perf_counter(), time.process_time()
+        start = time.perf_counter()
         Replay(self.context).run()
         served = self.client.get("/v1/forecast?place=Delhi").json()
-        seconds = time.perf_counter() - clock, time.process_time() - cpu
+        seconds = time.perf_counter() - start
         if served.get("init_time") != format_time(_START + timedelta(days=self.day)):
             raise SystemExit(f"The run of day {self.day} is not served: {served}")
         self.day += 1
         return seconds
 
-    def median_run(self, repeats: int) -> np.ndarray:
+    def median_run(self, repeats: int) -> float:
         """Of some runs that learn as well as issue."""
         while self.day <= self.deployment.days_to_fill:
             self.next_run()
-        return np.median([self.next_run() for _ in range(repeats)], axis=0)
+        return float(np.median([self.next_run() for _ in range(repeats)]))
 
 
 @contextmanager

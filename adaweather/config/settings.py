@@ -88,5 +88,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"Line {line} of {path} is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        advice = f" {WINDOWS_PATHS}" if re.search("Unescaped|hex value", str(error)) else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_advise(text, error)}".strip()) from None
+
+
+def _advise(text: str, error: tomllib.TOMLDecodeError) -> str:
+    if re.search("Unescaped|hex value", str(error)):
+        return WINDOWS_PATHS
+    pasted = re.search("[\u00a0\u201c\u201d]", text)
+    return "The file has curly quotes or no-break spaces. Retype them as plain ones." if pasted else ""

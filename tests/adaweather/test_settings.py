@@ -68,6 +68,7 @@ def test_a_start_is_a_time_in_utc(load, written):
         ('experts.truth.path = "x"', "an expert cannot be called 'truth'"),
         ('experts."../up".path = "x"', "a name has up to 64 letters, digits"),
         ("method = adaptive", "is not valid TOML: Invalid value (at line 8, column 10)"),
+        ('method =\u00a0"vtmos"', "The file has curly quotes or no-break spaces"),
         ('experts.gefs.path = "C:\\data\\new"', "Write a Windows path in single quotes"),
         ('experts.gefs.path = "C:\\temp\\new"', "Write a Windows path in single quotes"),
     ],

@@ -1,0 +1,60 @@
+"""Run daily cycles of one lead on the global 0.25° grid, and work out what a product of 15 days would need.
+
+    python benchmarks/globe.py [--method adaptive] [--dask tcp://HOST:8786]
+
+The files hold random numbers. It needs 10 GB of scratch space. With `--dask`, the workers must share that space, and
+the CPU time and memory shown are the client's alone.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+from deployment import Deployment, open_service, peak_gigabytes
+from sqlalchemy import func, select
+
+from adaweather.store.schema import tile_states
+
+GLOBE = (-180, -90, 180, 90)
+LEADS, CYCLES = 60, 2
+"""Every 6 hours for 15 days, twice a day."""
+MINUTES = 15
+"""In which a run should be out."""
+CORRECTION_DAYS = 200
+
+
+def gigabytes_below(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--method", default="adaptive")
+    parser.add_argument("--dask")
+    options = parser.parse_args()
+    sections = {"worker": {"dask": options.dask}} if options.dask else {}
+    with tempfile.TemporaryDirectory() as name:
+        deployment = Deployment(Path(name), options.method, GLOBE, (24,), sections)
+        with open_service(deployment) as service:
+            service.next_run()
+            before, cpu = gigabytes_below(Path(name, "data/arrays")), time.process_time()
+            seconds, cpu = service.next_run(), time.process_time() - cpu
+            arrays = gigabytes_below(Path(name, "data/arrays")) - before
+            kept = gigabytes_below(Path(name, "data/arrays/random/issued")) / 2
+            with service.context.store.database.read() as connection:
+                size = func.length(tile_states.c.state) + func.length(tile_states.c.tally)
+                state = connection.execute(select(func.sum(size))).scalar_one() / 1e9
+    rounds = LEADS * CYCLES
+    print(f"One cycle of {deployment.grid.size:,} cells: ingest, learn, issue and serve")
+    print(f"  {seconds:.0f} s by the clock, {cpu:.0f} s of CPU, {peak_gigabytes():.2f} GB of memory at the peak")
+    print(f"  {arrays:.2f} GB of arrays, of which {kept:.2f} GB are the issued forecast; {state:.2f} GB of state")
+    print(f"{LEADS} leads, {CYCLES} cycles a day")
+    print(f"  {cpu * LEADS / 60 / MINUTES:.1f} cores to finish a run in {MINUTES} minutes")
+    print(f"  {arrays * rounds:.0f} GB of arrays a day, {arrays * rounds * CORRECTION_DAYS / 1e3:.0f} TB in the window")
+    print(f"  {kept * rounds * 365 / 1e3:.0f} TB a year of issued forecasts")
+    print(f"  {state * rounds:.0f} GB of state in the database, each day read twice and written once")
+
+
+if __name__ == "__main__":
+    main()
