@@ -3,7 +3,7 @@
 The networks train on the first year, the online methods learn throughout, and the second year is scored.
 The weather is simulated, so the table shows that the methods work together and says nothing of real skill.
 
-    python benchmarks/paper_table.py [--resolution 2] [--epochs 10] [--size small] [--seed 0]
+    python benchmarks/paper_table.py [--resolution 2] [--epochs 4] [--size small] [--seed 0] [--keep DIR]
 """
 
 import argparse
@@ -54,12 +54,15 @@ def by_lead(scores: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--resolution", type=float, default=2.0, help="degrees between cells")
-    parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--epochs", type=int, default=4)
     parser.add_argument("--size", choices=["small", "paper"], default="small")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the archive, networks and report here")
     options = parser.parse_args()
-    with TemporaryDirectory() as folder:
-        table = by_lead(measure(Path(folder), options))
+    with TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        table = by_lead(measure(folder, options))
     print(f"CRPS (K) on SIMULATED India at {options.resolution:g}°, in the year from {SCORE_FROM}\n")
     print(table.rename_axis(index=None, columns=None).to_string(float_format="{:.3f}".format))
     print(f"\n{cpu_seconds() / 60:.1f} CPU-minutes")

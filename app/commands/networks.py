@@ -70,7 +70,11 @@ def activate_number(
 
 
 @networks.command()
-def rollback(product: ProductOption = None, config: ConfigOption = None) -> None:
+def rollback(
+    to_none: Annotated[bool, typer.Option("--all", help="Undo every activation, and go on without one.")] = False,
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
     """Return to the network that was active before, or to none."""
     from adaweather.errors import AdaWeatherError
     from adaweather.store import registry
@@ -79,6 +83,8 @@ def rollback(product: ProductOption = None, config: ConfigOption = None) -> None
     store, chosen = open_product(config, product)
     with store.database.write() as connection:
         previous = registry.roll_back(connection, chosen.name)
+        while previous and to_none:
+            previous = registry.roll_back(connection, chosen.name)
     if previous is None:
         console.print(f"No network is active for {chosen.name} now.")
         return

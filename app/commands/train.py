@@ -1,9 +1,9 @@
 """`adaweather train`."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -94,7 +94,7 @@ def train(
     if store:
         enlist(store, chosen, content, "The network", activate=activate)
     else:
-        _suggest_next(card, archive, out)
+        _suggest_next(card, archive, out, sources)
     checkpoint.unlink(missing_ok=True)
 
 
@@ -144,16 +144,17 @@ def _overlay(
 @contextmanager
 def _progress_when_slow(label: str) -> Iterator[Callable[[int, int], None]]:
     """Each epoch ends with a line of its own, so a quick one need not add ten more to a log."""
-    shown_from = time.monotonic() + _QUIET_SECONDS
+    shown_from = monotonic() + _QUIET_SECONDS
     with progress(label) as report:
-        yield lambda done, total: report(done, total) if time.monotonic() > shown_from else None
+        yield lambda done, total: report(done, total) if monotonic() > shown_from else None
 
 
-def _suggest_next(card: "Card", archive: Path | None, out: Path | None) -> None:
+def _suggest_next(card: "Card", archive: Path | None, out: Path | None, sources: dict[str, "Source"]) -> None:
     import shlex
     from datetime import timedelta
 
     first_day = card.train_until.date() + timedelta(days=1)
     backtest = ["adaweather", "backtest", archive, "--model", out, "--score-from", first_day, "--out", "report"]
-    console.print(f"To test it: {shlex.join(map(str, backtest))}")
+    if any(time.date() >= first_day for expert in card.experts for time in sources[expert].available()):
+        console.print(f"To test it: {shlex.join(map(str, backtest))}")
     console.print(f"To serve it: {shlex.join(['adaweather', 'networks', 'add', str(out), '--activate'])}")

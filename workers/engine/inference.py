@@ -11,6 +11,7 @@ from adaweather.errors import AdaWeatherError, InputError
 from adaweather.store import Store, registry
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.registry import Registered
+from adaweather.times import parse_time
 from models.catalogue import METHODS
 from workers.engine.plan import Issue
 from workers.networks import Network, load_network
@@ -37,7 +38,7 @@ def serving_network(connection: Connection, product: Product) -> Registered | No
 
 def infer(store: Store, product: Product, device: str | None, network: Registered | None, issue: Issue) -> Inference:
     """Never fails for the network's sake: the run then goes out without it, and says so."""
-    if network is None or issue.init_time <= network.train_until:
+    if network is None or _knows_too_much(product, network, issue):
         return Inference(notes=_explain_absence(product, network))
     try:
         loaded = _load(store, product, device, network)
@@ -51,12 +52,20 @@ def infer(store: Store, product: Product, device: str | None, network: Registere
         return Inference(network, notes=(f"Issued without network {network.number}, which failed. {cause}",))
 
 
+def _knows_too_much(product: Product, network: Registered, issue: Issue) -> bool:
+    """Whether it was trained on this run, or on truth that the run cannot have had yet, as may be in a replay."""
+    truth_known = parse_time(network.details["observed_until"]) + product.settings.truth.delay
+    return issue.init_time <= network.train_until or issue.as_of < min(truth_known, network.registered_at)
+
+
 def _explain_absence(product: Product, network: Registered | None) -> tuple[str, ...]:
     """Only a method that is named for a network owes an explanation."""
     wanted = METHODS[product.settings.method].network
     if wanted in (None, "any"):
         return ()
-    cause = f"network {network.number} was trained on runs as late as this" if network else f"no {wanted} is active"
+    cause = (
+        f"network {network.number} was trained on data too recent for this run" if network else f"no {wanted} is active"
+    )
     return (f"Issued without a network: {cause}.",)
 
 

@@ -41,8 +41,12 @@ class Trainer:
         return int(self.scores.argmin(axis=0).max())
 
     @property
+    def has_diverged(self) -> bool:
+        return bool(np.isinf(self.scores).any())
+
+    @property
     def is_done(self) -> bool:
-        return self.epoch >= min(self._settings.epochs, self.best_epoch + self._settings.patience)
+        return self.has_diverged or self.epoch >= min(self._settings.epochs, self.best_epoch + self._settings.patience)
 
     @property
     def best_weights(self) -> Arrays:
@@ -71,11 +75,12 @@ class Trainer:
             cells += len(crps)
         if not cells:
             raise InputError("The validation runs share no expert and lead with the training runs. Choose other dates.")
-        if not np.isfinite(totals).all():
-            raise InputError(f"Training diverged in epoch {self.epoch + 1}. Lower the learning rate.")
+        totals[np.isnan(totals)] = np.inf
         for gate in np.flatnonzero(totals / cells < self.scores.min(axis=0, initial=np.inf)):
             self._best |= _to_arrays(self._blender.gates[gate].state_dict(prefix=f"gates.{gate}."))
         self.scores = np.vstack([self.scores, totals / cells])
+        if self.has_diverged and not self.best_epoch:
+            raise InputError(f"Training diverged in epoch {self.epoch}. Lower the learning rate.")
 
     def snapshot(self) -> Arrays:
         """All that `restore` needs to go on from here."""

@@ -120,8 +120,12 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         if checkpoint:
             checkpoint.save(identity, trainer.snapshot())
         display.say(f"{label}: training CRPS {crps:#.4g}, validation CRPS {trainer.scores[-1].sum():#.4g}")
-    if trainer.epoch < card.settings.epochs:
+    if trainer.has_diverged:
+        display.say("Stopped: training diverged. A lower learning rate may get further.")
+    elif trainer.epoch < card.settings.epochs:
         display.say(f"Stopped early: nothing better since epoch {trainer.best_epoch}.")
+    if not trainer.best_epoch:
+        display.say("No epoch beat the untrained network, which weighs all experts equally. More runs may help.")
 
 
 def _draft_card(product: Product, kind: Kind, settings: TrainingSettings, history: History, device: str) -> Card:

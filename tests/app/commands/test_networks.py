@@ -101,6 +101,11 @@ def test_activations_roll_back_in_turn(site, files, database_url):
     with pytest.raises(NotFoundError, match="no network 3"):
         site.run("networks", "activate", 3)
 
+    for number in (1, 2):
+        site.run("networks", "activate", number)
+    site.run("networks", "rollback", "--all")
+    assert states(site) == [("unet", False), ("mowe", False)]
+
 
 def test_a_file_of_another_product_is_not_registered(site):
     (site.folder / "toy").write_bytes(train(epochs=1)[1])

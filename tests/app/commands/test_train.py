@@ -50,6 +50,10 @@ def test_the_suggested_backtest_scores_the_network_on_later_runs_only(archive, t
         run(*suggested, "--score-from", "2024-01-05")
 
 
+def test_no_backtest_is_suggested_where_no_run_is_left(archive):
+    assert "To test it" not in run("train", archive, *QUICK, "--train-until", "2024-02-01")
+
+
 def test_the_options_reach_the_file(archive, tmp_path):
     options = ["--plain", "--seed", "7", "--validate-from", "2024-01-03", "--truth-delay", "1d"]
     run("train", archive, *QUICK, *options, "--out", "new/net")

@@ -104,3 +104,14 @@ def test_a_single_run_gets_a_spread_unless_the_network_is_plain(plain, distinct)
 def test_rain_is_never_negative():
     quantiles, _ = shaken(replace(SMALL, lower_bound=0.0)).predict(ensembles(SMALL), 0, 0.0)
     assert quantiles.min() == 0 < quantiles.max()
+
+
+@both_kinds
+def test_under_mixed_precision_the_mixture_keeps_full_precision(kind):
+    blender = shaken(replace(SMALL, kind=kind))
+    situation = blender.features.situation(ensembles(SMALL), 0, 0.0)
+    (exact,) = blender([situation])
+    with torch.autocast("cpu", torch.bfloat16):
+        (mixed,) = blender([situation])
+    assert not torch.equal(mixed.weights, exact.weights)
+    torch.testing.assert_close(mixed, exact, atol=0.03, rtol=0)

@@ -83,6 +83,14 @@ def test_the_service_issues_what_the_backtest_scores(site, files):
     np.testing.assert_allclose(served, tested.values.reshape(len(served), len(BODY_LEVELS), -1).mT, atol=1e-3)
 
 
+def test_a_replay_leaves_the_network_out_until_the_truth_that_it_saw_has_arrived(site):
+    bench = site("adaptive", "unet")
+    with bench.editing() as document:
+        document["products"][PRODUCT]["truth"]["delay"] = "2d"
+    bench.run("replay")
+    assert [each.network for each in bench.revisions()[TRAINED_RUNS:]] == [None, None, 1, 1]
+
+
 def test_activating_keeps_what_was_learned(site, files, database_url):
     bench = site("vtmos+unet", database=database_url)
     bench.run("replay", "--until", "2024-01-07")

@@ -9,7 +9,7 @@ from adaweather.domain import Stations
 from adaweather.errors import InputError
 from models.method import sort_members
 from tests.workers.networks.toy import WEST, day, toy_product, toy_sources, train
-from workers.networks import load_network
+from workers.networks import load_network, trainer
 from workers.networks.files import decode_network
 from workers.networks.trainer import learning_rate
 from workers.networks.training import Checkpoint, Display
@@ -101,9 +101,20 @@ def test_training_stops_early_and_keeps_the_best_epoch():
     for key in [key for key in sources["west"].fields if key[0] >= day(8)]:
         west, east = sources["west"].fields[key], sources["east"].fields[key]
         sources["west"].fields[key], sources["east"].fields[key] = east - 2, west + 2
-    trained = train(sources, epochs=30, patience=2, min_batches=6)
+    lines = []
+    trained = train(sources, epochs=30, patience=2, min_batches=6, display=Display(lines.append))
+    assert any(line.startswith("No epoch beat the untrained network") for line in lines)
     assert (trained[0].outcome.epochs, trained[0].outcome.best_epoch) == (2, 0)
     assert not any(weights_of(trained)["gates.0.logits.weight"])
+
+
+def test_the_best_epoch_outlives_a_later_divergence(monkeypatch):
+    first_epoch, lines = train(epochs=1), []
+    monkeypatch.setattr(trainer, "learning_rate", lambda settings, done: 1e30 if done else settings.learning_rate)
+    trained = train(epochs=30, display=Display(lines.append))
+    assert weights_of(trained) == weights_of(first_epoch)
+    assert trained[0].outcome.epochs == 2
+    assert any("diverged" in line for line in lines)
 
 
 def interrupt(checkpoint, **options):
