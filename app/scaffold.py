@@ -3,19 +3,21 @@
 import re
 import tomllib
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import tomlkit
 from tomlkit.items import Table
-from workers.archive import describe_archive
 
-from adaweather.config.settings import FILE_NAME, parse_settings
+from adaweather.config.settings import FILE_NAME, Settings, parse_settings
 from adaweather.config.source import TRUTH
+from adaweather.domain import Domain, Grid
 from adaweather.errors import InputError
-from adaweather.presets import read_preset
-from workers.product import Product
-from workers.sources import load_product
+from adaweather.presets import largest_cities, read_preset
+from workers.readers.remote import is_remote, redact
+from workers.sources.cells import resolve_domain
+from workers.sources.listing import is_pattern
+from workers.sources.survey import describe_files
 
 _HEADER = """\
 # Run `adaweather replay` to learn from the history, then `adaweather serve`.
@@ -34,49 +36,60 @@ _COMMENTS = {
 }
 
 
-def write_for_archive(folder: Path, archive: Path, name: str | None = None) -> Path:
-    """One product that reads the archive, and watches a folder for each source."""
-    table = {"deadline": "10h", "method": "adaptive"}
-    table = (described := describe_archive(archive)) | table | described
+def write_for_archive(folder: Path, archive: Path | str, name: str | None = None) -> Path:
+    """One product that reads an archive or other files, and watches a folder for each source."""
+    _refuse_existing(folder)
+    table = (described := describe_files(archive)) | {"deadline": "10h", "method": "adaptive"} | described
     table[TRUTH] = {"delay": "0h"} | table.get(TRUTH, {})
-    sources = {**table["experts"], TRUTH: table[TRUTH]}
-    for source, settings in sources.items():
-        settings["path"] = [str(archive.resolve()), f"inbox/{source}"]
-    name = name or re.sub(r"[^A-Za-z0-9_.-]+", "-", archive.resolve().stem).strip("_.-")[:64] or "forecast"
-    path = _write(folder, _HEADER + tomlkit.dumps({"products": {name: _commented(table)}}))
-    for source in sources:
-        (folder / "inbox" / source).mkdir(parents=True, exist_ok=True)
-    return path
+    for source, settings in {**table["experts"], TRUTH: table[TRUTH]}.items():
+        settings["path"] = [*settings.get("path", ()), f"inbox/{source}"]
+    name = name or _as_name(table["title"] if is_pattern(str(archive)) else _stem(str(archive)))
+    return _write(folder, _HEADER + tomlkit.dumps({"products": {name: _commented(table)}}))
 
 
-def write_for_preset(folder: Path, preset: str, bbox: str | None, stations: Path | None) -> Path:
-    document: Any = tomlkit.parse(read_preset(preset))
-    ((name, table),) = document["products"].items()
+def write_for_preset(
+    folder: Path, preset: str, bbox: str | None = None, stations: Path | None = None, name: str | None = None
+) -> Path:
+    """A preset that is moved loses its title and the cities left behind, and takes the folder's name."""
+    _refuse_existing(folder)
+    text = read_preset(preset)
+    (own_name,) = tomllib.loads(text)["products"]
+    name = name or (_as_name(folder.resolve().name) if bbox or stations else own_name)
+    document: Any = tomlkit.parse(text.replace(f"[products.{own_name}", f"[products.{tomlkit.key(name).as_string()}"))
+    table = document["products"][name]
     if stations:
-        table["domain"].clear()
+        del table["domain"]["bbox"], table["domain"]["resolution"]
         table["domain"]["stations"] = str(stations.resolve())
     elif bbox:
         table["domain"]["bbox"] = _parse_bbox(bbox)
     if stations or bbox:
-        table.pop("title", None)
-        moved = load_product(name, parse_settings(document.unwrap(), folder / FILE_NAME).products[name])
-        _keep_places_within(table, moved)
+        del table["title"]
+        _move_places(table["places"], resolve_domain(_validate(folder, tomlkit.dumps(document)).products[name]))
     return _write(folder, tomlkit.dumps(document))
 
 
-def _keep_places_within(table: Any, product: Product) -> None:
-    kept = set()
-    for place, position in product.settings.places.items():
+def _move_places(places: Any, domain: Domain) -> None:
+    """Keeps those within the domain. A grid that has none of them gets its largest cities."""
+    kept = {}
+    for place, position in places.items():
         with suppress(InputError):
-            product.domain.nearest(*position)
-            kept.add(place)
-    for place in product.settings.places.keys() - kept:
-        del table["places"][place]
+            domain.nearest(*position)
+            kept[place] = position
+    places.clear()
+    places.update(kept or (largest_cities(domain) if isinstance(domain, Grid) else {}))
+
+
+def _stem(location: str) -> str:
+    return PurePath(redact(location)).stem if is_remote(location) else Path(location).resolve().stem
+
+
+def _as_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_.-]+", "-", text).strip("_.-")[:64] or "forecast"
 
 
 def _parse_bbox(text: str) -> list[float]:
     try:
-        west, south, east, north = map(float, text.split(","))
+        west, south, east, north = map(float, re.split(r"[,\s]+", text.strip("[]() ").replace("\u2212", "-")))
     except ValueError:
         raise InputError(f"--bbox takes west,south,east,north, such as 68,6,98,38, and not {text!r}.") from None
     return [west, south, east, north]
@@ -91,11 +104,22 @@ def _commented(values: dict[str, Any]) -> Table:
     return table
 
 
+def _refuse_existing(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        raise InputError(f"{folder / FILE_NAME} exists already. Edit it, or choose another folder.")
+
+
+def _validate(folder: Path, text: str) -> Settings:
+    return parse_settings(tomllib.loads(text), folder / FILE_NAME)
+
+
 def _write(folder: Path, text: str) -> Path:
-    path = folder / FILE_NAME
-    if path.exists():
-        raise InputError(f"{path} exists already. Edit it, or choose another folder.")
-    parse_settings(tomllib.loads(text), path)
-    folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
-    return path
+    """With the folders under inbox/ that the configuration watches."""
+    inbox = folder.resolve() / "inbox"
+    products = _validate(folder, text).products.values()
+    paths = [Path(path) for product in products for source in product.sources.values() for path in source.path]
+    for made in (folder, *(path for path in paths if path.parent == inbox and not is_pattern(str(path)))):
+        if not made.exists():
+            made.mkdir(parents=True)
+    (folder / FILE_NAME).write_text(text, encoding="utf-8")
+    return folder / FILE_NAME

@@ -1,5 +1,6 @@
 """`adaweather init`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -13,15 +14,18 @@ commands = typer.Typer()
 @commands.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The deployment's folder.")],
-    archive: Annotated[Path | None, typer.Option("--from", help="Take the product from an archive.")] = None,
+    archive: Annotated[
+        str | None, typer.Option("--from", metavar="PATH", help="An archive, or forecast files with their analyses.")
+    ] = None,
     preset: Annotated[str | None, typer.Option(help="india-open, usa-open or paper.")] = None,
     bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Move a preset to this box.")] = None,
     stations: Annotated[Path | None, typer.Option(help="Move a preset to the stations in this table.")] = None,
+    name: Annotated[str | None, typer.Option(help="The product's name.")] = None,
 ) -> None:
     """Write a short, commented DIR/adaweather.toml."""
     from adaweather.errors import InputError
 
-    if (archive is None) == (preset is None):
+    if bool(archive) == bool(preset):
         raise InputError("Give either --from ARCHIVE or --preset NAME.")
     if bbox and stations:
         raise InputError("Give either --bbox or --stations.")
@@ -31,8 +35,8 @@ def init(
     from app import scaffold
 
     if archive:
-        path = scaffold.write_for_archive(folder, archive)
+        path = scaffold.write_for_archive(folder, archive, name)
     else:
-        path = scaffold.write_for_preset(folder, str(preset), bbox, stations)
+        path = scaffold.write_for_preset(folder, str(preset), bbox, stations, name)
     first = "adaweather replay" if archive else "adaweather sources check"
-    console.print(f"Wrote {path}.\nNext: cd {folder} && {first} && adaweather serve")
+    console.print(f"Wrote {path}.\nNext: cd {shlex.quote(str(folder))} && {first} && adaweather serve")

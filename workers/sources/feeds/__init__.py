@@ -4,13 +4,13 @@ from adaweather.config.source import TRUTH, ExpertSettings
 from adaweather.errors import InputError, suggest
 from workers.product import Product
 from workers.sources.feeds import dynamical, ecmwf, era5, gefs, salient, weatherbench, weathernext
-from workers.sources.feeds.feed import Described
-from workers.sources.feeds.own_files import CdsFiles, Earth2Studio
+from workers.sources.feeds.feed import Feed
+from workers.sources.feeds.own_files import CdsFiles, Earth2Studio, OwnFiles
 from workers.sources.feeds.spliced import Spliced
 from workers.sources.feeds.stationbench import StationBench
 from workers.sources.source import Source
 
-FEEDS: dict[str, type[Described]] = {
+FEEDS: dict[str, type[Feed | OwnFiles]] = {
     "ecmwf-ifs-ens": ecmwf.IfsEns,
     "ecmwf-aifs-ens": ecmwf.AifsEns,
     "noaa-gefs": gefs.Gefs,

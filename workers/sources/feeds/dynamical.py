@@ -66,9 +66,15 @@ def _library() -> Any:
 
 
 def _open_main_branch(icechunk: Any, location: str) -> tuple[Any, str]:
-    """A Zarr store, and the id of its snapshot."""
+    """A Zarr store, and the id of its snapshot. Icechunk makes its own requests, so it is given our limits."""
+    seconds = round(remote.RETRY["timeout"])
+    options = {"allow_http": "true", "connect_timeout": f"{max(1, seconds // 4)}s", "timeout": f"{5 * seconds}s"}
+    retries = icechunk.StorageRetriesSettings(
+        max_tries=int(remote.RETRY["attempts"]), initial_backoff_ms=max(1, round(1000 * remote.RETRY["first_wait"]))
+    )
+    config = icechunk.RepositoryConfig(storage=icechunk.StorageSettings(retries=retries))
     try:
-        session = icechunk.Repository.open(icechunk.http_storage(location)).readonly_session("main")
+        session = icechunk.Repository.open(icechunk.http_storage(location, options), config).readonly_session("main")
     except icechunk.IcechunkError:
         raise UnavailableError(f"Cannot open the repository at {remote.redact(location)}. Try later.") from None
     return session.store, session.snapshot_id

@@ -28,10 +28,6 @@ class Described(Source):
     """What the user has to bring."""
     is_truth: ClassVar[bool] = False
 
-    @abstractmethod
-    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        """`paths` replace the feed's own addresses."""
-
 
 class Feed(Described):
     """A provider's data at an address. A time that is read with a problem is offered, and read, again."""
@@ -43,7 +39,8 @@ class Feed(Described):
     """The age at which its newest data show that it has stopped. None for an archive, which never grows."""
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        Source.__init__(self)
+        """`paths` replace the feed's own addresses."""
+        super().__init__()
         if not all(map(remote.is_remote, paths)):
             raise InputError("Its path must be an address. To read a copy on disk, keep path and remove feed.")
         if len(paths) > 1 and not self.has_mirrors:

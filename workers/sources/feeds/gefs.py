@@ -39,9 +39,6 @@ class Gefs(IndexedFeed):
     def _spans(self, index: str, file: File) -> Spans:
         rows = [line.split(":") for line in index.split("\n") if line.strip()]
         offsets = [int(row[1]) for row in rows]
+        starts = [int(row[1]) for row in rows if row[3:5] == [self._parameter, "2 m above ground"]]
         member = int(re.findall(r"/ge[cp](\d\d)\.", file.data)[0])
-        return {
-            member: (start, min((offset for offset in offsets if offset > start), default=None))
-            for row, start in zip(rows, offsets, strict=True)
-            if row[3:5] == [self._parameter, "2 m above ground"]
-        }
+        return {member: (starts[0], min((offset for offset in offsets if offset > starts[0]), default=None))}

@@ -11,7 +11,7 @@ from workers.sources.files import FileSource
 _EARTH2STUDIO = {"air_temperature": "t2m", "dew_point_temperature": "d2m"}
 
 
-class _OwnFiles(FileSource, Described):
+class OwnFiles(FileSource, Described):
     def __init__(self, product: Product, name: str, paths: Sequence[str], **defaults: str) -> None:
         if not paths:
             raise InputError(f"It needs {self.needs}.")
@@ -20,7 +20,7 @@ class _OwnFiles(FileSource, Described):
         self.licence, self.credit = type(self).licence, type(self).credit
 
 
-class Earth2Studio(_OwnFiles):
+class Earth2Studio(OwnFiles):
     """Cells that are not yet written fail the range check, so a run counts only the members that are done."""
 
     title = "Output of Earth2Studio, such as FourCastNet 3"
@@ -34,7 +34,7 @@ class Earth2Studio(_OwnFiles):
         super().__init__(product, name, paths, **({"variable": known, "units": units} if known else {}))
 
 
-class CdsFiles(_OwnFiles):
+class CdsFiles(OwnFiles):
     title = "ERA5 files from the Climate Data Store"
     is_truth = True
     licence = COPERNICUS_LICENCE

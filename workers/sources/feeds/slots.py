@@ -30,6 +30,20 @@ def _among(load: Any, chosen: np.ndarray, slots: np.ndarray, window: Window) -> 
     return load(chosen[slots], window)
 
 
+def in_one_box(block: Block) -> Block:
+    """Loads a window that lies at both ends of the rows in one go, since both ends lie in the same chunks."""
+    return replace(block, load=partial(_across, block.load))
+
+
+def _across(load: Any, slots: np.ndarray, window: Window) -> np.ndarray:
+    if len(window) == 1:
+        return load(slots, window)
+    width = max(box[-1].stop for box in window)
+    values = load(slots, ((*window[0][:-1], slice(0, width)),))
+    rows = values.reshape(*values.shape[:2], -1, width)
+    return np.concatenate([rows[..., box[-1]].reshape(*values.shape[:2], -1) for box in window], axis=-1)
+
+
 def in_spans(block: Block, span: int) -> Block:
     """Loads so many neighbouring slots at once, and keeps the last. Their chunks are then fetched only once."""
     return replace(block, load=_Spans(block, span).load)

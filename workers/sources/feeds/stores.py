@@ -18,7 +18,7 @@ from workers.readers.geometry import digest
 from workers.readers.zarr_file import ZarrFile
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
-from workers.sources.feeds.slots import in_spans, select, starts
+from workers.sources.feeds.slots import in_one_box, in_spans, select, starts
 from workers.sources.regridding import weights_for
 from workers.sources.source import Field
 
@@ -162,4 +162,4 @@ class StoreFeed(Feed):
         if block.leads is not None:
             keep &= block.leads <= HOUR * max(leads, default=-1)
         part = select(block, keep)
-        return in_spans(part, self.chunks.leads) if self.chunks.leads > 1 else part
+        return in_spans(part if self.chunks.side else in_one_box(part), self.chunks.leads)

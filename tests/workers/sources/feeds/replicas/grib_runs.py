@@ -1,0 +1,108 @@
+"""Runs laid out as ECMWF's open data and NOAA's GEFS are, on a coarse global grid."""
+
+import json
+from functools import cache, partial
+from itertools import accumulate
+
+import numpy as np
+import pyproj  # noqa: F401 - before ecCodes, or the process crashes at exit
+
+from tests.workers.sources.feeds.replicas.weather import NORTH_TO_SOUTH, hours_of, kelvin, utc
+
+import eccodes  # isort: skip
+
+_OTHER_FIELD = b"GRIB, but of another variable".ljust(3000) + b"7777"
+"""It cannot be decoded, so that fetching it fails a test."""
+
+
+@cache
+def _template(centre, in_ensemble, parameter):
+    west = 180 if centre == "ecmf" else 0
+    handle = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
+    keys = {"centre": centre, "Ni": 24, "Nj": 13, "iDirectionIncrementInDegrees": 15}
+    keys |= {"jDirectionIncrementInDegrees": 15, "latitudeOfFirstGridPointInDegrees": 90}
+    keys |= {"latitudeOfLastGridPointInDegrees": -90, "longitudeOfFirstGridPointInDegrees": west}
+    keys |= {"longitudeOfLastGridPointInDegrees": (west + 345) % 360, "productDefinitionTemplateNumber": in_ensemble}
+    keys |= {"typeOfProcessedData": 4 if in_ensemble else 1, "shortName": parameter, "bitsPerValue": 16}
+    for key, value in keys.items():
+        eccodes.codes_set(handle, key, value)
+    eccodes.codes_set_values(handle, np.arange(24 * 13.0))
+    eccodes.codes_set(handle, "packingType", "grid_ccsds" if centre == "ecmf" else "grid_simple")
+    return handle, west + np.arange(0, 360, 15)
+
+
+def message(centre, time, lead, member, in_ensemble=True, parameter="2t"):
+    handle, longitude = _template(centre, int(in_ensemble), parameter)
+    keys = {"dataDate": int(f"{time:%Y%m%d}"), "dataTime": 100 * time.hour, "forecastTime": lead}
+    for key, value in (keys | ({"perturbationNumber": member} if in_ensemble else {})).items():
+        eccodes.codes_set(handle, key, value)
+    values = kelvin(NORTH_TO_SOUTH[:, None], longitude, hours_of(time) + lead, member) - 5 * (parameter == "2d")
+    eccodes.codes_set_values(handle, values.ravel())
+    return eccodes.codes_get_message(handle)
+
+
+def _publish(server, data_path, index_path, make):
+    made = cache(make)
+    server.objects[data_path], server.objects[index_path] = (lambda: made()[0]), (lambda: made()[1].encode())
+
+
+def publish_ifs(server, time, leads=(12, 24), members=range(51), root="ecmwf", **options):
+    folder = "0p4-beta" if time < utc(2024, 2, 1) else "0p25" if time < utc(2024, 2, 29) else "ifs/0p25"
+    files = {("enfo", "ef"): members}
+    if time >= utc(2026, 5, 12, 6):
+        files = {("enfo", "ef"): [member for member in members if member], ("oper", "fc"): [0]}
+    _publish_ecmwf(server, f"{root}/{time:%Y%m%d}/{time:%H}z/{folder}", time, leads, files, **options)
+
+
+def publish_aifs(server, time, leads=(12, 24), root="ecmwf"):
+    files = {("enfo", "pf"): range(1, 51), ("enfo", "cf"): [0]}
+    _publish_ecmwf(server, f"{root}/{time:%Y%m%d}/{time:%H}z/aifs-ens/0p25", time, leads, files)
+
+
+def _publish_ecmwf(server, folder, time, leads, files, dew_point=False):
+    for lead in leads:
+        for (stream, kind), members in files.items():
+            stem = f"{folder}/{stream}/{time:%Y%m%d%H}0000-{lead}h-{stream}-{kind}"
+            make = partial(_ecmwf_file, time, lead, stream, members, dew_point)
+            _publish(server, f"{stem}.grib2", f"{stem}.index", make)
+
+
+def _ecmwf_file(time, lead, stream, members, dew_point):
+    data, rows = b"", []
+    for member in np.random.default_rng(lead).permutation(members).tolist():
+        kind = {"type": "pf", "number": str(member)} if member else {"type": "cf" if stream == "enfo" else "fc"}
+        run = {"domain": "g", "date": f"{time:%Y%m%d}", "time": f"{time:%H}00", "expver": "0001", "class": "od"}
+        for parameter, levels in (("mx2t3", "sfc"), ("2t", "sfc"), ("2d", "sfc"), ("t", "pl")):
+            is_real = parameter == "2t" or (parameter == "2d" and dew_point)
+            part = message("ecmf", time, lead, member, stream == "enfo", parameter) if is_real else _OTHER_FIELD
+            where = {"stream": stream, "step": str(lead), "levtype": levels, "param": parameter}
+            rows.append(json.dumps(run | kind | where | {"_offset": len(data), "_length": len(part)}))
+            data += part
+    return data, "\n".join(rows) + "\n"
+
+
+def publish_gefs(server, time, leads=(12, 24), root="gefs"):
+    for lead in leads:
+        for member in range(31):
+            name = f"gep{member:02}" if member else "gec00"
+            file = (
+                f"pgrb2sp25/{name}.t{time:%H}z.pgrb2s.0p25"
+                if lead <= 240
+                else f"pgrb2ap5/{name}.t{time:%H}z.pgrb2a.0p50"
+            )
+            path = f"{root}/gefs.{time:%Y%m%d}/{time:%H}/atmos/{file}.f{lead:03}"
+            _publish(server, path, f"{path}.idx", partial(_gefs_file, time, lead, member))
+
+
+def _gefs_file(time, lead, member):
+    """In every second file the temperature comes last, and so has no row after it."""
+    fields = {"APTMP:2 m above ground": _OTHER_FIELD, "TMP:surface": _OTHER_FIELD}
+    fields["TMP:2 m above ground"] = message("kwbc", time, lead, member)
+    fields |= {"TMAX:2 m above ground": _OTHER_FIELD} if member % 2 else {}
+    tail = f"{f'{lead} hour fcst' if lead else 'anl'}:ENS={f'+{member}' if member else 'low-res ctl'}"
+    offsets = accumulate(map(len, fields.values()), initial=0)
+    rows = (
+        f"{number}:{offset}:d={time:%Y%m%d%H}:{name}:{tail}\n"
+        for number, (name, offset) in enumerate(zip(fields, offsets, strict=False), 1)
+    )
+    return b"".join(fields.values()), "".join(rows)

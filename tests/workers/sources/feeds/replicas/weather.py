@@ -1,0 +1,52 @@
+"""Invented weather in which a value tells its place, its valid time and its member."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from adaweather.config.product import ProductSettings
+from adaweather.times import now
+from workers.sources import load_product, open_source
+
+SOUTH_TO_NORTH = np.arange(-90, 91, 15.0)
+NORTH_TO_SOUTH = SOUTH_TO_NORTH[::-1]
+FROM_GREENWICH = np.arange(0, 360, 15.0)
+FROM_DATE_LINE = FROM_GREENWICH - 180
+
+
+def kelvin(latitude, longitude, hours, member=0):
+    """`hours` count from 1970. Linear in space, so that interpolation gives it back."""
+    return 275 + 0.2 * latitude + 0.05 * ((longitude + 180) % 360 - 180) + 0.03 * (hours % 251) + 0.1 * member
+
+
+def hours_of(time):
+    return time.timestamp() / 3600
+
+
+def utc(*parts):
+    return datetime(*parts, tzinfo=UTC)
+
+
+def midnight(days_ago):
+    return now().replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days_ago)
+
+
+def open_replica(feed, path, *, truth=False, source=None, **product):
+    """A feed at a replica's address, for a product across Greenwich. The source knows it as `product`."""
+    configured = {"feed": feed, "path": path} | (source or {})
+    sources = {"experts": {"x": {}}, "truth": configured} if truth else {"experts": {"x": configured}}
+    settings = {"domain": {"bbox": [-10, 20, 10, 30], "resolution": 5}, "leads": [12, 24]} | sources | product
+    loaded = load_product("test", ProductSettings.model_validate(settings))
+    opened = open_source(loaded, "truth" if truth else "x")
+    opened.product = loaded
+    return opened
+
+
+def assert_reads(source, time, members, leads=(12, 24), offset=0, tolerance=0.01):
+    """That the source gives exactly these leads and members of the invented weather."""
+    fields, cells = list(source.read([time])), source.product.domain
+    assert [(field.time, field.lead_hours) for field in fields] == [(time, lead) for lead in leads], source.problems
+    for field in fields:
+        hours = hours_of(time) + field.lead_hours
+        expected = kelvin(cells.latitude, cells.longitude, hours, np.array(members)[:, None]) + offset
+        np.testing.assert_allclose(field.values, expected, atol=tolerance)
