@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.readers import cf_variables
+from workers.readers import cf_variables, names
 from workers.readers.block import Block, Member, Request
 from workers.readers.cf_places import Places, find_heights, read_places
 from workers.readers.cf_times import read_times
@@ -19,7 +19,13 @@ from workers.readers.slabs import Slabs
 _MEMBER_DIMENSION = re.compile(
     r"realization|number|ens|sample|(ensemble_?)?members?(_.*)?|ensemble\d*|mem|perturbation"
 )
-_LEVEL_DIMENSIONS = {"percentile": 100, "percentiles": 100, "quantile": 1, "quantiles": 1}
+_LEVEL_DIMENSIONS = {
+    "percentile": 100,
+    "percentiles": 100,
+    "percentile_over_realization": 100,
+    "quantile": 1,
+    "quantiles": 1,
+}
 _FINAL_ERA5 = 1
 
 
@@ -107,9 +113,9 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
 def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:
     if units := request.options.units or array.text("units"):
         return units, ()
-    if array.name == "t2m":
-        # Earth2Studio writes no units. The range check refuses any other scale, so this cannot misread.
-        return "K", ("'t2m' has no units and is read as kelvin.",)
+    if names.is_temperature(array.name) and (request.options.holds or cf_variables.holds(array)) != "spread":
+        # AI models often write no units. The range check refuses any other scale, so this cannot misread.
+        return "K", (f"{array.name!r} has no units and is read as kelvin.",)
     raise InputError(f'{array.name!r} has no units. State them in read.units, for example "{request.variable.units}".')
 
 

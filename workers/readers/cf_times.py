@@ -30,6 +30,7 @@ _INIT_NAMES = "init_time forecast_reference_time reftime reference_time forecast
 _LEAD_NAMES = "lead_time forecast_period prediction_timedelta leadtime step lead forecast_hour fhr"
 _VALID_NAMES = "valid_time validtime time times date datetime time_counter"
 _INIT_ATTRIBUTES = ("SIMULATION_START_DATE", "START_DATE", "forecast_reference_time", "init_time")
+_WGRIB2_FIXED_START = "3"
 _CALENDARS = ("", "standard", "gregorian", "proleptic_gregorian")
 _EARLIEST, _LATEST = np.array(["1700", "2300"], "datetime64[s]").astype(float)
 
@@ -53,7 +54,7 @@ def read_times(file: Container, coordinates: Coordinates, *, observed: bool, ove
     leads = Spread(lead.dims, _durations(lead, options.lead_units)) if lead else None
     if leads is None and options.lead is not None and not (init and valid):
         leads = Spread((), np.array(options.lead.total_seconds()))
-    starts = _instants(init) if init else None if leads or observed else _start_attribute(file)
+    starts = _instants(init) if init else None if leads or observed else _start_attribute(file, valid)
     if starts and leads:
         ends = starts + leads
     elif valid:
@@ -63,14 +64,17 @@ def read_times(file: Container, coordinates: Coordinates, *, observed: bool, ove
         raise InputError("It has init times but no lead. Name its leads in read.lead_time, or state read.lead.")
     else:
         raise InputError(
-            f"No time was found among: {coordinates.listing()}. Set read.valid_time, or read.init_time and read.lead_time."
+            f"No time was found among: {coordinates.listing()}. "
+            "Set read.valid_time, or read.init_time and read.lead_time."
         )
     times = Times(ends, leads, None)
     return _bounded(file, times, valid, lead) if over_period else times
 
 
 def _find(coordinates: Coordinates) -> tuple[Array | None, Array | None, Array | None]:
-    init = coordinates.find("init_time", _INIT_NAMES, standard_name="forecast_reference_time")
+    # xarray hands the attributes of an init time on to the valid time that is computed from it.
+    derived = [coordinates.named("valid_time")]
+    init = coordinates.find("init_time", _INIT_NAMES, standard_name="forecast_reference_time", besides=derived)
     lead = coordinates.find("lead_time", _LEAD_NAMES, standard_name="forecast_period", besides=[init])
     time = coordinates.named("time")
     if lead is None and time and _is_duration(time):
@@ -161,7 +165,9 @@ def _parse(text: str) -> float:
     return parse_time(text.replace("_", "T")).timestamp()
 
 
-def _start_attribute(file: Container) -> Spread | None:
+def _start_attribute(file: Container, valid: Array | None) -> Spread | None:
+    if valid and valid.text("reference_time_type") == _WGRIB2_FIXED_START and valid.text("reference_time"):
+        return Spread((), np.array(float(valid.text("reference_time"))))
     text = next((file.attrs[name] for name in _INIT_ATTRIBUTES if isinstance(file.attrs.get(name), str)), None)
     try:
         return Spread((), np.array(_parse(text))) if text else None

@@ -86,8 +86,8 @@ def _from_archive(file: Container, role: str | None) -> Array:
 
 
 def _of_quantity(array: Array, request: Request) -> Array:
-    stated = array.text("standard_name")
-    if stated and not request.options.variable and stated not in names.usual_names(request.variable):
+    stated, wanted = array.text("standard_name"), request.variable.standard_name
+    if stated and stated.lower() not in {*names.usual_names(request.variable), wanted.removeprefix("air_")}:
         raise InputError(
             f"{array.name!r} is {stated}, not {names.describe(request.variable)}. "
             "To read it all the same, name it in read.variable (--variable for inspect)."
@@ -103,7 +103,7 @@ def _data_names(file: Container) -> list[str]:
     return [
         name
         for name, array in file.arrays.items()
-        if array.dims and array.dtype.kind in "fiu" and name not in dims | described
+        if (array.dims or array.text("units")) and array.dtype.kind in "fiu" and name not in dims | described
     ]
 
 

@@ -22,6 +22,7 @@ class Array:
     """The values as they are stored, in an array that the caller may change."""
     unwritten: Any = None
     """What the format returns where nothing was written."""
+    chunks: tuple[int, ...] | None = None
 
     @property
     def nbytes(self) -> int:
@@ -39,11 +40,20 @@ class Array:
         missing = np.isin(stored, marks) if len(marks) > 1 else stored == marks[0] if len(marks) else np.False_
         if self.text("_Unsigned").lower() == "true" and stored.dtype.kind == "i":
             stored = stored.astype(f"u{stored.dtype.itemsize}")
+        if (outside := self._outside_valid_range(stored)).any():
+            missing = missing | outside
         scale, offset = (
             np.float64(np.ravel(self.attrs.get(*name))[0]) for name in (("scale_factor", 1), ("add_offset", 0))
         )
         values = stored if (scale, offset) == (1, 0) else stored * scale + offset
         return np.where(missing, np.nan, values) if missing.any() else values
+
+    def _outside_valid_range(self, stored: np.ndarray) -> np.ndarray | np.bool_:
+        """Only for packed values, whose codes for "missing" would unpack to weather. Other limits are often stale."""
+        limits = np.ravel(self.attrs.get("valid_range", [self.attrs.get("valid_min"), self.attrs.get("valid_max")]))
+        if "scale_factor" in self.attrs and len(limits) == 2 and stored.dtype.kind == limits.dtype.kind == "i":
+            return (stored < limits[0]) | (stored > limits[1])
+        return np.False_
 
     def _missing_marks(self) -> np.ndarray:
         given = [self.attrs.get("_FillValue", self.unwritten), self.attrs.get("missing_value")]

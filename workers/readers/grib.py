@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,8 @@ _MISSING = 1e30
 _CUT_SHORT = "Its last GRIB message is cut short: damaged or not yet fully written. Write or fetch it again."
 
 
-def _library() -> Any:
+@cache
+def library() -> Any:
     # ecCodes brings its own copy of PROJ's symbols, and the process crashes at exit if pyproj is loaded after it.
     import pyproj  # noqa: F401
 
@@ -49,7 +50,7 @@ def _library() -> Any:
 
 class Message:
     def __init__(self, handle: Any) -> None:
-        self._handle, self._codes = handle, _library()
+        self._handle, self._codes = handle, library()
 
     def get(self, key: str, kind: type | None = None) -> Any:
         """None where the message has no such key, or marks it as missing."""
@@ -74,7 +75,7 @@ class Message:
 
 @contextmanager
 def _decoded(data: bytes) -> Iterator[Message]:
-    codes = _library()
+    codes = library()
     handle = codes.codes_new_from_message(data)
     try:
         yield Message(handle)
@@ -116,19 +117,22 @@ def _spans(data: Any) -> Iterator[tuple[int, int]]:
 
 def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block]:
     blocks: list[tuple[str, Block]] = []
-    grounds, others, centres = {}, {}, set()
+    grounds, others, centres, refusals = {}, {}, set(), []
     for fetch in messages:
         with _decoded(fetch()) as message:
             label, name = message.label, message.get("shortName")
             if _is_wanted(message, request):
                 guard.spend(4 * max(message.get("numberOfDataPoints"), message.get("numberOfValues") or 0))
-                blocks.append((label, _block(message, fetch, request)))
                 centres.add(message.get("centre"))
+                try:
+                    blocks.append((label, _block(message, fetch, request)))
+                except InputError as error:
+                    refusals.append(error)  # such as the probabilities that stand beside percentiles
             elif label in GROUNDS:
                 grounds[_grid_key(message)] = partial(_load, fetch, GROUNDS[label])
             others[label] = name
     if not blocks:
-        raise _nothing_found(request, others)
+        raise refusals[0] if refusals else _nothing_found(request, others)
     if len(centres) > 1:
         found = ", ".join(sorted(centres))
         raise InputError(f'It holds forecasts of {found}. Pick one with read.select = {{ centre = "{min(centres)}" }}.')
@@ -228,7 +232,8 @@ def _member(message: Message) -> tuple[Holds, Member]:
         return _DERIVED[derived] if derived is not None else "mean" if data_type == "em" else "spread", None
     number = message.get("perturbationNumber", int)
     # A run outside the ensemble may carry the number 0, and is not the control.
-    return "values", None if not number and data_type in ("fc", "an", "af") else number
+    is_alone = data_type in ("fc", "an", "af") and not message.get("numberOfForecastsInEnsemble", int)
+    return "values", None if is_alone and not number else number
 
 
 def _grid_key(message: Message) -> str:

@@ -57,7 +57,7 @@ class Scattered(Geometry):
     def neighbours(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         points = on_sphere(*self.positions())
         distance, index = nearest_points(points, on_sphere(latitude, longitude), 3)
-        spacing = nearest_points(points, points[index[:, 0]], 4)[0][:, -1:]
+        spacing = nearest_points(points, points[index[:, 0]], 9)[0][:, -1:]
         weight = np.where(distance[:, :1] <= _SAME_POINT * spacing, index == index[:, :1], 1 / (distance + 1e-12))
         return index, weight / weight.sum(axis=1, keepdims=True) * (distance[:, :1] <= spacing + 1e-6)
 

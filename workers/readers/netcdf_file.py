@@ -32,10 +32,11 @@ class NetcdfFile(Container):
             if self._file is not None:
                 yield
                 return
-            with netCDF4.Dataset(self._path) as self._file:
+            with netCDF4.Dataset(self._path) as file:
+                file.set_auto_maskandscale(False)
+                file.set_auto_chartostring(False)
+                self._file = file
                 try:
-                    self._file.set_auto_maskandscale(False)
-                    self._file.set_auto_chartostring(False)
                     yield
                 finally:
                     self._file = None
@@ -44,7 +45,9 @@ class NetcdfFile(Container):
         dtype = variable.datatype if isinstance(variable.datatype, np.dtype) else np.dtype(object)
         unwritten = netCDF4.default_fillvals.get(dtype.str[1:]) if dtype.itemsize > 1 else None
         fetch = partial(self._fetch, variable.name)
-        return Array(variable.name, variable.dimensions, variable.shape, dtype, _attributes(variable), fetch, unwritten)
+        chunks = tuple(sizes) if isinstance(sizes := variable.chunking(), list) else None
+        attrs = _attributes(variable)
+        return Array(variable.name, variable.dimensions, variable.shape, dtype, attrs, fetch, unwritten, chunks)
 
     def _fetch(self, name: str, key: Key) -> np.ndarray:
         with self.opened():

@@ -10,6 +10,7 @@ from workers.readers.geometry import Window
 
 _SMALL_BOX = 50_000
 """Reading this many values too many costs less than one more call."""
+_LARGE_BOX = 32_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,9 @@ class Slabs:
         places = np.array([self.positions[dim][slots] for dim in dims], int).reshape(len(dims), len(slots)).T
         members = self.array.shape[self.array.dims.index(self.member_dim)] if self.member_dim else 1
         slot_size = members * int(np.prod([side.stop - side.start for side in box]))
-        parts = [(rows, self._read(dims, places[rows], box)) for rows in _dense_groups(places, slot_size)]
+        chunks = dict(zip(self.array.dims, self.array.chunks or (), strict=False))
+        groups = _dense_groups(places, slot_size, np.array([chunks.get(dim, 1) for dim in dims], int))
+        parts = [(rows, self._read(dims, places[rows], box)) for rows in groups]
         if len(parts) == 1:
             return parts[0][1].reshape(len(slots), members, -1)
         values = np.empty((len(slots), members, slot_size // members), np.result_type(*(part for _, part in parts)))
@@ -56,13 +59,14 @@ class Slabs:
         return values if np.array_equal(rows, np.arange(len(values))) else values[rows]
 
 
-def _dense_groups(places: np.ndarray, slot_size: int) -> Iterator[np.ndarray]:
-    """Splits places until the box around each group holds little else."""
+def _dense_groups(places: np.ndarray, slot_size: int, chunks: np.ndarray) -> Iterator[np.ndarray]:
+    """Splits places until the box around each group holds little else, or lies in chunks that are read anyway."""
     pending = [np.arange(len(places))]
     while pending:
         rows = pending.pop()
         spans = np.ptp(places[rows], axis=0) + 1
-        if (int(spans.prod()) - len(rows)) * slot_size <= _SMALL_BOX:
+        share_chunks = not np.ptp(places[rows] // chunks, axis=0).any()
+        if (int(spans.prod()) - len(rows)) * slot_size <= (_LARGE_BOX if share_chunks else _SMALL_BOX):
             yield rows
             continue
         along = places[rows, np.flatnonzero(spans > 1)[0]]

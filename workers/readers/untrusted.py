@@ -1,11 +1,13 @@
 """Keeps an upload from making us open another file or address, or unpack without end."""
 
 import math
-import re
 import zipfile
 import zlib
+from io import BytesIO
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from adaweather.errors import InputError
 from adaweather.netcdf import NETCDF_LOCK
@@ -13,6 +15,7 @@ from adaweather.netcdf import NETCDF_LOCK
 _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
 _BEST_DEFLATE_RATIO = 1032
 _MOST_MEMBERS = 10_000
+_MOST_TEXTS = 100_000
 
 
 class Guard:
@@ -40,19 +43,24 @@ class Guard:
         elif self.untrusted and kind == "NetCDF":
             self._check_hdf5(path)
 
-    def _check_zip(self, path: Path) -> None:
-        with zipfile.ZipFile(path) as archive:
+    def _check_zip(self, packed: Path | BytesIO, depth: int = 0) -> None:
+        with zipfile.ZipFile(packed) as archive:
             members = archive.infolist()
             self.spend(sum(member.file_size for member in members))
-            if self.untrusted and len(members) > _MOST_MEMBERS:
-                raise InputError(f"It holds more than {_MOST_MEMBERS:,} files. Send it in smaller parts.")
+            if self.untrusted and (len(members) > _MOST_MEMBERS or depth > 1):
+                raise InputError("It holds too many files, or zips within zips. Send it in smaller parts.")
             for member in members if self.untrusted else ():
                 # Only deflate is unpacked piece by piece, so only there the declared size is a bound.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise InputError("It is zipped by an unusual method. Zip it with deflate.")
                 with archive.open(member) as file:
-                    if re.search(rb"<!ENTITY", file.read(member.file_size).replace(b"\0", b"")):
-                        raise InputError("It declares XML entities, which an upload may not. Save it as CSV.")
+                    data = file.read(member.file_size)
+                if data.startswith(b"PK\x03\x04"):
+                    self._check_zip(BytesIO(data), depth + 1)
+                elif data.startswith((b"\x1f\x8b", b"BZh")):
+                    raise InputError("It holds files that are packed again. Zip them unpacked.")
+                elif b"<!ENTITY" in data.replace(b"\0", b""):
+                    raise InputError("It declares XML entities, which an upload may not. Save it as CSV.")
 
     def _check_hdf5(self, path: Path) -> None:
         """The NetCDF library follows links as it opens a file, so they are looked for first, without following."""
@@ -83,8 +91,19 @@ class Guard:
             raise InputError("It is compressed by a method that uploads may not use. Compress it with zlib.")
         chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
         self._check_size(chunk_bytes)
-        if _DEFLATE not in filters:
-            return
+        if _DEFLATE in filters:
+            self._check_inflation(dataset)
+        if dataset.dtype.hasobject:
+            self._check_texts(dataset)
+
+    def _check_texts(self, dataset: Any) -> None:
+        """One stored text can stand in every element, so the file's size says nothing about theirs."""
+        if dataset.size > _MOST_TEXTS:
+            raise InputError(f"{dataset.name!r} holds more than {_MOST_TEXTS:,} texts. Send it in smaller parts.")
+        for index in np.ndindex(dataset.shape):
+            self.spend(np.asarray(dataset[index]).nbytes)
+
+    def _check_inflation(self, dataset: Any) -> None:
         # HDF5 inflates a chunk to whatever size comes out, not to the size that it should have.
         chunks: list[Any] = []
         dataset.id.chunk_iter(chunks.append)

@@ -13,7 +13,7 @@ import zarr
 
 from adaweather import units
 from adaweather.errors import InputError
-from workers.readers import remote
+from workers.readers import names, remote
 from workers.readers.container import Array, Container, Key
 
 
@@ -49,12 +49,13 @@ def _array(name: str, array: Any) -> Array:
     disguised = array.dtype.kind in "fiu" and (fill is None or not (np.isnan(fill) or fill in marks))
     guarded = disguised and array.ndim > 1 and _is_never_zero(name, attrs)
     fetch = partial(_fetch_written, name, array) if guarded else partial(_fetch, array)
-    return Array(name, dims, array.shape, array.dtype, attrs, fetch, unwritten)
+    return Array(name, dims, array.shape, array.dtype, attrs, fetch, unwritten, array.chunks)
 
 
 def _is_never_zero(name: str, attrs: dict[str, Any]) -> bool:
     """Writers leave out chunks that hold only zeros, so an absent chunk of rain or of heights is no fault."""
-    return bool(attrs.get("add_offset")) or units.lookup(str(attrs.get("units", ""))).base == "K" or name == "t2m"
+    is_temperature = units.lookup(str(attrs.get("units", ""))).base == "K" or names.is_temperature(name)
+    return is_temperature or bool(attrs.get("add_offset"))
 
 
 def _fetch(array: Any, key: Key) -> np.ndarray:

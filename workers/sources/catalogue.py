@@ -18,7 +18,7 @@ from workers.sources.members import Part, difference, join, latest
 from workers.sources.regridding import Regridder, weights_for
 from workers.sources.source import Field, Source
 
-_BATCH_VALUES = 4_000_000
+_BATCH_VALUES, _RUN_VALUES = 4_000_000, 16_000_000
 _MOST_MESSAGES = 50
 _CHANGED = "It changed while it was read. Take it in again once it is fully written."
 
@@ -179,18 +179,20 @@ class Catalogue:
 
     def _batches(self, recipes: Iterable[Recipe]) -> Iterator[list[Recipe]]:
         domain, sizes = self._product.domain, {}
-        batch, size = [], 0
+        batch: list[Recipe] = []
+        size = 0
         for recipe in recipes:
+            # A run's leads often share chunks, so they stay together for longer.
+            most = _RUN_VALUES if batch and batch[-1].time == recipe.time else _BATCH_VALUES
+            if size >= most or len(batch) >= 4096:
+                yield batch
+                batch, size = [], 0
             batch.append(recipe)
             for _, block, _ in self._slots_of([recipe]):
                 if block not in sizes:
-                    sizes[block] = len(block.members) * max(
-                        weights_for(block.geometry, domain).window_size, domain.size
-                    )
+                    points = max(weights_for(block.geometry, domain).window_size, domain.size)
+                    sizes[block] = len(block.members) * points
                 size += sizes[block]
-            if size >= _BATCH_VALUES or len(batch) >= 4096:
-                yield batch
-                batch, size = [], 0
         yield batch
 
     def _load(self, slots: Iterable[Slot], masked: dict[str, int]) -> dict[tuple[Block, int], np.ndarray | str]:

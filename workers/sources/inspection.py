@@ -26,6 +26,7 @@ from workers.sources.probe import Position, Probe, in_shown_units, probe, shown_
 from workers.sources.regridding import FEWEST_TO_JUDGE, plausible_range
 
 _SAMPLED_SIDE = 256
+_SMALL = 2_000_000
 
 
 def inspect_file(
@@ -119,9 +120,9 @@ def _mask_strays(found: Probe, variable: Variable) -> list[str]:
 
 
 def _sampled_range(blocks: Sequence[Block], variable: Variable) -> list[float] | None:
-    """The least and greatest value in the middle of the first, middle and last field. Refuses a wrong scale."""
-    slots = [(block, slot) for block in blocks if block.holds == blocks[0].holds for slot in _ends(block.valid_times)]
-    values = np.concatenate([_sample(*slots[index]) for index in _ends(slots)])
+    """The least and greatest value in the middle of a few fields. Refuses values on a wrong scale."""
+    alike = [block for block in blocks if block.holds == blocks[0].holds]
+    values = np.concatenate([_sample(alike[index]) for index in _ends(len(alike))])
     low, high = plausible_range(variable, blocks[0].holds)
     good = values[(values >= low) & (values <= high)]
     if len(good) < len(values) / 2 and (len(values) >= FEWEST_TO_JUDGE or not len(good)):
@@ -132,14 +133,15 @@ def _sampled_range(blocks: Sequence[Block], variable: Variable) -> list[float] |
     return [float(good.min()), float(good.max())] if len(good) else None
 
 
-def _ends(items: Sequence[Any] | np.ndarray) -> list[int]:
-    return sorted({0, len(items) // 2, len(items) - 1})
+def _ends(count: int) -> np.ndarray:
+    return np.unique([0, count // 2, count - 1])
 
 
-def _sample(block: Block, slot: int) -> np.ndarray:
-    shape = block.geometry.shape
+def _sample(block: Block) -> np.ndarray:
+    shape, count = block.geometry.shape, len(block.valid_times)
     middle = tuple(slice(max(0, (n - _SAMPLED_SIDE) // 2), min(n, (n + _SAMPLED_SIDE) // 2)) for n in shape)
-    values = block.load(np.array([slot]), (middle,) if len(shape) == 2 else whole(block.geometry))
+    slots = np.arange(count) if count * len(block.members) * block.geometry.size <= _SMALL else _ends(count)
+    values = block.load(slots, (middle,) if len(shape) == 2 else whole(block.geometry))
     return in_shown_units(block, values[~np.isnan(values)])
 
 
@@ -162,8 +164,6 @@ def _configuration(location: str, blocks: list[Block], settings: SourceSettings)
         product = {TRUTH: {"path": [label]}}
     else:
         product = survey.describe_series([series])
-        if blocks[0].geometry.bbox() is None:
-            product["domain"] = {"stations": "stations.csv"}
     given = settings.model_dump(mode="json", exclude_unset=True, exclude_defaults=True)
     for source in product["experts"].values() if "experts" in product else [product[TRUTH]]:
         source.update(given)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import timedelta
 from fnmatch import fnmatchcase
+from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ import numpy as np
 
 from adaweather import units
 from adaweather.config.source import TRUTH
+from adaweather.domain import Grid
 from adaweather.errors import InputError
 from adaweather.times import format_duration
 from adaweather.variable import Variable
 from workers.archive import describe_archive, is_archive, usual_interval
 from workers.readers import names, remote
 from workers.readers.block import HOUR, Block, Request
+from workers.readers.grids import Axes
 from workers.readers.sites import Sites
 from workers.sources import fitting
 from workers.sources.listing import Lister
@@ -80,7 +83,7 @@ def describe_series(found: Sequence[Series], neighbours: Sequence[str] = ()) -> 
     return {
         "title": " and ".join(experts),
         "variable": describe_variable(first.blocks),
-        "domain": {"like": next(iter(stations), first).files[0]},
+        "domain": _domain(next(iter(stations), first)),
         "leads": sorted({lead for _, leads in schedules.values() for lead in leads}),
         "cycles": np.unique(starts // HOUR % 24).tolist(),
         "interval": format_duration(usual_interval(starts)),
@@ -147,6 +150,19 @@ def _fewest_members(parts: Sequence[Series]) -> int:
     return min(map(len, members.values()), default=1)
 
 
+def _domain(series: Series) -> dict[str, Any]:
+    """A box where that says the same, since a box is easy to change and outlives the file."""
+    block = series.blocks[0]
+    if block.geometry.bbox() is None:
+        return {"stations": "stations.csv"}
+    if isinstance(block.geometry, Axes) and block.heights is None:
+        grid = Grid.from_axes(block.geometry.rows, block.geometry.columns)
+        steps = np.unique(np.round(np.concatenate([np.diff(grid.rows), np.diff(grid.columns)]), 6))
+        if len(steps) == 1:
+            return {"bbox": [round(edge, 4) for edge in grid.bbox], "resolution": float(steps[0])}
+    return {"like": series.files[0]}
+
+
 def _has_placed_stations(block: Block) -> bool:
     return isinstance(block.geometry, Sites) and bool(np.isfinite(np.add(*block.geometry.positions())).all())
 
@@ -162,5 +178,9 @@ def _paths(parts: Sequence[Series], neighbours: Sequence[str]) -> list[str]:
 
 
 def _pattern(files: Sequence[str]) -> str:
-    columns = zip(*(re.split(r"(\d+)", file) for file in files), strict=True)
-    return "".join(glob.escape(column[0]) if len(set(column)) == 1 else "*" for column in columns)
+    """Below their common folder, any number of several digits may be part of a date."""
+    levels = zip(*(file.split("/")[:-1] for file in files), strict=True)
+    folder = "/".join(level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels))
+    parts = zip(*(re.split(r"(\d+)", file.removeprefix(folder)) for file in files), strict=True)
+    kept = (part[0] if len(set(part)) == 1 and not re.fullmatch(r"\d\d+", part[0]) else None for part in parts)
+    return glob.escape(folder) + "".join("*" if text is None else glob.escape(text) for text in kept)

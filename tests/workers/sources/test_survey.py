@@ -1,0 +1,67 @@
+"""Products described from archives and from plain files."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from adaweather.config.product import ProductSettings
+from adaweather.errors import InputError
+from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, write
+from workers.archive import archive_product
+from workers.sources import load_product, open_source
+from workers.sources.survey import describe_files
+
+ARCHIVES = ["toulouse", "magdeburg", "northwest", "frankfurt-rain", "india-rain-grid", "mediterranean-grid"]
+
+
+@pytest.mark.parametrize("zarr_format", [None, 2, 3])
+@pytest.mark.parametrize("name", ARCHIVES)
+@pytest.mark.filterwarnings("ignore::Warning:zarr")
+def test_real_archives_are_read_as_xarray_reads_them(real_data, tmp_path, name, zarr_format):
+    path = real_data / "archives" / f"{name}.nc"
+    data = xr.load_dataset(path, decode_timedelta=True)
+    if zarr_format:
+        path = save(data.drop_encoding(), tmp_path / "copy.zarr", zarr_format=zarr_format)
+    if "station" not in data.dims:
+        data = data.assign_coords(longitude=(data.longitude + 180) % 360 - 180).sortby(["latitude", "longitude"])
+    product = archive_product(path)
+    assert {f"forecast_{expert}" for expert in product.settings.experts} == {n for n in data if n != "observation"}
+    for source in product.settings.sources:
+        array = data["observation" if source == "truth" else f"forecast_{source}"]
+        right = array.values.reshape(-1, product.domain.size)
+        if product.settings.variable.lower_bound == 0:
+            right = np.where(right < -0.05, np.nan, np.maximum(right, 0))
+        found = Reading(open_source(product, source))
+        assert not found.problems
+        np.testing.assert_allclose(np.concatenate(list(found.values())), right[~np.isnan(right).all(axis=1)], rtol=1e-6)
+
+
+def test_a_folder_is_sorted_into_experts_and_truth(tmp_path):
+    for day, lead in np.ndindex(2, 2):
+        keys = {"lead": 6 + 6 * lead, "dataDate": 20240501 + day}
+        write(tmp_path / f"ens_2024050{day + 1}_{lead}_cf.grib", grib(member=0, **keys))
+        write(tmp_path / f"ens_2024050{day + 1}_{lead}_pf.grib", grib(member=1, **keys), grib(member=2, **keys))
+        save(forecast(hours=[24 * day], leads=[6]), tmp_path / f"other-2024-05-0{day + 1}.nc")
+        save(analysis(24 * day + 6), tmp_path / f"era5_2024050{day + 1}.nc")
+    (tmp_path / "notes.txt").write_text("Some words.")
+    table = describe_files(tmp_path)
+    assert table["domain"] == {"bbox": [-3, 48, 3, 54], "resolution": 1}
+    assert table["experts"] == {
+        "ens_cf": {"path": [f"{tmp_path}/ens_*_*_{k}.grib" for k in ("cf", "pf")], "leads": [6, 12], "members": 3},
+        "other": {"path": [f"{tmp_path}/other-*-*-*.nc"], "leads": [6], "members": 3},
+    }
+    product = load_product("test", ProductSettings.model_validate(table))
+    assert [len(Reading(open_source(product, name))) for name in product.settings.sources] == [4, 2, 2]
+
+
+def test_a_single_forecast_file_makes_a_product_that_reads_it(tmp_path):
+    path = save(forecast(), tmp_path / "model.nc")
+    assert_reads(path, load_product("test", ProductSettings.model_validate(describe_files(path))))
+
+
+@pytest.mark.parametrize(
+    ("data", "complaint"), [(analysis(6), "observations and no forecast"), (forecast().rename(t2m="x"), "only: x")]
+)
+def test_files_that_make_no_product_point_to_inspect(tmp_path, data, complaint):
+    with pytest.raises(InputError, match=f"(?s){complaint}.*adaweather inspect"):
+        describe_files(save(data, tmp_path / "a.nc"))
