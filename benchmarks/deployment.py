@@ -1,9 +1,9 @@
 """A deployment of any size, fed with files of random numbers, for the benchmarks of the whole pipeline."""
 
-import resource
+import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from multiprocessing import get_context
@@ -11,16 +11,16 @@ from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
 
+import httpx
 import numpy as np
 import tomlkit
 import xarray as xr
-from fastapi.testclient import TestClient
 from kernels import SIZES
 
 from adaweather.config.settings import FILE_NAME, load_settings
 from adaweather.domain import Grid
 from adaweather.times import format_time
-from app.api import create_app
+from tests.services import Site
 from workers.engine.context import Context, open_contexts
 from workers.engine.replay import Replay
 
@@ -91,11 +91,11 @@ class Deployment:
 
 @dataclass
 class Service:
-    """A worker and an API in this process. Another process writes the files, and its memory does not count."""
+    """This process is the worker. The API is another, and a third writes the files."""
 
     deployment: Deployment
     context: Context
-    client: TestClient
+    client: httpx.Client
     writer: Pool
     day: int = 0
 
@@ -111,6 +111,11 @@ class Service:
         self.day += 1
         return seconds
 
+    def peak_gigabytes(self) -> tuple[float, ...]:
+        """Of the worker and of the API."""
+        reports = (Path(f"/proc/{process}/status").read_text() for process in ("self", self.client.process.pid))
+        return tuple(int(re.findall(r"VmHWM:\s*(\d+)", report)[0]) * 1024 / 1e9 for report in reports)
+
     def median_run(self, repeats: int) -> float:
         """Of some runs that learn as well as issue."""
         while self.day <= self.deployment.days_to_fill:
@@ -124,10 +129,7 @@ def open_service(deployment: Deployment) -> Iterator[Service]:
     with (
         get_context("spawn").Pool(1) as writer,
         open_contexts(settings) as contexts,
-        TestClient(create_app(settings)) as client,
+        redirect_stdout(None),  # the server's log
+        Site(deployment.folder).serve("--api-only") as client,
     ):
         yield Service(deployment, contexts["random"], client, writer)
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from deployment import Deployment, open_service, peak_gigabytes
+from deployment import Deployment, open_service
 from sqlalchemy import func, select
 
 from adaweather.store.schema import tile_states
@@ -40,6 +40,7 @@ def main() -> None:
             service.next_run()
             before, cpu = gigabytes_below(Path(name, "data/arrays")), time.process_time()
             seconds, cpu = service.next_run(), time.process_time() - cpu
+            worker, api = service.peak_gigabytes()
             arrays = gigabytes_below(Path(name, "data/arrays")) - before
             kept = gigabytes_below(Path(name, "data/arrays/random/issued")) / 2
             with service.context.store.database.read() as connection:
@@ -47,7 +48,9 @@ def main() -> None:
                 state = connection.execute(select(func.sum(size))).scalar_one() / 1e9
     rounds = LEADS * CYCLES
     print(f"One cycle of {deployment.grid.size:,} cells: ingest, learn, issue and serve")
-    print(f"  {seconds:.0f} s by the clock, {cpu:.0f} s of CPU, {peak_gigabytes():.2f} GB of memory at the peak")
+    print(
+        f"  {seconds:.0f} s by the clock, {cpu:.0f} s of CPU; at the peak, worker {worker:.2f} GB and API {api:.2f} GB"
+    )
     print(f"  {arrays:.2f} GB of arrays, of which {kept:.2f} GB are the issued forecast; {state:.2f} GB of state")
     print(f"{LEADS} leads, {CYCLES} cycles a day")
     print(f"  {cpu * LEADS / 60 / MINUTES:.1f} cores to finish a run in {MINUTES} minutes")

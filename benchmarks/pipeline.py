@@ -14,7 +14,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from deployment import Deployment, open_service, peak_gigabytes
+from deployment import Deployment, open_service
 from kernels import Run
 
 from workers.executors import cores
@@ -27,7 +27,8 @@ HISTORY_DAYS = 40
 class Figures(NamedTuple):
     seconds: float
     cell_rounds: int
-    gigabytes: float
+    worker_gigabytes: float
+    api_gigabytes: float
 
     @property
     def microseconds(self) -> float:
@@ -40,7 +41,8 @@ def measure(repeats: int, after_days: tuple[int, ...] = (0,), **choices: Any) ->
         for day in after_days:
             while service.day < day:
                 service.next_run()
-            figures.append(Figures(service.median_run(repeats), service.deployment.cell_rounds, peak_gigabytes()))
+            seconds = service.median_run(repeats)
+            figures.append(Figures(seconds, service.deployment.cell_rounds, *service.peak_gigabytes()))
     return figures
 
 
@@ -60,7 +62,9 @@ def report(work: str, ours: str, beside: str, ratio: float, target: float) -> No
 
 
 def report_growth(work: str, large: Figures, usual: Figures) -> None:
-    ours, beside = (f"{each.microseconds:.1f} µs a cell-round, {each.gigabytes:.2f} GB" for each in (large, usual))
+    ours, beside = (
+        f"{each.microseconds:.1f} µs a cell-round, worker {each.worker_gigabytes:.2f} GB" for each in (large, usual)
+    )
     report(work, ours, beside, large.microseconds / usual.microseconds, 1.2)
 
 
@@ -74,7 +78,7 @@ def main() -> None:
     print("| Work | Ours | Beside | Ratio | At most |\n|---|---|---|---|---|")
     for method in methods if options.only in (None, "run") else ():
         (served,), step = apart(measure, 2 * repeats, method=method), apart(in_memory, method, repeats)
-        ours = f"{served.seconds:.2f} s, {served.gigabytes:.2f} GB"
+        ours = f"{served.seconds:.2f} s, worker {served.worker_gigabytes:.2f} GB, API {served.api_gigabytes:.2f} GB"
         report(f"`{method}`: files to a served run", ours, f"{step:.2f} s in memory", served.seconds / step, 3)
     if options.only in (None, "cells"):
         (usual,) = apart(measure, 2 * repeats, method=methods[0])

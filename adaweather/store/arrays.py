@@ -21,7 +21,7 @@ from adaweather.store.zarr_format import Layout, decode_group, encode_group
 
 Decoded = TypeVar("Decoded")
 
-_CACHE_BYTES = 256 * 2**20
+_CACHE_BYTES = 64 * 2**20
 _SECONDS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _INNER_DIMENSIONS = {
     "members": ("member",),
