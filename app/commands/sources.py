@@ -105,5 +105,4 @@ def _details(finding: "Finding", product: "Product") -> list[str]:
             f"on {sample.cells_with_values} of {product.domain.size} cells"
         )
     lines += [f"Licence: {finding.licence}"] if finding.licence else []
-    lines += [*finding.problems, *finding.notes]
-    return lines + ([f"It needs {finding.needs}."] if finding.needs and not finding.sample and finding.problems else [])
+    return [*lines, *finding.problems, *finding.notes]

@@ -86,7 +86,7 @@ def test_an_archive_is_read_in_place_and_each_source_gets_an_inbox(tmp_path):
         (["--preset", "paper", "--bbox", "1,9,3,4"], "south lies north"),
         (["--preset", "paper", "--bbox", "nan,1,3,4"], "finite"),
         (["--preset", "paper", "--stations", "absent.csv"], "Cannot read the list of stations"),
-        (["--preset", "paper", "--name", 'a"]b'], "pattern"),
+        (["--preset", "paper", "--name", 'a"]b'], "a name has up to 64 letters"),
         (["--from", "absent.nc"], "no file"),
         (["--from", "a.nc", "--bbox", "1,2,3,4"], "brings its own cells"),
     ],

@@ -13,6 +13,7 @@ from workers.product import Product
 from workers.readers import remote
 from workers.sources import open_source
 from workers.sources.feeds.feed import Described, Feed
+from workers.sources.feeds.own_files import OwnFiles
 from workers.sources.feeds.spliced import Spliced
 from workers.sources.source import Field, Source
 
@@ -36,7 +37,6 @@ class Finding:
     title: str | None = None
     addresses: list[str] = field(default_factory=list)
     licence: str | None = None
-    needs: str | None = None
     times: int = 0
     """How many are on offer: of a live feed, only the recent ones are counted."""
     first: datetime | None = None
@@ -72,7 +72,7 @@ def _describe(product: Product, name: str, label: str, source: Source) -> Findin
     addresses = source.addresses if isinstance(source, Feed) else product.settings.sources[name].path
     finding = Finding(label, addresses=[remote.redact(address) for address in addresses], licence=source.licence)
     if isinstance(source, Described):
-        finding.title, finding.needs = source.title, source.needs or None
+        finding.title = source.title
     return finding
 
 
@@ -82,6 +82,8 @@ def _try(product: Product, name: str, source: Source, until: datetime | None, fi
     if not times:
         if not finding.addresses:
             finding.notes.append("It has neither path nor feed, and so takes only `adaweather ingest` and uploads.")
+        elif isinstance(source, OwnFiles) and not source.problems:
+            finding.notes.append(f"There is nothing for this product yet. It needs {source.needs}.")
         elif not source.problems:
             (finding.notes if source.is_local else finding.problems).append("There is nothing for this product yet.")
         return

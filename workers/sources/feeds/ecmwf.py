@@ -16,7 +16,6 @@ _CONTROL_MOVED = datetime(2026, 5, 12, 6, tzinfo=UTC)
 class _OpenData(IndexedFeed):
     licence = "CC-BY-4.0"
     credit = "Based on data and products of the European Centre for Medium-Range Weather Forecasts (ECMWF), modified"
-    needs = "the grib extra"
     addresses = (
         "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com",
         "https://storage.googleapis.com/ecmwf-open-data",

@@ -14,7 +14,6 @@ class Gefs(IndexedFeed):
     title = "NOAA GEFS"
     licence = "US government open data"
     credit = "NOAA Global Ensemble Forecast System (GEFS), modified"
-    needs = "the grib extra"
     addresses = (
         "https://noaa-gefs-pds.s3.amazonaws.com",
         "https://storage.googleapis.com/gfs-ensemble-forecast-system",

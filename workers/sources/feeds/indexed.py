@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
+from importlib.util import find_spec
 from typing import ClassVar, NamedTuple
 
 from cachetools import LRUCache
 
-from adaweather.errors import InputError, UnavailableError
+from adaweather.errors import InputError, UnavailableError, require
 from adaweather.times import format_time, now
 from workers.product import Product
 from workers.readers import grib, remote
@@ -39,6 +40,7 @@ class IndexedFeed(Feed):
     """A run is on offer once all its files are there, or with those that are when the product's deadline nears."""
 
     has_mirrors = True
+    needs = "the grib extra"
     first_run: ClassVar[datetime]
     members: ClassVar[int]
     message_bytes: ClassVar[int]
@@ -79,6 +81,8 @@ class IndexedFeed(Feed):
         self.notes += self._mirrors.call_roll(self._indexes(time)[0])
 
     def _offered(self, since: datetime, until: datetime) -> dict[datetime, str]:
+        if not find_spec("eccodes"):  # said before anything is downloaded
+            require("eccodes", extra="grib", purpose="Reading GRIB")
         runs = self._runs(max(since, self.first_run), until)
         for time in {time.hour: time for time in runs}.values():
             self._note_unpublished(time, self._steps(time))

@@ -18,6 +18,12 @@ class _WeatherNext(StoreFeed):
     """Those that are kept by the year."""
     runs_folder: ClassVar[str]
 
+    def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
+        try:
+            return super().available(since, until)
+        except remote.DeniedError as error:
+            raise remote.DeniedError(f"{error} It needs {self.needs}.") from None
+
     def _forget(self) -> None:
         super()._forget()
         self._complete: set[datetime] = set()

@@ -33,7 +33,6 @@ def check(site, *arguments):
 
 def test_check_says_what_each_source_holds_or_why_it_fails(site):
     result = check(site)
-    print(result.stdout)
 
     assert result.exit_code == 1
     for said in (

@@ -4,18 +4,25 @@ import json
 from datetime import timedelta
 
 import pytest
+from fastapi.testclient import TestClient
 
 from adaweather.errors import UnavailableError
 from adaweather.presets import INDIA_CITIES
 from adaweather.store import runs
 from adaweather.store.products import read_description
-from adaweather.times import format_time
+from adaweather.times import format_time, now
+from app.api import create_app
 from tests.waiting import wait_for
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_aifs, publish_gefs, publish_ifs
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.sites import preset_site
 from tests.workers.sources.feeds.replicas.weather import hours_of, kelvin, midnight, utc
+from workers.engine import intake
+from workers.engine.advance import advance
+from workers.engine.context import open_contexts
+from workers.engine.plan import Clock
+from workers.sources import open_source
 
 DAY = timedelta(days=1)
 COARSE_INDIA = {"bbox": [68, 6, 98, 38], "resolution": 2}
@@ -67,6 +74,38 @@ def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path
         wait_for(lambda: sources()["truth"]["newest"] == format_time(past + 2 * DAY))
         wait_for(lambda: "/gefs/gefs." in site.run("status") and "was denied" in site.run("status"))
         assert "hush" not in site.run("status") + api.process.output() + json.dumps(sources())
+
+
+def test_era5s_late_day_and_its_correction_reach_the_store_and_count_once(server, tmp_path):
+    day = (run := midnight(9)) + DAY
+    experts = {"ifs": {"feed": "weatherbench2-fgn"}}
+    paths = {"ifs": stores.publish_yearly(server, "fgn.zarr", [run])}
+    paths["truth"] = stores.publish_arco(server, run, run, day + DAY, empty=[day], bias=1)
+    site = preset_site(tmp_path, "india-open", paths, leads=[24], cycles=[0], domain=COARSE_INDIA, experts=experts)
+
+    def polled():
+        """The raw expert's cases and score after one more poll."""
+        with open_contexts(site.settings) as contexts:
+            context = contexts["india-t2m"]
+            for name in ("ifs", "truth"):
+                list(intake.poll(context, name, open_source(context.product, name)))
+            advance(context, Clock(now()))
+        with TestClient(create_app(site.settings)) as api:
+            scores = api.get("/v1/scores", params={"place": "Delhi"}).json()["scores"]
+        return [(row["cases"], round(row["crps"], 2)) for row in scores if row["method"] == "ifs"]
+
+    with site.editing() as document:
+        document["products"]["india-t2m"]["start"] = run
+    assert polled() == []
+    polled()
+    assert f"{format_time(day)} has no values" in site.run("status")
+
+    # The members lie 0, 0.1, 0.2 and 0.3 K above final ERA5, and ERA5T lies 1 K above it.
+    stores.publish_arco(server, run, run, day + DAY, bias=1)
+    assert polled() == [(1, 0.79)]
+    assert "has no values" not in site.run("status")
+    stores.publish_arco(server, run, day, day + DAY, bias=1)
+    assert polled() == [(1, 0.09)]
 
 
 @pytest.fixture

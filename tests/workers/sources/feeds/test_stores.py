@@ -150,6 +150,13 @@ def test_weathernext_2_joins_its_years_and_waits_for_each_runs_marker(server):
     assert all_met()
 
 
+def test_weathernext_says_what_access_takes(server):
+    server.fail("", 403)
+
+    with pytest.raises(UnavailableError, match=r"allowlist.*GOOGLE_APPLICATION_CREDENTIALS"):
+        open_replica("weathernext-2", f"{server.url}/wn").available()
+
+
 def test_weathernext_gen_lists_the_parts_of_a_year_and_retries_a_run_that_is_half_written(server):
     old = [utc(2023, 1, 1), utc(2023, 7, 1)]
     for part, time in enumerate(old):
