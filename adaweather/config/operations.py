@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveInt
 
-from adaweather.config.base import Duration, Section
+from adaweather.config.base import Duration, Location, Section
 
 Device = Literal["auto", "cpu", "cuda"]
 
@@ -21,6 +21,8 @@ class WorkerSettings(Section):
     """How long a silent worker keeps its job."""
     attempts: PositiveInt = 5
     """How often a job may fail before it is set aside."""
+    heartbeat: Location | None = None
+    """A file that the worker touches while it lives, for a container's health check."""
 
 
 class RetentionSettings(Section):

@@ -70,12 +70,14 @@ class Job:
     seconds: float | None
 
 
-def enqueue(connection: Connection, request: Request) -> None:
+def enqueue(connection: Connection, request: Request, *, again: bool = True) -> None:
+    """With `again`, a job that is running now runs once more, since it may have missed what has just arrived."""
     time = now()
     fresh = {"state": "queued", "due_at": time, "updated_at": time}
     upsert(connection, jobs, [vars(request) | fresh | {"again": False, "attempts": 0}], replace=False)
     this = jobs.update().filter_by(id=request.id)
-    connection.execute(this.filter_by(state="running").values(again=True))
+    if again:
+        connection.execute(this.filter_by(state="running").values(again=True))
     rested = and_(jobs.c.state == "failed", jobs.c.updated_at < time - REST_AFTER_FAILURE)
     connection.execute(this.where(or_(jobs.c.state == "done", rested)).values(fresh))
 

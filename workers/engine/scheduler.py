@@ -27,6 +27,8 @@ def scheduling(settings: Settings, store: Store) -> Iterator[None]:
     by_period = _requests_by_period(settings)
     # All at once, so that no worker sees an advance without the polls that it should wait for.
     _enqueue(store, [request for requests in by_period.values() for request in requests])
+    # It warns of every tick that it skips while the database is slow, and nothing is lost by that.
+    logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
     for period, requests in by_period.items():
         seconds = period.total_seconds()
@@ -55,6 +57,7 @@ def _enqueue(store: Store, requests: Sequence[Request]) -> None:
     try:
         with store.database.write() as connection:
             for request in requests:
-                jobs.enqueue(connection, request)
+                # A poll that outlasts its period would otherwise never rest, and history waits until all do.
+                jobs.enqueue(connection, request, again=False)
     except AdaWeatherError as error:
         log.error("Cannot queue jobs: %s", error)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 
 from sqlalchemy import Connection
 
@@ -45,6 +46,7 @@ class Worker:
         pause = 0.0
         while not self._stopping.wait(pause):
             self._running = {thread: job for thread, job in self._running.items() if thread.is_alive()}
+            self._show_life()
             try:
                 self._renew_leases()
                 self._start_due_jobs()
@@ -56,8 +58,15 @@ class Worker:
                 if pause == _OUTAGE_SECONDS:
                     log.info("The queue answers again")
                 pause = _IDLE_SECONDS
+        log.info("The worker is stopping")
         self._hand_back()
         log.info("The worker has stopped")
+
+    def _show_life(self) -> None:
+        if self._settings.heartbeat:
+            # A file that cannot be touched fails the health check, which is signal enough.
+            with suppress(OSError):
+                Path(self._settings.heartbeat).touch()
 
     def _start_due_jobs(self) -> None:
         with self._database.read() as connection:

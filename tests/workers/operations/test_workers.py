@@ -1,0 +1,162 @@
+"""The scheduler and the worker as processes."""
+
+import os
+import signal
+import threading
+from contextlib import ExitStack
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+
+import orjson
+import pytest
+
+from adaweather.errors import NotFoundError
+from adaweather.store import jobs, products, schema
+from adaweather.store.jobs import Request
+from adaweather.times import now
+from tests.services import PRODUCT
+from tests.waiting import wait_for
+from tests.workers.engine.weather import Bench, assert_same
+from tests.workers.operations.forks import forked, log_entries
+from tests.workers.operations.watching import ask, configure, queue, wait_until_idle
+from workers.engine import advance, batch
+from workers.engine.context import open_contexts
+from workers.engine.intake import take_files
+
+ADVANCE = Request.advance(PRODUCT)
+
+
+def take_in_everything(bench):
+    """Leaves the advance to a worker."""
+    with open_contexts(bench.settings) as contexts:
+        for source in contexts[PRODUCT].product.settings.sources:
+            take_files(contexts[PRODUCT], source, [bench.folder / "archive.nc"])
+
+
+def pause_before_publishing(folder):
+    """Until the test creates `go`. The process is in no transaction meanwhile."""
+    advance._BATCH_STEPS, publish = 3, batch.Batch._publish
+
+    def wait_then_publish(*arguments):
+        Path(folder, "paused").touch()
+        wait_for(Path(folder, "go").exists)
+        publish(*arguments)
+
+    batch.Batch._publish = wait_then_publish
+
+
+def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, tmp_path):
+    alone = Bench.of(tmp_path / "alone", bench.archive)
+    alone.run("replay")
+    configure(bench, poll="1s")
+    with ExitStack() as stack:
+        # They also race to create the store.
+        processes = [stack.enter_context(forked(bench, name)) for name in ["scheduler"] * 2 + ["worker"] * 3]
+        wait_for(lambda: all("has started" in process.output() for process in processes))
+        wait_until_idle(bench)
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.join()
+        entries = [entry for process in processes for entry in log_entries(process)]
+    assert [process.exitcode for process in processes] == [0] * 5
+    assert {entry["level"] for entry in entries} == {"info"}
+    (advanced,) = [entry for entry in entries if entry.get("job") == ADVANCE.id]
+    assert advanced["message"] == "Issued 8 runs and learned 16 rounds."
+    assert advanced.keys() >= {"time", "logger", "attempt", "seconds"}
+    assert_same(alone.issued(), bench.issued())
+    assert_same(alone.learned(), bench.learned())
+
+
+def test_a_worker_that_lost_its_lease_cannot_publish(bench):
+    take_in_everything(bench)
+    with forked(bench, "worker", prepare=partial(pause_before_publishing, bench.folder)) as worker:
+        wait_for((bench.folder / "paused").exists)
+        with bench.store.database.write() as connection:
+            before = products.read_standing(connection, PRODUCT)
+            connection.execute(schema.jobs.update().values(due_at=now()))
+            heir = jobs.claim(connection, ADVANCE.id, timedelta(hours=1))
+        (bench.folder / "go").touch()
+        wait_for(lambda: "another worker has taken it" in worker.output())
+    assert bench.revisions() == []
+    assert queue(bench)[ADVANCE.id] == heir
+    with bench.store.database.read() as connection:
+        assert products.read_standing(connection, PRODUCT) == before
+
+
+def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):
+    bench = configure(lone_bench, worker={"lease": "1s"})
+    take_in_everything(bench)
+    with forked(bench, "worker", prepare=partial(pause_before_publishing, bench.folder)) as worker:
+        wait_for((bench.folder / "paused").exists)
+        held = queue(bench)[ADVANCE.id]
+        wait_for(lambda: queue(bench)[ADVANCE.id].due_at > held.due_at)
+        worker.terminate()
+        wait_for(lambda: "The worker is stopping" in worker.output())
+        (bench.folder / "go").touch()
+        worker.join()
+    job = queue(bench)[ADVANCE.id]
+    assert (worker.exitcode, job.state, job.attempts) == (0, "queued", 0)
+    assert 0 < len(bench.revisions()) < 8
+
+
+def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
+    configure(bench, worker={"attempts": 2})
+    take_in_everything(bench)
+    members = Path(bench.settings.store.arrays, PRODUCT, "members")
+    hidden = members.rename(bench.folder / "hidden")
+    with forked(bench, "worker") as worker:
+        wait_for(lambda: queue(bench)[ADVANCE.id].state == "failed")
+        assert f"Job {ADVANCE.id} is set aside (attempt 2): Cannot read" in bench.run("status")
+        (shown,) = orjson.loads(bench.run("status", "--json"))["products"]
+        assert [(job["id"], job["state"]) for job in shown["jobs"]] == [(ADVANCE.id, "failed")]
+        with pytest.raises(NotFoundError, match="adaweather status"):
+            bench.run("retry", "advance:nothing")
+        hidden.rename(members)
+        assert "Queued 1 jobs" in bench.run("retry", ADVANCE.id)
+        wait_until_idle(bench)
+        assert [entry["level"] for entry in log_entries(worker) if "job" in entry][:2] == ["error", "error"]
+    assert "8 runs" in (status := bench.run("status"))
+    assert "Job" not in status
+
+
+def die_when_publishing():
+    batch.Batch._publish = lambda _: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
+
+
+def test_a_job_that_keeps_killing_its_workers_is_set_aside(lone_bench):
+    bench = configure(lone_bench, worker={"attempts": 1, "lease": "1s"})
+    take_in_everything(bench)
+    with bench.store.database.write() as connection:
+        connection.execute(schema.jobs.update().values(attempts=3, message="An earlier failure."))
+    with forked(bench, "worker", prepare=die_when_publishing) as worker:
+        worker.join()
+    assert worker.exitcode == -signal.SIGKILL
+    with forked(bench, "worker", prepare=die_when_publishing):
+        wait_for(lambda: queue(bench)[ADVANCE.id].state == "failed")
+    assert "keep dying" in bench.run("status")
+
+
+def test_a_bad_upload_is_refused_once_and_can_be_discarded(bench):
+    good, bad = Request.upload(PRODUCT, "sharp"), Request.upload(PRODUCT, "sharp")
+    bench.store.objects.put(good.arguments["key"], (bench.folder / "archive.nc").read_bytes())
+    bench.store.objects.put(bad.arguments["key"], b"\0\1 no weather")
+    ask(bench, good)
+    ask(bench, bad)
+    with forked(bench, "worker"):
+        wait_for(lambda: {job.state for job in queue(bench).values()} == {"done", "failed"})
+    assert "Issued 8 runs" in queue(bench)[good.id].message
+    assert (queue(bench)[bad.id].state, queue(bench)[bad.id].attempts) == ("failed", 1)
+    with pytest.raises(NotFoundError):
+        bench.run("discard", good.id)
+    bench.run("discard", bad.id)
+    assert bad.id not in queue(bench)
+
+
+def test_history_waits_for_a_folder_that_also_holds_a_bad_file(lone_bench):
+    (lone_bench.folder / "inbox" / "warm" / "broken.nc").write_bytes(b"CDF\1 and no more")
+    with forked(lone_bench, "scheduler"), forked(lone_bench, "worker"):
+        wait_until_idle(lone_bench)
+    assert [len(revision.steps[0].inputs) for revision in lone_bench.revisions()] == [3] * 8
+    assert "broken.nc" in lone_bench.run("status")
