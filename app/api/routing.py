@@ -6,7 +6,7 @@ pydantic, since FastAPI's own field-by-field reading costs more than a whole poi
 
 import asyncio
 import inspect
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -15,6 +15,7 @@ from urllib.parse import parse_qsl
 import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 
 from adaweather.config.server import ServerSettings
@@ -138,6 +139,13 @@ def _json_object(body: bytes) -> dict[str, Any]:
     return document
 
 
+class _DirectRoute(APIRoute):
+    """Hands the request straight to an endpoint that has no dependencies for FastAPI to solve."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
 class Routes:
     """The routes under one heading of the reference."""
 
@@ -162,10 +170,11 @@ class Routes:
         for route in self._routes:
             summary, _, description = (inspect.getdoc(route.handler) or "").partition("\n\n")
             guarded = route.access == "write" or (route.access == "read" and service.settings.private)
-            app.add_api_route(
+            app.router.add_api_route(
                 route.path,
                 route.endpoint(service),
                 methods=[route.method],
+                route_class_override=_DirectRoute,
                 name=route.handler.__name__,
                 include_in_schema=route.listed,
                 tags=[self.heading],

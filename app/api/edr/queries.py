@@ -19,7 +19,7 @@ from app.api.routing import Call, Routes
 
 routes = Routes("OGC EDR")
 
-Names = Annotated[tuple[Text, ...], Commas]
+Names = Annotated[tuple[Text, ...], Field(max_length=20), Commas]
 
 
 class DataQuery(OfCollection, InUnits):

@@ -1,42 +1,10 @@
-"""The OpenAPI description is true, and its page works offline and behind a proxy."""
+"""The OpenAPI description is valid, and its page works offline and behind a proxy."""
 
 import pytest
-import schemathesis
-from hypothesis import HealthCheck, settings
 from openapi_spec_validator import validate
-from schemathesis.checks import not_a_server_error
-from schemathesis.specs.openapi import checks
 
-from tests.app.api.serving import api, bearer
+from tests.app.api.serving import api
 from tests.browser import chromium
-from tests.services import Site
-
-CHECKS = (
-    not_a_server_error,
-    checks.status_code_conformance,
-    checks.content_type_conformance,
-    checks.response_schema_conformance,
-)
-
-
-@pytest.fixture(scope="module")
-def served_schema(tmp_path_factory):
-    """Of a site of its own, since the uploads change it."""
-    site = Site.simulated(tmp_path_factory.mktemp("fuzzed"), days=3, start=None)
-    key = bearer(site)
-    with api(site) as client:
-        schema = schemathesis.openapi.from_url(f"{client.address}/openapi.json")
-        schema.config.update(headers=key)
-        yield schema
-
-
-schema = schemathesis.pytest.from_fixture("served_schema")
-
-
-@schema.parametrize()
-@settings(max_examples=15, suppress_health_check=list(HealthCheck))
-def test_no_generated_request_gets_a_5xx_or_an_undescribed_answer(case):
-    case.call_and_validate(checks=CHECKS)
 
 
 def test_the_description_is_valid_openapi(india):

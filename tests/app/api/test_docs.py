@@ -1,0 +1,81 @@
+"""Every request in the manual is made, against simulated India."""
+
+import json
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.app.api.serving import api, bearer
+from tests.services import Site
+
+ROOT = Path(__file__).parents[3]
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+SERVER = re.compile(r"(?:http://)?(?:127\.0\.0\.1|localhost):\d+")
+CURL = re.compile(r"^[$ ]*(curl .*)", re.MULTILINE)
+INLINE = re.compile(r"`(?:(GET|POST) )?(/(?:v1/|edr|healthz|readyz|metrics|docs|openapi)[^` ]*)`")
+PYTHON = re.compile(r"```python\n(.*?)```", re.DOTALL)
+
+
+def commands(text):
+    """The words of each `curl` that asks our server, up to any pipe or redirection."""
+    lines = (line for line in CURL.findall(text.replace("\\\n", " ")) if SERVER.search(line))
+    return [shlex.split(re.split(r" [|>] ", line)[0], comments=True) for line in lines]
+
+
+def pages_with(find):
+    return pytest.mark.parametrize("page", [name for name, text in PAGES.items() if find(text)])
+
+
+def scripts(text):
+    return [script for script in PYTHON.findall(text) if SERVER.search(script)]
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return Site.simulated(tmp_path_factory.mktemp("manual"), days=7, resolution=2.0)
+
+
+@pytest.fixture(scope="module")
+def client(site):
+    with api(site) as client:
+        client.key = bearer(site)["Authorization"].split()[1]
+        yield client
+
+
+@pages_with(commands)
+def test_each_curl_command_succeeds(client, page, tmp_path):
+    for written in commands(PAGES[page]):
+        for upload in (word[1:] for word in written if word.startswith("@")):
+            (tmp_path / Path(upload).name).write_bytes(b"queued, and never read")
+        words = [SERVER.sub(client.address, word).replace("$KEY", client.key) for word in written]
+        assert all(word.startswith(client.address) for word in words if "://" in word)
+        options = ["--noproxy", "*", "--silent", "--write-out", "\n%{http_code}"]
+        output = subprocess.run([*words, *options], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+        assert output.splitlines()[-1] in ("200", "202", "304"), (words, output)
+
+
+@pages_with(INLINE.search)
+def test_each_route_in_the_text_exists_and_each_whole_request_succeeds(client, page):
+    routes = client.read("/openapi.json")["paths"]
+    for method, path in INLINE.findall(PAGES[page]):
+        if "?" in path or (path not in routes and "{" not in path):
+            assert client.get(path).status_code == 200, path
+        else:
+            assert (method.lower() or next(iter(routes[path]))) in routes[path], path
+
+
+@pages_with(scripts)
+def test_each_python_client_prints_an_answer(client, page, capsys):
+    for script in scripts(PAGES[page]):
+        exec(SERVER.sub(client.address, script), {})
+        assert "2024-01-" in capsys.readouterr().out
+
+
+def test_the_sample_answer_has_the_fields_of_a_real_one(client):
+    sample = re.search(r"```json\n(.*?)```", PAGES["api.md"], re.DOTALL)[1]
+    shown, real = json.loads(sample), client.read("/v1/forecast?place=Delhi")
+    for part in (lambda answer: answer, lambda answer: answer["location"], lambda answer: answer["steps"][0]):
+        assert part(shown).keys() == part(real).keys()
