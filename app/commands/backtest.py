@@ -17,13 +17,21 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 _STUDIES = "Further studies"
 _WARNINGS_SHOWN = 5
+_OPTIONAL_FILES = (
+    "quantiles.nc",
+    "leave_out.csv",
+    "sensitivity.csv",
+    "station_scores.csv",
+    "own_cases.csv",
+    "flagged.csv",
+)
 
 
 @commands.command()
 def backtest(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for report.html and the CSV files.")],
     archive: Annotated[
-        Path | None, typer.Argument(metavar="[ARCHIVE]", help="Without one, the configured sources are read.")
+        str | None, typer.Argument(metavar="[ARCHIVE]", help="Without one, the configured sources are read.")
     ] = None,
     methods: Annotated[
         str, typer.Option(metavar="A,B", help="By default adaptive, vtmos, vovk, equal, emos, boa and hindsight.")
@@ -84,6 +92,9 @@ def backtest(
     findings = backtests.backtest(archive or _configured(settings, product), options, out, progress)
     write_report(findings, out / "report.html")
     _show(findings)
+    written = {f"{name}.csv" for name in findings.tables} | ({"quantiles.nc"} if save_quantiles else set())
+    if stale := [name for name in _OPTIONAL_FILES if name not in written and (out / name).exists()]:
+        typer.echo(f"Warning: left over from an earlier backtest in {out}: {', '.join(stale)}.", err=True)
     console.print(f"Open {out / 'report.html'}. The tables are beside it, as CSV.")
 
 

@@ -14,7 +14,7 @@ __all__ = ["Findings", "Options", "backtest"]
 
 
 def backtest(
-    subject: Path | Product, options: Options | None = None, out: Path | None = None, progress: Progress = silent
+    subject: str | Path | Product, options: Options | None = None, out: Path | None = None, progress: Progress = silent
 ) -> Findings:
     """Test on an archive or a product. With `out`, the CSV files and `quantiles.nc` appear there once all are whole."""
     archive, product = (None, subject) if isinstance(subject, Product) else (Path(subject), archive_product(subject))

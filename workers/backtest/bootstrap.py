@@ -1,6 +1,8 @@
 """Intervals for gains, which allow for the weather of one run resembling that of the next."""
 
 import math
+from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,6 +16,12 @@ RESAMPLES = 2000
 def gain(crps: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """By how many percent a CRPS lies below another."""
     return 100 * (1 - ratio(crps, reference))
+
+
+def runs_during(init_times: Sequence[datetime], lead_hours: int) -> float:
+    """How many runs usually start during one forecast."""
+    gaps = np.diff([time.timestamp() for time in init_times])
+    return float(3600 * lead_hours / np.median(gaps)) if len(gaps) else 0
 
 
 def block_length(runs: int, overlap: float = 1) -> int:

@@ -68,7 +68,7 @@ def station_tables(results: Results) -> dict[str, pd.DataFrame]:
     return {
         "station_scores": ranking.scores_by_lead(results),
         "station_summary": ranking.summary(results),
-        "stations": tables.cells(results),
+        "station_cells": tables.cells(results),
     }
 
 

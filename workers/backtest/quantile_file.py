@@ -47,8 +47,10 @@ class Frame(NamedTuple):
 
     @classmethod
     def of_archive(cls, product: Product, archive: Path, runs: Sequence[datetime]) -> "Frame":
-        """The archive's own, in its order. One that names them in another way gets the product's."""
+        """The archive's own, in its order. One that names them in another way, or is remote, gets the product's."""
         ours = cls.of_product(product, runs)
+        if not archive.exists():
+            return ours
         names = {"init_time", "lead_time", "latitude", "longitude", *ours.dimensions}
         options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if archive.is_dir() else {}
         with NETCDF_LOCK, xr.open_dataset(archive, decode_timedelta=False, **options) as file:

@@ -1,13 +1,12 @@
 """The tables of CRPS by method: by lead, and over all leads."""
 
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from models.method import Arrays
-from workers.backtest.bootstrap import gain, gain_interval
+from workers.backtest.bootstrap import gain, gain_interval, runs_during
 from workers.backtest.plan import HINDSIGHT
 from workers.backtest.results import Results, Scores, ratio
 
@@ -30,8 +29,7 @@ def interval(results: Results, sums: Arrays, reference: int, lead_hours: int) ->
     """`(2, row)`: the 95% interval of each row's gain over the row `reference`."""
     by_run = Scores.of(sums["by_run"])
     scored = np.flatnonzero(by_run.cases[:, -1])
-    spacing = np.median(np.diff([results.runs[run].timestamp() for run in scored])) if len(scored) > 1 else np.inf
-    overlap = timedelta(hours=lead_hours).total_seconds() / spacing
+    overlap = runs_during([results.runs[run] for run in scored], lead_hours)
     return gain_interval(by_run.crps[scored], by_run.crps[scored, reference], overlap)
 
 

@@ -26,8 +26,7 @@ from workers.backtest.stations import StationCheck
 from workers.backtest.thresholds import choose_thresholds
 from workers.backtest.weights import WeightLog
 from workers.devices import worker_device
-from workers.executors import _cores as cores
-from workers.executors import connect
+from workers.executors import connect, cores
 from workers.product import Product
 from workers.sources.source import TRUTH
 
@@ -147,7 +146,7 @@ class Backtest:
         if self.stations:
             found |= station_tables(self.stations.results(self.methods))
             warnings += self.stations.source.problems
-            if "stations" not in found:
+            if "station_cells" not in found:
                 warnings.append(f"No station of {self.options.stations} has an observation where there is a forecast.")
         return Findings(
             product=self.product,

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from workers.backtest.findings import Findings
-from workers.report import calibration, geography, history, protocol, skill, studies, verdict
+from workers.report import calibration, extremes, geography, history, protocol, skill, studies, trust, verdict
 from workers.report.parts import Plot
 from workers.report.subject import Subject
 
@@ -17,9 +17,9 @@ _SECTIONS = (
     skill.ranking,
     geography.places,
     history.over_time,
-    skill.extremes,
+    extremes.extremes,
     calibration.calibration,
-    history.weights,
+    trust.weights,
     history.regret,
     studies.leave_out,
     geography.stations,
@@ -30,13 +30,15 @@ _SECTIONS = (
 
 def write_report(findings: Findings, path: Path) -> None:
     subject, settings = Subject(findings), findings.product.settings
+    title = settings.title or findings.product.name
+    facts = protocol.describe_variable(settings.variable), protocol.describe_domain(subject)
     templates = Environment(
         loader=PackageLoader(__name__, "page"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters["script_json"] = _script_json
     page = templates.get_template("report.html").render(
-        title=settings.title or findings.product.name,
-        subtitle=f"{protocol.describe_variable(settings.variable)} · {protocol.describe_domain(subject)}",
+        title=title,
+        subtitle=" · ".join(fact for fact in facts if fact.casefold() != title.casefold()),
         banner=verdict.SIMULATED if settings.simulated else None,
         warnings=findings.warnings,
         verdict=verdict.verdict(subject),

@@ -7,7 +7,7 @@ from workers.report import charts, skill, words
 from workers.report.parts import Figure, Plot, Section, Table
 from workers.report.subject import Subject
 
-_FEWEST_IN_A_BIN = 10
+_FEWEST_IN_A_BIN = 8
 
 
 def calibration(subject: Subject) -> Section:
@@ -23,9 +23,9 @@ def calibration(subject: Subject) -> Section:
     ]
     if "brier" in subject.tables:
         events = subject.tables["reliability"].groupby("threshold")
-        caption = f"On the diagonal, what is given a 30% chance happens 30% of the time. A point needs {_FEWEST_IN_A_BIN} cases."
+        caption = "On the diagonal, what is given a 30% chance happens 30% of the time. Thin bins are joined."
         views = {_event(subject, threshold): _reliability(subject, rows, names) for threshold, rows in events}
-        parts += [Figure("Reliability", caption, views, height=400), _brier(subject, names)]
+        parts += [Figure("Reliability", caption, views, height=max(400, 34 * len(names))), _brier(subject, names)]
     introduction = "A forecast is calibrated if events happen as often as it says. Raw ensembles are often too narrow."
     return Section("calibration", "Can its probabilities be trusted?", introduction, parts)
 
@@ -63,12 +63,24 @@ def _coverage(subject: Subject, names: list[str]) -> Figure:
 def _reliability(subject: Subject, rows: pd.DataFrame, names: list[str]) -> Plot:
     lines = [charts.guide("perfect", [0, 1], [0, 1]) | {"showlegend": False}]
     for name in names:
-        bins = rows[(rows.method == name) & (rows.cases >= _FEWEST_IN_A_BIN)]
+        bins = _join_thin_bins(rows[rows.method == name])
         shown = name in (subject.featured, subject.best_expert, "equal")
         line = charts.line(subject, name, charts.numbers(bins.forecast), bins.observed, shown=shown, dots=True)
         lines.append(line | {"text": [words.count(cases, "case") for cases in bins.cases]})
     x, y = (charts.axis(title, tickformat=".0%", range=[-0.02, 1.02]) for title in ("Forecast chance", "It happened"))
     return charts.plot(lines, x, y)
+
+
+def _join_thin_bins(bins: pd.DataFrame) -> pd.DataFrame:
+    """Neighbours are joined from the lowest chance up until they have enough cases. The last takes what is left."""
+    groups, group, held = [], 0, 0
+    for cases, to_come in zip(bins.cases, bins.cases[::-1].cumsum()[::-1], strict=True):
+        if min(held, to_come) >= _FEWEST_IN_A_BIN:
+            group, held = group + 1, 0
+        groups.append(group)
+        held += cases
+    sums = bins[["forecast", "observed"]].mul(bins.cases, axis=0).assign(cases=bins.cases).groupby(groups).sum()
+    return sums.assign(forecast=sums.forecast / sums.cases, observed=sums.observed / sums.cases)
 
 
 def _brier(subject: Subject, names: list[str]) -> Table:
@@ -78,7 +90,7 @@ def _brier(subject: Subject, names: list[str]) -> Table:
     counts = [f"{rows.events.max():,} {_event(subject, threshold)}" for threshold, rows in events.items()]
     return Table(
         "Brier score",
-        f"The mean squared error of the chance. Lower is better. Of {subject.cases:,} observations: {words.series(counts)}.",
+        f"The mean squared error of the chance. Of {subject.cases:,} observations: {words.series(counts)}.",
         ["", *(_event(subject, threshold).replace("above", "Above") for threshold in events)],
         [[skill.name_cell(subject, name), *cells] for name, *cells in zip(names, *columns, strict=True)],
         wide=False,

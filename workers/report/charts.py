@@ -45,7 +45,7 @@ def axis(title: str = "", **options: Any) -> dict[str, Any]:
 
 def line(subject: Subject, name: str, x: list[Any], y: ArrayLike, *, shown: bool = True, dots: bool = False) -> Trace:
     """The featured method is bold, and whatever is not a method is dashed."""
-    style = {"color": subject.colour(name), "width": 3 if name == subject.featured else 1.6}
+    style = {"color": subject.contrast(name), "width": 3 if name == subject.featured else 1.6}
     return {
         "name": text(name),
         "x": x,

@@ -9,11 +9,13 @@ from workers.report.maps import Atlas
 from workers.report.parts import Cell, Figure, Section, Table
 from workers.report.subject import Subject
 
-_MOST_PLACES = 1000
+_MOST_PLACES, _MOST_UNSORTED = 1000, 24
 
 
 def places(subject: Subject) -> Section | None:
     domain = subject.findings.product.domain
+    if domain.size == 1:
+        return None
     grid = domain if isinstance(domain, Grid) else None
     parts: list[Table | Figure] = [*_maps(Atlas(subject, subject.tables["cells"], grid))]
     if "places" in subject.tables and grid:
@@ -25,13 +27,13 @@ def places(subject: Subject) -> Section | None:
         f"Here the best raw expert is chosen afterwards for each {subject.cell_noun}, which is a harder test than one "
         "expert for all."
     )
-    return Section("places", "Where does it help?", introduction * (domain.size > 1), parts) if parts else None
+    return Section("places", "Where does it help?", introduction, parts) if parts else None
 
 
 def stations(subject: Subject) -> Section | None:
-    if "stations" not in subject.tables:
+    if "station_cells" not in subject.tables:
         return None
-    cells, summary = subject.tables["stations"], subject.tables["station_summary"]
+    cells, summary = subject.tables["station_cells"], subject.tables["station_summary"]
     cases = f"Compared on the same {words.count(int(summary.cases.max()), 'case')}."
     return Section(
         "stations",
@@ -52,10 +54,13 @@ def _maps(atlas: Atlas) -> list[Figure]:
     gains = {name: atlas.gain(name) for name in atlas.subject.methods}
     caption = f"Blue where the method has less error. {coastlines.CREDIT}."
     experts, methods = ({"": atlas.winners(column)} for column in ("best_expert", "best_method"))
+    errors = {name: atlas.crps(name) for name in (*atlas.subject.methods[:1], *atlas.subject.rivals)}
+    size = atlas.is_wide, 480
     return [
-        Figure("Map of the gain over the best raw expert", caption, gains, wide=True, height=520),
-        Figure("Best raw expert", "With each one's share of the places.", experts, atlas.is_wide, 460),
-        Figure("Best method", "Raw experts compete too, and hindsight does not.", methods, atlas.is_wide, 460),
+        Figure("Gain over the best raw expert", caption, gains, *size),
+        Figure(f"CRPS ({atlas.subject.unit})", "Darker where the forecast has more error.", errors, *size),
+        Figure("Best raw expert", "With each one's share of the places.", experts, *size),
+        Figure("Best method", "Raw experts compete too, and hindsight does not.", methods, *size),
     ]
 
 
@@ -63,16 +68,19 @@ def _places(subject: Subject, prefix: str, title: str) -> Table:
     table = subject.tables["places"]
     cases = table.pivot(index="place", columns="method", values=f"{prefix}cases")
     crps = table.pivot(index="place", columns="method", values=f"{prefix}crps")
-    crps = crps.where(cases.eq(cases.max(axis=1), axis=0)).loc[table.place.unique()[:_MOST_PLACES]]
+    order = cases.max(axis=1)[table.place.unique()]
+    if len(order) > _MOST_UNSORTED:
+        order = order.sort_values(ascending=False, kind="stable")
+    crps = crps.where(cases.eq(cases.max(axis=1), axis=0)).loc[order.index[:_MOST_PLACES]]
     names = {place.id: place.name for place in subject.findings.product.places}
     rows = [
         [Cell(names[place], "name"), *_place_cells(subject, scores), Cell(f"{cases.loc[place].max():,}", "muted")]
         for place, scores in crps.iterrows()
     ]
-    more = f" These are the first {_MOST_PLACES:,}." if len(cases) > _MOST_PLACES else ""
+    more = f" Scroll for all {len(rows):,}: the most verified come first." * (len(rows) > _MOST_UNSORTED)
     return Table(
         f"{title} (CRPS in {subject.unit})",
-        f"The best of each row is marked. The gain is that of {subject.featured}.{more} places.csv has every expert.",
+        f"The best of each row is marked. The gain is that of {subject.featured}.{more} places.csv has all experts.",
         ["", *subject.methods, "Best raw", "Gain", "Cases"],
         rows,
     )
@@ -85,4 +93,8 @@ def _place_cells(subject: Subject, scores: pd.Series) -> list[Cell]:
     if raw.empty:
         return [*cells, Cell(words.NOTHING), Cell(words.NOTHING)]
     gain = 100 * (1 - scores[subject.featured] / raw.iloc[0]) if raw.iloc[0] else float("nan")
-    return [*cells[:-1], cells[-1]._replace(note=raw.index[0]), skill.gain_cell(gain)]
+    return [
+        *cells[:-1],
+        cells[-1]._replace(note=raw.index[0], style=f"{cells[-1].style} inline"),
+        skill.gain_cell(gain),
+    ]

@@ -1,6 +1,7 @@
 """Maps of a value or a name in each cell, for grids and for stations."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,10 +13,11 @@ from adaweather.coastlines import coastlines
 from adaweather.domain import Grid
 from workers.report import charts
 from workers.report.parts import Plot
-from workers.report.subject import INK, Subject
+from workers.report.subject import GREY, INK, Subject
 
 _MOST_CELLS = 40_000
 _DIVERGING = ("#9c3d10", "#e8a26b", "#f6f5f1", "#7db6dc", "#0b4f94")
+_RISING = ("#fbf7e9", "#f2c879", "#dd7f4b", "#a63a55", "#4a1a57")
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,30 @@ class Atlas:
         """On one scale for all methods, which the featured one sets."""
         typical = np.abs(self._gains(self.subject.featured)).quantile(0.95)
         limit = 5 * math.ceil(typical / 5) if typical > 0 else 5
-        scale = [[index / 4, colour] for index, colour in enumerate(_DIVERGING)]
-        bar = {"ticksuffix": "%", "thickness": 10, "len": 0.7, "outlinewidth": 0, "tickformat": "+~g"}
-        colours = {"colorscale": scale, "colorbar": bar, "showscale": True}
-        gains = self._gains(method).round(1)
+        ticks = {"ticksuffix": "%", "tickformat": "~g"}
+        return self._shades(self._gains(method).round(1), (-limit, limit), _DIVERGING, ticks)
+
+    def crps(self, name: str) -> Plot:
+        """On one scale for the featured method and the best expert."""
+        top = (
+            self.cells[[f"crps_{each}" for each in (self.subject.featured, *self.subject.rivals)]].quantile(0.95).max()
+        )
+        return self._shades(self.cells[f"crps_{name}"].round(self.subject.digits), (0, float(top)), _RISING, {})
+
+    def _shades(
+        self, values: pd.Series, span: tuple[float, float], shades: Sequence[str], ticks: dict[str, str]
+    ) -> Plot:
+        scale = [[index / (len(shades) - 1), colour] for index, colour in enumerate(shades)]
+        bar = {"thickness": 10, "len": 0.7, "outlinewidth": 0} | ticks
+        colours, suffix = {"colorscale": scale, "colorbar": bar, "showscale": True}, ticks.get("ticksuffix", "")
         if self.grid:
-            hover = "%{y}°, %{x}°: %{z:+.1f}%<extra></extra>"
-            return self._map([self._image(gains) | colours | {"zmin": -limit, "zmax": limit, "hovertemplate": hover}])
-        known = gains.notna()
-        dots = self._dots(known, color=gains[known].tolist(), cmin=-limit, cmax=limit, **colours)
-        return self._map([dots | {"hovertemplate": "%{text}: %{marker.color:+.1f}%<extra></extra>"}])
+            hover = f"%{{y}}°, %{{x}}°: %{{z}}{suffix}<extra></extra>"
+            return self._map(
+                [self._image(values) | colours | {"zmin": span[0], "zmax": span[1], "hovertemplate": hover}]
+            )
+        known = values.notna()
+        dots = self._dots(known, color=values[known].tolist(), cmin=span[0], cmax=span[1], **colours)
+        return self._map([dots | {"hovertemplate": f"%{{text}}: %{{marker.color}}{suffix}<extra></extra>"}])
 
     def winners(self, column: str) -> Plot:
         """The legend gives each name's share of the cells."""
@@ -116,6 +132,6 @@ class Atlas:
         x = charts.axis(range=[west, east], **frame)
         y = charts.axis(range=[south, north], scaleanchor="x", scaleratio=self._stretch, **frame)
         longitudes, latitudes = coastlines(*self._box)
-        style = {"color": INK if self.grid else "#9aa6b2", "width": 0.8}
+        style = {"color": INK if self.grid else GREY, "width": 0.8}
         coast = {"x": longitudes, "y": latitudes, "mode": "lines", "line": style, "hoverinfo": "skip"}
         return charts.plot([coast | {"showlegend": False}, *traces], x, y, legend={"itemclick": False})

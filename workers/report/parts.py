@@ -36,7 +36,7 @@ class Figure:
     caption: str
     views: dict[str, Plot]
     wide: bool = False
-    height: int = 330
+    height: int = 370
 
 
 @dataclass(frozen=True)

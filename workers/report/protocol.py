@@ -46,8 +46,8 @@ def protocol(subject: Subject) -> Section:
         more = f"The first {_MOST_LINES} of {len(remarks):,}." * (len(remarks) > _MOST_LINES)
         parts.append(Table("Remarks on the data", more, [], [[Cell(each, "prose")] for each in remarks[:_MOST_LINES]]))
     introduction = (
-        "History was played through in order. Every method began knowing nothing, issued each run at its init time, and "
-        "learned from an observation only once that had arrived. All cases count alike, whatever a cell's area."
+        "History was played through in order. Every method began knowing nothing, issued each run at its init time, "
+        "and learned from an observation only once that had arrived. All cases count alike, whatever a cell's area."
     )
     return Section("protocol", "How was it tested?", introduction, parts)
 

@@ -1,4 +1,4 @@
-"""The sections on skill: the ranking, the leads and the extremes."""
+"""The section on skill: the ranking, over all leads and by lead."""
 
 from collections.abc import Callable
 
@@ -21,7 +21,7 @@ def ranking(subject: Subject) -> Section:
         "ranking",
         "Which forecast is best?",
         "The CRPS is the average error of a forecast that gives probabilities. Lower is better, and for a single "
-        f"number it is the mean absolute error. A gain is the share of the error of {subject.best_expert} that is saved.",
+        f"number it is the mean absolute error. A gain is the share saved of the error of {subject.best_expert}.",
         parts,
     )
 
@@ -136,13 +136,23 @@ def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> T
 
 
 def _gains(subject: Subject, rows: pd.DataFrame) -> Figure:
+    """An expert that is far behind would squeeze all others into a corner, so its bar is cut off."""
+    left, right = (rows[["gain_percent", side]].stack() for side in ("gain_low", "gain_high"))
+    edge = -max(2 * right.max(), 30)
+    is_cut = rows.gain_percent < edge
+    scale = {"range": [edge, 1.05 * right.max() + 1]} if left.min() < edge else {}
     bars = charts.ranked_bars(
         list(rows.method),
         rows.gain_percent,
         [subject.colour(name) for name in rows.method],
-        charts.axis("Gain", ticksuffix="%", zeroline=True, showgrid=True),
+        charts.axis("Gain", ticksuffix="%", zeroline=True, showgrid=True, **scale),
         error_x=charts.whiskers(rows.gain_percent, rows.gain_low, rows.gain_high, INK),
     )
+    bars["layout"]["annotations"] = [
+        {"x": edge, "y": row, "text": f"◂ {words.change(percent)}", "xanchor": "left", "showarrow": False}
+        for row, percent in enumerate(rows.gain_percent)
+        if is_cut.iloc[row]
+    ]
     title = f"Gain over the best raw expert at a lead of {rows.lead_hours.iloc[0]} h"
     caption = "A whisker is a 95% interval. One that crosses zero shows no clear difference."
     return Figure(title, caption, {"": bars}, wide=True, height=charts.bars_height(len(rows)))
@@ -165,35 +175,4 @@ def _own_cases(subject: Subject) -> Table:
         "Each is compared with the blend on the cases that it has.",
         ["", "Cases", f"Its CRPS ({subject.unit})", f"CRPS of {subject.featured}", "Gain of the blend"],
         rows,
-    )
-
-
-def extremes(subject: Subject) -> Section:
-    buckets = subject.tables["buckets"]
-    low, _, high = names = list(buckets.bucket.unique())
-    order = [name for name in subject.summary.index if name not in subject.part_timers]
-    crps = buckets.pivot(index="bucket", columns="method", values="crps").loc[names, order]
-    cases = buckets.groupby("bucket").cases.max()
-    columns = [score_cells(row, subject.crps, subject.methods + subject.experts) for _, row in crps.iterrows()]
-    table = Table(
-        f"CRPS by bucket ({subject.unit})",
-        f"Cases: {words.series([f'{cases[name]:,} {name}' for name in names])}.",
-        ["", *(name.capitalize() for name in names)],
-        [[name_cell(subject, name), *cells] for name, *cells in zip(order, *columns, strict=True)],
-        wide=False,
-    )
-    bars = [
-        {"type": "bar", "name": charts.text(name), "x": [each.capitalize() for each in names]}
-        | {"y": charts.numbers(crps[name]), "marker": {"color": subject.colour(name)}}
-        for name in order
-        if name in (*subject.methods, subject.best_expert)
-    ]
-    plot = charts.plot(bars, charts.axis(type="category"), charts.axis(f"CRPS ({subject.unit})"), bargap=0.25)
-    caption = "Choosing cases by their outcome favours a forecast that leans that way, so read the three together."
-    return Section(
-        "extremes",
-        "Does it hold in the extremes?",
-        f"A case is {low} if its observation is in the lowest tenth for its {subject.cell_noun}, lead and hour over the "
-        f"scored period, and {high} if it is in the highest tenth.",
-        [Figure(f"{low.capitalize()}, normal and {high} cases", caption, {"": plot}, height=360), table],
     )

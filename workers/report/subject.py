@@ -56,6 +56,11 @@ class Subject:
         return self.summary.gain_over.iloc[0]
 
     @property
+    def rivals(self) -> list[str]:
+        """The best expert, if there is one."""
+        return [name for name in self.experts if name == self.best_expert]
+
+    @property
     def cases(self) -> int:
         return int(self.summary.cases.max())
 
@@ -80,6 +85,15 @@ class Subject:
 
     def colour(self, name: str) -> str:
         return self._colours.get(name, GREY)
+
+    def contrast(self, name: str) -> str:
+        """For charts of methods, among whose colours the best expert's own would be lost."""
+        return INK if name == self.best_expert else self.colour(name)
+
+    def by_run(self, column: str) -> pd.DataFrame:
+        """A column of the table of runs, for each method and ranked expert."""
+        wide = self.tables["runs"].pivot(index="init_time", columns="method", values=column)
+        return wide[[name for name in self.methods + self.experts if name not in self.part_timers]]
 
     @cached_property
     def _colours(self) -> dict[str, str]:

@@ -17,8 +17,8 @@ def ranked_table(findings: Findings) -> Group:
     subject = Subject(findings)
     table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("method", overflow="fold")
-    for column in (f"CRPS ({subject.unit})", "gain", "95% interval", "in 10-90%", "cases"):
-        table.add_column(Text(column), justify="right", overflow="fold")
+    for column in ("CRPS", "gain", "95% interval", "10-90%", "cases"):
+        table.add_column(Text(column), justify="right", no_wrap=True)
     for row in findings.summary.itertuples():
         cells = (
             row.method + (" (raw, own cases)" if row.scored_on == OWN_CASES else _MARKS.get(row.kind, "")),
@@ -30,6 +30,6 @@ def ranked_table(findings: Findings) -> Group:
         )
         plain = (cell.replace(words.MINUS, "-").replace(words.NOTHING, "-") for cell in cells)
         table.add_row(*map(Text, plain), style="bold" if row.method == subject.featured else None)
-    estimators = "CRPS of the served quantiles, and the plain ensemble CRPS of raw experts."
+    estimators = f"CRPS in {subject.unit}: of the served quantiles, or of a raw expert's plain members."
     lines = [skill.which_cases(subject), estimators, "", verdict.verdict(subject).headline]
     return Group(table, *map(Text, lines + [verdict.SIMULATED] * findings.product.settings.simulated))

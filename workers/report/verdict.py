@@ -3,6 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
+from workers.backtest.bootstrap import gain, gain_interval, runs_during
 from workers.backtest.ranking import EXPERT
 from workers.report import words
 from workers.report.subject import Subject
@@ -27,7 +28,7 @@ def verdict(subject: Subject) -> Verdict:
     row = subject.summary.loc[subject.featured]
     blend, rival = f"The {subject.featured} blend", _rival(subject)
     size = f"{abs(row.gain_percent):.{int(abs(row.gain_percent) < 10)}f}%"
-    points = [point for describe in (_leads, _places, _methods, _coverage) if (point := describe(subject))]
+    points = [point for describe in (_leads, _places, _methods, _extremes, _coverage) if (point := describe(subject))]
     explanation = _explanation(subject)
     if row.gain_low > 0:
         return Verdict("better", f"{blend} beats {rival}, with {size} less error.", explanation, points)
@@ -63,7 +64,7 @@ def key_figures(subject: Subject) -> list[KeyFigure]:
 
 
 def _rival(subject: Subject) -> str:
-    if subject.best_expert not in subject.experts:
+    if not subject.rivals:
         return "the best raw forecast of each lead"
     return f"the {'best ' * (len(subject.experts) > 1)}raw forecast ({subject.best_expert})"
 
@@ -85,13 +86,12 @@ def _explanation(subject: Subject) -> str:
 
 def _leads(subject: Subject) -> str | None:
     scores = subject.findings.scores
-    rows = scores[scores.method == subject.featured]
-    if len(rows) < 2:
+    gains = scores.gain_percent[scores.method == subject.featured]
+    if len(gains) < 2:
         return None
-    ahead = int((rows.gain_percent > 0).sum())
-    where = "every lead" if ahead == len(rows) else f"{ahead} of {len(rows)} leads"
-    gains = f"{words.change(rows.gain_percent.min())} to {words.change(rows.gain_percent.max())}"
-    return f"It is ahead of that lead's best raw forecast at {where}. Its gain runs from {gains}."
+    span = f"{words.change(gains.min())} to {words.change(gains.max())}"
+    where = words.some_of((gains > 0).sum(), len(gains), "lead")
+    return f"It is ahead of the best raw forecast at {where}. Its gain runs from {span}."
 
 
 def _places(subject: Subject) -> str | None:
@@ -100,7 +100,7 @@ def _places(subject: Subject) -> str | None:
         return None
     ahead = int((cells[f"crps_{subject.featured}"] < cells.best_expert_crps).sum())
     return (
-        f"It is ahead at {ahead:,} of {words.count(len(cells), subject.cell_noun)}, "
+        f"It is ahead at {words.some_of(ahead, len(cells), subject.cell_noun)}, "
         "even with the best raw forecast chosen for each one afterwards."
     )
 
@@ -113,8 +113,28 @@ def _methods(subject: Subject) -> str | None:
     if subject.crps(crps[other]) == subject.crps(crps[subject.featured]):
         return f"The {other} method did as well, with {score}."
     if crps[other] < crps[subject.featured]:
-        return f"Another method did better here: {other}, with {score}."
-    return f"It is the best of the {len(subject.methods)} methods tried. Next comes {other}, with {score}."
+        return f"Another method did better here: {other}, with {score}{_certainty(subject, other)}."
+    best = f"It is the best of the {len(subject.methods)} methods tried."
+    return f"{best} Next comes {other}, with {score}{_certainty(subject, other)}."
+
+
+def _certainty(subject: Subject, other: str) -> str:
+    sums = subject.by_run("crps") * subject.by_run("cases")
+    overlap = runs_during(subject.scored_runs, subject.findings.scores.lead_hours.max())
+    low, high = gain_interval(sums[[subject.featured]].to_numpy(), sums[other].to_numpy(), overlap)[:, 0]
+    if math.isnan(low):
+        return ""
+    return ", a difference that could be chance" if low <= 0 <= high else ", a difference too large to be chance"
+
+
+def _extremes(subject: Subject) -> str | None:
+    buckets = subject.tables["buckets"].pivot(index="bucket", columns="method", values="crps")
+    if not subject.rivals:
+        return None
+    low, _, high = subject.tables["buckets"].bucket.unique()
+    gains = gain(buckets[subject.featured], buckets[subject.best_expert])[[low, high]].dropna()
+    parts = [f"{words.change(percent)} in {bucket} cases" for bucket, percent in gains.items()]
+    return f"In the extremes its gain is {words.series(parts)}." if parts else None
 
 
 def _coverage(subject: Subject) -> str:

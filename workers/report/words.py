@@ -43,5 +43,9 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def some_of(some: int, total: int, noun: str) -> str:
+    return f"all {count(total, noun)}" if some == total else f"{some:,} of {count(total, noun)}"
+
+
 def series(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)

@@ -1,6 +1,6 @@
 const axis = {
   gridcolor: "#edf0f3", linecolor: "#b8c2cc", zeroline: false, zerolinecolor: "#7b8896", automargin: true,
-  title: { font: { size: 12 }, standoff: 10 },
+  ticklabelstandoff: 5, title: { font: { size: 12 }, standoff: 10 },
 };
 const template = {
   layout: {
