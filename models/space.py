@@ -8,6 +8,7 @@ import numpy as np
 from models.kernels import frozen, summing_kernel
 from models.method import Case
 
+POWER = 2 / 3
 _THIRDS = np.array([1, 3, 5]) / 6
 
 
@@ -21,15 +22,18 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """The variable itself or, if it is bounded, the root of its excess. Negative roots stand for the bound."""
+    """The variable itself or, if it is bounded, its excess to the `POWER`. Negative values stand for the bound."""
 
     bound: float | None = None
 
     def enter(self, values: np.ndarray) -> np.ndarray:
-        return values if self.bound is None else np.sqrt(np.maximum(values - self.bound, 0))
+        return values if self.bound is None else np.maximum(values - self.bound, 0) ** POWER
 
     def leave(self, values: np.ndarray) -> np.ndarray:
-        return values if self.bound is None else self.bound + np.square(np.maximum(values, 0))
+        if self.bound is None:
+            return values
+        excess = np.maximum(values, 0)
+        return self.bound + excess * np.sqrt(excess)  # the inverse of `POWER`, and much faster than a power
 
     def summarise(self, case: Case) -> Summary:
         moments = np.empty((2, case.cells, len(case.members)))
@@ -40,7 +44,7 @@ class Space:
     def impute(self, observation: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
         """Equally likely values `(cell, draw)` of an observation in this space.
 
-        One at the bound could be any negative root, so it is drawn from that part of a logistic forecast.
+        One at the bound could be any negative value, so it is drawn from that part of a logistic forecast.
         """
         seen = self.enter(observation.astype(np.float64))[:, None]
         if self.bound is None:

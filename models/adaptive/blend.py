@@ -1,14 +1,14 @@
 """VT-MOS over Student distributions: the statistics `(a, D)` of a round, and the quantiles of the blend.
 
-A component is a centre and a width, its mean absolute deviation. All CDFs of a cell are evaluated on one
+A width is a mean absolute deviation. All CDFs of a cell are evaluated on one
 grid, which follows the mixture and is finest in its middle.
 """
 
 import numpy as np
 
-from models.space import Space
 from models.kernels import frozen, kernel, summing_kernel
 from models.method import LEVELS
+from models.space import Space
 
 _REACH = 12.0
 _FINE = frozen(np.sinh(np.linspace(-1, 1, 64) * np.arcsinh(_REACH)))
@@ -17,22 +17,21 @@ _EDGES, _MIDDLES = frozen(_COARSE[::2]), frozen(_COARSE[1::2])
 _LEVELS = frozen(LEVELS)
 
 
-def outline(centres: np.ndarray, widths: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and, roughly, the width of each cell's mixture."""
-    centre = (weights * centres).sum(axis=1) / weights.sum(axis=1)
-    return centre, np.sqrt((weights * (widths**2 + 0.6 * (centres - centre[:, None]) ** 2)).sum(axis=1))
-
-
 class Mixture:
-    """The components `(cell, component)` of one forecast. They are finite, even those with a weight of 0."""
+    """The components of one forecast. Their centres `(cell, component)` are finite, even where the weight is 0.
 
-    def __init__(self, space: Space, centres: np.ndarray, widths: np.ndarray, weights: np.ndarray) -> None:
-        self.space, self.weights = space, frozen(weights)
-        self.centre, self.width = outline(centres, widths, self.weights)
-        self._standard = (
-            frozen((centres - self.centre[:, None]) / self.width[:, None]),
-            frozen(widths / self.width[:, None]),
-        )
+    They share a width and a skew, each `(cell, 1)`. A skew of 0.1 stretches the upper tail by a tenth, and shrinks
+    the lower one as much.
+    """
+
+    def __init__(
+        self, space: Space, centres: np.ndarray, weights: np.ndarray, width: np.ndarray, skew: np.ndarray
+    ) -> None:
+        self.space, self.weights, self.skew = space, frozen(weights), skew
+        self.centre = centres[:, :1] + weigh(centres - centres[:, :1], self.weights)
+        offsets = centres - self.centre
+        self.width = np.sqrt(width**2 + 2 / np.pi * weigh(offsets**2, self.weights))
+        self._standard = frozen(offsets / self.width), frozen((width / self.width)[:, 0])
 
     def quantiles(self, covariance: np.ndarray) -> np.ndarray:
         """Where ½ + (m - ½) / (1 + 4v) reaches each of `LEVELS`, with m = weights·F and v = Fᵀ covariance F."""
@@ -49,16 +48,30 @@ class Mixture:
         return np.where(self.weights > 0, errors, np.nan), distances
 
     def _place(self, standard: np.ndarray) -> np.ndarray:
-        standard *= self.width[:, None]
-        standard += self.centre[:, None]
+        _stretch(standard, frozen(self.centre), frozen(self.width), frozen(self.skew))
         return self.space.leave(standard)
 
 
+def weigh(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum of each row, as `(cell, 1)`."""
+    return np.einsum("ij,ij->i", values, weights)[:, None]
+
+
 @kernel
-def _tabulate(centres: np.ndarray, widths: np.ndarray, nodes: np.ndarray, cdfs: np.ndarray) -> None:
+def _stretch(values: np.ndarray, centres: np.ndarray, widths: np.ndarray, skews: np.ndarray) -> None:
+    """From standard values to the cell's, in place. The mean of √(x² + 1) is about 1.5, so the skew keeps the mean."""
+    for cell in range(len(values)):
+        centre, width, skew = centres[cell, 0], widths[cell, 0], skews[cell, 0]
+        for place in range(values.shape[1]):
+            value = values[cell, place]
+            values[cell, place] = centre + width * (value + skew * (np.sqrt(value * value + 1) - 1.5))
+
+
+@kernel
+def _tabulate(centres: np.ndarray, width: float, nodes: np.ndarray, cdfs: np.ndarray) -> None:
     """Student's CDF with 8 degrees of freedom, which is a polynomial in the sine of an angle."""
     for row in range(len(centres)):
-        centre, factor = centres[row], 0.3125 / widths[row]  # E|T| / √8
+        centre, factor = centres[row], 0.3125 / width  # E|T| / √8
         for node in range(len(nodes)):
             tangent = (nodes[node] - centre) * factor
             cosine = 1 / np.sqrt(1 + tangent * tangent)

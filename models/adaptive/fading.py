@@ -19,6 +19,11 @@ class Tally(NamedTuple):
         """The mean, with `prior` counted `weight` times."""
         return (self.total + weight * prior) / (self.count + weight)
 
+    def aged(self, half_lives: np.ndarray) -> "Tally":
+        """The tally as it will be after this many half-lives without an observation."""
+        kept = np.exp2(-half_lives)
+        return Tally(kept * self.total, kept * self.count)
+
 
 @dataclass(frozen=True)
 class Averages:
@@ -31,12 +36,9 @@ class Averages:
     def start(self, cells: int, columns: int) -> Arrays:
         return {self.name: np.zeros((cells, len(self.half_lives), 2, columns), np.float32)}
 
-    def read(self, state: Arrays, age: np.ndarray | None = None) -> list[Tally]:
-        """A tally for each half-life, as of the latest round learned or `age` rounds later."""
-        sums = state[self.name].transpose(1, 2, 0, 3).astype(np.float64, order="C")
-        if age is not None:
-            sums *= np.exp2(-age / np.array(self.half_lives)[:, None])[:, None, :, None]
-        return [Tally(each[0], each[1]) for each in sums]
+    def read(self, state: Arrays) -> list[Tally]:
+        """A tally for each half-life, as of the latest round learned."""
+        return [Tally(*each) for each in state[self.name].transpose(1, 2, 0, 3).astype(np.float64, order="C")]
 
     def add(self, state: Arrays, values: np.ndarray, weights: np.ndarray, advance: np.ndarray) -> None:
         """Count, in place, the `values` that are not NaN. `weights` is `(cell, 1)` or `(cell, column)`.
