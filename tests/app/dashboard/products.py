@@ -1,0 +1,56 @@
+"""One deployment with a product of every shape that the page must draw."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from tests.services import Site
+from tests.workers.engine.weather import EXPERTS, Bench, invent
+from workers.simulator import simulate
+
+MARKUP = '<img src=x onerror="alert(1)">&amp;'
+LONG = "Llanfair" * 12
+STATIONS = {
+    "Silent": (38.0, -104.0),
+    "Denver": (39.74, -104.99),
+    MARKUP: (39.2, -106.8),
+    "São Tomé #1 & 2?": (38.0, -107.0),
+    LONG: (40.5, -105.0),
+}
+
+
+def at_stations(archive, stations):
+    archive = archive.isel(latitude=0, drop=True).rename(longitude="station").assign_coords(station=list(stations))
+    latitude, longitude = np.array(list(stations.values())).T
+    return archive.assign_coords(latitude=("station", latitude), longitude=("station", longitude))
+
+
+def rockies():
+    """Its last run, of 7 March 2026, spans Denver's clock change. The first station has no forecasts."""
+    archive = at_stations(invent(4, start="2026-03-04", leads=(24, 48, 72, 96), shape=(1, len(STATIONS))), STATIONS)
+    for expert in EXPERTS:
+        archive[f"forecast_{expert}"].loc[{"station": "Silent"}] = np.nan
+    return archive
+
+
+def rain():
+    """One station and one lead. About half of the days are dry."""
+    archive = at_stations(invent(6, leads=(30,), shape=(1, 1)), {"Nome": (64.5, -165.4)})
+    attributes = {"standard_name": "precipitation_amount", "units": "mm"}
+    return archive.assign({name: (values - 290).clip(0).assign_attrs(attributes) for name, values in archive.items()})
+
+
+def bering():
+    """A grid across 180°, with no cities."""
+    return invent(2, shape=(3, 5)).assign_coords(latitude=[62.0, 64, 66], longitude=[176.0, 178, -180, -178, -176])
+
+
+def deploy(folder):
+    simulate(folder / "india.nc", days=5, resolution=4.0, start=datetime(2024, 1, 1, tzinfo=UTC))
+    site = Site.from_archive(folder, folder / "india.nc", name="india")
+    for make in (rockies, rain, bering):
+        name = make.__name__
+        with Bench.of(folder / name, make(), title=name.title()).editing() as own, site.editing() as document:
+            (document["products"][name],) = own["products"].values()
+    site.run("replay")
+    return site

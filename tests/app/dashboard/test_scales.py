@@ -1,0 +1,70 @@
+"""The page's own tables and arithmetic, run in the browser."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+from adaweather import units
+
+# Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
+SIGHTS = {
+    "usual": np.eye(3),
+    "protanopia": [[0.152286, 1.052583, -0.204868], [0.114503, 0.786281, 0.099216], [-0.003882, -0.048116, 1.051998]],
+    "deuteranopia": [[0.367322, 0.860646, -0.227968], [0.280085, 0.672501, 0.047413], [-0.01182, 0.04294, 0.968881]],
+    "tritanopia": [[1.255528, -0.076749, -0.178779], [-0.078411, 0.930809, 0.147602], [0.004733, 0.691367, 0.3039]],
+}
+TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+
+
+@pytest.fixture(scope="module")
+def run(browser, service):
+    """Calls a function of a module and an argument."""
+    page = browser.new_page()
+    page.goto(f"{service.address}/healthz")
+    yield lambda module, function, argument=None: page.evaluate(
+        f"async (argument) => ({function})(await import('/dashboard/{module}.js'), argument)", argument
+    )
+    page.close()
+
+
+def cielab(colours, sight):
+    shares = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
+    linear = np.where(shares <= 0.04045, shares / 12.92, ((shares + 0.055) / 1.055) ** 2.4)
+    xyz = (linear @ np.transpose(SIGHTS[sight])).clip(0, 1) @ TO_XYZ.T / TO_XYZ.sum(axis=1)
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116).T
+    return np.column_stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+@pytest.mark.parametrize("sight", SIGHTS)
+def test_map_ramps_darken_steadily_and_their_ends_differ(run, sight):
+    for name, ramp in run("charts/colours", "({ RAMPS }) => RAMPS").items():
+        colours = cielab(ramp, sight)
+        lightness, peak = colours[:, 0], colours[:, 0].argmax()
+        assert peak in (0, len(ramp) // 2), name
+        assert (np.diff(lightness[: peak + 1]) > 4).all(), name
+        assert (np.diff(lightness[peak:]) < -4).all(), name
+        assert np.linalg.norm(colours[0] - colours[-1]) > 25, name
+
+
+@pytest.mark.parametrize("sight", SIGHTS)
+def test_eight_experts_and_four_more_components_can_be_told_apart(run, sight):
+    names = list("abcdefghwxyz")
+    product = {"sources": [{"name": name, "role": "expert"} for name in names[:8]]}
+    choose = "({ colourOf }, [names, product]) => names.map((name) => colourOf(name, product, names))"
+    colours = run("charts/colours", choose, [names, product])
+    for (one, here), (other, there) in combinations(zip(colours, cielab(colours, sight), strict=True), 2):
+        assert np.linalg.norm(here - there) > 10, (one, other)
+
+
+def test_thresholds_convert_as_the_api_does(run):
+    pairs = [(source, target) for source in units.UNITS for target in units.convertible(source)]
+    convert = """({ Units }, pairs) => pairs.map(([source, target]) =>
+        [new Units(source).convert(37, new Units(target)), new Units(target).digits])"""
+    for pair, (value, digits) in zip(pairs, run("units", convert, pairs), strict=True):
+        assert value == pytest.approx(units.convert(37.0, *pair), abs=10.0 ** -(digits + 1)), pair
+
+
+def test_numbers_show_no_negative_zero_and_no_certainty(run):
+    written = run("units", "({ fixed, chance }) => [fixed(-0.04, 1), fixed(-0.06, 1), ...[0, 0.5, 1].map(chance)]")
+    assert written == ["0.0", "\N{MINUS SIGN}0.1", "<1%", "50%", ">99%"]

@@ -1,0 +1,133 @@
+"""The page as the service fills, fails, moves behind a proxy or asks for a key."""
+
+from datetime import UTC, datetime
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.api.serving import api
+from tests.app.dashboard.proxy import proxy_to
+from tests.app.dashboard.visit import shows, written
+from tests.workers.engine.weather import Bench, invent
+
+NOW = datetime(2024, 1, 3, 12, tzinfo=UTC)
+
+
+def test_the_page_fills_and_refreshes_itself_as_runs_land(visit, tmp_path):
+    bench = Bench.of(tmp_path, invent(3), places={"Diu": [20.25, 70.5]})
+    with api(bench) as service:
+        viewer = visit(service.address, now=NOW)
+        shows(viewer["#notice"], "No forecasts yet")
+        shows(viewer["#notice"], "adaweather replay")
+
+        bench.run("replay", "--until", "2023-12-01")
+        viewer.wait_a_poll()
+        shows(viewer["#notice"], "Waiting for the first run")
+        shows(viewer["#notice"], "Nothing has arrived yet")
+
+        bench.run("replay", "--until", "2024-01-01")
+        viewer.wait_a_poll()
+        shows(viewer["#run"], "Newest run: Mon 1 Jan, 00:00")
+        shows(viewer["#skill"], "Scores come with the first")
+        shows(viewer["#feeds li:has-text('sharp')"], "Overdue2 days ago")
+
+        bench.run("replay", "--until", "2024-01-03")
+        viewer.wait_a_poll()
+        shows(viewer["#toast"], "A new run has landed: Wed 3 Jan, 00:00")
+        (step,) = service.read("/v1/forecast", place="Diu", lead=24, units="degC")["steps"]
+        shows(viewer[".what"], f"Thu 4 Jan, 00:00 UTC{written(step['quantiles']['0.5'])}")
+        shows(viewer["#feeds li:has-text('sharp')"], "12 h ago")
+        shows(viewer["#skill"], "2 cases")
+        viewer.settle()
+        viewer.page.goto("about:blank")
+
+
+def test_an_outage_is_told_and_recovered_from(visit, service):
+    with proxy_to(service) as proxy:
+        proxy.failing = "/v1/"
+        viewer = visit(f"{proxy.address}/?product=india", refusals=True, now=NOW)
+        shows(viewer["#notice"], "The forecasts cannot be reachedThe service answers with status 502.")
+
+        proxy.failing = "/v1/weights"
+        viewer.page.get_by_role("button", name="Try now").click()
+        shows(viewer["#weights"], "status 502")
+        shows(viewer[".what"], "80% range")
+        proxy.failing = None
+        viewer.wait_a_poll()
+        shows(viewer["#weights"], "run by run")
+
+        viewer.context.set_offline(True)
+        viewer.wait_a_poll()
+        shows(viewer["#trouble"], "The service does not answer. What you see may be out of date.")
+        shows(viewer[".what"], "80% range")
+        viewer.context.set_offline(False)
+        expect(viewer["#trouble"]).to_be_hidden(timeout=60_000)
+
+
+def test_an_address_that_names_nothing_says_so_and_offers_a_way_on(visit, service):
+    viewer = visit(product="<b>mars</b>", refusals=True)
+    shows(viewer["#notice"], "no product “<b>mars</b>”")
+    viewer["#notice button"].click()
+    shows(viewer[".what"], "80% range")
+
+    viewer.page.goto(f"{service.address}/?product=india&init=yesterday")
+    shows(viewer["#notice"], "No run of yesterday is stored")
+    viewer["#notice button"].click()
+    shows(viewer["h1"], "Delhi")
+
+    nonsense = "lead=7&units=mm&threshold=3&timezone=Mars&layer=constructor&lat=NaN"
+    viewer.page.goto(f"{service.address}/?product=india&place=Dehli&{nonsense}")
+    shows(viewer["#forecast"], "Did you mean 'Delhi'?")
+    shows(viewer["#map h3"], "Median of the blend, in °C")
+
+
+@pytest.mark.parametrize(("tells_prefix", "ending"), [(False, "/"), (True, "")])
+def test_it_works_under_a_path_prefix(visit, service, tells_prefix, ending):
+    with proxy_to(service, tells_prefix=tells_prefix) as proxy:
+        viewer = visit(f"{proxy.address}{ending}?product=india")
+        viewer.search("pune")
+        viewer.arrives_at(place="Pune")
+        shows(viewer["footer"], "Coastlines")
+        assert viewer.page.url.startswith(proxy.address)
+        assert viewer["footer a"].evaluate("link => link.href") == f"{proxy.address}/docs"
+
+
+def test_a_private_service_asks_for_a_key_and_keeps_it_out_of_addresses(visit, site):
+    key = site.run("keys", "add", "viewer", "--scope", "read").strip()
+    with api(site, private=True) as service:
+        viewer = visit(f"{service.address}/?product=india", refusals=True, now=NOW)
+        addresses = []
+        viewer.page.on("request", lambda request: addresses.append(request.url))
+        viewer["#key"].fill("wrong")
+        with viewer.page.expect_response("**/v1/products"):
+            viewer.wait_a_poll()
+        expect(viewer["#key"]).to_have_value("wrong")
+        viewer["#key"].press("Enter")
+        shows(viewer["#notice"], "That key was not accepted")
+
+        viewer["#key"].fill(key)
+        viewer["#key"].press("Enter")
+        shows(viewer["footer"], "Coastlines")
+        viewer.page.reload()
+        shows(viewer[".what"], "80% range")
+        assert key not in " ".join([*addresses, viewer.page.url, viewer.page.evaluate("JSON.stringify(localStorage)")])
+
+        viewer.settle()
+        site.run("keys", "revoke", "viewer")
+        viewer.page.wait_for_timeout(300)
+        viewer.wait_a_poll()
+        shows(viewer["#notice"], "needs a key")
+        expect(viewer["#board"]).to_be_hidden()
+
+
+def test_the_policy_allows_no_other_host_no_inline_script_and_no_markup_from_strings(service):
+    policy = dict(rule.split(" ", 1) for rule in service.get("/").headers["content-security-policy"].split("; "))
+    assert policy.pop("default-src") == "'none'"
+    assert policy.pop("require-trusted-types-for") == "'script'"
+    assert set(policy.values()) == {"'none'", "'self'"}
+
+
+def test_scripts_are_revalidated_so_that_an_upgrade_is_whole(service):
+    script = service.get("/dashboard/main.js")
+    assert script.headers["cache-control"] == "no-cache"
+    assert service.get("/dashboard/main.js", headers={"If-None-Match": script.headers["etag"]}).status_code == 304
