@@ -38,7 +38,7 @@ class Database:
 
     def __str__(self) -> str:
         """Without a password."""
-        return str(self.url.database if self.is_sqlite else self.url.set(query={}))
+        return str(self.url.database if self.is_sqlite else self.url.set(drivername="postgresql", query={}))
 
     def close(self) -> None:
         """Drop the connections, which folds SQLite's log into its file. Using it again opens new ones."""

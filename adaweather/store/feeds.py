@@ -21,7 +21,7 @@ class FeedHealth:
     """The init time of an expert's newest run, or the valid time of the newest truth."""
     checked_at: datetime | None
     stale: bool
-    """Two deliveries in a row are overdue, or there has never been one."""
+    """Two deliveries in a row are overdue, or an expert has never delivered."""
     problem: str | None
     """Why the source could not be listed or read. It may name paths and hosts."""
 
@@ -43,7 +43,9 @@ def read_health(connection: Connection, product: str, description: Description) 
             newest, lag = inputs.newest_truth_time(connection, product), description.truth_delay
         else:
             newest, lag = inputs.newest_init_time(connection, product, source), description.deadline
-        stale = newest is None or now() > newest + lag + 2 * description.interval
+        # Truth cannot be overdue before there is a run that it would score.
+        since = newest or (inputs.first_init_time(connection, product) if source == TRUTH else None)
+        stale = since is None or now() > since + lag + 2 * description.interval
         check = checks.get(source)
         checked_at, problem = (check.checked_at, check.error or check.refused) if check else (None, None)
         found.append(FeedHealth(source, newest, checked_at, stale, problem))

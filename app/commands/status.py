@@ -89,7 +89,7 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
     width = max(len(feed.source) for feed in status.feeds)
     for feed in status.feeds:
         state = "fault" if feed.problem else "stale" if feed.stale else "ok"
-        detail = feed.reason or f"newest {feed.newest and format_time(feed.newest)}"
+        detail = feed.reason or (f"newest {format_time(feed.newest)}" if feed.newest else "nothing is due yet")
         console.print(f"  {feed.source:{width}}  {state:5}  {detail}", style=None if state == "ok" else "yellow")
     for job in status.jobs:
         state = "set aside" if job.state == "failed" else job.state

@@ -1,4 +1,4 @@
-"""Runs commands as real processes, forked from one that has done the imports, which would cost seconds each time."""
+"""Runs commands as real processes, forked from one that has warmed up, which would cost seconds each time."""
 
 import multiprocessing
 import os
@@ -12,10 +12,7 @@ import orjson
 from app.cli import main
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    ["alembic.command", "app.cli", "app.processes", "psycopg", "rich.progress"]
-    + [f"workers.engine.{name}" for name in ("replay", "scheduler", "worker")]
-)
+_FORKS.set_forkserver_preload(["tests.workers.operations.warm_up"])
 
 
 @contextmanager
