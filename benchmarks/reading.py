@@ -22,7 +22,7 @@ from workers.readers.grib import library
 from workers.sources import load_product, open_files
 
 LEADS = [12, 24, 36, 48, 60, 72]
-INDIA, GLOBE = [68, 6, 98, 38], [0, -90, 359.75, 90]
+INDIA, GLOBE = [68.0, 6, 98, 38], [0, -90, 359.75, 90]
 CASES = [
     ("paper.nc", INDIA, 228, INDIA),
     ("paper.zarr", INDIA, 228, INDIA),

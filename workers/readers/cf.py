@@ -131,6 +131,7 @@ def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: Place
             return _quantiles(levels, top)
     labels = coordinates.find("member", "", standard_name="realization")
     usual = [dim for dim in free if dim == options.member or _MEMBER_DIMENSION.fullmatch(dim.lower())]
+    dim: str | None
     if options.member in free or (usual and not (labels and labels.dims)):
         dim = options.member if options.member in free else usual[0]
         labels = coordinates.arrays.get(dim)

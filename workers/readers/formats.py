@@ -78,8 +78,10 @@ def _read(path: Path, request: Request, scratch: ExitStack, guard: Guard, depth:
     kind = detect(path)
     guard.check(path, kind)
     if kind == "GRIB":
-        from workers.readers import grib
+        from workers.readers import grib, rehearsal
 
+        if guard.untrusted:
+            rehearsal.rehearse(path, request, guard)
         return Contents(kind, grib.file_blocks(path, request, guard))
     if kind in ("NetCDF", "Zarr"):
         file = open_container(path)

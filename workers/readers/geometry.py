@@ -12,6 +12,7 @@ from adaweather.domain import Domain, Grid
 
 Window = tuple[tuple[slice, ...], ...]
 """Boxes of a geometry. Its points are those of each box in turn, row by row."""
+_SHORTEST_RUN = 32
 
 
 class Geometry(ABC):
@@ -82,7 +83,20 @@ class Weights:
         return cls(window, size, points, among.reshape(index.shape).T, weight.T.astype(np.float32), int(inside.sum()))
 
     def gather(self, values: np.ndarray) -> np.ndarray:
-        return values if self.points is None else values.take(self.points, axis=-1)
+        if self.points is None:
+            return values
+        if self._runs:
+            return np.concatenate([values[..., run] for run in self._runs], axis=-1)
+        return values.take(self.points, axis=-1)
+
+    @cached_property
+    def _runs(self) -> list[slice]:
+        """The points as long slices, if they are: a grid that is only flipped or rolled is copied row by row."""
+        if self.points is None:
+            return []
+        breaks = np.flatnonzero(np.diff(self.points) != 1) + 1
+        are_long = len(self.points) >= _SHORTEST_RUN * (len(breaks) + 1)
+        return [slice(run[0], run[-1] + 1) for run in np.split(self.points, breaks)] if are_long else []
 
     def combine(self, values: np.ndarray) -> np.ndarray:
         """A cell is missing where less than half of its weight lies on known values."""
@@ -128,7 +142,8 @@ def whole(geometry: Geometry) -> Window:
 
 def cut(values: np.ndarray, window: Window) -> np.ndarray:
     """The points of a window, from an array of the geometry's shape."""
-    return np.concatenate([np.ravel(values[box]) for box in window])
+    boxes = [np.ravel(values[box]) for box in window]
+    return boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
 
 
 def digest(*parts: Any) -> str:

@@ -96,8 +96,12 @@ def file_blocks(path: Path, request: Request, guard: Guard | None = None) -> lis
 
 def message_blocks(data: bytes, request: Request) -> list[Block]:
     """The blocks of the messages in some bytes, such as a range of a remote file."""
+
+    def fetch(start: int, stop: int) -> bytes:
+        return data[start:stop]
+
     with refusing_damage():
-        return _blocks([partial(data.__getitem__, slice(*span)) for span in _spans(data)], request, Guard())
+        return _blocks([partial(fetch, *span) for span in _spans(data)], request, Guard())
 
 
 def _spans(data: Any) -> Iterator[tuple[int, int]]:
@@ -268,4 +272,5 @@ def _load(fetch: Fetch, scale: float, _slots: np.ndarray, window: Window) -> np.
         if values.ndim == 2 and message.get("alternativeRowScanning"):
             values[1::2] = values[1::2, ::-1].copy()
     points = cut(values, window)
-    return np.where(points == _MISSING, np.nan, points * scale)[None, None]
+    points[points == _MISSING] = np.nan
+    return (points if scale == 1 else points * scale)[None, None]

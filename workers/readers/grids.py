@@ -16,7 +16,7 @@ _LONE_POINT_REACH = 0.25
 class Bracket(NamedTuple):
     """For each target, the two points of an axis around it and their weights."""
 
-    index: np.ndarray
+    points: np.ndarray
     weight: np.ndarray
 
 
@@ -52,7 +52,7 @@ def _ascending(axis: np.ndarray, circular: bool) -> tuple[np.ndarray, np.ndarray
 
 
 def bilinear(rows: Bracket, columns: Bracket, width: int) -> tuple[np.ndarray, np.ndarray]:
-    index = rows.index[:, :, None] * width + columns.index[:, None, :]
+    index = rows.points[:, :, None] * width + columns.points[:, None, :]
     weight = rows.weight[:, :, None] * columns.weight[:, None, :]
     return index.reshape(-1, 4), weight.reshape(-1, 4)
 
@@ -136,10 +136,10 @@ class Reduced(Geometry):
     def neighbours(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = bracket(self.latitude[self._starts[:-1]], latitude, circular=False)
         index, weight = np.zeros((len(latitude), 2, 2), int), np.zeros((len(latitude), 2, 2))
-        for row in np.unique(rows.index):
-            targets, sides = np.nonzero(rows.index == row)
+        for row in np.unique(rows.points):
+            targets, sides = np.nonzero(rows.points == row)
             start, stop = self._starts[row : row + 2]
             columns = bracket(self.longitude[start:stop], longitude[targets], circular=True)
-            index[targets, sides] = start + columns.index
+            index[targets, sides] = start + columns.points
             weight[targets, sides] = rows.weight[targets, sides, None] * columns.weight
         return index.reshape(-1, 4), weight.reshape(-1, 4)

@@ -15,9 +15,10 @@ from workers.readers.container import Array, Container, Key
 
 
 class NetcdfFile(Container):
+    _file: Any = None
+
     def __init__(self, path: Path) -> None:
         self._path = path.absolute()
-        self._file: Any = None
         with self.opened():
             group = _group_with_data(self._file)
             self._group = group.path

@@ -134,16 +134,18 @@ def _store(root: str, config: tuple[Any, ...], timeout: float, environment: tupl
     silence = timedelta(seconds=timeout)
     client = {"allow_http": True, "connect_timeout": silence / 4, "read_timeout": silence, "timeout": 60 * silence}
     shared: dict[str, Any] = {"client_options": client, "retry_config": {"max_retries": 0}}
+    anonymous: dict[str, Any] = {"skip_signature": True}
     scheme, _, bucket = root.partition("://")
     if scheme in ("http", "https"):
         return store.HTTPStore.from_url(root, **shared)
     if scheme == "s3":
         keyed = "access_key_id" in options or any(name in given for name in _AWS_KEYS)
-        unsigned = {} if keyed or "AWS_SKIP_SIGNATURE" in given else {"skip_signature": True}
+        unsigned = {} if keyed or "AWS_SKIP_SIGNATURE" in given else anonymous
         return store.S3Store(bucket, **shared, **(unsigned | options))
     if scheme in ("gs", "gcs"):
-        keyed = any("account" in name or "credentials" in name for name in options) or given.keys() & _GOOGLE_KEYS
-        return store.GCSStore(bucket, **shared, **(({} if keyed else {"skip_signature": True}) | options))
+        keyed = any("account" in name or "credentials" in name for name in options)
+        keyed |= any(name in given for name in _GOOGLE_KEYS)
+        return store.GCSStore(bucket, **shared, **(({} if keyed else anonymous) | options))
     raise InputError(f"Addresses that begin with {scheme}:// cannot be read. Use a path, s3://, gs:// or https://.")
 
 

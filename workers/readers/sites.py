@@ -48,8 +48,8 @@ class Sites(Geometry):
         loose: dict[str, int] = {}
         for column in (self.names, self.aliases, self.ids):
             found: dict[str, int] = {}
-            for index, label in enumerate(map(_plain, column)):
-                found[label] = -1 if label in found or not label else index
+            for position, label in enumerate(map(_plain, column)):
+                found[label] = -1 if label in found or not label else position
             loose |= found
         index = np.array([exact.get(label, -1) for label in labels], int)
         guesses = np.array([loose.get(_plain(label), -1) for label in labels], int)

@@ -21,9 +21,9 @@ _MOST_TEXTS = 100_000
 class Guard:
     """The checks on one file. By default there are none."""
 
-    def __init__(self, *, untrusted: bool = False, max_unpacked_bytes: int | None = None) -> None:
+    def __init__(self, *, untrusted: bool = False, max_unpacked_bytes: float | None = None) -> None:
         self.untrusted = untrusted
-        self._limit = math.inf if max_unpacked_bytes is None else max_unpacked_bytes
+        self.limit = math.inf if max_unpacked_bytes is None else max_unpacked_bytes
         self._spent = 0
 
     def spend(self, size: int) -> None:
@@ -32,8 +32,8 @@ class Guard:
         self._check_size(self._spent)
 
     def _check_size(self, size: int) -> None:
-        if size > self._limit:
-            raise InputError(f"It unpacks to more than the limit of {self._limit:,} bytes. Send it in smaller parts.")
+        if size > self.limit:
+            raise InputError(f"It unpacks to more than the limit of {self.limit:,} bytes. Send it in smaller parts.")
 
     def check(self, path: Path, kind: str) -> None:
         if kind == "zip":
@@ -108,9 +108,9 @@ class Guard:
         chunks: list[Any] = []
         dataset.id.chunk_iter(chunks.append)
         for chunk in chunks:
-            if chunk.size * _BEST_DEFLATE_RATIO > self._limit and not chunk.filter_mask:
+            if chunk.size * _BEST_DEFLATE_RATIO > self.limit and not chunk.filter_mask:
                 packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
-                self._check_size(len(zlib.decompressobj().decompress(packed, int(self._limit) + 1)))
+                self._check_size(len(zlib.decompressobj().decompress(packed, int(self.limit) + 1)))
 
 
 def _points_elsewhere() -> InputError:

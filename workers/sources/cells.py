@@ -90,7 +90,7 @@ def _regular_like(geometry: Geometry) -> Grid:
     west, south = (np.ceil(edge / resolution) * resolution for edge in (west, south))
     grid = Grid.from_box(west, south, east, north, resolution)
     # The box around a projected grid has empty corners. Edges are dropped, emptiest first, until none is left.
-    inside = geometry.neighbours(grid.latitude, grid.longitude)[1].any(axis=1).reshape(grid.shape)
+    inside = np.asarray(geometry.neighbours(grid.latitude, grid.longitude)[1].any(axis=1)).reshape(grid.shape)
     top, bottom, left, right = 0, grid.shape[0], 0, grid.shape[1]
     while bottom - top > 1 and right - left > 1:
         box = inside[top:bottom, left:right]

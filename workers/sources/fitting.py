@@ -27,7 +27,7 @@ def check_quantity(block: Block, variable: Variable) -> None:
         return
     if (block.statistic or "point") != variable.statistic:
         found = _describe(block.statistic or "point", None if block.periods is None else block.periods.max())
-        wanted = _describe(variable.statistic, variable.period and variable.period.total_seconds())
+        wanted = _describe(variable.statistic, variable.period.total_seconds() if variable.period else None)
         raise InputError(
             f"{block.name!r} holds {found}, not {wanted}. Use a product whose variable has that statistic and "
             "period, or set read.statistic if the file does not say what it holds."
@@ -87,7 +87,7 @@ def periods(block: Block, request: Request) -> np.ndarray | None:
 
 
 def period_mismatch(block: Block, seconds: np.ndarray, variable: Variable) -> InputError:
-    wanted = _describe(variable.statistic, variable.period and variable.period.total_seconds())
+    wanted = _describe(variable.statistic, variable.period.total_seconds() if variable.period else None)
     return InputError(
         f"{block.name!r} holds {_describe(variable.statistic, seconds.max())}, not {wanted}. "
         "Give files with the product's period, or change variable.period."

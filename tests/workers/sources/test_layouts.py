@@ -155,7 +155,7 @@ def one_lead():
         (lambda: forecast().assign(tas=forecast().t2m + 1), "t2m, tas. Name one in read.variable", {"variable": "t2m"}),
         (lambda: forecast().rename(t2m="x"), "no 2 m temperature, only: x", {"variable": "x"}),
         (lambda: in_units("K", lambda data: data - 273.15), "set read.units", {"units": "degC"}),
-        (lambda: (forecast() - 273.15).drop_attrs(), "set read.units", {"units": "degC"}),
+        (lambda: in_units("", lambda data: data - 273.15), "set read.units", {"units": "degC"}),
         (lambda: in_units("m", lambda data: data), "does not convert", {"units": "K"}),
         (lambda: forecast().rename(member="draw"), "read.member", {"member": "draw"}),
         (

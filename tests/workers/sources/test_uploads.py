@@ -124,6 +124,13 @@ def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, make):
     assert "more than the limit of 1,000,000 bytes" in upload(tmp_path / "upload").problems
 
 
+def test_grib_that_crashes_its_decoder_is_refused(tmp_path):
+    message = bytearray(grib(packingType="grid_complex_spatial_differencing"))
+    packing = message.index(b"\x05\x00\x00\x00\x31\x00\x03") - 4
+    message[packing + 35] = 200  # the width of its groups, in bits
+    assert "the GRIB decoder fails on it" in upload(write(tmp_path / "upload", message)).problems
+
+
 def test_a_workbook_with_xml_entities_is_refused(tmp_path):
     path = write(tmp_path / "upload", zipped({"xl/workbook.xml": '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'}))
     assert "XML entities" in upload(path).problems
