@@ -26,7 +26,7 @@ def cpu_seconds() -> float:
 
 def adaweather(*arguments: object) -> None:
     """Runs a command with its output on stderr, which leaves stdout to the table."""
-    before, command = cpu_seconds(), [Path(sys.executable).with_name("adaweather"), *map(str, arguments)]
+    before, command = cpu_seconds(), [str(Path(sys.executable).with_name("adaweather")), *map(str, arguments)]
     subprocess.run(command, check=True, stdout=sys.stderr)
     print(f"{arguments[0]}: {cpu_seconds() - before:.0f} CPU-seconds", file=sys.stderr)
 

@@ -34,7 +34,7 @@ class Blender(nn.Module):
 
     def forward(self, situations: Sequence[Situation], kept: Tensor | None = None) -> list[Gating]:
         """For situations that share a gate. Experts outside `kept`, boolean `(case, expert)`, count as absent."""
-        present = torch.stack([each.pool.count for each in situations]) > 0
+        present = torch.stack([each.pool.sizes for each in situations]) > 0
         if kept is not None:
             present &= kept.to(present.device)[:, None]
         lead = torch.tensor([each.lead for each in situations], device=present.device)

@@ -14,8 +14,8 @@ class Pool(NamedTuple):
     """`(cell, member)`. A missing member comes last and holds 0."""
     owners: Tensor
     """`(cell, member)`: each member's expert, or the number of experts for a missing one."""
-    count: Tensor
-    """`(cell, expert)`, as are the two below, which hold 0 where the count does."""
+    sizes: Tensor
+    """The number of members, `(cell, expert)`. The two below have that shape, and hold 0 where this does."""
     mean: Tensor
     spread: Tensor
 
@@ -58,7 +58,7 @@ def masked_softmax(logits: Tensor, present: Tensor) -> Tensor:
 
 def mix(pool: Pool, gating: Gating, lower_bound: float | None = None) -> Mixture:
     """Each expert shares its weight equally among its members. Mass below the bound is moved onto it."""
-    shares = torch.nn.functional.pad(gating.weights / pool.count.clamp(min=1), (0, 1))
+    shares = torch.nn.functional.pad(gating.weights / pool.sizes.clamp(min=1), (0, 1))
     centre = (gating.weights * pool.mean).sum(dim=1, keepdim=True)
     values = torch.addcmul(centre + gating.bias[:, None], gating.stretch[:, None], pool.values - centre)
     bounded = values if lower_bound is None else values.clamp(min=lower_bound)

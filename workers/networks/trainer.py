@@ -76,7 +76,7 @@ class Trainer:
         if not cells:
             raise InputError("The validation runs share no expert and lead with the training runs. Choose other dates.")
         totals[np.isnan(totals)] = np.inf
-        for gate in np.flatnonzero(totals / cells < self.scores.min(axis=0, initial=np.inf)):
+        for gate in np.flatnonzero(totals / cells < self.scores.min(axis=0, initial=np.inf)).tolist():
             self._best |= _to_arrays(self._blender.gates[gate].state_dict(prefix=f"gates.{gate}."))
         self.scores = np.vstack([self.scores, totals / cells])
         if self.has_diverged and not self.best_epoch:
@@ -122,7 +122,7 @@ class Trainer:
         """Which experts each case keeps: all of them where none would be left."""
         if self._settings.plain:
             return None
-        present = torch.stack([example.situation.pool.count.any(dim=0) for example in batch]).cpu()
+        present = torch.stack([example.situation.pool.sizes.any(dim=0) for example in batch]).cpu()
         kept = present & torch.from_numpy(random.random(present.shape) >= self._settings.expert_dropout)
         return kept | ~kept.any(dim=1, keepdim=True)
 
