@@ -57,7 +57,7 @@ def _sea(west: float, south: float, east: float, north: float, pixels: int) -> t
 
 def _trace(x: np.ndarray, y: np.ndarray, sea: np.ndarray) -> list[np.ndarray]:
     pieces = contour_generator(x, y, sea, line_type="Separate").lines(0.55)
-    return [np.round(piece, 3) for piece in pieces if len(piece) >= _FEWEST_POINTS]
+    return [np.asarray(piece, float).round(3) for piece in pieces if len(piece) >= _FEWEST_POINTS]
 
 
 def _read_rows(rows: np.ndarray) -> Iterator[np.ndarray]:

@@ -75,6 +75,8 @@ def backtest(
 
     if station_list and not stations:
         raise InputError("--station-list gives only positions. Name the observations with --stations.")
+    if archive and product:
+        raise InputError("--product chooses among the configured products. Leave out either it or the archive.")
     settings = load_settings(config, required=False)
     options = backtests.Options(
         methods=_split(methods),

@@ -39,9 +39,11 @@ def gain_interval(crps: np.ndarray, reference: np.ndarray, overlap: float = 1) -
         return np.full((2, crps.shape[1]), np.nan)
     length = block_length(runs, overlap)
     sums = np.column_stack([crps, reference])
-    blocks = sum(np.roll(sums, -shift, axis=0) for shift in range(length))
+    blocks = np.sum([np.roll(sums, -shift, axis=0) for shift in range(length)], axis=0)
     count, random = round(runs / length), np.random.default_rng(0)
-    drawn = sum(blocks[random.integers(runs, size=RESAMPLES)] for _ in range(count))
+    drawn = np.zeros((RESAMPLES, sums.shape[1]))
+    for _ in range(count):
+        drawn += blocks[random.integers(runs, size=RESAMPLES)]
     estimate = gain(crps.sum(axis=0), reference.sum())
     low, high = np.quantile(gain(drawn[:, :-1], drawn[:, -1:]), [0.025, 0.975], axis=0)
     # The spread of a few blocks is itself uncertain, and too small by Bessel's factor.

@@ -49,11 +49,14 @@ def evaluate(examine: Examine, stream: Stream) -> StreamSums | None:
 def choose_panel(patterns: np.ndarray, cases: np.ndarray) -> np.ndarray:
     """The experts that a case must have to be compared on, from the cases of each boolean `(pattern, expert)`.
 
-    All that ever appear, unless that would lose over half of the cases: then the rarest are excused, one by one.
+    All that ever appear, unless that would lose over half of the cases, or all of some expert's. Then the rarest
+    are excused, one by one.
     """
-    panel, counts = patterns.any(axis=0), cases @ patterns
+    counts = cases @ patterns
+    panel = counts > 0
     for rarest in np.argsort(counts, kind="stable")[:-1]:
-        if 2 * cases[patterns[:, panel].all(axis=1)].sum() >= cases.sum():
+        kept = patterns[:, panel].all(axis=1)
+        if 2 * cases[kept].sum() >= cases.sum() and (patterns[kept].any(axis=0) == (counts > 0)).all():
             break
         panel[rarest] = False
     return panel
@@ -87,7 +90,8 @@ class Examiner:
             slots = (cases["run"] - layout.first_run) * climate.shape[1] // scored_runs
             climate[cases["cell"], slots] = cases["observation"]
         grams = np.empty((size, len(panel), len(panel)))
-        grams[:, *layout.triangle] = grams[:, *layout.triangle[::-1]] = packed
+        rows, columns = layout.triangle
+        grams[:, rows, columns] = grams[:, columns, rows] = packed
         self._hindsight[stream] = np.full((size, len(panel)), 1 / len(panel))
         if (scored := packed.any(axis=1)).any():
             self._hindsight[stream][scored] = _best_mixtures(grams[scored])

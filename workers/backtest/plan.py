@@ -20,6 +20,7 @@ from workers.product import Product
 
 HINDSIGHT = "hindsight"
 DEFAULT_METHODS = ("adaptive", "vtmos", "vovk", "equal", "emos", "boa", HINDSIGHT)
+_LONGEST_DELAY = timedelta(days=36525)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Contest:
 
 def choose_methods(product: Product, asked: Sequence[str], networks: Sequence[str]) -> tuple[str, ...]:
     """The methods that were asked for, or else the product's own, the usual ones and those of the networks."""
+    if HINDSIGHT in product.settings.experts:
+        raise InputError(f"An expert is called {HINDSIGHT!r}, as the backtest's yardstick is. Rename the expert.")
     hybrids = [name for name, entry in METHODS.items() if entry.network in networks]
     own = [product.settings.method] if _has_its_network(product.settings.method, networks) else []
     usual = [name for name in (*own, *hybrids, *DEFAULT_METHODS) if name not in product.settings.experts]
@@ -81,6 +84,19 @@ def choose_methods(product: Product, asked: Sequence[str], networks: Sequence[st
             kind = METHODS[name].network
             raise InputError(f"{name!r} needs a network. Make one with `train --network {kind}`; name it with --model.")
     return methods
+
+
+def check_numbers(product: Product, delay: timedelta, thresholds: Sequence[float]) -> None:
+    if delay > _LONGEST_DELAY:
+        raise InputError("The truth's delay is over 100 years. Give a shorter one, such as 6d.")
+    variable = product.settings.variable
+    low, high = variable.valid_range
+    for threshold in thresholds:
+        if not low <= threshold <= high:
+            raise InputError(
+                f"{variable.standard_name} cannot be {threshold:g} {variable.units}. "
+                f"Give --thresholds in {variable.units}, from {low:g} to {high:g}."
+            )
 
 
 def _has_its_network(method: str, networks: Sequence[str]) -> bool:

@@ -29,7 +29,7 @@ def interval(results: Results, sums: Arrays, reference: int, lead_hours: int) ->
     """`(2, row)`: the 95% interval of each row's gain over the row `reference`."""
     by_run = Scores.of(sums["by_run"])
     scored = np.flatnonzero(by_run.cases[:, -1])
-    overlap = runs_during([results.runs[run] for run in scored], lead_hours)
+    overlap = runs_during([results.runs[run] for run in scored.tolist()], lead_hours)
     return gain_interval(by_run.crps[scored], by_run.crps[scored, reference], overlap)
 
 

@@ -52,6 +52,7 @@ class Backtest:
         self.entrants = plan.make_entrants(product, self.methods, list(self.networks), self.device)
         self.variants = plan.leave_out_variants(product, self.methods) if options.leave_out else []
         delay = product.settings.truth.delay if options.truth_delay is None else options.truth_delay
+        plan.check_numbers(product, delay, options.thresholds)
         self.feed = Feed.open(product, delay)
         self.history = history = self.feed.history
         self.first_run = plan.first_scored_run(history.runs, options.score_from, list(self.networks.values()))

@@ -38,7 +38,7 @@ class Layout:
         return self.entrants + self.experts
 
     @cached_property
-    def triangle(self) -> tuple[np.ndarray, ...]:
+    def triangle(self) -> tuple[np.ndarray, np.ndarray]:
         return np.tril_indices(len(self.experts))
 
     @cached_property
@@ -88,7 +88,8 @@ class Scorebook:
             crps[:, row], cases["fair_crps"][:, expert] = ensemble_crps(each, observation)
             marks[:, row] = mark(each, observation, thresholds, lots, is_table=False)
         present = layout.present(cases)
-        cases["gram"] = _gram(case, observation, present)[:, *layout.triangle]
+        rows, columns = layout.triangle
+        cases["gram"] = _gram(case, observation, present)[:, rows, columns]
         verified = present.any(axis=1)
         self._write(round_.stream, cases if verified.all() else cases[verified])
 

@@ -1,6 +1,6 @@
 """The tables beside the ranking, in long form: one row for each method and whatever else is named."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -165,7 +165,7 @@ def _forecasters(results: Results) -> tuple[list[str], list[int]]:
     return names, [results.row(name) for name in names]
 
 
-def _long(axes: dict[str, Sequence[Any] | np.ndarray], **columns: np.ndarray) -> pd.DataFrame:
+def _long(axes: Mapping[str, object], **columns: np.ndarray) -> pd.DataFrame:
     """From arrays over `axes`."""
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()

@@ -60,7 +60,7 @@ def regret(subject: Subject) -> Section:
     }
     if subject.findings.product.domain.size == 1:
         yardsticks["hindsight"] = "hindsight", yardsticks.pop("one_mixture")[1]
-    figures = []
+    figures: list[Figure] = []
     for column, (yardstick, caption) in yardsticks.items():
         axis = charts.axis(f"Cumulative regret ({subject.unit})", zeroline=True)
         plot = lines(subject, charts.thinned(subject.by_run(f"regret_{column}")), axis, with_rivals=False)

@@ -17,6 +17,7 @@ from workers.report.subject import GREY, INK, Subject
 
 _MOST_CELLS = 40_000
 _DIVERGING = ("#9c3d10", "#e8a26b", "#f6f5f1", "#7db6dc", "#0b4f94")
+_FRAME: dict[str, Any] = {"constrain": "domain", "showgrid": False, "showline": True, "mirror": True, "ticksuffix": "°"}
 _RISING = ("#fbf7e9", "#f2c879", "#dd7f4b", "#a63a55", "#4a1a57")
 
 
@@ -128,9 +129,8 @@ class Atlas:
 
     def _map(self, traces: list[charts.Trace]) -> Plot:
         west, south, east, north = self._box
-        frame = {"constrain": "domain", "showgrid": False, "showline": True, "mirror": True, "ticksuffix": "°"}
-        x = charts.axis(range=[west, east], **frame)
-        y = charts.axis(range=[south, north], scaleanchor="x", scaleratio=self._stretch, **frame)
+        x = charts.axis(range=[west, east], **_FRAME)
+        y = charts.axis(range=[south, north], scaleanchor="x", scaleratio=self._stretch, **_FRAME)
         longitudes, latitudes = coastlines(*self._box)
         style = {"color": INK if self.grid else GREY, "width": 0.8}
         coast = {"x": longitudes, "y": latitudes, "mode": "lines", "line": style, "hoverinfo": "skip"}

@@ -29,11 +29,13 @@ def ranking(subject: Subject) -> Section:
 def which_cases(subject: Subject) -> str:
     """A sentence or two on the cases that the ranking rests on."""
     cases, verified = subject.cases, subject.findings.verified
-    needs = "the regular experts" if subject.part_timers else "every expert"
+    ranked = set(subject.experts).difference(subject.part_timers)
+    unranked = [name for name in subject.findings.product.settings.experts if name not in ranked]
+    needs = "the regular experts" if unranked else "every expert"
     sentence = f"Compared on the same {words.count(cases, 'case')}: those with an observation and {needs}"
     sentence += f", out of {verified:,} with any expert." if verified > cases else "."
-    if subject.part_timers:
-        sentence += f" Not ranked, for lack of some of these cases: {words.series(subject.part_timers)}."
+    if unranked:
+        sentence += f" Not ranked, for lack of some of these cases: {words.series(unranked)}."
     return sentence
 
 

@@ -132,8 +132,9 @@ def _extremes(subject: Subject) -> str | None:
     if not subject.rivals:
         return None
     low, _, high = subject.tables["buckets"].bucket.unique()
-    gains = gain(buckets[subject.featured], buckets[subject.best_expert])[[low, high]].dropna()
-    parts = [f"{words.change(percent)} in {bucket} cases" for bucket, percent in gains.items()]
+    gains = gain(*buckets.loc[[low, high], [subject.featured, subject.best_expert]].to_numpy().T)
+    pairs = zip((low, high), gains, strict=True)
+    parts = [f"{words.change(percent)} in {bucket} cases" for bucket, percent in pairs if math.isfinite(percent)]
     return f"In the extremes its gain is {words.series(parts)}." if parts else None
 
 
