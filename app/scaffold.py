@@ -39,7 +39,9 @@ _COMMENTS = {
 def write_for_archive(folder: Path, archive: Path | str, name: str | None = None) -> Path:
     """One product that reads an archive or other files, and watches a folder for each source."""
     _refuse_existing(folder)
-    table = (described := describe_files(archive)) | {"deadline": "10h", "method": "adaptive"} | described
+    table = describe_files(archive)
+    table.setdefault("deadline", "10h")
+    table.setdefault("method", "adaptive")
     table[TRUTH] = {"delay": "0h"} | table.get(TRUTH, {})
     for source, settings in {**table["experts"], TRUTH: table[TRUTH]}.items():
         settings["path"] = [*settings.get("path", ()), f"inbox/{source}"]

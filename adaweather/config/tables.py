@@ -38,6 +38,8 @@ class TableOptions(Section):
     """How far from a valid time a reading may be and still count for it."""
     time_zone: str | None = None
     """Of the times that carry no offset of their own."""
+    time_of_day: Duration | None = Field(default=None, le=timedelta(hours=48))
+    """For dates without a time: how long after their start the reading was made, or its period ended."""
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

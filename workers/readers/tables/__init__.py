@@ -18,7 +18,7 @@ from workers.readers.tables.layout import to_dataset
 from workers.readers.tables.request import Readings, Request
 from workers.readers.tables.sheet import Sheet, text_sheet, workbook_sheets
 from workers.readers.tables.stations import read_stations
-from workers.readers.tables.unpacking import decode, is_workbook, unpack
+from workers.readers.tables.unpacking import decode, is_workbook, require_sure_names, unpack
 
 __all__ = ["open_table", "read_stations"]
 
@@ -88,7 +88,10 @@ def _dated(sheets: list[Sheet], request: Request) -> list[Sheet]:
 
 def _read_text(data: bytes, name: str, request: Request) -> Readings:
     text = decode(data, request.options.encoding, request.notes)
-    return read_isd(text, name, request) or read_any_sheet(text_sheet(text, request.options), request)
+    readings = read_isd(text, name, request) or read_any_sheet(text_sheet(text, request.options), request)
+    if not request.options.encoding:
+        require_sure_names(readings.rows["station"].unique(), data, "Set table.encoding, or save it as UTF-8.")
+    return readings
 
 
 def _merge(parts: list[Readings]) -> Readings:

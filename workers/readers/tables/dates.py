@@ -53,6 +53,11 @@ def month_number(cell: str) -> str:
     return str(_MONTHS.get(fold(cell).rstrip("."), cell))
 
 
+def serial_as_date(cell: str) -> str | None:
+    """A spreadsheet's count of whole days."""
+    return f"{_SERIAL_ZERO + timedelta(days=int(cell)):%Y-%m-%d}" if re.fullmatch(r"[1-7]\d{4}", cell) else None
+
+
 def parse_stamps(cells: pd.Series, order: DateOrder | None, zone_given: bool) -> pd.Series:
     """A datetime for each cell, aware where the cell names its zone. One order of day and month must fit all."""
     parse = partial(_parse_stamp, zone_given=zone_given)
@@ -117,8 +122,6 @@ def _needs_order(cell: str) -> bool:
 
 
 def _parse_stamp(cell: str, *, order: DateOrder, zone_given: bool) -> datetime:
-    if not cell:
-        raise ValueError("is empty. Give every row its date and time.")
     if _ISO.fullmatch(cell) and cell[11:13] != "24":
         try:
             return _plausible(datetime.fromisoformat(cell))
@@ -170,10 +173,10 @@ def _parse_clock(text: str, zone_given: bool) -> tuple[timedelta, tzinfo | None]
         raise ValueError(_NOT_A_TIME)
     if match[4]:
         hour = hour % 12 + 12 * (match[4] == "p")
-    return timedelta(hours=hour, minutes=minute, seconds=second), cell_zone(match[5], zone_given)
+    return timedelta(hours=hour, minutes=minute, seconds=second), _cell_zone(match[5], zone_given)
 
 
-def cell_zone(text: str, zone_given: bool) -> tzinfo | None:
+def _cell_zone(text: str, zone_given: bool) -> tzinfo | None:
     """The zone that a cell names. One that could be several is left to the setting."""
     text = text.strip("()[] ")
     if text.lower() in _ZONE_HOURS:
@@ -182,3 +185,10 @@ def cell_zone(text: str, zone_given: bool) -> tzinfo | None:
     if zone or not text or (zone_given and text.isalpha()):
         return zone
     raise ValueError(f'has the zone {text.upper()!r}, which is unclear. Set table.time_zone, such as "Asia/Kolkata".')
+
+
+def column_zone(text: str, zone_given: bool) -> tzinfo | None:
+    """In a column of its own, a zone may also be a number of hours."""
+    if re.fullmatch(r"[-+]?(\d|1[0-4])([.,](0|5|25|75)0?)?", text):
+        return timezone(timedelta(hours=float(text.replace(",", "."))))
+    return _cell_zone(text, zone_given)

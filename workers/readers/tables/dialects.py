@@ -7,10 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from adaweather.config.tables import parse_zone
 from adaweather.errors import InputError
 from workers.readers.tables.generic import read_sheet
 from workers.readers.tables.headings import Heading, names_of
 from workers.readers.tables.request import Readings, Request
+from workers.readers.tables.shapes import straighten
 from workers.readers.tables.sheet import Row, Sheet, text_sheet
 from workers.readers.tables.stations import station_key
 from workers.readers.tables.unpacking import whole
@@ -66,7 +68,7 @@ def read_any_sheet(sheet: Sheet, request: Request, default_station: str = "") ->
     headed = {text.casefold() for text in sheet.texts}
     if headed & {"date", "unixtime"} and headed & {"leadtime", "offset"} and headed & {"obs", "fcst"}:
         return _read_verif(sheet, request)
-    return read_sheet(sheet, request, default_station)
+    return read_sheet(straighten(sheet, request.notes), request, default_station)
 
 
 def _with_defaults(request: Request, **defaults: Any) -> Request:
@@ -85,7 +87,10 @@ def _read_network(network: Network, sheet: Sheet, request: Request) -> Readings:
         )
     units = {name.casefold(): unit for names in network.columns.values() for name, unit in names.items()}
     request = replace(request, column=column, units=request.units or units.get(column.casefold()))
-    request = _with_defaults(request, time_zone="UTC", date_order="dmy" if network.name == "DWD POI" else None)
+    # IEM names the zone that was asked for in a comment.
+    zones = (match[1] for line in sheet.preamble if (match := re.search(r"Time Zone\s*->\s*(\S+)", line)))
+    zone = next(filter(parse_zone, zones), "UTC")
+    request = _with_defaults(request, time_zone=zone, date_order="dmy" if network.name == "DWD POI" else None)
     readings = read_sheet(sheet, request)
     if network.flag and (flag := sheet.find(network.flag.format(column))):
         drop_failed(readings, readings.rows["line"].map(sheet.read([flag])[flag]), request)
@@ -104,12 +109,13 @@ def drop_failed(readings: Readings, codes: pd.Series, request: Request) -> None:
 def _below_poi_header(sheet: Sheet) -> Sheet:
     """DWD's current reports have three header rows: English, the station and the units, and German."""
     lines = [*sheet.preamble, *("\t".join(cells) for cells in (sheet.texts, *sheet.sample[:2]))]
-    if not any(line.casefold().startswith("surface observations") for line in lines):
+    if not any("surface observations" in line.casefold().split("\t") for line in lines):
         return sheet
-    station = next((match[1] for line in lines if (match := re.match(r"(\w{4,5})\t.*Grad C", line, re.IGNORECASE))), "")
-    headings, start = sheet.headings, 0
+    units = (cell for line in lines if "grad c" in line.casefold() for cell in line.split("\t"))
+    station = next((cell for cell in units if re.fullmatch(r"[A-Z\d]\d{3}[\d_]?", cell)), "")
+    headings, start = sheet.headings, 0.0
     for line, cells in sheet.rows():
-        if cells and cells[0].strip().casefold() == "datum":
+        if any(cell.strip().casefold() == "datum" for cell in cells):
             headings, start = [Heading(index, cell.strip()) for index, cell in enumerate(cells)], line
             break
 

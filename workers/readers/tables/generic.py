@@ -19,7 +19,7 @@ _ROW_ROLES: tuple[Role, ...] = (*STATION_ROLES, "member", "quantile", "expert", 
 def read_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Readings:
     if not sheet.sample:
         raise InputError("It has no rows below a header. Export it as a table with a row of headings.")
-    timing = Timing(sheet, request.options, request.notes)
+    timing = Timing(sheet, request)
     columns = choose_columns(sheet, timing.headings, request, timing.is_forecast)
     roles = {role: heading for role in _ROW_ROLES if (heading := sheet.role(role))}
     cells = sheet.read([*timing.headings, *roles.values(), *(column.heading for column in columns)])
@@ -34,6 +34,8 @@ def read_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Rea
 
     stated = request.options.station or sheet.stated("station(?: id| name)?") or default_station
     ids = station_ids(by_role)
+    if ids is None and columns[0].station is None and not stated:
+        _note_lone_series(sheet, [*cells], request)
     rows = pd.DataFrame({"station": stated if ids is None else ids}, filled.index[filled])
     numbers = Numbers(sheet, request.options)
     rows["member"] = _members(by_role, numbers) if timing.is_forecast else ""
@@ -44,11 +46,32 @@ def read_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Rea
     values, units = read_values(sheet, value_cells, _row_units(by_role), request)
     parts = []
     for column, column_values in zip(columns, values, strict=True):
-        fixed = {"member": column.member, "station": column.station, "expert": OBSERVED if column.observed else None}
+        fixed = {
+            "member": column.member,
+            "station": column.station,
+            "expert": OBSERVED if column.observed else column.expert,
+        }
         parts.append(rows.assign(value=column_values, **{key: v for key, v in fixed.items() if v is not None}))
     stations = describe_stations(rows["station"], by_role, sheet, numbers)
     holds = "quantiles" if "quantile" in roles or isinstance(columns[0].member, float) else "values"
-    return Readings(pd.concat(parts).reset_index(names="line"), stations, units, columns[0].heading.text, holds)
+    return Readings(
+        pd.concat(parts).reset_index(names="line").astype({"line": int}),
+        stations,
+        units,
+        columns[0].heading.text,
+        holds,
+    )
+
+
+def _note_lone_series(sheet: Sheet, used: list[Heading], request: Request) -> None:
+    for heading in sheet.headings:
+        examples = sheet.examples(heading)
+        is_text = len(examples) == len(sheet.sample) and all(cell[0].isalpha() for cell in examples)
+        if heading not in used and is_text and len(set(examples)) > 1:
+            request.notes.append(
+                f"All rows were read as one station's. If {heading.text!r} names stations, set table.columns.station."
+            )
+            return
 
 
 def _members(cells: dict[Role, pd.Series], numbers: Numbers) -> pd.Series | str:

@@ -11,18 +11,19 @@ from adaweather.variable import Variable
 
 # Within a role, an earlier name wins over a later one.
 _ROLE_NAMES: dict[Role, str] = {
-    "station": "stationid stationsid stationcode stationnumber stationno stnid staid siteid sitecode locationid "
-    "station stn stid wmoid wmo icao site location id code estacion stazione estacao",
-    "name": "stationname stationsname sitename locationname name city place town ort nom nombre",
-    "latitude": "latitude lat stationlatitude breite geogrbreite breitengrad latitud",
-    "longitude": "longitude lon long lng stationlongitude lange geogrlange langengrad longitud",
+    "station": "stationid stationsid climateid stationcode stationnumber stationno stnid staid siteid sitecode "
+    "locationid station stn stid wmoid wmo icao site location id code estacion stazione estacao messstelle "
+    "станция 站号 区站号 站点 地点 지점",
+    "name": "stationname stationsname sitename locationname name city place town ort nom nombre 站名 지점명",
+    "latitude": "latitude lat stationlatitude breite geogrbreite breitengrad latitud широта 纬度 緯度 위도",
+    "longitude": "longitude lon long lng stationlongitude lange geogrlange langengrad longitud долгота 经度 経度 경도",
     "elevation": "elevation elev altitude alt stationelevation stationheight stationshohe hohe altitud height",
     "valid_time": "validtime valid validdate validdatetime validat validitytime targettime verificationtime",
     "init_time": "inittime init initdate initdatetime initialtime initializationtime initialisationtime run runtime "
     "rundate referencetime reftime forecastreferencetime basetime issuetime issued issuedat issuedate",
     "time": "time datetime date timestamp dateandtime obstime obsdate observationtime observationdate observedat "
     "unixtime epoch datum zeit uhrzeit zeitstempel zeitpunkt messdatum datumzeit datumuhrzeit fecha hora fechahora "
-    "heure dateheure data ora tijd",
+    "heure dateheure data ora tijd дата время 时间 日期 日時 年月日時 일시",
     "lead": "leadtime lead step forecasthour forecaststep forecastperiod fhr fhour fxx horizon predictiontimedelta",
     "year": "year yyyy yr jahr annee ano",
     "month": "month mo mon monat mois mes",
@@ -41,7 +42,8 @@ _ROLE_ASIDES = re.compile(r"utc|gmt|z|local|lokal|lst|[a-z]{1,2}[sd]t|[cm]es?[tz
 _LEAD_UNITS = re.compile(r"h|hrs?|hours?|d|days?|mins?|minutes?|s|seconds?")
 
 _TEMPERATURE = "temperature temperatures temp t tt ta tas tair tmp tmpc tmpf temperatur lufttemperatur temperatura "
-_TEMPERATURE += "temperatuur drybulb drybulbtemperature drybulbtemp airtemp airtemperature температура 气温 気温 기온"
+_TEMPERATURE += "temperatuur drybulb drybulbtemperature drybulbtemp airtemp airtemperature "
+_TEMPERATURE += "температура 气温 温度 氣溫 溫度 気温 기온"
 _RAIN = "precipitation precip prcp rain rainfall tp rr pr totalprecipitation precipitationamount niederschlag"
 _QUANTITY_NAMES = {
     ("air_temperature", "point"): _TEMPERATURE,
@@ -66,6 +68,9 @@ _ANY_QUANTITY = {name for names in _QUANTITY_NAMES.values() for name in names.sp
 _HEIGHT = re.compile(r"(?<![\d.])(2|10)[ _]?m(et(er|re)s?)?(?![a-z/])")
 _MEMBER = re.compile(r"(.*?)(?:member|mem|mbr|ensemble|ens|realization|perturbed|pf|m|e)(\d+)|(.*?)(control|ctrl|cf)")
 _QUANTILE = re.compile(r"(.*?)[ _]?(?:q|p|quantile|percentile)[ _]?(\d*\.?\d+)")
+TENTHS = re.compile(
+    r"(?<![\d.])(0[.,]1|1/10(th)?|tenths?)( of( an?)?)?[ _]?(?=°|deg|grad|[cfk]\b|cel|fahr|mm|m/s)", re.IGNORECASE
+)
 _UNIT_SPELLINGS = {"gradc": "degC", "oc": "degC", "of": "degF", "centigrade": "degC", "ms": "m/s", "kmh": "km/h"}
 
 
@@ -77,7 +82,7 @@ def fold(text: str) -> str:
 
 def parse_unit(text: str) -> str | None:
     """The known unit that a text spells, be it as LaTeX or with a mangled degree sign."""
-    bare = re.sub(r"\\circ|[\s$^{}()\[\]\\?]|[^\x00-\x7f]", "", unicodedata.normalize("NFKC", text.replace("º", "")))
+    bare = re.sub(r"\\circ|[\s$^{}()\[\]\\?']|[^\x00-\x7f]", "", unicodedata.normalize("NFKC", text.replace("º", "")))
     name = _UNIT_SPELLINGS.get(bare.lower()) or unit_table.canonical(bare)
     return name if name in unit_table.UNITS else None
 
@@ -122,6 +127,10 @@ class Heading:
     def units(self) -> str | None:
         return self._split_unit[1]
 
+    @property
+    def is_in_tenths(self) -> bool:
+        return bool(TENTHS.search(f"{self.text} {self.below}"))
+
     @cached_property
     def quantity(self) -> str:
         """The heading without unit, height and fillers. Empty for one like "value", which fits any quantity."""
@@ -129,7 +138,7 @@ class Heading:
 
     @cached_property
     def _split_unit(self) -> tuple[str, str | None]:
-        text = _HEIGHT.sub(" ", fold(_split_camel_case(self.text)))
+        text = _HEIGHT.sub(" ", fold(_split_camel_case(TENTHS.sub("", self.text))))
         for bracket in re.finditer(r"[(\[](.*?)[)\]]", text):
             if unit := parse_unit(bracket[1]):
                 return text.replace(bracket[0], " "), unit
@@ -138,7 +147,7 @@ class Heading:
         for gap in re.finditer(r"(?<=[^\W_])[\s_,./°-]+", text):
             if unit := parse_unit(text[gap.end() :]):
                 return text[: gap.start()], unit
-        return text, parse_unit(self.below)
+        return text, parse_unit(TENTHS.sub("", self.below))
 
     @property
     def is_observed(self) -> bool:
@@ -152,6 +161,10 @@ class Heading:
     def is_weather(self) -> bool:
         """Whether it names any quantity, or a statistic or flag of one."""
         return self.quantity in _ANY_QUANTITY or any(_OTHER_WEATHER.search(word) for word in self.words)
+
+    def without_quantity(self, names: set[str]) -> str:
+        """What is left of it without these names, its unit, height and fillers."""
+        return "_".join(word for word in _words(self._split_unit[0]) if word not in _FILLERS | names)
 
     def member(self, names: set[str]) -> str | None:
         """The member of a heading such as m01 or temperature_member_1."""

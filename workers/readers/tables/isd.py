@@ -68,7 +68,8 @@ def _scaled(digits: str, divisor: int, missing: int = 9999) -> str:
 
 
 def _fixed_width_rows(text: str, request: Request) -> list[Row]:
-    where, rows, broken = _element(request).characters, [], []
+    where, broken = _element(request).characters, []
+    rows: list[Row] = []
     for line, record in enumerate(map(str.strip, text.split("\n")), 1):
         if _RECORD.match(record):
             place = [_scaled(record[28:34], 1000, 99999), _scaled(record[34:41], 1000, 999999), record[46:51]]
@@ -84,7 +85,7 @@ def _fixed_width_rows(text: str, request: Request) -> list[Row]:
 def _lite_rows(text: str, name: str, request: Request) -> list[Row]:
     column, named = _element(request).lite_column, re.match(r"\w{6}-\d{5}", PurePath(name).name)
     station = request.options.station or (named[0].replace("-", "") if named else "")
-    rows = []
+    rows: list[Row] = []
     for line, record in enumerate(text.split("\n"), 1):
         if len(cells := record.split()) == 12:
             rows.append((line, [station, "".join(cells[:4]), "", "", "", "", _scaled(cells[column], 10), ""]))

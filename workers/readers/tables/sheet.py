@@ -13,11 +13,11 @@ import pandas as pd
 
 from adaweather.config.tables import Role, TableOptions
 from adaweather.errors import InputError, suggest
-from workers.readers.tables.headings import Heading, parse_unit
+from workers.readers.tables.headings import TENTHS, Heading, parse_unit
 from workers.readers.tables.unpacking import read_workbook, tidy
 
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
+Row = tuple[float, list[str]]
+"""A line number and its cells. Rows that come from one line differ in the number's fraction."""
 
 _SEPARATORS = ",;\t| "
 _HEAD_ROWS = 200
@@ -41,15 +41,16 @@ class Sheet:
 
     @cached_property
     def sample(self) -> list[list[str]]:
-        return [[tidy(cell) for cell in cells] for _, cells in islice(self._records(), _HEAD_ROWS)]
+        return [[tidy(cell) for cell in cells] for _, cells in islice(self.records(), _HEAD_ROWS)]
 
     @cached_property
     def roles(self) -> dict[Role, list[Heading]]:
         """The columns that could play each role, the likeliest first."""
         chosen = {role: [self.require(name, f"table.columns.{role}")] for role, name in self.named.items()}
         found: dict[Role, list[Heading]] = {}
-        ranked = [(heading.ranked_role, heading) for heading in self.headings if [heading] not in chosen.values()]
-        for (role, _), heading in sorted((pair for pair in ranked if pair[0]), key=lambda pair: pair[0]):
+        free = [heading for heading in self.headings if [heading] not in chosen.values()]
+        ranked = [(heading.ranked_role, heading) for heading in free if heading.ranked_role]
+        for (role, _), heading in sorted(ranked, key=lambda pair: pair[0]):
             if self.examples(heading) or role in ("latitude", "longitude"):
                 found.setdefault(role, []).append(heading)
         found.get("station", []).sort(key=lambda heading: len(self.examples(heading)) < len(self.sample))
@@ -89,7 +90,7 @@ class Sheet:
         """Only these columns, as tidy text by line number: a file may have hundreds."""
         wanted = list(dict.fromkeys(headings))
         indices = [heading.index for heading in wanted]
-        rows = [(line, *[cells[index] for index in indices]) for line, cells in self._records()]
+        rows = [(line, *[cells[index] for index in indices]) for line, cells in self.records()]
         if not rows:
             raise InputError("It has a header but no rows. Export it again.")
         lines, *columns = zip(*rows, strict=True)
@@ -99,7 +100,8 @@ class Sheet:
             for heading, cells in zip(wanted, columns, strict=True)
         }
 
-    def _records(self) -> Iterator[Row]:
+    def records(self) -> Iterator[Row]:
+        """The rows of data, each as wide as the header."""
         width, header = len(self.headings), [heading.text for heading in self.headings]
         for line, cells in self.rows():
             first = next((text for cell in cells if (text := cell.strip())), "")
@@ -139,7 +141,7 @@ def map_distinct(cells: pd.Series, function: Callable[[str], object]) -> pd.Seri
 def fault(cells: pd.Series, wrong: np.ndarray | pd.Series, complaint: str) -> InputError:
     """An error about the first wrong cell."""
     row = int(np.argmax(wrong))
-    return InputError(f"Line {cells.index[row]}, column {cells.name!r}: {cells.iloc[row][:60]!r} {complaint}")
+    return InputError(f"Line {int(cells.index[row])}, column {cells.name!r}: {cells.iloc[row][:60]!r} {complaint}")
 
 
 def text_sheet(text: str, options: TableOptions) -> Sheet:
@@ -215,6 +217,8 @@ def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[bool
             if not best[1]:
                 position = last_words
             continue
+        if _heads_a_description(head, index):
+            continue
         last_words = index
         worded = [Heading(0, cell) for cell in filled if cell[:1] not in "-+0123456789"]
         known = sum(
@@ -227,6 +231,13 @@ def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[bool
         if known and (fits, known, len(filled)) > best:
             best, position = (fits, known, len(filled)), index
     return best, position
+
+
+def _heads_a_description(head: Sequence[Row], index: int) -> bool:
+    """A table of one row about the site, which an empty line parts from the header of its readings."""
+    if index + 3 >= len(head) or any(map(str.strip, head[index + 2][1])):
+        return False
+    return any((Heading(0, tidy(cell)).ranked_role or ("",))[0] == "time" for cell in head[index + 3][1])
 
 
 def _sheet(title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], options: TableOptions) -> Sheet:
@@ -242,5 +253,6 @@ def _sheet(title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], o
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
+    cells = [TENTHS.sub("", cell) for cell in cells]
     has_numbers = any(re.match(r"[-+]?\d", cell) for cell in cells)
     return not has_numbers and any(parse_unit(cell) or re.search(r"unit|UTC|^[(\[]|^°|^deg", cell) for cell in cells)

@@ -11,8 +11,8 @@ from adaweather.domain import Stations, wrap_longitude
 from adaweather.errors import InputError
 from workers.readers.tables.headings import fold
 from workers.readers.tables.numbers import Numbers
-from workers.readers.tables.sheet import Sheet, fault, text_sheet, workbook_sheets
-from workers.readers.tables.unpacking import decode, is_foreign_code_page, is_workbook, tidy, whole
+from workers.readers.tables.sheet import Sheet, fault, map_distinct, text_sheet, workbook_sheets
+from workers.readers.tables.unpacking import as_digits, decode, is_workbook, require_sure_names, tidy
 
 STATION_ROLES: tuple[Role, ...] = ("station", "name", "latitude", "longitude", "elevation")
 _METRES_PER_FOOT = 0.3048
@@ -20,7 +20,7 @@ _METRES_PER_FOOT = 0.3048
 
 def station_key(name: object) -> str:
     """The same for two spellings of one id. Spreadsheets drop leading zeros, and add ".0"."""
-    text = fold(tidy(str(name)))
+    text = fold(tidy(str(name))).rstrip(".")
     match = re.fullmatch(r"0*(\d+)(?:\.0)?", re.sub(r"^(\d{6})-(\d{5})$", r"\1\2", text))
     return match[1] if match else text
 
@@ -35,7 +35,9 @@ def station_ids(cells: dict[Role, pd.Series]) -> pd.Series | None:
         return positions if positions.nunique() > 1 else None
     if (ids == "").any():
         raise fault(ids, ids == "", "is empty. Give every row its station.")
-    spellings = {station_key(name): whole(name) for name in reversed(ids.unique())}
+    ids = map_distinct(ids, as_digits)
+    preferred = sorted(ids.unique(), key=lambda name: name.endswith("."))
+    spellings = {station_key(name): name for name in reversed(preferred)}
     return ids.map({name: spellings[station_key(name)] for name in ids.unique()}).astype(object)
 
 
@@ -70,8 +72,6 @@ def read_stations(path: str | Path) -> Stations:
 
 
 def _parse_stations(data: bytes) -> Stations:
-    if not is_workbook(data) and is_foreign_code_page(data):
-        raise InputError("Its names are in a code page that cannot be told for sure. Save it as UTF-8.")
     options = TableOptions()
     sheets = workbook_sheets(data, options) if is_workbook(data) else [text_sheet(decode(data, None, []), options)]
     sheet = next((sheet for sheet in sheets if sheet.role("latitude")), sheets[0])
@@ -89,9 +89,11 @@ def _parse_stations(data: bytes) -> Stations:
     rows = rows.drop_duplicates(["id", "latitude", "longitude"])
     if (repeated := rows["id"].duplicated()).any():
         raise fault(rows["id"], repeated, "is listed at two positions. Give each station an id of its own.")
+    names = tuple(rows.get("station_name", rows["id"]).fillna(rows["id"]))
+    require_sure_names(() if is_workbook(data) else (*rows["id"], *names), data, "Save it as UTF-8.")
     return Stations(
         ids=tuple(rows["id"]),
-        names=tuple(rows.get("station_name", rows["id"]).fillna(rows["id"])),
+        names=names,
         latitude=rows["latitude"].to_numpy(),
         longitude=wrap_longitude(rows["longitude"].to_numpy()),
         elevation=rows["elevation"].to_numpy() if "elevation" in rows else None,

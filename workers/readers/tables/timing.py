@@ -1,21 +1,24 @@
 """When each row of a sheet is valid, and for a forecast when its run started. All in UTC, without a zone."""
 
 import re
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
 
-from adaweather.config.tables import Role, TableOptions, parse_zone
+from adaweather.config.tables import Role, parse_zone
 from adaweather.errors import InputError
-from workers.readers.tables.dates import cell_zone, month_number, parse_stamps
+from workers.readers.tables.dates import column_zone, parse_stamps
 from workers.readers.tables.headings import Heading
+from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
+from workers.readers.tables.stamp import Cells, Stamp
 from workers.readers.tables.unpacking import whole
 
 _CLOCK_ONLY = re.compile(
-    r"\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[a-z]+)*( ?[-+][\d:]+)?|\d{1,4} ?([ap]m|z|utc|h)?", re.IGNORECASE
+    r"(?!.*\de\+)\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[a-z]+)*( ?[-+][\d:]+)?"
+    r"|\d{1,4} ?([ap]m|z|utc|gmt|h)?|\d\d?[.,]\d+",
+    re.IGNORECASE,
 )
 _NAMED_ZONE = re.compile(r"(?:utc|gmt) ?[-+]\d[\d:]*|(?-i:[A-Z][a-z]+(?:/[A-Z][\w-]+)+)|[-+]\d\d:\d\d", re.IGNORECASE)
 _UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?![a-z])|[ _(]z\)?$|^dateutc$", re.IGNORECASE)
@@ -24,45 +27,20 @@ _LOCAL = re.compile(
 )
 _LOCAL_IN_TITLE = re.compile(r"(?i:local (standard )?time|ortszeit)|\b([ILECMPBJK][SD]T|AE[SD]T|[CM]ES?[TZ])\b")
 _LEAD = re.compile(r"(?:t?\+|f|pt)?(\d+(?:[.,]\d+)?) ?([a-z]*)|(?:(\d+) days?,? )?(\d+):00(?::00)?")
+_WHEN_DOES_IT_END = (
+    'has no time of day. When does its period end? Set table.time_of_day: "24h" for the midnight after that date, '
+    'or "3h" for 03:00 on it.'
+)
 _HOURS_PER = {"h": 1, "hr": 1, "hour": 1, "d": 24, "day": 24, "min": 1 / 60, "minute": 1 / 60, "second": 1 / 3600}
 _HOURS_PER |= {f"{name}s": hours for name, hours in _HOURS_PER.items() if len(name) > 1} | {"s": 1 / 3600}
-
-Cells = dict[Heading, pd.Series]
-
-
-@dataclass(frozen=True)
-class Stamp:
-    """The columns that spell one time: a date or year, month and day, then maybe a clock or hour and minute."""
-
-    date: tuple[Heading, ...]
-    clock: tuple[Heading, ...] = ()
-
-    def text(self, cells: Cells) -> pd.Series:
-        parts = [cells[heading] for heading in self.date]
-        text = map_distinct(parts[0], whole)
-        if len(parts) == 3:
-            year, month, day = (map_distinct(part, whole) for part in parts)
-            text = year + "-" + map_distinct(month, month_number) + "-" + day
-        if self.clock:
-            # A spreadsheet's date comes with a midnight of its own.
-            text = map_distinct(text, lambda cell: re.sub(r"[ T]00:00(:00)?$", "", cell)) + " " + self._clock(cells)
-        return text.rename(" + ".join(heading.text for heading in (*self.date, *self.clock)))
-
-    def _clock(self, cells: Cells) -> pd.Series:
-        hour, *minute = (map_distinct(cells[heading], whole) for heading in self.clock)
-        if (hour == "").any():
-            raise fault(hour, hour == "", "is empty. Give every row its date and time.")
-        if minute:
-            return hour + ":" + map_distinct(minute[0], lambda cell: cell.zfill(2))
-        as_hhmm = any(cell.isdigit() and len(cell) > 2 for cell in hour.unique())
-        return map_distinct(hour, lambda cell: cell.zfill((4 if as_hhmm else 2) * cell.isdigit()))
 
 
 class Timing:
     """Finds a sheet's time columns, then reads them."""
 
-    def __init__(self, sheet: Sheet, options: TableOptions, notes: list[str]) -> None:
-        self._sheet, self._options, self._notes = sheet, options, notes
+    def __init__(self, sheet: Sheet, request: Request) -> None:
+        self._sheet, self._options, self._notes = sheet, request.options, request.notes
+        self._period = request.variable.period
         self._lead, self._zone = sheet.role("lead"), sheet.role("time_zone")
         self._init, self._valid, plain = self._stamp("init_time"), self._stamp("valid_time"), self._stamp("time")
         if plain is None and not (self._init or self._valid):
@@ -142,17 +120,30 @@ class Timing:
 
     def _utc(self, stamp: Stamp, cells: Cells, series: pd.Series) -> pd.Series:
         text, zone_given = stamp.text(cells), self._options.time_zone is not None
-        stamps = parse_stamps(text, self._options.date_order, zone_given)
+        stamps = parse_stamps(text, self._options.date_order or stamp.headed_order, zone_given)
+        if stamp is self._valid and not self.is_forecast and self._lacks_clock(stamp):
+            stamps = stamps + self._time_of_day(stamp, text)
         naive = np.array([time.tzinfo is None for time in stamps])
         times = pd.Series(pd.NaT, text.index, dtype="datetime64[us]")
         times[~naive] = pd.to_datetime(stamps[~naive], utc=True).dt.tz_localize(None)
         names = cells[self._zone] if self._zone else pd.Series("", text.index)
-        zones = map_distinct(names, lambda name: cell_zone(name, zone_given))
+        zones = map_distinct(names, lambda name: column_zone(name, zone_given))
         for name in names[naive].unique():
             rows = naive & (names == name)
             zone = zones[rows].iloc[0] or self._default_zone(stamp)
             times[rows] = self._localise(pd.to_datetime(stamps[rows]), zone, text[rows], series[rows])
         return times
+
+    def _lacks_clock(self, stamp: Stamp) -> bool:
+        return not (stamp.clock or self._has_clock(stamp.date[0]))
+
+    def _time_of_day(self, stamp: Stamp, text: pd.Series) -> timedelta:
+        """Services date a day's total or extreme by its start or by its end, and end their days at any hour."""
+        if self._options.time_of_day is not None:
+            return self._options.time_of_day
+        if self._period and not {"time", "valid", "datetime", "timestamp"}.intersection(stamp.date[0].words):
+            raise fault(text, text != "", _WHEN_DOES_IT_END)
+        return timedelta(0)
 
     def _default_zone(self, stamp: Stamp) -> tzinfo:
         headed = " ".join(f"{heading.text} {heading.below}".strip() for heading in (*stamp.date, *stamp.clock))

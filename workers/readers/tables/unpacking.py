@@ -9,15 +9,22 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterable
 from datetime import datetime, time, timedelta
+from decimal import Decimal
 from typing import Any
 
 from adaweather.errors import InputError
+from workers.readers.tables.code_pages import fitting_pages
 
 _UTF32_MARKS = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
+_PLAIN_FORMS = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_PLAIN_FORMS |= {
+    ord(sign): plain for sign, plain in {"º": "°", "℃": "°C", "℉": "°F", "\u2212": "-", "\u2013": "-"}.items()
+}
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 
 
@@ -68,20 +75,16 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def is_foreign_code_page(data: bytes) -> bool:
-    """Western accents come one at a time. Runs of bytes that are not UTF-8 are another script."""
-    strays = data.decode("utf-8", errors="surrogateescape")
-    return not _marked_encoding(data) and bool(re.search("[\udc80-\udcff](?:.?[\udc80-\udcff]){3}", strays))
+def require_sure_names(names: Iterable[str], data: bytes, cure: str) -> None:
+    """Refuses names that tell stations apart, if another code page would spell them differently."""
+    name = next((name for name in names if not name.isascii()), None)
+    if name and not _marked_encoding(data) and len(pages := fitting_pages(data)) > 1:
+        raise InputError(f"The station {name!r} may be misspelt: the text could be in {' or '.join(pages)}. {cure}")
 
 
 def _decode_legacy(data: bytes) -> tuple[str, str]:
-    if is_foreign_code_page(data):
-        from charset_normalizer import from_bytes
-
-        lines = b"\n".join(dict.fromkeys(re.findall(rb"[^\n,;\t]*[\x80-\xff][^\n,;\t]*", data[:1_000_000])))
-        pages = ["cp1251"] if re.search(rb"[ (\[]\xb0[CF]", data) else ["cp1251", "gb18030", "cp932", "cp949", "big5"]
-        if match := from_bytes(lines, cp_isolation=pages).best():
-            return data.decode(match.encoding, errors="replace"), match.encoding
+    if pages := fitting_pages(data):
+        return data.decode(pages[0], errors="replace"), pages[0]
     # Keeps the UTF-8 around a stray byte.
     text = data.decode("utf-8", errors="surrogateescape")
     strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
@@ -91,7 +94,7 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
 def tidy(cell: str) -> str:
     """Without padding, full-width digits, typographic minus signs or the wrappers that keep an id as text."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("\u2212", "-").replace("\u2013", "-")
+        cell = unicodedata.normalize("NFC", cell.translate(_PLAIN_FORMS))
     cell = " ".join(cell.split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
@@ -99,6 +102,17 @@ def tidy(cell: str) -> str:
 def whole(cell: str) -> str:
     """Without the ".0" that a whole number gains in a column of floats."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+
+def as_digits(cell: str) -> str:
+    """An id or a date such as 2024050112, which a spreadsheet took for a number, unless that lost digits."""
+    if re.fullmatch(r"[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*", cell):
+        return re.sub(r"\D", "", cell)
+    if match := re.fullmatch(r"\d[.,](\d+)[eE]\+(\d\d?)", cell):
+        if len(match[1]) < int(match[2]):
+            raise ValueError("has lost its last digits in a spreadsheet. Export it again with this column as text.")
+        cell = f"{Decimal(cell.replace(',', '.')):f}"
+    return whole(cell)
 
 
 def read_workbook(data: bytes) -> dict[str, list[list[str]]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError
-from workers.readers.tables.headings import Heading, names_of, parse_unit
+from workers.readers.tables.headings import TENTHS, Heading, names_of, parse_unit
 from workers.readers.tables.numbers import Numbers
 from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, map_distinct
@@ -27,6 +27,7 @@ class ValueColumn:
     member: str | float | None = None
     """A float is the level of a quantile."""
     station: str | None = None
+    expert: str | None = None
 
 
 def choose_columns(sheet: Sheet, taken: Sequence[Heading], request: Request, is_forecast: bool) -> list[ValueColumn]:
@@ -41,6 +42,7 @@ def choose_columns(sheet: Sheet, taken: Sequence[Heading], request: Request, is_
     plain = [heading for heading in free if not heading.quantity and heading.words]
     if is_forecast:
         forecasts = _ensemble(free, named, names) or _single((named, plain), lambda heading: not heading.is_observed)
+        forecasts = forecasts or _column_per_expert(free, names, request)
         observed = _single((named, plain), lambda heading: heading.is_observed, observed=True)
         chosen = forecasts + observed if forecasts else []
     else:
@@ -80,6 +82,18 @@ def _ensemble(free: list[Heading], named: list[Heading], names: set[str]) -> lis
     return [ValueColumn(heading, member=level / scale) for heading, level in levels.items() if len(levels) > 1]
 
 
+def _column_per_expert(free: list[Heading], names: set[str], request: Request) -> list[ValueColumn]:
+    """Headed like "gfs (K)", "forecast_ifs" or "temperature ifs"."""
+    columns = []
+    for heading in free:
+        name = heading.without_quantity(names)
+        is_marked = heading.is_forecast or name != heading.without_quantity(set())
+        fits = heading.units in unit_table.convertible(request.variable.units) or (is_marked and not heading.units)
+        if fits and name and not (heading.is_observed or Heading(0, name).is_weather):
+            columns.append(ValueColumn(heading, expert=name))
+    return columns if len(columns) > 1 else []
+
+
 def _column_per_station(sheet: Sheet, free: list[Heading]) -> list[ValueColumn]:
     if sheet.role("station") or sheet.role("name") or any(heading.is_weather for heading in free):
         return []
@@ -113,7 +127,10 @@ def read_values(
     measured = []
     for heading, cells in columns.items():
         values, units = numbers.measures(cells, small=small)
-        values[np.isin(values, [*_SENTINELS, 999] if small else _SENTINELS)] = np.nan
+        if heading.is_in_tenths or (not heading.units and _is_titled_in_tenths(sheet, heading, request)):
+            values = np.where(np.isin(values, _SENTINELS) & (np.abs(values) > 900), np.nan, values / 10)
+        else:
+            values[np.isin(values, [*_SENTINELS, 999] if small else _SENTINELS)] = np.nan
         if row_units is not None:
             units = np.where(units == "", row_units.to_numpy(object), units)
         units[units == ""] = request.units or heading.units or fallback or ""
@@ -130,10 +147,25 @@ def read_values(
 
 def _titled_unit(sheet: Sheet, request: Request) -> str | None:
     if stated := sheet.stated("units?"):
-        return parse_unit(stated)
-    found = {parse_unit(a or b) for line in sheet.preamble for a, b in _UNIT_IN_TITLE.findall(line)}
-    found &= set(unit_table.convertible(request.variable.units))
+        return parse_unit(TENTHS.sub("", stated))
+    found = {unit for line in sheet.preamble for unit in _units_in(line, request)}
     return found.pop() if len(found) == 1 else None
+
+
+def _units_in(line: str, request: Request) -> set[str | None]:
+    found = {parse_unit(a or b) for a, b in _UNIT_IN_TITLE.findall(TENTHS.sub("", line))}
+    return found.intersection(unit_table.convertible(request.variable.units))
+
+
+def _is_titled_in_tenths(sheet: Sheet, heading: Heading, request: Request) -> bool:
+    stated = sheet.stated("units?")
+    lines = [stated] if stated else [line for line in sheet.preamble if _units_in(line, request)]
+    answers = {bool(TENTHS.search(line)) for line in lines}
+    if len(answers) > 1:
+        raise InputError(
+            f"The lines above the header speak of tenths. Add its own unit to the heading {heading.text!r}."
+        )
+    return True in answers
 
 
 def _evident_unit(heading: Heading, values: np.ndarray, request: Request) -> str:

@@ -53,7 +53,7 @@ def check_source(product: Product, name: str, *, read: bool = True) -> list[Find
         source = open_source(product, name)
     except AdaWeatherError as error:
         return [Finding(name, problems=[str(error)])]
-    parts = [(name, source, None)]
+    parts: list[tuple[str, Source, datetime | None]] = [(name, source, None)]
     if isinstance(source, Spliced):
         parts = [(name, source.current, None), (f"{name} (history)", source.history, min(source.change, now()))]
     findings = []

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from workers.readers.block import to_seconds
 from workers.sources.feeds import ecmwf, gefs
 from workers.sources.feeds.slots import starts
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+from workers.sources.source import Field
 
 _CATALOGUE = "https://stac.dynamical.org"
 
@@ -31,6 +33,13 @@ class _Dynamical(StoreFeed):
             raise InputError("It is no STAC collection with an icechunk-https asset. Check the address.") from None
         store, self._snapshot = _open_main_branch(icechunk, location)
         return store
+
+    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]:
+        """Icechunk's failed requests reach us as damaged chunks, so any fault may be an outage."""
+        problems = len(self.problems)
+        yield from super()._read(time, leads)
+        if len(self.problems) > problems:
+            self._require_answer(time)
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         """The newest run is written again by the update that adds the next."""

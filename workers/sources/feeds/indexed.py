@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 from importlib.util import find_spec
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from cachetools import LRUCache
 
@@ -29,7 +29,8 @@ _KEPT_BYTES = 256 << 20
 _FAILURES_IN_A_RUN = 2
 
 
-class File(NamedTuple):
+@dataclass(frozen=True)
+class File:
     """Paths below a mirror's root."""
 
     data: str

@@ -19,7 +19,7 @@ class Spliced(Source):
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         self.problems, self.notes = [], []
         last_of_history = self.change - datetime.resolution
-        offered = {}
+        offered: dict[datetime, str] = {}
         if (since or until or self.change) < self.change:
             offered |= self._ask(self.history, since, min(until or last_of_history, last_of_history))
         if until is None or until >= self.change:

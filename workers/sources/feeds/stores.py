@@ -128,7 +128,7 @@ class StoreFeed(Feed):
     def _offered(self, since: datetime, until: datetime) -> dict[datetime, str]:
         if self.is_rewritten:
             self._opened.clear()
-        offered = {}
+        offered: dict[datetime, str] = {}
         for store in map(self._store, self._addresses(since, until)):
             seconds = np.unique(np.concatenate([starts(block) for block in store.blocks]))
             hours = self._request.hours if self.is_truth else self._product.settings.cycles

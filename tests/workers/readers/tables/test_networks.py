@@ -94,11 +94,13 @@ def test_dwd_ten_minute_and_daily_files():
         read(header.format("TMK") + "44;20240102;3;1.5;0;eor")
 
 
-def test_dwd_current_reports_put_the_day_first():
-    dataset = read(
+@pytest.mark.parametrize("order", [1, -1])
+def test_dwd_current_reports_put_the_day_first(order):
+    table = (
         "surface observations;Parameter description;cloud_cover_total;dry_bulb_temperature_at_2_meter_above_ground\n"
         "P0489;Unit;%;Grad C\nDatum;Uhrzeit (UTC);Wolkenbedeckung;Temperatur (2m)\n06.04.20;08:00;---;-3,1\n"
     )
+    dataset = read("\n".join(";".join(line.split(";")[::order]) for line in table.splitlines()))
     assert observations(dataset) == {("P0489", "2020-04-06 08:00"): -3.1}
 
 

@@ -115,7 +115,7 @@ def test_only_kelvin_needs_no_unit():
 def test_the_statistic_chooses_the_column():
     table = "date,Min Temp (C),Max Temp (C),Dew Point Temp (C)\n2024-01-02,1,9,0"
     highest = Variable(statistic="maximum", period="24h")
-    assert list(observations(read(table, variable=highest)).values()) == [9]
+    assert list(observations(read(table, variable=highest, time_of_day="24h")).values()) == [9]
     with pytest.raises(InputError, match="No column is air_temperature"):
         read(table)
 

@@ -22,7 +22,8 @@ from workers.engine import intake
 from workers.engine.advance import advance
 from workers.engine.context import open_contexts
 from workers.engine.plan import Clock
-from workers.sources import open_source
+from workers.sources import load_product, open_source
+from workers.sources.feeds.check import check_source
 
 DAY = timedelta(days=1)
 COARSE_INDIA = {"bbox": [68, 6, 98, 38], "resolution": 2}
@@ -111,6 +112,7 @@ def test_era5s_late_day_and_its_correction_reach_the_store_and_count_once(server
 @pytest.fixture
 def paper(server, tmp_path):
     """The last run of 2022 from the archives, and the first of 2024 from the feeds that follow them."""
+    pytest.importorskip("pcodec", reason="needs the salient extra")
     old, new = utc(2022, 12, 31), utc(2024, 1, 1)
     stores.publish_weathernext_run(server, "wn/gen/126478713_2024_to_present", new)
     stores.publish_yearly(server, "wn/gen/125057031_2022_to_2023/0/forecasts_15d/a.zarr", [old])
@@ -131,8 +133,18 @@ def paper(server, tmp_path):
     return preset_site(tmp_path, "paper", paths, leads=[24], domain=COARSE_INDIA)
 
 
+def test_check_tries_an_experts_history_too_and_says_what_the_user_must_bring(paper):
+    said = paper.run("sources", "check", "fcn3", "gem")
+
+    assert "fcn3: empty" in said
+    assert "It needs the folder of your own runs" in said
+    assert "2 runs: 2022-12-31T00:00:00Z to 2024-01-01T00:00:00Z" in said
+    product = load_product("paper", paper.settings.products["india-t2m"])
+    _, history = check_source(product, "ifs")
+    assert (history.source, history.sample.members, history.problems) == ("ifs (history)", 50, [])
+
+
 def test_the_paper_replays_across_its_archives_and_resumes_after_an_outage(server, paper):
-    pytest.importorskip("pcodec", reason="needs the salient extra")
     replay = ["replay", "--from", "2022-12-31", "--until", "2023-01-09"]
     assert "to download" in paper.run(*replay, "--dry-run")
     assert not server.fetched(r"2m_temperature/(c/)?\d")

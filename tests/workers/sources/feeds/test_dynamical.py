@@ -108,7 +108,10 @@ def test_a_frozen_store_is_noticed(publish):
 
 def test_a_repository_that_is_down_and_a_collection_without_one(server, publish):
     source = open_replica("dynamical-gefs", publish(forecasts(RUNS)))
+    source.available()
     server.fail("^bucket", 503)
+    with pytest.raises(UnavailableError):
+        list(source.read(RUNS))
     with pytest.raises(UnavailableError):
         source.available()
 

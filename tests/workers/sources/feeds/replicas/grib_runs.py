@@ -43,7 +43,7 @@ def message(centre, time, lead, member, in_ensemble=True, parameter="2t"):
 
 def _publish(server, data_path, index_path, make):
     made = cache(make)
-    server.objects[data_path], server.objects[index_path] = (lambda: made()[0]), (lambda: made()[1].encode())
+    server.objects[data_path], server.objects[index_path] = (lambda: made()[0]), (lambda: made()[1])
 
 
 def publish_ifs(server, time, leads=(12, 24), members=range(51), root="ecmwf", **options):
@@ -78,7 +78,7 @@ def _ecmwf_file(time, lead, stream, members, dew_point):
             where = {"stream": stream, "step": str(lead), "levtype": levels, "param": parameter}
             rows.append(json.dumps(run | kind | where | {"_offset": len(data), "_length": len(part)}))
             data += part
-    return data, "\n".join(rows) + "\n"
+    return data, "\n".join([*rows, ""]).encode()
 
 
 def publish_gefs(server, time, leads=(12, 24), root="gefs"):
@@ -105,4 +105,4 @@ def _gefs_file(time, lead, member):
         f"{number}:{offset}:d={time:%Y%m%d%H}:{name}:{tail}\n"
         for number, (name, offset) in enumerate(zip(fields, offsets, strict=False), 1)
     )
-    return b"".join(fields.values()), "".join(rows)
+    return b"".join(fields.values()), "".join(rows).encode()
