@@ -9,7 +9,6 @@ from starlette.middleware.gzip import GZipMiddleware
 
 from adaweather.config.server import ServerSettings
 from adaweather.config.settings import Settings
-from adaweather.store import Store
 from app.api import operations
 from app.api.edr import metadata, queries
 from app.api.metrics import Latency
@@ -30,7 +29,7 @@ Send an answer's `ETag` back in `If-None-Match` to get 304 until it changes.
 
 def create_app(settings: Settings) -> FastAPI:
     """Touches no store yet, so the service starts even while its database is down."""
-    service = Service(settings.server, Store(settings.store))
+    service = Service(settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,9 +18,11 @@ from app.api.edition import Edition
 from app.api.issued import Run
 
 FRESH_SECONDS = 0.2
+LAG_SECONDS = 3.0
+"""How old a view may grow in a stream of requests, while a new run is loaded behind it."""
 RETRY_SECONDS = 2.0
 """Between attempts at a run that could not be read."""
-_PATIENCE_SECONDS = 2.0
+_PATIENCE_SECONDS = 5.0
 _RUNS_TRIED = 4
 _HISTORY_BYTES = 128 * 2**20
 
@@ -35,6 +37,8 @@ class Snapshot:
     """The database has answered at least once."""
     problem: str | None = None
     """Why this may be out of date, in words that anyone may read."""
+    configured: tuple[str, ...] = ()
+    """The store may also hold products that have since been renamed or dropped."""
 
     def require_known(self) -> None:
         if not self.known:
@@ -43,6 +47,8 @@ class Snapshot:
     def edition(self, product: str | None) -> Edition:
         if product in self.editions:
             return self.editions[product]
+        if product is None and len(self.configured) == 1 and self.configured[0] in self.editions:
+            return self.editions[self.configured[0]]
         if product is None and len(self.editions) == 1:
             return next(iter(self.editions.values()))
         self.require_known()
@@ -59,23 +65,26 @@ class Snapshot:
 
 
 class Head:
-    def __init__(self, store: Store, cache_bytes: int) -> None:
+    def __init__(self, store: Store, cache_bytes: int, configured: tuple[str, ...]) -> None:
         self._store = store
         # Apart, so that a walk through history cannot push out the runs that most requests want.
         self._newest, self._history = Cache(cache_bytes), Cache(_HISTORY_BYTES)
-        self._snapshot = Snapshot(problem="The database has not answered yet.")
+        self._snapshot = Snapshot(problem="The database has not answered yet.", configured=configured)
         self._thread = ThreadPoolExecutor(1, "head")
         self._refresh: Future[None] | None = None
-        self._started_at = self._read_at = self._retry_at = -math.inf
+        self._started_at = self._read_at = self._retry_at = self._asked_at = self._woken_at = -math.inf
 
     async def current(self) -> Snapshot:
-        """Under steady load the refresh starts early, and nobody waits for it."""
+        """After a lull callers wait for a refresh. In a stream of requests it starts early, and nobody waits."""
         now = time.monotonic()
+        if now - self._asked_at > FRESH_SECONDS / 2:
+            self._woken_at = now
+        self._asked_at = now
         if now - self._read_at < FRESH_SECONDS / 2:
             return self._snapshot
-        refresh = self._refreshing()
+        refresh, oldest = self._refreshing(), max(self._woken_at - FRESH_SECONDS, now - LAG_SECONDS)
         # A refresh that began long ago ends with old news, and then another is needed.
-        while now - self._read_at > FRESH_SECONDS:
+        while self._read_at < oldest:
             refresh, patience = self._refreshing(), self._patience()
             if patience == 0:
                 break
@@ -83,6 +92,11 @@ class Head:
         if not refresh.done() and time.monotonic() - self._started_at >= _PATIENCE_SECONDS:
             return replace(self._snapshot, problem="The store is slow to answer.")
         return self._snapshot
+
+    def catch_up(self) -> None:
+        """Block until this process serves what has been published, and any other has had time to notice it."""
+        wait([self._thread.submit(self._update)], timeout=_PATIENCE_SECONDS)
+        time.sleep(FRESH_SECONDS)
 
     def _refreshing(self) -> Future[None]:
         if self._refresh is None or self._refresh.done():
@@ -126,7 +140,7 @@ class Head:
             if edition is None or edition.generation != generation or (edition.problem and retry):
                 edition = self._open(name, edition, self._newest.budget_bytes / len(generations))
             editions[name] = edition
-        return Snapshot(editions, known_keys, known=True)
+        return Snapshot(editions, known_keys, known=True, configured=old.configured)
 
     def _open(self, name: str, old: Edition | None, budget_bytes: float) -> Edition:
         edition = Edition.load(self._store, name, self._history)

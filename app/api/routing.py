@@ -19,6 +19,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 
 from adaweather.config.server import ServerSettings
+from adaweather.config.settings import Settings
 from adaweather.errors import InputError
 from adaweather.store import Store
 from adaweather.store.keys import Key
@@ -37,10 +38,10 @@ _THREADS = 8
 class Service:
     """What the routes of one process share."""
 
-    def __init__(self, settings: ServerSettings, store: Store) -> None:
-        self.settings, self.store = settings, store
-        self.head = Head(store, settings.cache_mb * 2**20)
-        self.gate = Gate(settings)
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.store = settings.server, Store(settings.store)
+        self.head = Head(self.store, settings.server.cache_mb * 2**20, tuple(settings.products))
+        self.gate = Gate(settings.server)
         self.threads = ThreadPoolExecutor(_THREADS, "answer")
 
     def close(self) -> None:
@@ -53,6 +54,7 @@ class Call(NamedTuple):
     request: Request
     settings: ServerSettings
     store: Store
+    head: Head
     snapshot: Snapshot
     key: Key | None
     body: bytes
@@ -93,7 +95,7 @@ class Route:
             snapshot = await service.head.current()
             key = service.gate.admit(request, snapshot, self.access)
             body = await read_body(request, upload if self.takes == "file" else batch) if self.takes else b""
-            call = Call(request, settings, service.store, snapshot, key, body)
+            call = Call(request, settings, service.store, service.head, snapshot, key, body)
             if self.quick:
                 try:
                     return self._respond(call)
@@ -105,7 +107,7 @@ class Route:
 
     def _respond(self, call: Call) -> Response:
         try:
-            parameters = self.parameters.model_validate(self._given(call))
+            parameters = self.parameters.model_validate(self._given(call), context=call.settings)
         except ValidationError as error:
             raise invalid(error) from None
         result = self.handler(parameters, call)

@@ -46,9 +46,8 @@ def export(
         path /= f"{name}-{run.revision.init_time:%Y%m%dT%H}.nc"
     write_run(path, edition, run, _parse_levels(quantiles) if quantiles else run.levels, edition.choose_units(units))
     simulated = "simulated " if edition.description.simulated else ""
-    console.print(
-        f"Wrote revision {run.revision.number} of the {simulated}run of {format_time(run.revision.init_time)} to {path}."
-    )
+    init_time = format_time(run.revision.init_time)
+    console.print(f"Wrote revision {run.revision.number} of the {simulated}run of {init_time} to {path}.")
 
 
 def _parse_levels(text: str) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """The well-known text of points and polygons, in longitude and latitude."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def covers(polygons: list[Polygon], longitude: np.ndarray, latitude: np.ndarray)
     covered = np.zeros(x.shape, bool)
     for polygon in polygons:
         inside = np.zeros(x.shape, bool)
-        for (x1, y1), (x2, y2) in (edge for ring in polygon for edge in zip(ring[:-1], ring[1:], strict=True)):
+        for (x1, y1), (x2, y2) in (edge for ring in polygon for edge in pairwise(ring)):
             near = (y >= min(y1, y2) - _ON_EDGE_DEGREES) & (y <= max(y1, y2) + _ON_EDGE_DEGREES)
             px, py = x[near], y[near]
             side = (x2 - x1) * (py - y1) - (y2 - y1) * (px - x1)

@@ -70,6 +70,8 @@ class RunSummary(Answer):
     as_of: datetime
     """It had seen only the truth known by this time."""
     method: str = Field(examples=["adaptive"])
+    network: int | None
+    """The number, in the registry, of the network that it used."""
     leads: list[int] = Field(examples=[[12, 24]])
     experts: list[str] = Field(examples=[["ifs", "aifs"]])
     missing: list[str] = Field(examples=[["gefs"]])
@@ -204,6 +206,7 @@ def _summarise(revision: Revision, query: InZone) -> dict[str, Any]:
     return times | {
         "revision": revision.number,
         "method": revision.method,
+        "network": revision.network,
         "leads": [step.lead_hours for step in revision.steps],
         "experts": sorted({expert for step in revision.steps for expert in step.inputs}),
         "missing": sorted({name for step in revision.steps for name in step.expected if name not in step.inputs}),

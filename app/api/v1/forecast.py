@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from adaweather.errors import InputError, NotFoundError
 from app.api.guards import check_size
@@ -26,6 +26,13 @@ class PointQuery(Options, Site, AsTable):
 class BatchQuery(Options, AsTable):
     points: list[Site] = Field(min_length=1, examples=[[{"place": "Delhi"}, {"lat": 19.1, "lon": 72.9}]])
     """Up to 10,000, unless the operator has set another limit."""
+
+    @field_validator("points", mode="before")
+    @classmethod
+    def _count_before_reading(cls, points: Any, info: ValidationInfo) -> Any:
+        if isinstance(points, list) and info.context:
+            check_size(len(points), info.context.max_points, "points", "Send them in several requests.")
+        return points
 
 
 @routes.get("/v1/forecast", Forecast, media_types=(JSON, CSV), quick=True)
@@ -59,7 +66,6 @@ def probabilities(query: PointQuery, call: Call) -> Any:
 @routes.post("/v1/forecast", Forecasts, media_types=(JSON, CSV), takes="json")
 def forecast_many(query: BatchQuery, call: Call) -> Any:
     """The forecast at many points."""
-    check_size(len(query.points), call.settings.max_points, "points", "Send them in several requests.")
     forecaster = Forecaster(call.snapshot.edition(query.product), query)
     values = len(query.points) * forecaster.values_per_point
     check_size(values, call.settings.max_values, "values", "Ask for fewer points, leads, quantiles or thresholds.")

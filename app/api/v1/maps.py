@@ -102,7 +102,11 @@ class Mapper:
         return Map("weight", f"weight of {name}", "1", self._from_weights(lambda weights: weights[:, column]))
 
     def _leader(self) -> Map:
-        leaders = self._from_weights(lambda weights: weights.argmax(axis=1))
+        def sole_leader(weights: np.ndarray) -> np.ndarray:
+            tied = (weights == weights.max(axis=1, keepdims=True)).sum(axis=1) > 1
+            return np.where(tied, np.nan, weights.argmax(axis=1))
+
+        leaders = self._from_weights(sole_leader)
         return Map("leader", "component with the most weight", "1", leaders, self.run.components)
 
     def _crps(self) -> Map:

@@ -42,12 +42,12 @@ class Score(Answer):
     cases: int = Field(examples=[118])
     """Observations, counted in each cell of the area."""
     crps: float = Field(examples=[0.61])
-    coverage_80: float = Field(None, examples=[0.79])
+    coverage_80: float | None = Field(None, examples=[0.79])
     """Of the blend: the share of observations from its 10% to its 90% quantile."""
-    coverage_98: float = Field(None, examples=[0.98])
+    coverage_98: float | None = Field(None, examples=[0.98])
     fair_crps: float | None = None
     """Of an expert: free of the penalty for a small ensemble."""
-    blend_crps: float = Field(None)
+    blend_crps: float | None = None
     """Of an expert: the blend's CRPS on the same cases. Compare `crps` with this."""
 
 
@@ -81,7 +81,7 @@ def scores(query: ScoresQuery, call: Call) -> Any:
         for point in points
     ] or [({}, scoring.domain_tallies(edition, span))]
     _check_leads(query, edition, {lead for _, by_lead in tallies for lead in by_lead})
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"place": location.get("name"), "place_id": location.get("id")} | row
         for location, by_lead in tallies
         for row in scoring.score_rows(edition, by_lead, units)

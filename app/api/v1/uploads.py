@@ -1,6 +1,5 @@
 """Files sent to the service. A worker reads them: the API never opens one."""
 
-import time
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +11,7 @@ from adaweather.errors import InputError, NotFoundError, suggest
 from adaweather.store import feeds, jobs
 from adaweather.times import now
 from app.api.edition import Edition
-from app.api.head import FRESH_SECONDS
+from app.api.head import LAG_SECONDS
 from app.api.parameters import OfProduct, Parameters, Text
 from app.api.responses import as_json, stamp
 from app.api.routing import Call, Routes
@@ -76,9 +75,9 @@ def job(query: JobQuery, call: Call) -> dict[str, Any]:
             found = jobs.find_job(connection, query.id)
     if found is None:
         raise NotFoundError(f"There is no job {query.id!r}. Use the id that the upload answered with.")
-    if found.state == "done" and (now() - found.updated_at).total_seconds() < FRESH_SECONDS:
-        # The caller's next request must see what the job published, in whichever process it lands.
-        time.sleep(FRESH_SECONDS)
+    if found.state == "done" and (now() - found.updated_at).total_seconds() < LAG_SECONDS:
+        # The caller's next request must see what the job published.
+        call.head.catch_up()
     return _describe(found, call)
 
 

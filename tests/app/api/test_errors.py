@@ -71,7 +71,7 @@ def test_a_wrong_method_is_told_the_right_ones(india):
     assert response.headers["allow"] == "GET, POST"
 
 
-def test_several_products_need_a_name(bench):
+def test_a_name_is_needed_while_several_products_are_configured(bench):
     with bench.editing() as document:
         document["products"]["second"] = document["products"][PRODUCT]
     bench.run("ingest", "forecast", "--expert", "sharp", bench.folder / "archive.nc", "--product", "second")
@@ -84,3 +84,7 @@ def test_several_products_need_a_name(bench):
         assert client.read("/v1/weights?place=Diu", product=PRODUCT)["runs"] == []
         assert "india-t2m has no run yet." in client.read("/readyz")["warnings"]
         assert len(client.read("/edr/collections")["collections"]) == 2
+    with bench.editing() as document:
+        del document["products"][PRODUCT]
+    with api(bench) as client:
+        assert client.read("/v1/forecast?place=Diu")["product"] == "second"

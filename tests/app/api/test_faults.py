@@ -102,3 +102,20 @@ def test_a_store_of_a_newer_format_is_not_read(bench):
     with api(bench) as client:
         assert "Install a newer AdaWeather" in client.refusal(503, "/readyz")
         client.refusal(503, POINT)
+
+
+def test_what_retention_has_dropped_is_explained_and_the_rest_stands(tmp_path, database_url):
+    bench = Bench.of(tmp_path, invent(12), database_url, places={"Diu": [20.25, 70.5]})
+    bench.run("replay")
+    kept = POINT, f"{POINT}&init=2024-01-05", "/v1/scores?lat=20&lon=70", "/v1/scores?place=Diu&to=2024-01-02"
+    with api(bench) as client:
+        before = [client.read(path) for path in kept]
+    with bench.editing() as document:
+        document["retention"] = {"corrections": "1d", "members": "2d", "runs": "8d"}
+    bench.run("prune")
+    with api(bench) as client:
+        assert [client.read(path) for path in kept] == before
+        assert client.read(POINT, init="2024-01-05", include="experts,observations")["steps"][0]["experts"] == {}
+        assert len(client.read("/v1/weights?place=Diu")["runs"]) == 9
+        assert "from 2024-01-04T00:00:00Z" in client.refusal(404, POINT, init="2024-01-01")
+        assert "have expired" in client.refusal(422, "/v1/scores?lat=20&lon=70&to=2024-01-02")

@@ -59,6 +59,10 @@ def test_a_map_of_stations_is_null_where_there_is_nothing(rockies, kind):
     assert [name for name, value in zip(field["ids"], field["values"], strict=True) if value is None] == [SILENT]
 
 
+def test_equal_weights_have_no_leader(globe):
+    assert globe.read("/v1/field?kind=leader&bbox=0,0,3,0")["values"] == [[None, None]]
+
+
 def test_netcdf_and_csv_hold_the_same_map(india, tmp_path):
     path = "/v1/field?lead=24&quantile=0.9&bbox=76,24,82,30&units=degC"
     field, dataset = india.read(path), india.dataset(path, tmp_path)
