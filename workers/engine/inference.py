@@ -38,9 +38,11 @@ def serving_network(connection: Connection, product: Product) -> Registered | No
 
 def infer(store: Store, product: Product, device: str | None, network: Registered | None, issue: Issue) -> Inference:
     """Never fails for the network's sake: the run then goes out without it, and says so."""
-    if network is None or _knows_too_much(product, network, issue):
+    if network is None:
         return Inference(notes=_explain_absence(product, network))
     try:
+        if _knows_too_much(product, network, issue):
+            return Inference(notes=_explain_absence(product, network))
         loaded = _load(store, product, device, network)
         leads = [stream.lead_hours for stream in issue.streams]
         return Inference(network, {lead: _predict(store, loaded, issue, lead) for lead in leads})

@@ -58,8 +58,9 @@ def test_a_network_trained_on_the_store_joins_the_next_run_of_a_running_service(
                 and newest_run()["weights"].keys() >= before["weights"].keys()
             )
         )
-        after = newest_run()
+        after, runs = newest_run(), client.get("/v1/runs").json()["runs"]
 
+    assert [run["network"] for run in runs[:2]] == [1, None]
     assert "unet" not in before["weights"]
     assert after["weights"]["unet"] > 0
     assert after["rounds_learned"] >= before["rounds_learned"] > 0
