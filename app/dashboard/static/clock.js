@@ -1,5 +1,7 @@
 // Times in the viewer's zone.
 
+import { niceStep } from "./charts/scales.js";
+
 export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
 
@@ -67,7 +69,7 @@ export class Clock {
 
   #months(start, end, gap) {
     const least = gap / (31 * DAY);
-    const step = [1, 2, 3, 6].find((months) => months >= least) ?? 12 * Math.ceil(least / 12);
+    const step = [1, 2, 3, 6].find((months) => months >= least) ?? 12 * niceStep(Math.max(least / 12, 1));
     const first = new Date(this.#wall(start));
     const ticks = [];
     for (let month = step * Math.ceil((12 * first.getUTCFullYear() + first.getUTCMonth()) / step); ; month += step) {
@@ -98,6 +100,12 @@ export function age(time) {
   const hours = (Date.now() - new Date(time)) / HOUR;
   const span = Math.abs(hours);
   const [number, unit] =
-    span < 1 ? [span * 60, "min"] : span < 48 ? [span, "h"] : span < 17_532 ? [span / 24, "days"] : [span / 8766, "years"];
+    span < 1
+      ? [span * 60, "min"]
+      : span < 48
+        ? [span, "h"]
+        : span < 17_532
+          ? [span / 24, "days"]
+          : [span / 8766, "years"];
   return hours < 0 ? `in ${Math.floor(number)} ${unit}` : `${Math.floor(number)} ${unit} ago`;
 }

@@ -17,16 +17,27 @@ export function fill(parent, ...children) {
 /** Radio buttons that look like one control. `options` holds pairs of a value and its label. */
 export function segments(group, options, chosen, choose) {
   const segment = ([value, label]) =>
-    html("label", {},
+    html(
+      "label",
+      {},
       html("input", {
-        type: "radio", name: group.id, value, checked: value === chosen, "data-key": value, onchange: () => choose(value),
+        type: "radio",
+        name: group.id,
+        value,
+        checked: value === chosen,
+        "data-key": value,
+        onchange: () => choose(value),
       }),
-      html("span", {}, label));
+      html("span", {}, label),
+    );
   fill(group, options.map(segment));
 }
 
 export function options(select, choices, chosen) {
-  fill(select, choices.map(([value, label]) => html("option", { value }, label)));
+  fill(
+    select,
+    choices.map(([value, label]) => html("option", { value }, label)),
+  );
   select.value = chosen;
 }
 

@@ -14,13 +14,16 @@ export const askField = ({ product, init, lead, units }, subject) =>
 
 /** The point with a value that lies nearest the middle of all such points, if there is any. */
 export function middleOf({ layout, ids, latitude, longitude, values }) {
-  const spots = layout === "grid"
-    ? latitude.flatMap((lat, row) => longitude.map((lon, column) => ({ lat, lon, value: values[row][column] })))
-    : ids.map((place, at) => ({ place, lat: latitude[at], lon: longitude[at], value: values[at] }));
+  const spots =
+    layout === "grid"
+      ? latitude.flatMap((lat, row) => longitude.map((lon, column) => ({ lat, lon, value: values[row][column] })))
+      : ids.map((place, at) => ({ place, lat: latitude[at], lon: longitude[at], value: values[at] }));
   const known = spots.filter(({ value }) => value !== null);
   const median = (name) => Float64Array.from(known, (spot) => spot[name]).sort()[known.length >> 1];
   const [north, east] = [median("lat"), median("lon")];
   const middle = known[closest(known, ({ lat, lon }) => Math.hypot(lat - north, lon - east))];
   if (!middle) return null;
-  return layout === "grid" ? { lat: middle.lat, lon: Number(wrapLongitude(middle.lon).toFixed(4)) } : { place: middle.place };
+  return layout === "grid"
+    ? { lat: middle.lat, lon: Number(wrapLongitude(middle.lon).toFixed(4)) }
+    : { place: middle.place };
 }

@@ -12,8 +12,13 @@ let view;
 
 export function showProducts(products, product) {
   const titles = products.map(({ title }) => title);
-  const label = ({ name, title }) => (titles.indexOf(title) === titles.lastIndexOf(title) ? title : `${title} (${name})`);
-  options(byId("product"), products.map((each) => [each.name, label(each)]), product?.name);
+  const label = ({ name, title }) =>
+    titles.indexOf(title) === titles.lastIndexOf(title) ? title : `${title} (${name})`;
+  options(
+    byId("product"),
+    products.map((each) => [each.name, label(each)]),
+    product?.name,
+  );
   byId("product").hidden = products.length < 2;
   byId("simulated").hidden = !product?.simulated;
 }
@@ -22,18 +27,30 @@ export function showSettings(next) {
   if (next.clock.zone !== view?.clock.zone) showZones(next.clock.zone);
   view = next;
   const offered = offeredUnits(view.product, view.units.name);
-  segments(byId("units"), offered.map(({ name, label }) => [name, label]), view.units.name, chooseUnits);
+  segments(
+    byId("units"),
+    offered.map(({ name, label }) => [name, label]),
+    view.units.name,
+    chooseUnits,
+  );
   byId("units").hidden = offered.length < 2;
 }
 
 function showZones(current) {
   const zones = new Set([localZone(), "UTC", current, ...Intl.supportedValuesOf("timeZone")]);
-  options(byId("timezone"), [...zones].map((zone) => [zone, zone.replaceAll("_", " ")]), current);
+  options(
+    byId("timezone"),
+    [...zones].map((zone) => [zone, zone.replaceAll("_", " ")]),
+    current,
+  );
 }
 
 function chooseUnits(name) {
   remember(unitsMemory(view.product), name);
-  choose({ units: name, threshold: view.threshold == null ? null : view.units.convert(view.threshold, new Units(name)) });
+  choose({
+    units: name,
+    threshold: view.threshold == null ? null : view.units.convert(view.threshold, new Units(name)),
+  });
 }
 
 /** The link spells out the defaults, which would be others for another viewer. */

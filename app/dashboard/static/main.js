@@ -80,7 +80,10 @@ function showBoard(previous) {
 
 /** Nothing new was issued, so only ages move on. Redrawing more would disturb the viewer. */
 function refreshInPlace() {
-  showFeeds(products.find(({ name }) => name === view.product.name), view.clock);
+  showFeeds(
+    products.find(({ name }) => name === view.product.name),
+    view.clock,
+  );
   for (const panel of PANELS) panel.retry();
 }
 

@@ -23,32 +23,58 @@ export function showBoard(view, previous) {
 export function showAbsence(products, product, choices) {
   const waiting = html("p", { class: "aside" }, "This page fills by itself when the first run lands.");
   if (!products.length) {
-    notify("No forecasts yet",
-      html("p", {}, "The service is up, and its store is empty. To learn from the configured history, run ",
-        html("code", {}, "adaweather replay"), ". To look around with simulated weather, run ",
-        html("code", {}, "adaweather demo"), "."),
-      waiting);
+    notify(
+      "No forecasts yet",
+      html(
+        "p",
+        {},
+        "The service is up, and its store is empty. To learn from the configured history, run ",
+        html("code", {}, "adaweather replay"),
+        ". To look around with simulated weather, run ",
+        html("code", {}, "adaweather demo"),
+        ".",
+      ),
+      waiting,
+    );
   } else if (!product) {
-    notify("No such product",
+    notify(
+      "No such product",
       html("p", {}, `This service has no product “${choices.product}”.`),
-      action("Show what it has", () => choose({ product: null, place: null, lat: null, lon: null, init: null })));
+      action("Show what it has", () => choose({ product: null, place: null, lat: null, lon: null, init: null })),
+    );
   } else if (!product.latest_run) {
-    notify("Waiting for the first run",
-      html("p", {}, `${product.title} issues a run when its experts are in, or its deadline has passed. `,
-        html("code", {}, "adaweather status"), " tells what it is waiting for."),
-      feedList(product), waiting);
+    notify(
+      "Waiting for the first run",
+      html(
+        "p",
+        {},
+        `${product.title} issues a run when its experts are in, or its deadline has passed. `,
+        html("code", {}, "adaweather status"),
+        " tells what it is waiting for.",
+      ),
+      feedList(product),
+      waiting,
+    );
   } else {
-    notify("No such run",
+    notify(
+      "No such run",
       html("p", {}, `No run of ${choices.init} is stored. It may have been pruned.`),
-      action("Show the newest run", () => choose({ init: null })));
+      action("Show the newest run", () => choose({ init: null })),
+    );
   }
 }
 
 export function showFailure(error, retry) {
-  notify("The forecasts cannot be reached",
+  notify(
+    "The forecasts cannot be reached",
     html("p", {}, error.message),
-    html("p", { class: "aside" }, "This page keeps trying. An operator finds the cause at /readyz and in the server's log."),
-    action("Try now", retry));
+    html(
+      "p",
+      { class: "aside" },
+      "This page keeps trying. An operator finds the cause at /readyz and in the server's log.",
+    ),
+    action("Try now", retry),
+  );
 }
 
 export function askForKey(retry) {
@@ -56,7 +82,13 @@ export function askForKey(retry) {
   // A poll must not wipe what is being typed.
   if (byId("key") && key === refusedKey) return;
   refusedKey = key;
-  const field = html("input", { id: "key", type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
+  const field = html("input", {
+    id: "key",
+    type: "password",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    autocomplete: "off",
+  });
   const lasting = html("input", { type: "checkbox" });
   const submit = (event) => {
     event.preventDefault();
@@ -66,13 +98,25 @@ export function askForKey(retry) {
   };
   warn(null);
   fill(byId("notice"));
-  notify("This service needs a key",
-    html("p", {}, "Its operator can make you one with ", html("code", {}, "adaweather keys add NAME --scope read"), "."),
-    html("form", { onsubmit: submit },
-      html("label", { for: "key" }, "API key"), field,
+  notify(
+    "This service needs a key",
+    html(
+      "p",
+      {},
+      "Its operator can make you one with ",
+      html("code", {}, "adaweather keys add NAME --scope read"),
+      ".",
+    ),
+    html(
+      "form",
+      { onsubmit: submit },
+      html("label", { for: "key" }, "API key"),
+      field,
       key && html("p", { class: "warning", role: "alert" }, "That key was not accepted."),
       html("label", { class: "aside" }, lasting, " Remember it on this device"),
-      html("button", { class: "primary" }, "Show the forecasts")));
+      html("button", { class: "primary" }, "Show the forecasts"),
+    ),
+  );
   field.focus();
 }
 
@@ -108,4 +152,5 @@ function reveal({ board }) {
   if (board) fill(byId("notice"));
 }
 
-const action = (label, onclick) => html("button", { class: "primary", type: "button", "data-key": label, onclick }, label);
+const action = (label, onclick) =>
+  html("button", { class: "primary", type: "button", "data-key": label, onclick }, label);

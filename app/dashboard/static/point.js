@@ -1,7 +1,7 @@
 // The forecast at the chosen point, which several panels share.
 
 import { ask } from "./api.js";
-import { niceStep } from "./charts/scales.js";
+import { niceStep, roundTo } from "./charts/scales.js";
 import { position } from "./units.js";
 
 /** Every 2.5%, and closer in the tails, where the chance of an extreme is read. */
@@ -27,12 +27,16 @@ export async function findThreshold(view) {
   const { quantiles } = stepAt(await askForecast(view), view.lead);
   if (quantiles[0.5] == null) return 0;
   const step = Math.max(niceStep((quantiles[0.99] - quantiles[0.01]) / 10), 10 ** -view.units.digits);
-  return Number((Math.max(Math.round(quantiles[0.7] / step), quantiles[0.01] === 0 ? 1 : -Infinity) * step).toPrecision(10));
+  const mayBeDry = quantiles[0.01] === 0;
+  return roundTo(mayBeDry ? Math.max(quantiles[0.7], step) : quantiles[0.7], step);
 }
 
 /** In words, such as "Air temperature" or "Precipitation, 24h total". */
 export function variableName({ standard_name: name, statistic, period }) {
   const words = name.includes("precipitation") ? "precipitation" : name.replaceAll("_", " ");
-  const span = [period?.replace(/^1d$/, "24h").replace(/(\d)([a-z])/g, "$1\u00a0$2"), statistic === "sum" ? "total" : statistic];
+  const span = [
+    period?.replace(/^1d$/, "24h").replace(/(\d)([a-z])/g, "$1\u00a0$2"),
+    statistic === "sum" ? "total" : statistic,
+  ];
   return words[0].toUpperCase() + words.slice(1) + (statistic === "point" ? "" : `, ${span.join(" ").trim()}`);
 }

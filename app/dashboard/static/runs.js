@@ -11,7 +11,11 @@ export function showRuns(next) {
   view = next;
   const { run, runs, clock } = view;
   const label = ({ init_time: time }) => `${isNewest(time) ? "Newest run" : "Run"}: ${clock.moment(time)}`;
-  options(byId("run"), runs.map((each) => [each.init_time, label(each)]), run.init_time);
+  options(
+    byId("run"),
+    runs.map((each) => [each.init_time, label(each)]),
+    run.init_time,
+  );
   byId("earlier").setAttribute("aria-disabled", !neighbour(1));
   byId("later").setAttribute("aria-disabled", !neighbour(-1));
   fill(byId("issued"), `Issued ${clock.moment(run.issued_at)}`, run.revision > 1 && `, revision ${run.revision}`);
@@ -30,8 +34,14 @@ function chooseRun(time) {
 async function download() {
   const { product, point, run, units, clock } = view;
   const response = await request("forecast", {
-    product: product.name, ...point, init: run.init_time, units: units.name, timezone: clock.zone,
-    quantiles: [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99], include: "experts,observations", format: "csv",
+    product: product.name,
+    ...point,
+    init: run.init_time,
+    units: units.name,
+    timezone: clock.zone,
+    quantiles: [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99],
+    include: "experts,observations",
+    format: "csv",
   });
   const href = URL.createObjectURL(await response.blob());
   html("a", { href, download: `${product.name}-${run.init_time.slice(0, 13)}.csv` }).click();

@@ -30,8 +30,13 @@ async function search() {
   if (text !== input.value || document.activeElement !== input) return;
   [matches, active] = [found, 0];
   const rows = matches.map(({ name, detail }, index) =>
-    html("li", { id: `match-${index}`, role: "option", onclick: () => pick(index) },
-      html("span", {}, name), html("small", {}, detail)));
+    html(
+      "li",
+      { id: `match-${index}`, role: "option", onclick: () => pick(index) },
+      html("span", {}, name),
+      html("small", {}, detail),
+    ),
+  );
   fill(list, rows.length ? rows : html("li", { class: "aside", role: "status" }, hint));
   setOpen(true);
 }

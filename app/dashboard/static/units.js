@@ -61,7 +61,10 @@ export function localUnits(product) {
 
 export function fixed(value, digits) {
   if (value == null) return NOTHING;
-  return value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return value
+    .toFixed(digits)
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 }
 
 export const plain = (value) => String(Number(value.toPrecision(10))).replace("-", "−");
@@ -69,7 +72,8 @@ export const plain = (value) => String(Number(value.toPrecision(10))).replace("-
 export const percent = (share) => (share == null ? NOTHING : `${fixed(100 * share, 0)}%`);
 
 /** A forecast is never certain, so its chances are not rounded to 0% or 100%. */
-export const chance = (share) => (share == null ? NOTHING : share < 0.005 ? "<1%" : share >= 0.995 ? ">99%" : percent(share));
+export const chance = (share) =>
+  share == null ? NOTHING : share < 0.005 ? "<1%" : share >= 0.995 ? ">99%" : percent(share);
 
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 

@@ -62,8 +62,17 @@ function namedPoint({ place, lat, lon }) {
 
 /** The first city, or else a point that has a forecast. It is kept, so that a new run does not move the page. */
 async function defaultPoint(view) {
-  const { product: { name, domain: { bbox: [lon, lat] } }, places: [first] } = view;
+  const {
+    product: {
+      name,
+      domain: {
+        bbox: [lon, lat],
+      },
+    },
+    places: [first],
+  } = view;
   if (first?.kind === "city") return { place: first.id };
-  if (!defaultPoints.get(name)) defaultPoints.set(name, await askField(view, { kind: "quantile" }).then(middleOf, () => null));
+  if (!defaultPoints.get(name))
+    defaultPoints.set(name, await askField(view, { kind: "quantile" }).then(middleOf, () => null));
   return defaultPoints.get(name) ?? (first ? { place: first.id } : { lat, lon });
 }

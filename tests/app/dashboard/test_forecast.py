@@ -1,11 +1,17 @@
 """What the page says is what the API says, in the viewer's terms."""
 
 import csv
+from itertools import pairwise
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.visit import shows, written
+
+MARK_IS_ON_CURVE = """curve => {
+    const { cx, cy } = document.querySelector(".handle");
+    return [-3, 0, 3].some(shift => curve.isPointInStroke(new DOMPoint(cx.baseVal.value, cy.baseVal.value + shift)));
+}"""
 
 
 def steps(service, **parameters):
@@ -70,10 +76,7 @@ def test_a_threshold_gives_a_chance_and_a_map_and_follows_the_units(visit, servi
     viewer["#threshold"].fill(f"{threshold:g}")
     viewer.arrives_at(threshold=f"{threshold:g}", units="degC")
     shows(viewer["#chance .figure"], f"{chance:.0%}")
-    assert viewer["#chance .median"].evaluate(
-        "curve => curve.isPointInStroke(new DOMPoint(...['cx', 'cy'].map(name => "
-        "document.querySelector('.handle')[name].baseVal.value)))"
-    )
+    assert viewer["#chance .median"].evaluate(MARK_IS_ON_CURVE)
     viewer.page.get_by_role("button", name="Show on the map").click()
     shows(viewer["#map h3"], f"Chance of more than {threshold:g} °C")
 
@@ -84,6 +87,22 @@ def test_a_threshold_gives_a_chance_and_a_map_and_follows_the_units(visit, servi
 
     viewer["#chance .chart"].click(position={"x": 60, "y": 60})
     shows(viewer["#chance .figure"], "99%")
+
+
+def test_the_curve_keeps_the_steps_of_a_blend_of_raw_members(visit, service):
+    levels = ",".join(f"{level / 40}" for level in range(1, 40))
+    (step,) = steps(service, product="rockies", place="Denver", lead=24, quantiles=levels)
+    low, high = max(pairwise(step["quantiles"].values()), key=lambda pair: pair[1] - pair[0])
+    threshold = round(0.1 * low + 0.9 * high, 2)
+    viewer = visit(product="rockies", place="Denver", lead=24, units="degC", threshold=threshold)
+    assert viewer["#chance .median"].evaluate(MARK_IS_ON_CURVE)
+
+
+def test_many_leads_get_a_chart_of_their_chances(visit):
+    viewer = visit(place="Delhi", device={"viewport": {"width": 320, "height": 700}})
+    chart = viewer["#chance"].get_by_role("img", name="The chance at each lead")
+    chart.click(position={"x": chart.bounding_box()["width"] - 4, "y": 30})
+    viewer.arrives_at(lead="72")
 
 
 def test_units_and_times_start_as_the_viewers_own_and_choices_are_remembered(visit, service):

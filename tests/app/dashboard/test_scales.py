@@ -49,12 +49,24 @@ def test_map_ramps_darken_steadily_and_their_ends_differ(run, sight):
 
 @pytest.mark.parametrize("sight", SIGHTS)
 def test_eight_experts_and_four_more_components_can_be_told_apart(run, sight):
-    names = list("abcdefghwxyz")
+    names = [*"abcdefghxyz", "unet"]
     product = {"sources": [{"name": name, "role": "expert"} for name in names[:8]]}
     choose = "({ colourOf }, [names, product]) => names.map((name) => colourOf(name, product, names))"
     colours = run("charts/colours", choose, [names, product])
     for (one, here), (other, there) in combinations(zip(colours, cielab(colours, sight), strict=True), 2):
         assert np.linalg.norm(here - there) > 10, (one, other)
+
+
+def test_a_network_is_not_taken_for_the_best_raw_expert(run):
+    rows = [
+        {"place_id": "Diu", "kind": "blend", "method": "adaptive", "crps": 1},
+        {"place_id": "Diu", "kind": "expert", "method": "unet", "crps": 1, "blend_crps": 1},
+        {"place_id": "Diu", "kind": "expert", "method": "ifs", "crps": 2, "blend_crps": 1},
+        {"place_id": "Diu", "kind": "expert", "method": "late", "crps": 4, "blend_crps": 3},
+    ]
+    product = {"sources": [{"name": name, "role": "expert"} for name in ("ifs", "late")]}
+    (place,) = run("panels/scores", "({ byPlace }, given) => byPlace(...given)", [rows, product])
+    assert (place["rival"]["method"], place["gain"]) == ("late", 0.25)
 
 
 def test_thresholds_convert_as_the_api_does(run):

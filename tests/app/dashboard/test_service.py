@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from tests.app.api.serving import api
 from tests.app.dashboard.proxy import proxy_to
 from tests.app.dashboard.visit import shows, written
+from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 
 NOW = datetime(2024, 1, 3, 12, tzinfo=UTC)
@@ -64,6 +65,27 @@ def test_an_outage_is_told_and_recovered_from(visit, service):
         expect(viewer["#trouble"]).to_be_hidden(timeout=60_000)
 
 
+def test_a_run_that_cannot_be_read_is_told_and_shown_once_it_can(visit, tmp_path):
+    bench = Bench.of(tmp_path, invent(2), places={"Diu": [20.25, 70.5]})
+    bench.run("replay", "--until", "2024-01-01")
+    with api(bench) as service:
+        service.read("/v1/products")
+        bench.run("replay")
+        (issued,) = tmp_path.glob("data/**/issued")
+        away = issued.rename(tmp_path / "away")
+        wait_for(lambda: "AdaWeather-Stale" in service.get("/v1/products").headers)
+        viewer = visit(service.address, refusals=True, now=NOW)
+        shows(viewer["#trouble"], "a newer run may exist")
+        shows(viewer["#forecast"], "This is a past run")
+
+        away.rename(issued)
+        wait_for(lambda: "AdaWeather-Stale" not in service.get("/v1/products").headers)
+        viewer.wait_a_poll()
+        shows(viewer[".what"], "Thu 4 Jan")
+        expect(viewer["#trouble"]).to_be_hidden()
+        viewer.page.goto("about:blank")
+
+
 def test_an_address_that_names_nothing_says_so_and_offers_a_way_on(visit, service):
     viewer = visit(product="<b>mars</b>", refusals=True)
     shows(viewer["#notice"], "no product “<b>mars</b>”")
@@ -114,7 +136,7 @@ def test_a_private_service_asks_for_a_key_and_keeps_it_out_of_addresses(visit, s
 
         viewer.settle()
         site.run("keys", "revoke", "viewer")
-        viewer.page.wait_for_timeout(300)
+        wait_for(lambda: service.get("/v1/products", headers={"X-API-Key": key}).status_code == 401)
         viewer.wait_a_poll()
         shows(viewer["#notice"], "needs a key")
         expect(viewer["#board"]).to_be_hidden()

@@ -2,10 +2,20 @@
 
 /** The first six are Okabe and Ito's, and the others follow Paul Tol's: sets made for colour-blind readers. */
 const EXPERTS = [
-  "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#882255", "#bbbbbb", "#117733", "#aa4499",
+  "#e69f00",
+  "#009e73",
+  "#cc79a7",
+  "#56b4e9",
+  "#d55e00",
+  "#f0e442",
+  "#882255",
+  "#bbbbbb",
+  "#117733",
+  "#aa4499",
 ];
-/** What the method adds to the experts: blues, like the blend. */
-const OWN = ["#1f3c96", "#4a72d8", "#b3c8f7", "#5b5f6b", "#7b5cc9", "#2b8598"];
+/** What the method adds to the experts: first blues, like the blend. */
+const OWN = ["#1f3c96", "#4a72d8", "#b3c8f7", "#7b5cc9", "#2b8598"];
+const NETWORK = { names: ["unet", "mowe"], colour: "#7a5c2e" };
 
 export const RAMPS = {
   warmth: ["#2a4b9b", "#4f8ac4", "#9ccbe0", "#f7f3cf", "#fac171", "#e9743a", "#a81f2d"],
@@ -19,7 +29,8 @@ export const RAMPS = {
 export function colourOf(name, product, components = []) {
   const experts = expertsOf(product);
   if (experts.includes(name)) return EXPERTS[experts.indexOf(name) % EXPERTS.length];
-  const own = components.filter((each) => !experts.includes(each)).sort();
+  if (NETWORK.names.includes(name)) return NETWORK.colour;
+  const own = components.filter((each) => ![...experts, ...NETWORK.names].includes(each)).sort();
   return OWN[Math.max(own.indexOf(name), 0) % OWN.length];
 }
 

@@ -1,7 +1,8 @@
 // The frame of a chart, and the shapes in it. Charts are drawn at their true size, so text is never scaled.
 
 import { svg } from "../dom.js";
-import { linear } from "./scales.js";
+import { closest, linear } from "./scales.js";
+import { hideTooltip } from "./tooltip.js";
 
 const LETTER_WIDTH = 7.2;
 
@@ -11,21 +12,43 @@ export function plot({ width, height, label, x: across, y: up }) {
   const x = linear(across.domain, [left, width - 2]);
   const y = linear(up.domain, [height - 24, 10]);
   const fits = ({ value, label: text }) => x(value) + (LETTER_WIDTH * text.length) / 2 <= width;
-  const node = svg("svg", { class: "chart", width, height, role: "img", "aria-label": label },
+  const node = svg(
+    "svg",
+    { class: "chart", width, height, role: "img", "aria-label": label },
     up.ticks.map(({ value, label: text }) => [
       svg("line", { class: "grid", x1: x.start, x2: x.end, y1: y(value), y2: y(value) }),
       svg("text", { x: left - 8, y: y(value) + 4, "text-anchor": "end" }, text),
     ]),
-    across.ticks.filter(fits).map(({ value, label: text }) => [
-      svg("line", { class: "axis", x1: x(value), x2: x(value), y1: y.start, y2: y.start + 4 }),
-      svg("text", { x: x(value), y: height - 5, "text-anchor": "middle" }, text),
-    ]),
-    svg("line", { class: "axis", x1: x.start, x2: x.end, y1: y.start, y2: y.start }));
+    across.ticks
+      .filter(fits)
+      .map(({ value, label: text }) => [
+        svg("line", { class: "axis", x1: x(value), x2: x(value), y1: y.start, y2: y.start + 4 }),
+        svg("text", { x: x(value), y: height - 5, "text-anchor": "middle" }, text),
+      ]),
+    svg("line", { class: "axis", x1: x.start, x2: x.end, y1: y.start, y2: y.start }),
+  );
   return { node, x, y };
 }
 
 /** Where a pointer is, from the left of the element that listens. */
 export const pointerX = (event) => event.clientX - event.currentTarget.getBoundingClientRect().left;
+
+/** Marks and reports the step whose `time` is nearest the pointer. */
+export function followPointer(node, steps, { x, y, onHover, onPick }) {
+  const hover = node.appendChild(svg("line", { class: "hover", y1: y.start, y2: y.end, visibility: "hidden" }));
+  const stepUnder = (event) => steps[closest(steps, (step) => Math.abs(x(step.time) - pointerX(event)))];
+  node.addEventListener("click", (event) => onPick?.(stepUnder(event)));
+  node.addEventListener("pointermove", (event) => {
+    const step = stepUnder(event);
+    for (const end of ["x1", "x2"]) hover.setAttribute(end, x(step.time));
+    hover.setAttribute("visibility", "visible");
+    onHover(event, step);
+  });
+  node.addEventListener("pointerleave", () => {
+    hover.setAttribute("visibility", "hidden");
+    hideTooltip();
+  });
+}
 
 const pair = (point) => point.map((value) => value.toFixed(1)).join(" ");
 
@@ -41,7 +64,10 @@ export function smooth(points) {
   const pieces = slopes.map((_, index) => {
     const [[x0, y0], [x1, y1]] = points.slice(index, index + 2);
     const third = (x1 - x0) / 3;
-    const handles = [[x0 + third, y0 + third * tangent(index)], [x1 - third, y1 - third * tangent(index + 1)]];
+    const handles = [
+      [x0 + third, y0 + third * tangent(index)],
+      [x1 - third, y1 - third * tangent(index + 1)],
+    ];
     return `C${[...handles, [x1, y1]].map(pair).join(" ")}`;
   });
   return pair(points[0]) + pieces.join("");

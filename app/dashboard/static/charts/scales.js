@@ -15,11 +15,14 @@ export function niceStep(least) {
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least * (1 - 1e-9));
 }
 
+/** The nearest multiple, without the dust of binary fractions. */
+export const roundTo = (value, step) => Number((Math.round(value / step) * step).toPrecision(10));
+
 export function roundNumbers(low, high, most) {
   const step = niceStep((high - low) / most);
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
-  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(10)));
+  return Array.from({ length }, (_, index) => roundTo((first + index) * step, step));
 }
 
 export const numberTicks = ([low, high], most, label = plain) =>

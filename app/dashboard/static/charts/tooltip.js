@@ -9,7 +9,11 @@ const tooltip = byId("tooltip");
 /** `rows` holds pairs of a label and a value. */
 export function showTooltip({ clientX, clientY, pointerType }, title, rows) {
   if (pointerType === "touch") return;
-  fill(tooltip, html("strong", {}, title), rows.map(([label, value]) => [html("span", {}, label), html("b", {}, value)]));
+  fill(
+    tooltip,
+    html("strong", {}, title),
+    rows.map(([label, value]) => [html("span", {}, label), html("b", {}, value)]),
+  );
   tooltip.hidden = false;
   const { offsetWidth: width, offsetHeight: height } = tooltip;
   const left = clientX + width + 2 * GAP < innerWidth ? clientX + GAP : clientX - GAP - width;

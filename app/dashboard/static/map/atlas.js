@@ -69,9 +69,13 @@ function repaint() {
 function under({ offsetX: x, offsetY: y }) {
   if (!scene?.surface) return null;
   const { camera, cities, surface } = scene;
-  const city = cities.find(({ lon, lat }) => Math.hypot(camera.x(lon) - x, camera.y(lat) - y) <= CITY_PIXELS);
+  const city = camera.nearest(cities, x, y, CITY_PIXELS);
   if (!city) return surface.at(x, y);
-  return { value: surface.at(camera.x(city.lon), camera.y(city.lat))?.value, name: city.name, point: { place: city.id } };
+  return {
+    value: surface.at(camera.x(city.lon), camera.y(city.lat))?.value,
+    name: city.name,
+    point: { place: city.id },
+  };
 }
 
 /** With no pixel named, it closes in on the chosen place. */

@@ -1,6 +1,6 @@
 // From degrees to pixels. The projection is equirectangular, true to shape at the middle of the product.
 
-import { clamp } from "../charts/scales.js";
+import { clamp, closest } from "../charts/scales.js";
 
 const LEAST_DEGREES = 6;
 const MOST_ZOOM = 16;
@@ -68,6 +68,13 @@ export class Camera {
     const [lon, lat] = [this.lon(x), this.lat(y)];
     this.zoom = clamp(this.zoom * factor, 1, MOST_ZOOM);
     this.pan(x - this.x(lon), y - this.y(lat));
+  }
+
+  /** The spot nearest a pixel, if one is within reach. */
+  nearest(spots, x, y, reach) {
+    const distance = ({ lon, lat }) => Math.hypot(this.x(lon) - x, this.y(lat) - y);
+    const spot = spots[closest(spots, distance)];
+    return spot && distance(spot) <= reach ? spot : null;
   }
 
   shows({ lon, lat }) {

@@ -7,7 +7,10 @@ import { classOf } from "./layers.js";
 
 const MOST_PIXELS = 1_200_000;
 /** A light line under a dark one shows on every colour of a ramp. */
-const COAST_STROKES = [["rgb(255 255 255 / 0.3)", 2.4], ["rgb(20 26 40 / 0.9)", 1]];
+const COAST_STROKES = [
+  ["rgb(255 255 255 / 0.45)", 2.4],
+  ["rgb(20 26 40 / 0.9)", 1],
+];
 
 export class GridSurface {
   constructor({ latitude, longitude, values }, scale, camera) {
@@ -18,11 +21,19 @@ export class GridSurface {
     const { width, height } = this.camera;
     const density = Math.min(devicePixelRatio, Math.sqrt(MOST_PIXELS / (width * height)));
     const image = this.#image(density);
-    const layer = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height }).getContext("2d");
+    const layer = Object.assign(document.createElement("canvas"), {
+      width: image.width,
+      height: image.height,
+    }).getContext("2d");
     layer.putImageData(image, 0, 0);
     layer.scale(density, density);
     for (const [strokeStyle, lineWidth] of land ? COAST_STROKES : []) {
-      Object.assign(layer, { strokeStyle, lineWidth, lineJoin: "round", globalCompositeOperation: "source-atop" }).stroke(land);
+      Object.assign(layer, {
+        strokeStyle,
+        lineWidth,
+        lineJoin: "round",
+        globalCompositeOperation: "source-atop",
+      }).stroke(land);
     }
     context.drawImage(layer.canvas, 0, 0, width, height);
   }
@@ -32,7 +43,9 @@ export class GridSurface {
     const [width, height] = [camera.width, camera.height].map((size) => Math.round(size * density));
     const image = new ImageData(width, height);
     const pixels = new Uint32Array(image.data.buffer);
-    const palette = new Uint32Array(Uint8Array.from(scale.colours.flatMap((colour) => [...channels(colour), 255])).buffer);
+    const palette = new Uint32Array(
+      Uint8Array.from(scale.colours.flatMap((colour) => [...channels(colour), 255])).buffer,
+    );
     const columns = Array.from({ length: width }, (_, x) => locate(this.columns, camera.lon((x + 0.5) / density)));
     for (let y = 0; y < height; y++) {
       const row = locate(this.rows, camera.lat((y + 0.5) / density));
@@ -80,7 +93,10 @@ function locate(axis, value) {
   const last = axis.length - 1;
   const half = last ? (axis[last] - axis[0]) / last / 2 : 0.125;
   if (value < axis[0] - half || value > axis[last] + half) return null;
-  const low = Math.max(axis.findLastIndex((centre) => centre <= value), 0);
+  const low = Math.max(
+    axis.findLastIndex((centre) => centre <= value),
+    0,
+  );
   const high = Math.min(low + 1, last);
   const share = high > low ? clamp((value - axis[low]) / (axis[high] - axis[low]), 0, 1) : 0;
   return { low, high, share, nearest: share < 0.5 ? low : high };

@@ -1,7 +1,7 @@
 // What the map can show: how each layer is asked for, classed, coloured and worded.
 
 import { along, colourOf, RAMPS } from "../charts/colours.js";
-import { niceStep, roundNumbers } from "../charts/scales.js";
+import { niceStep, roundNumbers, roundTo } from "../charts/scales.js";
 import { chance, percent, plain } from "../units.js";
 
 const MOST_CLASSES = 24;
@@ -34,8 +34,10 @@ export const LAYERS = {
     label: "Leader",
     query: () => ({ kind: "leader" }),
     title: () => "The component with the most weight",
-    scale: ({ field: { categories = [] }, view }) =>
-      ({ names: categories, colours: categories.map((name) => colourOf(name, view.product, categories)) }),
+    scale: ({ field: { categories = [] }, view }) => ({
+      names: categories,
+      colours: categories.map((name) => colourOf(name, view.product, categories)),
+    }),
     word: (value, { field }) => field.categories[value],
   },
   skill: {
@@ -68,5 +70,8 @@ function fitted(field, ramp, { units }) {
   const step = Math.max(niceStep((high - low) / MOST_CLASSES), 10 ** -units.digits);
   const first = Math.floor(low / step) + 1;
   const length = Math.max(Math.ceil(high / step) - first, 1);
-  return classed(Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(10))), ramp);
+  return classed(
+    Array.from({ length }, (_, index) => roundTo((first + index) * step, step)),
+    ramp,
+  );
 }

@@ -36,7 +36,8 @@ function paintLand(context, { path, bbox: [west, south, east, north] }, camera, 
 /** In degrees. */
 export function landPath(rings) {
   const path = new Path2D();
-  for (const ring of rings) ring.forEach(([lon, lat], index) => (index ? path.lineTo(lon, lat) : path.moveTo(lon, lat)));
+  for (const ring of rings)
+    ring.forEach(([lon, lat], index) => (index ? path.lineTo(lon, lat) : path.moveTo(lon, lat)));
   return path;
 }
 
@@ -45,7 +46,9 @@ function paintCities(context, cities, camera) {
   const spots = cities.map(({ name, lon, lat }) => ({ name, x: camera.x(lon), y: camera.y(lat) }));
   const taken = spots.map(({ x, y }) => ({ left: x - 7, right: x + 7, y }));
   const isFree = ({ left, right, y }) =>
-    left > 0 && right < camera.width && !taken.some((box) => left < box.right && right > box.left && Math.abs(y - box.y) < 13);
+    left > 0 &&
+    right < camera.width &&
+    !taken.some((box) => left < box.right && right > box.left && Math.abs(y - box.y) < 13);
   Object.assign(context, { fillStyle: CITY.ink, strokeStyle: CITY.halo, lineWidth: 3, textBaseline: "middle" });
   for (const { name, x, y } of spots) {
     context.beginPath();
@@ -64,7 +67,10 @@ function paintCities(context, cities, camera) {
 function paintMarker(context, x, y) {
   context.beginPath();
   context.arc(x, y, 7, 0, 2 * Math.PI);
-  for (const [strokeStyle, lineWidth] of [["#fff", 5], [CITY.ink, 2.2]]) {
+  for (const [strokeStyle, lineWidth] of [
+    ["#fff", 5],
+    [CITY.ink, 2.2],
+  ]) {
     Object.assign(context, { strokeStyle, lineWidth });
     context.stroke();
   }

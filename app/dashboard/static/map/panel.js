@@ -40,7 +40,12 @@ async function load(view) {
 
 function showControls(name, view) {
   const { run, lead, clock } = view;
-  segments(byId("layers"), Object.entries(LAYERS).map(([key, { label }]) => [key, label]), name, (layer) => chooseLayer(layer, view));
+  segments(
+    byId("layers"),
+    Object.entries(LAYERS).map(([key, { label }]) => [key, label]),
+    name,
+    (layer) => chooseLayer(layer, view),
+  );
   ({ leads } = run);
   const time = clock.moment(validTime(run, lead));
   slider.max = leads.length - 1;
@@ -66,17 +71,31 @@ function draw(data, view, width) {
   showMarker(location);
   const remarks = [layer.spansHistory && "all history", stride > 1 && `thinned 1 in ${stride}`].filter(Boolean);
   const title = html("h3", {}, layer.title(data), html("span", {}, remarks.join(", ")));
-  if (!values.length) return [title, aside(layer.spansHistory ? "Nothing has been scored at this lead yet." : "This run has no values at this lead.")];
+  if (!values.length)
+    return [
+      title,
+      aside(layer.spansHistory ? "Nothing has been scored at this lead yet." : "This run has no values at this lead."),
+    ];
   if (values.length === 1) return [title, html("p", { class: "lone" }, layer.word(values[0], data))];
   return [title, scale.names ? namedClasses(scale, new Set(values)) : colourBar(scale, width)];
 }
 
 const namedClasses = ({ names, colours }, present) =>
-  html("div", { class: "legend" }, names.map((name, index) => present.has(index) && html("span", {}, swatch(colours[index]), name)));
+  html(
+    "div",
+    { class: "legend" },
+    names.map((name, index) => present.has(index) && html("span", {}, swatch(colours[index]), name)),
+  );
 
 function colourBar({ breaks, colours, label }, width) {
   const every = niceStep(Math.max((LABEL_PIXELS * colours.length) / width, 1));
-  const isLabelled = (value) => value != null && (breaks.length < 2 || Math.round(value / (breaks[1] - breaks[0])) % every === 0);
-  return html("div", { class: "colour-bar" }, colours.map((colour, index) =>
-    html("i", { style: { background: colour } }, isLabelled(breaks[index]) && html("span", {}, label(breaks[index])))));
+  const isLabelled = (value) =>
+    value != null && (breaks.length < 2 || Math.round(value / (breaks[1] - breaks[0])) % every === 0);
+  return html(
+    "div",
+    { class: "colour-bar" },
+    colours.map((colour, index) =>
+      html("i", { style: { background: colour } }, isLabelled(breaks[index]) && html("span", {}, label(breaks[index]))),
+    ),
+  );
 }

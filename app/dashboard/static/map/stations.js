@@ -7,8 +7,13 @@ const REACH_PIXELS = 24;
 
 export class StationSurface {
   constructor({ ids, names, latitude, longitude, values }, scale, camera) {
-    const station = (id, at) =>
-      ({ point: { place: id }, name: names[at], lat: latitude[at], lon: camera.unwrap(longitude[at]), value: values[at] });
+    const station = (id, at) => ({
+      point: { place: id },
+      name: names[at],
+      lat: latitude[at],
+      lon: camera.unwrap(longitude[at]),
+      value: values[at],
+    });
     Object.assign(this, { stations: ids.map(station), scale, camera });
   }
 
@@ -30,22 +35,16 @@ export class StationSurface {
 
   /** The station near a pixel, or null. */
   at(x, y) {
-    return this.#best(({ lon, lat }) => {
-      const distance = Math.hypot(this.camera.x(lon) - x, this.camera.y(lat) - y);
-      return distance <= REACH_PIXELS ? distance : Infinity;
-    });
+    return this.camera.nearest(this.stations, x, y, REACH_PIXELS);
   }
 
   /** The next station in a direction, or null. Straying to the side counts double. */
   beside(from, east, north) {
-    return this.#best(({ lon, lat }) => {
+    const detour = ({ lon, lat }) => {
       const [dx, dy] = [(lon - from.lon) * this.camera.squeeze, lat - from.lat];
       const ahead = dx * east + dy * north;
       return ahead > 1e-4 ? ahead + 2 * Math.abs(dx * north - dy * east) : Infinity;
-    });
-  }
-
-  #best(distance) {
-    return this.stations[closest(this.stations, distance)] ?? null;
+    };
+    return this.stations[closest(this.stations, detour)] ?? null;
   }
 }

@@ -9,17 +9,24 @@ export const showFeeds = (product, clock) =>
   fill(byId("feeds").querySelector(".body"), feedList(product, clock), credits(product));
 
 export const feedList = ({ sources }, clock = new Clock(localZone())) =>
-  html("ul", { class: "feeds" }, sources.map((source) => feed(source, clock)));
+  html(
+    "ul",
+    { class: "feeds" },
+    sources.map((source) => feed(source, clock)),
+  );
 
 function feed(source, clock) {
   const { status, newest, problem } = source;
   const silence = status === "unknown" ? "Its age cannot be read" : "Nothing has arrived yet";
-  return html("li", {},
+  return html(
+    "li",
+    {},
     html("b", {}, nameOf(source)),
     html("span", { class: `state ${status}` }, STATES[status]),
     newest && html("time", { datetime: newest }, age(newest)),
     html("small", {}, newest ? clock.moment(newest) : silence),
-    problem && html("small", { class: "loss" }, problem));
+    problem && html("small", { class: "loss" }, problem),
+  );
 }
 
 const nameOf = ({ name, role }) => (role === "truth" ? "Observations" : name);
@@ -29,6 +36,11 @@ function credits({ sources }) {
   const termsOf = ({ credit, licence }) => [credit, licence].filter(Boolean).join(" · ");
   return [...new Set(sources.map(termsOf))].filter(Boolean).map((terms) => {
     const sharers = sources.filter((source) => termsOf(source) === terms);
-    return html("p", { class: "aside" }, sharers.length < sources.length && `${sharers.map(nameOf).join(", ")}: `, terms);
+    return html(
+      "p",
+      { class: "aside" },
+      sharers.length < sources.length && `${sharers.map(nameOf).join(", ")}: `,
+      terms,
+    );
   });
 }

@@ -28,7 +28,9 @@ async function load(view) {
   ]);
   const runs = [...history.flatMap(({ value }) => value ?? []), answer];
   const timed = (run, step) => ({ ...step, init: run.init_time, time: Date.parse(step.valid_time) });
-  const steps = runs.flatMap((run) => (isOneLead ? [stepAt(run, view.lead)] : run.steps).map((step) => timed(run, step)));
+  const steps = runs.flatMap((run) =>
+    (isOneLead ? [stepAt(run, view.lead)] : run.steps).map((step) => timed(run, step)),
+  );
   return { answer, steps, isOneLead, observations: isOneLead ? observedAt(steps) : recentObservations(answer, steps) };
 }
 
@@ -51,13 +53,20 @@ function draw({ answer, steps, isOneLead, observations }, view, width) {
   document.title = `${placeName(answer.location)} · ${product.title}${product.simulated ? " (simulated)" : ""} · AdaWeather`;
   return [
     html("div", { class: "headline" }, where(answer.location, view), what(chosen, view)),
-    steps.every((step) => step.quantiles[0.5] == null) ? empty("There is nothing to draw for this place.") : fanChart({
-      steps, observations, chosen, view, width, asBoxes,
-      experts: experts.filter(({ name }) => !hiddenExperts.has(name)),
-      label: "Fan chart of the forecast. Its numbers follow as a table.",
-      onHover: (event, step) => showTooltip(event, view.clock.moment(step.time), details(step, experts, view)),
-      onPick: (step) => pick(step, isOneLead, view),
-    }),
+    steps.every((step) => step.quantiles[0.5] == null)
+      ? empty("There is nothing to draw for this place.")
+      : fanChart({
+          steps,
+          observations,
+          chosen,
+          view,
+          width,
+          asBoxes,
+          experts: experts.filter(({ name }) => !hiddenExperts.has(name)),
+          label: "Fan chart of the forecast. Its numbers follow as a table.",
+          onHover: (event, step) => showTooltip(event, view.clock.moment(step.time), details(step, experts, view)),
+          onPick: (step) => pick(step, isOneLead, view),
+        }),
     legend(experts, asBoxes ? "dot" : "line"),
     isOneLead && steps.length > 1 && aside(`Each box is the ${leadName(lead)} forecast of one run, as it was issued.`),
     caveats(answer, chosen, view).map((text) => html("p", { class: "warning" }, text)),
@@ -78,24 +87,35 @@ function where(location, { product }) {
     distance >= 1 && `${Math.round(distance)}\u00a0km away`,
     height != null && `${Math.round(height)}\u00a0m\u00a0high`,
   ];
-  return html("div", { class: "where" },
+  return html(
+    "div",
+    { class: "where" },
     html("p", { class: "eyebrow" }, variableName(product.variable)),
     html("h1", {}, placeName(location)),
-    aside(facts.filter(Boolean).join(" · ")));
+    aside(facts.filter(Boolean).join(" · ")),
+  );
 }
 
 function what({ quantiles, time, observation }, { units, clock }) {
-  return html("div", { class: "what", "aria-live": "polite" },
+  return html(
+    "div",
+    { class: "what", "aria-live": "polite" },
     html("p", { class: "eyebrow" }, clock.zoned(time)),
     html("p", { class: "figure" }, units.number(quantiles[0.5]), html("small", {}, `\u00a0${units.label}`)),
-    aside(quantiles[0.5] == null ? "No forecast" : `80% range ${units.range(quantiles[0.1], quantiles[0.9])}`,
-      observation != null && ` · observed ${units.amount(observation)}`));
+    aside(
+      quantiles[0.5] == null ? "No forecast" : `80% range ${units.range(quantiles[0.1], quantiles[0.9])}`,
+      observation != null && ` · observed ${units.amount(observation)}`,
+    ),
+  );
 }
 
 function details({ quantiles, observation, experts: raw }, experts, { units }) {
   const rawRow = ({ name, colour }) => {
     const [low, median, high] = [0.1, 0.5, 0.9].map((level) => raw[name].quantiles[level]);
-    return [[swatch(colour, "line"), name], units.amount(median) + (low < high ? ` (${units.number(low)} to ${units.number(high)})` : "")];
+    return [
+      [swatch(colour, "line"), name],
+      units.amount(median) + (low < high ? ` (${units.number(low)} to ${units.number(high)})` : ""),
+    ];
   };
   return [
     [[swatch("var(--accent)", "line thick"), "Blend"], units.amount(quantiles[0.5])],
@@ -108,17 +128,38 @@ function details({ quantiles, observation, experts: raw }, experts, { units }) {
 function legend(experts, mark) {
   const entry = (label, colour, shape) => html("span", {}, swatch(colour, shape), label);
   const toggle = ({ name, colour }) =>
-    html("button", { type: "button", "aria-pressed": String(!hiddenExperts.has(name)), "data-key": name, onclick: () => {
-      if (!hiddenExperts.delete(name)) hiddenExperts.add(name);
-      forecast.redraw();
-    } }, swatch(colour, mark), name);
-  return html("div", { class: "legends" },
-    html("div", { class: "legend" },
+    html(
+      "button",
+      {
+        type: "button",
+        "aria-pressed": String(!hiddenExperts.has(name)),
+        "data-key": name,
+        onclick: () => {
+          if (!hiddenExperts.delete(name)) hiddenExperts.add(name);
+          forecast.redraw();
+        },
+      },
+      swatch(colour, mark),
+      name,
+    );
+  return html(
+    "div",
+    { class: "legends" },
+    html(
+      "div",
+      { class: "legend" },
       entry("Blend", "var(--accent)", "line thick"),
       ["50%", "80%", "98%"].map((label, index) => entry(label, "var(--accent)", `band depth-${2 - index}`)),
-      entry("Observed", "var(--ink)", "dot")),
-    experts.length > 0 && html("div", { class: "legend", role: "group", "aria-label": "Raw experts to show" },
-      html("span", {}, "Raw medians"), experts.map(toggle)));
+      entry("Observed", "var(--ink)", "dot"),
+    ),
+    experts.length > 0 &&
+      html(
+        "div",
+        { class: "legend", role: "group", "aria-label": "Raw experts to show" },
+        html("span", {}, "Raw medians"),
+        experts.map(toggle),
+      ),
+  );
 }
 
 function caveats(answer, step, { product, clock }) {
@@ -126,10 +167,13 @@ function caveats(answer, step, { product, clock }) {
   const isOver = Date.parse(answer.steps.at(-1).valid_time) < Date.now();
   const isCovered = step.quantiles[0.5] != null;
   return [
-    answer.init_time !== newest && `This is a past run, as it was issued. The newest is that of ${clock.moment(newest)}.`,
+    answer.init_time !== newest &&
+      `This is a past run, as it was issued. The newest is that of ${clock.moment(newest)}.`,
     answer.init_time === newest && isOver && `The newest run started ${age(newest)}, and all its steps have passed.`,
     !isCovered && "No expert covers this place at this time. Try another place, or an earlier run.",
-    isCovered && step.missing.length > 0 && `Blended without ${step.missing.join(", ")}, which had nothing for this step.`,
+    isCovered &&
+      step.missing.length > 0 &&
+      `Blended without ${step.missing.join(", ")}, which had nothing for this step.`,
     isCovered && !step.trained && "Nothing has been learned here yet, so the weights are only the starting ones.",
     ...answer.notes,
   ].filter(Boolean);
@@ -137,5 +181,9 @@ function caveats(answer, step, { product, clock }) {
 
 function explain(error) {
   const reset = html("button", { type: "button", onclick: () => choosePoint({}) }, "Show the default place");
-  return [html("h1", {}, error.passing ? "No forecast for now" : "No forecast there"), aside(error.message), !error.passing && reset];
+  return [
+    html("h1", {}, error.passing ? "No forecast for now" : "No forecast there"),
+    aside(error.message),
+    !error.passing && reset,
+  ];
 }

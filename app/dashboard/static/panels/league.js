@@ -16,7 +16,8 @@ let showsAll = false;
 export const league = new Panel("league", { load, draw });
 
 async function load({ product, places, lead, units }) {
-  const scores = async (area) => byPlace((await ask(product, "scores", { lead, units: units.name, area })).scores);
+  const scores = async (area) =>
+    byPlace((await ask(product, "scores", { lead, units: units.name, area })).scores, product);
   // With one cell, the table would only repeat the card above it.
   league.section.hidden = product.domain.shape.every((size) => size === 1);
   if (league.section.hidden) return { whole: [], each: [] };
@@ -34,39 +35,63 @@ function draw({ whole, each }, view) {
   const { product, lead, units } = view;
   if (!whole.length && !each.length) return empty("Scores appear here once a forecast has met its observation.");
   const scored = new Set([...whole, ...each].flatMap(({ experts }) => experts.map(({ method }) => method)));
-  const experts = expertsOf(product).filter((name) => scored.has(name));
+  const experts = [...new Set([...expertsOf(product), ...scored])].filter((name) => scored.has(name));
   const columns = [
-    "Place", "Skill", "In 80%", [swatch("var(--accent)"), "Blend"],
-    ...experts.map((name) => [swatch(colourOf(name, product)), name]), "Cases",
+    "Place",
+    "Skill",
+    "In 80%",
+    [swatch("var(--accent)"), "Blend"],
+    ...experts.map((name) => [swatch(colourOf(name, product)), name]),
+    "Cases",
   ];
   const toggle = () => {
     showsAll = !showsAll;
     league.redraw();
   };
   return [
-    aside(`Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold. `,
+    aside(
+      `Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold. `,
       "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases. ",
-      "“In 80%” is how often the observation fell in the 80% range."),
-    table("Scores by place", columns, [...whole, ...(showsAll ? each : each.slice(0, USUAL_ROWS))].map((place) => row(place, experts, view))),
-    each.length > USUAL_ROWS && html("button", { type: "button", "data-key": "more", onclick: toggle },
-      showsAll ? "Show fewer" : `Show all ${count(each.length, "place")}`),
+      "“In 80%” is how often the observation fell in the 80% range.",
+    ),
+    table(
+      "Scores by place",
+      columns,
+      [...whole, ...(showsAll ? each : each.slice(0, USUAL_ROWS))].map((place) => row(place, experts, view)),
+    ),
+    each.length > USUAL_ROWS &&
+      html(
+        "button",
+        { type: "button", "data-key": "more", onclick: toggle },
+        showsAll ? "Show fewer" : `Show all ${count(each.length, "place")}`,
+      ),
   ];
 }
 
 function row({ id, name, blend, experts, gain }, names, { product, point, units }) {
-  const scores = [blend, ...names.map((expert) => experts.find(({ method }) => method === expert))].map((score) => score?.crps);
+  const scores = [blend, ...names.map((expert) => experts.find(({ method }) => method === expert))].map(
+    (score) => score?.crps,
+  );
   const best = Math.min(...scores.filter(Number.isFinite));
   const visit = () => {
     choosePoint({ place: id });
     byId("forecast").scrollIntoView({ block: "nearest" });
   };
-  const label = id == null
-    ? `All ${product.domain.layout === "grid" ? "cells" : "stations"}`
-    : html("button", { class: "link", type: "button", "data-key": `place ${id}`, onclick: visit }, name);
-  return html("tr", { class: id == null ? "whole" : null, "aria-current": id != null && id === point.place && "true" },
+  const label =
+    id == null
+      ? `All ${product.domain.layout === "grid" ? "cells" : "stations"}`
+      : html("button", { class: "link", type: "button", "data-key": `place ${id}`, onclick: visit }, name);
+  return html(
+    "tr",
+    { class: id == null ? "whole" : null, "aria-current": id != null && id === point.place && "true" },
     html("th", { scope: "row" }, label),
-    html("td", { class: gain < 0 ? "loss" : "gain" }, gain == null ? NOTHING : (gain >= 0.005 ? "+" : "") + percent(gain)),
+    html(
+      "td",
+      { class: gain < 0 ? "loss" : "gain" },
+      gain == null ? NOTHING : (gain >= 0.005 ? "+" : "") + percent(gain),
+    ),
     html("td", {}, percent(blend.coverage_80)),
     scores.map((crps) => html("td", { class: crps === best ? "best" : null }, units.number(crps, 1))),
-    html("td", {}, blend.cases.toLocaleString("en")));
+    html("td", {}, blend.cases.toLocaleString("en")),
+  );
 }

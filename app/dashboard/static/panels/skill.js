@@ -11,20 +11,41 @@ import { byPlace, FEW_CASES } from "./scores.js";
 export const skill = new Panel("skill", { load: (view) => askAtPoint(view, "scores"), draw, explain: explainBriefly });
 
 function draw({ scores }, { product, lead, units }) {
-  const [place] = byPlace(scores.filter((row) => row.lead_hours === lead));
-  if (!place) return empty(`No ${leadName(lead)} forecast has met its observation here yet. Scores come with the first.`);
+  const [place] = byPlace(
+    scores.filter((row) => row.lead_hours === lead),
+    product,
+  );
+  if (!place)
+    return empty(`No ${leadName(lead)} forecast has met its observation here yet. Scores come with the first.`);
   const { blend, experts, rival, gain } = place;
   const rows = [blend, ...experts].sort((one, other) => one.crps - other.crps);
-  const bar = (row) => html("div", { class: row.kind, title: count(row.cases, "case") },
-    html("dt", {}, row === blend ? "Blend" : row.method, row.cases < blend.cases && "*"),
-    html("dd", {},
-      meter(row.crps / rows.at(-1).crps, row === blend ? "var(--accent)" : colourOf(row.method, product)),
-      html("b", {}, units.number(row.crps, 1))));
+  const bar = (row) =>
+    html(
+      "div",
+      { class: row.kind, title: count(row.cases, "case") },
+      html("dt", {}, row === blend ? "Blend" : row.method, row.cases < blend.cases && "*"),
+      html(
+        "dd",
+        {},
+        meter(row.crps / rows.at(-1).crps, row === blend ? "var(--accent)" : colourOf(row.method, product)),
+        html("b", {}, units.number(row.crps, 1)),
+      ),
+    );
   return [
-    rival && html("div", { class: "lede" },
-      html("p", { class: "figure" }, percent(Math.abs(gain))),
-      aside(`${gain < 0 ? "more" : "less"} error than the best raw expert here, ${rival.method}`)),
-    html("h3", {}, `Mean CRPS at ${leadName(lead)}`, units.label && `, in ${units.label}`, html("span", {}, "lower is better")),
+    rival &&
+      html(
+        "div",
+        { class: "lede" },
+        html("p", { class: "figure" }, percent(Math.abs(gain))),
+        aside(`${gain < 0 ? "more" : "less"} error than the best raw expert here, ${rival.method}`),
+      ),
+    html(
+      "h3",
+      {},
+      `Mean CRPS at ${leadName(lead)}`,
+      units.label && `, in ${units.label}`,
+      html("span", {}, "lower is better"),
+    ),
     html("dl", { class: "bars crps" }, rows.map(bar)),
     experts.some(({ cases }) => cases < blend.cases) && aside("* On fewer cases. The gain compares like with like."),
     html("h3", {}, "Observations inside the range", html("span", {}, count(blend.cases, "case"))),
@@ -34,11 +55,17 @@ function draw({ scores }, { product, lead, units }) {
 }
 
 const coverage = (share, aim) =>
-  html("div", {},
+  html(
+    "div",
+    {},
     html("dt", {}, `${percent(aim)} range`),
-    html("dd", {}, meter(share, "var(--accent-soft)", aim), html("b", {}, percent(share))));
+    html("dd", {}, meter(share, "var(--accent-soft)", aim), html("b", {}, percent(share))),
+  );
 
 const meter = (share, colour, aim) =>
-  html("span", { class: "meter" },
+  html(
+    "span",
+    { class: "meter" },
     html("i", { style: { width: `${100 * share}%`, background: colour } }),
-    aim && html("u", { style: { left: `${100 * aim}%` }, title: `The aim: ${percent(aim)}` }));
+    aim && html("u", { style: { left: `${100 * aim}%` }, title: `The aim: ${percent(aim)}` }),
+  );
