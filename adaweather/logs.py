@@ -1,10 +1,9 @@
 """Logs of the long-running commands: one JSON object a line, or plain lines on a terminal."""
 
+import json
 import logging
 import sys
 from datetime import UTC, datetime
-
-import orjson
 
 from adaweather.times import format_time
 
@@ -25,7 +24,7 @@ class _Formatter(logging.Formatter):
         if self.plain:
             return " ".join([time, record.levelname, record.getMessage(), *(f"{k}={v}" for k, v in fields.items())])
         head = {"time": time, "level": record.levelname.lower(), "logger": record.name, "message": record.getMessage()}
-        return orjson.dumps(head | fields, default=str).decode()
+        return json.dumps(head | fields, default=str, separators=(",", ":"))
 
 
 def configure_logs() -> None:
@@ -33,5 +32,6 @@ def configure_logs() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(plain=sys.stderr.isatty()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     for name in _OUR_LOGGERS:
         logging.getLogger(name).setLevel(logging.INFO)

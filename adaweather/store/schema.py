@@ -39,6 +39,16 @@ class UtcTime(TypeDecorator[datetime]):
         return value and as_utc(value)
 
 
+class Remark(TypeDecorator[str]):
+    """Text that may quote a file or its name, and so hold what a database refuses: NUL, or bytes that are not UTF-8."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", "").encode(errors="backslashreplace").decode()
+
+
 def _key(name: str, type_: type) -> Column:
     return Column(name, type_, primary_key=True, autoincrement=False)
 
@@ -186,7 +196,7 @@ jobs = Table(
     _required("due_at", UtcTime),
     Column("lease", String),
     _required("updated_at", UtcTime),
-    Column("message", Text),
+    Column("message", Remark),
     # How long the latest attempt took.
     Column("seconds", Float),
     Index("jobs_due", "state", "due_at"),
@@ -199,8 +209,8 @@ feeds = Table(
     _key("source", String),
     _required("checked_at", UtcTime),
     # What went wrong when the source was last listed, and when it was last read.
-    Column("error", Text),
-    Column("refused", Text),
+    Column("error", Remark),
+    Column("refused", Remark),
 )
 
 seen = Table(

@@ -80,12 +80,9 @@ def verify(
     config: ConfigOption = None,
 ) -> None:
     """Read every stored array, and prove it against its checksum."""
-    from adaweather.errors import UnavailableError
     from workers.operations import integrity, salvage
 
     store = _existing_store(config)
-    if give_up and next(store.objects.list(), None) is None:
-        raise UnavailableError("The array store is empty, so this would give up everything. Check store.arrays.")
     with progress("Reading") as report:
         faults = integrity.verify(store, report)
     if faults and give_up:

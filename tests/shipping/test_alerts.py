@@ -27,8 +27,7 @@ def samples(tmp_path_factory):
 def test_a_rule_selects_series_that_are_served_by_labels_that_they_have(rule, samples):
     nodes = []
     promql_parser.walk(promql_parser.parse(rule["expr"]), pre_visit=nodes.append)
-    selectors = [getattr(node, "vector_selector", node) for node in nodes]
-    (selector,) = [each for each in selectors if isinstance(each, promql_parser.VectorSelector)]
+    (selector,) = [node for node in nodes if isinstance(node, promql_parser.VectorSelector)]
     wanted = {matcher.name: matcher.value for matcher in selector.matchers.matchers}
     series = [each for each in samples if each.name == selector.name and wanted.items() <= each.labels.items()]
     assert series

@@ -1,6 +1,7 @@
 """The package as pip installs it, away from the checkout. The dependencies are borrowed from this environment."""
 
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -33,19 +34,38 @@ def requirement(way, folder):
     return f"adaweather[all] @ git+{ROOT.as_uri()}"
 
 
+def borrow_compiled_kernels(installed):
+    """Compiling them again would take a minute. Numba trusts its cache while the source keeps its time stamp."""
+    for source in (ROOT / "models").rglob("*.py"):
+        copy = installed / source.relative_to(ROOT)
+        if copy.exists() and copy.read_bytes() == source.read_bytes():
+            shutil.copystat(source, copy)
+            (copy.parent / "__pycache__").mkdir(exist_ok=True)
+            for cached in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+                shutil.copy(cached, copy.parent / "__pycache__")
+
+
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_the_demo_runs_from_a_folder_with_packages_of_the_same_names(way, tmp_path, monkeypatch):
     venv.create(home := tmp_path / "venv", symlinks=True)
     # A plain path in a .pth file does not bring the .pth files there, so the checkout stays out of sight.
-    (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    pip("--python", home / "bin" / "python", "install", *OFFLINE, "--ignore-installed", requirement(way, tmp_path))
+    ((installed := next(home.glob("lib/*/site-packages"))) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    pip(
+        "--python",
+        home / "bin" / "python",
+        "install",
+        *OFFLINE,
+        "--ignore-installed",
+        "--no-compile",
+        requirement(way, tmp_path),
+    )
+    borrow_compiled_kernels(installed)
     for name in PACKAGES:
         (tmp_path / "work" / name).mkdir(parents=True)
         (tmp_path / "work" / name / "__init__.py").write_text("raise SystemExit('The wrong package.')")
     monkeypatch.setattr(services, "ADAWEATHER", str(home / "bin" / "adaweather"))
     small = ("--days", 4, "--resolution", 10, "--no-network")
-    # A new install would spend a minute compiling kernels, for a dozen cells.
-    with services.serving("demo", *small, cwd=tmp_path / "work", env={"NUMBA_DISABLE_JIT": "1"}) as client:
+    with services.serving("demo", *small, cwd=tmp_path / "work") as client:
         assert client.get("/v1/forecast?place=Delhi").json()["simulated"] is True
         page = client.get("/")
         assets = re.findall(r'(?:src|href)="([^":#]+\.(?:js|css)[^"]*)"', page.text)

@@ -119,8 +119,7 @@ class Worker:
             raise
         except Exception as error:
             foreseen = isinstance(error, AdaWeatherError)
-            # PostgreSQL takes no NUL in text, and a message may quote a user's file.
-            message = (str(error) if foreseen else f"{type(error).__name__}: {error}").replace("\0", "")
+            message = str(error) if foreseen else f"{type(error).__name__}: {error}"
             final = job.attempts >= self._settings.attempts or (job.kind == "upload" and isinstance(error, InputError))
             log.error(
                 "The job %s: %s", "is set aside" if final else "failed", message, exc_info=not foreseen, extra=about

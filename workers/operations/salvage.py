@@ -5,13 +5,20 @@ from collections.abc import Collection
 from sqlalchemy import ColumnElement, Connection, Table, select
 
 from adaweather.config.source import TRUTH
+from adaweather.errors import InputError
 from adaweather.store import products
 from adaweather.store.arrays import ArrayRow
 from adaweather.store.schema import EXPIRED, forecasts, jobs, networks, revisions, rounds, seen, steps, truths
+from workers.operations.holdings import read_all_holdings
 
 
 def give_up(connection: Connection, holdings: Collection[str]) -> None:
     """Nothing points to them afterwards. What was learned from them stays learned, but cannot be corrected."""
+    if 2 * len(holdings) > len(read_all_holdings(connection)):
+        raise InputError(
+            "Most arrays are damaged or missing, so nothing was given up. "
+            "Check that store.arrays names the right place, and that its disk is mounted."
+        )
     generations = products.read_generations(connection)
     for product in {holding.partition("/")[0] for holding in holdings}:
         products.change_product(connection, product, generations[product])

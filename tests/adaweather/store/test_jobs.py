@@ -1,3 +1,4 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -54,7 +55,8 @@ def test_a_job_asked_for_while_it_runs_runs_once_more(queue):
     queue.enqueue(ADVANCE)
     assert queue.take() is None
     queue.finish(held, "Done.")
-    assert (again := queue.take()).message is None
+    again = queue.take()
+    assert again.message is None
     queue.enqueue(ADVANCE, again=False)
     queue.finish(again)
     assert queue.take() is None
@@ -110,3 +112,8 @@ def test_retrying_and_postponing_count_no_failure(queue):
 def test_a_worker_is_offered_only_its_own_products(queue):
     queue.enqueue(Request.advance("other"))
     assert [job.id for job in queue.due_jobs(["p"])] == [ADVANCE.id]
+
+
+def test_a_message_may_quote_any_bytes(queue):
+    queue.fail(queue.take(), os.fsdecode(b"m\xe9t\0o.nc"), final=True)
+    assert queue.find_job(ADVANCE.id).message == r"m\udce9to.nc"

@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from adaweather.errors import UnavailableError
+from adaweather.errors import InputError, UnavailableError
 from adaweather.store import Store
 from tests.bucket import s3_server
 from tests.postgres import Postgres
@@ -164,3 +164,10 @@ def test_without_a_backup_damage_can_be_given_up(bench, array, cases):
     found = answers(bench)
     assert {"2024-01-03T00:00:00Z", "2024-01-08T00:00:00Z"} <= found.keys()
     assert found["scores"]["scores"][0]["cases"] == cases
+
+
+def test_arrays_in_the_wrong_place_are_not_given_up(lone_bench):
+    lone_bench.run("replay", *HALFWAY)
+    with pytest.raises(InputError, match="nothing was given up"):
+        configure(lone_bench, store={"arrays": "elsewhere"}).run("verify", "--give-up")
+    assert len(lone_bench.revisions()) == 5
