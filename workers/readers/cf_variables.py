@@ -15,15 +15,8 @@ FORECAST_PREFIX = "forecast_"
 OBSERVATION = "observation"
 _NOT_FORECASTS = ("forecast_period", "forecast_reference_time", "forecast_date", "forecast_hour", "forecast_time")
 _ENSEMBLE_METHOD = re.compile(r"(?:realization|number|ensemble\w*|member\w*|sample):\s*(?:\w+:\s*)*(\w+)")
-_TIME_METHOD = re.compile(r"\b(?:\w*time|forecast_period|step):\s*(?:\w+:\s*)*(\w+)")
+_TIME_METHOD = re.compile(r"\b(?:\w*time|forecast_period|step|day|month|year):\s*(?:\w+:\s*)*(\w+)")
 _SUFFIX = re.compile(r"_(?:ens(?:emble)?_?)?(mean|spread|std|stdev|stddev|sd)$")
-_STEP_TYPES: dict[str, Statistic] = {
-    "instant": "point",
-    "avg": "mean",
-    "accum": "sum",
-    "max": "maximum",
-    "min": "minimum",
-}
 _LEVEL_NAMES = re.compile(r"(air_)?pressure(_level)?|plev\d*|isobaric\w*|lev|level|model_level\w*|hybrid|bottom_top")
 _SCREEN_HEIGHTS = (1.0, 3.0)
 
@@ -190,11 +183,13 @@ def holds(array: Array) -> Holds:
 def statistic(array: Array) -> Statistic | None:
     """What the file says was taken over time."""
     if method := _TIME_METHOD.search(array.text("cell_methods")):
-        if method[1] not in _STEP_TYPES.values():
+        if method[1] not in names.STEP_TYPES.values():
             raise InputError(f"{array.name!r} is a {method[1]} over time, which no product forecasts.")
         return method[1]  # type: ignore[return-value]
-    by_step = _STEP_TYPES.get(array.text("GRIB_stepType") or array.text("step_type"))
-    return names.statistic_of(array.name) or by_step
+    # ERA5's monthly means have step types such as avgua.
+    step_type = re.sub(r"^avg.*", "avg", array.text("GRIB_stepType") or array.text("step_type"))
+    by_type = names.DATA_TYPES.get(array.text("GRIB_dataType")) or names.STEP_TYPES.get(step_type)
+    return names.statistic_of(array.name) or by_type
 
 
 def stated_period(array: Array) -> float | None:

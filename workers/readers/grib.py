@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache, cached
 
-from adaweather.config.reading import Holds, Statistic
+from adaweather.config.reading import Holds
 from adaweather.errors import InputError, require, suggest
 from workers.readers import names
 from workers.readers.block import Block, Member, Request, refusing_damage, to_seconds
@@ -26,18 +26,11 @@ from workers.readers.untrusted import Guard
 
 Fetch = Callable[[], bytes]
 
-_STEP_TYPES: dict[str, Statistic] = {
-    "instant": "point",
-    "avg": "mean",
-    "accum": "sum",
-    "max": "maximum",
-    "min": "minimum",
-}
 _DERIVED: dict[int, Holds] = {0: "mean", 1: "mean", 6: "mean", 2: "spread", 4: "spread"}
 GROUNDS = {"orog": 1, "z": 1 / GRAVITY, "gh": 1, "h": 1, "HSURF": 1}
 """The fields that give the height of the ground when they lie at the surface, and what turns them into metres."""
 _MISSING = 1e30
-_CUT_SHORT = "Its last GRIB message is cut short: damaged or not yet fully written. Write or fetch it again."
+_CUT_SHORT = "One of its GRIB messages is cut short: damaged or not yet fully written. Write or fetch it again."
 
 
 @cache
@@ -188,13 +181,14 @@ def _is_wanted(message: Message, request: Request) -> bool:
 
 def _block(message: Message, fetch: Fetch, request: Request) -> Block:
     options, step_type = request.options, message.get("stepType")
-    if step_type not in _STEP_TYPES and not options.statistic:
+    if step_type not in names.STEP_TYPES and not options.statistic:
         raise InputError(f"{message.label} is a {step_type!r} over time, which no product forecasts.")
     start = _time(message.get("dataDate"), message.get("dataTime"))
     lead = _time(message.get("validityDate"), message.get("validityTime")) - start
     if hindcast := message.get("hdate", int):
         start = _time(hindcast, message.get("dataTime"))
-    statistic = options.statistic or names.statistic_of(message.get("shortName")) or _STEP_TYPES[step_type]
+    implied = names.statistic_of(message.get("shortName")) or names.DATA_TYPES.get(message.get("dataType"))
+    statistic = options.statistic or implied or names.STEP_TYPES[step_type]
     period = _period(message) if statistic != "point" else 0
     if not period and message.get("shortName") == "tp" and message.get("centre") == "ecmf" and not options.statistic:
         statistic, period = "sum", lead  # ECMWF's GRIB 1 labels totals since the start as instants

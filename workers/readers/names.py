@@ -26,6 +26,15 @@ _OVER_A_PERIOD: dict[Statistic, str] = {
     "minimum": "tmin tasmin mn2t mn2t3 mn2t6 mn2t24 tmin_2m t2min minimum_temperature_2m",
     "mean": "tmean tavg avg_2t mean2t mean2t24",
 }
+STEP_TYPES: dict[str, Statistic] = {
+    "instant": "point",
+    "avg": "mean",
+    "accum": "sum",
+    "max": "maximum",
+    "min": "minimum",
+}
+DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax": "maximum", "fcmin": "minimum"}
+"""GRIB's words. Seasonal forecasts call their monthly statistics instants, and tell only by the type of data."""
 _UNITS = {"amount": "mm", "precipitation": "mm/day", "wind": "m/s"}
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 

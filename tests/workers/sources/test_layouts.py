@@ -169,6 +169,8 @@ def one_lead():
             {"latitude": "j", "longitude": "i"},
         ),
         (lambda: described(forecast(), cell_methods="time: mean"), "not instants", {"statistic": "point"}),
+        (lambda: described(forecast(), GRIB_stepType="avgua"), "not instants", None),
+        (lambda: described(forecast(), GRIB_stepType="instant", GRIB_dataType="fcmean"), "not instants", None),
         (lambda: time_in("days since 2024-05-01", "360_day"), "360_day calendar", None),
         (lambda: time_in("months since 2024-05-01"), "Give it units such as", None),
         (lambda: forecast().expand_dims(level=[850]), "no 2 m temperature", None),

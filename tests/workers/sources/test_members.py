@@ -114,6 +114,11 @@ def test_a_grib_bitmap_marks_missing_points(tmp_path):
     assert not found.notes
 
 
+def test_monthly_means_that_are_labelled_as_instants_are_refused(tmp_path):
+    path = write(tmp_path / "a.grib", grib(sample="regular_ll_sfc_grib1", dataType="fcmean"))
+    assert "holds means over a period, not instants" in read(path).problems
+
+
 def test_a_hindcast_starts_at_its_own_date(tmp_path):
     keys = {"sample": "regular_ll_sfc_grib1", "localDefinitionNumber": 30, "referenceDate": 20250501}
     assert list(read(write(tmp_path / "a.grib", grib(**keys)))) == [(0, 6)]

@@ -1,10 +1,15 @@
 """Faults that the users of neighbouring projects have met."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 import xarray as xr
 
+from adaweather.store import inputs
+from tests.services import PRODUCT, Site
 from tests.workers.sources.making import (
+    START,
     analysis,
     assert_reads,
     box,
@@ -92,6 +97,16 @@ def test_a_smaller_ensemble_takes_nothing_over_from_the_run_before(tmp_path):
     found = read(tmp_path)
     assert len(found[0, 6]) == 51
     np.testing.assert_allclose(found[24, 6], expected(product(), members=range(1, 51)), atol=1e-4)
+
+
+def test_the_store_keeps_each_runs_exact_time_and_own_count_of_members(tmp_path):
+    first = save(forecast(members=range(51)), tmp_path / "first.nc")
+    site = Site.from_archive(tmp_path / "site", first, cycles=[0, 6], method="equal", experts={"model": {}})
+    for path in (first, save(forecast(members=range(1, 51), hours=[6]), tmp_path / "second.nc")):
+        site.run("ingest", "forecast", "--expert", "model", path)
+    with site.store.database.read() as connection:
+        stored = inputs.expert_forecasts(connection, PRODUCT, "model", START, START + timedelta(days=30))
+    assert {(each.init_time, each.members) for each in stored} == {(START, 51), (START + timedelta(hours=6), 50)}
 
 
 def test_temperature_is_found_behind_fields_at_other_heights(tmp_path):
