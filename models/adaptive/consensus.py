@@ -58,15 +58,15 @@ def reach_consensus(history: History, summary: Summary, unit: float | None) -> C
     width = errors[:, :1] * scale.factor
 
     _, fast, medium, slow = BIASES.read(history.state)
-    merit = (slow.count + 0.01) / (slow.count + 2) * (errors[:, :1] / errors[:, 1:]) ** SHARPNESS
+    trust = (slow.count + 0.01) / (slow.count + 2)
+    merit = trust * (errors[:, :1] / errors[:, 1:]) ** SHARPNESS
     weights = renormalise(merit, present)
     settled = medium.mean(slow.mean(), 1)
     biases = settled + _jumps(fast.mean(settled, 0.5) - settled, weights, errors[:, :1])
     corrections = scale.factor * biases * _belief(settled / errors[:, 1:], slow.count)
 
     copies = means - corrections
-    strays = ((copies - weigh(copies, weights)) / (OUTLIER * width)) ** 2
-    weights = renormalise(weights / (1 + strays**2), present)
+    weights = renormalise(weights * _plausibility(copies, renormalise(trust, present), OUTLIER * width), present)
     centre = weigh(copies, weights)
     departures = (copies - centre) * present * np.minimum(slow.count / 3, 1)
     departures = np.clip(departures, -OUTLIER * width, OUTLIER * width)
@@ -103,6 +103,15 @@ def _jumps(changes: np.ndarray, weights: np.ndarray, error: np.ndarray) -> np.nd
     parts = (changes - shared, OWN_JUMP), (shared, SHARED_JUMP)
     own, shared = (part * part**2 / (part**2 + (threshold * error) ** 2) for part, threshold in parts)
     return own + shared
+
+
+def _plausibility(copies: np.ndarray, votes: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """About 1, but near 0 for an expert that stands far beyond `reach` of the majority, as a broken run does."""
+    plausible = np.ones_like(copies)
+    for _ in range(2):
+        middle = weigh(copies, votes * plausible) / (weigh(plausible, votes) + 1e-100)
+        plausible = 1 / (1 + np.square(np.square((copies - middle) / reach)))
+    return plausible
 
 
 def _belief(bias: np.ndarray, rounds: np.ndarray) -> np.ndarray:

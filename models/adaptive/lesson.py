@@ -10,8 +10,10 @@ from models.space import Space
 
 DOUBTFUL, EXTREME = 2.7, 6.0
 """In widths: an error beyond the first weighs less in the regression, and none counts as more than the second."""
-WILD, WILD_IF_BOUNDED = 10.0, 25.0
+WILD, WILD_IF_BOUNDED = 7.0, 20.0
 """In widths, the error that is flagged. The second is larger, since a shower that no model saw is weather."""
+LEAST_WILD_AMOUNT = 25.0
+"""In a bounded variable's unit, such as mm or m/s. Nothing smaller is flagged, however dry the past has been."""
 WILD_WEIGHT = 0.1
 """Above 0, so that a lasting change is learned in the end."""
 
@@ -32,8 +34,7 @@ class Lesson:
         self.mixture = mixture = memo.mixture(space, issued.weights)
         draws = space.impute(self.observation, mixture.centre[:, 0], mixture.width[:, 0])
         yardstick = np.maximum(mixture.width, memo.usual_width) * (1 + 1.5 / (1 + memo.rounds[:, :1]))
-        limit = WILD if space.bound is None else WILD_IF_BOUNDED
-        self.wild = (abs(draws[:, :1] - mixture.centre) > limit * yardstick)[:, 0]
+        self.wild = self._is_wild((abs(draws[:, :1] - mixture.centre) / yardstick)[:, 0])
         self.reach = EXTREME * yardstick
         self.draws = np.clip(draws, mixture.centre - self.reach, mixture.centre + self.reach)
         self.seen = self.draws.mean(axis=1, keepdims=True)
@@ -64,6 +65,11 @@ class Lesson:
     def statistics(self) -> tuple[np.ndarray, np.ndarray]:
         """The round's `(a, D)`."""
         return self.mixture.statistics(self.observation)
+
+    def _is_wild(self, surprise: np.ndarray) -> np.ndarray:
+        if self.space.bound is None:
+            return surprise > WILD
+        return (surprise > WILD_IF_BOUNDED) & (self.observation > self.space.bound + LEAST_WILD_AMOUNT)
 
     def _biases(self) -> np.ndarray:
         """One broken run must not pass for a bias, but a newcomer's bias may be of any size."""

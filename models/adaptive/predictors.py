@@ -20,6 +20,7 @@ SHIFT_PRIORS = {
     "anomaly": Prior(0, 0.11),
     "size of the anomaly": Prior(0, 0.2),
     "latest anomaly": Prior(0, 0.09),
+    "dryness": Prior(-1, 0.6),
     "spread": Prior(0, 0.65),
     "disagreement": Prior(0, 0.5),
 }
@@ -68,6 +69,7 @@ class Predictors:
             "anomaly": anomaly,
             "size of the anomaly": np.minimum(abs(anomaly) / 2, 3 * width) - width,
             "latest anomaly": self.latest.centre - self.recent.centre,
+            "dryness": width * consensus.scale.dryness,
             "spread": scale * (today.spread - usual.spread),
             "disagreement": scale * (today.disagreement - usual.disagreement),
         }

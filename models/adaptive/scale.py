@@ -27,6 +27,11 @@ class Scale(NamedTuple):
     amount: np.ndarray
     """The plain mean of the raw experts, and 0 for an unbounded variable."""
 
+    @property
+    def dryness(self) -> np.ndarray:
+        """About 1 if every member is at the bound, and 0 from 40% of the usual amount on."""
+        return np.maximum(1 - 1.5 * self.relevance, 0)
+
     @classmethod
     def constant(cls, cells: int) -> "Scale":
         return cls(np.ones((cells, 1)), np.ones((cells, 1)), np.zeros((cells, 1)))
