@@ -13,8 +13,8 @@ _EAST_ASIAN = {
     "cp932": ("shift_jis", "[\uff61-\uff9f]"),
 }
 _TEMPERATURE = {"gb18030": "气温|温度", "cp949": "기온", "cp932": "気温", "big5": "氣溫|溫度"}
-_ENOUGH_HANGUL = 12
-"""About half of all Chinese characters read as Hangul, so this many do not by chance."""
+_LIKELY_HANGUL, _SURE_HANGUL = 5, 12
+"""About half of all Chinese characters read as Hangul, so this many different ones seldom do, or never."""
 
 
 def fitting_pages(data: bytes) -> list[str]:
@@ -44,8 +44,9 @@ def _cyrillic_words(sample: bytes) -> list[str]:
 def _east_asian_pages(sample: bytes) -> list[str]:
     texts = {page: _decoded(sample, usual) for page, (usual, _) in _EAST_ASIAN.items()}
     pages = [page for page, text in texts.items() if text and not re.search(_EAST_ASIAN[page][1], text)]
-    if "cp949" in pages and len(set(re.findall("[가-힣]", texts["cp949"]))) >= _ENOUGH_HANGUL:
-        return ["cp949"]
+    hangul = len(set(re.findall("[가-힣]", texts["cp949"]))) if "cp949" in pages else 0
+    if hangul >= _LIKELY_HANGUL:
+        return ["cp949", *(page for page in pages if page != "cp949" and hangul < _SURE_HANGUL)]
     return pages or [page for page in _TEMPERATURE if _decoded(sample, page)]
 
 

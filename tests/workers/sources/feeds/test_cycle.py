@@ -36,10 +36,11 @@ def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path
         publish(server, today, [24])
     late = server.withhold(f"gefs.{today:%Y%m%d}.*gep3")
     truth = stores.publish_arco(server, past + DAY, past + DAY, past + DAY)
-    faults = [server.fail(path, kind, 1, "GET") for path in ("grib2", "idx", r"e/\d") for kind in (503, CUT_SHORT)]
     paths = {"ifs": f"{server.url}/ecmwf", "aifs": f"{server.url}/ecmwf", "truth": truth}
     paths["gefs"] = f"{server.url}/gefs?token=hush"
     site = preset_site(tmp_path, "india-open", paths, poll="2s", leads=[24], cycles=[0], start=past, deadline="2d")
+    assert "Issued 1 runs and learned 0 rounds" in site.run("replay", "--until", format_time(past + DAY))
+    faults = [server.fail(path, kind, 1, "GET") for path in ("grib2", "idx", r"e/\d") for kind in (503, CUT_SHORT)]
 
     with site.serve() as api:
 
