@@ -69,15 +69,21 @@ class Job:
     message: str | None
     seconds: float | None
 
+    @property
+    def is_routine(self) -> bool:
+        """Only the passing of time has asked for it."""
+        return "routine" in self.arguments
 
-def enqueue(connection: Connection, request: Request, *, again: bool = True) -> None:
-    """With `again`, a job that is running now runs once more, since it may have missed what has just arrived."""
+
+def enqueue(connection: Connection, request: Request, *, routine: bool = False) -> None:
+    """A job that is running may have missed what has just arrived, and runs once more unless this is `routine`."""
     time = now()
-    fresh = {"state": "queued", "due_at": time, "updated_at": time}
+    arguments = request.arguments | ({"routine": True} if routine else {})
+    fresh = {"state": "queued", "arguments": arguments, "due_at": time, "updated_at": time}
     upsert(connection, jobs, [vars(request) | fresh | {"again": False, "attempts": 0}], replace=False)
     this = jobs.update().filter_by(id=request.id)
-    if again:
-        connection.execute(this.filter_by(state="running").values(again=True))
+    if not routine:
+        connection.execute(this.values(arguments=arguments, again=jobs.c.state == "running"))
     rested = and_(jobs.c.state == "failed", jobs.c.updated_at < time - REST_AFTER_FAILURE)
     connection.execute(this.where(or_(jobs.c.state == "done", rested)).values(fresh))
 

@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import Connection
+
 from adaweather.errors import InputError, suggest
 from adaweather.store import feeds, jobs
 from adaweather.store.jobs import Job
@@ -18,6 +20,7 @@ from workers.engine.advance import advance
 from workers.engine.context import Context
 from workers.engine.plan import Clock, make_plan
 from workers.operations.prune import prune
+from workers.product import Product
 from workers.sources import open_source
 from workers.sources.source import Source
 
@@ -101,14 +104,24 @@ def _history_is_arriving(context: Context) -> bool:
     """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal."""
     product = context.product
     with context.store.database.read() as connection:
-        polls = [job for job in jobs.unfinished_jobs(connection, product.name) if job.kind == "poll"]
-        # A host that is down could keep its poll running for ever. A folder with one bad file could not.
-        on_disk = {name for name, source in product.settings.sources.items() if source.is_on_disk}
-        failing = feeds.failing_sources(connection, product.name) - on_disk
-        if not any(_is_working(job) and job.arguments["source"] not in failing for job in polls):
+        if not _awaits_a_source(connection, product):
             return False
         events = make_plan(connection, product, Clock(now())).events
-    return bool(events) and valid_time(events[0].turn.time, product.settings.leads[-1]) < now()
+    return not events or valid_time(events[0].turn.time, product.settings.leads[-1]) < now()
+
+
+def _awaits_a_source(connection: Connection, product: Product) -> bool:
+    """Polls that might never all rest at once do not count: routine ones of folders, and those of a failing host.
+
+    Every arrival asks for a look into the other folders, and that look is not routine.
+    """
+    on_disk = {name for name, source in product.settings.sources.items() if source.is_on_disk}
+    failing = feeds.failing_sources(connection, product.name)
+    return any(
+        not job.is_routine if job.arguments["source"] in on_disk else job.arguments["source"] not in failing
+        for job in jobs.unfinished_jobs(connection, product.name)
+        if job.kind == "poll" and _is_working(job)
+    )
 
 
 def _is_working(poll: Job) -> bool:

@@ -26,7 +26,7 @@ def scheduling(settings: Settings, store: Store) -> Iterator[None]:
     """Runs in the background for as long as the block does."""
     by_period = _requests_by_period(settings)
     # All at once, so that no worker sees an advance without the polls that it should wait for.
-    _enqueue(store, [request for requests in by_period.values() for request in requests])
+    _enqueue(store, [request for requests in by_period.values() for request in requests], routine=False)
     # It warns of every tick that it skips while the database is slow, and nothing is lost by that.
     logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
@@ -53,11 +53,10 @@ def _requests_by_period(settings: Settings) -> dict[timedelta, list[Request]]:
     return by_period
 
 
-def _enqueue(store: Store, requests: Sequence[Request]) -> None:
+def _enqueue(store: Store, requests: Sequence[Request], *, routine: bool = True) -> None:
     try:
         with store.database.write() as connection:
             for request in requests:
-                # A poll that outlasts its period would otherwise never rest, and history waits until all do.
-                jobs.enqueue(connection, request, again=False)
+                jobs.enqueue(connection, request, routine=routine)
     except AdaWeatherError as error:
         log.error("Cannot queue jobs: %s", error)

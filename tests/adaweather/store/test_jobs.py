@@ -57,7 +57,7 @@ def test_a_job_asked_for_while_it_runs_runs_once_more(queue):
     queue.finish(held, "Done.")
     again = queue.take()
     assert again.message is None
-    queue.enqueue(ADVANCE, again=False)
+    queue.enqueue(ADVANCE, routine=True)
     queue.finish(again)
     assert queue.take() is None
 
@@ -117,3 +117,10 @@ def test_a_worker_is_offered_only_its_own_products(queue):
 def test_a_message_may_quote_any_bytes(queue):
     queue.fail(queue.take(), os.fsdecode(b"m\xe9t\0o.nc"), final=True)
     assert queue.find_job(ADVANCE.id).message == r"m\udce9to.nc"
+
+
+def test_a_job_is_routine_only_while_nothing_else_has_asked_for_it(queue):
+    queue.finish(queue.take())
+    for routine, expected in [(True, True), (False, False), (True, False)]:
+        queue.enqueue(ADVANCE, routine=routine)
+        assert queue.find_job(ADVANCE.id).is_routine == expected

@@ -12,7 +12,7 @@ import orjson
 import pytest
 
 from adaweather.errors import NotFoundError
-from adaweather.store import jobs, products, schema
+from adaweather.store import feeds, jobs, products, schema
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from tests.services import PRODUCT
@@ -22,6 +22,7 @@ from tests.workers.operations.forks import forked, log_entries
 from tests.workers.operations.watching import ask, configure, queue, wait_until_idle
 from workers.engine import advance, batch
 from workers.engine.context import open_contexts
+from workers.engine.duties import Duties, NotNowError
 from workers.engine.intake import take_files
 
 ADVANCE = Request.advance(PRODUCT)
@@ -154,9 +155,18 @@ def test_a_bad_upload_is_refused_once_and_can_be_discarded(bench):
     assert bad.id not in queue(bench)
 
 
-def test_history_waits_for_a_folder_that_also_holds_a_bad_file(lone_bench):
-    (lone_bench.folder / "inbox" / "warm" / "broken.nc").write_bytes(b"CDF\1 and no more")
-    with forked(lone_bench, "scheduler"), forked(lone_bench, "worker"):
-        wait_until_idle(lone_bench)
-    assert [len(revision.steps[0].inputs) for revision in lone_bench.revisions()] == [3] * 8
-    assert "broken.nc" in lone_bench.run("status")
+def test_history_waits_for_a_folder_that_an_arrival_points_to_but_not_for_a_routine_look(lone_bench):
+    take_in_everything(lone_bench)
+    poll, lease = Request.poll(PRODUCT, "warm"), timedelta(hours=1)
+    with open_contexts(lone_bench.settings) as contexts:
+        database = contexts[PRODUCT].store.database
+        with database.write() as connection:
+            feeds.record_check(connection, PRODUCT, "warm", error="One of its files is broken.")
+            jobs.enqueue(connection, poll)
+            polling, job = (jobs.claim(connection, request.id, lease) for request in (poll, ADVANCE))
+        with pytest.raises(NotNowError):
+            Duties(threading.Event()).perform(contexts[PRODUCT], job)
+        with database.write() as connection:
+            jobs.finish(connection, polling)
+            jobs.enqueue(connection, poll, routine=True)
+        assert "Issued 8 runs" in Duties(threading.Event()).perform(contexts[PRODUCT], job)

@@ -52,9 +52,11 @@ def queue(site):
 
 
 def is_idle(site):
-    """The scheduler has asked for work, and all of it is done."""
+    """The scheduler has asked for work, and all of it is done but for routine looks at the sources."""
     found = queue(site)
-    return f"advance:{PRODUCT}" in found and all(job.state == "done" for job in found.values())
+    return f"advance:{PRODUCT}" in found and all(
+        job.state == "done" or (job.kind == "poll" and job.is_routine) for job in found.values()
+    )
 
 
 def wait_until_idle(site):
