@@ -47,7 +47,7 @@ def backtest(
     ] = None,
     save_quantiles: Annotated[bool, typer.Option("--save-quantiles", help="Write quantiles.nc too.")] = False,
     thresholds: Annotated[
-        str, typer.Option(metavar="A,B", help="For the Brier score, in the product's unit. By default two deciles.")
+        str, typer.Option(metavar="A,B", help="For the Brier score, in the product's unit. By default, two are chosen.")
     ] = "",
     threads: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
     leave_out: Annotated[

@@ -147,10 +147,11 @@ def make_entrants(
 
 
 def leave_out_variants(product: Product, methods: Sequence[str]) -> list[Entrant]:
-    """The first method that can do without a network: with all experts, without each, and without each pair."""
+    """The product's method, or the first that needs no network: with all experts, without each and each pair."""
     experts = tuple(product.settings.experts)
     if len(experts) < 2:
         raise InputError("--leave-out needs at least two experts. Run the backtest without it.")
+    methods = sorted(methods, key=lambda name: name != product.settings.method)
     name = next((name for name in methods if name != HINDSIGHT and _has_its_network(name, ())), "vtmos")
     setup = product.setup(experts)
     return [

@@ -28,11 +28,13 @@ def extremes(subject: Subject) -> Section:
     ]
     plot = charts.plot(bars, charts.axis(type="category"), charts.axis(f"CRPS ({subject.unit})"), bargap=0.25)
     caption = "Choosing cases by their outcome favours a forecast that leans that way, so read the three together."
+    is_bounded = subject.findings.product.settings.variable.lower_bound is not None
+    zeros = f" Where more than a tenth of the observations are zero, all of those are {low}." * is_bounded
     return Section(
         "extremes",
         "Does it hold in the extremes?",
         f"A case is {low} if its observation is in the lowest tenth for its {subject.cell_noun}, lead and hour over "
-        f"the scored period, and {high} if it is in the highest tenth.",
+        f"the scored period, and {high} if it is in the highest tenth.{zeros}",
         [
             Figure(
                 f"{low.capitalize()}, normal and {high} cases", caption, {"": plot}, height=max(360, 34 * len(order))

@@ -55,13 +55,14 @@ def _maps(atlas: Atlas) -> list[Figure]:
     caption = f"Blue where the method has less error. {coastlines.CREDIT}."
     experts, methods = ({"": atlas.winners(column)} for column in ("best_expert", "best_method"))
     errors = {name: atlas.crps(name) for name in (*atlas.subject.methods[:1], *atlas.subject.rivals)}
-    size = atlas.is_wide, 480
-    return [
-        Figure("Gain over the best raw expert", caption, gains, *size),
-        Figure(f"CRPS ({atlas.subject.unit})", "Darker where the forecast has more error.", errors, *size),
-        Figure("Best raw expert", "With each one's share of the places.", experts, *size),
-        Figure("Best method", "Raw experts compete too, and hindsight does not.", methods, *size),
+    figures = [
+        Figure("Gain over the best raw expert", caption, gains, *atlas.size),
+        Figure(f"CRPS ({atlas.subject.unit})", "Darker where the forecast has more error.", errors, *atlas.size),
+        Figure("Best method", "Raw experts compete too, and hindsight does not.", methods, *atlas.size),
     ]
+    if len(atlas.subject.experts) > 1:
+        figures.append(Figure("Best raw expert", "With each one's share of the places.", experts, *atlas.size))
+    return figures
 
 
 def _places(subject: Subject, prefix: str, title: str) -> Table:

@@ -43,7 +43,7 @@ def _spells(subject: Subject, crps: pd.DataFrame) -> str:
         return ""
     months = crps.groupby([crps.index.year, crps.index.month]).mean()
     wins = [
-        f"{(each[subject.featured] < each[subject.best_expert]).sum():,} of {words.count(len(each), noun)}"
+        words.some_of((each[subject.featured] < each[subject.best_expert]).sum(), len(each), noun)
         for noun, each in (("run", crps), ("month", months))
         if noun == "run" or 1 < len(months) < len(crps)
     ]

@@ -118,9 +118,12 @@ class Atlas:
         return float(box[0]), float(box[1]), float(box[2]), float(box[3])
 
     @property
-    def is_wide(self) -> bool:
+    def size(self) -> tuple[bool, int]:
+        """Whether a figure takes the page's width, and its height in pixels."""
         west, south, east, north = self._box
-        return (east - west) / self._stretch > 2.2 * (north - south)
+        tallness = (north - south) * self._stretch / (east - west)
+        is_wide = tallness < 0.6
+        return is_wide, int(np.clip(90 + tallness * (900 if is_wide else 390), 260, 520))
 
     @property
     def _stretch(self) -> float:

@@ -21,7 +21,7 @@ def ranking(subject: Subject) -> Section:
         "ranking",
         "Which forecast is best?",
         "The CRPS is the average error of a forecast that gives probabilities. Lower is better, and for a single "
-        f"number it is the mean absolute error. A gain is the share saved of the error of {subject.best_expert}.",
+        f"number it is the mean absolute error. A gain of 10% is a tenth less error than {subject.best_expert} has.",
         parts,
     )
 

@@ -15,8 +15,8 @@ def weights(subject: Subject) -> Section:
     table = subject.tables["weights"]
     wide = {name: _wide(table[table.method == name]) for name in subject.methods}
     caption = "Averaged over each run's places and leads. An absent expert has no weight."
-    if table.component.str.startswith("regression").any():
-        caption += " In adaptive a name stands for that expert's calibrated copy, and the regressions draw on them all."
+    if "adaptive" in wide:
+        caption += " In adaptive a name stands for that expert's calibrated copy, and the regression draws on them all."
     views = {name: _stack(subject, each["weight"]) for name, each in wide.items()}
     figures = [Figure("Weights over time", caption, views, wide=True, height=360)]
     networks = {

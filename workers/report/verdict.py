@@ -9,6 +9,8 @@ from workers.report import words
 from workers.report.subject import Subject
 
 SIMULATED = "Simulated data. The weather and the forecasts are invented, and prove nothing about skill on real ones."
+_NEGLIGIBLE_PERCENT = 0.5
+"""Merely turning members into a table of quantiles moves a score by tenths of a percent, and always the same way."""
 
 
 class Verdict(NamedTuple):
@@ -30,9 +32,9 @@ def verdict(subject: Subject) -> Verdict:
     size = f"{abs(row.gain_percent):.{int(abs(row.gain_percent) < 10)}f}%"
     points = [point for describe in (_leads, _places, _methods, _extremes, _coverage) if (point := describe(subject))]
     explanation = _explanation(subject)
-    if row.gain_low > 0:
+    if row.gain_low > 0 and row.gain_percent > _NEGLIGIBLE_PERCENT:
         return Verdict("better", f"{blend} beats {rival}, with {size} less error.", explanation, points)
-    if row.gain_high < 0:
+    if row.gain_high < 0 and row.gain_percent < -_NEGLIGIBLE_PERCENT:
         return Verdict("worse", f"{blend} does worse than {rival}, with {size} more error.", explanation, points)
     if math.isnan(row.gain_percent):
         headline = f"{blend} has no gain to show: {rival} made no error."

@@ -20,7 +20,7 @@ def station(days, **options):
 
 def rain(archive):
     attributes = {"standard_name": "lwe_thickness_of_precipitation_amount", "units": "mm"}
-    return archive.map(lambda values: (values - 290).clip(0).assign_attrs(attributes), keep_attrs=False)
+    return archive.assign({name: (each - 290).clip(0).assign_attrs(attributes) for name, each in archive.items()})
 
 
 def one_lead_each(archive):
