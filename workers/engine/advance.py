@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from sqlalchemy import Connection
+
 from adaweather.domain import Grid, tiles
 from adaweather.store import inputs, products, states
 from adaweather.store.database import ConflictError
@@ -19,6 +21,9 @@ _BATCH_CELLS = 2**17
 _BATCH_STEPS = 2048
 _NETWORK_KINDS = ("unet", "mowe")
 
+Vet = Callable[[Connection, Plan], None]
+"""Sees a plan in the snapshot that it was made from, and may raise to stop it."""
+
 
 @dataclass
 class Outcome:
@@ -33,19 +38,23 @@ class Outcome:
 
 
 def advance(
-    context: Context, clock: Clock, outcome: Outcome | None = None, report: Callable[[int, int], None] | None = None
+    context: Context,
+    clock: Clock,
+    outcome: Outcome | None = None,
+    report: Callable[[int, int], None] | None = None,
+    vet: Vet | None = None,
 ) -> Outcome:
     """Adds to `outcome`, if one is given. Other processes may advance the same product meanwhile."""
     outcome = outcome or Outcome()
     while True:
         try:
-            _follow(context, *_prepare(context, clock), outcome, report)
+            _follow(context, *_prepare(context, clock, vet), outcome, report)
         except ConflictError:
             continue
         return outcome
 
 
-def _prepare(context: Context, clock: Clock) -> tuple[Plan, Position]:
+def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Position]:
     product, database = context.product, context.store.database
     with database.read() as connection:
         network = serving_network(connection, product)
@@ -54,6 +63,8 @@ def _prepare(context: Context, clock: Clock) -> tuple[Plan, Position]:
             products.enrol(connection, product.name, [network.kind])
     with database.read() as connection:
         plan = make_plan(connection, product, clock)
+        if vet:
+            vet(connection, plan)
         streams = states.read_streams(connection, product.name)
     roster = plan.standing.roster
     slot = network.kind if network else next((name for name in reversed(roster) if name in _NETWORK_KINDS), None)
