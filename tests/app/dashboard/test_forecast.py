@@ -63,7 +63,8 @@ def test_weights_and_scores_are_those_of_the_place_and_lead(visit, service):
     cells = viewer["#league tr:has-text('Mumbai') > *"].all_text_contents()
     row = dict(zip(viewer["#league thead th"].all_text_contents(), cells, strict=True))
     for score in scores:
-        assert row["Blend" if score["kind"] == "blend" else score["method"]] == written(score["crps"], 2)
+        mark = "*" * (score["cases"] < scores[0]["cases"])
+        assert row["Blend" if score["kind"] == "blend" else score["method"]] == mark + written(score["crps"], 2)
     viewer["#league"].get_by_role("button", name="Mumbai").click()
     shows(viewer["h1"], "Mumbai")
 

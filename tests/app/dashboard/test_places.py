@@ -42,15 +42,16 @@ def test_the_map_tells_and_picks_the_cell_under_the_pointer_across_180(visit, se
     viewer["#zoom-in"].click()
     viewer["canvas"].hover(position=middle)
     shows(viewer["#tooltip"], "178.00° W")
-    viewer["canvas"].drag_to(viewer["canvas"], source_position=middle | {"x": 20}, target_position=east)
+    left, right = (middle | {"x": x} for x in (5, 2 * middle["x"] - 5))
+    viewer["canvas"].drag_to(viewer["canvas"], source_position=left, target_position=right)
     viewer["canvas"].hover(position=middle)
-    shows(viewer["#tooltip"], "° E")
+    shows(viewer["#tooltip"], "178.00° E")
     assert viewer.choices["lon"] == "-178"
 
 
 def test_every_layer_is_drawn_in_the_colours_of_its_legend(visit, service):
     viewer = visit(product="rockies", place="Denver", lead=24)
-    # The marked station is Denver. This one is in the south-west corner of the box.
+    # São Tomé is in the south-west corner of a box of 3° by 2.5°, at a latitude whose cosine is 0.7744.
     box, middle = viewer["canvas"].bounding_box(), viewer.middle_of_map()
     scale = min(box["width"] / (3 * 0.7744), box["height"] / 2.5) / 1.06
     corner = {"x": middle["x"] - 1.5 * 0.7744 * scale, "y": middle["y"] + 1.25 * scale}

@@ -74,7 +74,9 @@ function draw(data, view, width) {
   if (!values.length)
     return [
       title,
-      aside(layer.spansHistory ? "Nothing has been scored at this lead yet." : "This run has no values at this lead."),
+      aside(
+        layer.spansHistory ? "Nothing has been scored at this lead yet." : "This layer has no values at this lead.",
+      ),
     ];
   if (values.length === 1) return [title, html("p", { class: "lone" }, layer.word(values[0], data))];
   return [title, scale.names ? namedClasses(scale, new Set(values)) : colourBar(scale, width)];

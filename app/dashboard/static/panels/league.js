@@ -50,7 +50,7 @@ function draw({ whole, each }, view) {
   };
   return [
     aside(
-      `Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold. `,
+      `Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold, and * marks fewer cases. `,
       "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases. ",
       "“In 80%” is how often the observation fell in the 80% range.",
     ),
@@ -69,10 +69,15 @@ function draw({ whole, each }, view) {
 }
 
 function row({ id, name, blend, experts, gain }, names, { product, point, units }) {
-  const scores = [blend, ...names.map((expert) => experts.find(({ method }) => method === expert))].map(
-    (score) => score?.crps,
-  );
-  const best = Math.min(...scores.filter(Number.isFinite));
+  const scores = [blend, ...names.map((expert) => experts.find(({ method }) => method === expert))];
+  const best = Math.min(...scores.map((score) => score?.crps ?? Infinity));
+  const cell = (score) =>
+    html(
+      "td",
+      { class: score?.crps === best ? "best" : null },
+      score?.cases < blend.cases && "*",
+      units.number(score?.crps, 1),
+    );
   const visit = () => {
     choosePoint({ place: id });
     byId("forecast").scrollIntoView({ block: "nearest" });
@@ -91,7 +96,7 @@ function row({ id, name, blend, experts, gain }, names, { product, point, units 
       gain == null ? NOTHING : (gain >= 0.005 ? "+" : "") + percent(gain),
     ),
     html("td", {}, percent(blend.coverage_80)),
-    scores.map((crps) => html("td", { class: crps === best ? "best" : null }, units.number(crps, 1))),
+    scores.map(cell),
     html("td", {}, blend.cases.toLocaleString("en")),
   );
 }
