@@ -5,6 +5,7 @@ Run from the checkout: python benchmarks/reading.py
 
 import resource
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -88,9 +89,8 @@ def read_as_source(path: Path, box: list[float]) -> None:
 
 
 def measured(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
-    start = time.process_time()
-    work(*arguments)
-    return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    seconds = timeit.repeat(lambda: work(*arguments), timer=time.process_time, repeat=3, number=1)
+    return min(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def main() -> None:
