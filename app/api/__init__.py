@@ -19,6 +19,7 @@ from app.api.routing import Service
 from app.api.v1 import catalogue, coastlines, field, forecast, scores, uploads, weights
 from app.dashboard import mount_dashboard
 
+_MODULES = forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, operations
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.
 
@@ -40,13 +41,14 @@ def create_app(settings: Settings) -> FastAPI:
         title="AdaWeather",
         version="1",
         description=_DESCRIPTION,
+        openapi_tags=[{"name": name} for name in dict.fromkeys(module.routes.heading for module in _MODULES)],
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_api_route("/healthz", operations.health, tags=["Operations"], response_model=operations.Health)
-    for module in (forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, operations):
+    for module in _MODULES:
         module.routes.add_to(app, service)
     add_reference(app)
     mount_dashboard(app)

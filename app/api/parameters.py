@@ -118,6 +118,7 @@ Lead = Annotated[int, Field(ge=0, le=1_000_000)]
 Leads = Annotated[tuple[Lead, ...], Field(max_length=1000), Commas]
 Level = Annotated[float, Field(ge=0.001, le=0.999)]
 Threshold = Annotated[float, Field(ge=-1e12, le=1e12)]
+Thresholds = Annotated[tuple[Threshold, ...], Field(max_length=1000), Commas]
 Range = Annotated[tuple[Threshold, ...], Field(min_length=2, max_length=2), Commas, AfterValidator(_rising)]
 Box = Annotated[tuple[float, ...], Field(min_length=4, max_length=4), Commas, AfterValidator(_box)]
 

@@ -42,7 +42,8 @@ def describe_request(path: str, model: type[BaseModel], takes: str | None, *, gu
     schema = _inlined(schema, schema.pop("$defs", {}))
     operation: dict[str, Any] = {"security": [{name: []} for name in _SECURITY_SCHEMES]} if guarded else {}
     if takes == "json":
-        return operation | {"requestBody": {"required": True, "content": {JSON: {"schema": schema}}}}
+        body = {"example": schema.pop("examples")[0], "schema": schema}
+        return operation | {"requestBody": {"required": True, "content": {JSON: body}}}
     if takes == "file":
         operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {"schema": _FILE}}}
     required = schema.get("required", ())

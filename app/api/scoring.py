@@ -92,10 +92,11 @@ def crps_map(edition: Edition, lead: int, cells: np.ndarray, expert: str | None)
 
 
 def skill_map(edition: Edition, lead: int, cells: np.ndarray, expert: str | None) -> np.ndarray:
-    """1 - blend / expert on their common cases; with no expert named, against each cell's hardest to beat."""
+    """1 - blend / expert on their common cases; with no expert named, against each cell's hardest raw one to beat."""
+    names = [expert] if expert else edition.description.experts
 
     def skill(tally: np.ndarray) -> np.ndarray:
-        rivals = [sums for name, sums in expert_sums(tally, edition.roster).items() if expert in (None, name)]
+        rivals = [sums for name, sums in expert_sums(tally, edition.roster).items() if name in names]
         skills = [1 - _ratio(sums.blend_crps, sums.crps, sums.cases) for sums in rivals]
         return np.fmin.reduce([np.full(len(tally), np.nan), *skills])
 

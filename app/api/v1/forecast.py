@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from adaweather.errors import InputError, NotFoundError
 from app.api.guards import check_size
-from app.api.parameters import AsTable, Commas
+from app.api.parameters import AsTable, Commas, Thresholds
 from app.api.responses import CSV, JSON, as_csv
 from app.api.routing import Call, Routes
 from app.api.v1.answers import frame
@@ -23,8 +23,17 @@ class PointQuery(Options, Site, AsTable):
     """Add the raw ensembles' quantiles, or the observations so far."""
 
 
+class CdfQuery(PointQuery):
+    thresholds: Thresholds = Field((), examples=[[35, 40]])
+    """Gives each step `cdf` and `exceedance` at these values."""
+
+
 class BatchQuery(Options, AsTable):
-    points: list[Site] = Field(min_length=1, examples=[[{"place": "Delhi"}, {"lat": 19.1, "lon": 72.9}]])
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"points": [{"place": "Delhi"}, {"lat": 19, "lon": 73}]}]}
+    )
+
+    points: list[Site] = Field(min_length=1)
     """Up to 10,000, unless the operator has set another limit."""
 
     @field_validator("points", mode="before")
@@ -53,7 +62,7 @@ def forecast(query: PointQuery, call: Call) -> Any:
 
 
 @routes.get("/v1/cdf", Forecast, media_types=(JSON, CSV), quick=True)
-def probabilities(query: PointQuery, call: Call) -> Any:
+def probabilities(query: CdfQuery, call: Call) -> Any:
     """The chance of passing thresholds, or of a range, at a point.
 
     Needs `thresholds` or `between`. The probabilities come from the same distribution as the quantiles.

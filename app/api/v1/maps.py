@@ -36,7 +36,7 @@ class Subject(Parameters):
     between: Range | None = None
     """Map the chance of more than the first value and at most the second."""
     expert: Text | None = None
-    """Whose `weight` or `crps`, or against whom the `skill`: by default the expert that is hardest to beat."""
+    """Whose `weight` or `crps`, or against whom the `skill`: by default the raw expert that is hardest to beat."""
 
     @model_validator(mode="after")
     def _settle_kind(self) -> "Subject":
@@ -118,7 +118,7 @@ class Mapper:
     def _skill(self) -> Map:
         expert = self._named(self.edition.roster)
         skill = scoring.skill_map(self.edition, self.step.lead_hours, self.cells, expert)
-        return Map("skill", f"CRPS skill over {expert or 'the best expert'}", "1", skill)
+        return Map("skill", f"CRPS skill over {expert or 'the best raw expert'}", "1", skill)
 
     def _summary(self, *levels: float) -> np.ndarray:
         return self.run.summarise(self.step, self.cells, levels)

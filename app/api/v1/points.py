@@ -14,7 +14,7 @@ from app.api import distribution
 from app.api.caching import leave_event_loop
 from app.api.edition import Edition
 from app.api.issued import Block, mixed, plain_weights
-from app.api.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Threshold, TimeSpan
+from app.api.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
 from app.api.responses import stamp
 
 LAPSE_RATE_K_PER_KM = 6.5
@@ -30,7 +30,7 @@ class Site(Point):
 class Options(OfRun, InUnits, InZone):
     quantiles: Annotated[tuple[Level, ...], Field(min_length=1, max_length=1000), Commas] = (0.1, 0.5, 0.9)
     """The levels, from 0.001 to 0.999."""
-    thresholds: Annotated[tuple[Threshold, ...], Field(max_length=1000), Commas] = ()
+    thresholds: Thresholds = ()
     """Gives each step `cdf` and `exceedance` at these values."""
     between: Range | None = None
     """A low and a high value. Gives each step `probability_between`."""

@@ -61,7 +61,9 @@ def test_each_curl_command_succeeds(client, page, tmp_path):
 def test_each_route_in_the_text_exists_and_each_whole_request_succeeds(client, page):
     routes = client.read("/openapi.json")["paths"]
     for method, path in INLINE.findall(PAGES[page]):
-        if "?" in path or (path not in routes and "{" not in path):
+        if path.endswith(("...", "…", "*")):
+            assert any(route.startswith(path.rstrip(".…*")) for route in routes), path
+        elif "?" in path or (path not in routes and "{" not in path):
             assert client.get(path).status_code == 200, path
         else:
             assert (method.lower() or next(iter(routes[path]))) in routes[path], path

@@ -1,5 +1,6 @@
 """With a failing store the API serves the last good run, or an error, and never a wrong number."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -46,6 +47,24 @@ def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(bench, n
         path.write_bytes(backup)
         wait_for(lambda: client.get("/readyz").is_success)
         assert client.read(POINT) == newest
+
+
+def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path):
+    bench = Bench.of(tmp_path, invent(2))
+    bench.give_run(0, ["sharp"])
+    with api(bench) as client:
+        good = client.read(POINT)
+        bench.give_run(1, ["sharp"])
+        path = stored(bench, bench.revisions()[-1].steps[0].address, "quantiles/c.0.0.0")
+        chunk = path.read_bytes()
+        path.unlink()
+        os.mkfifo(path)  # Reading it blocks until it is written.
+        try:
+            assert "slow to answer" in wait_for(lambda: client.get("/readyz").json().get("detail"))
+            assert client.read(POINT) == good
+        finally:
+            path.write_bytes(chunk)
+        wait_for(lambda: client.read(POINT)["init_time"] == "2024-01-02T00:00:00Z")
 
 
 def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(bench):

@@ -3,6 +3,7 @@ import pytest
 
 from tests.app.api.serving import api
 from tests.app.api.worlds import SILENT, signature
+from tests.services import PRODUCT
 
 
 def at_delhi(field):
@@ -57,6 +58,19 @@ def test_a_map_of_stations_is_null_where_there_is_nothing(rockies, kind):
     field = rockies.read("/v1/field", kind=kind)
     assert field["layout"] == "stations"
     assert [name for name, value in zip(field["ids"], field["values"], strict=True) if value is None] == [SILENT]
+
+
+def test_skill_is_by_default_over_the_configured_experts_alone(bench):
+    bench.give_run(0)
+    bench.give_truth(bench.archive.observation.isel(time=[0]))
+    with bench.editing() as document:
+        document["products"][PRODUCT]["experts"] = {"warm": {}}
+    bench.give_run(1, ["warm"])
+    with api(bench) as client:
+        best, warm, sharp = (
+            client.read("/v1/field?kind=skill", expert=name)["values"] for name in ("", "warm", "sharp")
+        )
+    assert best == warm != sharp
 
 
 def test_equal_weights_have_no_leader(globe):

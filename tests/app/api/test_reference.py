@@ -5,6 +5,7 @@ from openapi_spec_validator import validate
 
 from tests.app.api.serving import api
 from tests.browser import chromium
+from tests.workers.engine.weather import Bench, invent
 
 
 def test_the_description_is_valid_openapi(india):
@@ -32,9 +33,10 @@ def test_a_prefix_that_is_no_plain_path_is_ignored(india):
     assert response.json()["links"][0]["href"] == f"{india.address}/edr"
 
 
-def test_the_page_works_offline_behind_a_proxy_that_tells_nothing(rockies_site):
-    strays = []
-    with api(rockies_site) as client, chromium() as browser:
+def test_the_page_works_offline_behind_a_proxy_that_tells_nothing(tmp_path):
+    site, strays = Bench.of(tmp_path, invent(1), places={"Diu": [20.25, 70.5]}), []
+    site.give_run(0, ["sharp"])
+    with api(site) as client, chromium() as browser:
         public, page = f"{client.address}/weather/", browser.new_page()
 
         def proxy(route):
@@ -51,5 +53,5 @@ def test_the_page_works_offline_behind_a_proxy_that_tells_nothing(rockies_site):
         page.set_default_timeout(120_000)
         page.goto(f"{public}docs#/Catalogue/list_places")
         page.get_by_role("button", name="Execute").click()
-        assert "Denver" in page.locator(".live-responses-table .microlight").first.inner_text()
+        assert "Diu" in page.locator(".live-responses-table .microlight").first.inner_text()
     assert strays == []

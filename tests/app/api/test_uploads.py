@@ -8,7 +8,9 @@ import h5py
 import pytest
 
 from tests.app.api.serving import api, bearer, detail
+from tests.app.api.worlds import rockies
 from tests.waiting import wait_for
+from tests.workers.engine.weather import Bench
 from workers.engine.context import open_contexts
 from workers.engine.worker import Worker
 
@@ -60,6 +62,19 @@ def test_an_upload_is_served_as_soon_as_its_job_is_done(bench):
         after = client.get("/v1/forecast?place=Diu").json()["steps"][0]
         assert after["weights"]["sharp"] > 0.6
         assert 'adaweather_job_seconds{kind="upload",product="india-t2m"}' in client.get("/metrics").text
+
+
+def test_a_table_of_observations_needs_no_file_name(tmp_path):
+    site = Bench.of(tmp_path, rockies())
+    site.give_run(0, ["sharp"])
+    table = "station,time,temperature (degC)\nDenver,2026-03-04T17:00-07:00,12.5\n"
+    key = bearer(site)
+    with working(site), api(site) as client:
+        client.headers.update(key)
+        job = upload(client, "truth", gzip.compress(table.encode()))
+        assert job["state"] == "done", job
+        (observed,) = client.read("/v1/forecast?place=Denver&include=observations")["observations"]
+    assert observed == {"time": "2026-03-05T00:00:00Z", "value": pytest.approx(285.65)}
 
 
 def test_a_bad_file_fails_its_job_and_changes_nothing(bench):
