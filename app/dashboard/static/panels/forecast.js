@@ -50,7 +50,8 @@ function draw({ answer, steps, isOneLead, observations }, view, width) {
     .filter((name) => steps.some((step) => step.experts[name]))
     .map((name) => ({ name, colour: colourOf(name, product) }));
   const asBoxes = isOneLead || (product.variable.statistic === "sum" && steps.length <= MOST_BOXES);
-  document.title = `${placeName(answer.location)} · ${product.title}${product.simulated ? " (simulated)" : ""} · AdaWeather`;
+  const subject = product.title + (product.simulated ? " (simulated)" : "");
+  document.title = `${placeName(answer.location)} · ${subject} · AdaWeather`;
   return [
     html("div", { class: "headline" }, where(answer.location, view), what(chosen, view)),
     steps.every((step) => step.quantiles[0.5] == null)

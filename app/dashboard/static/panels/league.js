@@ -50,7 +50,8 @@ function draw({ whole, each }, view) {
   };
   return [
     aside(
-      `Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history; the lowest is bold, and * marks fewer cases. `,
+      `Mean CRPS at ${leadName(lead)}${units.label && ` in ${units.label}`}, over all history. `,
+      "The lowest is bold, and * marks fewer cases. ",
       "Skill is the share of the best raw expert's CRPS that the blend removes, on the same cases. ",
       "“In 80%” is how often the observation fell in the 80% range.",
     ),

@@ -5,7 +5,7 @@ import { expertsOf } from "../charts/colours.js";
 /** Below this many cases, a difference in CRPS or coverage is mostly chance. */
 export const FEW_CASES = 30;
 
-/** Takes the rows of one lead. `rival` is the raw expert that is hardest to beat, and `gain` the blend's skill over it. */
+/** Takes the rows of one lead. `rival` is the raw expert hardest to beat, and `gain` the blend's skill over it. */
 export function byPlace(rows, product) {
   // A network is scored like an expert, but it is the service's own work and no raw input.
   const raw = expertsOf(product);
