@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from adaweather.times import now, valid_time
 from workers.engine import intake
 from workers.engine.advance import advance
 from workers.engine.context import Context
-from workers.engine.plan import Clock, make_plan
+from workers.engine.plan import Clock, Plan
 from workers.operations.prune import prune
 from workers.product import Product
 from workers.sources import open_source
@@ -70,16 +71,15 @@ class Duties:
         return f"Took in {fields} fields." if fields else None
 
     def _advance(self, context: Context, _: Job) -> str | None:
-        if _history_is_arriving(context):
-            raise NotNowError
-        outcome = advance(context, Clock(now()), report=lambda done, total: self._yield_if_stopping())
+        vet = partial(_wait_for_history, context.product)
+        outcome = advance(context, Clock(now()), report=lambda done, total: self._yield_if_stopping(), vet=vet)
         return outcome.summary() if outcome.runs or outcome.rounds else None
 
     def _upload(self, context: Context, job: Job) -> str:
         name, key = job.arguments["source"], job.arguments["key"]
         if name not in (sources := context.product.settings.sources):
             raise InputError(f"There is no expert {name!r}. {suggest(name, sources)}")
-        limit = context.settings.server.max_unpacked_mb * 2**20
+        limit = int(context.settings.server.max_unpacked_mb * 2**20)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "upload")
             path.write_bytes(context.store.objects.get(key))
@@ -88,7 +88,11 @@ class Duties:
             except InputError as error:
                 raise InputError(str(error).replace(str(path), "The upload")) from None
         # Whoever polls the job may ask for the forecast as soon as it is done.
-        said = [staged.summary(), *staged.problems, *staged.notes, advance(context, Clock(now())).summary()]
+        try:
+            blended = advance(context, Clock(now()), vet=partial(_wait_for_history, context.product)).summary()
+        except NotNowError:
+            blended = "It will be blended once the history of the other sources has been read."
+        said = [staged.summary(), *staged.problems, *staged.notes, blended]
         return " ".join(said).replace(str(path), "The upload")
 
     def _prune(self, context: Context, _: Job) -> str | None:
@@ -100,14 +104,11 @@ class Duties:
             raise NotNowError
 
 
-def _history_is_arriving(context: Context) -> bool:
+def _wait_for_history(product: Product, connection: Connection, plan: Plan) -> None:
     """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal."""
-    product = context.product
-    with context.store.database.read() as connection:
-        if not _awaits_a_source(connection, product):
-            return False
-        events = make_plan(connection, product, Clock(now())).events
-    return not events or valid_time(events[0].turn.time, product.settings.leads[-1]) < now()
+    is_past = plan.events and valid_time(plan.events[0].turn.time, product.settings.leads[-1]) < now()
+    if is_past and _awaits_a_source(connection, product):
+        raise NotNowError
 
 
 def _awaits_a_source(connection: Connection, product: Product) -> bool:
