@@ -10,12 +10,10 @@ from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_
 from adaweather.errors import InputError
 from workers.readers import remote
 from workers.readers.block import Block, Request, refusing_damage
-from workers.readers.formats import Contents
 from workers.readers.geometry import Geometry, whole
 from workers.readers.grids import Axes
 from workers.readers.sites import Sites
-from workers.sources.listing import Lister
-from workers.sources.opening import read_item
+from workers.sources.opening import existing_items, read_item
 from workers.sources.regridding import ground_of
 
 _MOST_CELLS = 50_000_000
@@ -38,14 +36,6 @@ def resolve_domain(settings: ProductSettings) -> Domain:
         raise InputError(f"domain.like = {remote.redact(str(domain.like))}: {error}") from None
 
 
-def _read_first(location: str, request: Request, scratch: ExitStack) -> Contents:
-    """The contents of the file at a path or an address, or of the first file in a folder or a glob."""
-    items = Lister().items(location)
-    if not items:
-        raise InputError("There is no such file. Check the path.")
-    return read_item(min(items), request, scratch)
-
-
 def _domain_like(location: str, settings: ProductSettings) -> Domain:
     """The file may need the settings of any of the product's sources, or none."""
     sources = [*settings.experts.values(), settings.truth]
@@ -55,7 +45,7 @@ def _domain_like(location: str, settings: ProductSettings) -> Domain:
         with ExitStack() as scratch:
             try:
                 with refusing_damage():
-                    return domain_of(_read_first(location, request, scratch).blocks[0])
+                    return domain_of(read_item(existing_items(location)[0], request, scratch).blocks[0])
             except InputError as error:
                 refusals.append(error)
     raise refusals[0]

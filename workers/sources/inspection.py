@@ -20,8 +20,7 @@ from workers.readers.geometry import whole
 from workers.readers.sites import Sites
 from workers.sources import fitting, survey
 from workers.sources.file_index import with_member_in_name
-from workers.sources.listing import Lister
-from workers.sources.opening import read_item
+from workers.sources.opening import existing_items, read_item
 from workers.sources.probe import Position, Probe, in_shown_units, probe, shown_units
 from workers.sources.regridding import FEWEST_TO_JUDGE, plausible_range
 
@@ -55,9 +54,7 @@ def inspect_file(
 
 
 def _read(location: str, settings: SourceSettings, scratch: ExitStack) -> Contents:
-    items = Lister().items(location)
-    if not items:
-        raise InputError("There is no such file. Check the path.")
+    items = existing_items(location)
     if len(items) > 1:
         raise InputError(f"It has {len(items)} files. Name one, or let `adaweather init DIR --from` look at all.")
     request = Request(names.variable_called(settings.read.variable), settings.read, table=settings.table)

@@ -2,10 +2,18 @@
 
 from contextlib import ExitStack
 
+from adaweather.errors import InputError
 from workers.readers.block import Request
 from workers.readers.formats import Contents, read_file
 from workers.sources.downloads import Downloads
-from workers.sources.listing import Item
+from workers.sources.listing import Item, Lister
+
+
+def existing_items(location: str) -> list[Item]:
+    """At least one, in the order of their names."""
+    if items := sorted(Lister().items(location)):
+        return items
+    raise InputError("There is no such file. Check the path.")
 
 
 def read_item(item: Item, request: Request, scratch: ExitStack) -> Contents:
