@@ -20,12 +20,15 @@ from adaweather.store import Store, inputs
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.inputs import Forecast, Truth
 from adaweather.store.objects import MissingObjectError
+from adaweather.times import format_time
 from models.method import sort_members
+from workers.engine.merging import Ensemble, merge_ensembles
 from workers.product import Product
 from workers.sources.source import Field, Source
 
 _GROUP_BYTES = 32 * 2**20
 _GROUP_ROWS = 4096
+_LABELS = "member_labels"
 
 
 class SourceDownError(UnavailableError):
@@ -63,6 +66,7 @@ class _Row(NamedTuple):
     lead_hours: int
     values: np.ndarray
     digest: str
+    labels: frozenset[str]
 
 
 def stage(store: Store, product: Product, name: str, source: Source, times: Sequence[datetime]) -> Staged:
@@ -71,7 +75,7 @@ def stage(store: Store, product: Product, name: str, source: Source, times: Sequ
     problems, notes = len(source.problems), len(source.notes)
     if times:
         _Stager(store, product, staged, min(times), max(times)).take(_read(source, times))
-    staged.problems, staged.notes = source.problems[problems:], source.notes[notes:]
+    staged.problems, staged.notes = source.problems[problems:], [*source.notes[notes:], *staged.notes]
     return staged
 
 
@@ -93,13 +97,13 @@ class _Stager:
         self.forecasts = {(each.init_time, each.lead_hours): each for each in forecasts}
 
     def take(self, fields: Iterable[Field]) -> None:
-        # The rows of a group share a shape, and an ensemble may change its size.
-        waiting: dict[tuple[int, ...], list[_Row]] = defaultdict(list)
+        # The rows of a group share their members, and an ensemble may change its size.
+        waiting: dict[tuple, list[_Row]] = defaultdict(list)
         for row in self._changed_rows(fields):
-            rows = waiting[row.values.shape]
+            rows = waiting[kind := (row.values.shape, row.labels)]
             rows.append(row)
             if len(rows) * row.values.nbytes >= _GROUP_BYTES or len(rows) >= _GROUP_ROWS:
-                self._write(waiting.pop(row.values.shape))
+                self._write(waiting.pop(kind))
         for rows in waiting.values():
             self._write(rows)
 
@@ -107,28 +111,34 @@ class _Stager:
         for each in fields:
             self.staged.fields_read += 1
             values = each.values[0].astype(np.float32) if self.is_truth else sort_members(each.values)
+            row = _Row(each.time, each.lead_hours, values, _digest(values), each.labels)
             old = self.truths.get(each.time) if self.is_truth else self.forecasts.get((each.time, each.lead_hours))
-            digest = _digest(values)
-            if old and old.digest != digest:
-                values = self._merged_over(old.address, values)
-                digest = _digest(values)
-            if old is None or old.digest != digest:
-                yield _Row(each.time, each.lead_hours, values, digest)
+            if old and old.digest != row.digest:
+                # Arrays past their retention are gone, and leave nothing to keep.
+                with suppress(MissingObjectError):
+                    row = self._merged(old.address, row)
+            if old is None or old.digest != row.digest:
+                yield row
 
-    def _merged_over(self, address: ArrayRow, new: np.ndarray) -> np.ndarray:
-        gaps = np.isnan(new if self.is_truth else new[:, :1])
-        if gaps.any():
-            # Arrays past their retention are gone, and leave nothing to keep.
-            with suppress(MissingObjectError):
-                old = self.store.arrays.read(address, self.array)
-                return np.where(gaps, *((old, new) if self.is_truth else _same_width(old, new)))
-        return new
+    def _merged(self, address: ArrayRow, row: _Row) -> _Row:
+        old = self.store.arrays.read(address, self.array)
+        if self.is_truth:
+            values, labels = np.where(np.isnan(row.values), old, row.values), row.labels
+        else:
+            stored = Ensemble(old, frozenset(self.store.arrays.group(address.path).attributes.get(_LABELS, ())))
+            values, labels = merge_ensembles(stored, Ensemble(row.values, row.labels))
+            if row.labels and not labels >= stored.labels:
+                self.staged.notes.append(
+                    f"{format_time(row.time)} +{row.lead_hours} h: {len(labels)} changed members replace all "
+                    f"{len(stored.labels)} that were stored. To keep the others, take in the whole ensemble again."
+                )
+        return row._replace(values=values, labels=labels, digest=_digest(values))
 
     def _write(self, rows: list[_Row]) -> None:
         source = self.staged.source
         folder = f"{self.product.name}/" + (TRUTH if self.is_truth else f"members/{source}")
         group = NewGroup.under(folder, [(row.time, row.lead_hours) for row in rows], self.product.domain.size)
-        attributes = {"units": self.product.settings.variable.units, "source": source}
+        attributes = {"units": self.product.settings.variable.units, "source": source, _LABELS: sorted(rows[0].labels)}
         self.store.arrays.write(group, [{self.array: row.values} for row in rows], attributes)
         for number, row in enumerate(rows):
             address = ArrayRow(group.path, number)
@@ -137,11 +147,6 @@ class _Stager:
             else:
                 members = int((~np.isnan(row.values)).any(axis=0).sum())
                 self.staged.forecasts.append(Forecast(row.time, source, row.lead_hours, members, row.digest, address))
-
-
-def _same_width(*ensembles: np.ndarray) -> list[np.ndarray]:
-    width = max(each.shape[1] for each in ensembles)
-    return [np.pad(each, ((0, 0), (0, width - each.shape[1])), constant_values=np.nan) for each in ensembles]
 
 
 def _digest(values: np.ndarray) -> str:

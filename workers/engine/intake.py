@@ -102,10 +102,10 @@ def take_files(
     untrusted = max_unpacked_bytes is not None
     source = open_files(product, name, paths, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
     times = list(source.available())
-    unlisted = list(source.problems)
+    unlisted, caveats = list(source.problems), list(source.notes)
     while True:
         staged = stage(context.store, product, name, source, times)
-        staged.problems, staged.notes = [*unlisted, *staged.problems], list(source.notes)
+        staged.problems, staged.notes = [*unlisted, *staged.problems], [*caveats, *staged.notes]
         if not staged.fields_read:
             raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
         with suppress(ConflictError), context.publishing() as connection:

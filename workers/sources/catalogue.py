@@ -14,7 +14,7 @@ from workers.product import Product
 from workers.readers.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
 from workers.readers.geometry import digest
 from workers.sources import fitting
-from workers.sources.members import Part, difference, join, latest
+from workers.sources.members import Part, difference, join, labels, latest
 from workers.sources.regridding import Regridder, weights_for
 from workers.sources.source import Field, Source
 
@@ -241,7 +241,8 @@ class Catalogue:
         self._note_replacement(recipe, source)
         if np.isnan(values[:, 0]).any():
             values = values[~np.isnan(values).all(axis=1)]
-        return Field(time, recipe.lead, np.ascontiguousarray(values, np.float32)) if len(values) else None
+        values = np.ascontiguousarray(values, np.float32)
+        return Field(time, recipe.lead, values, labels(parts[0])) if len(values) else None
 
     def _join(self, parts: list[Part], less: list[Part]) -> np.ndarray:
         if self._request.is_truth:

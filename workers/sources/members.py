@@ -40,6 +40,12 @@ def join(parts: list[Part], lower_bound: float | None) -> np.ndarray:
     return (members if lower_bound is None else np.maximum(members, lower_bound)).astype(np.float32)
 
 
+def labels(parts: list[Part]) -> frozenset[str]:
+    """Empty unless every part holds members and names them."""
+    named = all(block.labelled and block.holds == "values" for block, _ in parts)
+    return frozenset(str(member) for block, _ in parts for member in block.members) if named else frozenset()
+
+
 def latest(parts: list[Part]) -> np.ndarray:
     """One value for each cell: that of the last part that has one."""
     return reduce(lambda old, new: np.where(np.isnan(new), old, new), (part.values for part in parts))

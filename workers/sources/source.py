@@ -23,6 +23,8 @@ class Field:
 
     Members are equally likely: quantiles, or a mean and spread, have been turned into such members.
     """
+    labels: frozenset[str] = frozenset()
+    """Which members of the ensemble these are, where the source says so."""
 
 
 class Source(ABC):

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from adaweather.times import now
@@ -74,6 +75,24 @@ def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(bench):
     assert bench.array(step, "member_count")[0].tolist() == [4, 4, 1]
     given = bench.archive.forecast_sharp[1, 0, :4, 0, 0]
     assert bench.store.arrays.read(step.inputs["sharp"], "members")[0].tolist() == sorted(given.values)
+
+
+@pytest.mark.parametrize("parts", [([0], [1, 2, 3, 4]), ([1, 2, 3, 4], [0], [0], [3, 4])])
+def test_members_that_come_apart_join_each_other_once(bench, parts):
+    numbered = bench.archive.assign_coords(member_sharp=range(5))
+    for part in parts:
+        bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=part))
+    stored = bench.store.arrays.read(bench.revisions()[-1].steps[0].inputs["sharp"], "members")
+    assert stored[0].tolist() == sorted(numbered.forecast_sharp[0, 0, :, 0, 0].values)
+    assert len(bench.revisions()) == 2
+
+
+def test_a_changed_part_replaces_the_ensemble_and_says_so(bench):
+    numbered = bench.archive.assign_coords(member_sharp=range(5))
+    bench.give_run(0, ["sharp"], archive=numbered)
+    changed = numbered.assign(forecast_sharp=numbered.forecast_sharp.copy(data=numbered.forecast_sharp + 1))
+    assert "2 changed members replace all 5" in bench.give_run(0, ["sharp"], changed.isel(member_sharp=[0, 1]))
+    assert bench.array(bench.revisions()[-1].steps[0], "member_count")[0, 0] == 2
 
 
 def test_cells_that_a_new_file_lacks_keep_their_members(bench):
