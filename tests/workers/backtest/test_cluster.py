@@ -3,6 +3,7 @@ import pickle
 import signal
 from contextlib import contextmanager
 from datetime import timedelta
+from unittest import mock
 
 import numpy as np
 import obstore
@@ -46,10 +47,14 @@ def expected(archive):
 
 
 @pytest.fixture(scope="module")
-def cluster():
-    with s3_server("runs") as variables, dask_cluster(env=variables) as client, pytest.MonkeyPatch.context() as patch:
-        for name, value in variables.items():
-            patch.setenv(name, value)
+def s3_variables():
+    with s3_server("runs") as variables, mock.patch.dict(os.environ, variables):
+        yield variables
+
+
+@pytest.fixture(scope="module")
+def cluster(s3_variables):
+    with dask_cluster(env=s3_variables) as client:
         yield client
 
 

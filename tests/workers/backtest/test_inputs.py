@@ -76,5 +76,5 @@ def test_memory_does_not_grow_with_the_archive(tmp_path, monkeypatch):
             tracemalloc.stop()
 
     peak(2)
-    # Keeping only the members of the added runs would take 3 MB, their scores 6 MB, and their quantiles 32 MB.
+    # Keeping only the members of the added runs would take 3 MB, their scores 6 MB, and their quantiles 30 MB.
     assert peak(80) - peak(20) == pytest.approx(0, abs=1e6)
