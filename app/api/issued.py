@@ -74,7 +74,8 @@ class Run:
     def _tile(self, tile: int) -> Block:
         def load() -> Block:
             by_step = ([self._read_tile(step, name, tile) for step in self.steps] for name in Block._fields)
-            return Block(*(np.stack(arrays, axis=1) for arrays in by_step))
+            block = Block(*(np.stack(arrays, axis=1) for arrays in by_step))
+            return block._replace(weights=plain_weights(block.weights))
 
         return self._cache.get((self._key, tile), load)
 
@@ -107,9 +108,10 @@ def by_tile(cells: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def mixed(components: Sequence[str], weights: Sequence[float]) -> dict[str, float]:
     """The components that had a part in a forecast, with their weights."""
-    return {name: weight for name, weight in zip(components, weights, strict=True) if weight > 0}
+    found = dict(zip(components, weights, strict=True))
+    return found if min(weights) > 0 else {name: weight for name, weight in found.items() if weight > 0}
 
 
-def plain_weights(weights: np.ndarray) -> list:
-    """Nested lists, without the digits that float32 never had."""
-    return weights.astype(float).round(8).tolist()
+def plain_weights(weights: np.ndarray) -> np.ndarray:
+    """Float64, without the digits that float32 never had."""
+    return weights.astype(float).round(8)

@@ -1,10 +1,11 @@
 """From a name or a position to the cell that serves it."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from adaweather.domain import Domain, Place, Stations, distance_km
+from adaweather.domain import EARTH_RADIUS_KM, Domain, Place, Stations
 from adaweather.errors import InputError, NotFoundError, suggest
 from app.api.caching import leave_event_loop
 from app.api.parameters import Point
@@ -70,7 +71,7 @@ class Gazetteer:
             "id": place and place.id,
             "latitude": centre[0],
             "longitude": centre[1],
-            "distance_km": round(float(distance_km(latitude, longitude, *centre)), 1),
+            "distance_km": round(_distance_km((latitude, longitude), centre), 1),
             "elevation_m": None if domain.elevation is None else round(domain.elevation.item(cell), 1),
         }
         return Located(cell, location)
@@ -79,6 +80,13 @@ class Gazetteer:
 def _stations(domain: Stations) -> list[Place]:
     columns = zip(domain.ids, domain.names, domain.latitude.tolist(), domain.longitude.tolist(), strict=True)
     return [Place(*station, cell) for cell, station in enumerate(columns)]
+
+
+def _distance_km(*ends: tuple[float, float]) -> float:
+    """Along the chord's arc. For one pair, NumPy's overhead would be a tenth of a whole request."""
+    radians = [(math.radians(latitude), math.radians(longitude)) for latitude, longitude in ends]
+    chord = math.dist(*[(math.cos(y) * math.cos(x), math.cos(y) * math.sin(x), math.sin(y)) for y, x in radians])
+    return 2 * EARTH_RADIUS_KM * math.asin(min(chord / 2, 1))
 
 
 def _fold(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from adaweather.times import format_time
 from app.api import distribution
 from app.api.caching import leave_event_loop
 from app.api.edition import Edition
-from app.api.issued import Block, mixed, plain_weights
+from app.api.issued import Block, mixed
 from app.api.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
 from app.api.responses import stamp
 
@@ -92,27 +93,27 @@ class Forecaster:
         block = self.run.at([target.cell for target in targets])
         if len(self.steps) < len(self.run.steps):
             block = Block(*(array[:, self.positions] for array in block))
-        offsets = np.array([[target.offset] for target in targets])
+        offsets = np.array([[each.offset] for each in targets]) if any(each.offset for each in targets) else None
         steps = self._steps(block, offsets)
         if self.options.thresholds or self.options.between:
-            self._add_probabilities(steps, block.quantiles, offsets)
+            self._add_probabilities(steps, block.quantiles, 0.0 if offsets is None else offsets)
         count = len(self.steps)
         return [
             {"location": target.location, "height_correction": target.correction, "steps": steps[at : at + count]}
             for at, target in zip(range(0, len(steps), count), targets, strict=True)
         ]
 
-    def _steps(self, block: Block, offsets: np.ndarray) -> list[dict[str, Any]]:
+    def _steps(self, block: Block, offsets: np.ndarray | None) -> list[dict[str, Any]]:
         """Those of the first point, then of the second, and so on."""
         run, zone, labels = self.run, self.options.timezone, self.labels
         summary = distribution.mean_and_quantiles(block.quantiles, run.levels, self.options.quantiles)
-        numbers = iter(self.express(summary + offsets[..., None]).flat)
+        numbers = iter(self.express(summary if offsets is None else summary + offsets[..., None]).flat)
         times = [stamp(run.valid_times[at], zone) for at in self.positions]
-        arrays = plain_weights(block.weights), block.member_count.tolist(), block.rounds_learned.tolist()
+        arrays = block.weights.tolist(), block.member_count.tolist(), block.rounds_learned.tolist()
         found = []
         for point in zip(*arrays, strict=True):
             for step, time, weights, counts, rounds in zip(self.steps, times, *point, strict=True):
-                members = {name: count for name, count in zip(run.experts, counts, strict=True) if count}
+                members, missing = _attendance(run.experts, tuple(counts), step.expected)
                 found.append(
                     {
                         "lead_hours": step.lead_hours,
@@ -121,14 +122,14 @@ class Forecaster:
                         "quantiles": dict(zip(labels, numbers, strict=False)),
                         "weights": mixed(run.components, weights),
                         "members": members,
-                        "missing": [name for name in step.expected if name not in members],
+                        "missing": missing,
                         "rounds_learned": int(rounds),
                         "trained": rounds > 0,
                     }
                 )
         return found
 
-    def _add_probabilities(self, steps: list[dict[str, Any]], table: np.ndarray, offsets: np.ndarray) -> None:
+    def _add_probabilities(self, steps: list[dict[str, Any]], table: np.ndarray, offsets: np.ndarray | float) -> None:
         thresholds, between = self.options.thresholds, self.options.between
         if len(thresholds) > _QUICK_THRESHOLDS:
             leave_event_loop()
@@ -144,3 +145,12 @@ class Forecaster:
         if between:
             for step, chance in zip(steps, (cdf(between[1]) - cdf(between[0])).round(6).tolist(), strict=True):
                 step["probability_between"] = chance
+
+
+@lru_cache(1024)
+def _attendance(
+    experts: tuple[str, ...], counts: tuple[int, ...], expected: tuple[str, ...]
+) -> tuple[dict[str, int], tuple[str, ...]]:
+    """The size of each ensemble that took part, and the experts that were missed. Most cells have the same."""
+    members = {name: count for name, count in zip(experts, counts, strict=True) if count}
+    return members, tuple(name for name in expected if name not in members)

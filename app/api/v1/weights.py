@@ -91,4 +91,4 @@ def _weighting(arrays: ArrayStore, step: Step, cell: int, *, with_network: bool)
 
 def _read_weights(arrays: ArrayStore, address: ArrayRow, cell: int) -> dict[str, float]:
     components = arrays.group(address.path).attributes["components"]
-    return mixed(components, plain_weights(arrays.read_cell(address, "weights", cell)))
+    return mixed(components, plain_weights(arrays.read_cell(address, "weights", cell)).tolist())
