@@ -116,4 +116,4 @@ def _plausibility(copies: np.ndarray, votes: np.ndarray, reach: np.ndarray) -> n
 
 def _belief(bias: np.ndarray, rounds: np.ndarray) -> np.ndarray:
     """The share to correct of a bias, in units of the expert's error. A few rounds prove only a large one."""
-    return 1 - BIAS_DOUBT / (bias**2 * rounds + BIAS_DOUBT) / (1 + rounds / 10)
+    return np.minimum(rounds, 1) * (1 - BIAS_DOUBT / (bias**2 * rounds + BIAS_DOUBT) / (1 + rounds / 10))

@@ -1,7 +1,6 @@
 """Sums over past rounds that fade with age. They add up in any order, and a round can be taken out again."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from models.kernels import frozen, kernel
 from models.method import Arrays
 
 
-class Tally(NamedTuple):
+@dataclass(frozen=True)
+class Tally:
     """Weighted sums and their weights, each `(cell, column)`."""
 
     total: np.ndarray

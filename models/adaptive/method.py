@@ -33,7 +33,8 @@ class Adaptive(Method):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.space = Space(setup.lower_bound)
-        self.shift = Ridge("shift", SHIFT_HALF_LIFE, shift_priors(len(setup.experts)))
+        priors = shift_priors(len(setup.experts), bounded=setup.lower_bound is not None)
+        self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors)
         self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, list(WIDTH_PRIORS.values()))
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
 
@@ -109,7 +110,6 @@ class Adaptive(Method):
 
 
 def _skew(history: History) -> np.ndarray:
-    own = SKEW.read(history.state)[0]
-    borrowed = (0, 0) if history.domain is None else SKEW.read(history.domain)[0]
-    skew = (own.total + borrowed[0]) / (own.count + borrowed[1] + SYMMETRIC_ROUNDS)
+    tallies = [SKEW.read(sums)[0] for sums in (history.state, history.domain) if sums is not None]
+    skew = sum(each.total for each in tallies) / (sum(each.count for each in tallies) + SYMMETRIC_ROUNDS)
     return np.clip(SKEW_GAIN * skew, -MOST_SKEW, MOST_SKEW)

@@ -24,6 +24,12 @@ SHIFT_PRIORS = {
     "spread": Prior(0, 0.65),
     "disagreement": Prior(0, 0.5),
 }
+BOUNDED_SHIFT_PRIORS = SHIFT_PRIORS | {
+    "drift of the bias": Prior(0.9, 0.25),
+    "latest error": Prior(0, 0.08),
+    "latest error, if the weather holds": Prior(0, 0.08),
+}
+"""Errors of rain hardly last from one day to the next."""
 WIDTH_PRIORS = {
     "constant": Prior(0.01, 0.05),
     "spread": Prior(0.32, 0.2),
@@ -35,9 +41,10 @@ WIDTH_PRIORS = {
 }
 
 
-def shift_priors(experts: int) -> list[Prior]:
+def shift_priors(experts: int, *, bounded: bool) -> list[Prior]:
     """Each expert's departure comes last. Its coefficient is a change of weight, and so smaller among many."""
-    return [*SHIFT_PRIORS.values(), *[Prior(0, 1.8 / max(experts, 2))] * experts]
+    shared = BOUNDED_SHIFT_PRIORS if bounded else SHIFT_PRIORS
+    return [*shared.values(), *[Prior(0, 1.8 / max(experts, 2))] * experts]
 
 
 class Predictors:

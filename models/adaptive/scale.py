@@ -11,7 +11,7 @@ import numpy as np
 from models.adaptive.history import AMOUNT
 from models.method import Arrays
 
-DRY = 0.05
+DRY = 0.2
 """The share of the usual amount that keeps a dry forecast's errors above 0."""
 LEAST_RELEVANCE, MOST_RELEVANCE = 0.03, 1.5
 TINY = 1e-9
