@@ -159,3 +159,5 @@ def _configure_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None
     # Large pages suit the blobs of state. The size takes effect only in a new file.
     connection.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+    # The log would otherwise stay as large as the largest transaction ever was.
+    connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
