@@ -76,7 +76,7 @@ class ProductSettings(Section):
 
     @model_validator(mode="after")
     def _check_expert_names(self) -> Self:
-        if taken := {TRUTH, "unet", "mowe", self.method}.intersection(self.experts):
+        if taken := {TRUTH, "unet", "mowe", "regression", self.method}.intersection(self.experts):
             raise ValueError(f"an expert cannot be called {taken.pop()!r}. Give it another name.")
         if len({name.lower() for name in self.experts}) < len(self.experts):
             raise ValueError("two experts' names differ only in letter case. Rename one.")
