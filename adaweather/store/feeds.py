@@ -39,10 +39,8 @@ def read_health(connection: Connection, product: str, description: Description) 
     checks = {row.source: row for row in connection.execute(select(feeds).filter_by(product=product))}
     found = []
     for source in (*description.experts, TRUTH):
-        if source == TRUTH:
-            newest, lag = inputs.newest_truth_time(connection, product), description.truth_delay
-        else:
-            newest, lag = inputs.newest_init_time(connection, product, source), description.deadline
+        newest = inputs.newest_time(connection, product, source)
+        lag = description.truth_delay if source == TRUTH else description.deadline
         # Truth cannot be overdue before there is a run that it would score.
         since = newest or (inputs.first_init_time(connection, product) if source == TRUTH else None)
         stale = since is None or now() > since + lag + 2 * description.interval

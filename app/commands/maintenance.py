@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adaweather.words import count
 from app.commands.shared import ConfigOption, console, progress
 
 if TYPE_CHECKING:
@@ -37,10 +38,10 @@ def backup(
     store, target = Store(load_settings(config).store), Backup(location)
     with progress("Copying") as report:
         transfer = target.add(store, report)
-    console.print(f"Wrote the snapshot {transfer.snapshot} and {transfer.copied} new groups and files to {location}.")
+    console.print(f"Wrote the snapshot {transfer.snapshot} and {count(transfer.copied, 'new item')} to {location}.")
     _refuse_damage("The backup lacks these, which are not sound in the store:", transfer.faults)
     if keep:
-        console.print(f"Deleted {target.keep_newest(keep)} older snapshots.")
+        console.print(f"Deleted {count(target.keep_newest(keep), 'older snapshot')}.")
 
 
 @commands.command()
@@ -68,7 +69,7 @@ def restore(
         else:
             transfer = source.restore(Store(load_settings(config).store), snapshot, report, replace=replace)
     whole = "" if repair else f"the snapshot {transfer.snapshot} and "
-    console.print(f"Restored {whole}{transfer.copied} groups and files.")
+    console.print(f"Restored {whole}{count(transfer.copied, 'item')}.")
     _refuse_damage("The backup has no sound copy of these:", transfer.faults)
 
 

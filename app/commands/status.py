@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adaweather.errors import NotFoundError
+from adaweather.words import count
 from app.commands.shared import ConfigOption, console
 
 if TYPE_CHECKING:
@@ -51,10 +52,10 @@ def retry(
     from adaweather.store import jobs, open_store
 
     with open_store(load_settings(config).store).database.write() as connection:
-        count = jobs.retry(connection, job)
-    if job and not count:
+        queued = jobs.retry(connection, job)
+    if job and not queued:
         raise _not_set_aside(job)
-    console.print(f"Queued {count} jobs again.")
+    console.print(f"Queued {count(queued, 'job')} again.")
 
 
 @commands.command()
@@ -81,11 +82,11 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
     remarks = [status.method, *["simulated data"] * status.simulated, *["no longer configured"] * (not configured)]
     console.print(f"{status.product} ({', '.join(remarks)})", style="bold")
     newest = f", the newest from {format_time(status.newest_run)}" if status.newest_run else ""
-    console.print(f"  {status.runs} runs{newest}; {status.rounds_learned} rounds learned")
+    console.print(f"  {count(status.runs, 'run')}{newest}; {count(status.rounds_learned, 'round')} learned")
     if status.network:
         console.print(f"  Network {status.network} is active")
     if status.wild_observations:
-        console.print(f"  {status.wild_observations} observations were flagged as wild")
+        console.print(f"  {count(status.wild_observations, 'observation')} flagged as wild")
     width = max(len(feed.source) for feed in status.feeds)
     for feed in status.feeds:
         state = "fault" if feed.problem else "stale" if feed.stale else "ok"

@@ -12,10 +12,12 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
 from adaweather.store import feeds, jobs
 from adaweather.store.jobs import Job
 from adaweather.times import now, valid_time
+from adaweather.words import count
 from workers.engine import intake
 from workers.engine.advance import advance
 from workers.engine.context import Context
@@ -68,7 +70,7 @@ class Duties:
             for message in (*staged.problems, *staged.notes):
                 log.warning(message, extra={"product": product.name, "source": name})
             self._yield_if_stopping()
-        return f"Took in {fields} fields." if fields else None
+        return f"Took in {count(fields, 'field')}." if fields else None
 
     def _advance(self, context: Context, _: Job) -> str | None:
         vet = partial(_wait_for_history, context.product)
@@ -88,8 +90,9 @@ class Duties:
             except InputError as error:
                 raise InputError(str(error).replace(str(path), "The upload")) from None
         # Whoever polls the job may ask for the forecast as soon as it is done.
+        clock = Clock(now(), patient=name != TRUTH)
         try:
-            blended = advance(context, Clock(now()), vet=partial(_wait_for_history, context.product)).summary()
+            blended = advance(context, clock, vet=partial(_wait_for_history, context.product)).summary()
         except NotNowError:
             blended = "It will be blended once the history of the other sources has been read."
         said = [staged.summary(), *staged.problems, *staged.notes, blended]

@@ -12,6 +12,7 @@ from adaweather.config.operations import RetentionSettings
 from adaweather.store import Store, jobs, schema
 from adaweather.store.objects import Objects
 from adaweather.times import now
+from adaweather.words import count
 from workers.operations.holdings import FOLDERS, holding_of, read_holdings
 from workers.operations.retention import Expiry, expire
 
@@ -39,11 +40,14 @@ class Pruning:
 
     def summary(self) -> str:
         expiry = self.expiry
-        foreign = f" Left {self.foreign} that are older than this database, and so another's." if self.foreign else ""
+        dropped = (
+            f"{count(expiry.runs_dropped, 'run')}, {count(expiry.fields_dropped, 'field')} of members, "
+            f"{count(expiry.uploads_forgotten, 'upload job')} and {count(self.states_deleted, 'orphaned tile')} of state"
+        )
+        foreign = f" Left {self.foreign:,} as older than this database, and so another's." if self.foreign else ""
         return (
-            f"Closed {expiry.rounds_closed} rounds. Dropped {expiry.runs_dropped} runs, {expiry.fields_dropped} fields "
-            f"of members, {expiry.uploads_forgotten} upload jobs and {self.states_deleted} orphaned tiles of state. "
-            f"Deleted {self.holdings_deleted} groups and files ({self.bytes_freed / 1e6:.1f} MB).{foreign}"
+            f"Closed {count(expiry.rounds_closed, 'round')}. Dropped {dropped}. "
+            f"Deleted {count(self.holdings_deleted, 'stored item')} ({self.bytes_freed / 1e6:.1f} MB).{foreign}"
         )
 
 

@@ -57,7 +57,7 @@ def test_buckets_and_folders_back_each_other_up(tmp_path, bucket):
     in_bucket, in_folder = empty_twin(site, tmp_path / "a", arrays=bucket()), empty_twin(site, tmp_path / "b")
     in_bucket.run("restore", tmp_path / "backup")
     in_bucket.run("backup", remote := bucket("backups"))
-    assert "0 new groups" in in_bucket.run("backup", remote, "--keep", 1)
+    assert "0 new items" in in_bucket.run("backup", remote, "--keep", 1)
     in_folder.run("restore", remote)
     assert answers(in_folder) == answers(in_bucket) == answers(site)
 
@@ -135,7 +135,7 @@ def test_a_backup_that_was_cut_off_is_completed_by_the_next(replayed, tmp_path):
     group = folder / "arrays" / replayed.revisions()[0].steps[0].address.path
     (group / "zarr.json").unlink()
     next(group.glob("quantiles/c.*")).write_bytes(b"half")
-    assert "1 new groups" in replayed.run("backup", folder)
+    assert "1 new item" in replayed.run("backup", folder)
     twin = empty_twin(replayed, tmp_path / "twin")
     twin.run("restore", folder)
     assert answers(twin) == answers(replayed)

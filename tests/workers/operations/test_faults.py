@@ -145,7 +145,7 @@ def test_a_damaged_run_is_never_served_and_a_backup_mends_it(lone_bench, tmp_pat
         assert client.get("/v1/forecast", params=POINT | {"init": "2024-01-08"}).status_code == 503
         with pytest.raises(UnavailableError, match=r"quantiles/c\S+ is (damaged|missing)(.|\n)*--repair"):
             lone_bench.run("verify")
-        assert "Restored 1 groups" in lone_bench.run("restore", tmp_path / "backup", "--repair")
+        assert "Restored 1 item" in lone_bench.run("restore", tmp_path / "backup", "--repair")
         wait_for(lambda: newest(client) == sound["2024-01-08T00:00:00Z"])
 
 

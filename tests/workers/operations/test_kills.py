@@ -76,7 +76,7 @@ def kill_replay(site, moments):
             if process.exitcode != -signal.SIGKILL:
                 assert process.exitcode == 0
                 # It took up the work where it lay.
-                assert issued is None or f"Issued {DAYS - issued} runs" in process.output()
+                assert issued is None or f"Issued {DAYS - issued} run" in process.output()
                 return kills
     raise AssertionError
 

@@ -137,7 +137,7 @@ def test_orphans_go_from_a_bucket(tmp_path, bucket, pass_days):
     for key in ("issued/lost.zarr/quantiles/c.0.0.0", "uploads/lost"):
         site.store.objects.put(f"{PRODUCT}/{key}", b"x")
     pass_days(2)
-    assert "Deleted 2 groups and files" in site.run("prune")
+    assert "Deleted 2 stored items" in site.run("prune")
     assert files(site) == sound
 
 

@@ -115,7 +115,7 @@ def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
         with pytest.raises(NotFoundError, match="adaweather status"):
             bench.run("retry", "advance:nothing")
         hidden.rename(members)
-        assert "Queued 1 jobs" in bench.run("retry", ADVANCE.id)
+        assert "Queued 1 job" in bench.run("retry", ADVANCE.id)
         wait_until_idle(bench)
         assert [entry["level"] for entry in log_entries(worker) if "job" in entry][:2] == ["error", "error"]
     assert "8 runs" in (status := bench.run("status"))
