@@ -6,6 +6,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, bindparam, func, select
 
+from adaweather.config.source import TRUTH
 from adaweather.store.arrays import ArrayRow
 from adaweather.store.database import ConflictError, between, upsert
 from adaweather.store.schema import forecasts, truths
@@ -55,11 +56,21 @@ def forecasts_of_pending_runs(connection: Connection, product: str) -> list[Fore
     return read_forecasts(connection, product, forecasts.c.init_time.in_(runs))
 
 
-def add_forecasts(connection: Connection, product: str, added: Sequence[Forecast]) -> None:
+def replace_forecasts(
+    connection: Connection, product: str, expert: str, changes: Sequence[tuple[Forecast | None, Forecast]]
+) -> None:
+    """Each new one was merged over the old one beside it, and would lose members if that were no longer the newest."""
+    if not changes:
+        return
+    times = [new.init_time for _, new in changes]
+    stored = expert_forecasts(connection, product, expert, min(times), max(times))
+    digests = {(each.init_time, each.lead_hours): each.digest for each in stored}
+    if any(digests.get((new.init_time, new.lead_hours)) != (old and old.digest) for old, new in changes):
+        raise ConflictError("Another process has stored members of the same run meanwhile.")
     rows = [
         {"product": product, "init_time": each.init_time, "expert": each.expert, "lead_hours": each.lead_hours}
         | {"members": each.members, "digest": each.digest, "array_row": str(each.address), "pending": True}
-        for each in added
+        for _, each in changes
     ]
     upsert(connection, forecasts, rows)
 
@@ -98,6 +109,10 @@ def first_init_time(connection: Connection, product: str) -> datetime | None:
 def newest_init_time(connection: Connection, product: str, expert: str) -> datetime | None:
     query = select(forecasts.c.init_time).filter_by(product=product, expert=expert)
     return connection.scalar(query.order_by(forecasts.c.init_time.desc()).limit(1))
+
+
+def newest_time(connection: Connection, product: str, source: str) -> datetime | None:
+    return newest_truth_time(connection, product) if source == TRUTH else newest_init_time(connection, product, source)
 
 
 def newest_truth_time(connection: Connection, product: str) -> datetime | None:

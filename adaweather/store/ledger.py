@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, extract, func, select
 
 from adaweather.store.arrays import ArrayRow
 from adaweather.store.database import between, upsert
@@ -50,6 +50,18 @@ def rounds_with_new_truth(connection: Connection, product: str) -> list[Round]:
         truths.c.digest.is_distinct_from(rounds.c.truth_digest),
     )
     return _read(connection, product, rounds.c.closed == False, changed.exists())  # noqa: E712
+
+
+def newest_learned(connection: Connection, product: str, cycle: int) -> datetime | None:
+    """The valid time of the newest truth that any lead of a cycle has learned."""
+    learned = rounds.c.truth_digest.is_not(None), extract("hour", rounds.c.init_time) == cycle
+    return connection.scalar(select(func.max(rounds.c.valid_time)).filter_by(product=product).where(*learned))
+
+
+def closed_valid_times(connection: Connection, product: str, since: datetime, until: datetime) -> set[datetime]:
+    """Those of the rounds that are past the correction window."""
+    query = select(rounds.c.valid_time).filter_by(product=product, closed=True)
+    return set(connection.scalars(query.where(rounds.c.valid_time.between(since, until))))
 
 
 def _read(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Round]:

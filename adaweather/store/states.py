@@ -7,6 +7,7 @@ import numpy as np
 from safetensors.numpy import load, save
 from sqlalchemy import Connection, select
 
+from adaweather.errors import UnavailableError
 from adaweather.store.database import ConflictError, upsert
 from adaweather.store.schema import streams, tile_states
 from adaweather.tally import add_tallies
@@ -51,6 +52,8 @@ def read_tile(connection: Connection, version: str, tile: int) -> tuple[dict[str
     query = select(tile_states.c.state, tile_states.c.tally).filter_by(version=version, tile=tile)
     row = connection.execute(query).one_or_none()
     if row is None:
+        if connection.scalar(select(streams.c.product).filter_by(version=version)):
+            raise UnavailableError(f"The database has lost tile {tile} of a learner's state. Restore it from a backup.")
         raise ConflictError("Another process has replaced the learner's state meanwhile.")
     return load(row.state), load(row.tally)["tally"]
 

@@ -1,11 +1,15 @@
 """`adaweather ingest` and `replay`."""
 
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.commands.shared import ConfigOption, ProductOption, console, progress
+
+if TYPE_CHECKING:
+    from adaweather.config.settings import Settings
 
 commands = typer.Typer()
 ingest = typer.Typer(help="Take in files, then issue and learn what is due.", no_args_is_help=True)
@@ -51,7 +55,9 @@ def _ingest(config: Path | None, product: str | None, expert: str | None, paths:
         staged = take_files(contexts[name], expert or TRUTH, paths)
         console.print(staged.summary())
         with progress("Blending") as report:
-            console.print(advance(contexts[name], Clock(now()), report=report).summary())
+            # Whoever hands over truth wants it learned, whichever experts are there.
+            outcome = advance(contexts[name], Clock(now(), patient=expert is not None), report=report)
+        console.print(outcome.summary())
     _conclude(staged.notes, staged.problems)
 
 
@@ -64,30 +70,42 @@ def replay(
     config: ConfigOption = None,
 ) -> None:
     """Run the history of the configured sources through the store, in order. It resumes where it stopped."""
-    from rich.filesize import decimal
-
     from adaweather.config.settings import load_settings
+    from adaweather.errors import AdaWeatherError, InputError
     from adaweather.times import parse_time
 
     settings = load_settings(config)
-    span = [parse_time(time) if time else None for time in (since, until)]
+    first, last = (parse_time(time) if time else None for time in (since, until))
+    if first and last and first > last:
+        raise InputError(f"--from {since} lies after --until {until}. Swap them.")
+    if product or len(settings.products) < 2:
+        _replay(settings, settings.choose_product(product), first, last, dry_run=dry_run)
+        return
+    failures = []
+    for name in settings.products:
+        try:
+            _replay(settings, name, first, last, dry_run=dry_run)
+        except AdaWeatherError as error:
+            failures.append(f"{name}: {error}")
+    if failures:
+        raise InputError("\n".join(failures))
+
+
+def _replay(settings: "Settings", name: str, since: datetime | None, until: datetime | None, *, dry_run: bool) -> None:
+    from rich.filesize import decimal
 
     from workers.engine.context import open_contexts
     from workers.engine.replay import Replay
 
-    notes, problems = [], []
-    with open_contexts(settings, *([settings.choose_product(product)] if product else [])) as contexts:
-        for name, context in contexts.items():
-            history = Replay(context, *span)
-            if (size := history.download_bytes()) or dry_run:
-                console.print(f"{name}: about {decimal(size)} to download.")
-            if not dry_run:
-                with progress(f"Replaying {name}") as report:
-                    outcome = history.run(report)
-                console.print(f"{name}: {outcome.summary()}")
-            notes += history.notes
-            problems += history.problems
-    _conclude(notes, problems)
+    with open_contexts(settings, name) as contexts:
+        history = Replay(contexts[name], since, until)
+        if (size := history.download_bytes()) or dry_run:
+            console.print(f"{name}: about {decimal(size)} to download.")
+        if not dry_run:
+            with progress(f"Replaying {name}") as report:
+                outcome = history.run(report)
+            console.print(f"{name}: {outcome.summary()}")
+    _conclude(history.notes, history.problems)
 
 
 def _conclude(notes: list[str], problems: list[str]) -> None:

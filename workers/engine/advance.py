@@ -1,7 +1,8 @@
 """Issues and learns whatever is due."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from sqlalchemy import Connection
 
@@ -9,10 +10,12 @@ from adaweather.domain import Grid, tiles
 from adaweather.store import inputs, products, states
 from adaweather.store.database import ConflictError
 from adaweather.store.states import Stream
+from adaweather.times import format_duration, format_time
+from adaweather.words import count
 from workers.engine.batch import Batch, Position
 from workers.engine.context import Context
 from workers.engine.inference import serving_network
-from workers.engine.plan import Clock, Event, Issue, Lesson, Plan, make_plan
+from workers.engine.plan import PATIENCE, Clock, Event, Issue, Lesson, Plan, make_plan
 from workers.engine.tile_task import Tile
 from workers.product import Product
 
@@ -31,10 +34,18 @@ class Outcome:
     rounds: int = 0
     too_late: int = 0
     """Runs with new forecasts that keep their revision, since they are over and a newer run is out."""
+    waiting: dict[datetime, list[str]] = field(default_factory=dict)
+    held: int = 0
 
     def summary(self) -> str:
-        late = f" {self.too_late} past runs stay as they were issued." if self.too_late else ""
-        return f"Issued {self.runs} runs and learned {self.rounds} rounds.{late}"
+        said = [f"Issued {count(self.runs, 'run')} and learned {count(self.rounds, 'round')}."]
+        if self.too_late:
+            said.append(f"Left {count(self.too_late, 'past run')} as issued.")
+        for init_time, experts in self.waiting.items():
+            said.append(f"The run of {format_time(init_time)} waits for {', '.join(experts)}, until its deadline.")
+        if self.held:
+            said.append(f"Scoring {count(self.held, 'round')} waits {format_duration(PATIENCE)} for more experts.")
+        return " ".join(said)
 
 
 def advance(
@@ -77,7 +88,8 @@ def _follow(
     if plan.unused:
         with context.publishing() as connection:
             inputs.mark_blended(connection, context.product.name, plan.unused)
-        outcome.too_late += len({forecast.init_time for forecast in plan.unused})
+    outcome.too_late += len(plan.too_late)
+    outcome.waiting, outcome.held = plan.waiting, plan.held
     if not plan.events:
         return
     cut = _cut_into_tiles(context.product)

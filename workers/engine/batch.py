@@ -108,10 +108,9 @@ class Batch:
             agenda.actions.append(steps[-1])
             self.position.steps[issue.init_time, issue.number, lead] = steps[-1]
         used = network.number if network and inference.rows else None
+        notes = (*inference.notes, *issue.notes)
         self.revisions.append(
-            Revision(
-                issue.init_time, issue.number, issue.as_of, now(), settings.method, used, inference.notes, tuple(steps)
-            )
+            Revision(issue.init_time, issue.number, issue.as_of, now(), settings.method, used, notes, tuple(steps))
         )
 
     def _add_lesson(self, lesson: Lesson) -> None:

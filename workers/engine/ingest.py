@@ -16,11 +16,12 @@ from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import UnavailableError
-from adaweather.store import Store, inputs
+from adaweather.store import Store, inputs, ledger
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.inputs import Forecast, Truth
 from adaweather.store.objects import MissingObjectError
 from adaweather.times import format_time
+from adaweather.words import count
 from models.method import sort_members
 from workers.engine.merging import Ensemble, merge_ensembles
 from workers.product import Product
@@ -41,7 +42,7 @@ class Staged:
 
     source: str
     fields_read: int = 0
-    forecasts: list[Forecast] = field(default_factory=list)
+    forecasts: list[tuple[Forecast | None, Forecast]] = field(default_factory=list)
     truths: list[tuple[Truth | None, Truth]] = field(default_factory=list)
     """Each with the one that it was merged over."""
     problems: list[str] = field(default_factory=list)
@@ -52,13 +53,13 @@ class Staged:
         return len(self.forecasts) + len(self.truths)
 
     def commit(self, connection: Connection, product: str) -> None:
-        inputs.add_forecasts(connection, product, self.forecasts)
+        inputs.replace_forecasts(connection, product, self.source, self.forecasts)
         for old, new in self.truths:
             inputs.replace_truth(connection, product, old, new)
 
     def summary(self) -> str:
-        noun = "valid times" if self.source == TRUTH else "fields"
-        return f"{self.source}: {self.fields_read} {noun} read, {self.fields_new} new or changed."
+        noun = "valid time" if self.source == TRUTH else "field"
+        return f"{self.source}: {count(self.fields_read, noun)} read, {self.fields_new} new or changed."
 
 
 class _Row(NamedTuple):
@@ -93,6 +94,7 @@ class _Stager:
         self.array = "observation" if self.is_truth else "members"
         with store.database.read() as connection:
             self.truths = inputs.read_truths(connection, product.name, since, until) if self.is_truth else {}
+            self.closed = ledger.closed_valid_times(connection, product.name, since, until) if self.is_truth else set()
             forecasts = inputs.expert_forecasts(connection, product.name, staged.source, since, until)
         self.forecasts = {(each.init_time, each.lead_hours): each for each in forecasts}
 
@@ -106,6 +108,11 @@ class _Stager:
                 self._write(waiting.pop(kind))
         for rows in waiting.values():
             self._write(rows)
+        if late := sorted(self.closed.intersection(new.valid_time for _, new in self.staged.truths)):
+            self.staged.notes.append(
+                f"The truth of {count(len(late), 'valid time')}, up to {format_time(late[-1])}, came after "
+                "retention.corrections had passed. It is stored, but changes no score and no weight."
+            )
 
     def _changed_rows(self, fields: Iterable[Field]) -> Iterator[_Row]:
         for each in fields:
@@ -146,7 +153,8 @@ class _Stager:
                 self.staged.truths.append((self.truths.get(row.time), Truth(row.time, row.digest, address)))
             else:
                 members = int((~np.isnan(row.values)).any(axis=0).sum())
-                self.staged.forecasts.append(Forecast(row.time, source, row.lead_hours, members, row.digest, address))
+                new = Forecast(row.time, source, row.lead_hours, members, row.digest, address)
+                self.staged.forecasts.append((self.forecasts.get((row.time, row.lead_hours)), new))
 
 
 def _digest(values: np.ndarray) -> str:

@@ -42,12 +42,18 @@ def find_new(context: Context, name: str, source: Source, since: datetime | None
         until = until or now()
     available = source.available(since, until)
     # Another way of reading the same file gives other data.
-    reading = settings.sources[name].model_dump_json(include={"read", "table", "leads"}) + str(settings.leads)
+    reading = settings.sources[name].model_dump_json(include={"read", "table", "leads"})
+    reading += "" if name == TRUTH else str(settings.leads)
     suffix = hashlib.sha256(reading.encode()).hexdigest()[:8]
     with context.store.database.read() as connection:
         seen = feeds.read_seen(connection, context.product.name, name, since)
-    marks = {time: f"{mark}/{suffix}" for time, mark in sorted(available.items())}
-    return Offer(source, {time: mark for time, mark in marks.items() if seen.get(time) != mark})
+    marks = {time: f"{mark} {suffix}" for time, mark in sorted(available.items())}
+    return Offer(source, {time: mark for time, mark in marks.items() if _has_news(mark, seen.get(time, ""))})
+
+
+def _has_news(fingerprint: str, seen: str) -> bool:
+    """A word stands for a file. One that is cleared away must not bring back the values that it had replaced."""
+    return fingerprint != seen and not set(fingerprint.split()) < set(seen.split())
 
 
 def take_offers(context: Context, offers: Mapping[str, Offer], *, then: Sequence[Request] = ()) -> list[Staged]:

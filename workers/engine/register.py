@@ -1,5 +1,6 @@
 """Brings the store into line with a product's configuration, or refuses a change that would void its state."""
 
+import logging
 from contextlib import suppress
 
 from sqlalchemy import Connection
@@ -7,13 +8,17 @@ from sqlalchemy import Connection
 from adaweather.config.product import ProductSettings
 from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Stations
-from adaweather.errors import InputError, suggest
+from adaweather.errors import AdaWeatherError, InputError, suggest
 from adaweather.store import Store, feeds, inputs, products, states
 from adaweather.store.database import ConflictError
 from adaweather.store.products import Description, Terms
 from models.catalogue import METHODS
 from workers.product import Product
+from workers.readers.remote import is_remote
 from workers.sources import load_product, open_source
+from workers.sources.listing import Lister
+
+log = logging.getLogger(__name__)
 
 
 def register(store: Store, name: str, settings: ProductSettings) -> Product:
@@ -21,13 +26,28 @@ def register(store: Store, name: str, settings: ProductSettings) -> Product:
         raise InputError(
             f"products.{name}.method: {settings.method!r} cannot be served. {suggest(settings.method, METHODS)}"
         )
-    product = load_product(name, settings)
+    product = _load(store, name, settings)
     description = _describe(product)
     while True:
         with suppress(ConflictError), store.database.write() as connection:
             _reconcile(store, connection, product, description)
             products.enrol(connection, name, list(settings.experts))
             return product
+
+
+def _load(store: Store, name: str, settings: ProductSettings) -> Product:
+    """The file of `domain.like` only lends its cells. Once they are stored, the product outlives it."""
+    try:
+        return load_product(name, settings)
+    except AdaWeatherError as error:
+        like = settings.domain.like
+        if like is None or (not is_remote(str(like)) and Lister().items(str(like))):
+            raise
+        with store.database.read() as connection:
+            if name not in products.read_generations(connection):
+                raise
+            log.warning("%s keeps the cells that are stored. %s", name, error)
+            return Product(name, settings, products.read_domain(connection, name))
 
 
 def _describe(product: Product) -> Description:

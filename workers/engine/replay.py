@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
-from adaweather.times import now
+from adaweather.store import inputs
+from adaweather.times import format_time, now
 from workers.engine.advance import Outcome, advance
 from workers.engine.context import Context
 from workers.engine.intake import Offer, find_new, record_check, summarise, take_offers
@@ -45,6 +46,21 @@ class Replay:
             record_check(self.context, name, summarise(source.problems))
         if self.problems and not any(offer.fingerprints for offer in self.offers.values()):
             raise InputError(summarise(self.problems))
+        self.notes += self._empty_sources(since)
+
+    def _empty_sources(self, since: datetime | None) -> list[str]:
+        """A word on each source that has never given anything, and has nothing now."""
+        product = self.context.product
+        with self.context.store.database.read() as connection:
+            empty = [
+                name
+                for name, offer in self.offers.items()
+                if not offer.fingerprints and not inputs.newest_time(connection, product.name, name)
+            ]
+        ends = {"from": since, "until": self.until}
+        span = "".join(f" {word} {format_time(time)}" for word, time in ends.items() if time)
+        check = "the dates, and each source's path" if span else "each source's path, or use `adaweather ingest`"
+        return [f"{product.name}: nothing was found for {', '.join(empty)}{span}. Check {check}."] if empty else []
 
     def download_bytes(self) -> int:
         return sum(offer.source.download_bytes(list(offer.fingerprints)) for offer in self.offers.values())

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from adaweather.words import count
 from workers.backtest.marks import PIT_BINS
 from workers.report import charts, skill, words
 from workers.report.parts import Figure, Plot, Section, Table
@@ -66,7 +67,7 @@ def _reliability(subject: Subject, rows: pd.DataFrame, names: list[str]) -> Plot
         bins = _join_thin_bins(rows[rows.method == name])
         shown = name in (subject.featured, subject.best_expert, "equal")
         line = charts.line(subject, name, charts.numbers(bins.forecast), bins.observed, shown=shown, dots=True)
-        lines.append(line | {"text": [words.count(cases, "case") for cases in bins.cases]})
+        lines.append(line | {"text": [count(cases, "case") for cases in bins.cases]})
     x, y = (charts.axis(title, tickformat=".0%", range=[-0.02, 1.02]) for title in ("Forecast chance", "It happened"))
     return charts.plot(lines, x, y)
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from adaweather import coastlines
 from adaweather.domain import Grid
+from adaweather.words import count
 from workers.report import skill, words
 from workers.report.maps import Atlas
 from workers.report.parts import Cell, Figure, Section, Table
@@ -34,11 +35,11 @@ def stations(subject: Subject) -> Section | None:
     if "station_cells" not in subject.tables:
         return None
     cells, summary = subject.tables["station_cells"], subject.tables["station_summary"]
-    cases = f"Compared on the same {words.count(int(summary.cases.max()), 'case')}."
+    cases = f"Compared on the same {count(int(summary.cases.max()), 'case')}."
     return Section(
         "stations",
         "Does it hold at stations?",
-        f"The gridded forecasts, verified at {words.count(int((cells.cases > 0).sum()), 'station')} that no method "
+        f"The gridded forecasts, verified at {count(int((cells.cases > 0).sum()), 'station')} that no method "
         "learned from. Each station gets the forecast of the cell that holds it, with no correction for height.",
         [
             skill.ranking_table(subject, summary, cases),

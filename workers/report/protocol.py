@@ -3,6 +3,7 @@
 from adaweather.domain import Grid
 from adaweather.times import format_duration, format_time
 from adaweather.variable import Variable
+from adaweather.words import count
 from workers.report import words
 from workers.report.parts import Cell, Section, Table
 from workers.report.subject import Subject
@@ -33,7 +34,7 @@ def describe_domain(subject: Subject) -> str:
     domain = subject.findings.product.domain
     if isinstance(domain, Grid):
         return f"a grid of {domain.shape[0]} by {domain.shape[1]} cells"
-    return domain.names[0] if domain.size == 1 else words.count(domain.size, "station")
+    return domain.names[0] if domain.size == 1 else count(domain.size, "station")
 
 
 def protocol(subject: Subject) -> Section:
@@ -66,8 +67,8 @@ def _setting(subject: Subject) -> dict[str, str]:
         "Forecast": f"{describe_variable(settings.variable)}, for {describe_domain(subject)}",
         "Raw experts": words.series(list(settings.experts)),
         "Leads": f"{words.series(leads)} h" if len(leads) <= 8 else f"{len(leads)}, from {leads[0]} to {leads[-1]} h",
-        "Issued": f"{words.count(len(runs), 'run')}, {words.day(runs[0])} to {words.day(runs[-1])}",
-        "Scored": f"{words.count(len(scored), 'run')}, {words.day(scored[0])} to {words.day(scored[-1])}",
+        "Issued": f"{count(len(runs), 'run')}, {words.day(runs[0])} to {words.day(runs[-1])}",
+        "Scored": f"{count(len(scored), 'run')}, {words.day(scored[0])} to {words.day(scored[-1])}",
         "Truth known": f"{format_duration(delay)} after its valid time" if delay else "At its valid time",
         **{f"Network {kind}": f"Trained until {words.day(time)}" for kind, time in findings.networks.items()},
         "Data": " ".join(dict.fromkeys(text for each in sources for text in (each.credit, each.licence) if text)),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from adaweather.words import count
 from workers.backtest.ranking import EXPERT, OWN_CASES, YARDSTICK
 from workers.report import charts, words
 from workers.report.parts import Cell, Figure, Section, Table
@@ -32,7 +33,7 @@ def which_cases(subject: Subject) -> str:
     ranked = set(subject.experts).difference(subject.part_timers)
     unranked = [name for name in subject.findings.product.settings.experts if name not in ranked]
     needs = "the regular experts" if unranked else "every expert"
-    sentence = f"Compared on the same {words.count(cases, 'case')}: those with an observation and {needs}"
+    sentence = f"Compared on the same {count(cases, 'case')}: those with an observation and {needs}"
     sentence += f", out of {verified:,} with any expert." if verified > cases else "."
     if unranked:
         sentence += f" Not ranked, for lack of some of these cases: {words.series(unranked)}."

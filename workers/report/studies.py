@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from adaweather.words import count
 from workers.backtest.sensitivity import REFERENCE_SAMPLES, SEEDS
 from workers.report import charts, words
 from workers.report.parts import Cell, Figure, Section, Table
@@ -52,7 +53,7 @@ def sensitivity(subject: Subject) -> Section | None:
         ]
         for row in table.itertuples()
     ]
-    cases = f"{words.count(solver.cases, 'case')} at {words.count(solver.cells, subject.cell_noun)}"
+    cases = f"{count(solver.cases, 'case')} at {count(solver.cells, subject.cell_noun)}"
     return Section(
         "sensitivity",
         "How many samples does VT-MOS need?",

@@ -3,6 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
+from adaweather.words import count
 from workers.backtest.bootstrap import gain, gain_interval, runs_during
 from workers.backtest.ranking import EXPERT
 from workers.report import words
@@ -61,7 +62,7 @@ def key_figures(subject: Subject) -> list[KeyFigure]:
             f"Best raw forecast: {subject.crps(_rival_crps(subject))} {unit}",
         ),
         KeyFigure(words.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
-        KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {words.count(len(subject.scored_runs), 'run')}"),
+        KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {count(len(subject.scored_runs), 'run')}"),
     ]
 
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 
+from adaweather.words import count
+
 _UNITS = {"degC": "°C", "degF": "°F"}
 NOTHING, MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
 
@@ -37,10 +39,6 @@ def share(fraction: float, digits: int = 0) -> str:
 
 def day(time: datetime) -> str:
     return f"{time.day} {time:%B %Y}"
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def some_of(some: int, total: int, noun: str) -> str:

@@ -3,13 +3,7 @@ import pytest
 
 from adaweather.errors import InputError
 from tests.services import PRODUCT
-from tests.workers.engine.weather import assert_same
-
-
-@pytest.fixture
-def halfway(bench):
-    bench.run("replay", "--until", "2024-01-08")
-    return bench
+from tests.workers.engine.weather import Bench, assert_same, invent
 
 
 @pytest.mark.parametrize("method", ["vtmos", "adaptive"])
@@ -32,16 +26,43 @@ def test_an_expert_and_a_lead_can_join_and_the_state_is_kept(bench, method):
     assert (bench.array(old, "weights")[:, -1] > 0).all()
 
 
-def test_a_removed_expert_is_absent_and_no_longer_expected(halfway):
-    with halfway.editing() as document:
+def test_a_removed_expert_is_absent_and_no_longer_expected(bench):
+    bench.run("replay", "--until", "2024-01-08")
+    with bench.editing() as document:
         del document["products"][PRODUCT]["experts"]["warm"]
-    halfway.run("replay")
-    step = halfway.revisions()[-1].steps[0]
-    weights = halfway.array(step, "weights")
+    bench.run("replay")
+    step = bench.revisions()[-1].steps[0]
+    weights = bench.array(step, "weights")
     assert step.expected == ("sharp", "single")
     assert not weights[:, 1].any()
     np.testing.assert_allclose(weights.sum(axis=1), 1, rtol=1e-6)
-    assert halfway.array(step, "rounds_learned")[0] == 11
+    assert bench.array(step, "rounds_learned")[0] == 11
+
+
+def test_a_cycle_that_joins_learns_from_history_as_if_it_had_always_been_there(tmp_path, database_url):
+    archive = invent(8, every="12h")
+    joined, whole = Bench.of(tmp_path / "a", archive, database_url, cycles=[0]), Bench.of(tmp_path / "b", archive)
+    joined.run("replay")
+    with joined.editing() as document:
+        document["products"][PRODUCT]["cycles"] = [0, 12]
+    joined.run("replay")
+    whole.run("replay")
+    assert_same(whole.issued(), joined.issued())
+
+
+def test_a_product_outlives_the_file_that_lent_it_its_cells(lone_bench):
+    lone_bench.run("replay", "--until", "2024-01-02")
+    (lone_bench.folder / "archive.nc").unlink()
+    assert "Issued 1 run " in lone_bench.give_run(2, ["warm"])
+
+
+def test_a_broken_product_is_named_and_the_others_are_replayed(lone_bench):
+    with lone_bench.editing() as document:
+        sound = document["products"][PRODUCT]
+        document["products"] = {"broken": sound | {"domain": {"like": "gone.nc"}}, PRODUCT: sound}
+    with pytest.raises(InputError, match=r"broken: domain\.like"):
+        lone_bench.run("replay")
+    assert len(lone_bench.revisions()) == 12
 
 
 @pytest.mark.parametrize(
@@ -52,17 +73,18 @@ def test_a_removed_expert_is_absent_and_no_longer_expected(halfway):
         ({"method": "emos"}, "another method"),
     ],
 )
-def test_a_change_that_voids_the_state_is_refused_with_the_way_forward(halfway, change, cause):
-    before = halfway.learned()
-    with halfway.editing() as document:
+def test_a_change_that_voids_the_state_is_refused_with_the_way_forward(lone_bench, change, cause):
+    lone_bench.run("replay", "--until", "2024-01-03")
+    before = lone_bench.learned()
+    with lone_bench.editing() as document:
         document["products"][PRODUCT].update(change)
     with pytest.raises(InputError, match=f"{cause}.*new name"):
-        halfway.run("replay")
-    assert_same(before, halfway.learned())
+        lone_bench.run("replay")
+    assert_same(before, lone_bench.learned())
 
-    with halfway.editing() as document:
+    with lone_bench.editing() as document:
         document["products"]["second"] = document["products"].pop(PRODUCT)
-    assert "second: Issued 12 runs" in halfway.run("replay")
+    assert "second: Issued 12 runs" in lone_bench.run("replay")
 
 
 def test_anything_may_change_while_nothing_is_stored(bench):
@@ -76,8 +98,8 @@ def test_anything_may_change_while_nothing_is_stored(bench):
 @pytest.mark.parametrize(
     ("method", "answer"), [("adaptiv", "Did you mean 'adaptive'"), ("hindsight", "cannot be served")]
 )
-def test_a_method_that_cannot_be_served_is_named(bench, method, answer):
-    with bench.editing() as document:
+def test_a_method_that_cannot_be_served_is_named(lone_bench, method, answer):
+    with lone_bench.editing() as document:
         document["products"][PRODUCT]["method"] = method
     with pytest.raises(InputError, match=answer):
-        bench.run("replay")
+        lone_bench.run("replay")

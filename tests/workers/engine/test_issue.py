@@ -6,6 +6,8 @@ import xarray as xr
 
 from adaweather.times import now
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+from workers.engine import intake
+from workers.engine.ingest import stage
 
 
 def live_bench(tmp_path, database_url, deadline):
@@ -17,7 +19,7 @@ def live_bench(tmp_path, database_url, deadline):
 
 def test_a_run_waits_until_it_is_complete(tmp_path, database_url):
     bench = live_bench(tmp_path, database_url, "10h")
-    bench.give_run(1, ["sharp", "warm"])
+    assert "waits for single, until its deadline" in bench.give_run(1, ["sharp", "warm"])
     assert bench.revisions() == []
 
     before = now()
@@ -27,8 +29,8 @@ def test_a_run_waits_until_it_is_complete(tmp_path, database_url):
     assert [set(step.inputs) for step in revision.steps] == [set(EXPERTS)] * 2
 
 
-def test_a_run_waits_for_all_of_an_experts_members(tmp_path, database_url):
-    bench = live_bench(tmp_path, database_url, "10h")
+def test_a_run_waits_for_all_of_an_experts_members(tmp_path):
+    bench = live_bench(tmp_path, None, "10h")
     bench.give_run(1, archive=bench.archive.isel(member_sharp=slice(3)))
     assert bench.revisions() == []
 
@@ -54,9 +56,9 @@ def test_a_revision_from_after_the_valid_time_is_not_scored(tmp_path, database_u
 
 
 def test_the_same_run_again_changes_nothing(bench):
-    bench.give_run(0)
+    bench.give_run(0, ["sharp"])
     before = bench.issued()
-    assert "0 new or changed" in bench.give_run(0)
+    assert "0 new or changed" in bench.give_run(0, ["sharp"])
     assert_same(before, bench.issued())
 
 
@@ -64,47 +66,60 @@ def test_a_run_that_is_over_stays_as_it_was_issued(bench):
     bench.run("replay")
     before = bench.issued()
     said = bench.give_run(0, ["warm"], archive=invent(seed=1))
-    assert "1 past runs stay as they were issued" in said
+    assert "Left 1 past run as issued" in said
     assert_same(before, bench.issued())
 
 
-def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(bench):
-    bench.give_run(0)
-    bench.give_run(1, archive=bench.archive.isel(member_sharp=slice(4)))
-    step = bench.revisions()[-1].steps[0]
-    assert bench.array(step, "member_count")[0].tolist() == [4, 4, 1]
-    given = bench.archive.forecast_sharp[1, 0, :4, 0, 0]
-    assert bench.store.arrays.read(step.inputs["sharp"], "members")[0].tolist() == sorted(given.values)
+def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(lone_bench):
+    lone_bench.run("replay", "--until", "2024-01-01")
+    lone_bench.give_run(1, archive=lone_bench.archive.isel(member_sharp=slice(4)))
+    step = lone_bench.revisions()[-1].steps[0]
+    assert lone_bench.array(step, "member_count")[0].tolist() == [4, 4, 1]
+    given = lone_bench.archive.forecast_sharp[1, 0, :4, 0, 0]
+    assert lone_bench.store.arrays.read(step.inputs["sharp"], "members")[0].tolist() == sorted(given.values)
 
 
 @pytest.mark.parametrize("parts", [([0], [1, 2, 3, 4]), ([1, 2, 3, 4], [0], [0], [3, 4])])
-def test_members_that_come_apart_join_each_other_once(bench, parts):
-    numbered = bench.archive.assign_coords(member_sharp=range(5))
+def test_members_that_come_apart_join_each_other_once(lone_bench, parts):
+    numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
     for part in parts:
-        bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=part))
-    stored = bench.store.arrays.read(bench.revisions()[-1].steps[0].inputs["sharp"], "members")
+        lone_bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=part))
+    stored = lone_bench.store.arrays.read(lone_bench.revisions()[-1].steps[0].inputs["sharp"], "members")
     assert stored[0].tolist() == sorted(numbered.forecast_sharp[0, 0, :, 0, 0].values)
-    assert len(bench.revisions()) == 2
+    assert len(lone_bench.revisions()) == 2
 
 
-def test_a_changed_part_replaces_the_ensemble_and_says_so(bench):
+def test_members_that_two_processes_store_at_once_are_all_kept(bench, monkeypatch):
     numbered = bench.archive.assign_coords(member_sharp=range(5))
-    bench.give_run(0, ["sharp"], archive=numbered)
+
+    def stage_and_be_overtaken(*arguments):
+        staged = stage(*arguments)
+        monkeypatch.undo()
+        bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=[0]))
+        return staged
+
+    monkeypatch.setattr(intake, "stage", stage_and_be_overtaken)
+    bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=slice(1, 5)))
+    assert bench.array(bench.revisions()[-1].steps[0], "member_count")[0, 0] == 5
+
+
+def test_a_changed_part_replaces_the_ensemble_and_says_so(lone_bench):
+    numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
+    lone_bench.give_run(0, ["sharp"], archive=numbered)
     changed = numbered.assign(forecast_sharp=numbered.forecast_sharp.copy(data=numbered.forecast_sharp + 1))
-    assert "2 changed members replace all 5" in bench.give_run(0, ["sharp"], changed.isel(member_sharp=[0, 1]))
-    assert bench.array(bench.revisions()[-1].steps[0], "member_count")[0, 0] == 2
+    assert "2 changed members replace all 5" in lone_bench.give_run(0, ["sharp"], changed.isel(member_sharp=[0, 1]))
+    assert lone_bench.array(lone_bench.revisions()[-1].steps[0], "member_count")[0, 0] == 2
 
 
-def test_cells_that_a_new_file_lacks_keep_their_members(bench):
-    for half in (bench.archive.latitude < 20.3, bench.archive.latitude > 20.3):
-        bench.give_run(0, ["sharp"], archive=bench.archive.where(half))
-    assert (bench.array(bench.revisions()[-1].steps[0], "member_count")[:, 0] == 5).all()
+def test_cells_that_a_new_file_lacks_keep_their_members(lone_bench):
+    for half in (lone_bench.archive.latitude < 20.3, lone_bench.archive.latitude > 20.3):
+        lone_bench.give_run(0, ["sharp"], archive=lone_bench.archive.where(half))
+    assert (lone_bench.array(lone_bench.revisions()[-1].steps[0], "member_count")[:, 0] == 5).all()
 
 
 def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_url):
-    bench = Bench.of(tmp_path / "site", invent(4, every="6h"), database_url)
-    bench.give_run(0)
-    bench.give_run(1)
+    bench = Bench.of(tmp_path / "site", invent(2, every="6h"), database_url)
+    bench.run("replay")
     step = bench.revisions()[-1].steps[1]
     assert step.init_time == datetime(2024, 1, 1, 6, tzinfo=UTC)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import scoringrules
 
-from adaweather.store import ledger
+from adaweather.errors import UnavailableError
+from adaweather.store import ledger, schema
 from adaweather.tally import blend_sums, expert_sums
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
@@ -11,10 +12,10 @@ from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
 @pytest.fixture
 def pair(tmp_path, new_database):
     """Two sites that have issued the same runs, and have seen no truth."""
-    benches = [Bench.of(tmp_path / name, invent(3), new_database()) for name in ("one", "other")]
+    archive = invent(3)
+    benches = [Bench.of(tmp_path / name, archive, new_database(), truth={}) for name in ("one", "other")]
     for bench in benches:
-        for expert in EXPERTS:
-            bench.run("ingest", "forecast", "--expert", expert, bench.folder / "archive.nc")
+        bench.run("replay")
     return benches
 
 
@@ -46,11 +47,47 @@ def test_truth_may_come_in_parts_and_out_of_order(pair):
     assert_same(direct.learned(), piecemeal.learned(), 1e-5)
 
 
-def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, database_url):
+def test_truth_that_comes_after_the_window_says_that_it_changes_nothing(bench):
+    with bench.editing() as document:
+        document["retention"] = {"corrections": "3d"}
+    bench.run("replay")
+    bench.run("prune")
+    before = bench.learned()
+    assert "2 valid times, up to 2024-01-03T00:00:00Z, came after" in bench.give_truth(
+        bench.archive.observation[:2] + 1
+    )
+    assert_same(before, bench.learned())
+
+
+def test_a_correction_outlasts_its_file_and_a_new_lead(tmp_path):
+    bench = Bench.of(tmp_path / "site", invent(3), leads=[24])
+    truth = bench.archive.observation
+    correction = bench.folder / "inbox" / "truth" / "correction.nc"
+    truth[:1].copy(data=truth[:1] + 2).to_netcdf(correction)
+    bench.run("replay")
+    bench.give_truth(truth[1:2] + 2)
+    before = bench.learned()[24]
+
+    correction.unlink()
+    with bench.editing() as document:
+        document["products"][PRODUCT]["leads"] = [24, 48]
+    bench.run("replay")
+    np.testing.assert_array_equal(before, bench.learned()[24])
+
+
+def test_a_lost_state_is_an_error_and_no_reason_to_try_for_ever(lone_bench):
+    lone_bench.run("replay", "--until", "2024-01-03")
+    with lone_bench.store.database.write() as connection:
+        connection.execute(schema.tile_states.delete())
+    with pytest.raises(UnavailableError, match="lost tile 0"):
+        lone_bench.run("replay")
+
+
+def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path):
     archive = invent(1, leads=(24,), shape=(70, 60))
     archive.observation[0, 0, 0] = np.nan
     # This place's patch lies across the border of two tiles.
-    bench = Bench.of(tmp_path / "site", archive, database_url, places={"Border": [37.0, 74.0]})
+    bench = Bench.of(tmp_path / "site", archive, places={"Border": [37.0, 74.0]})
     bench.run("replay")
     cell = 68 * 60 + 16
     with bench.store.database.read() as connection:

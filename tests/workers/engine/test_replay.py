@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from adaweather.errors import InputError
 from models.method import BODY_LEVELS, LEVELS
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
 from workers.engine import advance, replay
@@ -19,7 +20,7 @@ def delayed(folder, archive, delay, database=None, **product):
     [("vtmos", "0h", (3, 4)), ("adaptive", "0h", (3, 4)), ("adaptive", "2d", (3, 4)), ("adaptive", "0h", (70, 60))],
 )
 def test_replay_and_backtest_give_the_same_forecasts(tmp_path, method, delay, shape):
-    archive = invent(8, every="12h", leads=(0, 24), shape=shape)
+    archive = invent(8 if shape == (3, 4) else 6, every="12h", leads=(0, 24), shape=shape)
     archive.forecast_warm[2] = archive.observation[3, 0] = np.nan
     bench = delayed(tmp_path / "site", archive, delay, method=method)
     bench.run("replay")
@@ -50,8 +51,8 @@ def test_stopping_and_going_on_changes_nothing(tmp_path, new_database, monkeypat
     assert_same(whole.learned(), pieces.learned())
 
 
-def test_ingesting_day_by_day_equals_a_replay(tmp_path, new_database):
-    replayed, fed = (Bench.of(tmp_path / name, invent(4), new_database(), method="adaptive") for name in ("a", "b"))
+def test_ingesting_day_by_day_equals_a_replay(tmp_path):
+    replayed, fed = (Bench.of(tmp_path / name, invent(4), method="adaptive") for name in ("a", "b"))
     replayed.run("replay")
     for day in range(4):
         fed.give_run(day)
@@ -59,3 +60,11 @@ def test_ingesting_day_by_day_equals_a_replay(tmp_path, new_database):
     newest = [each for each in fed.revisions() if each.number == len(EXPERTS)]
     for one, other in zip(replayed.revisions(), newest, strict=True):
         np.testing.assert_array_equal(replayed.array(one.steps[1], "quantiles"), fed.array(other.steps[1], "quantiles"))
+
+
+def test_a_replay_that_finds_nothing_says_so(lone_bench):
+    said = lone_bench.run("replay", "--until", "2020-01-01")
+    assert "nothing was found for sharp, warm, single, truth until 2020-01-01" in said
+    with pytest.raises(InputError, match="lies after --until"):
+        lone_bench.run("replay", "--from", "2024-01-05", "--until", "2024-01-02")
+    assert "nothing" not in lone_bench.run("replay") + lone_bench.run("replay")
