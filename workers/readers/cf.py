@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.readers import cf_variables, names
+from workers.readers import cf_ragged, cf_variables, names
 from workers.readers.block import Block, Member, Request
 from workers.readers.cf_places import Places, find_heights, read_places
 from workers.readers.cf_times import read_times
@@ -41,7 +41,8 @@ def read_blocks(file: Container, request: Request) -> list[Block]:
     if cf_variables.is_verif(file):
         file = _with_verif_conventions(file)
     with file.opened():
-        return [block for array in cf_variables.choose(file, request) for block in _blocks(file, array, request)]
+        chosen = [cf_ragged.squared(file, array) for array in cf_variables.choose(file, request)]
+        return [block for holder, array in chosen for block in _blocks(holder, array, request)]
 
 
 def _with_verif_conventions(file: Container) -> Container:

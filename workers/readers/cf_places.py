@@ -1,6 +1,7 @@
 """The grid or stations of a variable, and the height of their ground."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,10 @@ def _position(coordinates: Coordinates, name: str, names: str, direction: str) -
 
     found = coordinates.find(name, names, standard_name=name, test=is_true_degrees)
     # Some rotated grids call their own axes latitude and longitude.
-    return None if found and found.text("standard_name").startswith("grid_") else found
+    if found is None or found.text("standard_name").startswith("grid_"):
+        return None
+    in_radians = found.text("units").lower() in ("rad", "radian", "radians")
+    return replace(found, attrs=found.attrs | {"scale_factor": np.degrees(1)}) if in_radians else found
 
 
 def _projected(file: Container, coordinates: Coordinates) -> Places | None:

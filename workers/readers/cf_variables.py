@@ -13,11 +13,16 @@ from workers.readers.container import Array, Container
 
 FORECAST_PREFIX = "forecast_"
 OBSERVATION = "observation"
-_NOT_FORECASTS = ("forecast_period", "forecast_reference_time", "forecast_date", "forecast_hour", "forecast_time")
+_NOT_FORECASTS = re.compile(r"forecast_(period|reference_time|date|hour|time\d*)|.*_(bnds|bounds)")
 _ENSEMBLE_METHOD = re.compile(r"(?:realization|number|ensemble\w*|member\w*|sample):\s*(?:\w+:\s*)*(\w+)")
 _TIME_METHOD = re.compile(r"\b(?:\w*time|forecast_period|step|day|month|year):\s*(?:\w+:\s*)*(\w+)")
 _SUFFIX = re.compile(r"_(?:ens(?:emble)?_?)?(mean|spread|std|stdev|stddev|sd)$")
 _LEVEL_NAMES = re.compile(r"(air_)?pressure(_level)?|plev\d*|isobaric\w*|lev|level|model_level\w*|hybrid|bottom_top")
+_AT_TWO_METRES = re.compile(
+    r"2[ -]?m(etre|eter)?s? (air )?temperature|(air )?temperature at 2 ?m|screen level (air )?temperature"
+)
+_ALOFT = re.compile(r"\d ?(hpa|mb|mbar)\b")
+_DESCRIBED_PERIOD = re.compile(r"(?:daily|monthly) (mean|maximum|minimum)|(mean|maximum|minimum) (?:daily|monthly)")
 _SCREEN_HEIGHTS = (1.0, 3.0)
 
 
@@ -27,10 +32,10 @@ def experts_in(file: Container) -> dict[str, Array]:
         name.removeprefix(FORECAST_PREFIX): array
         for name, array in file.arrays.items()
         if name.startswith(FORECAST_PREFIX)
-        and name not in _NOT_FORECASTS
-        and array.dims
+        and not _NOT_FORECASTS.fullmatch(name)
+        and array.dims not in ((), (name,))
         and array.dtype.kind in "fiu"
-        and not name.endswith(("_bnds", "_bounds"))
+        and " since " not in array.text("units")
     }
 
 
@@ -123,28 +128,33 @@ def _by_meaning(file: Container, request: Request) -> list[Array]:
 
 
 def standard_name(array: Array) -> str:
-    """Without a modifier, and empty where cfgrib has written "unknown"."""
-    return array.text("standard_name").removesuffix(" standard_error").replace("unknown", "")
+    """Without a modifier. Empty for cfgrib's "unknown", and for prose such as MERRA's "2-meter_air_temperature"."""
+    name = array.text("standard_name").removesuffix(" standard_error").lower().replace(" ", "_")
+    return "" if name == "unknown" or _AT_TWO_METRES.fullmatch(name.replace("_", " ")) else name
 
 
 def _is_called(array: Array, usual: set[str]) -> bool:
     if stated := standard_name(array):
         return stated in usual
-    return _SUFFIX.sub("", array.name.lower()) in usual or array.text("GRIB_shortName") in usual
+    known_as = (_SUFFIX.sub("", array.name.lower()), array.text("GRIB_shortName"), array.text("standard_name"))
+    return not usual.isdisjoint(known_as)
 
 
 def _is_plain_temperature(file: Container, array: Array, request: Request) -> bool:
     """A vaguer name counts only with a unit of temperature, and with nothing that points to another kind."""
     description = f"{array.text('long_name')} {array.text('description')}".lower().strip()
-    at_two_metres = re.fullmatch(r"2[ -]?m(etre|eter)?s? (air )?temperature|(air )?temperature at 2 ?m", description)
+    at_two_metres = _AT_TWO_METRES.fullmatch(description)
     vague = array.name.lower() in ("temperature", "temp") and description in ("", "temperature", "air temperature")
     in_degrees = unit_table.lookup(request.options.units or array.text("units")).base == "K"
-    unclaimed = not array.text("standard_name") and _is_near_ground(file, array, request)
+    unclaimed = not standard_name(array) and _is_near_ground(file, array, request)
     return bool(at_two_metres or vague) and in_degrees and unclaimed
 
 
 def _is_near_ground(file: Container, array: Array, request: Request) -> bool:
     if array.text("GRIB_typeOfLevel") not in ("", "surface", "heightAboveGround"):
+        return False
+    is_skin = (array.text("GRIB_shortName") or array.name, array.text("GRIB_typeOfLevel")) == ("t", "surface")
+    if is_skin or _ALOFT.search(array.text("long_name").lower()):
         return False
     for name in {*array.dims, *array.text("coordinates").split()} - set(request.options.select):
         level = file.arrays.get(name)
@@ -189,7 +199,16 @@ def statistic(array: Array) -> Statistic | None:
     # ERA5's monthly means have step types such as avgua.
     step_type = re.sub(r"^avg.*", "avg", array.text("GRIB_stepType") or array.text("step_type"))
     by_type = names.DATA_TYPES.get(array.text("GRIB_dataType")) or names.STEP_TYPES.get(step_type)
-    return names.statistic_of(array.name) or by_type
+    return names.statistic_of(array.name) or by_type or _described_statistic(array)
+
+
+def _described_statistic(array: Array) -> Statistic | None:
+    """NCEP's and E-OBS's daily files say it only in words. An archive needs no such hint."""
+    if array.name == OBSERVATION or array.name.startswith(FORECAST_PREFIX):
+        return None
+    text = f"{'daily ' * (array.name in ('tg', 'tx', 'tn'))}{array.text('long_name').lower()}"
+    match = _DESCRIBED_PERIOD.search(text)
+    return match and (match[1] or match[2])  # type: ignore[return-value]
 
 
 def stated_period(array: Array) -> float | None:

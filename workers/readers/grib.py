@@ -20,6 +20,7 @@ from workers.readers import names
 from workers.readers.block import Block, Member, Request, refusing_damage, to_seconds
 from workers.readers.cf_places import GRAVITY
 from workers.readers.geometry import Geometry, Window, cut
+from workers.readers.grib_framing import as_message, fields_in
 from workers.readers.grids import Axes
 from workers.readers.meshes import from_positions
 from workers.readers.untrusted import Guard
@@ -30,7 +31,10 @@ _DERIVED: dict[int, Holds] = {0: "mean", 1: "mean", 6: "mean", 2: "spread", 4: "
 GROUNDS = {"orog": 1, "z": 1 / GRAVITY, "gh": 1, "h": 1, "HSURF": 1}
 """The fields that give the height of the ground when they lie at the surface, and what turns them into metres."""
 _MISSING = 1e30
-_CUT_SHORT = "One of its GRIB messages is cut short: damaged or not yet fully written. Write or fetch it again."
+_NOT_WEATHER = (6, 7, 9, 20)
+"""The generating processes whose errors, climates and anomalies carry the name of the weather itself."""
+_NEGATIVELY_PERTURBED = 2
+_ORIGIN_KEYS = ("generatingProcessIdentifier", "typeOfGeneratingProcess", "typeOfEnsembleForecast")
 
 
 @cache
@@ -83,8 +87,8 @@ def file_blocks(path: Path, request: Request, guard: Guard | None = None) -> lis
             return file.read(stop - start)
 
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        spans = list(_spans(data))
-    return _blocks([partial(fetch, *span) for span in spans], request, guard or Guard())
+        fields = list(fields_in(data))
+    return _blocks([partial(as_message, fetch, pieces) for pieces in fields], request, guard or Guard())
 
 
 def message_blocks(data: bytes, request: Request) -> list[Block]:
@@ -94,27 +98,12 @@ def message_blocks(data: bytes, request: Request) -> list[Block]:
         return data[start:stop]
 
     with refusing_damage():
-        return _blocks([partial(fetch, *span) for span in _spans(data)], request, Guard())
-
-
-def _spans(data: Any) -> Iterator[tuple[int, int]]:
-    stop = 0
-    while (start := data.find(b"GRIB", stop)) >= 0:
-        header = data[start : start + 16]
-        length = int.from_bytes(header[8:16] if header[7:8] == b"\x02" else header[4:7])
-        stop = start + length
-        if header[7:8] == b"\x01" and length & 0x800000 and data[stop - 4 : stop] != b"7777":
-            # ECMWF's large GRIB 1 messages count in blocks of 120 bytes, and end within the last.
-            end = start + (length & 0x7FFFFF) * 120 + 4
-            stop = data.rfind(b"7777", end - 128, end) + 4
-        if length < 16 or stop <= start or data[stop - 4 : stop] != b"7777":
-            raise InputError(_CUT_SHORT)
-        yield start, stop
+        return _blocks([partial(as_message, fetch, pieces) for pieces in fields_in(data)], request, Guard())
 
 
 def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block]:
     blocks: list[tuple[str, Block]] = []
-    grounds, others, centres, refusals = {}, {}, set(), []
+    grounds, others, centres, refusals, origins = {}, {}, set(), [], {}
     for fetch in messages:
         with _decoded(fetch()) as message:
             label, name = message.label, message.get("shortName")
@@ -122,7 +111,9 @@ def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block
                 guard.spend(4 * max(message.get("numberOfDataPoints"), message.get("numberOfValues") or 0))
                 centres.add(message.get("centre"))
                 try:
-                    blocks.append((label, _block(message, fetch, request)))
+                    block = _block(message, fetch, request)
+                    blocks.append((label, block))
+                    origins[block] = {key: message.get(key, int) for key in _ORIGIN_KEYS}
                 except InputError as error:
                     refusals.append(error)  # such as the probabilities that stand beside percentiles
             elif label in GROUNDS:
@@ -133,11 +124,23 @@ def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block
     if len(centres) > 1:
         found = ", ".join(sorted(centres))
         raise InputError(f'It holds forecasts of {found}. Pick one with read.select = {{ centre = "{min(centres)}" }}.')
-    return _with_grounds(_of_one_kind(blocks, request), grounds)
+    chosen = _of_one_kind(blocks, request)
+    _refuse_rivals({block: origins[block] for block in chosen})
+    return [replace(block, heights=grounds.get(block.geometry.key)) for block in chosen]
 
 
-def _with_grounds(blocks: list[Block], grounds: dict[str, Any]) -> list[Block]:
-    return [replace(block, heights=grounds.get(block.geometry.key)) for block in blocks]
+def _refuse_rivals(origins: dict[Block, dict[str, int | None]]) -> None:
+    """Of two forecasts for one time and member the later would count, which is right only if it corrects the first."""
+    seen: dict[tuple[Any, ...], dict[str, int | None]] = {}
+    for block, origin in origins.items():
+        if block.leads is None or not block.leads[0]:
+            continue
+        first = seen.setdefault((*block.valid_times, *block.leads, block.holds, block.members), origin)
+        for key in (key for key in origin if origin[key] != first[key]):
+            raise InputError(
+                f"It holds two forecasts for one time and member, whose {key} is {first[key]} and {origin[key]}. "
+                f"Pick one with read.select = {{ {key} = {first[key] or origin[key]} }}."
+            )
 
 
 def _of_one_kind(blocks: list[tuple[str, Block]], request: Request) -> list[Block]:
@@ -166,6 +169,8 @@ def _nothing_found(request: Request, others: dict[str, str]) -> InputError:
 
 def _is_wanted(message: Message, request: Request) -> bool:
     if any(message.get(key, type(value)) != value for key, value in request.options.select.items()):
+        return False
+    if message.get("typeOfGeneratingProcess", int) in _NOT_WEATHER and not request.options.select:
         return False
     known_as = {str(message.get(key)).lower() for key in ("shortName", "cfVarName")}
     if wanted := request.options.variable:
@@ -229,6 +234,8 @@ def _member(message: Message) -> tuple[Holds, Member]:
     if derived is not None or data_type in ("em", "es"):
         return _DERIVED[derived] if derived is not None else "mean" if data_type == "em" else "spread", None
     number = message.get("perturbationNumber", int)
+    if number and message.get("typeOfEnsembleForecast", int) == _NEGATIVELY_PERTURBED:
+        return "values", -number  # JMA numbers its members in pairs
     # A run outside the ensemble may carry the number 0, and is not the control.
     is_alone = data_type in ("fc", "an", "af") and not message.get("numberOfForecastsInEnsemble", int)
     return "values", None if is_alone and not number else number

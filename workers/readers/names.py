@@ -12,7 +12,7 @@ _RAIN_RATE = "lwe_precipitation_rate precipitation_flux prate tprate pr precip p
 _USUAL = {
     "air_temperature": "t2m 2t t2 tas 2m_temperature temperature_2m air_temperature_2m t_2m tmp2m tmp_2m temp2m "
     "tmp_2maboveground temperature_height_above_ground temperature_at_screen_level air_temperature air tair "
-    "temperature_height_above_ground_ens",
+    "temperature_height_above_ground_ens temp_scrn var167",
     "dew_point_temperature": "d2m 2d td_2m 2m_dewpoint_temperature dew_point_temperature_2m dew_point_temperature",
     "lwe_thickness_of_precipitation_amount": _RAIN,
     "precipitation_amount": _RAIN,

@@ -38,8 +38,18 @@ _MONTHS = {
 _ZONE_HOURS = {"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10}
 _ZONE_HOURS |= {"aedt": 11, "edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?", re.ASCII)
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(?<=\d)(st|nd|rd|th)\b|\b(at|de|of|um|uhr|hrs)\b")
+_RESPELLINGS = (
+    ("[年月日년월일]", " "),
+    (r"[时時시] ?(\d\d)[分분]", r":\1"),
+    ("[时時시]$", ":00"),
+    (r"(?:오전|上午|午前) ?([\d:]+)", r"\1 am"),
+    (r"(?:오후|下午|午後) ?([\d:]+)", r"\1 pm"),
+    (r"([ap])\. m\.", r"\1m"),
+    (r"([-+]\d{4}) \(.*\)$", r"\1"),  # JavaScript names the zone after its offset
+    (r"^(\d\d)(:\d\d)?z(\d\d?[a-z]{3}\d{4})$", r"\3 \1\2z"),  # GrADS
+)
 _CLOCK_FIRST = re.compile(r"(|[a-z]+ \d+ )(\d{1,2}:[\d:]+(?: ?[ap]m)?(?: ?(?:z|utc|gmt))?),? (.+)")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,2}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,4})(?!\d)[t\s,_:.-]*(.*)")
 _COMPACT = re.compile(r"(18[5-9]\d|19\d\d|20\d\d)(\d\d)(\d\d)[t _]?((?:\d\d){0,3}(?!\d).*|\d:.*)")
@@ -111,7 +121,10 @@ def _horizon() -> date:
 
 @lru_cache(maxsize=4096)
 def _normalise(cell: str) -> str:
-    text = " ".join(_NOISE.sub("", re.sub("[年月日]", " ", fold(cell))).split())
+    text = fold(cell)
+    for pattern, plain in _RESPELLINGS:
+        text = re.sub(pattern, plain, text)
+    text = " ".join(_NOISE.sub("", text).split())
     match = _CLOCK_FIRST.fullmatch(text)
     return f"{match[1]}{match[3]} {match[2]}" if match else text
 

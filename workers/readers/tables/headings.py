@@ -13,7 +13,7 @@ from adaweather.variable import Variable
 _ROLE_NAMES: dict[Role, str] = {
     "station": "stationid stationsid climateid stationcode stationnumber stationno stnid staid siteid sitecode "
     "locationid station stn stid wmoid wmo icao site location id code estacion stazione estacao messstelle "
-    "станция 站号 区站号 站点 地点 지점",
+    "stacja istasyon stasiun stasjon stanice asema havaintoasema numposte numersta станция 站号 区站号 站点 地点 지점",
     "name": "stationname stationsname sitename locationname name city place town ort nom nombre 站名 지점명",
     "latitude": "latitude lat stationlatitude breite geogrbreite breitengrad latitud широта 纬度 緯度 위도",
     "longitude": "longitude lon long lng stationlongitude lange geogrlange langengrad longitud долгота 经度 経度 경도",
@@ -23,12 +23,13 @@ _ROLE_NAMES: dict[Role, str] = {
     "rundate referencetime reftime forecastreferencetime basetime issuetime issued issuedat issuedate",
     "time": "time datetime date timestamp dateandtime obstime obsdate observationtime observationdate observedat "
     "unixtime epoch datum zeit uhrzeit zeitstempel zeitpunkt messdatum datumzeit datumuhrzeit fecha hora fechahora "
-    "heure dateheure data ora tijd дата время 时间 日期 日時 年月日時 일시",
+    "heure dateheure data ora tijd tid dato aika ortszeit godzina czas tarih saat tanggal jam waktu "
+    "yyyymmdd yyyymmddhh yyyymmddhhmm aaaammjj aaaammjjhh дата время 时间 日期 日時 年月日時 時刻 일시",
     "lead": "leadtime lead step forecasthour forecaststep forecastperiod fhr fhour fxx horizon predictiontimedelta",
-    "year": "year yyyy yr jahr annee ano",
-    "month": "month mo mon monat mois mes",
-    "day": "day dy tag jour dia",
-    "hour": "hour hr hh hhmm stunde inithour runhour cycle",
+    "year": "year yyyy yr jahr annee ano anno rok vuosi год 年 년",
+    "month": "month mo mon monat mois mes mese kuukausi месяц 月 월",
+    "day": "day dy tag jour dia giorno paiva день 日 일",
+    "hour": "hour hr hh hhmm stunde inithour runhour cycle час срок 时 時 시",
     "minute": "minute minutes",
     "time_zone": "timezone tz utcoffset",
     "member": "member ensemblemember ensmember memberid realization realisation number ensemble ens sample",
@@ -38,12 +39,13 @@ _ROLE_NAMES: dict[Role, str] = {
     "units": "units unit einheit",
 }
 _ROLES = {name: (role, rank) for role, names in _ROLE_NAMES.items() for rank, name in enumerate(names.split())}
-_ROLE_ASIDES = re.compile(r"utc|gmt|z|local|lokal|lst|[a-z]{1,2}[sd]t|[cm]es?[tz]|iso|\d+|in|m|ft|[ne]|deg(rees)?")
+_ROLE_ASIDES = re.compile(r"utc|gmt|z|lo[ck]ale?|lst|[a-z]{1,2}[sd]t|[cm]es?[tz]|iso|\d+|in|m|ft|[ne]|deg(rees)?")
 _LEAD_UNITS = re.compile(r"h|hrs?|hours?|d|days?|mins?|minutes?|s|seconds?")
 
 _TEMPERATURE = "temperature temperatures temp t tt ta tas tair tmp tmpc tmpf temperatur lufttemperatur temperatura "
 _TEMPERATURE += "temperatuur drybulb drybulbtemperature drybulbtemp airtemp airtemperature "
-_TEMPERATURE += "температура 气温 温度 氣溫 溫度 気温 기온"
+_TEMPERATURE += "temperaturadoar temperaturadelaire temperaturedelair temperaturapowietrza teplota sıcaklık "  # noqa: RUF001
+_TEMPERATURE += "suhu lampotila ilmanlampotila температуравоздуха температура 气温 温度 氣溫 溫度 気温 기온"
 _RAIN = "precipitation precip prcp rain rainfall tp rr pr totalprecipitation precipitationamount niederschlag"
 _QUANTITY_NAMES = {
     ("air_temperature", "point"): _TEMPERATURE,
@@ -142,6 +144,7 @@ class Heading:
         for bracket in re.finditer(r"[(\[](.*?)[)\]]", text):
             if unit := parse_unit(bracket[1]):
                 return text.replace(bracket[0], " "), unit
+        text = re.sub(r"\(lgr s/n.*", "", text).strip()  # a HOBO logger's serial number
         if match := re.fullmatch(r"(tmp|temp)([cfk])", text):
             return match[1], parse_unit(match[2])
         for gap in re.finditer(r"(?<=[^\W_])[\s_,./°-]+", text):

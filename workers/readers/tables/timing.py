@@ -1,12 +1,12 @@
 """When each row of a sheet is valid, and for a forecast when its run started. All in UTC, without a zone."""
 
 import re
-from datetime import UTC, timedelta, tzinfo
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
-from adaweather.config.tables import Role, parse_zone
+from adaweather.config.tables import Role
 from adaweather.errors import InputError
 from workers.readers.tables.dates import column_zone, parse_stamps
 from workers.readers.tables.headings import Heading
@@ -14,18 +14,14 @@ from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
 from workers.readers.tables.stamp import Cells, Stamp
 from workers.readers.tables.unpacking import whole
+from workers.readers.tables.zones import SAYS_UTC, stated_zone, to_utc
 
 _CLOCK_ONLY = re.compile(
     r"(?!.*\de\+)\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[a-z]+)*( ?[-+][\d:]+)?"
     r"|\d{1,4} ?([ap]m|z|utc|gmt|h)?|\d\d?[.,]\d+",
     re.IGNORECASE,
 )
-_NAMED_ZONE = re.compile(r"(?:utc|gmt) ?[-+]\d[\d:]*|(?-i:[A-Z][a-z]+(?:/[A-Z][\w-]+)+)|[-+]\d\d:\d\d", re.IGNORECASE)
-_UTC = re.compile(r"(?<![a-z])(utc|gmt|zulu)(?![a-z])|[ _(]z\)?$|^dateutc$", re.IGNORECASE)
-_LOCAL = re.compile(
-    r"(?<![a-z])(lo[ck]al|ortszeit|lt|[ilecmpbjk][sd]t|ae[sd]t|[cmew]es?[tz](?<!west))(?![a-z])", re.IGNORECASE
-)
-_LOCAL_IN_TITLE = re.compile(r"(?i:local (standard )?time|ortszeit)|\b([ILECMPBJK][SD]T|AE[SD]T|[CM]ES?[TZ])\b")
+_PLAIN_CLOCK = re.compile(r"\d{1,2}[:h]\d\d(:\d\d)?( ?[a-z]+)?", re.IGNORECASE)
 _LEAD = re.compile(r"(?:t?\+|f|pt)?(\d+(?:[.,]\d+)?) ?([a-z]*)|(?:(\d+) days?,? )?(\d+):00(?::00)?")
 _WHEN_DOES_IT_END = (
     'has no time of day. When does its period end? Set table.time_of_day: "24h" for the midnight after that date, '
@@ -39,12 +35,14 @@ class Timing:
     """Finds a sheet's time columns, then reads them."""
 
     def __init__(self, sheet: Sheet, request: Request) -> None:
-        self._sheet, self._options, self._notes = sheet, request.options, request.notes
+        self._sheet, self._request, self._options = sheet, request, request.options
         self._period = request.variable.period
         self._lead, self._zone = sheet.role("lead"), sheet.role("time_zone")
         self._init, self._valid, plain = self._stamp("init_time"), self._stamp("valid_time"), self._stamp("time")
         if plain is None and not (self._init or self._valid):
             plain = self._unnamed_stamp()
+        if plain and self._lead and not (self._init or self._valid) and sheet.role("init_time"):
+            self._init = Stamp(plain.date, self._clock_columns("init_time"))  # a date, and the hour of its run
         if plain and self._lead and not (self._init or self._valid):
             heading = plain.date[0].text
             raise InputError(
@@ -81,18 +79,36 @@ class Timing:
         sheet = self._sheet
         dates = [heading for heading in sheet.roles.get(role, ()) if not self._is_clock(heading)]
         if role == "time" and not dates:
-            parts = [sheet.role("year"), sheet.role("month"), sheet.role("day")]
-            if all(parts):
-                return Stamp(tuple(filter(None, parts)), self._clock_columns(role))
+            date = tuple(filter(None, (sheet.role("year"), sheet.role("month"), sheet.role("day"))))
+            if len(date) == 3:
+                return Stamp(date, self._clock_columns(role) or self._unnamed_clock(date[-1]))
             dates = [heading for heading in sheet.roles.get("day", ()) if sheet.holds_dates(heading)]
         if not dates:
             return None
         timed = [heading for heading in dates if self._has_clock(heading)]
         dates = timed or dates
-        dates = [heading for heading in dates if _UTC.search(heading.text)] or dates
+        dates = [heading for heading in dates if SAYS_UTC.search(heading.text)] or dates
         if len({tuple(sheet.examples(heading)) for heading in dates}) > 1:
             raise InputError(f"{[date.text for date in dates]} all hold times. Choose one with table.columns.{role}.")
-        return Stamp((dates[0],), () if timed else self._clock_columns(role))
+        return Stamp((dates[0],), () if timed else self._clock_columns(role) or self._unnamed_clock(dates[0]))
+
+    def _unnamed_clock(self, date: Heading) -> tuple[Heading, ...]:
+        """A clock beside the date belongs to it, however it is headed. In a daily table it times an extreme."""
+        sheet = self._sheet
+        clocks = [
+            heading
+            for heading in sheet.headings
+            if not (self._period or heading.ranked_role)
+            and (cells := sheet.examples(heading))
+            and all(map(_PLAIN_CLOCK.fullmatch, cells))
+        ]
+        beside = [heading for heading in clocks if heading.index == date.index + 1]
+        if clocks and not beside and self._options.time_of_day is None:
+            raise InputError(
+                f"Is {clocks[0].text!r} the time of day of {date.text!r}? "
+                f'If so, set table.columns.hour to "{clocks[0].text}", or else set table.time_of_day.'
+            )
+        return tuple(beside)
 
     def _clock_columns(self, role: Role) -> tuple[Heading, ...]:
         sheet = self._sheet
@@ -109,14 +125,20 @@ class Timing:
 
     def _unnamed_stamp(self) -> Stamp | None:
         dated = [heading for heading in self._sheet.headings if self._sheet.holds_dates(heading)]
-        return Stamp((dated[0],), self._clock_columns("time")) if len(dated) == 1 else None
+        if len(dated) != 1:
+            return None
+        (date,) = dated
+        return Stamp((date,), () if self._has_clock(date) else self._clock_columns("time") or self._unnamed_clock(date))
 
     def _is_clock(self, heading: Heading) -> bool:
         return all(_CLOCK_ONLY.fullmatch(whole(cell)) for cell in self._sheet.examples(heading)[:20])
 
     def _has_clock(self, heading: Heading) -> bool:
         cells = self._sheet.examples(heading)
-        return any(re.search(r"\d:\d|^\d{9}|^\d{5}[.,]\d", re.sub(r"[ T]00:00(:00)?$", "", cell)) for cell in cells)
+        return any(
+            re.search(r"\d:\d|\dh\d\d|\d[时時시]|^\d{9}|^\d{5}[.,]\d", re.sub(r"[ T]00:00(:00)?$", "", cell))
+            for cell in cells
+        )
 
     def _utc(self, stamp: Stamp, cells: Cells, series: pd.Series) -> pd.Series:
         text, zone_given = stamp.text(cells), self._options.time_zone is not None
@@ -130,8 +152,8 @@ class Timing:
         zones = map_distinct(names, lambda name: column_zone(name, zone_given))
         for name in names[naive].unique():
             rows = naive & (names == name)
-            zone = zones[rows].iloc[0] or self._default_zone(stamp)
-            times[rows] = self._localise(pd.to_datetime(stamps[rows]), zone, text[rows], series[rows])
+            zone = zones[rows].iloc[0] or stated_zone(stamp, self._sheet.preamble, self._request)
+            times[rows] = to_utc(pd.to_datetime(stamps[rows]), zone, text[rows], series[rows], self._request)
         return times
 
     def _lacks_clock(self, stamp: Stamp) -> bool:
@@ -143,46 +165,11 @@ class Timing:
             return self._options.time_of_day
         if self._period and not {"time", "valid", "datetime", "timestamp"}.intersection(stamp.date[0].words):
             raise fault(text, text != "", _WHEN_DOES_IT_END)
+        if not self._period and not text.str.contains(":").any():
+            self._request.notes.append(
+                "Its dates have no time and were read as 00:00. Otherwise set table.time_of_day."
+            )
         return timedelta(0)
-
-    def _default_zone(self, stamp: Stamp) -> tzinfo:
-        headed = " ".join(f"{heading.text} {heading.below}".strip() for heading in (*stamp.date, *stamp.clock))
-        titled = " ".join(self._sheet.preamble)
-        setting = parse_zone(self._options.time_zone or "")
-        for text, local in ((headed, _LOCAL), (titled, _LOCAL_IN_TITLE)):
-            zone = next(filter(None, map(parse_zone, _NAMED_ZONE.findall(text))), None)
-            hint = local.search(text)
-            if zone or (_UTC.search(text) and not hint):
-                return (setting if text is titled else None) or zone or UTC
-            if hint and not setting:
-                raise InputError(
-                    f"Its times are marked {hint[0]!r}, which does not settle their offset from UTC. "
-                    'Set table.time_zone, such as "Asia/Kolkata" or "+05:30".'
-                )
-        if not setting:
-            self._notes.append("The times name no zone and were read as UTC. If they are local, set table.time_zone.")
-        return setting or UTC
-
-    def _localise(self, local: pd.Series, zone: tzinfo, text: pd.Series, series: pd.Series) -> pd.Series:
-        summer, winter = (
-            local.dt.tz_localize(zone, ambiguous=np.full(len(local), flag), nonexistent="NaT").dt.tz_convert(None)
-            for flag in (True, False)
-        )
-        if summer.isna().any():
-            cure = 'If the clock ignores summer time, set table.time_zone to its offset, such as "+01:00".'
-            raise fault(text, summer.isna(), f"does not exist in {zone}. {cure}")
-        twice = summer != winter
-        if not twice.any():
-            return summer
-        # When the clocks go back an hour comes twice, and only the order of the rows tells which is which.
-        repeats = local[twice].groupby([series[twice], local[twice]])
-        newest_first = local.groupby(series).transform("first") > local.groupby(series).transform("last")
-        is_later = (repeats.cumcount() == 1) != newest_first[twice]
-        unclear = repeats.transform("size") != 2
-        summer[twice] = winter[twice].where(is_later, summer[twice]).mask(unclear)
-        if unclear.any():
-            self._notes.append(f"Left out {unclear.sum()} rows in the hour that {zone} repeats. Add offsets to them.")
-        return summer
 
 
 def _leads(cells: pd.Series, heading: Heading) -> pd.Series:
