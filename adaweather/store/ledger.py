@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, extract, func, select
+from sqlalchemy import ColumnElement, Connection, exists, extract, func, select
 
 from adaweather.store.arrays import ArrayRow
 from adaweather.store.database import between, upsert
@@ -42,14 +42,18 @@ def rounds_of_runs(connection: Connection, product: str, since: datetime, until:
     return _read(connection, product, rounds.c.init_time.between(since, until))
 
 
-def rounds_with_new_truth(connection: Connection, product: str) -> list[Round]:
-    """The open rounds whose truth has arrived or changed since they were learned."""
-    changed = select(truths.c.digest).where(
+def has_new_truth() -> ColumnElement[bool]:
+    """The condition that a round's truth has arrived or changed since it was learned."""
+    return exists().where(
         truths.c.product == rounds.c.product,
         truths.c.valid_time == rounds.c.valid_time,
         truths.c.digest.is_distinct_from(rounds.c.truth_digest),
     )
-    return _read(connection, product, rounds.c.closed == False, changed.exists())  # noqa: E712
+
+
+def rounds_with_new_truth(connection: Connection, product: str) -> list[Round]:
+    """Those that are open."""
+    return _read(connection, product, rounds.c.closed == False, has_new_truth())  # noqa: E712
 
 
 def newest_learned(connection: Connection, product: str, cycle: int) -> datetime | None:

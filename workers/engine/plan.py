@@ -220,7 +220,8 @@ def _plan_lessons(
     init_times, valid_times = [each.init_time for each in entered], [each.valid_time for each in rounds]
     revisions = runs.read_revisions(connection, product.name, min(init_times), max(init_times)) if entered else []
     steps = {(each.init_time, each.number, step.lead_hours): step for each in revisions for step in each.steps}
-    as_of = {(each.init_time, each.number): each.as_of for each in (*revisions, *issues)}
+    made: list[Revision | Issue] = [*revisions, *issues]
+    as_of = {(each.init_time, each.number): each.as_of for each in made}
     held = {(each.init_time, each.number) for each in revisions if clock.holds(each.notes, each.issued_at)}
     held |= {(each.init_time, each.number) for each in issues if clock.holds(each.notes, clock.now)}
     truths = inputs.read_truths(connection, product.name, min(valid_times), max(valid_times))

@@ -141,7 +141,8 @@ class _TileRun:
 
     def _learn(self, scoring: Scoring) -> None:
         step, previous = scoring.step, scoring.previous
-        case, issued = self.fresh.pop(step.address, None) or (self._case(step), self._read_issued(step.address))
+        fresh = self.fresh.pop(step.address, None)
+        case, issued = fresh or (self._case(step), self._read_issued(step.address))
         observation = self._read(scoring.truth, "observation")
         if previous:
             known, old = self._read(previous, "observation"), self._read(previous, "tally")
