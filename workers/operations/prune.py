@@ -42,7 +42,7 @@ class Pruning:
         expiry = self.expiry
         dropped = (
             f"{count(expiry.runs_dropped, 'run')}, {count(expiry.fields_dropped, 'field')} of members, "
-            f"{count(expiry.uploads_forgotten, 'upload job')} and {count(self.states_deleted, 'orphaned tile')} of state"
+            f"{count(expiry.uploads_forgotten, 'upload job')} and {count(self.states_deleted, 'orphaned state')}"
         )
         foreign = f" Left {self.foreign:,} as older than this database, and so another's." if self.foreign else ""
         return (
