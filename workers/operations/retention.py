@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection, Text, and_, bindparam, cast, func, select
 
 from adaweather.config.operations import RetentionSettings
-from adaweather.store import products, runs
-from adaweather.store.schema import EXPIRED, forecasts, jobs, revisions, rounds, steps, truths
+from adaweather.store import ledger, products, runs
+from adaweather.store.schema import EXPIRED, forecasts, jobs, revisions, rounds, steps
 from adaweather.times import now
 from workers.operations.holdings import GROUP_SUFFIX
 
@@ -48,13 +48,8 @@ def _before(time: datetime, period: timedelta) -> datetime:
 
 def _close_rounds(connection: Connection, product: str, cutoff: datetime) -> int:
     """One whose truth is here, and not yet learned, stays open."""
-    unlearned = select(truths.c.digest).where(
-        truths.c.product == rounds.c.product,
-        truths.c.valid_time == rounds.c.valid_time,
-        truths.c.digest.is_distinct_from(rounds.c.truth_digest),
-    )
     statement = rounds.update().filter_by(product=product, closed=False)
-    statement = statement.where(rounds.c.valid_time < cutoff, ~unlearned.exists())
+    statement = statement.where(rounds.c.valid_time < cutoff, ~ledger.has_new_truth())
     return connection.execute(statement.values(closed=True)).rowcount
 
 
