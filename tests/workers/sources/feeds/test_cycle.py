@@ -39,7 +39,7 @@ def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path
     paths = {"ifs": f"{server.url}/ecmwf", "aifs": f"{server.url}/ecmwf", "truth": truth}
     paths["gefs"] = f"{server.url}/gefs?token=hush"
     site = preset_site(tmp_path, "india-open", paths, poll="2s", leads=[24], cycles=[0], start=past, deadline="2d")
-    assert "Issued 1 runs and learned 0 rounds" in site.run("replay", "--until", format_time(past + DAY))
+    assert "Issued 1 run and learned 0 rounds" in site.run("replay", "--until", format_time(past + DAY))
     faults = [server.fail(path, kind, 1, "GET") for path in ("grib2", "idx", r"e/\d") for kind in (503, CUT_SHORT)]
 
     with site.serve() as api:
@@ -155,8 +155,8 @@ def test_the_paper_replays_across_its_archives_and_resumes_after_an_outage(serve
         paper.run(*replay)
 
     outage.times = 0
-    assert "Issued 1 runs and learned 1 rounds" in paper.run(*replay)
-    assert "Issued 1 runs and learned 1 rounds" in paper.run("replay", "--from", "2024-01-01", "--until", "2024-01-09")
+    assert "Issued 1 run and learned 1 round." in paper.run(*replay)
+    assert "Issued 1 run and learned 1 round." in paper.run("replay", "--from", "2024-01-01", "--until", "2024-01-09")
     with paper.store.database.read() as connection:
         revisions = runs.read_revisions(connection, "india-t2m", utc(2022, 1, 1), utc(2025, 1, 1))
         terms = read_description(connection, "india-t2m").experts["ifs"]
