@@ -7,9 +7,7 @@ from functools import cache
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.readers.container import Array, Container, Key
-
-_LARGEST_ARRAY = 250_000_000
+from workers.readers.container import Array, Container, Key, require_room
 
 
 def squared(file: Container, array: Array) -> tuple[Container, Array]:
@@ -24,8 +22,7 @@ def squared(file: Container, array: Array) -> tuple[Container, Array]:
     if not np.isin(stations[known], np.arange(count)).all():
         raise InputError(f"Some of its readings belong to no station along {dim!r}. Write it again.")
     times, rows = np.unique(moments[known], return_inverse=True)
-    if len(times) * count > _LARGEST_ARRAY:
-        raise InputError("It has too many stations and different times to hold at once. Split it by year or station.")
+    require_room((len(times), count))
 
     @cache
     def table() -> np.ndarray:

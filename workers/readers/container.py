@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from adaweather.errors import InputError
+
 Key = tuple[slice, ...]
+_LARGEST_TABLE = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,12 @@ class Container:
     def opened(self) -> Iterator[None]:
         """Makes the reads within it cheaper."""
         yield
+
+
+def require_room(shape: tuple[int, ...]) -> None:
+    """For readings that are laid out by time and station, however few of those pairs have one."""
+    if math.prod(shape) > _LARGEST_TABLE:
+        raise InputError("It has too many stations and different times to hold at once. Split it by year or station.")
 
 
 def from_dataset(dataset: Any) -> Container:

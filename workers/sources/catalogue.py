@@ -59,7 +59,7 @@ class Catalogue:
         self.notes: list[str] = []
         unused = [offer for offer in offers if not self._add(offer)]
         self._fingerprints = {
-            to_time(time): digest(*(offer.stamp for offer in self._offers_of(recipes)))
+            to_time(time): " ".join(digest(offer.stamp)[:12] for offer in self._offers_of(recipes))
             for time in sorted(self._fields.keys() | self._totals.keys())
             if time >= fitting.earliest(product) and (recipes := self._recipes(time, product.settings.leads))
         }

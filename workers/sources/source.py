@@ -44,6 +44,7 @@ class Source(ABC):
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         """The times on offer in `[since, until]`, each with a fingerprint that changes when its data may have.
 
+        Each word of a fingerprint stands for one file, so a time that has only lost words has nothing new.
         Cheap enough to poll. Lists only what the product can use. One bad file goes to `problems` and
         hides nothing else; a source that cannot be reached at all raises `UnavailableError`.
         """

@@ -16,7 +16,8 @@ from workers.readers.tables.dialects import add_dwd_positions, read_any_sheet
 from workers.readers.tables.isd import read_isd
 from workers.readers.tables.layout import to_dataset
 from workers.readers.tables.request import Readings, Request
-from workers.readers.tables.sheet import Sheet, text_sheet, workbook_sheets
+from workers.readers.tables.sheet import Sheet
+from workers.readers.tables.splitting import text_sheet, workbook_sheets
 from workers.readers.tables.stations import read_stations
 from workers.readers.tables.unpacking import decode, is_workbook, require_sure_names, unpack
 

@@ -14,18 +14,18 @@ from workers.readers.tables.headings import fold
 from workers.readers.tables.sheet import fault, map_distinct
 
 _MONTH_NAMES = (
-    "january januar janvier enero janeiro gennaio januari",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
+    "january januar janvier enero janeiro gennaio januari января",
+    "february februar fevrier febrero fevereiro febbraio februari февраля",
+    "march marz mrz mars marzo marco maart mrt марта",
+    "april avril abril aprile апреля",
+    "may mai mayo maio maggio mei мая",
+    "june juni juin junio junho giugno июня",
+    "july juli juillet julio julho luglio июля",
+    "august aout agosto augustus августа",
+    "september septembre septiembre setembro settembre сентября",
+    "october oktober octobre octubre outubro ottobre октября",
+    "november novembre noviembre novembro ноября",
+    "december dezember decembre diciembre dezembro dicembre декабря",
 )
 _MONTHS = {
     name[:length]: month
@@ -47,11 +47,13 @@ _RESPELLINGS = (
     (r"(?:오전|上午|午前) ?([\d:]+)", r"\1 am"),
     (r"(?:오후|下午|午後) ?([\d:]+)", r"\1 pm"),
     (r"([ap])\. m\.", r"\1m"),
-    (r"([-+]\d{4}) \(.*\)$", r"\1"),  # JavaScript names the zone after its offset
+    (r"([-+]\d\d:?\d\d) ?[(\[].*[)\]]$", r"\1"),  # JavaScript and Java name the zone after its offset
     (r"^(\d\d)(:\d\d)?z(\d\d?[a-z]{3}\d{4})$", r"\3 \1\2z"),  # GrADS
 )
 _CLOCK_FIRST = re.compile(r"(|[a-z]+ \d+ )(\d{1,2}:[\d:]+(?: ?[ap]m)?(?: ?(?:z|utc|gmt))?),? (.+)")
-_DATE = re.compile(r"(\d{1,4}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,2}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,4})(?!\d)[t\s,_:.-]*(.*)")
+_DATE = re.compile(
+    r"(\d{1,4}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,2}|[^\W\d_]{3,})\W{0,3}((?<!\d)\d{1,4})(?!\d)[t\s,_:.-]*(.*)"
+)
 _COMPACT = re.compile(r"(18[5-9]\d|19\d\d|20\d\d)(\d\d)(\d\d)[t _]?((?:\d\d){0,3}(?!\d).*|\d:.*)")
 _CLOCK = re.compile(r"(\d{1,2}?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,]\d+)?)?)?(?![\d:.,])h? ?(?:([ap])\.?m\.?)? ?(.*)")
 _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001

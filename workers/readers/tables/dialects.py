@@ -13,7 +13,8 @@ from workers.readers.tables.generic import read_sheet
 from workers.readers.tables.headings import Heading, names_of
 from workers.readers.tables.request import Readings, Request
 from workers.readers.tables.shapes import straighten
-from workers.readers.tables.sheet import Row, Sheet, text_sheet
+from workers.readers.tables.sheet import Row, Sheet
+from workers.readers.tables.splitting import text_sheet
 from workers.readers.tables.stations import station_key
 from workers.readers.tables.unpacking import whole
 

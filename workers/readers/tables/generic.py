@@ -7,12 +7,13 @@ from adaweather.errors import InputError
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.numbers import Numbers
 from workers.readers.tables.request import OBSERVED, Readings, Request
-from workers.readers.tables.sheet import Sheet, fault, map_distinct
+from workers.readers.tables.sheet import STATION_KEY, Sheet, fault, map_distinct
 from workers.readers.tables.stations import STATION_ROLES, describe_stations, station_ids
 from workers.readers.tables.timing import Timing
 from workers.readers.tables.values import choose_columns, read_values, rows_of_variable
 
 NAMELESS_EXPERT = "table"
+_STATISTIC = r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)"
 _ROW_ROLES: tuple[Role, ...] = (*STATION_ROLES, "member", "quantile", "expert", "element", "units")
 
 
@@ -32,7 +33,7 @@ def read_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Rea
     cells = {heading: column[filled] for heading, column in cells.items()}
     by_role = {role: cells[heading] for role, heading in roles.items()}
 
-    stated = request.options.station or sheet.stated("station(?: id| name)?") or default_station
+    stated = request.options.station or sheet.stated(STATION_KEY) or default_station
     ids = station_ids(by_role)
     if ids is None and columns[0].station is None and not stated:
         _note_lone_series(sheet, [*cells], request)
@@ -75,6 +76,8 @@ def _note_lone_series(sheet: Sheet, used: list[Heading], request: Request) -> No
 
 
 def _members(cells: dict[Role, pd.Series], numbers: Numbers) -> pd.Series | str:
+    if "member" in cells and (wrong := cells["member"].str.fullmatch(_STATISTIC, case=False)).any():
+        raise fault(cells["member"], wrong, "is a statistic of the ensemble, not a member. Leave those rows out.")
     if "quantile" not in cells:
         return cells.get("member", "0")
     levels = pd.Series(numbers.measures(cells["quantile"].str.rstrip("% "), small=True)[0], cells["quantile"].index)

@@ -130,6 +130,10 @@ class Heading:
         return self._split_unit[1]
 
     @property
+    def is_at_ten_metres(self) -> bool:
+        return any(match[1] == "10" for match in _HEIGHT.finditer(self.text.lower()))
+
+    @property
     def is_in_tenths(self) -> bool:
         return bool(TENTHS.search(f"{self.text} {self.below}"))
 
@@ -140,7 +144,7 @@ class Heading:
 
     @cached_property
     def _split_unit(self) -> tuple[str, str | None]:
-        text = _HEIGHT.sub(" ", fold(_split_camel_case(TENTHS.sub("", self.text))))
+        text = _HEIGHT.sub(" ", fold(split_camel_case(TENTHS.sub("", self.text))))
         for bracket in re.finditer(r"[(\[](.*?)[)\]]", text):
             if unit := parse_unit(bracket[1]):
                 return text.replace(bracket[0], " "), unit
@@ -180,12 +184,12 @@ class Heading:
         return float(match[2]) if match and _quantity(match[1]) in {"", *names} else None
 
 
-def _split_camel_case(text: str) -> str:
+def split_camel_case(text: str) -> str:
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(_split_camel_case(text)))
+    return re.findall(r"[^\W_]+", fold(split_camel_case(text)))
 
 
 def _quantity(text: str) -> str:

@@ -11,7 +11,8 @@ from workers.readers.tables.dialects import drop_failed
 from workers.readers.tables.generic import read_sheet
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.request import Readings, Request
-from workers.readers.tables.sheet import Row, Sheet, text_sheet
+from workers.readers.tables.sheet import Row, Sheet
+from workers.readers.tables.splitting import text_sheet
 
 
 class _Element(NamedTuple):

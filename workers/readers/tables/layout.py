@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from adaweather.errors import InputError
+from workers.readers.container import require_room
 from workers.readers.tables.request import OBSERVED, Readings, Request
-
-_LARGEST_ARRAY = 250_000_000
 
 
 def to_dataset(readings: Readings, request: Request) -> xr.Dataset:
@@ -68,8 +67,7 @@ def _with_leads(rows: pd.DataFrame) -> pd.DataFrame:
 def _spread(rows: pd.DataFrame, dimensions: list[str], stations: pd.Index) -> xr.DataArray:
     codes, labels = zip(*(pd.factorize(rows[name], sort=True) for name in dimensions), strict=True)
     shape = (*map(len, labels), len(stations))
-    if np.prod(shape, dtype=float) > _LARGEST_ARRAY:
-        raise InputError("It has too many stations and different times to hold at once. Split it by year or station.")
+    require_room(shape)
     values = np.full(shape, np.nan)
     values[(*codes, stations.get_indexer(rows["station"]))] = rows["value"]
     coordinates = {name: _coordinate(index) for name, index in zip(dimensions, labels, strict=True)}

@@ -1,32 +1,28 @@
 """A table as people save it: some titles, a header, maybe a row of units, the rows, maybe a footer."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from adaweather.config.tables import Role, TableOptions
+from adaweather.config.tables import Role
 from adaweather.errors import InputError, suggest
-from workers.readers.tables.headings import TENTHS, Heading, parse_unit
-from workers.readers.tables.unpacking import read_workbook, tidy
+from workers.readers.tables.headings import Heading
+from workers.readers.tables.unpacking import tidy
 
 Row = tuple[float, list[str]]
 """A line number and its cells. Rows that come from one line differ in the number's fraction."""
 
-_SEPARATORS = ",;\t| "
-_HEAD_ROWS = 200
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d{1,2} [^\W\d]{3,9} \d{4}|\d{4}年")
-_SUMMARY = re.compile(
+STATION_KEY = "station(?: id| name)?"
+HEAD_ROWS = 200
+DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d{1,2} [^\W\d]{3,9} \d{4}|\d{4}年")
+SUMMARY = re.compile(
     r"(grand )?(totals?|summe?|gesamt|mean|average|avg|mittel(wert)?|m(in|ax)(imum)?|count)\W*", re.IGNORECASE
 )
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
-_CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 
 @dataclass
@@ -38,10 +34,12 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     """Starts again at the first row below the header."""
     named: dict[Role, str] = field(default_factory=dict)
+    footnotes: set[str] = field(default_factory=set)
+    """The remarks among and below the rows that have been read so far."""
 
     @cached_property
     def sample(self) -> list[list[str]]:
-        return [[tidy(cell) for cell in cells] for _, cells in islice(self.records(), _HEAD_ROWS)]
+        return [[tidy(cell) for cell in cells] for _, cells in islice(self.records(), HEAD_ROWS)]
 
     @cached_property
     def roles(self) -> dict[Role, list[Heading]]:
@@ -79,12 +77,11 @@ class Sheet:
         return [cells[heading.index] for cells in self.sample if cells[heading.index]]
 
     def holds_dates(self, heading: Heading) -> bool:
-        return any(_DATE.match(cell) for cell in self.examples(heading)[:3])
+        return any(DATE.match(cell) for cell in self.examples(heading)[:3])
 
     def stated(self, key: str) -> str | None:
         """The value of a line such as "Station: Delhi" above the header."""
-        pattern = re.compile(rf"\W*(?:{key})\s*[:=\t]\s*(.+)", re.IGNORECASE)
-        return next((match[1].strip() for line in self.preamble if (match := pattern.fullmatch(line))), None)
+        return _stated(key, self.preamble)
 
     def read(self, headings: Iterable[Heading]) -> dict[Heading, pd.Series]:
         """Only these columns, as tidy text by line number: a file may have hundreds."""
@@ -105,7 +102,10 @@ class Sheet:
         width, header = len(self.headings), [heading.text for heading in self.headings]
         for line, cells in self.rows():
             first = next((text for cell in cells if (text := cell.strip())), "")
-            if not first or (not first[0].isdigit() and _is_aside(first, cells, header)):
+            if not first:
+                continue
+            if not first[0].isdigit() and _is_aside(first, cells, header):
+                self._pass_over(line, [tidy(cell) for cell in cells], header)
                 continue
             if any(cell.strip() for cell in cells[width:]):
                 raise InputError(
@@ -114,6 +114,24 @@ class Sheet:
                 )
             yield line, cells + [""] * (width - len(cells))
 
+    def _pass_over(self, line: float, cells: list[str], header: list[str]) -> None:
+        """Unless it starts another table, whose rows this one's header and titles would misread."""
+        text = "\t".join(filter(None, cells))
+        if all(cell in header for cell in cells if cell):
+            is_another = "\t" in text and any(cell not in ("", own) for cell, own in zip(cells, header, strict=False))
+        else:
+            self.footnotes.add(text)
+            station = _stated(STATION_KEY, [text])
+            rows_name_it = any(heading.ranked_role and heading.ranked_role[0] == "station" for heading in self.headings)
+            is_another = station not in (None, self.stated(STATION_KEY)) and not rows_name_it
+        if is_another:
+            raise InputError(f"Line {line} starts a table of other columns or another station. Give each its own file.")
+
+
+def _stated(key: str, lines: Iterable[str]) -> str | None:
+    pattern = re.compile(rf"\W*(?:{key})\s*[:=\t]\s*(.+)", re.IGNORECASE)
+    return next((match[1].strip() for line in lines if (match := pattern.fullmatch(line))), None)
+
 
 def _is_aside(first: str, cells: list[str], header: list[str]) -> bool:
     """A comment, a rule, a total, a footnote or the header again."""
@@ -121,8 +139,8 @@ def _is_aside(first: str, cells: list[str], header: list[str]) -> bool:
         return True
     if first in header and all(tidy(cell) in header for cell in cells if cell.strip()):
         return True
-    if _SUMMARY.fullmatch(first):
-        return not any(_DATE.match(cell.strip()) for cell in cells)
+    if SUMMARY.fullmatch(first):
+        return not any(DATE.match(cell.strip()) for cell in cells)
     return sum(any(letter.isalnum() for letter in cell) for cell in cells) <= 1
 
 
@@ -142,117 +160,3 @@ def fault(cells: pd.Series, wrong: np.ndarray | pd.Series, complaint: str) -> In
     """An error about the first wrong cell."""
     row = int(np.argmax(wrong))
     return InputError(f"Line {int(cells.index[row])}, column {cells.name!r}: {cells.iloc[row][:60]!r} {complaint}")
-
-
-def text_sheet(text: str, options: TableOptions) -> Sheet:
-    """The table in a text, split by whichever separator gives the best header."""
-    if not text.strip():
-        raise InputError("It is empty. Export it again.")
-    if text.lstrip().startswith(("<", "{", "[{")):
-        raise InputError("It holds HTML, XML or JSON, not a table. Download it again, or export it as CSV.")
-    head = "\n".join(text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS])
-    heads = {separator: list(_split(head, separator, strict=False)) for separator in _SEPARATORS}
-    scores = {separator: _find_header(head, options)[0] for separator, head in heads.items()}
-    # Headings hold spaces, so a space separates only where nothing else does.
-    marked = [separator for separator in _SEPARATORS[:-1] if scores[separator][0] or scores[separator][1] > 3]
-    separator = max(
-        marked or _SEPARATORS, key=lambda separator: (scores[separator], separator != " " and separator in head)
-    )
-    sheet = _sheet("", heads[separator], partial(_split, text, separator), options)
-    if separator == " ":
-        sheet.rows = partial(_aligned, sheet.rows, len(sheet.headings))
-    return sheet
-
-
-def workbook_sheets(data: bytes, options: TableOptions) -> list[Sheet]:
-    """The sheets that hold anything, or the one that the options name."""
-    grids = {title: list(enumerate(rows, 1)) for title, rows in read_workbook(data).items() if any(map(any, rows))}
-    if options.sheet is not None:
-        if options.sheet not in grids:
-            raise InputError(f"It has no sheet {options.sheet!r} (table.sheet). {suggest(options.sheet, grids)}")
-        grids = {options.sheet: grids[options.sheet]}
-    if not grids:
-        raise InputError("It is empty. Export it again.")
-    return [_sheet(title, rows[:_HEAD_ROWS], rows.__iter__, options) for title, rows in grids.items()]
-
-
-def _split(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
-    if separator == " ":
-        for line, content in enumerate(io.StringIO(text), 1):
-            yield line, [quoted or bare for quoted, bare in _SPACED_CELL.findall(content)]
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if strict and reader.line_num > line and any(cell.count(separator) > 1 for cell in cells if "\n" in cell):
-                raise csv.Error
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        if strict:
-            raise InputError(f"Line {line} opens a quote that it does not close. Close or remove it.") from None
-
-
-def _aligned(rows: Callable[[], Iterator[Row]], width: int) -> Iterator[Row]:
-    """With spaces for separators, a gap would shift every later cell into the wrong column."""
-    for line, cells in rows():
-        if len(cells) > width:
-            for index in range(len(cells) - 1, 0, -1):
-                if _CLOCK.fullmatch(cells[index]):
-                    cells[index - 1 : index + 1] = [" ".join(cells[index - 1 : index + 1])]
-        if 1 < len(cells) < width and not cells[0].startswith("#") and not _SUMMARY.fullmatch(cells[0]):
-            raise InputError(f"Line {line} has {len(cells)} cells, but the header has {width}. Write NA in each gap.")
-        yield line, cells
-
-
-def _find_header(head: Sequence[Row], options: TableOptions) -> tuple[tuple[bool, int, int], int]:
-    """The score and position of the row that reads most like a header."""
-    best, position, last_words = (False, 0, 0), 0, 0
-    for index, (_, cells) in enumerate(head):
-        filled = [tidy(cell) for cell in cells if cell.strip()]
-        if len(filled) < 2 or filled[0].endswith(":") or filled[0].startswith("#DEBUG"):
-            continue
-        if any(_DATE.match(cell) for cell in filled):
-            if not best[1]:
-                position = last_words
-            continue
-        if _heads_a_description(head, index):
-            continue
-        last_words = index
-        worded = [Heading(0, cell) for cell in filled if cell[:1] not in "-+0123456789"]
-        known = sum(
-            2 * (bool(heading.ranked_role) or heading.text in options.columns.values()) or heading.is_weather
-            for heading in worded
-        )
-        fits = any(
-            len(below) > max(1, len(filled) // 2) for _, below in head[index + 1 : index + 4]
-        ) or index + 1 == len(head)
-        if known and (fits, known, len(filled)) > best:
-            best, position = (fits, known, len(filled)), index
-    return best, position
-
-
-def _heads_a_description(head: Sequence[Row], index: int) -> bool:
-    """A table of one row about the site, which an empty line parts from the header of its readings."""
-    if index + 3 >= len(head) or any(map(str.strip, head[index + 2][1])):
-        return False
-    return any((Heading(0, tidy(cell)).ranked_role or ("",))[0] == "time" for cell in head[index + 3][1])
-
-
-def _sheet(title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], options: TableOptions) -> Sheet:
-    position = _find_header(head, options)[1]
-    texts = [tidy(cell) for cell in head[position][1]]
-    preamble = ["\t".join(tidy(cell) for cell in cells if cell.strip()) for _, cells in head[:position]]
-    below = [tidy(cell) for _, cells in head[position + 1 : position + 2] for cell in cells]
-    has_units = _is_units_row(below)
-    below = (below if has_units else []) + [""] * len(texts)
-    headings = [Heading(index, text, below[index]) for index, text in enumerate(texts)]
-    first = position + 1 + has_units
-    return Sheet(title, preamble, headings, lambda: islice(rows(), first, None), dict(options.columns))
-
-
-def _is_units_row(cells: Sequence[str]) -> bool:
-    cells = [TENTHS.sub("", cell) for cell in cells]
-    has_numbers = any(re.match(r"[-+]?\d", cell) for cell in cells)
-    return not has_numbers and any(parse_unit(cell) or re.search(r"unit|UTC|^[(\[]|^°|^deg", cell) for cell in cells)

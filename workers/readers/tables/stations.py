@@ -11,7 +11,8 @@ from adaweather.domain import Stations, wrap_longitude
 from adaweather.errors import InputError
 from workers.readers.tables.headings import fold
 from workers.readers.tables.numbers import Numbers
-from workers.readers.tables.sheet import Sheet, fault, map_distinct, text_sheet, workbook_sheets
+from workers.readers.tables.sheet import Sheet, fault, map_distinct
+from workers.readers.tables.splitting import text_sheet, workbook_sheets
 from workers.readers.tables.unpacking import as_digits, decode, is_workbook, require_sure_names, tidy
 
 STATION_ROLES: tuple[Role, ...] = ("station", "name", "latitude", "longitude", "elevation")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,14 @@ from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
 from workers.readers.tables.stamp import Cells, Stamp
 from workers.readers.tables.unpacking import whole
-from workers.readers.tables.zones import SAYS_UTC, stated_zone, to_utc
+from workers.readers.tables.zones import SAYS_UTC, stated_zone, to_utc, zone_column
 
 _CLOCK_ONLY = re.compile(
     r"(?!.*\de\+)\d{1,2}((:\d\d){1,2}(\.\d+)?|[.h]\d\d)( ?[a-z]+)*( ?[-+][\d:]+)?"
     r"|\d{1,4} ?([ap]m|z|utc|gmt|h)?|\d\d?[.,]\d+",
     re.IGNORECASE,
 )
-_PLAIN_CLOCK = re.compile(r"\d{1,2}[:h]\d\d(:\d\d)?( ?[a-z]+)?", re.IGNORECASE)
+_PLAIN_CLOCK = re.compile(r"\d{1,2}[:h]\d\d(:\d\d)?( ?[a-z]+)?|\d{1,4} ?(z|utc|gmt)", re.IGNORECASE)
 _LEAD = re.compile(r"(?:t?\+|f|pt)?(\d+(?:[.,]\d+)?) ?([a-z]*)|(?:(\d+) days?,? )?(\d+):00(?::00)?")
 _WHEN_DOES_IT_END = (
     'has no time of day. When does its period end? Set table.time_of_day: "24h" for the midnight after that date, '
@@ -37,7 +38,7 @@ class Timing:
     def __init__(self, sheet: Sheet, request: Request) -> None:
         self._sheet, self._request, self._options = sheet, request, request.options
         self._period = request.variable.period
-        self._lead, self._zone = sheet.role("lead"), sheet.role("time_zone")
+        self._lead, self._zone = sheet.role("lead"), zone_column(sheet)
         self._init, self._valid, plain = self._stamp("init_time"), self._stamp("valid_time"), self._stamp("time")
         if plain is None and not (self._init or self._valid):
             plain = self._unnamed_stamp()
@@ -62,7 +63,13 @@ class Timing:
     @property
     def headings(self) -> list[Heading]:
         stamps = [heading for stamp in (self._init, self._valid) if stamp for heading in (*stamp.date, *stamp.clock)]
-        return [*stamps, *filter(None, (self._lead, self._zone))]
+        return [*stamps, *filter(None, (self._lead, self._zone, self._half_of_day))]
+
+    @cached_property
+    def _half_of_day(self) -> Heading | None:
+        """A column of AM and PM."""
+        halves = {heading: {cell.lower() for cell in self._sheet.examples(heading)} for heading in self._sheet.headings}
+        return next((heading for heading, cells in halves.items() if cells and cells <= {"am", "pm"}), None)
 
     def read(self, cells: Cells, series: pd.Series) -> pd.DataFrame:
         """`time`, and for forecasts `init_time`. `series` tells apart the rows that may share a time."""
@@ -95,13 +102,7 @@ class Timing:
     def _unnamed_clock(self, date: Heading) -> tuple[Heading, ...]:
         """A clock beside the date belongs to it, however it is headed. In a daily table it times an extreme."""
         sheet = self._sheet
-        clocks = [
-            heading
-            for heading in sheet.headings
-            if not (self._period or heading.ranked_role)
-            and (cells := sheet.examples(heading))
-            and all(map(_PLAIN_CLOCK.fullmatch, cells))
-        ]
+        clocks = [] if self._period else [heading for heading in sheet.headings if self._is_unnamed_clock(heading)]
         beside = [heading for heading in clocks if heading.index == date.index + 1]
         if clocks and not beside and self._options.time_of_day is None:
             raise InputError(
@@ -109,6 +110,13 @@ class Timing:
                 f'If so, set table.columns.hour to "{clocks[0].text}", or else set table.time_of_day.'
             )
         return tuple(beside)
+
+    def _is_unnamed_clock(self, heading: Heading) -> bool:
+        cells = self._sheet.examples(heading)
+        if heading.ranked_role or heading.is_weather or not cells:
+            return False
+        speaks_of_hours = not {"hour", "hr", "time", "utc", "gmt"}.isdisjoint(heading.words)
+        return all(map(_PLAIN_CLOCK.fullmatch, cells)) or (speaks_of_hours and self._is_clock(heading))
 
     def _clock_columns(self, role: Role) -> tuple[Heading, ...]:
         sheet = self._sheet
@@ -142,6 +150,8 @@ class Timing:
 
     def _utc(self, stamp: Stamp, cells: Cells, series: pd.Series) -> pd.Series:
         text, zone_given = stamp.text(cells), self._options.time_zone is not None
+        if self._half_of_day and stamp.clock and self._half_of_day.index == stamp.clock[-1].index + 1:
+            text = (text + " " + cells[self._half_of_day]).rename(text.name)
         stamps = parse_stamps(text, self._options.date_order or stamp.headed_order, zone_given)
         if stamp is self._valid and not self.is_forecast and self._lacks_clock(stamp):
             stamps = stamps + self._time_of_day(stamp, text)
@@ -152,7 +162,7 @@ class Timing:
         zones = map_distinct(names, lambda name: column_zone(name, zone_given))
         for name in names[naive].unique():
             rows = naive & (names == name)
-            zone = zones[rows].iloc[0] or stated_zone(stamp, self._sheet.preamble, self._request)
+            zone = zones[rows].iloc[0] or stated_zone(stamp, self._sheet, self._request)
             times[rows] = to_utc(pd.to_datetime(stamps[rows]), zone, text[rows], series[rows], self._request)
         return times
 

@@ -94,7 +94,7 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
 def tidy(cell: str) -> str:
     """Without padding, full-width digits, typographic minus signs or the wrappers that keep an id as text."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_PLAIN_FORMS))
+        cell = unicodedata.normalize("NFC", cell.replace("Â°", "°").translate(_PLAIN_FORMS))
     cell = " ".join(cell.split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 

@@ -15,8 +15,9 @@ from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, map_distinct
 
 _SENTINELS = [-99999, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, 9999, 9999.9, 99999, 999.9]
-_UNIT_IN_TITLE = re.compile(
-    r"[(\[](.+?)[)\]]|(° ?[CF]\b|\b(?:deg(?:rees?)? ?[CF]|celsius|fahrenheit|kelvin)\b)", re.IGNORECASE
+_UNITS_IN_TITLE = (
+    re.compile(r"[(\[](.+?)[)\]]"),
+    re.compile(r"° ?[CF]\b|\b(?:deg(?:rees?)? ?[CF]|celsius|fahrenheit|kelvin)\b", re.IGNORECASE),
 )
 
 
@@ -37,8 +38,8 @@ def choose_columns(sheet: Sheet, taken: Sequence[Heading], request: Request, is_
         return [ValueColumn(heading, observed=not is_forecast or heading.is_observed)]
     roles = {*taken, *(heading for headings in sheet.roles.values() for heading in headings)}
     free = [heading for heading in sheet.headings if heading.text and heading not in roles]
-    names = names_of(request.variable)
-    named = [heading for heading in free if heading.quantity in names]
+    names, is_screen_level = names_of(request.variable), request.variable.is_temperature
+    named = [h for h in free if h.quantity in names and not (is_screen_level and h.is_at_ten_metres)]
     plain = [heading for heading in free if not heading.quantity and heading.words]
     if is_forecast:
         forecasts = _ensemble(free, named, names) or _single((named, plain), lambda heading: not heading.is_observed)
@@ -153,7 +154,7 @@ def _titled_unit(sheet: Sheet, request: Request) -> str | None:
 
 
 def _units_in(line: str, request: Request) -> set[str | None]:
-    found = {parse_unit(a or b) for a, b in _UNIT_IN_TITLE.findall(TENTHS.sub("", line))}
+    found = {parse_unit(text) for pattern in _UNITS_IN_TITLE for text in pattern.findall(TENTHS.sub("", line))}
     return found.intersection(unit_table.convertible(request.variable.units))
 
 
