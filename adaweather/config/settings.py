@@ -40,6 +40,8 @@ class Settings(Section):
 
     def choose_product(self, name: str | None) -> str:
         """The name of the product meant, which may be left out where there is only one."""
+        if not self.products:
+            raise InputError("The configuration has no product. `adaweather init` writes one.")
         if name is None and len(self.products) == 1:
             return next(iter(self.products))
         if name is None:
