@@ -143,6 +143,8 @@ def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: Place
     if labels and (options.holds or cf_variables.holds(variable)) == "quantiles":
         return _quantiles(labels, 100 if labels.read().max() > 1 else 1)
     texts = labels.labels().ravel().tolist() if labels else []
+    if statistic := next(filter(names.NO_MEMBER.fullmatch, texts), None):
+        raise InputError(f"Its member {statistic!r} is a statistic of the ensemble. Give it a variable of its own.")
     if len(set(texts)) == len(texts) == size:
         return _Members(dim, tuple(int(text) if text.isdecimal() else text for text in texts), labelled=True)
     return _Members(dim, tuple(range(size)) if dim else (None,), labelled=False)
@@ -176,6 +178,8 @@ def _fixed(coordinates: Coordinates, used: list[str | None], request: Request) -
                 "read.latitude or read.longitude."
             )
         fixed[dim] = matches.index(True)
+        if names.NO_MEMBER.fullmatch(label := labels[fixed[dim]]) and not request.options.holds:
+            raise InputError(f"Its {dim!r} is {label!r}, so these may be no plain values. Say which in read.holds.")
     return fixed
 
 

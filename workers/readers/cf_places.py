@@ -18,7 +18,15 @@ GRAVITY = 9.80665
 _STATION_NAMES = "station station_id stations stid location site site_id wmo_id id station_name"
 _MESH_DIMENSIONS = ("values", "ncells", "ncell", "cell", "cells", "rgrid", "ncol", "node")
 _HEIGHT_NAMES = "elevation surface_altitude orog orography hgt hsurf altitude station_elevation elev station_height"
-_METRES = {"m": 1, "metre": 1, "meter": 1, "metres": 1, "meters": 1, "gpm": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048}
+_METRES = {
+    spelling: metres
+    for spellings, metres in {
+        "m metre meter metres meters gpm": 1,
+        "km kilometre kilometer kilometres kilometers": 1000,
+        "ft feet": 0.3048,
+    }.items()
+    for spelling in spellings.split()
+}
 _NOT_PROJECTED = ("latitude_longitude", "")
 
 

@@ -58,7 +58,8 @@ def durations(array: Array, units: str | None) -> np.ndarray:
     if values.dtype.kind == "m":
         return _numbers(values)
     named = re.search(r"_(hours?|days?)$", array.name.lower())
-    seconds = _SECONDS.get((units or array.text("units") or (named[1] if named else "")).lower())
+    stated = re.sub(r" since [a-z_ ]+$", "", array.text("units"))
+    seconds = _SECONDS.get((units or stated or (named[1] if named else "")).lower())
     if seconds is None:
         found = f"are in {array.text('units')!r}" if array.text("units") else "have no unit"
         raise InputError(f'The leads in {array.name!r} {found}. Set read.lead_units, for example to "hours".')

@@ -21,7 +21,15 @@ _LEAD_NAMES = (
     "lead_time_hours forecast_time0"
 )
 _VALID_NAMES = "valid_time validtime time times date datetime time_counter"
-_INIT_ATTRIBUTES = ("SIMULATION_START_DATE", "START_DATE", "forecast_reference_time", "init_time")
+_INIT_ATTRIBUTES = (
+    "SIMULATION_START_DATE",
+    "START_DATE",
+    "forecast_reference_time",
+    "init_time",
+    "initialization_time",
+    "initial_time",
+)
+_LIKE_A_START = re.compile(r"(init\w*?|run|base|issued?|analysis|cycle|ref|forecast_start)_?(time|date|datetime|at)?")
 _WGRIB2_FIXED_START = "3"
 
 
@@ -46,7 +54,7 @@ def read_times(file: Container, coordinates: Coordinates, *, observed: bool, ove
         leads = Spread((), np.array(options.lead.total_seconds()))
     starts = instants(init) if init else None
     if not (init or observed or (leads and valid)):
-        starts = _start_attribute(file, coordinates.variable, valid)
+        starts = _base_date(coordinates) or _start_attribute(file, coordinates.variable, valid)
     if starts and leads:
         ends = starts + leads
     elif valid:
@@ -67,6 +75,7 @@ def _find(coordinates: Coordinates) -> tuple[Array | None, Array | None, Array |
     # xarray hands the attributes of an init time on to the valid time that is computed from it.
     derived = [coordinates.named("valid_time")]
     init = coordinates.find("init_time", _INIT_NAMES, standard_name="forecast_reference_time", besides=derived)
+    init = init or _named_like_a_start(coordinates)
     lead = coordinates.find("lead_time", _LEAD_NAMES, standard_name="forecast_period", besides=[init])
     time = coordinates.named("time")
     if lead is None and time and is_duration(time):
@@ -89,6 +98,23 @@ def _find(coordinates: Coordinates) -> tuple[Array | None, Array | None, Array |
         f"Beside the lead {lead.name!r}, {time.name!r} may be the start of the run or the valid time. "
         f'Set read.init_time = "{time.name}" or read.valid_time = "{time.name}".'
     )
+
+
+def _named_like_a_start(coordinates: Coordinates) -> Array | None:
+    """Alone, an `analysis_time` is when the values are valid. Beside another time or a lead, it starts their run."""
+    timed = [array for array in coordinates.arrays.values() if is_instant(array) or is_duration(array)]
+    starts = [array for array in timed if is_instant(array) and _LIKE_A_START.fullmatch(array.name.lower())]
+    is_free = len(starts) == 1 and starts[0].name != coordinates.options.valid_time
+    return starts[0] if is_free and len(timed) > 1 else None
+
+
+def _base_date(coordinates: Coordinates) -> Spread | None:
+    """The Bureau of Meteorology's start of a run, as the numbers YYYYMMDD and HHMM."""
+    date, clock = coordinates.named("base_date"), coordinates.named("base_time")
+    if not (date and clock and date.dims == clock.dims and date.dtype.kind == clock.dtype.kind == "i"):
+        return None
+    parse = np.vectorize(lambda day, time: parse_instant(f"{day}T{time:04}"), otypes=[float])
+    return Spread(date.dims, parse(date.read(), clock.read()))
 
 
 def _start_attribute(file: Container, variable: Array, valid: Array | None) -> Spread | None:

@@ -158,18 +158,26 @@ def _is_near_ground(file: Container, array: Array, request: Request) -> bool:
         return False
     for name in {*array.dims, *array.text("coordinates").split()} - set(request.options.select):
         level = file.arrays.get(name)
-        if name not in array.dims and re.search(r"2m|2t|^t2$|^tas", array.name.lower()):
+        is_screen = re.search(r"2m|2t|^t2$|^tas", array.name.lower())
+        if is_screen and name not in array.dims:
             continue  # xarray hangs every scalar coordinate of a file on each of its variables
-        if _LEVEL_NAMES.fullmatch(name.lower()) or (level and level.text("standard_name") == "air_pressure"):
+        is_ground = is_screen and level and level.labels().tolist() in (["0"], ["1.5"], ["2"])
+        if (level and _is_pressure(level)) or (_LEVEL_NAMES.fullmatch(name.lower()) and not is_ground):
             return False
         if level and is_height(level) and request.variable.is_temperature and not at_screen_height(level.read()).any():
             return False
     return True
 
 
+def _is_pressure(array: Array) -> bool:
+    in_pascals = unit_table.lookup(array.text("units")).base == "Pa" and array.dims in ((), (array.name,))
+    return in_pascals or array.text("standard_name") == "air_pressure"
+
+
 def is_height(array: Array) -> bool:
     named = re.fullmatch(r"height\d*|height_?above_?ground\d*", array.name.lower())
-    return bool(named or array.text("standard_name") == "height") and array.dims in ((), (array.name,))
+    upward = array.dims and [array.text(key) for key in ("positive", "units", "standard_name")] == ["up", "m", ""]
+    return bool(named or upward or array.text("standard_name") == "height") and array.dims in ((), (array.name,))
 
 
 def at_screen_height(heights: np.ndarray) -> np.ndarray:

@@ -1,83 +1,31 @@
-"""GRIB 1 and 2, message by message through ecCodes. Nothing is written beside the data."""
+"""The blocks of GRIB 1 and 2 files: which fields are wanted, and what they hold. Nothing is written beside the data."""
 
 import mmap
 import re
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cachetools import LRUCache, cached
 
 from adaweather.config.reading import Holds
-from adaweather.errors import InputError, require, suggest
+from adaweather.errors import InputError, suggest
 from workers.readers import names
 from workers.readers.block import Block, Member, Request, refusing_damage, to_seconds
 from workers.readers.cf_places import GRAVITY
-from workers.readers.geometry import Geometry, Window, cut
 from workers.readers.grib_framing import as_message, fields_in
-from workers.readers.grids import Axes
-from workers.readers.meshes import from_positions
+from workers.readers.grib_message import Fetch, Message, decoded, geometry_of, grid_key, load_values
 from workers.readers.untrusted import Guard
-
-Fetch = Callable[[], bytes]
 
 _DERIVED: dict[int, Holds] = {0: "mean", 1: "mean", 6: "mean", 2: "spread", 4: "spread"}
 GROUNDS = {"orog": 1, "z": 1 / GRAVITY, "gh": 1, "h": 1, "HSURF": 1}
 """The fields that give the height of the ground when they lie at the surface, and what turns them into metres."""
-_MISSING = 1e30
 _NOT_WEATHER = (6, 7, 9, 20)
 """The generating processes whose errors, climates and anomalies carry the name of the weather itself."""
 _NEGATIVELY_PERTURBED = 2
 _ORIGIN_KEYS = ("generatingProcessIdentifier", "typeOfGeneratingProcess", "typeOfEnsembleForecast")
-
-
-@cache
-def library() -> Any:
-    # ecCodes brings its own copy of PROJ's symbols, and the process crashes at exit if pyproj is loaded after it.
-    import pyproj  # noqa: F401
-
-    return require("eccodes", extra="grib", purpose="Reading GRIB")
-
-
-class Message:
-    def __init__(self, handle: Any) -> None:
-        self._handle, self._codes = handle, library()
-
-    def get(self, key: str, kind: type | None = None) -> Any:
-        """None where the message has no such key, or marks it as missing."""
-        try:
-            value = self._codes.codes_get(self._handle, key, kind)
-        except self._codes.KeyValueNotFoundError:
-            return None
-        return None if value == self._codes.CODES_MISSING_LONG else value
-
-    def set(self, key: str, value: Any) -> None:
-        self._codes.codes_set(self._handle, key, value)
-
-    def array(self, key: str) -> np.ndarray:
-        return self._codes.codes_get_double_array(self._handle, key)
-
-    @property
-    def label(self) -> str:
-        kind = self.get("typeOfLevel")
-        level = f" at {kind} {self.get('level')}" if kind != "surface" else ""
-        return f"{self.get('shortName')}{level}"
-
-
-@contextmanager
-def _decoded(data: bytes) -> Iterator[Message]:
-    codes = library()
-    handle = codes.codes_new_from_message(data)
-    try:
-        yield Message(handle)
-    finally:
-        codes.codes_release(handle)
 
 
 def file_blocks(path: Path, request: Request, guard: Guard | None = None) -> list[Block]:
@@ -105,7 +53,7 @@ def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block
     blocks: list[tuple[str, Block]] = []
     grounds, others, centres, refusals, origins = {}, {}, set(), [], {}
     for fetch in messages:
-        with _decoded(fetch()) as message:
+        with decoded(fetch()) as message:
             label, name = message.label, message.get("shortName")
             if _is_wanted(message, request):
                 guard.spend(4 * max(message.get("numberOfDataPoints"), message.get("numberOfValues") or 0))
@@ -117,7 +65,7 @@ def _blocks(messages: list[Fetch], request: Request, guard: Guard) -> list[Block
                 except InputError as error:
                     refusals.append(error)  # such as the probabilities that stand beside percentiles
             elif label in GROUNDS:
-                grounds[_grid_key(message)] = partial(_load, fetch, GROUNDS[label])
+                grounds[grid_key(message)] = partial(load_values, fetch, GROUNDS[label])
             others[label] = name
     if not blocks:
         raise refusals[0] if refusals else _nothing_found(request, others)
@@ -201,11 +149,11 @@ def _block(message: Message, fetch: Fetch, request: Request) -> Block:
     return Block(
         name=message.get("shortName"),
         units=options.units or message.get("units"),
-        geometry=_geometry(message),
+        geometry=geometry_of(message),
         valid_times=np.array([start + lead]),
         leads=np.array([lead]),
         members=(member,),
-        load=partial(_load, fetch, 1),
+        load=partial(load_values, fetch, 1),
         holds=options.holds or holds,
         statistic=statistic,
         periods=np.array([period]) if period or statistic == "sum" else None,
@@ -239,39 +187,3 @@ def _member(message: Message) -> tuple[Holds, Member]:
     # A run outside the ensemble may carry the number 0, and is not the control.
     is_alone = data_type in ("fc", "an", "af") and not message.get("numberOfForecastsInEnsemble", int)
     return "values", None if is_alone and not number else number
-
-
-def _grid_key(message: Message) -> str:
-    return f"GRIB {message.get('md5GridSection')}"
-
-
-@cached(LRUCache(4), key=_grid_key, lock=threading.Lock())
-def _geometry(message: Message) -> Geometry:
-    kind, shape = message.get("gridType"), _shape(message)
-    if kind in ("sh", "unstructured_grid"):
-        raise InputError(f"Its grid ({kind}) carries no positions. Interpolate it to latitudes and longitudes first.")
-    geometry = from_positions(message.array("latitudes").reshape(shape), message.array("longitudes").reshape(shape))
-    if not isinstance(geometry, Axes):
-        geometry.kind = f"{kind} grid".replace("_gg", " Gaussian").replace("_ll", "").replace("_", " ")
-    geometry.key = _grid_key(message)
-    return geometry
-
-
-def _shape(message: Message) -> tuple[int, ...]:
-    rows, columns, size = message.get("Nj"), message.get("Ni"), message.get("numberOfDataPoints")
-    if not (rows and columns) or message.get("gridType").startswith("reduced"):
-        return (size,)
-    if rows * columns != size:
-        raise InputError("Its grid and its number of points disagree: it is damaged. Write or fetch it again.")
-    return (columns, rows) if message.get("jPointsAreConsecutive") else (rows, columns)
-
-
-def _load(fetch: Fetch, scale: float, _slots: np.ndarray, window: Window) -> np.ndarray:
-    with _decoded(fetch()) as message:
-        message.set("missingValue", _MISSING)
-        values = message.array("values").reshape(_shape(message))
-        if values.ndim == 2 and message.get("alternativeRowScanning"):
-            values[1::2] = values[1::2, ::-1].copy()
-    points = cut(values, window)
-    points[points == _MISSING] = np.nan
-    return (points if scale == 1 else points * scale)[None, None]

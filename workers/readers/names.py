@@ -1,5 +1,7 @@
 """The usual names of the quantities that products forecast."""
 
+import re
+
 from adaweather.config.reading import Statistic
 from adaweather.variable import Variable
 
@@ -35,6 +37,8 @@ STEP_TYPES: dict[str, Statistic] = {
 }
 DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax": "maximum", "fcmin": "minimum"}
 """GRIB's words. Seasonal forecasts call their monthly statistics instants, and tell only by the type of data."""
+NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)", re.IGNORECASE)
+"""The labels of statistics that some files list among their members."""
 _UNITS = {"amount": "mm", "precipitation": "mm/day", "wind": "m/s"}
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 

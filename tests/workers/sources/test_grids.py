@@ -19,7 +19,7 @@ from tests.workers.sources.making import (
     write,
 )
 from workers.readers.container import Array
-from workers.readers.grib import library
+from workers.readers.grib_message import library
 from workers.readers.grids import Axes
 
 OFF_GRID = {"bbox": [-1.7, 50.2, 1.7, 52.9], "resolution": 0.3}

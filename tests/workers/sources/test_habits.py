@@ -73,7 +73,19 @@ def in_radians(data):
     )
 
 
+def started_by(name):
+    return lambda data: data.squeeze("init_time").rename(init_time=name, lead_time="time").assign(time=times(6, 12))
+
+
+def as_access(data):
+    data = started_by("run")(data).drop_vars("run").rename(t2m="temp_scrn")
+    return data.assign(base_date=("time", [20240501] * 2), base_time=("time", [0, 0]))
+
+
 FORECASTS = {
+    "ACCESS": as_access,
+    "a lone level": lambda data: data.expand_dims(lev=[2.0]),
+    **{name: started_by(name) for name in ("analysis_time", "run", "base_time", "initialization_time")},
     "MERRA": lambda data: named(data, "T2M", standard_name="2-meter_air_temperature"),
     "NCL": as_ncl,
     "radians": in_radians,
@@ -115,6 +127,21 @@ def test_a_zone_by_name_is_not_taken_for_utc(tmp_path):
 def test_other_temperatures_under_the_same_standard_name(tmp_path, name, attrs, complaint):
     data = named(analysis(6), name, standard_name="air_temperature", **attrs)
     assert complaint in read(save(data, tmp_path / "truth.nc"), name="truth").problems
+
+
+@pytest.mark.parametrize(
+    ("dim", "label", "attrs", "complaint"),
+    [
+        ("p", 850, {"units": "hPa"}, "no 2 m temperature"),
+        ("z", 100, {"units": "m", "positive": "up"}, "no 2 m temperature"),
+        ("statistic", "std", {}, "read.holds"),
+        ("member", "std", {}, "statistic of the ensemble"),
+    ],
+)
+def test_a_dimension_of_one_still_says_what_the_values_are(tmp_path, dim, label, attrs, complaint):
+    data = forecast(members=[0]).squeeze("member", drop=True).expand_dims({dim: [label]})
+    data[dim].attrs.update(attrs)
+    assert complaint in read(save(data, tmp_path / "run.nc")).problems
 
 
 def series(layout):

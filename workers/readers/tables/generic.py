@@ -4,6 +4,7 @@ import pandas as pd
 
 from adaweather.config.tables import Role
 from adaweather.errors import InputError
+from workers.readers.names import NO_MEMBER
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.numbers import Numbers
 from workers.readers.tables.request import OBSERVED, Readings, Request
@@ -13,7 +14,6 @@ from workers.readers.tables.timing import Timing
 from workers.readers.tables.values import choose_columns, read_values, rows_of_variable
 
 NAMELESS_EXPERT = "table"
-_STATISTIC = r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)"
 _ROW_ROLES: tuple[Role, ...] = (*STATION_ROLES, "member", "quantile", "expert", "element", "units")
 
 
@@ -76,7 +76,7 @@ def _note_lone_series(sheet: Sheet, used: list[Heading], request: Request) -> No
 
 
 def _members(cells: dict[Role, pd.Series], numbers: Numbers) -> pd.Series | str:
-    if "member" in cells and (wrong := cells["member"].str.fullmatch(_STATISTIC, case=False)).any():
+    if "member" in cells and (wrong := cells["member"].map(NO_MEMBER.fullmatch).notna()).any():
         raise fault(cells["member"], wrong, "is a statistic of the ensemble, not a member. Leave those rows out.")
     if "quantile" not in cells:
         return cells.get("member", "0")
