@@ -55,11 +55,12 @@ def read_times(file: Container, coordinates: Coordinates, *, observed: bool, ove
     starts = instants(init) if init else None
     if not (init or observed or (leads and valid)):
         starts = _base_date(coordinates) or _start_attribute(file, coordinates.variable, valid)
+    if starts and valid and not leads:
+        leads = instants(valid) - starts
     if starts and leads:
         ends = starts + leads
     elif valid:
         ends = instants(valid)
-        leads = ends - starts if starts else leads
     elif starts:
         raise InputError("It has init times but no lead. Name its leads in read.lead_time, or state read.lead.")
     else:

@@ -84,6 +84,7 @@ def as_access(data):
 
 FORECASTS = {
     "ACCESS": as_access,
+    "runs by valid times": lambda data: started_by("reftime")(data).expand_dims("reftime"),
     "a lone level": lambda data: data.expand_dims(lev=[2.0]),
     **{name: started_by(name) for name in ("analysis_time", "run", "base_time", "initialization_time")},
     "MERRA": lambda data: named(data, "T2M", standard_name="2-meter_air_temperature"),
