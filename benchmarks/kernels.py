@@ -28,7 +28,7 @@ SAMPLES, THRESHOLDS = 1000, 128
 ROUNDS_SEEN = 30
 TARGETS = {"vtmos": 20, "adaptive": 10}
 
-Tile = tuple[Arrays, Case, np.ndarray]
+Tile = tuple[Arrays, list[np.ndarray], np.ndarray]
 
 
 class Weather:
@@ -47,10 +47,6 @@ class Weather:
         members = [centres[i] + self.spreads[i] * normal((size, cells)) for i, size in enumerate(SIZES)]
         return [each.astype(np.float32) for each in members], truth.astype(np.float32)
 
-    def case(self, day: int) -> tuple[Case, np.ndarray]:
-        members, observation = self.draw()
-        return Case(tuple(sort_members(each) for each in members), day), observation
-
 
 class Run:
     """All tiles of one run, for a method that has learned for a while."""
@@ -59,11 +55,12 @@ class Run:
         self.method = METHODS[name].build(Setup(tuple("abcde"), device=device))
         weather, self.state = Weather(TILE), self.method.start(TILE)
         for day in range(ROUNDS_SEEN):
-            self.step((self.state, *weather.case(day)), self.method.pool(self.state))
-        self.cases = [weather.case(ROUNDS_SEEN) for _ in range(0, CELLS * LEADS, TILE)]
+            self.step((self.state, *weather.draw()), self.method.pool(self.state), day)
+        self.cases = [weather.draw() for _ in range(0, CELLS * LEADS, TILE)]
 
-    def step(self, tile: Tile, pooled: Arrays) -> None:
-        state, case, observation = tile
+    def step(self, tile: Tile, pooled: Arrays, day: int = ROUNDS_SEEN) -> None:
+        state, members, observation = tile
+        case = Case(tuple(sort_members(each) for each in members), day)
         self.method.learn(state, case, self.method.issue(state, case, pooled), observation)
 
     def seconds(self, threads: int, clock: Callable[[], float]) -> float:
@@ -140,7 +137,7 @@ def main() -> None:
         timings = [(1, time.process_time), (1, time.perf_counter), (2, time.perf_counter)]
         busy, one, two = np.min([[run.seconds(*each) for each in timings] for _ in range(options.repeats)], axis=0)
         target = None if options.device else TARGETS.get(name)
-        report(f"`{name}`: issue and learn", busy, "Algorithm 1's forecast step", reference, target)
+        report(f"`{name}`: sort, issue and learn", busy, "Algorithm 1's forecast step", reference, target)
         report(f"`{name}` on two threads", two, "one thread", one, target and 1.7)
 
 

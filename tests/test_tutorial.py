@@ -36,8 +36,8 @@ def write_files(folder):
 
 def test_the_tutorial_ends_in_a_blend_that_beats_its_experts(tmp_path):
     write_files(tmp_path)
-    (tmp_path / "adaweather.toml").write_text(re.findall(r"```toml\n(.*?)```", PAGE, re.S)[0])
-    for command in re.findall(r"^adaweather (?!serve|init)(.*)", PAGE, re.M):
+    (tmp_path / "adaweather.toml").write_text(re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)[0])
+    for command in re.findall(r"^adaweather (?!serve|init)(.*)", PAGE, re.MULTILINE):
         adaweather(*shlex.split(command), cwd=tmp_path)
     assert (tmp_path / "proof" / "report.html").exists()
     with Site(tmp_path).serve("--api-only") as client:

@@ -161,3 +161,5 @@ def _configure_sqlite(connection: Any, _: Any) -> None:
     connection.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
     # The log would otherwise stay as large as the largest transaction ever was.
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+    # Some builds zero what is deleted, which would write all replaced state once more.
+    connection.execute("PRAGMA secure_delete = FAST")

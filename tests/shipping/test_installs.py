@@ -31,7 +31,7 @@ def requirement(way, folder):
         return next(folder.glob("*.whl"))
     if not (ROOT / ".git").exists():
         pytest.skip("this is no git checkout")
-    return f"adaweather[all] @ git+{ROOT.as_uri()}"
+    return f"adaweather[all] @ git+{ROOT.as_uri().replace('//', '//localhost', 1)}"  # older pips need a host
 
 
 def borrow_compiled_kernels(installed):

@@ -4,6 +4,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 from playwright.sync_api import expect
 
+from tests.waiting import wait_for
+
 PATIENCE_MS = 120_000
 POLL_MS = 30_000
 
@@ -57,7 +59,10 @@ class Visit:
         self["#board:not([hidden]):not(:has([aria-busy=true])), #notice h1"].wait_for()
 
     def wait_a_poll(self):
-        self.page.clock.fast_forward(POLL_MS)
+        """The page sets its timer only once it has drawn, so one jump of the clock may come too soon."""
+        asked = []
+        self.page.on("request", lambda request: "/v1/products" in request.url and asked.append(request))
+        wait_for(lambda: self.page.clock.fast_forward(POLL_MS) or asked)
 
     def choose(self, label):
         self.page.get_by_role("radio", name=label, exact=True).check()
