@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from adaweather.store import Store, inputs, ledger
 from adaweather.store.arrays import ArrayRow, NewGroup
 from adaweather.store.inputs import Forecast, Truth
 from adaweather.store.objects import MissingObjectError
-from adaweather.times import format_time
+from adaweather.times import format_time, now
 from adaweather.words import count
 from models.method import sort_members
 from workers.engine.merging import Ensemble, merge_ensembles
@@ -29,6 +29,7 @@ from workers.sources.source import Field, Source
 
 _GROUP_BYTES = 32 * 2**20
 _GROUP_ROWS = 4096
+_AHEAD = timedelta(days=1)
 _LABELS = "member_labels"
 
 
@@ -77,6 +78,8 @@ def stage(store: Store, product: Product, name: str, source: Source, times: Sequ
     if times:
         _Stager(store, product, staged, min(times), max(times)).take(_read(source, times))
     staged.problems, staged.notes = source.problems[problems:], [*source.notes[notes:], *staged.notes]
+    if staged.fields_new and max(times) > now() + _AHEAD and not product.settings.simulated:
+        staged.notes.append(f"{name}: {format_time(max(times))} lies in the future. Check the file's dates.")
     return staged
 
 

@@ -1,0 +1,18 @@
+from tests.commands import adaweather
+from tests.services import serving
+
+
+def test_the_demo_serves_a_hybrid_that_has_learned_and_says_that_it_is_simulated(tmp_path):
+    with serving("demo", "--days", 30, "--resolution", 8, "--dir", "kept", cwd=tmp_path) as client:
+        forecast = client.get("/v1/forecast?place=Delhi").json()
+    first = forecast["steps"][0]
+    assert forecast["simulated"] is True
+    assert first["weights"]["unet"] > 0
+    assert first["rounds_learned"] == 29
+    assert "Issued 0 runs" in adaweather("replay", cwd=tmp_path / "kept").stdout
+
+
+def test_the_demo_leaves_another_deployment_alone(tmp_path):
+    (tmp_path / "adaweather.toml").write_text("")
+    assert "holds another deployment" in adaweather("demo", "--port", 0, "--dir", tmp_path, check=False).stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["adaweather.toml"]
