@@ -34,7 +34,9 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, 
 def invalid(error: ValidationError) -> InputError:
     """One sentence for each of the first faults, with the parameter's name."""
     sentences = []
-    for fault in error.errors()[:5]:
+    faults = error.errors()
+    # A list whose items were all refused is then called empty too, which says nothing new.
+    for fault in [each for each in faults if each["type"] != "too_short"][:5] or faults[:5]:
         where, message = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
         sentences.append((f"{where}: " if where else "") + message + ("" if message.endswith((".", "?")) else "."))
     return InputError(" ".join(sentences))

@@ -27,6 +27,8 @@ _NOT_WEATHER = (6, 7, 9, 20)
 _NEGATIVELY_PERTURBED = 2
 _ORIGIN_KEYS = ("generatingProcessIdentifier", "typeOfGeneratingProcess", "typeOfEnsembleForecast")
 
+_VERIFYING_TIME = 2
+
 
 def file_blocks(path: Path, request: Request, guard: Guard | None = None) -> list[Block]:
     def fetch(start: int, stop: int) -> bytes:
@@ -138,6 +140,8 @@ def _block(message: Message, fetch: Fetch, request: Request) -> Block:
         raise InputError(f"{message.label} is a {step_type!r} over time, which no product forecasts.")
     start = _time(message.get("dataDate"), message.get("dataTime"))
     lead = _time(message.get("validityDate"), message.get("validityTime")) - start
+    if message.get("significanceOfReferenceTime", int) == _VERIFYING_TIME:
+        start -= lead
     if hindcast := message.get("hdate", int):
         start = _time(hindcast, message.get("dataTime"))
     implied = names.statistic_of(message.get("shortName")) or names.DATA_TYPES.get(message.get("dataType"))

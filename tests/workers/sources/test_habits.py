@@ -49,6 +49,11 @@ def test_errors_and_climates_do_not_replace_the_weather(tmp_path, process):
     assert_reads(write(tmp_path / "run", grib(), other), leads=[6], members=[0])
 
 
+def test_a_reference_time_that_is_the_verifying_time_is_not_the_start(tmp_path):
+    path = write(tmp_path / "run", grib(6, significanceOfReferenceTime=2, dataTime=600))
+    assert_reads(path, leads=[6], members=[0])
+
+
 def test_two_models_in_one_file_must_be_chosen_between(tmp_path):
     other = grib(generatingProcessIdentifier=2, values=lambda values: values + 3)
     path = write(tmp_path / "run", grib(generatingProcessIdentifier=1), other)

@@ -31,6 +31,11 @@ def read_sheet(sheet: Sheet, request: Request, default_station: str = "") -> Rea
     if not filled.any():
         raise InputError(f"Column {columns[0].heading.text!r} is empty. Export it again, or set read.variable.")
     cells = {heading: column[filled] for heading, column in cells.items()}
+    if short := sorted(sheet.short_lines.intersection(filled.index[filled].astype(int))):
+        request.notes.append(
+            f"Line {short[0]} has fewer cells than the header ({len(short)} in all). Its last columns were taken as "
+            "empty. If a cell in between was left out, its values are in the wrong columns: keep its separator."
+        )
     by_role = {role: cells[heading] for role, heading in roles.items()}
 
     stated = request.options.station or sheet.stated(STATION_KEY) or default_station

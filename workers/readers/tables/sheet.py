@@ -36,6 +36,8 @@ class Sheet:
     named: dict[Role, str] = field(default_factory=dict)
     footnotes: set[str] = field(default_factory=set)
     """The remarks among and below the rows that have been read so far."""
+    short_lines: set[int] = field(default_factory=set)
+    """Those read so far that have fewer cells than the header."""
 
     @cached_property
     def sample(self) -> list[list[str]]:
@@ -112,6 +114,8 @@ class Sheet:
                     f"Line {line} has {len(cells)} cells, but the header has {width}. "
                     "Put quotes around cells that hold the separator, such as decimal commas."
                 )
+            if any(header[len(cells) :]):
+                self.short_lines.add(int(line))
             yield line, cells + [""] * (width - len(cells))
 
     def _pass_over(self, line: float, cells: list[str], header: list[str]) -> None:

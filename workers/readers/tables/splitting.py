@@ -17,6 +17,7 @@ _SEPARATORS = ",;\t| "
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _WRAPPED = re.compile(r'^"(?=.*[,;])((?:[^"\n]|"")*)"$', re.MULTILINE)
 """A spreadsheet that took each line for one cell saves it in quotes."""
+_STATISTIC = re.compile(r"^(max|min)(imum)?\b\.?", re.IGNORECASE)
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 
@@ -125,12 +126,22 @@ def _sheet(title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], o
     below = [tidy(cell) for _, cells in head[position + 1 : position + 2] for cell in cells]
     has_units = _is_units_row(below)
     below = (below if has_units else []) + [""] * len(texts)
-    headings = [Heading(index, text, below[index]) for index, text in enumerate(texts)]
+    headings = [_heading(index, text, below[index]) for index, text in enumerate(texts)]
     first = position + 1 + has_units
     return Sheet(title, preamble, headings, lambda: islice(rows(), first, None), dict(options.columns))
+
+
+def _heading(index: int, text: str, below: str) -> Heading:
+    """A statistic in the second row makes another quantity: a maximum must not pass for the temperature."""
+    if statistic := _STATISTIC.search(below) if Heading(index, text).is_weather else None:
+        return Heading(index, f"{statistic[1]} {text}", _STATISTIC.sub("", below).strip())
+    return Heading(index, text, below)
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
     cells = [TENTHS.sub("", cell) for cell in cells]
     has_numbers = any(re.match(r"[-+]?\d", cell) for cell in cells)
-    return not has_numbers and any(parse_unit(cell) or re.search(r"unit|UTC|^[(\[]|^°|^deg", cell) for cell in cells)
+    marks = (
+        parse_unit(cell) or _STATISTIC.search(cell) or re.search(r"unit|UTC|^[(\[]|^°|^deg", cell) for cell in cells
+    )
+    return not has_numbers and any(marks)

@@ -170,6 +170,21 @@ def test_a_broken_table_is_refused_with_the_cause(content, complaint):
         read(content)
 
 
+@pytest.mark.parametrize("header", ["temperature (°C)\n,max", "temperature\n,Max. (°C)"])
+def test_a_maximum_that_only_a_second_header_row_names_is_no_instant(header):
+    table = f"time,{header}\n2024-01-02 06:00,12.5"
+    with pytest.raises(InputError, match="No column is air_temperature"):
+        read(table)
+    daily = Variable(statistic="maximum", period="24h")
+    assert list(observations(read(table, variable=daily)).values()) == [12.5]
+
+
+def test_a_short_row_whose_values_may_have_shifted_is_pointed_out():
+    table = "time,temperature (°C),dew point\n2024-01-02 06:00,5,1\n2024-01-02 07:00\n2024-01-02 08:00,2"
+    assert "Line 4 has fewer cells than the header (1 in all)" in " ".join(read(table).notes)
+    assert "fewer cells" not in " ".join(read(table + ",").notes)
+
+
 @given(st.integers(0, len(TABLE)), st.integers(0, 6), st.text(',;"\n\t -.:/019eZ#', max_size=4))
 def test_damage_never_gives_a_traceback(start, length, filler):
     with contextlib.suppress(InputError):
