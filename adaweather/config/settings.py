@@ -32,10 +32,10 @@ class StoreSettings(Section):
 
 
 class Settings(Section):
-    store: StoreSettings = Field(default={})
-    server: ServerSettings = Field(default={})
-    worker: WorkerSettings = Field(default={})
-    retention: RetentionSettings = Field(default={})
+    store: StoreSettings = Field(default={}, validate_default=True)
+    server: ServerSettings = Field(default={}, validate_default=True)
+    worker: WorkerSettings = Field(default={}, validate_default=True)
+    retention: RetentionSettings = Field(default={}, validate_default=True)
     products: dict[Name, ProductSettings] = Field(default_factory=dict)
 
     def choose_product(self, name: str | None) -> str:
