@@ -1,12 +1,14 @@
 """Options and terminal output that several commands have in common."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
+
+from adaweather.progress import Report
 
 ConfigOption = Annotated[
     Path | None,
@@ -19,7 +21,7 @@ console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+def progress(label: str) -> Iterator[Report]:
     """Yields a function of (done, total) that moves a bar, or writes a line for each tenth to a log."""
     from rich.progress import Progress
 

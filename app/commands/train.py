@@ -1,6 +1,6 @@
 """`adaweather train`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from app.commands.networks import ActivateOption, enlist, open_product
 from app.commands.shared import ConfigOption, ProductOption, console, progress
 
@@ -142,7 +143,7 @@ def _overlay(
 
 
 @contextmanager
-def _progress_when_slow(label: str) -> Iterator[Callable[[int, int], None]]:
+def _progress_when_slow(label: str) -> Iterator[Report]:
     """Each epoch ends with a line of its own, so a quick one need not add ten more to a log."""
     shown_from = monotonic() + _QUIET_SECONDS
     with progress(label) as report:

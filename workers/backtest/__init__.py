@@ -4,10 +4,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from adaweather.errors import InputError
+from adaweather.progress import Progress, silent
 from workers.archive import archive_product
 from workers.backtest.findings import Findings
 from workers.backtest.plan import Options
-from workers.backtest.run import Backtest, Progress, silent
+from workers.backtest.run import Backtest
 from workers.product import Product
 
 __all__ = ["Findings", "Options", "backtest"]

@@ -1,8 +1,7 @@
 """A backtest from its sources to its tables."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adaweather.errors import InputError
+from adaweather.progress import Progress, Report, silent
 from adaweather.times import format_duration, format_time
 from workers.backtest import plan, tables
 from workers.backtest.cluster import WorkerLostError, open_dask_crew
@@ -29,16 +29,6 @@ from workers.devices import worker_device
 from workers.executors import connect, cores
 from workers.product import Product
 from workers.sources.source import TRUTH
-
-Report = Callable[[int, int], None]
-"""Takes (done, total)."""
-Progress = Callable[[str], AbstractContextManager[Report]]
-"""Takes the name of a stage."""
-
-
-@contextmanager
-def silent(_: str) -> Iterator[Report]:
-    yield lambda _done, _total: None
 
 
 class Backtest:

@@ -1,12 +1,12 @@
 """How far Algorithm 1 with M samples, and the moment solver, lie from Algorithm 1 with very many."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from adaweather.progress import Report
 from models.catalogue import METHODS
 from models.crps import quantile_crps
 from models.method import LEVELS
@@ -24,7 +24,7 @@ ROUNDS = 90
 CELLS = 3
 
 
-def sensitivity(crew: Crew, history: History, results: Results, report: Callable[[int, int], None]) -> pd.DataFrame:
+def sensitivity(crew: Crew, history: History, results: Results, report: Report) -> pd.DataFrame:
     """On a few cells, over the first scored rounds of the lead nearest to a day, learning from nothing."""
     lead = min(results.by_lead, key=lambda lead: abs(lead - 24))
     cases = Scores.of(results.by_cell).cases[:, -1]

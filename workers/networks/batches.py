@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ import torch
 
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from models.networks.climate import Survey
 from models.networks.features import DRESSED_MEMBERS, Features, Situation
 from workers.networks.history import History, Key, Verified
 
-Progress = Callable[[int, int], None]
 Batch = Sequence[Key]
 _BYTES_PER_MEMBER = 6
 """In a pool: its value and its owner."""
@@ -43,7 +43,7 @@ class Examples:
         """Changes with any value in the cases."""
         return self._digest.hexdigest()
 
-    def scan(self, survey: Survey, progress: Progress) -> None:
+    def scan(self, survey: Survey, report: Report) -> None:
         """Go through the history once. Only the training cases reach the survey."""
         numbers = {time: number for number, time in enumerate(self._history.runs, 1)}
         for verified in self._history.stream():
@@ -54,7 +54,7 @@ class Examples:
             else:
                 self.validation.append(key)
             self._note(verified)
-            progress(numbers[key.init_time], len(numbers))
+            report(numbers[key.init_time], len(numbers))
         if not (self.training and self.validation):
             raise InputError(
                 f"No {'validation' if self.training else 'training'} run has a forecast and an observation in the "

@@ -9,9 +9,10 @@ from torch import Tensor
 
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from models.method import Arrays
 from models.networks.blender import Blender
-from workers.networks.batches import Batch, Example, Examples, Progress, in_order, shuffled
+from workers.networks.batches import Batch, Example, Examples, in_order, shuffled
 
 
 class Trainer:
@@ -52,7 +53,7 @@ class Trainer:
     def best_weights(self) -> Arrays:
         return dict(self._best)
 
-    def train_epoch(self, progress: Progress) -> float:
+    def train_epoch(self, report: Report) -> float:
         """Returns the mean CRPS of the epoch's batches."""
         random = np.random.default_rng([self._settings.seed, self.epoch])
         batches = shuffled(self._examples.training, self._settings, random)
@@ -61,7 +62,7 @@ class Trainer:
         losses = []
         for batch in self._load(batches):
             losses.append(self._step(self._crps(batch, self._drop_experts(batch, random))))
-            progress(len(losses), len(batches))
+            report(len(losses), len(batches))
         return float(torch.stack(losses).mean())
 
     @torch.no_grad()

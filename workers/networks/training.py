@@ -1,7 +1,6 @@
 """From a product's sources to the file of a trained network."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,13 +8,14 @@ import torch
 
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
+from adaweather.progress import Progress, silent
 from adaweather.times import format_time
 from models.method import Arrays
 from models.networks.blender import Blender
 from models.networks.blueprint import Kind
 from models.networks.climate import Survey
 from workers.devices import network_device
-from workers.networks.batches import Examples, Progress
+from workers.networks.batches import Examples
 from workers.networks.card import Card, Outcome, grid_of
 from workers.networks.files import encode_network, pack, unpack, write_file
 from workers.networks.history import History
@@ -27,17 +27,12 @@ _MONTHS_FOR_SEASON = 10
 """With training runs in fewer months, the season would be an input that the network meets unprepared."""
 
 
-@contextmanager
-def _no_bar(label: str) -> Iterator[Progress]:
-    yield lambda done, total: None
-
-
 @dataclass(frozen=True)
 class Display:
     """Where training shows how it is going. By default nowhere."""
 
     say: Callable[[str], None] = lambda line: None
-    bar: Callable[[str], AbstractContextManager[Progress]] = _no_bar
+    bar: Progress = silent
 
 
 @dataclass(frozen=True)
@@ -83,8 +78,8 @@ def train_network(
     history = History(product, sources, settings)
     card = _draft_card(product, kind, settings, history, device)
     examples, survey = Examples(history, card.leads, settings.cache_mb), Survey(card.blueprint)
-    with display.bar("Reading runs") as progress:
-        examples.scan(survey, progress)
+    with display.bar("Reading runs") as report:
+        examples.scan(survey, report)
     counts = {"training_cases": len(examples.training), "validation_cases": len(examples.validation)}
     card, climate = card.model_copy(update=counts), survey.climate()
     blender = _build(card, climate).to(device)
@@ -114,8 +109,8 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         display.say(f"Untrained: validation CRPS {trainer.scores[0].sum():#.4g} {card.variable.units}")
     while not trainer.is_done:
         label = f"Epoch {trainer.epoch + 1} of {card.settings.epochs}"
-        with display.bar(label) as progress:
-            crps = trainer.train_epoch(progress)
+        with display.bar(label) as report:
+            crps = trainer.train_epoch(report)
         trainer.validate()
         if checkpoint:
             checkpoint.save(identity, trainer.snapshot())

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from adaweather.store import Store, products, schema
 from adaweather.store.database import Database
 from adaweather.store.objects import Objects, open_objects
 from adaweather.times import now
 from workers.operations import snapshots
 from workers.operations.holdings import holding_of, read_all_holdings
-from workers.operations.integrity import Faults, Report, copy_checked, marker_of, still_held, verify
+from workers.operations.integrity import Faults, copy_checked, marker_of, still_held, verify
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
+from adaweather.progress import Report
 from adaweather.store import Store
 from adaweather.store.objects import MissingObjectError, Objects
 from adaweather.store.zarr_format import Layout, decode_group
 from workers.operations.holdings import GROUP_SUFFIX, read_all_holdings
 
-Report = Callable[[int, int], None]
 Faults = dict[str, str]
 """What is wrong, by holding."""
 

@@ -1,7 +1,7 @@
 """Simulated 2 m temperature over India with five invented ensembles, for demonstrations and benchmarks."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, time
 from itertools import islice
 from pathlib import Path
@@ -11,6 +11,7 @@ import xarray as xr
 
 from adaweather.domain import Grid
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from adaweather.times import as_utc
 from workers.simulator.archive_file import Layout, create_archive
 from workers.simulator.experts import EXPERTS, Forecaster
@@ -33,7 +34,7 @@ def simulate(
     seed: int = 0,
     start: datetime | None = None,
     members: Sequence[int] = MEMBERS["small"],
-    report: Callable[[int, int], None] | None = None,
+    report: Report | None = None,
 ) -> None:
     """Write an archive of one 00 UTC run a day from `start`'s date: NetCDF, or Zarr if `out` ends in `.zarr`.
 
