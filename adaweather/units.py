@@ -55,6 +55,10 @@ def lookup(units: str) -> Unit:
     return UNITS.get(name, Unit(name, 1, 0, ""))
 
 
+def is_temperature(units: str) -> bool:
+    return lookup(units).base == "K"
+
+
 def convertible(units: str) -> list[str]:
     """Every unit that `units` converts to, itself included."""
     base = lookup(units).base

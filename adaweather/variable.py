@@ -47,7 +47,7 @@ class Variable(Section):
 
     @property
     def is_temperature(self) -> bool:
-        return unit_table.lookup(self.units).base == "K"
+        return unit_table.is_temperature(self.units)
 
     @property
     def valid_range(self) -> tuple[float, float]:

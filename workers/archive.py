@@ -13,6 +13,7 @@ from adaweather import units
 from adaweather.config.product import ProductSettings
 from adaweather.config.reading import FileOptions
 from adaweather.config.settings import describe_faults
+from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Grid
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
@@ -23,8 +24,8 @@ from workers.readers.block import HOUR, Block, Request, refusing_damage
 from workers.readers.container import Container
 from workers.readers.formats import detect, open_container
 from workers.sources.cells import domain_of
+from workers.sources.timetable import Schedule, describe_timetable
 
-_DAY = 24 * HOUR
 _LAYOUT = "An archive is NetCDF or Zarr with forecast_<expert> variables; `adaweather inspect` shows other files."
 
 
@@ -48,7 +49,7 @@ def archive_product(path: str | Path) -> Product:
 
 
 def _read(path: str | Path) -> tuple[dict[str, Any], ProductSettings, Domain]:
-    location = str(path) if remote.is_remote(str(path)) else str(Path(path).absolute())
+    location = remote.absolute(path)
     try:
         with refusing_damage():
             if not remote.is_remote(location) and detect(Path(location)) not in ("NetCDF", "Zarr"):
@@ -72,44 +73,33 @@ def _describe(file: Container, location: str) -> tuple[dict[str, Any], Domain]:
     first = next(iter(blocks.values()))
     domain = domain_of(first)
     schedules = {expert: _schedule(block) for expert, block in blocks.items()}
-    starts = np.unique(np.concatenate([starts for starts, _ in schedules.values()]))
-    leads = sorted({lead for _, leads in schedules.values() for lead in leads})
     truth = file.arrays.get(cf_variables.OBSERVATION)
     table = {
         "title": str(file.attrs.get("title") or Path(remote.redact(location)).stem),
         "variable": _variable(file, blocks),
         "domain": {"like": location},
         "places": _cities(domain),
-        "leads": leads,
-        "cycles": np.unique(starts // HOUR % 24).tolist(),
-        "interval": format_duration(usual_interval(starts)),
+        **describe_timetable(schedules.values()),
         "experts": {
-            expert: {"path": [location], "leads": schedules[expert][1], "members": len(block.members)}
+            expert: {"path": [location], "leads": schedules[expert].leads, "members": len(block.members)}
             | _credits(file, arrays[expert].attrs)
             for expert, block in blocks.items()
         },
-        "truth": {"path": [location]} | _credits(file, truth.attrs) if truth else {},
+        TRUTH: {"path": [location]} | _credits(file, truth.attrs) if truth else {},
         "simulated": str(file.attrs.get("simulated", "")).lower() in ("true", "1", "yes"),
     }
     return table, domain
 
 
-def _schedule(block: Block) -> tuple[np.ndarray, list[int]]:
-    """A forecast's init times in seconds, and its leads in hours."""
+def _schedule(block: Block) -> Schedule:
     if block.leads is None or not len(block.leads):
         raise InputError(f"{block.name!r} has no init times and leads. Give it the dimensions init_time and lead_time.")
-    starts = block.valid_times - block.leads
+    starts = block.starts
     if (starts % HOUR).any() or (block.leads % HOUR).any():
         raise InputError(f"{block.name!r} has init times or leads that are not whole hours. Leave those out.")
     if len(np.unique(np.stack([starts, block.leads]), axis=1).T) < len(starts):
         raise InputError(f"{block.name!r} has the same init time and lead twice. Keep one of them.")
-    return starts, np.unique(block.leads // HOUR).tolist()
-
-
-def usual_interval(starts: np.ndarray) -> timedelta:
-    """The usual time between two runs of one cycle."""
-    gaps = np.concatenate([np.diff(starts[starts % _DAY == cycle]) for cycle in np.unique(starts % _DAY)])
-    return timedelta(seconds=int(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else _DAY)
+    return Schedule(starts, np.unique(block.leads // HOUR).tolist())
 
 
 def _variable(file: Container, blocks: dict[str, Block]) -> dict[str, Any]:
@@ -118,7 +108,7 @@ def _variable(file: Container, blocks: dict[str, Block]) -> dict[str, Any]:
     arrays = [array for name in (cf_variables.OBSERVATION, block.name) if (array := file.arrays.get(name))]
     unit = units.canonical(arrays[0].text("units") or block.units)
     standard_name = next((name for array in arrays if (name := array.text("standard_name"))), None)
-    if standard_name is None and units.lookup(unit).base != "K":
+    if standard_name is None and not units.is_temperature(unit):
         raise InputError(f"{block.name!r} has no standard_name. Add one, such as wind_speed.")
     variable: dict[str, Any] = {"standard_name": standard_name or "air_temperature", "units": unit}
     variable["statistic"] = block.statistic or ("sum" if standard_name in names.AMOUNTS else "point")

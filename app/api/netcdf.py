@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from adaweather.config.source import TRUTH
 from adaweather.netcdf import NETCDF_LOCK
 from adaweather.store.runs import Step
 from adaweather.times import format_time
@@ -79,7 +80,7 @@ class _File:
 
 def _provenance(edition: Edition, run: Run) -> dict[str, Any]:
     description, revision = edition.description, run.revision
-    sources = {**description.experts, "truth": description.truth}
+    sources = {**description.experts, TRUTH: description.truth}
     return {
         "Conventions": "CF-1.10",
         "title": description.title,

@@ -6,13 +6,14 @@ from datetime import datetime
 
 import numpy as np
 
+from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
 from adaweather.errors import InputError
 from adaweather.times import format_time
 from workers.backtest.feed import Feed, History
 from workers.product import Product
 from workers.sources import open_source
-from workers.sources.source import TRUTH, Field, Source
+from workers.sources.source import Field, Source
 
 
 def reopen(history: History, cells: slice) -> Feed:

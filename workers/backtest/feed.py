@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
 from adaweather.times import valid_time
 from models.method import sort_members
 from workers.networks import Network
 from workers.product import Product
 from workers.sources import open_source
-from workers.sources.source import TRUTH, Source
+from workers.sources.source import Source
 
 
 class Stream(NamedTuple):

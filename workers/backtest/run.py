@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
 from adaweather.progress import Progress, Report, silent
 from adaweather.times import format_duration, format_time
@@ -28,7 +29,6 @@ from workers.backtest.weights import WeightLog
 from workers.devices import worker_device
 from workers.executors import connect, cores
 from workers.product import Product
-from workers.sources.source import TRUTH
 
 
 class Backtest:

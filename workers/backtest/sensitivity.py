@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from adaweather.config.source import TRUTH
 from adaweather.progress import Report
 from models.catalogue import METHODS
 from models.crps import quantile_crps
@@ -15,7 +16,6 @@ from workers.backtest.feed import History
 from workers.backtest.plan import Contest, Entrant
 from workers.backtest.results import Results, Scores
 from workers.product import Product
-from workers.sources.source import TRUTH
 
 SAMPLES = (100, 250, 1000, 4000)
 REFERENCE_SAMPLES = 32_000

@@ -8,7 +8,7 @@ from tempfile import mkdtemp
 import numpy as np
 
 from adaweather.config.product import DomainSettings
-from adaweather.config.source import TruthSettings
+from adaweather.config.source import TRUTH, TruthSettings
 from adaweather.domain import Grid, Stations
 from adaweather.errors import InputError
 from workers.backtest.evaluation import Examiner
@@ -19,7 +19,6 @@ from workers.backtest.scorebook import Layout, Scorebook
 from workers.backtest.tile import Outcome
 from workers.product import Product
 from workers.sources import load_product, open_source
-from workers.sources.source import TRUTH
 
 
 class StationCheck:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from adaweather.config.source import TRUTH
 from workers.backtest.crew import Crew
 from workers.backtest.feed import History
-from workers.sources.source import TRUTH
 
 _SAMPLE_TIMES, _SAMPLE_CELLS = 100, 2000
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaweather.config.source import TRUTH
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time, now, valid_time
 from models.method import Case, sort_members
 from workers.learner import make_case
 from workers.product import Product
-from workers.sources.source import TRUTH, Field, Source
+from workers.sources.source import Field, Source
 
 _VALIDATION_SHARE = 0.2
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from adaweather.config.reading import FileOptions, Holds, Statistic
+from adaweather.config.source import TRUTH
 from adaweather.config.tables import TableOptions
 from adaweather.errors import AdaWeatherError, InputError
 from adaweather.variable import Variable
@@ -28,7 +29,7 @@ class Request:
     variable: Variable = field(default_factory=Variable)
     options: FileOptions = field(default_factory=FileOptions)
     role: str | None = None
-    """An expert's name, "truth", or None for whatever the file has."""
+    """An expert's name, `TRUTH`, or None for whatever the file has."""
     table: TableOptions = field(default_factory=TableOptions)
     hours: frozenset[int] | None = None
     """The hours of the day at which the product's forecasts are valid."""
@@ -42,7 +43,7 @@ class Request:
 
     @property
     def is_truth(self) -> bool:
-        return self.role == "truth"
+        return self.role == TRUTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,11 @@ class Block:
     standard_name: str | None = None
     in_archive: bool = False
     notes: tuple[str, ...] = ()
+
+    @property
+    def starts(self) -> np.ndarray:
+        """For each slot, the init time of a forecast or the valid time of an observation."""
+        return self.valid_times if self.leads is None else self.valid_times - self.leads
 
 
 def to_time(seconds: int) -> datetime:

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaweather import units as unit_table
 from adaweather.config.reading import Holds, Statistic
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
 from workers.readers import names
 from workers.readers.block import Request
@@ -70,7 +71,7 @@ def choose(file: Container, request: Request) -> list[Array]:
 
 def _from_archive(file: Container, role: str | None) -> Array:
     experts, observation = experts_in(file), file.arrays.get(OBSERVATION)
-    if role == "truth" or (role is None and not experts):
+    if role == TRUTH or (role is None and not experts):
         if observation is None:
             raise InputError("It holds forecasts and no observations. Ingest it as a forecast.")
         return observation
@@ -145,7 +146,7 @@ def _is_plain_temperature(file: Container, array: Array, request: Request) -> bo
     description = f"{array.text('long_name')} {array.text('description')}".lower().strip()
     at_two_metres = _AT_TWO_METRES.fullmatch(description)
     vague = array.name.lower() in ("temperature", "temp") and description in ("", "temperature", "air temperature")
-    in_degrees = unit_table.lookup(request.options.units or array.text("units")).base == "K"
+    in_degrees = unit_table.is_temperature(request.options.units or array.text("units"))
     unclaimed = not standard_name(array) and _is_near_ground(file, array, request)
     return bool(at_two_metres or vague) and in_degrees and unclaimed
 

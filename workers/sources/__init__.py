@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from adaweather.config.product import ProductSettings
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
 from workers.product import Product
 from workers.readers import remote
 from workers.sources.cells import resolve_domain
 from workers.sources.files import FileSource
 from workers.sources.listing import Lister
-from workers.sources.source import TRUTH, Source
+from workers.sources.source import Source
 
 __all__ = ["load_product", "open_files", "open_source"]
 

@@ -9,13 +9,14 @@ from typing import Any
 from uuid import uuid4
 
 from adaweather.config.reading import FileOptions
+from adaweather.config.source import TRUTH
 from workers.product import Product
 from workers.readers import remote
 from workers.readers.block import Request
 from workers.sources.catalogue import Catalogue
 from workers.sources.file_index import FileIndex, shared_index
 from workers.sources.regridding import weights_for
-from workers.sources.source import TRUTH, Field, Source
+from workers.sources.source import Field, Source
 
 
 class FileSource(Source):

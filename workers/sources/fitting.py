@@ -97,7 +97,7 @@ def period_mismatch(block: Block, seconds: np.ndarray, variable: Variable) -> In
 def times_and_leads(block: Block, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """Each slot's init time and lead in seconds. For the truth, the valid time that it counts for, and 0."""
     if not request.is_truth and block.leads is not None:
-        return block.valid_times - block.leads, block.leads
+        return block.starts, block.leads
     times = block.valid_times
     if request.is_truth and request.hours and isinstance(block.geometry, Sites):
         times = _nearest_valid_times(times, request.hours, request.table.window)

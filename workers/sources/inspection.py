@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def inspect_file(
     location: str, settings: SourceSettings, at: Position | None = None, station: str | None = None
 ) -> dict[str, Any]:
     """Plain data, as `adaweather inspect --json` prints them."""
-    location = location if remote.is_remote(location) else str(Path(location).absolute())
+    location = remote.absolute(location)
     try:
         with ExitStack() as scratch, refusing_damage():
             contents = _read(location, settings, scratch)
@@ -78,7 +77,7 @@ def _variable(blocks: Sequence[Block]) -> Variable:
 def _contents(blocks: Sequence[Block]) -> dict[str, Any]:
     first, geometry = blocks[0], blocks[0].geometry
     kinds = [kind for kind in ("values", "quantiles", "mean", "spread") if any(b.holds == kind for b in blocks)]
-    runs = [(block.valid_times - block.leads, block.leads) for block in blocks if block.leads is not None]
+    runs = [(block.starts, block.leads) for block in blocks if block.leads is not None]
     starts, leads = np.concatenate(runs, axis=1) if runs else np.empty((2, 0), int)
     periods = {seconds for block in blocks if block.periods is not None for seconds in block.periods.tolist()}
     return {

@@ -43,7 +43,7 @@ class Probe(NamedTuple):
 
 
 def shown_units(block: Block) -> str:
-    return "K" if units.lookup(block.units).base == "K" else block.units
+    return "K" if units.is_temperature(block.units) else block.units
 
 
 def in_shown_units(block: Block, values: np.ndarray) -> np.ndarray:

@@ -7,10 +7,6 @@ from datetime import datetime
 
 import numpy as np
 
-from adaweather.config.source import TRUTH
-
-__all__ = ["TRUTH", "Field", "Source"]
-
 
 @dataclass(frozen=True)
 class Field:

@@ -19,7 +19,7 @@ from adaweather.domain import Grid
 from adaweather.errors import InputError
 from adaweather.times import format_duration
 from adaweather.variable import Variable
-from workers.archive import describe_archive, is_archive, usual_interval
+from workers.archive import describe_archive, is_archive
 from workers.readers import names, remote
 from workers.readers.block import HOUR, Block, Request
 from workers.readers.grids import Axes
@@ -27,6 +27,7 @@ from workers.readers.sites import Sites
 from workers.sources import fitting
 from workers.sources.listing import Lister
 from workers.sources.opening import read_item
+from workers.sources.timetable import Schedule, describe_timetable
 
 
 class Series(NamedTuple):
@@ -47,7 +48,7 @@ class Series(NamedTuple):
 
 def describe_files(location: str | Path) -> dict[str, Any]:
     """The keys of a product's table for an archive, or for the 2 m temperature in a file, a folder or a glob."""
-    location = str(location) if remote.is_remote(str(location)) else str(Path(location).absolute())
+    location = remote.absolute(location)
     items = sorted(Lister().items(location))
     if not items:
         raise InputError(f"There is no file at {remote.redact(location)}. Check the path.")
@@ -77,18 +78,15 @@ def describe_series(found: Sequence[Series], neighbours: Sequence[str] = ()) -> 
     truths = [series for series in found if series.is_truth]
     experts = _experts([series for series in found if not series.is_truth])
     schedules = {name: _schedule(parts) for name, parts in experts.items()}
-    starts = np.unique(np.concatenate([starts for starts, _ in schedules.values()]))
     first = next(iter(experts.values()))[0]
     stations = [series for series in (*truths, *found) if _has_placed_stations(series.blocks[0])]
     return {
         "title": " and ".join(experts),
         "variable": describe_variable(first.blocks),
         "domain": _domain(next(iter(stations), first)),
-        "leads": sorted({lead for _, leads in schedules.values() for lead in leads}),
-        "cycles": np.unique(starts // HOUR % 24).tolist(),
-        "interval": format_duration(usual_interval(starts)),
+        **describe_timetable(schedules.values()),
         "experts": {
-            name: {"path": _paths(parts, neighbours), "leads": schedules[name][1], "members": _fewest_members(parts)}
+            name: {"path": _paths(parts, neighbours), "leads": schedules[name].leads, "members": _fewest_members(parts)}
             for name, parts in experts.items()
         },
         TRUTH: {"path": _paths(truths, neighbours)} if truths else {},
@@ -98,7 +96,7 @@ def describe_series(found: Sequence[Series], neighbours: Sequence[str] = ()) -> 
 def describe_variable(blocks: Sequence[Block]) -> dict[str, Any]:
     block = blocks[0]
     standard_name = block.standard_name or names.standard_name_of(block.name)
-    standard_name = standard_name or ("air_temperature" if units.lookup(block.units).base == "K" else block.name)
+    standard_name = standard_name or ("air_temperature" if units.is_temperature(block.units) else block.name)
     is_amount = standard_name in names.AMOUNTS
     variable = {"standard_name": standard_name, "units": "mm" if is_amount else units.canonical(block.units)}
     if (statistic := block.statistic or ("sum" if is_amount else "point")) == "point":
@@ -131,15 +129,14 @@ def _name(file: str) -> str:
     return "_".join(word for word in words if word.isalpha())[:60] or "model"
 
 
-def _schedule(parts: Sequence[Series]) -> tuple[np.ndarray, list[int]]:
-    """Init times in seconds, and leads in hours."""
+def _schedule(parts: Sequence[Series]) -> Schedule:
     blocks = [block for series in parts for block in series.blocks]
-    pairs = [(block.valid_times - block.leads, block.leads) for block in blocks if block.leads is not None]
+    pairs = [(block.starts, block.leads) for block in blocks if block.leads is not None]
     starts, leads = np.concatenate(pairs, axis=1)
     usable = (starts % HOUR == 0) & (leads % HOUR == 0) & (leads >= 0)
     if not usable.any():
         raise InputError(f"{remote.redact(parts[0].files[0])} has no run and lead in whole hours. Give hourly steps.")
-    return starts[usable], np.unique(leads[usable] // HOUR).tolist()
+    return Schedule(starts[usable], np.unique(leads[usable] // HOUR).tolist())
 
 
 def _fewest_members(parts: Sequence[Series]) -> int:

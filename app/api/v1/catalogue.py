@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from adaweather import units as unit_table
+from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
 from adaweather.errors import UnavailableError
 from adaweather.store import feeds, runs
@@ -183,9 +184,9 @@ def _sources(edition: Edition, call: Call) -> list[dict[str, Any]]:
         with suppress(UnavailableError):
             health = {feed.source: feed for feed in edition.read(feeds.read_health, description)}
     return [
-        {"name": name, "role": "truth" if name == feeds.TRUTH else "expert", **terms.model_dump()}
+        {"name": name, "role": "truth" if name == TRUTH else "expert", **terms.model_dump()}
         | _condition(health.get(name), trusted=call.trusted)
-        for name, terms in {**description.experts, feeds.TRUTH: description.truth}.items()
+        for name, terms in {**description.experts, TRUTH: description.truth}.items()
     ]
 
 

@@ -7,8 +7,9 @@ from fastapi import Response
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
+from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, NotFoundError, suggest
-from adaweather.store import feeds, jobs
+from adaweather.store import jobs
 from adaweather.times import now
 from app.api.edition import Edition
 from app.api.head import LAG_SECONDS
@@ -62,7 +63,7 @@ def upload_truth(query: OfProduct, call: Call) -> Response:
 
     The body is the file itself. Poll the job until it is `done` or `failed`.
     """
-    return _queue(call, call.snapshot.edition(query.product), feeds.TRUTH)
+    return _queue(call, call.snapshot.edition(query.product), TRUTH)
 
 
 @routes.get("/v1/jobs/{id}", Job, reuse="never")

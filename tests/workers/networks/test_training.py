@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from adaweather.config.source import TRUTH
 from adaweather.config.training import TrainingSettings
 from adaweather.domain import Stations
 from adaweather.errors import InputError
@@ -13,7 +14,6 @@ from workers.networks import load_network, trainer
 from workers.networks.files import decode_network
 from workers.networks.trainer import learning_rate
 from workers.networks.training import Checkpoint, Display
-from workers.sources.source import TRUTH
 
 CUDA = pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU"))
 

@@ -6,12 +6,13 @@ import numpy as np
 import torch
 
 from adaweather.config.product import ProductSettings
+from adaweather.config.source import TRUTH
 from adaweather.config.training import TrainingSettings
 from adaweather.domain import Grid
 from adaweather.times import valid_time
 from workers.networks.training import train_network
 from workers.product import Product
-from workers.sources.source import TRUTH, Field, Source
+from workers.sources.source import Field, Source
 
 torch.set_num_threads(1)
 

@@ -10,7 +10,6 @@ from adaweather.errors import InputError, UnavailableError, require
 from workers.readers import remote
 from workers.readers.block import to_seconds
 from workers.sources.feeds import ecmwf, gefs
-from workers.sources.feeds.slots import starts
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
 from workers.sources.source import Field
 
@@ -43,7 +42,7 @@ class _Dynamical(StoreFeed):
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         """The newest run is written again by the update that adds the next."""
-        newest = starts(store.blocks[0]).max()
+        newest = store.blocks[0].starts.max()
         return {time: self._snapshot if to_seconds(time) == newest else "settled" for time in times}
 
 

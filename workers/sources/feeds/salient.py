@@ -13,7 +13,6 @@ from workers.product import Product
 from workers.readers import cf, remote
 from workers.readers.block import Block, to_time
 from workers.readers.container import Container
-from workers.sources.feeds.slots import starts
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
 
 _KEYS = {
@@ -68,7 +67,7 @@ class Gem(StoreFeed):
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         if processed := store.file.arrays.get("processed"):
-            dates = dict.fromkeys(starts(store.blocks[0]).tolist())
+            dates = dict.fromkeys(store.blocks[0].starts.tolist())
             done = {to_time(date) for date, flag in zip(dates, processed.read(), strict=True) if flag == 1}
             times = [time for time in times if time in done]
         return super()._fingerprints(store, times)

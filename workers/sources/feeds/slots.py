@@ -12,11 +12,6 @@ from workers.readers.geometry import Window
 _MOST_VALUES = 2**27
 
 
-def starts(block: Block) -> np.ndarray:
-    """For each slot, the init time of a forecast or the valid time of an observation."""
-    return block.valid_times if block.leads is None else block.valid_times - block.leads
-
-
 def select(block: Block, keep: np.ndarray) -> Block:
     """The block with only the slots that a mask keeps."""
     chosen = np.flatnonzero(keep)

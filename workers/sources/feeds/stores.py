@@ -18,7 +18,7 @@ from workers.readers.geometry import digest
 from workers.readers.zarr_file import ZarrFile
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
-from workers.sources.feeds.slots import in_one_box, in_spans, select, starts
+from workers.sources.feeds.slots import in_one_box, in_spans, select
 from workers.sources.regridding import weights_for
 from workers.sources.source import Field
 
@@ -72,7 +72,7 @@ class StoreFeed(Feed):
     def _leads_fetched(self, block: Block, leads: Sequence[int]) -> int:
         if block.leads is None or self.chunks.leads == 1:
             return len(leads)
-        one_run = block.leads[: np.argmax(starts(block) != starts(block)[0]) or None]
+        one_run = block.leads[: np.argmax(block.starts != block.starts[0]) or None]
         return len(set(np.flatnonzero(np.isin(one_run / HOUR, leads)) // self.chunks.leads)) * self.chunks.leads
 
     def _set_defaults(self, **defaults: Any) -> None:
@@ -130,7 +130,7 @@ class StoreFeed(Feed):
             self._opened.clear()
         offered: dict[datetime, str] = {}
         for store in map(self._store, self._addresses(since, until)):
-            seconds = np.unique(np.concatenate([starts(block) for block in store.blocks]))
+            seconds = np.unique(np.concatenate([block.starts for block in store.blocks]))
             hours = self._request.hours if self.is_truth else self._product.settings.cycles
             usable = np.isin(seconds % 86400 / HOUR, list(hours or ()))
             usable &= (seconds >= since.timestamp()) & (seconds <= until.timestamp())
@@ -158,7 +158,7 @@ class StoreFeed(Feed):
             self.notes.append(gaps)
 
     def _part(self, block: Block, time: datetime, leads: list[int]) -> Block:
-        keep = starts(block) == to_seconds(time)
+        keep = block.starts == to_seconds(time)
         if block.leads is not None:
             keep &= block.leads <= HOUR * max(leads, default=-1)
         part = select(block, keep)
