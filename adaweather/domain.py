@@ -1,6 +1,8 @@
 """The cells of a product: a latitude-longitude grid or a list of stations, on one flat axis."""
 
 import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -29,6 +31,12 @@ def wrap_longitude(longitude: Any) -> Any:
     return longitude - 360 * ((longitude + 180) // 360)
 
 
+def box_width(box: tuple[float, ...]) -> float:
+    """In degrees. A box whose west exceeds its east crosses 180°."""
+    west, _, east, _ = box
+    return east - west if east >= west else east - west + 360
+
+
 def tiles(cells: int) -> list[slice]:
     """The runs of cells that are stored and computed together."""
     return [slice(start, min(start + TILE_CELLS, cells)) for start in range(0, cells, TILE_CELLS)]
@@ -55,7 +63,7 @@ class Grid:
     @classmethod
     def from_box(cls, west: float, south: float, east: float, north: float, resolution: float) -> "Grid":
         """A box whose east edge is less than its west edge crosses 180°."""
-        width = east - west if east >= west else east - west + 360
+        width = box_width((west, south, east, north))
         columns = min(int(width / resolution + 1e-6) + 1, math.ceil(360 / resolution - 1e-6))
         rows = int((north - south) / resolution + 1e-6) + 1
         return cls.from_axes(south + resolution * np.arange(rows), west + resolution * np.arange(columns))
@@ -145,6 +153,10 @@ class Stations:
     def bbox(self) -> tuple[float, float, float, float]:
         return Grid.from_axes(self.latitude, self.longitude).bbox
 
+    def places(self) -> list[Place]:
+        columns = zip(self.ids, self.names, map(float, self.latitude), map(float, self.longitude), strict=True)
+        return [Place(*station, cell) for cell, station in enumerate(columns)]
+
     def nearest(self, latitude: float, longitude: float) -> int:
         """The nearest station, which must be within 50 km."""
         distances = distance_km(latitude, longitude, self.latitude, self.longitude)
@@ -163,6 +175,16 @@ class Stations:
 
 
 Domain = Grid | Stations
+
+
+def within(domain: Domain, places: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
+    """Those places, each a latitude and a longitude, that some cell can serve."""
+    served = {}
+    for name, position in places.items():
+        with suppress(InputError):
+            domain.nearest(*position)
+            served[name] = list(position)
+    return served
 
 
 def _cell_edges(centres: np.ndarray) -> np.ndarray:

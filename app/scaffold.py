@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,7 +10,7 @@ from tomlkit.items import Table
 
 from adaweather.config.settings import FILE_NAME, Settings, parse_settings
 from adaweather.config.source import TRUTH
-from adaweather.domain import Domain, Grid
+from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import largest_cities, read_preset
 from workers.readers.remote import is_remote, redact
@@ -72,11 +71,7 @@ def write_for_preset(
 
 def _move_places(places: Any, domain: Domain) -> None:
     """Keeps those within the domain. A grid that has none of them gets its largest cities."""
-    kept = {}
-    for place, position in places.items():
-        with suppress(InputError):
-            domain.nearest(*position)
-            kept[place] = position
+    kept = {name: places[name] for name in within(domain, places)}
     places.clear()
     places.update(kept or (largest_cities(domain) if isinstance(domain, Grid) else {}))
 

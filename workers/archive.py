@@ -14,7 +14,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.config.reading import FileOptions
 from adaweather.config.settings import describe_faults
 from adaweather.config.source import TRUTH
-from adaweather.domain import Domain, Grid
+from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
@@ -118,12 +118,7 @@ def _variable(file: Container, blocks: dict[str, Block]) -> dict[str, Any]:
 
 
 def _cities(domain: Domain) -> dict[str, list[float]]:
-    cities = {}
-    for name, position in INDIA_CITIES.items() if isinstance(domain, Grid) else ():
-        with suppress(InputError):
-            domain.nearest(*position)
-            cities[name] = list(position)
-    return cities
+    return within(domain, INDIA_CITIES) if isinstance(domain, Grid) else {}
 
 
 def _credits(file: Container, attrs: dict[str, Any]) -> dict[str, str]:

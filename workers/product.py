@@ -21,9 +21,7 @@ class Product:
         cities = [self._city(name, *position) for name, position in self.settings.places.items()]
         if not isinstance(self.domain, Stations):
             return tuple(cities)
-        rows = zip(self.domain.ids, self.domain.names, self.domain.latitude, self.domain.longitude, strict=True)
-        stations = [Place(id_, name, float(lat), float(lon), cell) for cell, (id_, name, lat, lon) in enumerate(rows)]
-        return (*(city for city in cities if city.id not in self.domain.ids), *stations)
+        return (*(city for city in cities if city.id not in self.domain.ids), *self.domain.places())
 
     def _city(self, name: str, latitude: float, longitude: float) -> Place:
         try:

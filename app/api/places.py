@@ -22,7 +22,7 @@ class Gazetteer:
 
     def __init__(self, domain: Domain, described: Sequence[Place]) -> None:
         self.domain = domain
-        self.stations = _stations(domain) if isinstance(domain, Stations) else []
+        self.stations = domain.places() if isinstance(domain, Stations) else []
         same = {(station.id, station.cell) for station in self.stations}
         self.cities = [place for place in described if (place.id, place.cell) not in same]
         self.all = [*self.cities, *self.stations]
@@ -75,11 +75,6 @@ class Gazetteer:
             "elevation_m": None if domain.elevation is None else round(domain.elevation.item(cell), 1),
         }
         return Located(cell, location)
-
-
-def _stations(domain: Stations) -> list[Place]:
-    columns = zip(domain.ids, domain.names, domain.latitude.tolist(), domain.longitude.tolist(), strict=True)
-    return [Place(*station, cell) for cell, station in enumerate(columns)]
 
 
 def _distance_km(*ends: tuple[float, float]) -> float:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaweather.domain import Domain, Stations
+from adaweather.domain import Domain, Stations, box_width
 
 _SLACK_DEGREES = 1e-6
 
@@ -34,12 +34,6 @@ class Region(NamedTuple):
         labels = {} if self.is_grid else {"ids": self.ids, "names": self.names}
         axes = {"latitude": self.latitude.tolist(), "longitude": self.longitude.tolist()}
         return {"layout": "grid" if self.is_grid else "stations"} | labels | axes
-
-
-def box_width(box: tuple[float, ...]) -> float:
-    """In degrees. A box whose west exceeds its east crosses 180°."""
-    west, _, east, _ = box
-    return east - west if east >= west else east - west + 360
 
 
 def select_region(domain: Domain, box: tuple[float, ...] | None = None, stride: int = 1) -> Region:

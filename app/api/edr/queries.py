@@ -7,6 +7,7 @@ import numpy as np
 from fastapi import Response
 from pydantic import Field, create_model, field_validator
 
+from adaweather.domain import box_width
 from adaweather.errors import InputError
 from app.api.edr import geometry
 from app.api.edr.coverage import Extract
@@ -14,7 +15,7 @@ from app.api.edr.metadata import COLLECTION, INSTANCE, OfCollection, OfInstance,
 from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
 from app.api.guards import check_size
 from app.api.parameters import Box, Commas, InUnits, Point, Text, TimeSpan
-from app.api.regions import Region, box_width, select_region
+from app.api.regions import Region, select_region
 from app.api.routing import Call, Routes
 
 routes = Routes("OGC EDR")

@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import Field
 
 from adaweather.coastlines import CREDIT, land
+from adaweather.domain import box_width
 from app.api.parameters import OfProduct
-from app.api.regions import box_width
 from app.api.routing import Call, Routes
 from app.api.v1.answers import Answer
 
