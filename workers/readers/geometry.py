@@ -1,6 +1,5 @@
 """Where a file's values lie, and the weights that carry them to other points."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from adaweather.domain import Domain, Grid
+from workers.readers.digests import digest
 
 Window = tuple[tuple[slice, ...], ...]
 """Boxes of a geometry. Its points are those of each box in turn, row by row."""
@@ -144,11 +144,3 @@ def cut(values: np.ndarray, window: Window) -> np.ndarray:
     """The points of a window, from an array of the geometry's shape."""
     boxes = [np.ravel(values[box]) for box in window]
     return boxes[0] if len(boxes) == 1 else np.concatenate(boxes)
-
-
-def digest(*parts: Any) -> str:
-    """A short hash that is the same in every process."""
-    state = hashlib.blake2b(digest_size=12)
-    for part in parts:
-        state.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return state.hexdigest()

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from workers.readers import remote
-from workers.readers.geometry import digest
+from workers.readers.digests import digest
 from workers.sources.listing import Item
 
 KEPT_BYTES = 2 << 30

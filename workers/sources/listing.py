@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from workers.readers import remote
+from workers.readers.digests import digest
 from workers.readers.formats import ZARR_MARKS, is_zarr
-from workers.readers.geometry import digest
 
 _NOT_DATA = re.compile(
     r"^[.~]|~$|^(readme|licen[sc]e|thumbs\.db|desktop\.ini|success$)"

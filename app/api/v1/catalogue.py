@@ -1,8 +1,7 @@
 """What the service holds."""
 
 from contextlib import suppress
-from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -18,7 +17,7 @@ from app.api.parameters import AsTable, InZone, OfProduct, OfRuns, Text
 from app.api.responses import CSV, JSON, as_csv, stamp
 from app.api.routing import Call, Routes
 from app.api.v1 import answers
-from app.api.v1.answers import Answer
+from app.api.v1.catalogue_answers import Place, Places, Products, Runs, RunSummary
 
 routes = Routes("Catalogue")
 
@@ -32,93 +31,6 @@ class PlacesQuery(OfProduct, AsTable):
     q: Text | None = None
     """Part of a name or id, in any letter case and with or without accents."""
     limit: int | None = Field(None, ge=1)
-
-
-class Source(Answer):
-    name: str = Field(examples=["ifs"])
-    role: Literal["expert", "truth"]
-    licence: str | None = Field(examples=["CC-BY-4.0"])
-    credit: str | None = Field(examples=["ECMWF"])
-    status: Literal["ok", "stale", "failing", "unknown"]
-    """Stale when two deliveries in a row are overdue, and unknown while the database is down."""
-    newest: datetime | None
-    """The init time of an expert's newest run, or the valid time of the newest truth."""
-    age_hours: float | None = Field(examples=[9.5])
-    problem: str | None
-    """Why it fails. Shown only to a caller whose key may write."""
-
-
-class Domain(Answer):
-    layout: Literal["grid", "stations"]
-    bbox: list[float] = Field(examples=[[68, 6, 98, 38]])
-    """West, south, east and north of the cell centres."""
-    shape: list[int] = Field(examples=[[129, 121]])
-    has_elevation: bool
-
-
-class Variable(Answer):
-    standard_name: str = Field(examples=["air_temperature"])
-    units: str = Field(examples=["K"])
-    statistic: str = Field(examples=["point"])
-    period: str | None = Field(examples=[None])
-
-
-class RunSummary(Answer):
-    init_time: datetime = Field(examples=["2026-05-01T00:00:00Z"])
-    revision: int = Field(examples=[1])
-    """The newest. Those from 1 up to it can all be asked for."""
-    issued_at: datetime = Field(examples=["2026-05-01T08:41:07Z"])
-    as_of: datetime
-    """It had seen only the truth known by this time."""
-    method: str = Field(examples=["adaptive"])
-    network: int | None
-    """The number, in the registry, of the network that it used."""
-    leads: list[int] = Field(examples=[[12, 24]])
-    experts: list[str] = Field(examples=[["ifs", "aifs"]])
-    missing: list[str] = Field(examples=[["gefs"]])
-    """Expected, and absent from at least one lead."""
-    notes: list[str]
-
-
-class Product(Answer):
-    name: str = Field(examples=["india-t2m"])
-    title: str
-    simulated: bool
-    method: str = Field(examples=["adaptive"])
-    variable: Variable
-    units: list[str] = Field(examples=[["K", "degC", "degF"]])
-    """What `units` may be."""
-    domain: Domain
-    leads: list[int] = Field(examples=[[12, 24]])
-    cycles: list[int] = Field(examples=[[0]])
-    first_init_time: datetime | None
-    latest_run: RunSummary | None
-    generation: int
-    """Changes whenever a run or a score does."""
-    sources: list[Source]
-
-
-class Products(Answer):
-    products: list[Product]
-
-
-class Runs(answers.OfProduct):
-    earlier_runs: bool
-    """The span holds runs before these. Ask again with `to`."""
-    runs: list[RunSummary]
-    """Newest first."""
-
-
-class Place(Answer):
-    id: str = Field(examples=["Delhi"])
-    name: str = Field(examples=["Delhi"])
-    kind: Literal["city", "station"]
-    latitude: float = Field(examples=[28.61])
-    longitude: float = Field(examples=[77.21])
-
-
-class Places(answers.OfProduct):
-    places: list[Place]
 
 
 @routes.get("/v1/products", Products, media_types=(JSON, CSV), reuse="if unchanged")

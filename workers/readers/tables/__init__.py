@@ -12,6 +12,7 @@ from adaweather import units as unit_table
 from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError
 from adaweather.variable import Variable
+from workers.readers.tables.decoding import decode, require_sure_names
 from workers.readers.tables.dialects import add_dwd_positions, read_any_sheet
 from workers.readers.tables.isd import read_isd
 from workers.readers.tables.layout import to_dataset
@@ -19,7 +20,8 @@ from workers.readers.tables.request import Readings, Request
 from workers.readers.tables.sheet import Sheet
 from workers.readers.tables.splitting import text_sheet, workbook_sheets
 from workers.readers.tables.stations import read_stations
-from workers.readers.tables.unpacking import decode, is_workbook, require_sure_names, unpack
+from workers.readers.tables.unpacking import unpack
+from workers.readers.tables.workbooks import is_workbook
 
 __all__ = ["open_table", "read_stations"]
 

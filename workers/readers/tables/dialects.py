@@ -9,6 +9,7 @@ import pandas as pd
 
 from adaweather.config.tables import parse_zone
 from adaweather.errors import InputError
+from workers.readers.tables.cells import whole
 from workers.readers.tables.generic import read_sheet
 from workers.readers.tables.headings import Heading, names_of
 from workers.readers.tables.request import Readings, Request
@@ -16,7 +17,6 @@ from workers.readers.tables.shapes import straighten
 from workers.readers.tables.sheet import Row, Sheet
 from workers.readers.tables.splitting import text_sheet
 from workers.readers.tables.stations import station_key
-from workers.readers.tables.unpacking import whole
 
 FAILED_CHECKS = ["2", "3", "6", "7"]
 """NOAA's quality codes for a suspect or erroneous value."""

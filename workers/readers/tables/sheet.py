@@ -11,8 +11,8 @@ import pandas as pd
 
 from adaweather.config.tables import Role
 from adaweather.errors import InputError, suggest
+from workers.readers.tables.cells import tidy
 from workers.readers.tables.headings import Heading
-from workers.readers.tables.unpacking import tidy
 
 Row = tuple[float, list[str]]
 """A line number and its cells. Rows that come from one line differ in the number's fraction."""

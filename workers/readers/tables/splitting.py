@@ -9,9 +9,10 @@ from itertools import islice
 
 from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError, suggest
+from workers.readers.tables.cells import tidy
 from workers.readers.tables.headings import TENTHS, Heading, parse_unit
 from workers.readers.tables.sheet import DATE, HEAD_ROWS, SUMMARY, Row, Sheet
-from workers.readers.tables.unpacking import read_workbook, tidy
+from workers.readers.tables.workbooks import read_workbook
 
 _SEPARATORS = ",;\t| "
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')

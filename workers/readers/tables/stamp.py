@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from adaweather.config.tables import DateOrder
+from workers.readers.tables.cells import as_digits, whole
 from workers.readers.tables.dates import month_number, serial_as_date
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.sheet import fault, map_distinct
-from workers.readers.tables.unpacking import as_digits, whole
 
 Cells = dict[Heading, pd.Series]
 

@@ -9,11 +9,13 @@ import pandas as pd
 from adaweather.config.tables import Role, TableOptions
 from adaweather.domain import Stations, wrap_longitude
 from adaweather.errors import InputError
+from workers.readers.tables.cells import as_digits, tidy
+from workers.readers.tables.decoding import decode, require_sure_names
 from workers.readers.tables.headings import fold
 from workers.readers.tables.numbers import Numbers
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
 from workers.readers.tables.splitting import text_sheet, workbook_sheets
-from workers.readers.tables.unpacking import as_digits, decode, is_workbook, require_sure_names, tidy
+from workers.readers.tables.workbooks import is_workbook
 
 STATION_ROLES: tuple[Role, ...] = ("station", "name", "latitude", "longitude", "elevation")
 _METRES_PER_FOOT = 0.3048

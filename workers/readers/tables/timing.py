@@ -9,12 +9,12 @@ import pandas as pd
 
 from adaweather.config.tables import Role
 from adaweather.errors import InputError
+from workers.readers.tables.cells import whole
 from workers.readers.tables.dates import column_zone, parse_stamps
 from workers.readers.tables.headings import Heading
 from workers.readers.tables.request import Request
 from workers.readers.tables.sheet import Sheet, fault, map_distinct
 from workers.readers.tables.stamp import Cells, Stamp
-from workers.readers.tables.unpacking import whole
 from workers.readers.tables.zones import SAYS_UTC, stated_zone, to_utc, zone_column
 
 _CLOCK_ONLY = re.compile(

@@ -14,7 +14,7 @@ from workers.product import Product
 from workers.readers import cf, remote
 from workers.readers.block import HOUR, Block, refusing_damage, to_seconds, to_time
 from workers.readers.container import Container
-from workers.readers.geometry import digest
+from workers.readers.digests import digest
 from workers.readers.zarr_file import ZarrFile
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
