@@ -3,9 +3,9 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from models.hindsight import mixture_loss
 from models.method import Case, Setup
 from models.vtmos import Vtmos
+from tests.models.hindsight import mixture_loss
 from tests.models.rounds import NAMES, assert_same_state, case_of, make_rounds, mixture_crps, play
 
 

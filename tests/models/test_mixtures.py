@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from models.catalogue import METHODS
-from models.hindsight import Hindsight, best_mixture, mixture_loss
+from models.hindsight import best_mixture
 from models.method import LEVELS, Setup
 from models.simplex import gram
+from tests.models.hindsight import Hindsight, mixture_loss
 from tests.models.rounds import NAMES, case_of, change_members, forecast, make_rounds, play
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from models import ensembles, simplex
-from models.hindsight import best_mixture, mixture_loss
+from models.hindsight import best_mixture
+from tests.models.hindsight import mixture_loss
 from tests.models.rounds import cdfs_at, make_rounds
 
 

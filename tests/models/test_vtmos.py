@@ -4,9 +4,9 @@ import xarray as xr
 
 from models.catalogue import METHODS
 from models.crps import quantile_crps
-from models.hindsight import Hindsight, mixture_loss
 from models.method import LEVELS, Case, Setup, sort_members
 from models.vtmos import SampledVtmos, Vtmos
+from tests.models.hindsight import Hindsight, mixture_loss
 from tests.models.rounds import NAMES, case_of, cdfs_at, forecast, make_rounds, mixture_crps, play
 
 
