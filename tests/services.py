@@ -10,13 +10,11 @@ from pathlib import Path
 
 import httpx
 import tomlkit
-from typer.testing import CliRunner
 
 from adaweather.config.settings import FILE_NAME, load_settings
 from adaweather.store import open_store
-from app.cli import cli
 from app.scaffold import write_for_archive
-from tests.commands import ADAWEATHER
+from tests.commands import ADAWEATHER, invoke
 from tests.waiting import free_port, wait_for
 from workers.simulator import simulate
 
@@ -65,10 +63,7 @@ class Site:
 
     def run(self, *arguments):
         """Runs a command in this process, which is quick, and returns its output. Errors are raised."""
-        arguments = [*map(str, arguments), "--config", str(self.config)]
-        result = CliRunner().invoke(cli, arguments, catch_exceptions=False, env={"COLUMNS": "200"})
-        assert result.exit_code == 0, result.output
-        return result.stdout
+        return invoke(*arguments, "--config", self.config, env={"COLUMNS": "200"}).stdout
 
     def start(self, *arguments, env=None):
         return running(*arguments, cwd=self.folder, env=env)

@@ -8,17 +8,12 @@ import pytest
 
 from adaweather.store.schema import FORMAT_VERSION, store_format
 from tests.app.api.serving import api
+from tests.damage import flip_a_bit
 from tests.postgres import Postgres
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 
 POINT = "/v1/forecast?lat=20&lon=70"
-
-
-def flip_a_bit(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
-    path.write_bytes(data)
 
 
 def stored(bench, address, name):

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from tests.workers.engine.weather import EXPERTS, invent
+from tests.workers.engine.weather import EXPERTS, invent, row_as_stations
 
 FORMULA, MARKUP, SILENT, HALF = "=cmd|'/c calc'!A1", '<b>"Aspen", CO/2</b>', "Silent", "São Tomé"
 STATIONS = {"Denver": (39.74, -104.99, 1609), FORMULA: (40.5, -105, 1500), MARKUP: (39.2, -106.8, 2400)}
@@ -12,12 +12,10 @@ STATIONS |= {SILENT: (38, -104, 1400), HALF: (38, -107, np.nan)}
 
 def rockies():
     """Five stations over Denver's clock change of 8 March 2026. One has no forecasts, and one lacks `warm`."""
-    archive = invent(4, start="2026-03-04", shape=(1, len(STATIONS))).isel(latitude=0, drop=True)
-    archive = archive.rename(longitude="station").assign_coords(station=list(STATIONS))
-    columns = zip(("latitude", "longitude", "elevation"), zip(*STATIONS.values(), strict=True), strict=True)
+    archive = row_as_stations(invent(4, start="2026-03-04", shape=(1, len(STATIONS))), STATIONS)
     for expert in EXPERTS:
         archive[f"forecast_{expert}"].loc[{"station": [SILENT, HALF] if expert == "warm" else [SILENT]}] = np.nan
-    return archive.assign_coords({name: ("station", np.array(values, float)) for name, values in columns})
+    return archive
 
 
 def globe():

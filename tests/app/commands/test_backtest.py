@@ -2,11 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from typer.testing import CliRunner
 
 from adaweather.errors import AdaWeatherError
-from app.cli import cli
-from tests.commands import adaweather
+from tests.commands import adaweather, invoke
 from tests.workers.backtest.trials import at_stations
 from tests.workers.engine.weather import Bench, invent
 
@@ -14,7 +12,7 @@ ARCHIVE = at_stations(invent(6), ["only"])
 
 
 def backtest(*arguments):
-    return CliRunner().invoke(cli, ["backtest", "--out", "out", *map(str, arguments)], catch_exceptions=False)
+    return invoke("backtest", "--out", "out", *arguments)
 
 
 def scores(column):

@@ -1,19 +1,18 @@
 """`adaweather init`. It asks no provider for anything, and no site made here is run."""
 
 import pytest
-from typer.testing import CliRunner
 
 from adaweather.config.settings import load_settings
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
-from app.cli import cli
 from models.catalogue import METHODS
+from tests.commands import invoke
 from tests.workers.engine.weather import invent
 from workers.sources import load_product, open_source
 
 
 def init(folder, *arguments):
-    CliRunner().invoke(cli, ["init", str(folder), *map(str, arguments)], catch_exceptions=False)
+    invoke("init", folder, *arguments)
     ((name, settings),) = load_settings(folder / "adaweather.toml").products.items()
     return load_product(name, settings)
 

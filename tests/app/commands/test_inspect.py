@@ -5,12 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 import xarray as xr
-from typer.testing import CliRunner
 
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
-from app.cli import cli
-from tests.commands import adaweather
+from tests.commands import adaweather, invoke
 from tests.conftest import REAL_DATA
 from tests.workers.sources.making import analysis, assert_reads, forecast, grib, kelvin, save, write
 from workers.sources import load_product
@@ -21,7 +19,7 @@ REFUSALS = "no 2 m temperature|not instants|probabilities|calendar"
 
 
 def shown(*arguments):
-    return CliRunner().invoke(cli, ["inspect", *map(str, arguments)], catch_exceptions=False).stdout
+    return invoke("inspect", *arguments).stdout
 
 
 def inspect(*arguments):

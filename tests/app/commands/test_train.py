@@ -3,10 +3,9 @@ import shlex
 import pandas as pd
 import pytest
 import torch
-from typer.testing import CliRunner
 
 from adaweather.errors import InputError
-from app.cli import cli
+from tests.commands import invoke
 from workers.networks import training
 from workers.networks.files import decode_network
 from workers.simulator import simulate
@@ -16,9 +15,7 @@ QUICK = ["--train-until", "2024-01-05", "--epochs", "1"]
 
 
 def run(*arguments):
-    result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
+    return invoke(*arguments).stdout
 
 
 def card_of(path):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tests.services import Site
-from tests.workers.engine.weather import EXPERTS, Bench, invent
+from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
 from workers.simulator import simulate
 
 MARKUP = '<img src=x onerror="alert(1)">&amp;'
@@ -19,15 +19,9 @@ STATIONS = {
 }
 
 
-def at_stations(archive, stations):
-    archive = archive.isel(latitude=0, drop=True).rename(longitude="station").assign_coords(station=list(stations))
-    latitude, longitude = np.array(list(stations.values())).T
-    return archive.assign_coords(latitude=("station", latitude), longitude=("station", longitude))
-
-
 def rockies():
     """Its last run, of 7 March 2026, spans Denver's clock change. The first station has no forecasts."""
-    archive = at_stations(invent(4, start="2026-03-04", leads=(24, 48, 72, 96), shape=(1, len(STATIONS))), STATIONS)
+    archive = row_as_stations(invent(4, start="2026-03-04", leads=(24, 48, 72, 96), shape=(1, len(STATIONS))), STATIONS)
     for expert in EXPERTS:
         archive[f"forecast_{expert}"].loc[{"station": "Silent"}] = np.nan
     return archive
@@ -35,7 +29,7 @@ def rockies():
 
 def rain():
     """One station and one lead. About half of the days are dry."""
-    archive = at_stations(invent(6, leads=(30,), shape=(1, 1)), {"Nome": (64.5, -165.4)})
+    archive = row_as_stations(invent(6, leads=(30,), shape=(1, 1)), {"Nome": (64.5, -165.4)})
     attributes = {"standard_name": "precipitation_amount", "units": "mm"}
     return archive.assign({name: (values - 290).clip(0).assign_attrs(attributes) for name, values in archive.items()})
 

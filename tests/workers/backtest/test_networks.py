@@ -2,10 +2,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from adaweather.errors import InputError
-from app.cli import cli
+from tests.commands import invoke
 from tests.workers.backtest.trials import at_stations, save, trial
 from tests.workers.engine.weather import EXPERTS, invent
 from workers.report import write_report
@@ -19,8 +18,7 @@ def model(tmp_path_factory):
     archive = save(ARCHIVE, tmp_path_factory.mktemp("network"))
     file = archive.with_name("unet.safetensors")
     options = f"--network unet --train-until 2024-01-0{SEEN} --epochs 1 --size small".split()
-    result = CliRunner().invoke(cli, ["train", str(archive), *options, "--out", str(file)], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+    invoke("train", archive, *options, "--out", file)
     return file
 
 

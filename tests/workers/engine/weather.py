@@ -29,6 +29,13 @@ def invent(days=12, *, start="2024-01-01", every="24h", leads=(24, 48), shape=(3
     return xr.Dataset(variables, {"init_time": init_times, "lead_time": leads, "time": times, **cells})
 
 
+def row_as_stations(archive, stations):
+    """A grid of one row as these stations, each with its latitude, its longitude and perhaps its elevation."""
+    archive = archive.isel(latitude=0, drop=True).rename(longitude="station").assign_coords(station=list(stations))
+    columns = zip(("latitude", "longitude", "elevation"), np.array(list(stations.values()), float).T, strict=False)
+    return archive.assign_coords({name: ("station", values) for name, values in columns})
+
+
 class Bench(Site):
     """A site for an invented archive, which it has not read yet."""
 

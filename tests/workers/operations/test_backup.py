@@ -8,9 +8,10 @@ from adaweather.errors import InputError, UnavailableError
 from adaweather.store import keys, registry
 from adaweather.store.jobs import Request
 from adaweather.times import now
+from tests.damage import flip_a_bit
 from tests.services import PRODUCT
 from tests.workers.engine.weather import Bench, assert_same, invent
-from tests.workers.operations.watching import answers, ask, chunk_of, configure, flip_a_bit
+from tests.workers.operations.watching import answers, ask, chunk_of, configure
 from workers.operations import backup
 
 

@@ -12,6 +12,7 @@ import pytest
 from adaweather.errors import InputError, UnavailableError
 from adaweather.store import Store
 from tests.bucket import s3_server
+from tests.damage import flip_a_bit
 from tests.postgres import Postgres
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
@@ -22,7 +23,6 @@ from tests.workers.operations.watching import (
     chunk_of,
     client_of,
     configure,
-    flip_a_bit,
     get,
     wait_until_idle,
 )
@@ -71,7 +71,7 @@ def test_a_database_file_that_cannot_grow(lone_bench, undisturbed):
         # Every array fits under this limit, and the database's log does not.
         limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (2**16, 2**16))
         with forked(lone_bench, "replay", prepare=limit) as process:
-            process.join()
+            process.join(180)
             assert process.exitcode == 1
             assert "adaweather.db failed" in process.output()
             assert "Traceback" not in process.output()

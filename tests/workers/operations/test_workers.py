@@ -59,7 +59,7 @@ def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, 
         for process in processes:
             process.terminate()
         for process in processes:
-            process.join()
+            process.join(180)
         entries = [entry for process in processes for entry in log_entries(process)]
     assert [process.exitcode for process in processes] == [0] * 5
     assert {entry["level"] for entry in entries} == {"info"}
@@ -96,7 +96,7 @@ def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):
         worker.terminate()
         wait_for(lambda: "The worker is stopping" in worker.output())
         (bench.folder / "go").touch()
-        worker.join()
+        worker.join(180)
     job = queue(bench)[ADVANCE.id]
     assert (worker.exitcode, job.state, job.attempts) == (0, "queued", 0)
     assert 0 < len(bench.revisions()) < 8
@@ -132,7 +132,7 @@ def test_a_job_that_keeps_killing_its_workers_is_set_aside(lone_bench):
     with bench.store.database.write() as connection:
         connection.execute(schema.jobs.update().values(attempts=3, message="An earlier failure."))
     with forked(bench, "worker", prepare=die_when_publishing) as worker:
-        worker.join()
+        worker.join(180)
     assert worker.exitcode == -signal.SIGKILL
     with forked(bench, "worker", prepare=die_when_publishing):
         wait_for(lambda: queue(bench)[ADVANCE.id].state == "failed")

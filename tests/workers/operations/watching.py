@@ -82,9 +82,3 @@ def configure(site, poll=None, **sections):
 def chunk_of(site, address, array):
     """The file of the first chunk of an array."""
     return min(Path(site.settings.store.arrays, address.path, array).glob("c.*"))
-
-
-def flip_a_bit(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
-    path.write_bytes(data)

@@ -4,10 +4,9 @@ import json
 import pickle
 
 import pytest
-from typer.testing import CliRunner
 
 from adaweather.errors import InputError
-from app.cli import cli
+from tests.commands import invoke
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_ifs
 from tests.workers.sources.feeds.replicas.sites import preset_site
@@ -28,7 +27,7 @@ def site(server, tmp_path):
 
 
 def check(site, *arguments):
-    return CliRunner().invoke(cli, ["sources", "check", *arguments, "--config", site.config], catch_exceptions=False)
+    return invoke("sources", "check", *arguments, "--config", site.config, check=False)
 
 
 def test_check_says_what_each_source_holds_or_why_it_fails(site):
@@ -63,7 +62,7 @@ def test_check_of_named_sources_without_reading_as_json(server, site):
 
 
 def test_list_names_every_feed():
-    listed = CliRunner().invoke(cli, ["sources", "list"]).stdout
+    listed = invoke("sources", "list").stdout
 
     assert all(f"{name:22} {feed.title}" in listed for name, feed in FEEDS.items())
 
