@@ -113,11 +113,12 @@ class Route:
         result = self.handler(parameters, call)
         response = result if isinstance(result, Response) else as_json(result, self.media_types[0])
         stale = call.snapshot.problems
-        if self.method != "GET" or self.reuse == "never" or response.status_code != 200:
+        # A cache keeps its copy's headers through a 304, so a stale answer that was stored would stay marked for good.
+        if stale or self.method != "GET" or self.reuse == "never" or response.status_code != 200:
             response.headers["Cache-Control"] = "no-store"
         else:
             audience = "private" if call.key else "public"
-            age = "no-cache" if stale or self.reuse == "if unchanged" else f"max-age={call.settings.max_age_seconds}"
+            age = "no-cache" if self.reuse == "if unchanged" else f"max-age={call.settings.max_age_seconds}"
             response = conditional(response, call.request.headers.get("if-none-match"), f"{audience}, {age}")
         if stale:
             response.headers["AdaWeather-Stale"] = "true"

@@ -35,7 +35,7 @@ def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(bench, n
     with api(bench) as client:
         response = client.get(POINT)
         assert response.json() == older
-        assert (response.headers["adaweather-stale"], response.headers["cache-control"]) == ("true", "public, no-cache")
+        assert (response.headers["adaweather-stale"], response.headers["cache-control"]) == ("true", "no-store")
         assert "newest run of india-t2m cannot be read" in client.refusal(503, "/readyz")
         assert "adaweather_store_up 0.0" in client.get("/metrics").text
         assert str(bench.folder) not in client.refusal(503, POINT, init="2024-01-02")

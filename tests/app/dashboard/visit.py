@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.waiting import wait_for
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = 60_000
 POLL_MS = 30_000
 
 _COLOUR_AT = """(canvas, [x, y]) => {
