@@ -7,6 +7,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from adaweather.domain import Grid, tiles
+from adaweather.progress import Report
 from adaweather.store import inputs, products, states
 from adaweather.store.database import ConflictError
 from adaweather.store.states import Stream
@@ -52,7 +53,7 @@ def advance(
     context: Context,
     clock: Clock,
     outcome: Outcome | None = None,
-    report: Callable[[int, int], None] | None = None,
+    report: Report | None = None,
     vet: Vet | None = None,
 ) -> Outcome:
     """Adds to `outcome`, if one is given. Other processes may advance the same product meanwhile."""
@@ -82,9 +83,7 @@ def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Pos
     return plan, Position(plan.standing, streams, plan.steps, product.setup(roster, slot, context.device), network)
 
 
-def _follow(
-    context: Context, plan: Plan, position: Position, outcome: Outcome, report: Callable[[int, int], None] | None
-) -> None:
+def _follow(context: Context, plan: Plan, position: Position, outcome: Outcome, report: Report | None) -> None:
     if plan.unused:
         with context.publishing() as connection:
             inputs.mark_blended(connection, context.product.name, plan.unused)

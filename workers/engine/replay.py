@@ -1,11 +1,11 @@
 """Runs the history of a product's sources through the store, in order, a window of time at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
+from adaweather.progress import Report
 from adaweather.store import inputs
 from adaweather.times import format_time, now
 from workers.engine.advance import Outcome, advance
@@ -65,7 +65,7 @@ class Replay:
     def download_bytes(self) -> int:
         return sum(offer.source.download_bytes(list(offer.fingerprints)) for offer in self.offers.values())
 
-    def run(self, report: Callable[[int, int], None] = lambda done, total: None) -> Outcome:
+    def run(self, report: Report = lambda done, total: None) -> Outcome:
         init_times, size = self._init_times(), self._window_runs()
         outcome, first = Outcome(), _EARLIEST
         for done in range(size, len(init_times), size):
