@@ -38,10 +38,13 @@ class Settings(Section):
     retention: RetentionSettings = Field(default={}, validate_default=True)
     products: dict[Name, ProductSettings] = Field(default_factory=dict)
 
-    def choose_product(self, name: str | None) -> str:
-        """The name of the product meant, which may be left out where there is only one."""
+    def require_products(self) -> None:
         if not self.products:
             raise InputError("The configuration has no product. `adaweather init` writes one.")
+
+    def choose_product(self, name: str | None) -> str:
+        """The name of the product meant, which may be left out where there is only one."""
+        self.require_products()
         if name is None and len(self.products) == 1:
             return next(iter(self.products))
         if name is None:

@@ -71,8 +71,7 @@ def _products(config: "ConfigOption", product: str | None, names: list[str]) -> 
     chosen = {
         name: settings.products[name] for name in ([settings.choose_product(product)] if product else settings.products)
     }
-    if not chosen:
-        raise InputError("The configuration has no product. Add one, or start from `adaweather init`.")
+    settings.require_products()
     known = [source for each in chosen.values() for source in each.sources]
     if unknown := [name for name in names if name not in known]:
         raise InputError(f"There is no source {unknown[0]!r}. {suggest(unknown[0], known)}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import get_args
 
 from sqlalchemy import Connection
 
@@ -13,6 +14,7 @@ from adaweather.store.database import ConflictError
 from adaweather.store.states import Stream
 from adaweather.times import format_duration, format_time
 from adaweather.words import count
+from models.networks.blueprint import Kind
 from workers.engine.batch import Batch, Position
 from workers.engine.context import Context
 from workers.engine.inference import serving_network
@@ -23,7 +25,6 @@ from workers.product import Product
 # A batch bounds the memory that is held, and the work that a crash can undo.
 _BATCH_CELLS = 2**17
 _BATCH_STEPS = 2048
-_NETWORK_KINDS = ("unet", "mowe")
 
 Vet = Callable[[Connection, Plan], None]
 """Sees a plan in the snapshot that it was made from, and may raise to stop it."""
@@ -79,7 +80,7 @@ def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Pos
             vet(connection, plan)
         streams = states.read_streams(connection, product.name)
     roster = plan.standing.roster
-    slot = network.kind if network else next((name for name in reversed(roster) if name in _NETWORK_KINDS), None)
+    slot = network.kind if network else next((name for name in reversed(roster) if name in get_args(Kind)), None)
     return plan, Position(plan.standing, streams, plan.steps, product.setup(roster, slot, context.device), network)
 
 

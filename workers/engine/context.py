@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from adaweather.config.settings import Settings
-from adaweather.errors import InputError
 from adaweather.store import Store, open_store
 from workers.devices import worker_device
 from workers.engine.register import register
@@ -37,8 +36,7 @@ class Context:
 @contextmanager
 def open_contexts(settings: Settings, *only: str) -> Iterator[dict[str, Context]]:
     """Open the store, and register the products named, or all of them."""
-    if not settings.products:
-        raise InputError("The configuration has no product. `adaweather init` writes one.")
+    settings.require_products()
     device = worker_device(settings.worker.device)
     store = open_store(settings.store)
     products = [register(store, name, settings.products[name]) for name in only or settings.products]
