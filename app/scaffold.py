@@ -13,7 +13,7 @@ from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import largest_cities, read_preset
-from workers.readers.remote import is_remote, redact
+from workers.formats.remote import is_remote, redact
 from workers.sources.cells import resolve_domain
 from workers.sources.listing import is_pattern
 from workers.sources.survey import describe_files

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 from kernels import CELLS, LEADS, SIZES, report, time_algorithm_1  # first, for it holds NumPy to one thread
 
 from adaweather.config.operations import WorkerSettings
-from workers.backtest import Options, backtest
+from workers.evaluation import Options, backtest
 from workers.simulator import simulate
 
 TARGETS = {"vtmos": 10, "adaptive": 6}

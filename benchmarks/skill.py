@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from adaweather.times import parse_duration, parse_time
-from workers.backtest import Options, backtest
+from workers.evaluation import Options, backtest
 
 Cut = Callable[[xr.Dataset], xr.Dataset]
 

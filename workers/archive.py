@@ -18,11 +18,11 @@ from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
+from workers.formats import cf, cf_variables, names, remote
+from workers.formats.block import HOUR, Block, Request, refusing_damage
+from workers.formats.container import Container
+from workers.formats.formats import detect, open_container
 from workers.product import Product
-from workers.readers import cf, cf_variables, names, remote
-from workers.readers.block import HOUR, Block, Request, refusing_damage
-from workers.readers.container import Container
-from workers.readers.formats import detect, open_container
 from workers.sources.cells import domain_of
 from workers.sources.timetable import Schedule, describe_timetable
 

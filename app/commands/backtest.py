@@ -11,7 +11,7 @@ from app.commands.shared import ConfigOption, ProductOption, console, progress
 
 if TYPE_CHECKING:
     from adaweather.config.settings import Settings
-    from workers.backtest import Findings
+    from workers.evaluation import Findings
     from workers.product import Product
 
 commands = typer.Typer()
@@ -70,8 +70,8 @@ def backtest(
     """Compare methods on past forecasts, each seeing only the observations that had arrived by then."""
     from adaweather.config.settings import load_settings
     from adaweather.times import parse_duration, parse_time
-    from workers import backtest as backtests
-    from workers.report import write_report
+    from workers import evaluation as backtests
+    from workers.evaluation.report import write_report
 
     if station_list and not stations:
         raise InputError("--station-list gives only positions. Name the observations with --stations.")
@@ -124,7 +124,7 @@ def _configured(settings: "Settings", name: str | None) -> "Product":
 
 
 def _show(findings: "Findings") -> None:
-    from workers.report.terminal import ranked_table
+    from workers.evaluation.report.terminal import ranked_table
 
     console.print(ranked_table(findings), soft_wrap=False)
     for warning in findings.warnings[:_WARNINGS_SHOWN]:

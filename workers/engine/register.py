@@ -13,8 +13,8 @@ from adaweather.store import Store, feeds, inputs, products, states
 from adaweather.store.database import ConflictError
 from adaweather.store.products import Description, Terms
 from models.catalogue import METHODS
+from workers.formats.remote import is_remote
 from workers.product import Product
-from workers.readers.remote import is_remote
 from workers.sources import load_product, open_source
 from workers.sources.listing import Lister
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from adaweather.config.product import ProductSettings
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
+from workers.formats import remote
 from workers.product import Product
-from workers.readers import remote
 from workers.sources.cells import resolve_domain
 from workers.sources.files import FileSource
 from workers.sources.listing import Lister

@@ -10,9 +10,9 @@ import numpy as np
 
 from adaweather.errors import InputError
 from adaweather.times import format_time
+from workers.formats.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
+from workers.formats.digests import digest
 from workers.product import Product
-from workers.readers.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
-from workers.readers.digests import digest
 from workers.sources import fitting
 from workers.sources.members import Part, difference, join, labels, latest
 from workers.sources.regridding import Regridder, weights_for

@@ -8,11 +8,11 @@ from adaweather.config.product import ProductSettings
 from adaweather.config.reading import FileOptions
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km, wrap_longitude
 from adaweather.errors import InputError
-from workers.readers import remote
-from workers.readers.block import Block, Request, refusing_damage
-from workers.readers.geometry import Geometry, whole
-from workers.readers.grids import Axes
-from workers.readers.sites import Sites
+from workers.formats import remote
+from workers.formats.block import Block, Request, refusing_damage
+from workers.formats.geometry import Geometry, whole
+from workers.formats.grids import Axes
+from workers.formats.sites import Sites
 from workers.sources.opening import existing_items, read_item
 from workers.sources.regridding import ground_of
 
@@ -27,7 +27,7 @@ def resolve_domain(settings: ProductSettings) -> Domain:
             raise InputError(f"The grid would have over {_MOST_CELLS:,} cells. Set a larger domain.resolution.")
         return Grid.from_box(*domain.bbox, domain.resolution)
     if domain.stations:
-        from workers.readers.tables import read_stations
+        from workers.formats.tables import read_stations
 
         return read_stations(domain.stations)
     try:

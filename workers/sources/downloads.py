@@ -4,8 +4,8 @@ from collections.abc import Collection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from workers.readers import remote
-from workers.readers.digests import digest
+from workers.formats import remote
+from workers.formats.digests import digest
 from workers.sources.listing import Item
 
 KEPT_BYTES = 2 << 30

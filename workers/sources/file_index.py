@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 from cachetools import TTLCache, cached
 
 from adaweather.errors import InputError, UnavailableError
+from workers.formats import remote
+from workers.formats.block import Block, Request, UnreadableError
+from workers.formats.formats import read_file
+from workers.formats.untrusted import Guard
 from workers.product import Product
-from workers.readers import remote
-from workers.readers.block import Block, Request, UnreadableError
-from workers.readers.formats import read_file
-from workers.readers.untrusted import Guard
 from workers.sources.catalogue import Catalogue, Offer
 from workers.sources.downloads import Downloads
 from workers.sources.listing import Item, Lister, has_changed

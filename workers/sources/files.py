@@ -10,9 +10,9 @@ from uuid import uuid4
 
 from adaweather.config.reading import FileOptions
 from adaweather.config.source import TRUTH
+from workers.formats import remote
+from workers.formats.block import Request
 from workers.product import Product
-from workers.readers import remote
-from workers.readers.block import Request
 from workers.sources.catalogue import Catalogue
 from workers.sources.file_index import FileIndex, shared_index
 from workers.sources.regridding import weights_for

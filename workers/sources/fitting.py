@@ -9,10 +9,10 @@ from adaweather import units
 from adaweather.errors import InputError
 from adaweather.times import format_duration
 from adaweather.variable import Variable
+from workers.formats import names
+from workers.formats.block import HOUR, Block, Request, to_seconds
+from workers.formats.sites import Sites
 from workers.product import Product
-from workers.readers import names
-from workers.readers.block import HOUR, Block, Request, to_seconds
-from workers.readers.sites import Sites
 from workers.sources.regridding import weights_for
 
 

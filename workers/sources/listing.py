@@ -12,9 +12,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from workers.readers import remote
-from workers.readers.digests import digest
-from workers.readers.formats import ZARR_MARKS, is_zarr
+from workers.formats import remote
+from workers.formats.digests import digest
+from workers.formats.formats import ZARR_MARKS, is_zarr
 
 _NOT_DATA = re.compile(
     r"^[.~]|~$|^(readme|licen[sc]e|thumbs\.db|desktop\.ini|success$)"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.readers.block import Block, Member
+from workers.formats.block import Block, Member
 
 DRAWN_MEMBERS = 50
 """How many members stand for quantiles, or for a mean and a spread."""

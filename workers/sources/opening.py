@@ -3,8 +3,8 @@
 from contextlib import ExitStack
 
 from adaweather.errors import InputError
-from workers.readers.block import Request
-from workers.readers.formats import Contents, read_file
+from workers.formats.block import Request
+from workers.formats.formats import Contents, read_file
 from workers.sources.downloads import Downloads
 from workers.sources.listing import Item, Lister
 

@@ -9,9 +9,9 @@ from adaweather import units
 from adaweather.domain import distance_km, wrap_longitude
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_time
-from workers.readers.block import Block, Member, to_time
-from workers.readers.geometry import Geometry, window_around
-from workers.readers.sites import Sites
+from workers.formats.block import Block, Member, to_time
+from workers.formats.geometry import Geometry, window_around
+from workers.formats.sites import Sites
 
 Position = tuple[float, float]
 

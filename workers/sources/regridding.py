@@ -13,11 +13,11 @@ from adaweather.config.reading import FileOptions
 from adaweather.domain import Domain
 from adaweather.errors import InputError
 from adaweather.variable import Variable
+from workers.formats.block import Block, refusing_damage
+from workers.formats.geometry import Geometry, Weights
+from workers.formats.orography import read_orography
+from workers.formats.sites import Sites
 from workers.product import Product
-from workers.readers.block import Block, refusing_damage
-from workers.readers.geometry import Geometry, Weights
-from workers.readers.orography import read_orography
-from workers.readers.sites import Sites
 
 FEWEST_TO_JUDGE = 8
 """Among fewer values, strays say nothing about the field as a whole."""

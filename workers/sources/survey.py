@@ -20,10 +20,10 @@ from adaweather.errors import InputError
 from adaweather.times import format_duration
 from adaweather.variable import Variable
 from workers.archive import describe_archive, is_archive
-from workers.readers import names, remote
-from workers.readers.block import HOUR, Block, Request
-from workers.readers.grids import Axes
-from workers.readers.sites import Sites
+from workers.formats import names, remote
+from workers.formats.block import HOUR, Block, Request
+from workers.formats.grids import Axes
+from workers.formats.sites import Sites
 from workers.sources import fitting
 from workers.sources.listing import Lister
 from workers.sources.opening import read_item

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather.times import format_duration
-from workers.readers.block import HOUR
+from workers.formats.block import HOUR
 
 _DAY = 24 * HOUR
 

@@ -5,8 +5,8 @@ import xarray as xr
 
 from adaweather.errors import AdaWeatherError
 from tests.commands import adaweather, invoke
-from tests.workers.backtest.trials import at_stations
 from tests.workers.engine.weather import Bench, invent
+from tests.workers.evaluation.trials import at_stations
 
 ARCHIVE = at_stations(invent(6), ["only"])
 
@@ -41,7 +41,7 @@ def test_toulouse_gives_the_scores_of_an_independent_implementation(real_data, t
 
 
 def test_the_northwest_is_compared_on_the_cases_that_have_every_expert(real_data, monkeypatch):
-    monkeypatch.setattr("workers.report.maps.coastlines", lambda *_: ([], []))
+    monkeypatch.setattr("workers.evaluation.report.maps.coastlines", lambda *_: ([], []))
     backtest(real_data / "archives" / "northwest.nc", "--methods", "equal", "--score-from", "2004-01-26")
     assert set(scores("cases")) == {9014}
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from adaweather.times import parse_time
 from tests.models.adaptive.feeds import temperatures
-from workers.backtest import Options, backtest
+from workers.evaluation import Options, backtest
 
 
 def run(archive, methods=("adaptive",), score_from=None):

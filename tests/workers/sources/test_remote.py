@@ -14,7 +14,7 @@ import pytest
 from adaweather.errors import UnavailableError
 from tests.bucket import s3_server
 from tests.workers.sources.making import Reading, assert_reads, forecast, grib_run, product, read, save, write
-from workers.readers import remote
+from workers.formats import remote
 from workers.sources import downloads, open_files
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from adaweather.config.source import TRUTH
 from adaweather.errors import AdaWeatherError
 from adaweather.times import now
+from workers.formats import remote
 from workers.product import Product
-from workers.readers import remote
 from workers.sources import open_source
 from workers.sources.feeds.feed import Described, Feed
 from workers.sources.feeds.own_files import OwnFiles

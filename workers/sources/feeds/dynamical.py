@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any, ClassVar
 
 from adaweather.errors import InputError, UnavailableError, require
-from workers.readers import remote
-from workers.readers.block import to_seconds
+from workers.formats import remote
+from workers.formats.block import to_seconds
 from workers.sources.feeds import ecmwf, gefs
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
 from workers.sources.source import Field

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError
 from adaweather.times import format_time, now
+from workers.formats import remote
+from workers.formats.block import Request
 from workers.product import Product
-from workers.readers import remote
-from workers.readers.block import Request
 from workers.sources.catalogue import Catalogue, Offer
 from workers.sources.source import Field, Source
 

@@ -12,8 +12,8 @@ from cachetools import LRUCache
 
 from adaweather.errors import InputError, UnavailableError, require
 from adaweather.times import format_time, now
+from workers.formats import grib, remote
 from workers.product import Product
-from workers.readers import grib, remote
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed, in_parallel
 from workers.sources.feeds.mirrors import Mirrors

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from adaweather.errors import UnavailableError
-from workers.readers import remote
+from workers.formats import remote
 from workers.sources.feeds.feed import Result, in_parallel
 
 

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adaweather.errors import InputError, require
+from workers.formats import cf, remote
+from workers.formats.block import Block, to_time
+from workers.formats.container import Container
 from workers.product import Product
-from workers.readers import cf, remote
-from workers.readers.block import Block, to_time
-from workers.readers.container import Container
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
 
 _KEYS = {

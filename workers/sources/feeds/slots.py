@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from workers.readers.block import Block
-from workers.readers.geometry import Window
+from workers.formats.block import Block
+from workers.formats.geometry import Window
 
 _MOST_VALUES = 2**27
 

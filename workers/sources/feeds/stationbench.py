@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import ClassVar
 
-from workers.readers.block import HOUR, Block, to_seconds
-from workers.readers.container import Container
+from workers.formats.block import HOUR, Block, to_seconds
+from workers.formats.container import Container
 from workers.sources.feeds.slots import in_spans
 from workers.sources.feeds.stores import StoreFeed
 

@@ -10,12 +10,12 @@ import numpy as np
 from cachetools import LRUCache
 
 from adaweather.errors import InputError, UnavailableError
+from workers.formats import cf, remote
+from workers.formats.block import HOUR, Block, refusing_damage, to_seconds, to_time
+from workers.formats.container import Container
+from workers.formats.digests import digest
+from workers.formats.zarr_file import ZarrFile
 from workers.product import Product
-from workers.readers import cf, remote
-from workers.readers.block import HOUR, Block, refusing_damage, to_seconds, to_time
-from workers.readers.container import Container
-from workers.readers.digests import digest
-from workers.readers.zarr_file import ZarrFile
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
 from workers.sources.feeds.slots import in_one_box, in_spans, select

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import ClassVar
 
 from adaweather.times import now
-from workers.readers import remote
+from workers.formats import remote
 from workers.sources.feeds.feed import in_parallel
 from workers.sources.feeds.stores import Chunks, StoreFeed
 

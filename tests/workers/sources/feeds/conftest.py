@@ -3,7 +3,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.workers.sources.feeds.replicas.server import Server
-from workers.readers import remote
+from workers.formats import remote
 
 
 @pytest.fixture

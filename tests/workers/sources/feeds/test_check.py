@@ -11,7 +11,7 @@ from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_ifs
 from tests.workers.sources.feeds.replicas.sites import preset_site
 from tests.workers.sources.feeds.replicas.weather import midnight, open_replica
-from workers.readers import remote
+from workers.formats import remote
 from workers.sources.feeds import FEEDS
 from workers.sources.feeds.feed import Feed
 

@@ -14,7 +14,7 @@ from tests.workers.sources.feeds.replicas import weather
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica
-from workers.readers import remote
+from workers.formats import remote
 from workers.sources.feeds import dynamical
 
 RUNS = [midnight(2), midnight(1), midnight(0)]

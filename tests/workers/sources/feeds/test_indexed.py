@@ -9,7 +9,7 @@ from adaweather.errors import UnavailableError
 from tests.workers.sources.feeds.replicas.grib_runs import publish_aifs, publish_gefs, publish_ifs
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT, SILENT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica, utc
-from workers.readers import remote
+from workers.formats import remote
 
 RUN = midnight(days_ago=1)
 FEW = range(3)

@@ -1,0 +1,83 @@
+import csv
+
+from tests.browser import chromium
+from tests.workers.engine.weather import invent
+from tests.workers.evaluation.trials import save, station_table
+from workers.archive import archive_product
+from workers.evaluation import Options, backtest
+from workers.evaluation.report import write_report
+from workers.product import Product
+
+TITLE = "</title></script><img src=x onerror=alert(1)> {{ 7 * 7 }}"
+CITY, STATION = "=1+1 <b>Town</b>", "<a href='//example.invalid'>Hill</a></script>"
+FIGURES = [
+    "Ranking over all leads",
+    "CRPS by lead",
+    "Gain over the best raw expert",
+    "Best raw expert",
+    "Best method",
+    "Cities, at the nearest cell",
+    "Cities, over a patch",
+    "CRPS over time",
+    "30-day variance",
+    "Cold, normal and hot",
+    "PIT histogram",
+    "Interval coverage",
+    "Reliability",
+    "Brier score",
+    "Weights over time",
+    "Against the best expert",
+    "Against each run's best expert",
+    "Against hindsight, by cell",
+    "Against hindsight, one mixture",
+    "Leaving one expert out",
+    "Leaving a pair out",
+    "Sensitivity to M",
+]
+
+
+def full_backtest(folder):
+    archive = invent(9, shape=(2, 2)).assign_coords(latitude=[78.0, 78.25], longitude=[15.0, 15.25])
+    product = archive_product(save(archive.assign_attrs(title=TITLE, simulated="true"), folder))
+    product = Product(product.name, product.settings.model_copy(update={"places": {CITY: (78, 15)}}), product.domain)
+    stations = station_table(archive, folder / "observed.csv", [(0, 0), (1, 1)])
+    stations.write_text(stations.read_text().replace("S0", STATION))
+    return backtest(
+        product, Options(["vtmos", "hindsight"], leave_out=True, sensitivity=True, stations=stations), folder
+    )
+
+
+def test_every_figure_is_drawn_offline_and_names_stay_text(tmp_path):
+    report, faults, requests = tmp_path / "report.html", [], []
+    write_report(full_backtest(tmp_path), report)
+    with chromium() as browser:
+        page = browser.new_page(offline=True)
+        page.set_default_timeout(240_000)
+        for event in ("pageerror", "console", "dialog"):
+            page.on(event, lambda fault: faults.append(str(fault)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(report.as_uri())
+        page.wait_for_selector("body[data-drawn]", state="attached")
+
+        headings = page.locator("h3").all_inner_texts()
+        assert [name for name in FIGURES if not any(each.startswith(name) for each in headings)] == []
+        assert page.locator(".plot:has(.trace, .hm)").count() == page.locator(".plot").count()
+        assert page.locator("#regret .legendtext", has_text="ln t envelope").count() == 2
+        assert "Simulated" in page.get_by_role("note").inner_text()
+
+        histogram = page.locator("figure", has_text="PIT histogram")
+        before = histogram.locator(".barlayer").inner_html()
+        histogram.locator("select").select_option("warm")
+        assert histogram.locator(".barlayer").inner_html() != before
+
+        assert page.title().startswith(TITLE)
+        assert page.locator("#places td.name").first.inner_text().strip() == CITY
+        page.locator("#stations .plot").last.evaluate(
+            "plot => Plotly.Fx.hover(plot, [{curveNumber: 1, pointNumber: 0}])"
+        )
+        assert STATION in page.locator("#stations .hovertext").text_content()
+        assert page.locator("body img, td b, .plot a").count() == 0
+    assert faults == []
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    with (tmp_path / "places.csv").open(encoding="utf-8") as file:
+        assert {(row["place"], row["simulated"]) for row in csv.DictReader(file)} == {(f"'{CITY}", "True")}

@@ -1,0 +1,145 @@
+"""The formats of observing networks, and lists of stations."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from adaweather.errors import InputError
+from adaweather.units import convert
+from adaweather.variable import Variable
+from tests.workers.formats.tables.reading import forecasts, observations, read
+from workers.formats.tables import read_stations
+
+WIND = Variable(standard_name="wind_speed", units="m/s")
+
+
+def isd_record(stamp, temperature, station="42182099999"):
+    return (
+        f"0000{station}{stamp}4+28585+077206FM-12+0216VIDD V0203301N00311220001CN0030001N9{temperature}+00501101321\n"
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["verif_raw.txt", "ghcnh_okc.psv", "isd_fixed_width.txt", "dwd_hourly_TU.zip", "dwd_poi_decimal_comma.csv"]
+)
+def test_real_files_give_the_expected_value(real_data, name):
+    with (real_data / "formats" / "expected.tsv").open() as rows:
+        expected = next(row for row in csv.DictReader(rows, delimiter="\t") if row["file"] == name)
+    dataset = read((real_data / "formats" / name).read_bytes()).sel(station=expected["where"].split()[1])
+    valid = np.datetime64(expected["valid_time"][:-1])
+    if name.startswith("verif"):
+        value = dataset["forecast_table"].sel(init_time="2012-01-02", lead_time=np.timedelta64(12, "h"))
+    else:
+        value = dataset["observation"].sel(time=valid)
+    assert convert(value.item(), value.units, "K") == pytest.approx(float(expected["kelvin"]), abs=0.005)
+
+
+def test_isd_leaves_out_missing_flagged_and_cut_records():
+    records = [("202401020000", "-00121"), ("202401020300", "+99999"), ("202401020600", "+04503")]
+    text = "".join(isd_record(*record) for record in records) + isd_record("202401020900", "+01231")[:90]
+    dataset = read(text)
+    assert observations(dataset) == {("421820", "2024-01-02 00:00"): -1.2}
+    assert (dataset["latitude"].item(), dataset["station_alias"].item()) == (28.585, "421820-99999")
+    assert len(dataset.notes) == 2
+    assert read(text, variable=WIND)["observation"][0].item() == 3.1
+
+
+def test_isd_stations_without_a_usaf_number_stay_apart():
+    text = "".join(isd_record("202401020000", "+00101", f"999999{wban}") for wban in ("00001", "00002"))
+    assert list(read(text)["station"]) == ["999999-00001", "999999-00002"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (
+            '"STATION","DATE","NAME","TMP"\n"42182099999","2024-01-02T06:00:00","DELHI, IN","+0141,1"\n'
+            '"42182099999","2024-01-02T09:00:00","DELHI, IN","+9999,9"\n'
+        ),
+        (
+            "2024 01 02 06   141    50 10132   330    31 -9999 -9999 -9999\n"
+            "2024 01 02 09 -9999    50 10132   330    31 -9999 -9999 -9999\n"
+        ),
+    ],
+)
+def test_isd_csv_and_lite(text):
+    assert observations(read(text, name="421820-99999-2024")) == {("421820", "2024-01-02 06:00"): 14.1}
+
+
+def test_ghcn_hourly_with_one_date_column():
+    dataset = read(
+        "STATION|Station_name|DATE|temperature|temperature_Quality_Code|dew_point_temperature\n"
+        "INI1|DELHI|2024-01-02T06:00:00|14.1|1|3\nINI1|DELHI|2024-01-02T07:00:00|44.1|3|3\n"
+    )
+    assert observations(dataset) == {("INI1", "2024-01-02 06:00"): 14.1}
+
+
+@pytest.mark.parametrize(("column", "unit"), [("tmpf", "degF"), ("tmpc", "degC")])
+def test_iem_asos(column, unit):
+    dataset = read(
+        "#DEBUG: Format Typ    -> comma\n#DEBUG: Time Zone     -> Etc/UTC\n"
+        f"station,valid,lon,lat,{column},dwpf,feel\nDSM,2024-01-02 05:54,-93.6,41.5,21.0,9,3\n"
+        "DSM,2024-01-02 06:00,-93.6,41.5,M,M,M\n"
+    )
+    assert observations(dataset) == {("DSM", "2024-01-02 05:54"): 21}
+    assert (dataset["observation"].units, dataset.format, dataset.notes) == (unit, "IEM ASOS", [])
+
+
+def test_dwd_ten_minute_and_daily_files():
+    header = "STATIONS_ID;MESS_DATUM;  QN;{};TM5_10;eor\n"
+    text = header.format("TT_10") + "  44;202401020610; 3; -1.5;-4;eor\n  44;202401020620; 3;-999;-4;eor\n"
+    assert observations(read(text)) == {("44", "2024-01-02 06:10"): -1.5}
+    with pytest.raises(InputError, match="DWD CDC file has no air_temperature"):
+        read(header.format("TMK") + "44;20240102;3;1.5;0;eor")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_dwd_current_reports_put_the_day_first(order):
+    table = (
+        "surface observations;Parameter description;cloud_cover_total;dry_bulb_temperature_at_2_meter_above_ground\n"
+        "P0489;Unit;%;Grad C\nDatum;Uhrzeit (UTC);Wolkenbedeckung;Temperatur (2m)\n06.04.20;08:00;---;-3,1\n"
+    )
+    dataset = read("\n".join(";".join(line.split(";")[::order]) for line in table.splitlines()))
+    assert observations(dataset) == {("P0489", "2020-04-06 08:00"): -3.1}
+
+
+def test_verif_probabilities_are_not_percentiles():
+    table = "# variable: {}\n# units: $^oC$\ndate hour leadtime location obs fcst p10 p90\n20240102 12 6 7 1 2 0.1 1\n"
+    dataset = read(table.format("T"))
+    assert forecasts(dataset) == {("2024-01-02 12", 6, 0, "7"): 2}
+    assert observations(dataset) == {("7", "2024-01-02 18:00"): 1}
+    with pytest.raises(InputError, match="It holds 'Dewpoint'"):
+        read(table.format("Dewpoint"))
+
+
+def test_the_list_of_indian_stations(real_data):
+    stations = read_stations(real_data / "stations-india.csv")
+    assert (stations.size, stations.ids[0], stations.names[0], stations.elevation[0]) == (537, "42026", "Gulmarg", 2652)
+
+
+def test_a_list_of_stations_as_people_write_it(tmp_path):
+    path = tmp_path / "stations.csv"
+    path.write_text(
+        "Our sites\n\nID;Name;Lat;Lon;Height (ft)\n007;Ås;59,66;350,5;1.000\n8;;28°30'S;77°15'W;\n", "cp1252"
+    )
+    stations = read_stations(path)
+    assert (stations.ids, stations.names) == (("007", "8"), ("Ås", "8"))
+    np.testing.assert_allclose(
+        [stations.latitude, stations.longitude, stations.elevation], [[59.66, -28.5], [-9.5, -77.25], [304.8, np.nan]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("id,lat\na,1", "needs rows with id, latitude and longitude"),
+        ("id,lat,lon\na,120,30", "swapped"),
+        ("id,lat,lon\na,,30", "Line 2.*not a position"),
+        ("id,lat,lon\na,1,2\nA,3,4", "Line 3.*two positions"),
+    ],
+)
+def test_an_unusable_list_of_stations(tmp_path, text, complaint):
+    (tmp_path / "stations.csv").write_text(text)
+    with pytest.raises(InputError, match=complaint):
+        read_stations(tmp_path / "stations.csv")

@@ -1,0 +1,190 @@
+"""The blocks of a NetCDF file, a Zarr store or a table."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaweather.errors import InputError
+from workers.formats import cf_ragged, cf_variables, names
+from workers.formats.block import Block, Member, Request
+from workers.formats.cf_places import Places, find_heights, read_places
+from workers.formats.cf_times import read_times
+from workers.formats.container import Array, Container
+from workers.formats.coordinates import Coordinates, Spread
+from workers.formats.slabs import Slabs
+
+_MEMBER_DIMENSION = re.compile(
+    r"realization|number|ens|sample|(ensemble_?)?members?(_.*)?|ensemble\d*|mem|perturbation"
+)
+_LEVEL_DIMENSIONS = {
+    "percentile": 100,
+    "percentiles": 100,
+    "percentile_over_realization": 100,
+    "quantile": 1,
+    "quantiles": 1,
+}
+_FINAL_ERA5 = 1
+
+
+class _Members(NamedTuple):
+    dim: str | None
+    labels: tuple[Member, ...]
+    labelled: bool
+    are_quantiles: bool = False
+
+
+def read_blocks(file: Container, request: Request) -> list[Block]:
+    """Reads coordinates only. Values are read when a block is loaded."""
+    if cf_variables.is_verif(file):
+        file = _with_verif_conventions(file)
+    with file.opened():
+        chosen = [cf_ragged.squared(file, array) for array in cf_variables.choose(file, request)]
+        return [block for holder, array in chosen for block in _blocks(holder, array, request)]
+
+
+def _with_verif_conventions(file: Container) -> Container:
+    shared = {name: str(file.attrs[name]) for name in ("units", "standard_name") if name in file.attrs}
+    if "units" in shared:
+        shared["units"] = re.sub(r"[$^{}]|\\circ|\bo(?=[CF]\$?$)", "", shared["units"])
+    defaults = dict.fromkeys(("fcst", "obs", "ensemble"), shared)
+    defaults |= {"time": {"units": "seconds since 1970-01-01"}, "leadtime": {"units": "hours"}}
+    for name in defaults.keys() & file.arrays.keys():
+        file.arrays[name] = replace(file.arrays[name], attrs=defaults[name] | file.arrays[name].attrs)
+    return file
+
+
+def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
+    options, coordinates = request.options, Coordinates(file, array, request.options)
+    if array.dtype.kind not in "fiu" or 0 in array.shape:
+        raise InputError(f"{array.name!r} holds no numbers. Name another variable in read.variable.")
+    statistic = options.statistic or cf_variables.statistic(array)
+    in_archive = cf_variables.is_in_archive(file, array)
+    observed = array.name == cf_variables.OBSERVATION
+    times = read_times(file, coordinates, observed=observed, over_period=statistic not in (None, "point"))
+    places = read_places(file, coordinates, times.valid.dims)
+    members = _members(coordinates, times.valid.dims, places)
+    versions = coordinates.named("expver")
+    slot_dims = tuple(dim for dim in array.dims if dim in times.valid.dims or (versions and dim in versions.label_dims))
+    fixed = _fixed(coordinates, [*slot_dims, *places.dims, members.dim], request)
+    shape = tuple(array.shape[array.dims.index(dim)] for dim in slot_dims)
+
+    def flat(spread: Spread) -> np.ndarray:
+        return np.broadcast_to(spread.along(slot_dims), shape).ravel()
+
+    valid = flat(times.valid)
+    positions = np.indices(shape).reshape(len(shape), len(valid))
+    period = times.period or ((seconds := cf_variables.stated_period(array)) and Spread((), np.array(seconds)))
+    is_forecast = times.lead and not (array.name == "obs" and cf_variables.is_verif(file))
+    by_slot = {
+        "valid_times": valid,
+        "leads": flat(times.lead) if times.lead and is_forecast else None,
+        "periods": np.nan_to_num(flat(period)) if period else None,
+        "preliminary": flat(_preliminary(versions)) if versions else None,
+    }
+    units, notes = _units(array, request)
+    ground = find_heights(coordinates.arrays, places.dims)
+    for step, geometry in enumerate(places.geometries):
+        keep = np.isfinite(valid)
+        if places.moves_along:
+            keep &= positions[slot_dims.index(places.moves_along)] == step
+        slabs = Slabs(
+            file, array, dict(zip(slot_dims, positions[:, keep], strict=True)), members.dim, places.dims, fixed
+        )
+        kept: dict[str, Any] = {name: None if v is None else v[keep].astype(np.int64) for name, v in by_slot.items()}
+        yield Block(
+            name=array.name,
+            units=units,
+            geometry=geometry,
+            members=members.labels,
+            load=slabs.load,
+            holds=options.holds or ("quantiles" if members.are_quantiles else cf_variables.holds(array)),
+            statistic=statistic,
+            labelled=members.labelled,
+            heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load if ground else None,
+            standard_name=cf_variables.standard_name(array) or None,
+            in_archive=in_archive,
+            notes=notes,
+            **kept,
+        )
+
+
+def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:
+    if units := request.options.units or array.text("units"):
+        return units, ()
+    if names.is_temperature(array.name) and (request.options.holds or cf_variables.holds(array)) != "spread":
+        # AI models often write no units. The range check refuses any other scale, so this cannot misread.
+        return "K", (f"{array.name!r} has no units and is read as kelvin.",)
+    raise InputError(f'{array.name!r} has no units. State them in read.units, for example "{request.variable.units}".')
+
+
+def _preliminary(versions: Array) -> Spread:
+    return Spread(versions.label_dims, np.char.lstrip(versions.labels(), "0") != str(_FINAL_ERA5))
+
+
+def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: Places) -> _Members:
+    variable, options = coordinates.variable, coordinates.options
+    free = [dim for dim in variable.dims if dim not in (*time_dims, *places.dims, *options.select)]
+    for name, top in _LEVEL_DIMENSIONS.items():
+        if (levels := coordinates.named(name)) and len(levels.dims) <= 1 and set(levels.dims) <= set(free):
+            return _quantiles(levels, top)
+    labels = coordinates.find("member", "", standard_name="realization")
+    usual = [dim for dim in free if dim == options.member or _MEMBER_DIMENSION.fullmatch(dim.lower())]
+    dim: str | None
+    if options.member in free or (usual and not (labels and labels.dims)):
+        dim = options.member if options.member in free else usual[0]
+        labels = coordinates.arrays.get(dim)
+    else:
+        labels = labels or next((a for n, a in coordinates.arrays.items() if _MEMBER_DIMENSION.fullmatch(n)), None)
+        dim = next((dim for dim in labels.label_dims if dim in free), None) if labels else None
+    size = variable.shape[variable.dims.index(dim)] if dim else 1
+    if labels and (options.holds or cf_variables.holds(variable)) == "quantiles":
+        return _quantiles(labels, 100 if labels.read().max() > 1 else 1)
+    texts = labels.labels().ravel().tolist() if labels else []
+    if statistic := next(filter(names.NO_MEMBER.fullmatch, texts), None):
+        raise InputError(f"Its member {statistic!r} is a statistic of the ensemble. Give it a variable of its own.")
+    if len(set(texts)) == len(texts) == size:
+        return _Members(dim, tuple(int(text) if text.isdecimal() else text for text in texts), labelled=True)
+    return _Members(dim, tuple(range(size)) if dim else (None,), labelled=False)
+
+
+def _quantiles(levels: Array, top: float) -> _Members:
+    shares = np.round(np.ravel(levels.read()).astype(float) / top, 7)
+    if not ((shares >= 0) & (shares <= 1)).all():
+        raise InputError(f"The levels in {levels.name!r} do not lie between 0 and {top}. Correct them.")
+    return _Members(next(iter(levels.dims), None), tuple(shares.tolist()), labelled=True, are_quantiles=True)
+
+
+def _fixed(coordinates: Coordinates, used: list[str | None], request: Request) -> dict[str, int]:
+    """The position to take along each dimension that is neither time, member nor place."""
+    variable, fixed = coordinates.variable, {}
+    for dim, size in zip(variable.dims, variable.shape, strict=True):
+        if dim in used:
+            continue
+        along = coordinates.arrays.get(dim)
+        labels = along.labels().tolist() if along else [str(position) for position in range(size)]
+        if dim in request.options.select:
+            matches = [_is_same(label, request.options.select[dim]) for label in labels]
+        elif along and size > 1 and cf_variables.is_height(along) and request.variable.is_temperature:
+            matches = cf_variables.at_screen_height(along.read()).tolist()
+        else:
+            matches = [True] * size
+        if sum(matches) != 1:
+            raise InputError(
+                f"{variable.name!r} also runs along {dim!r} ({', '.join(labels[:6])}{', ...' * (size > 6)}). "
+                f"Pick one value in read.select, or say what it is in read.member, read.station, read.lead_time, "
+                "read.latitude or read.longitude."
+            )
+        fixed[dim] = matches.index(True)
+        if names.NO_MEMBER.fullmatch(label := labels[fixed[dim]]) and not request.options.holds:
+            raise InputError(f"Its {dim!r} is {label!r}, so these may be no plain values. Say which in read.holds.")
+    return fixed
+
+
+def _is_same(label: str, wanted: str | float) -> bool:
+    try:
+        return label == wanted or bool(np.isclose(float(label), float(wanted), rtol=1e-6))
+    except ValueError:
+        return False

@@ -1,0 +1,226 @@
+"""Which of a file's variables is the one asked for, and what it holds."""
+
+import re
+
+import numpy as np
+
+from adaweather import units as unit_table
+from adaweather.config.reading import Holds, Statistic
+from adaweather.config.source import TRUTH
+from adaweather.errors import InputError, suggest
+from workers.formats import names
+from workers.formats.block import Request
+from workers.formats.container import Array, Container
+
+FORECAST_PREFIX = "forecast_"
+OBSERVATION = "observation"
+_NOT_FORECASTS = re.compile(r"forecast_(period|reference_time|date|hour|time\d*)|.*_(bnds|bounds)")
+_ENSEMBLE_METHOD = re.compile(r"(?:realization|number|ensemble\w*|member\w*|sample):\s*(?:\w+:\s*)*(\w+)")
+_TIME_METHOD = re.compile(r"\b(?:\w*time|forecast_period|step|day|month|year):\s*(?:\w+:\s*)*(\w+)")
+_SUFFIX = re.compile(r"_(?:ens(?:emble)?_?)?(mean|spread|std|stdev|stddev|sd)$")
+_LEVEL_NAMES = re.compile(r"(air_)?pressure(_level)?|plev\d*|isobaric\w*|lev|level|model_level\w*|hybrid|bottom_top")
+_AT_TWO_METRES = re.compile(
+    r"2[ -]?m(etre|eter)?s? (air )?temperature|(air )?temperature at 2 ?m|screen level (air )?temperature"
+)
+_ALOFT = re.compile(r"\d ?(hpa|mb|mbar)\b")
+_DESCRIBED_PERIOD = re.compile(r"(?:daily|monthly) (mean|maximum|minimum)|(mean|maximum|minimum) (?:daily|monthly)")
+_SCREEN_HEIGHTS = (1.0, 3.0)
+
+
+def experts_in(file: Container) -> dict[str, Array]:
+    """The forecasts of a file in the archive layout."""
+    return {
+        name.removeprefix(FORECAST_PREFIX): array
+        for name, array in file.arrays.items()
+        if name.startswith(FORECAST_PREFIX)
+        and not _NOT_FORECASTS.fullmatch(name)
+        and array.dims not in ((), (name,))
+        and array.dtype.kind in "fiu"
+        and " since " not in array.text("units")
+    }
+
+
+def is_in_archive(file: Container, array: Array) -> bool:
+    return array.name == OBSERVATION or array in experts_in(file).values()
+
+
+def is_verif(file: Container) -> bool:
+    return "leadtime" in file.arrays and not {"fcst", "obs", "ensemble"}.isdisjoint(file.arrays)
+
+
+def choose(file: Container, request: Request) -> list[Array]:
+    """One variable, or an ensemble's mean and its spread."""
+    if wanted := request.options.variable:
+        for match in (str, str.casefold):
+            if found := [array for name, array in file.arrays.items() if match(name) == match(wanted)]:
+                return found[:1]
+        if wanted in experts_in(file):
+            return [experts_in(file)[wanted]]
+        found = [array for array in file.arrays.values() if array.text("standard_name") == wanted]
+        if len(found) == 1:
+            return found
+        raise InputError(f"It has no variable {wanted!r}. {suggest(wanted, _data_names(file))}")
+    if experts_in(file) or OBSERVATION in file.arrays:
+        return [_of_quantity(_from_archive(file, request.role), request)]
+    if is_verif(file):
+        order = ("obs",) if request.is_truth else ("ensemble", "fcst") if request.role else ("fcst", "ensemble", "obs")
+        if name := next((name for name in order if name in file.arrays), None):
+            return [_of_quantity(file.arrays[name], request)]
+    return _by_meaning(file, request)
+
+
+def _from_archive(file: Container, role: str | None) -> Array:
+    experts, observation = experts_in(file), file.arrays.get(OBSERVATION)
+    if role == TRUTH or (role is None and not experts):
+        if observation is None:
+            raise InputError("It holds forecasts and no observations. Ingest it as a forecast.")
+        return observation
+    if not experts:
+        raise InputError("It holds observations and no forecast. Ingest it as truth.")
+    for name, array in sorted(experts.items(), key=lambda item: item[0] != role):
+        if role is None or len(experts) == 1 or name.casefold() == role.casefold():
+            return array
+    found = names.listing([array.name for array in experts.values()])
+    raise InputError(f"It has no {FORECAST_PREFIX}{role}, only {found}. Name one in read.variable.")
+
+
+def _of_quantity(array: Array, request: Request) -> Array:
+    stated, wanted = array.text("standard_name"), request.variable.standard_name
+    if stated and stated.lower() not in {*names.usual_names(request.variable), wanted.removeprefix("air_")}:
+        raise InputError(
+            f"{array.name!r} is {stated}, not {names.describe(request.variable)}. "
+            "To read it all the same, name it in read.variable (--variable for inspect)."
+        )
+    return array
+
+
+def _data_names(file: Container) -> list[str]:
+    described = {
+        word for a in file.arrays.values() for key in ("coordinates", "bounds") for word in a.text(key).split()
+    }
+    dims = {dim for array in file.arrays.values() for dim in array.dims}
+    return [
+        name
+        for name, array in file.arrays.items()
+        if (array.dims or array.text("units")) and array.dtype.kind in "fiu" and name not in dims | described
+    ]
+
+
+def _by_meaning(file: Container, request: Request) -> list[Array]:
+    variable, usual = request.variable, names.usual_names(request.variable)
+    arrays = [file.arrays[name] for name in _data_names(file)]
+    found = [array for array in arrays if _is_called(array, usual) and _is_near_ground(file, array, request)]
+    if not found and variable.standard_name == "air_temperature":
+        found = [array for array in arrays if _is_plain_temperature(file, array, request)]
+    if len(found) > 1:
+        found = [array for array in found if (statistic(array) or "point") == variable.statistic] or found
+    if len(found) > 1:
+        found = [array for array in found if holds(array) == "values"] or found
+    if len(found) == 1 or sorted(map(holds, found)) == ["mean", "spread"]:
+        return found
+    cure = "read.variable (--variable for inspect)"
+    if found:
+        options = names.listing([array.name for array in found])
+        raise InputError(f"Several variables could be {names.describe(variable)}: {options}. Name one in {cure}.")
+    if any(array.name.startswith("probability_of") for array in arrays):
+        raise InputError("It holds probabilities, not values. Give the members or percentiles that they came from.")
+    others = names.listing([array.name for array in arrays])
+    raise InputError(f"It has no {names.describe(variable)}, only: {others}. To read one of these, name it in {cure}.")
+
+
+def standard_name(array: Array) -> str:
+    """Without a modifier. Empty for cfgrib's "unknown", and for prose such as MERRA's "2-meter_air_temperature"."""
+    name = array.text("standard_name").removesuffix(" standard_error").lower().replace(" ", "_")
+    return "" if name == "unknown" or _AT_TWO_METRES.fullmatch(name.replace("_", " ")) else name
+
+
+def _is_called(array: Array, usual: set[str]) -> bool:
+    if stated := standard_name(array):
+        return stated in usual
+    known_as = (_SUFFIX.sub("", array.name.lower()), array.text("GRIB_shortName"), array.text("standard_name"))
+    return not usual.isdisjoint(known_as)
+
+
+def _is_plain_temperature(file: Container, array: Array, request: Request) -> bool:
+    """A vaguer name counts only with a unit of temperature, and with nothing that points to another kind."""
+    description = f"{array.text('long_name')} {array.text('description')}".lower().strip()
+    at_two_metres = _AT_TWO_METRES.fullmatch(description)
+    vague = array.name.lower() in ("temperature", "temp") and description in ("", "temperature", "air temperature")
+    in_degrees = unit_table.is_temperature(request.options.units or array.text("units"))
+    unclaimed = not standard_name(array) and _is_near_ground(file, array, request)
+    return bool(at_two_metres or vague) and in_degrees and unclaimed
+
+
+def _is_near_ground(file: Container, array: Array, request: Request) -> bool:
+    if array.text("GRIB_typeOfLevel") not in ("", "surface", "heightAboveGround"):
+        return False
+    is_skin = (array.text("GRIB_shortName") or array.name, array.text("GRIB_typeOfLevel")) == ("t", "surface")
+    if is_skin or _ALOFT.search(array.text("long_name").lower()):
+        return False
+    for name in {*array.dims, *array.text("coordinates").split()} - set(request.options.select):
+        level = file.arrays.get(name)
+        is_screen = re.search(r"2m|2t|^t2$|^tas", array.name.lower())
+        if is_screen and name not in array.dims:
+            continue  # xarray hangs every scalar coordinate of a file on each of its variables
+        is_ground = is_screen and level and level.labels().tolist() in (["0"], ["1.5"], ["2"])
+        if (level and _is_pressure(level)) or (_LEVEL_NAMES.fullmatch(name.lower()) and not is_ground):
+            return False
+        if level and is_height(level) and request.variable.is_temperature and not at_screen_height(level.read()).any():
+            return False
+    return True
+
+
+def _is_pressure(array: Array) -> bool:
+    in_pascals = unit_table.lookup(array.text("units")).base == "Pa" and array.dims in ((), (array.name,))
+    return in_pascals or array.text("standard_name") == "air_pressure"
+
+
+def is_height(array: Array) -> bool:
+    named = re.fullmatch(r"height\d*|height_?above_?ground\d*", array.name.lower())
+    upward = array.dims and [array.text(key) for key in ("positive", "units", "standard_name")] == ["up", "m", ""]
+    return bool(named or upward or array.text("standard_name") == "height") and array.dims in ((), (array.name,))
+
+
+def at_screen_height(heights: np.ndarray) -> np.ndarray:
+    return (heights >= _SCREEN_HEIGHTS[0]) & (heights <= _SCREEN_HEIGHTS[1])
+
+
+def holds(array: Array) -> Holds:
+    method, suffix = _ENSEMBLE_METHOD.search(array.text("cell_methods")), _SUFFIX.search(array.name.lower())
+    if array.name.startswith(FORECAST_PREFIX):
+        suffix = None
+    described = re.search(r"ensemble[ _](mean|spread|standard[ _]deviation)", array.text("long_name").lower())
+    word = next((match[1] for match in (method, suffix, described) if match), "")
+    word = array.text("holds") or word or {"em": "mean", "es": "spread"}.get(array.text("GRIB_dataType"), "values")
+    if word == "variance":
+        raise InputError(f"{array.name!r} is the variance of an ensemble. Give its standard deviation.")
+    if word in ("values", "quantiles", "mean"):
+        return "spread" if array.text("standard_name").endswith(" standard_error") else word  # type: ignore[return-value]
+    return "spread" if word.startswith(("s", "S")) and word != "sum" else "values"
+
+
+def statistic(array: Array) -> Statistic | None:
+    """What the file says was taken over time."""
+    if method := _TIME_METHOD.search(array.text("cell_methods")):
+        if method[1] not in names.STEP_TYPES.values():
+            raise InputError(f"{array.name!r} is a {method[1]} over time, which no product forecasts.")
+        return method[1]  # type: ignore[return-value]
+    # ERA5's monthly means have step types such as avgua.
+    step_type = re.sub(r"^avg.*", "avg", array.text("GRIB_stepType") or array.text("step_type"))
+    by_type = names.DATA_TYPES.get(array.text("GRIB_dataType")) or names.STEP_TYPES.get(step_type)
+    return names.statistic_of(array.name) or by_type or _described_statistic(array)
+
+
+def _described_statistic(array: Array) -> Statistic | None:
+    """NCEP's and E-OBS's daily files say it only in words. An archive needs no such hint."""
+    if array.name == OBSERVATION or array.name.startswith(FORECAST_PREFIX):
+        return None
+    text = f"{'daily ' * (array.name in ('tg', 'tx', 'tn'))}{array.text('long_name').lower()}"
+    match = _DESCRIBED_PERIOD.search(text)
+    return match and (match[1] or match[2])  # type: ignore[return-value]
+
+
+def stated_period(array: Array) -> float | None:
+    """The seconds in a name like `total_precipitation_6hr` or `mx2t24`."""
+    match = re.fullmatch(r"total_precipitation_(\d+)hr|m[xn]2t(\d+)", array.name)
+    return 3600.0 * int(match[1] or match[2]) if match else None
