@@ -41,6 +41,13 @@ UNITS = {
     "mph": Unit("m/s", 0.44704, 0, "mph"),
     "Pa": Unit("Pa", 1, 0, "pa"),
     "hPa": Unit("Pa", 100, 0, "hpa mb mbar"),
+    "kPa": Unit("Pa", 1000, 0, "kpa"),
+    "inHg": Unit("Pa", 3386.389, 0, "inhg"),
+    "mmHg": Unit("Pa", 133.322387, 0, "mmhg"),
+    "%": Unit("%", 1, 0, "% percent pct"),
+    "1": Unit("%", 100, 0, "1 fraction (0-1) 0-1"),
+    "okta": Unit("%", 12.5, 0, "okta oktas octa octas"),
+    "degree": Unit("degree", 1, 0, "degree degrees deg ° degreetrue degreestrue degtrue"),
 }
 _BY_SPELLING = {spelling: name for name, unit in UNITS.items() for spelling in unit.spellings.split()}
 

@@ -17,15 +17,20 @@ class _Quantity(NamedTuple):
 
 # The limits lie well beyond the world records: a value outside them is a fault, not weather.
 _TEMPERATURE = _Quantity("K", 170, 345)
+_SHARE = _Quantity("%", 0, 100)
 _QUANTITIES = {
     "air_temperature": _TEMPERATURE,
     "dew_point_temperature": _TEMPERATURE,
+    "relative_humidity": _SHARE,
+    "cloud_area_fraction": _SHARE,
     "lwe_thickness_of_precipitation_amount": _Quantity("mm", 0, 30000),
     "precipitation_amount": _Quantity("mm", 0, 30000),
     "lwe_precipitation_rate": _Quantity("mm/day", 0, 30000),
     "precipitation_flux": _Quantity("mm/day", 0, 30000),
     "wind_speed": _Quantity("m/s", 0, 150),
     "wind_speed_of_gust": _Quantity("m/s", 0, 150),
+    "wind_from_direction": _Quantity("degree", 0, 360),
+    "air_pressure_at_mean_sea_level": _Quantity("Pa", 80000, 112000),
 }
 
 
@@ -46,6 +51,11 @@ class Variable(Section):
         return self
 
     @property
+    def name(self) -> str:
+        """What requests and commands call it: one of `VARIABLES`, or else its standard name."""
+        return _NAMES.get(self.standard_name, self.standard_name)
+
+    @property
     def is_temperature(self) -> bool:
         return unit_table.is_temperature(self.units)
 
@@ -60,10 +70,37 @@ class Variable(Section):
 
     @property
     def lower_bound(self) -> float | None:
-        """Zero for rain and wind speed, whose distributions end there."""
-        return 0.0 if self.valid_range[0] == 0 else None
+        """Zero for rain, wind speed, humidity and cloud, whose distributions end there."""
+        return 0.0 if self.valid_range[0] == 0 and self.circle is None else None
+
+    @property
+    def upper_bound(self) -> float | None:
+        """Saturation, and a sky that is overcast."""
+        return self.valid_range[1] if _QUANTITIES.get(self.standard_name) is _SHARE else None
+
+    @property
+    def circle(self) -> float | None:
+        """The full turn of a direction."""
+        return self.valid_range[1] if self.standard_name == "wind_from_direction" else None
 
     @property
     def rate_scale(self) -> float:
         """Turns a learning rate into one per this unit. For temperature, rates are stated per kelvin."""
         return unit_table.lookup(self.units).scale if self.is_temperature else 1.0
+
+
+VARIABLES = {
+    "temperature": Variable(),
+    "dew_point": Variable(standard_name="dew_point_temperature"),
+    "humidity": Variable(standard_name="relative_humidity", units="%"),
+    "cloud_cover": Variable(standard_name="cloud_area_fraction", units="%"),
+    "wind_speed": Variable(standard_name="wind_speed", units="m/s"),
+    "wind_gust": Variable(standard_name="wind_speed_of_gust", units="m/s"),
+    "wind_direction": Variable(standard_name="wind_from_direction", units="degree"),
+    "pressure": Variable(standard_name="air_pressure_at_mean_sea_level", units="hPa"),
+    "precipitation": Variable(standard_name="lwe_thickness_of_precipitation_amount", units="mm", statistic="sum"),
+}
+"""Those that a configuration can name, as they are unless it says more."""
+_NAMES = {variable.standard_name: name for name, variable in VARIABLES.items()} | {
+    "precipitation_amount": "precipitation"
+}

@@ -1,18 +1,48 @@
 """A product: what is forecast, where, from which experts, against which truth, and how."""
 
+import re
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from adaweather.config.base import Duration, Location, Name, Section, Time
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
-from adaweather.variable import Variable
+from adaweather.errors import suggest
+from adaweather.variable import VARIABLES, Variable
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
 _Ordered = AfterValidator(lambda values: tuple(sorted(set(values))))
+
+
+def _expand_leads(leads: Any) -> Any:
+    """From "1..168", or with a step "6..360/6"; a list may hold several of those beside single hours."""
+    if not isinstance(leads, str | list | tuple):
+        return leads
+    expanded = []
+    for part in [leads] if isinstance(leads, str) else leads:
+        if not (isinstance(part, str) and ".." in part):
+            expanded.append(part)
+        elif match := re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})(?:/([1-9]\d*))?", part.replace(" ", "")):
+            first, last, step = int(match[1]), int(match[2]), int(match[3] or 1)
+            if first > last or (last - first) % step:
+                raise ValueError(f"steps of {step} h from {first} do not reach {last}.")
+            expanded += range(first, last + 1, step)
+        else:
+            raise ValueError(f'{part!r} is not a range of hours. Write it as "1..168" or "6..360/6".')
+    return expanded
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('name a time zone such as "Europe/Podgorica".') from None
+    return name
 
 
 class DomainSettings(Section):
@@ -55,10 +85,15 @@ class LearningSettings(Section):
 class ProductSettings(Section):
     title: str | None = None
     variable: Variable = Variable()
+    """The only variable, or the first of `variables`."""
+    variables: dict[str, Variable] = Field(default_factory=dict)
+    """A list of names, or for each name a table like `variable` of what differs from the usual."""
     domain: DomainSettings
     places: dict[str, tuple[Latitude, Longitude]] = Field(default_factory=dict)
-    leads: Annotated[tuple[NonNegativeInt, ...], Field(min_length=1), _Ordered]
-    """Hours."""
+    leads: Annotated[tuple[NonNegativeInt, ...], Field(min_length=1), BeforeValidator(_expand_leads), _Ordered]
+    """Hours: a list, or a range such as "1..168" or "6..360/6"."""
+    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    """Whose calendar days the answers use. By default each place's own."""
     cycles: Annotated[tuple[Cycle, ...], Field(min_length=1), _Ordered] = (0,)
     """The hours (UTC) at which runs start."""
     interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(days=1)
@@ -73,6 +108,42 @@ class ProductSettings(Section):
     learning: LearningSettings = LearningSettings()
     training: TrainingSettings = TrainingSettings()
     simulated: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_variables(cls, given: Any) -> Any:
+        listed = given.get("variables") if isinstance(given, dict) else None
+        if isinstance(listed, str | list | tuple):
+            listed = {str(name): {} for name in ([listed] if isinstance(listed, str) else listed)}
+        if not isinstance(listed, dict) or not all(isinstance(each, dict) for each in listed.values()):
+            return given
+        if not listed:
+            raise ValueError(f"variables is empty. {suggest('', VARIABLES)}")
+        for name, table in listed.items():
+            if name not in VARIABLES and "standard_name" not in table:
+                raise ValueError(f"there is no variable {name!r}. {suggest(name, VARIABLES)}")
+        usual = {name: VARIABLES[name].model_dump(exclude_none=True) for name in listed if name in VARIABLES}
+        return given | {"variables": {name: usual.get(name, {}) | table for name, table in listed.items()}}
+
+    @model_validator(mode="after")
+    def _settle_variables(self) -> Self:
+        """Afterwards `variables` has them all, and `variable` is the first."""
+        variables = {name: self._with_period(each) for name, each in self.variables.items()}
+        first = next(iter(variables.values()), self.variable)
+        if "variable" in self.model_fields_set and self.variable != first:
+            raise ValueError("set either variable or variables.")
+        for name, variable in variables.items():
+            if variable.name != name:
+                raise ValueError(f"{variable.standard_name} goes by the name {variable.name!r}, not {name!r}.")
+        vars(self).update(variable=first, variables=variables or {first.name: first})
+        return self
+
+    def _with_period(self, variable: Variable) -> Variable:
+        """A total that names no period is that of the shortest step between the leads."""
+        steps = [later - earlier for earlier, later in pairwise(self.leads)]
+        if variable.statistic == "point" or variable.period or not steps:
+            return variable
+        return variable.model_copy(update={"period": timedelta(hours=min(steps))})
 
     @model_validator(mode="after")
     def _check_expert_names(self) -> Self:
@@ -95,6 +166,11 @@ class ProductSettings(Section):
     def sources(self) -> dict[str, SourceSettings]:
         """Each expert, and last the truth."""
         return {**self.experts, TRUTH: self.truth}
+
+    def only(self, *names: str) -> Self:
+        """The same product with just these of its variables."""
+        variables = {name: self.variables[name] for name in names}
+        return self.model_copy(update={"variable": variables[names[0]], "variables": variables})
 
     def expected_leads(self, expert: str, init_time: datetime) -> tuple[int, ...]:
         """The leads of a run that an expert is counted on for."""
