@@ -19,7 +19,7 @@ import xarray as xr
 import zarr
 
 from adaweather.config.product import ProductSettings
-from workers.formats.grib_message import library
+from workers.formats.grib.message import library
 from workers.sources import load_product, open_files
 
 LEADS = [12, 24, 36, 48, 60, 72]

@@ -18,10 +18,11 @@ from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
-from workers.formats import cf, cf_variables, names, remote
+from workers.formats import cf, names, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage
-from workers.formats.container import Container
-from workers.formats.formats import detect, open_container
+from workers.formats.cf.container import Container
+from workers.formats.cf.variables import OBSERVATION, experts_in
+from workers.formats.reader import detect, open_container
 from workers.product import Product
 from workers.sources.cells import domain_of
 from workers.sources.timetable import Schedule, describe_timetable
@@ -38,7 +39,7 @@ def is_archive(path: str) -> bool:
     """For a local path, or the address of a Zarr store."""
     with suppress(InputError), refusing_damage():
         is_container = remote.is_remote(path) or detect(Path(path)) in ("NetCDF", "Zarr")
-        return is_container and bool(cf_variables.experts_in(open_container(path)))
+        return is_container and bool(experts_in(open_container(path)))
     return False
 
 
@@ -63,7 +64,7 @@ def _read(path: str | Path) -> tuple[dict[str, Any], ProductSettings, Domain]:
 
 
 def _describe(file: Container, location: str) -> tuple[dict[str, Any], Domain]:
-    arrays = cf_variables.experts_in(file)
+    arrays = experts_in(file)
     if not arrays:
         raise InputError(f"It has no forecasts. {_LAYOUT}")
     blocks = {
@@ -73,7 +74,7 @@ def _describe(file: Container, location: str) -> tuple[dict[str, Any], Domain]:
     first = next(iter(blocks.values()))
     domain = domain_of(first)
     schedules = {expert: _schedule(block) for expert, block in blocks.items()}
-    truth = file.arrays.get(cf_variables.OBSERVATION)
+    truth = file.arrays.get(OBSERVATION)
     table = {
         "title": str(file.attrs.get("title") or Path(remote.redact(location)).stem),
         "variable": _variable(file, blocks),
@@ -105,7 +106,7 @@ def _schedule(block: Block) -> Schedule:
 def _variable(file: Container, blocks: dict[str, Block]) -> dict[str, Any]:
     """The observations' unit is the product's."""
     block = next(iter(blocks.values()))
-    arrays = [array for name in (cf_variables.OBSERVATION, block.name) if (array := file.arrays.get(name))]
+    arrays = [array for name in (OBSERVATION, block.name) if (array := file.arrays.get(name))]
     unit = units.canonical(arrays[0].text("units") or block.units)
     standard_name = next((name for array in arrays if (name := array.text("standard_name"))), None)
     if standard_name is None and not units.is_temperature(unit):

@@ -8,10 +8,10 @@ import numpy as np
 from adaweather.config.reading import FileOptions
 from adaweather.errors import InputError
 from workers.formats.block import Block, Request
-from workers.formats.cf_places import GRAVITY, find_heights, read_places
-from workers.formats.coordinates import Coordinates
-from workers.formats.formats import detect, open_container
-from workers.formats.slabs import Slabs
+from workers.formats.cf.coordinates import Coordinates
+from workers.formats.cf.places import GRAVITY, find_heights, read_places
+from workers.formats.cf.slabs import Slabs
+from workers.formats.reader import detect, open_container
 
 
 def read_orography(path: Path) -> Block:

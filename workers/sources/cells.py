@@ -11,8 +11,8 @@ from adaweather.errors import InputError
 from workers.formats import remote
 from workers.formats.block import Block, Request, refusing_damage
 from workers.formats.geometry import Geometry, whole
-from workers.formats.grids import Axes
-from workers.formats.sites import Sites
+from workers.formats.geometry.grids import Axes
+from workers.formats.geometry.sites import Sites
 from workers.sources.opening import existing_items, read_item
 from workers.sources.regridding import ground_of
 

@@ -14,7 +14,7 @@ from cachetools import TTLCache, cached
 from adaweather.errors import InputError, UnavailableError
 from workers.formats import remote
 from workers.formats.block import Block, Request, UnreadableError
-from workers.formats.formats import read_file
+from workers.formats.reader import read_file
 from workers.formats.untrusted import Guard
 from workers.product import Product
 from workers.sources.catalogue import Catalogue, Offer

@@ -11,7 +11,7 @@ from adaweather.times import format_duration
 from adaweather.variable import Variable
 from workers.formats import names
 from workers.formats.block import HOUR, Block, Request, to_seconds
-from workers.formats.sites import Sites
+from workers.formats.geometry.sites import Sites
 from workers.product import Product
 from workers.sources.regridding import weights_for
 

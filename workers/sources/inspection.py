@@ -14,9 +14,9 @@ from adaweather.variable import Variable
 from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage, to_time
-from workers.formats.formats import Contents
 from workers.formats.geometry import whole
-from workers.formats.sites import Sites
+from workers.formats.geometry.sites import Sites
+from workers.formats.reader import Contents
 from workers.sources import fitting, survey
 from workers.sources.file_index import with_member_in_name
 from workers.sources.opening import existing_items, read_item

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from workers.formats import remote
 from workers.formats.digests import digest
-from workers.formats.formats import ZARR_MARKS, is_zarr
+from workers.formats.reader import ZARR_MARKS, is_zarr
 
 _NOT_DATA = re.compile(
     r"^[.~]|~$|^(readme|licen[sc]e|thumbs\.db|desktop\.ini|success$)"

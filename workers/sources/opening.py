@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from adaweather.errors import InputError
 from workers.formats.block import Request
-from workers.formats.formats import Contents, read_file
+from workers.formats.reader import Contents, read_file
 from workers.sources.downloads import Downloads
 from workers.sources.listing import Item, Lister
 

@@ -11,7 +11,7 @@ from adaweather.errors import InputError, suggest
 from adaweather.times import format_time
 from workers.formats.block import Block, Member, to_time
 from workers.formats.geometry import Geometry, window_around
-from workers.formats.sites import Sites
+from workers.formats.geometry.sites import Sites
 
 Position = tuple[float, float]
 

@@ -15,8 +15,8 @@ from adaweather.errors import InputError
 from adaweather.variable import Variable
 from workers.formats.block import Block, refusing_damage
 from workers.formats.geometry import Geometry, Weights
+from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
-from workers.formats.sites import Sites
 from workers.product import Product
 
 FEWEST_TO_JUDGE = 8

@@ -22,8 +22,8 @@ from adaweather.variable import Variable
 from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, Request
-from workers.formats.grids import Axes
-from workers.formats.sites import Sites
+from workers.formats.geometry.grids import Axes
+from workers.formats.geometry.sites import Sites
 from workers.sources import fitting
 from workers.sources.listing import Lister
 from workers.sources.opening import read_item

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from adaweather.config.product import ProductSettings
-from workers.formats.grib_message import library
+from workers.formats.grib.message import library
 from workers.sources import load_product, open_files
 
 START = datetime(2024, 5, 1, tzinfo=UTC)

@@ -18,9 +18,9 @@ from tests.workers.sources.making import (
     stations,
     write,
 )
-from workers.formats.container import Array
-from workers.formats.grib_message import library
-from workers.formats.grids import Axes
+from workers.formats.cf.container import Array
+from workers.formats.geometry.grids import Axes
+from workers.formats.grib.message import library
 
 OFF_GRID = {"bbox": [-1.7, 50.2, 1.7, 52.9], "resolution": 0.3}
 ONE = {"leads": [6], "members": [0], "tolerance": 0.01}

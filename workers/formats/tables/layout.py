@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from adaweather.errors import InputError
-from workers.formats.container import require_room
+from workers.formats.cf.container import require_room
 from workers.formats.tables.request import OBSERVED, Readings, Request
 
 

@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adaweather.errors import InputError, require
-from workers.formats import cf, remote
+from workers.formats import cf
 from workers.formats.block import Block, to_time
-from workers.formats.container import Container
+from workers.formats.cf.container import Container
+from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
 
@@ -50,7 +51,7 @@ class Gem(StoreFeed):
         if unset := [name for name in _KEYS.values() if not os.environ.get(name)]:
             raise InputError(f"It needs Salient's keys. Set {', '.join(unset)} in the environment.")
         config = {setting: os.environ[name] for setting, name in _KEYS.items()}
-        return remote.zarr_store(address, config=config | {"region": "enam"})
+        return RemoteStore(address, config=config | {"region": "enam"})
 
     def _blocks(self, file: Container) -> list[Block]:
         if self._request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import ClassVar
 
 from workers.formats.block import HOUR, Block, to_seconds
-from workers.formats.container import Container
+from workers.formats.cf.container import Container
 from workers.sources.feeds.slots import in_spans
 from workers.sources.feeds.stores import StoreFeed
 

@@ -12,9 +12,10 @@ from cachetools import LRUCache
 from adaweather.errors import InputError, UnavailableError
 from workers.formats import cf, remote
 from workers.formats.block import HOUR, Block, refusing_damage, to_seconds, to_time
-from workers.formats.container import Container
+from workers.formats.cf.container import Container
+from workers.formats.cf.zarr_file import ZarrFile
 from workers.formats.digests import digest
-from workers.formats.zarr_file import ZarrFile
+from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
 from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
@@ -89,7 +90,7 @@ class StoreFeed(Feed):
         return self.addresses
 
     def _connect(self, address: str) -> Any:
-        return remote.zarr_store(address)
+        return RemoteStore(address)
 
     def _blocks(self, file: Container) -> list[Block]:
         for name in file.arrays.keys() & self.units.keys():

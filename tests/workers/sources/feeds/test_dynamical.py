@@ -14,7 +14,7 @@ from tests.workers.sources.feeds.replicas import weather
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica
-from workers.formats import remote
+from workers.formats.remote.zarr_store import RemoteStore
 from workers.sources.feeds import dynamical
 
 RUNS = [midnight(2), midnight(1), midnight(0)]
@@ -57,7 +57,7 @@ def publish(server, tmp_path, monkeypatch):
 
     if not find_spec("icechunk"):
         monkeypatch.setattr(dynamical, "_library", lambda: None)
-        monkeypatch.setattr(dynamical, "_open_main_branch", lambda _, location: (remote.zarr_store(location), location))
+        monkeypatch.setattr(dynamical, "_open_main_branch", lambda _, location: (RemoteStore(location), location))
     return commit
 
 

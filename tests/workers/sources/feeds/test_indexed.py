@@ -127,7 +127,9 @@ def test_a_control_left_over_from_another_run_is_not_served(server):
 
 @pytest.mark.parametrize("fault", [503, 403, SILENT])
 def test_a_mirror_that_is_down_is_passed_over(server, monkeypatch, fault):
-    monkeypatch.setattr(remote, "RETRY", remote.RETRY | ({"timeout": 2, "attempts": 1} if fault == SILENT else {}))
+    if fault == SILENT:
+        monkeypatch.setitem(remote.RETRY, "timeout", 2)
+        monkeypatch.setitem(remote.RETRY, "attempts", 1)
     publish_ifs(server, RUN, members=FEW, root="second")
     server.fail("^first", fault)
     source = open_ifs(server, "first", "second")

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.formats.container import Array, Container, Key, require_room
+from workers.formats.cf.container import Array, Container, Key, require_room
 
 
 def squared(file: Container, array: Array) -> tuple[Container, Array]:

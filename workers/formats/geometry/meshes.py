@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from workers.formats.geometry import Geometry
-from workers.formats.grids import Axes, Reduced, bilinear, bracket
+from workers.formats.geometry.grids import Axes, Reduced, bilinear, bracket
 
 _NEWTON_STEPS = 4
 _SAME_POINT = 2e-3

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from adaweather.errors import InputError
 from workers.formats import cf, packing, remote
 from workers.formats.block import Block, Request, refusing_damage
-from workers.formats.container import Container, from_dataset
+from workers.formats.cf.container import Container, from_dataset
 from workers.formats.untrusted import Guard
 
 Format = Literal["GRIB", "NetCDF", "Zarr", "zip", "gzip", "bzip2", "table"]
@@ -58,10 +58,10 @@ def sniff(start: bytes) -> Format:
 def open_container(location: str | Path) -> Container:
     """A NetCDF file or a Zarr store. An address is taken for a Zarr store."""
     if remote.is_remote(str(location)) or Path(location).is_dir():
-        from workers.formats.zarr_file import ZarrFile
+        from workers.formats.cf.zarr_file import ZarrFile
 
         return ZarrFile(location)
-    from workers.formats.netcdf_file import NetcdfFile
+    from workers.formats.cf.netcdf_file import NetcdfFile
 
     return NetcdfFile(Path(location))
 
@@ -78,10 +78,11 @@ def _read(path: Path, request: Request, scratch: ExitStack, guard: Guard, depth:
     kind = detect(path)
     guard.check(path, kind)
     if kind == "GRIB":
-        from workers.formats import grib, rehearsal
+        from workers.formats import grib
+        from workers.formats.grib.isolation import check_in_subprocess
 
         if guard.untrusted:
-            rehearsal.rehearse(path, request, guard)
+            check_in_subprocess(path, request, guard)
         return Contents(kind, grib.file_blocks(path, request, guard))
     if kind in ("NetCDF", "Zarr"):
         file = open_container(path)

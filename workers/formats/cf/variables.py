@@ -10,7 +10,7 @@ from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
 from workers.formats import names
 from workers.formats.block import Request
-from workers.formats.container import Array, Container
+from workers.formats.cf.container import Array, Container
 
 FORECAST_PREFIX = "forecast_"
 OBSERVATION = "observation"

@@ -14,9 +14,9 @@ from adaweather.config.reading import Holds
 from adaweather.errors import InputError, suggest
 from workers.formats import names
 from workers.formats.block import Block, Member, Request, refusing_damage, to_seconds
-from workers.formats.cf_places import GRAVITY
-from workers.formats.grib_framing import as_message, fields_in
-from workers.formats.grib_message import Fetch, Message, decoded, geometry_of, grid_key, load_values
+from workers.formats.cf.places import GRAVITY
+from workers.formats.grib.framing import as_message, fields_in
+from workers.formats.grib.message import Fetch, Message, decoded, geometry_of, grid_key, load_values
 from workers.formats.untrusted import Guard
 
 _DERIVED: dict[int, Holds] = {0: "mean", 1: "mean", 6: "mean", 2: "spread", 4: "spread"}

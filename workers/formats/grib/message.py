@@ -11,8 +11,8 @@ from cachetools import LRUCache, cached
 
 from adaweather.errors import InputError, require
 from workers.formats.geometry import Geometry, Window, cut
-from workers.formats.grids import Axes
-from workers.formats.meshes import from_positions
+from workers.formats.geometry.grids import Axes
+from workers.formats.geometry.meshes import from_positions
 
 Fetch = Callable[[], bytes]
 

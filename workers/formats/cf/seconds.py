@@ -7,8 +7,8 @@ import numpy as np
 
 from adaweather.errors import InputError
 from adaweather.times import parse_time
-from workers.formats.container import Array
-from workers.formats.coordinates import Spread
+from workers.formats.cf.container import Array
+from workers.formats.cf.coordinates import Spread
 
 _SECONDS = {
     spelling: seconds

@@ -14,7 +14,8 @@ import zarr
 from adaweather import units
 from adaweather.errors import InputError
 from workers.formats import names, remote
-from workers.formats.container import Array, Container, Key
+from workers.formats.cf.container import Array, Container, Key
+from workers.formats.remote.zarr_store import RemoteStore
 
 
 class ZarrFile(Container):
@@ -22,7 +23,7 @@ class ZarrFile(Container):
         """`location` is a path, a URL or a Zarr store."""
         url = location if isinstance(location, str) and remote.is_remote(location) else None
         on_disk = not url and isinstance(location, str | Path)
-        store = remote.zarr_store(url) if url else Path(location) if on_disk else location
+        store = RemoteStore(url) if url else Path(location) if on_disk else location
         with warnings.catch_warnings(action="ignore"):
             # On disk the arrays' own metadata are at hand, and an append may have left the summary behind.
             group = zarr.open_group(store, mode="r", use_consolidated=False if on_disk else None)

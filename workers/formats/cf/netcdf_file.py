@@ -11,7 +11,7 @@ import numpy as np
 
 from adaweather.errors import InputError
 from adaweather.netcdf import NETCDF_LOCK
-from workers.formats.container import Array, Container, Key
+from workers.formats.cf.container import Array, Container, Key
 
 
 class NetcdfFile(Container):

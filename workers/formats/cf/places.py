@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.formats.container import Array, Container
-from workers.formats.coordinates import Coordinates, Spread
+from workers.formats.cf.container import Array, Container
+from workers.formats.cf.coordinates import Coordinates, Spread
 from workers.formats.geometry import Geometry
-from workers.formats.grids import Axes, Projected
-from workers.formats.meshes import from_positions
-from workers.formats.sites import Sites
+from workers.formats.geometry.grids import Axes, Projected
+from workers.formats.geometry.meshes import from_positions
+from workers.formats.geometry.sites import Sites
 
 GRAVITY = 9.80665
 _STATION_NAMES = "station station_id stations stid location site site_id wmo_id id station_name"

@@ -9,7 +9,7 @@ import numpy as np
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km
 from adaweather.errors import InputError
 from workers.formats.geometry import Geometry, Weights
-from workers.formats.meshes import nearest_points, on_sphere
+from workers.formats.geometry.meshes import nearest_points, on_sphere
 
 _SAME_SITE_KM = 1.0
 _SAME_ID_KM = 50.0

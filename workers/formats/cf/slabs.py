@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workers.formats.container import Array, Container
+from workers.formats.cf.container import Array, Container
 from workers.formats.geometry import Window
 
 _SMALL_BOX = 50_000

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaweather.config.reading import FileOptions
 from adaweather.errors import InputError, suggest
-from workers.formats.container import Array, Container
+from workers.formats.cf.container import Array, Container
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,22 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from adaweather.errors import InputError, UnavailableError
+from workers.formats.remote.addresses import redact
+from workers.formats.remote.failures import RETRY, AbsentError, DeniedError
 
 Config = dict[str, Any] | None
 Result = TypeVar("Result")
 
-RETRY = {"attempts": 5, "first_wait": 0.5, "timeout": 60.0}
-"""The wait in seconds doubles after each attempt. A transfer times out when it has been silent for so long."""
 _GOOGLE_KEYS = ("GOOGLE_APPLICATION_CREDENTIALS", "GOOGLE_SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT_KEY")
 _AWS_KEYS = ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI")
-
-
-class AbsentError(UnavailableError):
-    """The server answered that there is no such object."""
-
-
-class DeniedError(UnavailableError):
-    """The server refused the credentials, or wants some."""
 
 
 class Entry(NamedTuple):
@@ -35,20 +27,6 @@ class Entry(NamedTuple):
     size: int
     version: str
     modified: datetime
-
-
-def is_remote(location: str) -> bool:
-    return "://" in location
-
-
-def absolute(location: str | Path) -> str:
-    """An address as it is, or a path that holds from any working directory."""
-    return str(location) if is_remote(str(location)) else str(Path(location).absolute())
-
-
-def redact(url: str) -> str:
-    """Without user, password and query, where tokens travel."""
-    return re.sub(r"(?<=://)[^/]*@", "", re.sub(r"(?<=.)\?[^/]*=.*", "", url))
 
 
 def get(url: str, start: int | None = None, end: int | None = None, *, config: Config = None) -> bytes:
@@ -98,18 +76,6 @@ def children(url: str, *, config: Config = None) -> tuple[list[Entry], list[str]
     found = _retrying(url, lambda: store.list_with_delimiter(key or None))
     entries = [_entry(f"{_root(url)}/{meta['path']}", meta) for meta in found["objects"]]
     return entries, [f"{_root(url)}/{prefix}" for prefix in found["common_prefixes"]]
-
-
-def zarr_store(url: str, *, config: Config = None) -> Any:
-    """A read-only Zarr store that retries like `get`, and tells a failed request from an absent chunk."""
-    from workers.formats.remote_store import RemoteStore
-
-    return RemoteStore(url, config)
-
-
-def join(url: str, key: str) -> str:
-    address, mark, query = url.partition("?") if url.startswith("http") else (url, "", "")
-    return f"{address.rstrip('/')}/{key}{mark}{query}"
 
 
 def _root(url: str) -> str:

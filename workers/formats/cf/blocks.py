@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.formats import cf_ragged, cf_variables, names
+from workers.formats import names
 from workers.formats.block import Block, Member, Request
-from workers.formats.cf_places import Places, find_heights, read_places
-from workers.formats.cf_times import read_times
-from workers.formats.container import Array, Container
-from workers.formats.coordinates import Coordinates, Spread
-from workers.formats.slabs import Slabs
+from workers.formats.cf import ragged, variables
+from workers.formats.cf.container import Array, Container
+from workers.formats.cf.coordinates import Coordinates, Spread
+from workers.formats.cf.places import Places, find_heights, read_places
+from workers.formats.cf.slabs import Slabs
+from workers.formats.cf.times import read_times
 
 _MEMBER_DIMENSION = re.compile(
     r"realization|number|ens|sample|(ensemble_?)?members?(_.*)?|ensemble\d*|mem|perturbation"
@@ -38,10 +39,10 @@ class _Members(NamedTuple):
 
 def read_blocks(file: Container, request: Request) -> list[Block]:
     """Reads coordinates only. Values are read when a block is loaded."""
-    if cf_variables.is_verif(file):
+    if variables.is_verif(file):
         file = _with_verif_conventions(file)
     with file.opened():
-        chosen = [cf_ragged.squared(file, array) for array in cf_variables.choose(file, request)]
+        chosen = [ragged.squared(file, array) for array in variables.choose(file, request)]
         return [block for holder, array in chosen for block in _blocks(holder, array, request)]
 
 
@@ -60,9 +61,9 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
     options, coordinates = request.options, Coordinates(file, array, request.options)
     if array.dtype.kind not in "fiu" or 0 in array.shape:
         raise InputError(f"{array.name!r} holds no numbers. Name another variable in read.variable.")
-    statistic = options.statistic or cf_variables.statistic(array)
-    in_archive = cf_variables.is_in_archive(file, array)
-    observed = array.name == cf_variables.OBSERVATION
+    statistic = options.statistic or variables.statistic(array)
+    in_archive = variables.is_in_archive(file, array)
+    observed = array.name == variables.OBSERVATION
     times = read_times(file, coordinates, observed=observed, over_period=statistic not in (None, "point"))
     places = read_places(file, coordinates, times.valid.dims)
     members = _members(coordinates, times.valid.dims, places)
@@ -76,8 +77,8 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
 
     valid = flat(times.valid)
     positions = np.indices(shape).reshape(len(shape), len(valid))
-    period = times.period or ((seconds := cf_variables.stated_period(array)) and Spread((), np.array(seconds)))
-    is_forecast = times.lead and not (array.name == "obs" and cf_variables.is_verif(file))
+    period = times.period or ((seconds := variables.stated_period(array)) and Spread((), np.array(seconds)))
+    is_forecast = times.lead and not (array.name == "obs" and variables.is_verif(file))
     by_slot = {
         "valid_times": valid,
         "leads": flat(times.lead) if times.lead and is_forecast else None,
@@ -100,11 +101,11 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             geometry=geometry,
             members=members.labels,
             load=slabs.load,
-            holds=options.holds or ("quantiles" if members.are_quantiles else cf_variables.holds(array)),
+            holds=options.holds or ("quantiles" if members.are_quantiles else variables.holds(array)),
             statistic=statistic,
             labelled=members.labelled,
             heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load if ground else None,
-            standard_name=cf_variables.standard_name(array) or None,
+            standard_name=variables.standard_name(array) or None,
             in_archive=in_archive,
             notes=notes,
             **kept,
@@ -114,7 +115,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
 def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:
     if units := request.options.units or array.text("units"):
         return units, ()
-    if names.is_temperature(array.name) and (request.options.holds or cf_variables.holds(array)) != "spread":
+    if names.is_temperature(array.name) and (request.options.holds or variables.holds(array)) != "spread":
         # AI models often write no units. The range check refuses any other scale, so this cannot misread.
         return "K", (f"{array.name!r} has no units and is read as kelvin.",)
     raise InputError(f'{array.name!r} has no units. State them in read.units, for example "{request.variable.units}".')
@@ -140,7 +141,7 @@ def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: Place
         labels = labels or next((a for n, a in coordinates.arrays.items() if _MEMBER_DIMENSION.fullmatch(n)), None)
         dim = next((dim for dim in labels.label_dims if dim in free), None) if labels else None
     size = variable.shape[variable.dims.index(dim)] if dim else 1
-    if labels and (options.holds or cf_variables.holds(variable)) == "quantiles":
+    if labels and (options.holds or variables.holds(variable)) == "quantiles":
         return _quantiles(labels, 100 if labels.read().max() > 1 else 1)
     texts = labels.labels().ravel().tolist() if labels else []
     if statistic := next(filter(names.NO_MEMBER.fullmatch, texts), None):
@@ -167,8 +168,8 @@ def _fixed(coordinates: Coordinates, used: list[str | None], request: Request) -
         labels = along.labels().tolist() if along else [str(position) for position in range(size)]
         if dim in request.options.select:
             matches = [_is_same(label, request.options.select[dim]) for label in labels]
-        elif along and size > 1 and cf_variables.is_height(along) and request.variable.is_temperature:
-            matches = cf_variables.at_screen_height(along.read()).tolist()
+        elif along and size > 1 and variables.is_height(along) and request.variable.is_temperature:
+            matches = variables.at_screen_height(along.read()).tolist()
         else:
             matches = [True] * size
         if sum(matches) != 1:

@@ -11,15 +11,15 @@ import numpy as np
 from adaweather.config.reading import FileOptions
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from workers.formats import grib
 from workers.formats.block import Request
 from workers.formats.geometry import whole
+from workers.formats.grib.blocks import file_blocks
 from workers.formats.untrusted import Guard
 
 _LONGEST_SECONDS = 600
 
 
-def rehearse(path: Path, request: Request, guard: Guard) -> None:
+def check_in_subprocess(path: Path, request: Request, guard: Guard) -> None:
     task = [str(path), request.variable.model_dump_json(), request.options.model_dump_json(), guard.limit]
     command, text = [sys.executable, "-P", "-m", __name__], json.dumps(task).encode()
     try:
@@ -32,7 +32,7 @@ def _decode(path: str, variable: str, options: str, limit: float) -> None:
     """Only a crash counts. Any other fault is met again, and explained, by the reading proper."""
     request = Request(Variable.model_validate_json(variable), FileOptions.model_validate_json(options))
     with suppress(Exception):
-        for block in grib.file_blocks(Path(path), request, Guard(max_unpacked_bytes=limit)):
+        for block in file_blocks(Path(path), request, Guard(max_unpacked_bytes=limit)):
             for load in filter(None, (block.load, block.heights)):
                 with suppress(Exception):
                     load(np.zeros(1, int), whole(block.geometry))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.formats.cf_seconds import durations, instants, is_duration, is_instant, parse_instant
-from workers.formats.container import Array, Container
-from workers.formats.coordinates import Coordinates, Spread
+from workers.formats.cf.container import Array, Container
+from workers.formats.cf.coordinates import Coordinates, Spread
+from workers.formats.cf.seconds import durations, instants, is_duration, is_instant, parse_instant
 
 # A reforecast starts at its `hdate`, and its `time` only dates the model.
 _INIT_NAMES = (
