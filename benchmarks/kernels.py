@@ -18,14 +18,15 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREA
 import numpy as np
 import scoringrules
 
-from models.catalogue import METHODS
 from models.crps import ensemble_crps
-from models.method import Arrays, Case, Setup, add_pooled, sort_members
+from models.learner import Learner
+from models.method import Arrays, Case, Cells, Setup, sort_members
 
 CELLS, LEADS, SIZES = 129 * 121, 6, (16, 64, 48, 50, 50)
 TILE = 4096
 SAMPLES, THRESHOLDS = 1000, 128
 ROUNDS_SEEN = 30
+VARIABLE = "temperature"
 TARGETS = {"vtmos": 20, "adaptive": 10}
 
 Tile = tuple[Arrays, list[np.ndarray], np.ndarray]
@@ -52,22 +53,28 @@ class Run:
     """All tiles of one run, for a method that has learned for a while."""
 
     def __init__(self, name: str, device: str | None) -> None:
-        self.method = METHODS[name].build(Setup(tuple("abcde"), device=device))
+        self.learner = Learner(name, {VARIABLE: Setup(tuple("abcde"), device=device, cells=CELLS)})
+        self.method = self.learner.methods[VARIABLE]
+        self.cells = Cells(0, np.arange(TILE) // 121 / 4, np.arange(TILE) % 121 / 4, np.full(TILE, np.nan))
         weather, self.state = Weather(TILE), self.method.start(TILE)
         for day in range(ROUNDS_SEEN):
-            self.step((self.state, *weather.draw()), self.method.pool(self.state), day)
+            self.step((self.state, *weather.draw()), self.method.join([self.pool(self.state)]), day)
         self.cases = [weather.draw() for _ in range(0, CELLS * LEADS, TILE)]
+
+    def pool(self, state: Arrays) -> Arrays:
+        return self.method.pool(state, self.cells)
 
     def step(self, tile: Tile, pooled: Arrays, day: int = ROUNDS_SEEN) -> None:
         state, members, observation = tile
-        case = Case(tuple(sort_members(each) for each in members), day)
-        self.method.learn(state, case, self.method.issue(state, case, pooled), observation)
+        case = Case(tuple(sort_members(each) for each in members), np.full(TILE, day + 1.0))
+        issued = self.learner.issue({VARIABLE: state}, {VARIABLE: case}, {VARIABLE: pooled}, self.cells, day)
+        self.learner.learn(VARIABLE, state, case, issued[VARIABLE], observation)
 
     def seconds(self, threads: int, clock: Callable[[], float]) -> float:
         tiles = [(deepcopy(self.state), *each) for each in self.cases]
         with ThreadPoolExecutor(threads) as pool:
             start = clock()
-            pooled = add_pooled(list(pool.map(self.method.pool, [state for state, _, _ in tiles])))
+            pooled = self.method.join(list(pool.map(self.pool, [state for state, _, _ in tiles])))
             list(pool.map(partial(self.step, pooled=pooled), tiles))
             return (clock() - start) * CELLS * LEADS / (len(tiles) * TILE)
 

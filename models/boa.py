@@ -6,7 +6,7 @@ Each of a few knots along the levels has its own weights, learned from the linea
 import numpy as np
 
 from models.losses import renormalise
-from models.method import LEVELS, Arrays, Case, Issued, Method, Setup, widen_with_zeros
+from models.method import LEVELS, Arrays, Case, Issued, Method, Origin, Setup, widen_with_zeros
 
 KNOTS = np.linspace(0, 1, 7)
 HALF_LIFE = 250.0
@@ -26,11 +26,11 @@ class Boa(Method):
         super().__init__(setup)
         self.half_life_days = (HALF_LIFE if setup.half_life is None else setup.half_life) * setup.interval_days
 
-    def start(self, cells: int) -> Arrays:
-        shape = cells, len(self.setup.experts), len(KNOTS)
-        return {name: np.zeros(shape) for name in ("regret", "squares", "range")} | {"clock": np.full(cells, -np.inf)}
+    def start(self, rows: int) -> Arrays:
+        shape = rows, len(self.setup.experts), len(KNOTS)
+        return {name: np.zeros(shape) for name in ("regret", "squares", "range")} | {"clock": np.full(rows, -np.inf)}
 
-    def widen(self, state: Arrays) -> Arrays:
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return widen_with_zeros(state, self.start(len(state["clock"])))
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
@@ -52,12 +52,12 @@ class Boa(Method):
         blend = issued.quantiles[cells, None]
         slope = (observation[cells, None, None] < blend) - LEVELS
         regret = np.nan_to_num(slope * (blend - _expert_quantiles(case)[cells])) @ _AVERAGES
-        age = (state["clock"][cells, None, None] - case.valid_day) / self.half_life_days
+        age = (state["clock"] - case.valid_day)[cells, None, None] / self.half_life_days
         kept, gain = np.exp2(np.minimum(age, 0)), np.exp2(np.minimum(-age, 0))
         state["regret"][cells] = kept * state["regret"][cells] + sign * gain * regret
         state["squares"][cells] = np.maximum(kept * state["squares"][cells] + sign * gain * regret**2, 0)
         state["range"][cells] = np.maximum(kept * state["range"][cells], gain * abs(regret))
-        state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day)
+        state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day[cells])
 
 
 def _weigh(state: Arrays, present: np.ndarray, least: float) -> np.ndarray:
@@ -72,7 +72,7 @@ def _weigh(state: Arrays, present: np.ndarray, least: float) -> np.ndarray:
 
 def _expert_quantiles(case: Case) -> np.ndarray:
     """`(cell, expert, level)`, linear between the members, and NaN for an absent expert."""
-    quantiles = np.full((case.cells, len(case.members), len(LEVELS)), np.nan)
+    quantiles = np.full((case.rows, len(case.members), len(LEVELS)), np.nan)
     for expert, members in enumerate(case.members):
         if members.shape[1]:
             last = np.maximum((~np.isnan(members)).sum(axis=1, keepdims=True) - 1, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.losses import renormalise
-from models.method import LEVELS, Arrays, Case, Issued, Method, Setup, widen_with_zeros
+from models.method import LEVELS, Arrays, Case, Issued, Method, Origin, Setup, widen_with_zeros
 from models.space import Space
 
 HALF_LIFE = 45.0
@@ -30,15 +30,15 @@ class Emos(Method):
         self.half_life_days = (HALF_LIFE if setup.half_life is None else setup.half_life) * setup.interval_days
         self.unit = 1 / setup.rate_scale
 
-    def start(self, cells: int) -> Arrays:
+    def start(self, rows: int) -> Arrays:
         size = 3 + len(self.setup.experts)
         return {
-            "mean": np.zeros((cells, size, size)),
-            "variance": np.zeros((cells, 3, 3)),
-            "clock": np.full(cells, -np.inf),
+            "mean": np.zeros((rows, size, size)),
+            "variance": np.zeros((rows, 3, 3)),
+            "clock": np.full(rows, -np.inf),
         }
 
-    def widen(self, state: Arrays) -> Arrays:
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return widen_with_zeros(state, self.start(len(state["clock"])))
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
@@ -90,11 +90,11 @@ class Emos(Method):
             "mean": np.column_stack([ones, error, predictors, joined_since]),
             "variance": np.column_stack([ones, np.square(draws - centre[:, None]).mean(axis=1), variance]),
         }
-        age = (state["clock"][cells, None, None] - case.valid_day) / self.half_life_days
+        age = (state["clock"] - case.valid_day)[cells, None, None] / self.half_life_days
         kept, gain = np.exp2(np.minimum(age, 0)), sign * np.exp2(np.minimum(-age, 0))
         for name, row in rows.items():
             state[name][cells] = kept * state[name][cells] + gain * row[:, :, None] * row[:, None, :]
-        state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day)
+        state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day[cells])
 
 
 def _centre(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,11 +10,7 @@ import numpy as np
 
 from models.devices import portable
 from models.kernels import frozen, kernel, summing_kernel
-from models.method import LEVELS
-
-_SLACK = 1e-6
-THRESHOLDS = frozen(LEVELS - _SLACK)
-"""A step that ends on a level reaches it, whichever way its sum was rounded."""
+from models.method import LEVELS, SLACK, THRESHOLDS
 
 _TICKS = 2000
 """Every level is a whole number of these parts of 1."""
@@ -168,7 +164,7 @@ def _invert_blend(
         for level in range(levels + 1):
             firsts[level] = first
         for rank in range(first, -1, -1):
-            tick = (sums[0, np.uint64(rank)] + _SLACK) * _TICKS
+            tick = (sums[0, np.uint64(rank)] + SLACK) * _TICKS
             firsts[levels_reached[np.uint32(min(tick, _TICKS) if tick > 0 else 0)]] = rank
         for level in range(levels if total else 0, 0, -1):
             first = min(first, firsts[np.uint64(level)])

@@ -49,8 +49,10 @@ class Losses:
             "distances": state["distances"].take(_places(known)[sources[rows], sources[columns]], axis=1),
         }
 
-    def add(self, state: Arrays, errors: np.ndarray, distances: np.ndarray, weights: np.ndarray, day: float) -> None:
-        """Count, in place, the round valid on `day`, however late it comes.
+    def add(
+        self, state: Arrays, errors: np.ndarray, distances: np.ndarray, weights: np.ndarray, day: np.ndarray
+    ) -> None:
+        """Count, in place, the round valid on each cell's `day`, however late it comes.
 
         `errors` is `(cell, component)` with NaN for an absent one; a cell that is all NaN is left alone.
         `distances` is `(cell, component, component)`, and is not read for absent ones. `weights` are the issued
@@ -64,14 +66,14 @@ class Losses:
             if new is not total:
                 total[...] = new
 
-    def correct(self, state: Arrays, old: np.ndarray, new: np.ndarray, weights: np.ndarray, day: float) -> None:
+    def correct(self, state: Arrays, old: np.ndarray, new: np.ndarray, weights: np.ndarray, day: np.ndarray) -> None:
         """Replace, in place, the errors that a round was added with. Cells that are all NaN are left alone."""
         change = self._pad(new - old, np.nan)
         cells = ~np.isnan(change).all(axis=1)
         change, present = change[cells], ~np.isnan(change[cells])
         weights = renormalise(self._pad(weights, 0)[cells], present)
         blend = np.nansum(weights * change, axis=1, keepdims=True)
-        kept = np.exp2((day - state["clock"][cells, None]) / self.half_life_days)
+        kept = np.exp2((day - state["clock"])[cells, None] / self.half_life_days)
         state["errors"][cells] += kept * np.hstack([blend, np.where(present, change, blend)])
 
     def totals(self, state: Arrays) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +123,7 @@ def add_round(
     errors: np.ndarray,
     distances: np.ndarray,
     shares: np.ndarray,
-    day: float,
+    day: np.ndarray,
     half_life_days: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The totals and the clock after one more round. They may be the very arrays that were handed in.
@@ -130,7 +132,7 @@ def add_round(
     """
     statistics = frozen(errors), frozen(distances), frozen(shares)
     scratch = np.empty(errors.shape[1])
-    _add_round(total_errors, total_distances, clock, *statistics, float(day), float(half_life_days), scratch)
+    _add_round(total_errors, total_distances, clock, *statistics, frozen(day), float(half_life_days), scratch)
     return total_errors, total_distances, clock
 
 
@@ -142,7 +144,7 @@ def _add_round(
     errors: np.ndarray,
     distances: np.ndarray,
     shares: np.ndarray,
-    day: float,
+    day: np.ndarray,
     half_life_days: float,
     to_blend: np.ndarray,
 ) -> None:
@@ -151,9 +153,9 @@ def _add_round(
         blend_error, blend_distance = _mix(errors[cell], distances[cell], shares[cell], to_blend)
         if np.isnan(blend_error):
             continue
-        age = (clock[cell] - day) / half_life_days if clock[cell] > -inf else 0.0
+        age = (clock[cell] - day[cell]) / half_life_days if clock[cell] > -inf else 0.0
         kept, gain = 2.0 ** min(age, 0.0), 2.0 ** min(-age, 0.0)
-        clock[cell] = max(clock[cell], day)
+        clock[cell] = max(clock[cell], day[cell])
         place = 0
         for row in range(-1, components):
             has_row = row >= 0 and shares[cell, row] > 0

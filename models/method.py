@@ -1,12 +1,14 @@
 """The interface that every blending method shares.
 
-A method works on one stream (one lead of one daily cycle) and on any run of cells. The first axis of
-every array is the cell, and no cell's result depends on the others except through `Method.pool`.
+A method works on one variable of one daily cycle, and on any run of cells. The first axis of every array is the
+row, lead by lead: row = lead * cells + cell. Rows learn alone. They share only when a forecast is issued, and a cell
+sees those of other tiles only through `Method.pool`.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,9 @@ BODY_LEVELS = (np.arange(100) + 0.5) / 100
 LEVELS = np.concatenate([[0.001, 0.0025, 0.01], BODY_LEVELS, [0.99, 0.9975, 0.999]])
 LEVELS.sort()
 """The levels of an issued table of quantiles."""
+SLACK = 1e-6
+THRESHOLDS = LEVELS - SLACK
+"""A step that ends on a level reaches it, whichever way its sum was rounded."""
 
 
 @dataclass(frozen=True)
@@ -35,43 +40,82 @@ class Setup:
     interval_days: float = 1.0
     """The length of a round."""
     lower_bound: float | None = None
+    upper_bound: float | None = None
+    circle: float | None = None
+    """The full turn of a direction."""
     samples: int = 1000
     device: str | None = None
     """A PyTorch device, or None for Numba."""
+    variable: str = "temperature"
+    variables: tuple[str, ...] = ("temperature",)
+    """The product's. Like `experts`, it only ever grows at its end."""
+    leads: tuple[int, ...] = (24,)
+    """In hours, rising."""
+    cells: int = 1
+    """Of the whole domain."""
+
+
+class Cells(NamedTuple):
+    """The cells of a tile. Each array is `(cell,)`."""
+
+    first: int
+    """The place of the tile's first cell in the domain."""
+    latitude: np.ndarray
+    longitude: np.ndarray
+    elevation: np.ndarray
+    """In metres, and NaN where it is unknown."""
+
+
+class Origin(NamedTuple):
+    """What wrote a stored state."""
+
+    version: int
+    experts: tuple[str, ...]
+    variables: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Case:
-    """What the experts said of one valid time."""
+    """What the experts said of some rows."""
 
     members: tuple[np.ndarray, ...]
-    """For each expert, float32 `(cell, member)`, each row rising with its NaNs last.
+    """For each expert, float32 `(row, member)`, each row rising with its NaNs last.
 
-    An expert is absent from a cell whose row is all NaN, and from the case if it has no members.
+    An expert is absent from a row that is all NaN, and from the case if it has no members.
     """
-    valid_day: float
-    """Days since 1970."""
+    valid_day: np.ndarray
+    """Float64 `(row,)`: days since 1970."""
 
     @property
-    def cells(self) -> int:
-        return len(self.members[0])
+    def rows(self) -> int:
+        return len(self.valid_day)
 
-    @property
+    @cached_property
     def present(self) -> np.ndarray:
-        """Boolean `(cell, expert)`."""
-        return np.stack([~np.isnan(members[:, :1]).all(axis=1) for members in self.members], axis=1)
+        """Boolean `(row, expert)`."""
+        firsts = np.full((self.rows, len(self.members)), np.nan, np.float32)
+        for expert, members in enumerate(self.members):
+            if members.shape[1]:
+                firsts[:, expert] = members[:, 0]
+        return ~np.isnan(firsts)
+
+
+def make_case(members: list[np.ndarray | None], valid_day: np.ndarray) -> Case:
+    """A case from each expert's sorted members, with None for an absent one."""
+    absent = np.empty((len(valid_day), 0), np.float32)
+    return Case(tuple(absent if each is None else each for each in members), np.asarray(valid_day, np.float64))
 
 
 @dataclass(frozen=True)
 class Issued:
-    """A forecast. Its quantiles are NaN, and its weights 0, in a cell that no expert covers."""
+    """A forecast. Its quantiles are NaN, and its weights 0, in a row that no expert covers."""
 
     quantiles: np.ndarray
-    """Float32 `(cell, level)` at `LEVELS`."""
+    """Float32 `(row, level)` at `LEVELS`."""
     weights: np.ndarray
-    """Float32 `(cell, component)`: each row sums to 1, and an absent component has 0."""
+    """Float32 `(row, component)`: each row sums to 1, and an absent component has 0."""
     memo: Arrays = field(default_factory=dict)
-    """All else that learning needs of what this forecast was made of. Stored with it, so keep it small."""
+    """All else that learning needs of what this forecast was made of. Each array has the rows first."""
 
 
 class Method(ABC):
@@ -79,6 +123,8 @@ class Method(ABC):
 
     version: ClassVar[int] = 1
     """Rises when the meaning of the state changes."""
+    pools: bool = False
+    """Whether `issue` needs anything of the other tiles."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -89,33 +135,38 @@ class Method(ABC):
         return self.setup.experts
 
     @abstractmethod
-    def start(self, cells: int) -> Arrays:
+    def start(self, rows: int) -> Arrays:
         """The state before any observation."""
 
     @abstractmethod
-    def widen(self, state: Arrays) -> Arrays:
-        """Carry along a state that was learned when `setup.experts` was shorter."""
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
+        """Take over a state that was learned with fewer experts or variables, or by an older version."""
 
-    def pool(self, state: Arrays) -> Arrays:
-        """Float64 sums over the cells. Those of all tiles are added up and handed to `issue`."""
+    def pool(self, state: Arrays, cells: Cells) -> Arrays:
+        """A tile's part of what `issue` needs of the whole domain. The state has all of `setup.leads`."""
         return {}
+
+    def join(self, parts: list[Arrays]) -> Arrays:
+        """What is handed to `issue`, from the parts of all tiles in order."""
+        return add_pooled(parts)
 
     @abstractmethod
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        """The forecast for a case. Leaves the state as it is."""
+        """The forecast for a case that has all of `setup.leads`. Leaves the state as it is."""
 
     @abstractmethod
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray | None:
         """Update the state in place, and return a mask of the observations that look wild, if any can.
 
-        Cells whose observation is NaN are left alone. Cases may come late and out of order, and one case
-        may come again for cells that had no observation before. `issued` may date from before the
-        state was widened; the case then has no members for the newer experts.
+        The rows are any of a state's leads, whole and each at most once, and may come from different runs. Those
+        whose observation is NaN are left alone. Cases may come late and out of order, and one may come again for
+        rows that had no observation before. `issued` may date from before the state was carried; the case then
+        has no members for the newer experts.
         """
 
     @abstractmethod
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> None:
-        """Replace, in place, observations that were learned as `old`. Other cells are NaN in both."""
+        """Replace, in place, observations that were learned as `old`. Other rows are NaN in both."""
 
 
 def sort_members(values: np.ndarray) -> np.ndarray:

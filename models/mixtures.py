@@ -6,7 +6,7 @@ import numpy as np
 
 from models import ensembles
 from models.losses import Losses, renormalise
-from models.method import Arrays, Case, Issued, Method, Setup
+from models.method import Arrays, Case, Issued, Method, Origin, Setup
 
 
 def issue_mixture(case: Case, weights: np.ndarray, device: str | None = None) -> Issued:
@@ -19,10 +19,10 @@ def issue_mixture(case: Case, weights: np.ndarray, device: str | None = None) ->
 class Equal(Method):
     """The same weight for each expert that is present, whatever its number of members."""
 
-    def start(self, cells: int) -> Arrays:
+    def start(self, rows: int) -> Arrays:
         return {}
 
-    def widen(self, state: Arrays) -> Arrays:
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return state
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
@@ -53,10 +53,10 @@ class LossLearner(Method):
         self.losses = Losses.of(setup, len(setup.experts))
         self.rate = (self.default_rate if setup.rate is None else setup.rate) * setup.rate_scale
 
-    def start(self, cells: int) -> Arrays:
-        return self.losses.start(cells)
+    def start(self, rows: int) -> Arrays:
+        return self.losses.start(rows)
 
-    def widen(self, state: Arrays) -> Arrays:
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return self.losses.widen(state)
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:

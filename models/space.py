@@ -36,7 +36,7 @@ class Space:
         return self.bound + excess * np.sqrt(excess)  # the inverse of `POWER`, and much faster than a power
 
     def summarise(self, case: Case) -> Summary:
-        moments = np.empty((2, case.cells, len(case.members)))
+        moments = np.empty((2, case.rows, len(case.members)))
         for expert, members in enumerate(case.members):
             _take_moments(frozen(self.enter(members), np.float32), expert, moments)
         return Summary(*moments)

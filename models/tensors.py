@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from models import simplex
-from models.ensembles import THRESHOLDS
+from models import propagation
+from models.method import THRESHOLDS
 
 
 def run(name: str, arguments: tuple[Any, ...], device: str) -> Any:
@@ -66,7 +66,7 @@ def add_round(
     errors: Tensor,
     distances: Tensor,
     shares: Tensor,
-    day: float,
+    day: Tensor,
     half_life_days: float,
 ) -> tuple[Tensor, Tensor, Tensor]:
     present = shares > 0
@@ -82,26 +82,26 @@ def add_round(
     return (
         kept * total_errors + gain * errors,
         kept * total_distances + gain * distances[:, lower, upper],
-        torch.where(counted, clock.clamp(min=day), clock),
+        torch.where(counted, clock.maximum(day), clock),
     )
 
 
 def propagate(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Tensor, Tensor]:
     size = errors.shape[1]
-    system, table = _pose(errors, distances, rate), errors.new_tensor(simplex.SITES)
+    system, table = _pose(errors, distances, rate), errors.new_tensor(propagation.SITES)
     precisions, pulls = torch.full_like(errors, size * size), torch.full_like(errors, 2 * size)
-    for sweep in range(simplex.MOST_SWEEPS):
+    for sweep in range(propagation.MOST_SWEEPS):
         mean, covariance = _solve(system, precisions, pulls)
-        variance = covariance.diagonal(dim1=1, dim2=2).clamp(min=simplex.LEAST_VARIANCE)
+        variance = covariance.diagonal(dim1=1, dim2=2).clamp(min=propagation.LEAST_VARIANCE)
         tighten, shift = _move_sites(mean, variance, precisions, pulls, table)
         mismatch = torch.maximum(tighten.square() * variance, (shift - tighten * mean).square()) * variance
-        moving = mismatch.amax(dim=1, keepdim=True) >= simplex.TOLERANCE**2
+        moving = mismatch.amax(dim=1, keepdim=True) >= propagation.TOLERANCE**2
         if not moving.any():
             break
-        share = moving.double() * (1 if sweep < simplex.BOLD_SWEEPS else simplex.DAMPING)
+        share = moving.double() * (1 if sweep < propagation.BOLD_SWEEPS else propagation.DAMPING)
         precisions, pulls = precisions + share * tighten, pulls + share * shift
-    mean = mean.clamp(min=simplex.LEAST_WEIGHT)
-    return mean / mean.sum(dim=1, keepdim=True), covariance, mismatch.amax(dim=1) < simplex.TOLERANCE**2
+    mean = mean.clamp(min=propagation.LEAST_WEIGHT)
+    return mean / mean.sum(dim=1, keepdim=True), covariance, mismatch.amax(dim=1) < propagation.TOLERANCE**2
 
 
 def _pose(errors: Tensor, distances: Tensor, rate: float) -> Tensor:
@@ -133,9 +133,9 @@ def _move_sites(
     mean: Tensor, variance: Tensor, precisions: Tensor, pulls: Tensor, table: Tensor
 ) -> tuple[Tensor, Tensor]:
     pull = mean / variance - pulls
-    scale = (1 / variance - precisions).clamp(min=simplex.LEAST_PRECISION).sqrt() + pull.abs()
-    place = (pull / scale + 1) * simplex.STEPS
+    scale = (1 / variance - precisions).clamp(min=propagation.LEAST_PRECISION).sqrt() + pull.abs()
+    place = (pull / scale + 1) * propagation.STEPS
     index = place.nan_to_num(0).long()
     fitted = torch.lerp(table[index], table[index + 1], (place - index)[:, :, None])
-    precision = (fitted[:, :, 0] * scale.square()).clamp(min=simplex.LEAST_PRECISION)
+    precision = (fitted[:, :, 0] * scale.square()).clamp(min=propagation.LEAST_PRECISION)
     return precision - precisions, fitted[:, :, 1] * scale - pulls

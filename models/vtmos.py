@@ -7,7 +7,7 @@ import numpy as np
 
 from models import ensembles
 from models.losses import renormalise
-from models.method import LEVELS, Arrays, Case, Issued, Setup
+from models.method import LEVELS, THRESHOLDS, Arrays, Case, Issued, Setup
 from models.mixtures import LossLearner
 from models.simplex import gram
 
@@ -36,7 +36,7 @@ class SampledVtmos(LossLearner):
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         grams, present = gram(*self.losses.totals(state)), case.present
-        quantiles = np.full((case.cells, len(LEVELS)), np.nan, np.float32)
+        quantiles = np.full((case.rows, len(LEVELS)), np.nan, np.float32)
         weights = np.zeros(present.shape, np.float32)
         for cell in np.flatnonzero(present.any(axis=1)):
             losses = np.einsum("sn,sn->s", self.mixtures @ grams[cell], self.mixtures)
@@ -46,7 +46,7 @@ class SampledVtmos(LossLearner):
             cdfs[~present[cell]] = shares @ cdfs
             kept = masses > _NEGLIGIBLE
             blend = _substitute(self.mixtures[kept], masses[kept], cdfs)
-            quantiles[cell] = values[np.searchsorted(np.maximum.accumulate(blend), ensembles.THRESHOLDS)]
+            quantiles[cell] = values[np.searchsorted(np.maximum.accumulate(blend), THRESHOLDS)]
         return Issued(quantiles, weights)
 
 

@@ -29,21 +29,34 @@ class Product:
         except InputError as error:
             raise InputError(f"The place {name!r} of {self.name!r} cannot be served: {error}") from None
 
-    def setup(self, experts: tuple[str, ...], network: str | None = None, device: str | None = None) -> Setup:
-        """What a method needs to know to blend these experts."""
-        variable, learning = self.settings.variable, self.settings.learning
+    def setup(
+        self,
+        variable: str,
+        experts: tuple[str, ...],
+        network: str | None = None,
+        device: str | None = None,
+        variables: tuple[str, ...] | None = None,
+    ) -> Setup:
+        """What a method needs to know to blend these experts. `variables` may hold some that were removed."""
+        quantity, learning = self.settings.variables[variable], self.settings.learning
         rate = learning.rate
         if rate == "theorem":
-            low, high = learning.support or variable.valid_range
-            rate = 2 / (high - low) / variable.rate_scale
+            low, high = learning.support or quantity.valid_range
+            rate = 2 / (high - low) / quantity.rate_scale
         return Setup(
             experts=experts,
             network=network,
             rate=rate,
-            rate_scale=variable.rate_scale,
+            rate_scale=quantity.rate_scale,
             half_life=learning.half_life,
             interval_days=self.settings.interval.total_seconds() / 86400,
-            lower_bound=variable.lower_bound,
+            lower_bound=quantity.lower_bound,
+            upper_bound=quantity.upper_bound,
+            circle=quantity.circle,
             samples=learning.samples,
             device=device,
+            variable=variable,
+            variables=variables or tuple(self.settings.variables),
+            leads=self.settings.leads,
+            cells=self.domain.size,
         )

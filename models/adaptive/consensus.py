@@ -90,7 +90,7 @@ def _usual_errors(history: History, guess: np.ndarray) -> tuple[np.ndarray, np.n
     own = MISSES.read(history.state)[-1]
     errors = own.mean(guess, TINY + 1.6 * np.exp(-own.count / 4))
     if history.domain is not None:
-        domain = MISSES.read(history.domain)[-1]
+        domain = history.borrow(MISSES)[-1]
         borrowed = DOMAIN_ROUNDS * domain.count / (domain.count + 50)
         share = borrowed / (borrowed + own.count + 1)
         errors = abs(errors) ** (1 - share) * abs(domain.mean()) ** share

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.fading import Averages
+from models.adaptive.fading import Averages, Tally
 from models.method import Arrays
 
 LATEST, RECENT = 0.6, 14.0
@@ -47,15 +47,21 @@ class History:
 
     state: Arrays
     domain: Arrays | None
-    """The borrowed share of all cells' sums, as the state of one cell. None if no two cells have learned."""
+    """The borrowed share of all cells' sums, with one row for each lead. None if no two cells have learned."""
     age: np.ndarray
     """`(cell, 1)`: the rounds from the cell's newest observation to the valid time."""
 
     @classmethod
-    def of(cls, state: Arrays, pooled: Arrays, valid_day: float, interval_days: float) -> "History":
-        cells = float(pooled["cells"])
+    def of(cls, state: Arrays, pooled: Arrays, valid_day: np.ndarray, interval_days: float) -> "History":
+        cells = pooled["cells"]
         age = np.clip((valid_day - state["clock"]) / interval_days, 0, 500)[:, None]
-        if cells < 2:
+        if cells.max() < 2:
             return cls(state, None, age)
-        share = 1 / (1 / (cells - 1) + 1 / BORROWED_CELLS) / cells
-        return cls(state, {name: share * sums[None] for name, sums in pooled.items() if name != "cells"}, age)
+        others = np.maximum(cells - 1, 0)
+        share = others / (1 + others / BORROWED_CELLS) / (others + 1)
+        return cls(state, {name: (share * sums.T).T for name, sums in pooled.items()}, age)
+
+    def borrow(self, averages: Averages) -> list[Tally]:
+        """The domain's means, with its lead's in each row."""
+        sums = (self.domain or {})[averages.name]
+        return averages.read({averages.name: sums.repeat(len(self.age) // len(sums), axis=0)})

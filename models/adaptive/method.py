@@ -11,7 +11,7 @@ from models.adaptive.predictors import WIDTH_PRIORS, Predictors, shift_priors
 from models.adaptive.ridge import Ridge
 from models.adaptive.scale import TINY, usual_amount
 from models.losses import Losses
-from models.method import Arrays, Case, Issued, Method, Setup, widen_with_zeros
+from models.method import Arrays, Case, Cells, Issued, Method, Origin, Setup, widen_with_zeros
 from models.space import Space
 
 YEAR_DAYS = 365.25
@@ -29,6 +29,7 @@ class Adaptive(Method):
     """Corrects each expert's bias, regresses the error of their consensus, fits a width, and mixes by VT-MOS."""
 
     version = 2
+    pools = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -42,19 +43,20 @@ class Adaptive(Method):
     def components(self) -> tuple[str, ...]:
         return ("regression", *self.setup.experts)
 
-    def start(self, cells: int) -> Arrays:
+    def start(self, rows: int) -> Arrays:
         experts = len(self.setup.experts)
-        averages = BIASES.start(cells, experts) | MISSES.start(cells, 1 + experts) | CLIMATE.start(cells, 3)
-        regressions = self.shift.start(cells) | self.stretch.start(cells)
-        return averages | AMOUNT.start(cells, 1) | SKEW.start(cells, 1) | regressions | self.losses.start(cells)
+        averages = BIASES.start(rows, experts) | MISSES.start(rows, 1 + experts) | CLIMATE.start(rows, 3)
+        regressions = self.shift.start(rows) | self.stretch.start(rows)
+        return averages | AMOUNT.start(rows, 1) | SKEW.start(rows, 1) | regressions | self.losses.start(rows)
 
-    def widen(self, state: Arrays) -> Arrays:
+    def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return widen_with_zeros(self.losses.widen(state), self.start(len(state["clock"])))
 
-    def pool(self, state: Arrays) -> Arrays:
+    def pool(self, state: Arrays, cells: Cells) -> Arrays:
         shared = BIASES.name, MISSES.name, SKEW.name, self.shift.name, self.stretch.name
-        sums = {name: state[name].sum(axis=0, dtype=np.float64) for name in shared}
-        return sums | {"cells": np.isfinite(state["clock"]).sum(dtype=np.float64)}
+        parts = {name: state[name] for name in shared} | {"cells": np.isfinite(state["clock"])}
+        leads = len(self.setup.leads)
+        return {name: each.reshape(leads, -1, *each.shape[1:]).sum(1, np.float64) for name, each in parts.items()}
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         history = History.of(state, pooled, case.valid_day, self.setup.interval_days)
@@ -62,7 +64,7 @@ class Adaptive(Method):
         memo = self._calibrate(history, reach_consensus(history, self.space.summarise(case), unit), case.valid_day)
         present, rates = case.present, self._rates(state, memo)
         scaled = {name: rates * state[name] for name in ("errors", "distances")}
-        weights, covariance = self.losses.posterior(scaled, 1, np.hstack([np.ones((case.cells, 1), bool), present]))
+        weights, covariance = self.losses.posterior(scaled, 1, np.hstack([np.ones((case.rows, 1), bool), present]))
         quantiles = memo.mixture(self.space, weights).quantiles(covariance)
         uncovered = ~present.any(axis=1)
         quantiles[uncovered], weights[uncovered] = np.nan, 0
@@ -80,10 +82,10 @@ class Adaptive(Method):
             lesson.teach(state, self.shift, self.stretch, self.setup.interval_days)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
 
-    def _calibrate(self, history: History, consensus: Consensus, valid_day: float) -> Memo:
+    def _calibrate(self, history: History, consensus: Consensus, valid_day: np.ndarray) -> Memo:
         seasonal = self.setup.interval_days < YEAR_DAYS / 2
         predictors = Predictors(history, consensus)
-        of_shift = predictors.of_shift(seasonal * np.exp(2j * np.pi * valid_day / YEAR_DAYS))
+        of_shift = predictors.of_shift(seasonal * np.exp(2j * np.pi * valid_day[:, None] / YEAR_DAYS))
         of_width = predictors.of_width()
         return Memo(
             weather=consensus.weather,
@@ -110,6 +112,6 @@ class Adaptive(Method):
 
 
 def _skew(history: History) -> np.ndarray:
-    tallies = [SKEW.read(sums)[0] for sums in (history.state, history.domain) if sums is not None]
+    tallies = [SKEW.read(history.state)[0], *([] if history.domain is None else history.borrow(SKEW))]
     skew = sum(each.total for each in tallies) / (sum(each.count for each in tallies) + SYMMETRIC_ROUNDS)
     return np.clip(SKEW_GAIN * skew, -MOST_SKEW, MOST_SKEW)

@@ -57,7 +57,7 @@ class Predictors:
         self.latest = Weather.of(latest.aged(history.age / LATEST).mean(lately, 0.05))
         self.change = (self.today.centre - self.latest.centre) / (2 * consensus.width)
 
-    def of_shift(self, season: complex) -> np.ndarray:
+    def of_shift(self, season: np.ndarray) -> np.ndarray:
         """`(cell, predictor)` in the order of `shift_priors`, each in the unit of the error."""
         consensus, today, usual = self.consensus, self.today, self.usual
         width, scale = consensus.width, consensus.scale.factor
@@ -104,6 +104,6 @@ class Predictors:
     def _domain_error(self) -> np.ndarray | float:
         if self.history.domain is None:
             return 0.0
-        latest, _, medium, _ = BIASES.read(self.history.domain)
+        latest, _, medium, _ = self.history.borrow(BIASES)
         errors = medium.mean() - latest.mean(medium.mean(), 1)
-        return self.consensus.weights @ errors.T * np.exp2(-self.history.age / 8)
+        return weigh(errors, self.consensus.weights) * np.exp2(-self.history.age / 8)

@@ -36,10 +36,11 @@ class Ridge:
         return {self.name: np.zeros((cells, size * (size + 1) // 2), np.float32)}
 
     def predict(self, state: Arrays, predictors: np.ndarray, domain: Arrays | None) -> np.ndarray:
-        """`(cell, 1)`. The fit to the `domain`, which is the state of one cell, is the prior of each cell's own."""
-        means, precisions = self.means, self.precisions
+        """`(cell, 1)`. The fit to the `domain`, which has a row for each lead, is the prior of each cell's own."""
+        means, precisions = self.means[None], self.precisions[None]
         if domain is not None:
-            means, precisions = _fit(domain[self.name], means, precisions)[0], precisions / LOCAL_SHARE**2
+            means = _fit(domain[self.name], means, precisions)
+            precisions = precisions / np.where(domain["cells"] > 0, LOCAL_SHARE**2, 1)[:, None]
         return weigh(predictors, _fit(state[self.name], means, precisions))
 
     def add(
@@ -52,7 +53,7 @@ class Ridge:
 
 
 def _fit(sums: np.ndarray, means: np.ndarray, precisions: np.ndarray) -> np.ndarray:
-    coefficients = np.empty((len(sums), len(means)))
+    coefficients = np.empty((len(sums), means.shape[1]))
     _solve(frozen(sums, np.float32), frozen(means), frozen(precisions), coefficients)
     return coefficients
 
@@ -71,12 +72,13 @@ def _add(sums: np.ndarray, rows: np.ndarray, weights: np.ndarray, half_lives: np
 
 
 @summing_kernel
-def _solve(sums: np.ndarray, means: np.ndarray, precisions: np.ndarray, coefficients: np.ndarray) -> None:
+def _solve(sums: np.ndarray, all_means: np.ndarray, all_precisions: np.ndarray, coefficients: np.ndarray) -> None:
     """Cholesky's method. The diagonal is raised by more than float32's rounding, and holds its own inverse."""
-    size = len(means)
+    size = all_means.shape[1]
     lower = np.empty((size, size))
     for cell in range(len(sums)):
-        solution = coefficients[cell]
+        lead = cell * len(all_means) // len(sums)
+        solution, means, precisions = coefficients[cell], all_means[lead], all_precisions[lead]
         for row in range(size):
             start = (row + 1) * (row + 2) // 2
             for column in range(row + 1):

@@ -1,16 +1,59 @@
 """Small made-up rounds for testing methods."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from hypothesis import strategies as st
 
-from models.method import Case, sort_members
+from models.learner import Learner
+from models.method import Case, Cells, Origin, sort_members
 
 NAMES = ("a", "b", "c")
 
 
+def cells_of(count, first=0):
+    """Stations along the equator, half a degree apart."""
+    return Cells(first, np.zeros(count), (first + np.arange(count)) / 2, np.full(count, np.nan))
+
+
+def dated(members, day):
+    return Case(tuple(members), np.full(len(members[0]), day, float))
+
+
+@dataclass
+class Stream:
+    """A learner of one variable with its state, on a whole domain."""
+
+    learner: Learner
+    state: dict
+
+    @classmethod
+    def start(cls, name, setup, rows):
+        learner = Learner(name, {setup.variable: setup})
+        return cls(learner, learner.methods[setup.variable].start(rows))
+
+    @property
+    def method(self):
+        return next(iter(self.learner.methods.values()))
+
+    def carried(self, setup):
+        wider, before = Stream.start(self.learner.method, setup, 0), self.method.setup
+        wider.state = wider.method.carry(self.state, Origin(self.method.version, before.experts, before.variables))
+        return wider
+
+    def issue(self, case, as_of_day=None):
+        name, leads = self.method.setup.variable, self.method.setup.leads
+        as_of_day = case.valid_day[0] - leads[0] / 24 if as_of_day is None else as_of_day
+        cells = cells_of(case.rows // len(leads))
+        return self.learner.issue({name: self.state}, {name: case}, {}, cells, as_of_day)[name]
+
+    def learn(self, case, issued, observation, previous=None):
+        return self.learner.learn(self.method.setup.variable, self.state, case, issued, observation, previous)
+
+
 def case_of(*experts, day=0.0):
     """A case of one cell, from each expert's list of members."""
-    return Case(tuple(sort_members(np.array(members, float).reshape(-1, 1)) for members in experts), day)
+    return dated([sort_members(np.array(members, float).reshape(-1, 1)) for members in experts], day)
 
 
 def make_rounds(count, cells=4, sizes=(7, 1, 12), gaps=0.0, seed=0):
@@ -26,16 +69,16 @@ def make_rounds(count, cells=4, sizes=(7, 1, 12), gaps=0.0, seed=0):
             values[:, generator.random(cells) < gaps] = np.nan
             values[generator.random(values.shape) < gaps] = np.nan
             members.append(sort_members(values))
-        rounds.append((Case(tuple(members), 20_000.0 + day), truth.astype(np.float32)))
+        rounds.append((dated(members, 20_000 + day), truth.astype(np.float32)))
     return rounds
 
 
 def play(method, rounds, state=None):
     """Issue and learn each round in turn. Returns the state and the forecasts."""
-    state = method.start(rounds[0][0].cells) if state is None else state
+    state = method.start(rounds[0][0].rows) if state is None else state
     forecasts = []
     for case, observation in rounds:
-        forecasts.append(method.issue(state, case, method.pool(state)))
+        forecasts.append(method.issue(state, case, method.join([method.pool(state, cells_of(case.rows))])))
         method.learn(state, case, forecasts[-1], observation)
     return state, forecasts
 

@@ -9,17 +9,19 @@ from hypothesis import given
 
 from models.catalogue import METHODS
 from models.crps import quantile_crps
-from models.method import LEVELS, Case, Setup, add_pooled
+from models.method import LEVELS, Case, Issued, Setup
 from tests.models.rounds import (
     NAMES,
+    Stream,
     assert_same_state,
     awkward_cases,
+    cells_of,
     change_members,
+    dated,
     forecast,
     make_rounds,
     play,
 )
-from workers.learner import Learner
 
 OVER_RAW_EXPERTS = ["equal", "vovk", "vtmos", "vtmos-sampled"]
 
@@ -34,8 +36,8 @@ def build(name, experts=NAMES, **settings):
 
 def assert_sound(method, case, issued):
     covered = case.present.any(axis=1)
-    assert (issued.quantiles.shape, issued.quantiles.dtype) == ((case.cells, len(LEVELS)), np.float32)
-    assert (issued.weights.shape, issued.weights.dtype) == ((case.cells, len(method.components)), np.float32)
+    assert (issued.quantiles.shape, issued.quantiles.dtype) == ((case.rows, len(LEVELS)), np.float32)
+    assert (issued.weights.shape, issued.weights.dtype) == ((case.rows, len(method.components)), np.float32)
     assert np.isfinite(issued.quantiles[covered]).all()
     assert np.isnan(issued.quantiles[~covered]).all()
     assert (np.diff(issued.quantiles[covered]) >= 0).all()
@@ -61,7 +63,7 @@ def test_forecasts_are_sound_whoever_is_absent(name, lower_bound):
 @each_method
 @given(case=awkward_cases)
 def test_forecasts_are_sound_on_awkward_members(name, case):
-    rounds = [(replace(case, valid_day=day), np.float32([day])) for day in range(3)]
+    rounds = [(dated(case.members, day), np.float32([day])) for day in range(3)]
     assert_plays_soundly(build(name, "abcde"[: len(case.members)]), rounds)
 
 
@@ -69,7 +71,7 @@ def test_forecasts_are_sound_on_awkward_members(name, case):
 @pytest.mark.parametrize("lower_bound", [None, 0.0])
 def test_experts_that_are_never_wrong_are_believed(name, lower_bound):
     dry = np.zeros((1, 2), np.float32)
-    rounds = [(Case((dry, dry, dry), day), dry[:, 0]) for day in range(60)]
+    rounds = [(dated((dry, dry, dry), day), dry[:, 0]) for day in range(60)]
     method = build(name, lower_bound=lower_bound)
     issued = forecast(method, rounds)
     assert_sound(method, rounds[-1][0], issued)
@@ -113,9 +115,9 @@ def test_tiles_never_change_a_result(name):
     method, rounds, tiles = build(name), make_rounds(6, cells=70, gaps=0.1), [slice(0, 1), slice(1, 70)]
     states = [method.start(1), method.start(69)]
     for (case, observation), expected in zip(rounds, play(method, rounds)[1], strict=True):
-        pooled = add_pooled([method.pool(state) for state in states])
+        pooled = method.join([method.pool(states[0], cells_of(1)), method.pool(states[1], cells_of(69, 1))])
         for tile, state in zip(tiles, states, strict=True):
-            part = Case(tuple(each[tile] for each in case.members), case.valid_day)
+            part = Case(tuple(each[tile] for each in case.members), case.valid_day[tile])
             issued = method.issue(state, part, pooled)
             method.learn(state, part, issued, observation[tile])
             np.testing.assert_allclose(issued.quantiles, expected.quantiles[tile], rtol=1e-6, atol=1e-6)
@@ -125,7 +127,8 @@ def test_tiles_never_change_a_result(name):
 def lesson(name):
     """A learner with some history, then a case, its forecast, and the observation that has yet to be learned."""
     *rounds, (case, observation) = make_rounds(15)
-    learner = Learner(method := build(name), play(method, rounds)[0])
+    learner = Stream.start(name, build(name).setup, 4)
+    play(learner.method, rounds, learner.state)
     return learner, case, learner.issue(case), observation
 
 
@@ -166,7 +169,7 @@ def test_an_expert_can_join_while_a_forecast_waits_for_its_observation(name, les
     learner, case, issued, observation = lesson
     wider = build(name, (*NAMES, "d"))
     assert wider.components == (*learner.method.components, "d")
-    learner = Learner(wider, wider.widen(learner.state))
+    learner = learner.carried(wider.setup)
     assert {key: each.shape for key, each in learner.state.items()} == {
         key: each.shape for key, each in wider.start(4).items()
     }
@@ -188,3 +191,27 @@ def test_learning_beats_equal_weights_beside_a_bad_expert(name, order):
         return np.mean([quantile_crps(issued.quantiles, observation) for issued, (_, observation) in later])
 
     assert score(name) < 0.8 * score("equal")
+
+
+@each_method
+def test_leads_of_different_runs_are_learned_together_and_change_no_other_row(name):
+    stream = Stream.start(name, build(name, leads=(24, 48, 72), cells=2).setup, 6)
+    ahead = np.repeat([0, 1, 2], 2)
+    rounds = [(replace(case, valid_day=case.valid_day + ahead), truth) for case, truth in make_rounds(8, cells=6)]
+    for case, truth in rounds[:6]:
+        stream.learn(case, stream.issue(case), truth)
+    (older, _), (newer, _) = rounds[6:]
+    first, last, truth = stream.issue(older), stream.issue(newer), rounds[7][1]
+
+    def gather(of_older, of_newer):
+        return np.concatenate([of_newer[:2], of_older[2:4]])
+
+    case = Case(tuple(map(gather, older.members, newer.members)), gather(older.valid_day, newer.valid_day))
+    memo = {key: gather(first.memo[key], last.memo[key]) for key in first.memo}
+    issued = Issued(gather(first.quantiles, last.quantiles), gather(first.weights, last.weights), memo)
+    together = deepcopy(stream)
+    part = {key: each[:4] for key, each in together.state.items()}
+    together.learner.learn("temperature", part, case, issued, truth[:4])
+    stream.learn(newer, last, np.where(ahead == 0, truth, np.nan))
+    stream.learn(older, first, np.where(ahead == 1, truth, np.nan))
+    assert_same_state(together.state, stream.state, 1e-6)

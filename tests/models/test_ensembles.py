@@ -42,5 +42,5 @@ def test_each_level_is_reached_by_the_step_that_ends_on_it():
 
 def test_blocks_of_cells_join_without_a_seam():
     [(case, _)] = make_rounds(1, cells=150, sizes=(900, 100), gaps=0.1)
-    alone = [ensembles.distances(tuple(each[[cell]] for each in case.members))[0] for cell in range(case.cells)]
+    alone = [ensembles.distances(tuple(each[[cell]] for each in case.members))[0] for cell in range(case.rows)]
     np.testing.assert_array_equal(ensembles.distances(case.members), alone)

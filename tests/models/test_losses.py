@@ -3,7 +3,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from models.method import Case, Setup
+from models.method import Case, Origin, Setup
 from models.vtmos import Vtmos
 from tests.models.hindsight import mixture_loss
 from tests.models.rounds import NAMES, assert_same_state, case_of, make_rounds, mixture_crps, play
@@ -20,7 +20,7 @@ def test_the_state_is_the_faded_crps_of_any_mixture_with_the_blend_for_absent_ex
         for cell in np.flatnonzero(case.present.any(axis=1)):
             present = case.present[cell]
             weights = mixture * present + mixture[~present].sum() * issued.weights[cell]
-            age = (state["clock"][cell] - case.valid_day) / interval_days
+            age = (state["clock"][cell] - case.valid_day[cell]) / interval_days
             score = mixture_crps([each[cell] for each in case.members], weights, observation[cell])
             expected[cell] += 0.5 ** (age / (half_life or np.inf)) * score
     np.testing.assert_allclose(mixture_loss(*method.losses.totals(state), mixture), expected, rtol=1e-6)
@@ -60,7 +60,7 @@ def test_a_new_expert_is_as_if_it_had_always_been_absent(history):
     wider = Vtmos(Setup((*NAMES, "d", "e"), half_life=method.setup.half_life))
     nobody = (np.empty((4, 0), np.float32),) * 2
     lessons = [(Case(case.members + nobody, case.valid_day), *rest) for case, *rest in lessons]
-    assert_same_state(wider.widen(deepcopy(state)), learn_all(wider, lessons))
+    assert_same_state(wider.carry(deepcopy(state), Origin(1, NAMES, ())), learn_all(wider, lessons))
 
 
 def test_a_round_after_ages_replaces_all_others():

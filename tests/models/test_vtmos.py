@@ -4,10 +4,10 @@ import xarray as xr
 
 from models.catalogue import METHODS
 from models.crps import quantile_crps
-from models.method import LEVELS, Case, Setup, sort_members
+from models.method import LEVELS, Setup, sort_members
 from models.vtmos import SampledVtmos, Vtmos
 from tests.models.hindsight import Hindsight, mixture_loss
-from tests.models.rounds import NAMES, case_of, cdfs_at, forecast, make_rounds, mixture_crps, play
+from tests.models.rounds import NAMES, case_of, cdfs_at, dated, forecast, make_rounds, mixture_crps, play
 
 
 def test_the_sampled_method_is_algorithm_1():
@@ -83,7 +83,7 @@ def test_toulouse_scores_as_in_an_independent_implementation(real_data, name, ex
     for index, start in enumerate(starts):
         while waiting and waiting[0][0] <= start:
             method.learn(state, *waiting.pop(0)[1:])
-        case = Case(tuple(sort_members(archive[expert].values[index]) for expert in experts), index)
+        case = dated([sort_members(archive[expert].values[index]) for expert in experts], index)
         issued = method.issue(state, case, {})
         waiting.append((valid_times[index], case, issued, observations[index]))
         if start >= np.datetime64("2019-05-01") and case.present.all() and not np.isnan(observations[index, 0]):

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.catalogue import METHODS
 from models.crps import quantile_crps
-from models.method import LEVELS, Case, Setup, sort_members
-from workers.learner import Learner
+from models.method import LEVELS, Setup, sort_members
+from tests.models.rounds import Stream, dated
 
 CELLS = 24
 
@@ -35,11 +34,12 @@ class Feed:
         return replace(self, experts={name: self.experts[name] for name in experts})
 
     def case(self, index):
-        return Case(tuple(sort_members(members[index]) for members in self.experts.values()), 20_000.0 + index)
+        return dated([sort_members(members[index]) for members in self.experts.values()], 20_000 + index)
 
     def learner(self, method="adaptive", **settings):
-        built = METHODS[method].build(Setup(tuple(self.experts), lower_bound=self.lower_bound, **settings))
-        return Learner(built, built.start(self.truth.shape[1]))
+        cells = self.truth.shape[1]
+        setup = Setup(tuple(self.experts), lower_bound=self.lower_bound, cells=cells, **settings)
+        return Stream.start(method, setup, cells)
 
     def play(self, method="adaptive", delay=0, **settings):
         """Each observation is learned after `delay` more forecasts have been issued."""

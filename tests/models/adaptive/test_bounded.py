@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.models.adaptive.feeds import CELLS, bounded
+from tests.models.rounds import cells_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -30,7 +31,7 @@ def test_it_beats_every_raw_expert_and_is_calibrated(feed):
 @pytest.mark.parametrize("name", ["adaptive", "emos"])
 def test_no_quantile_is_negative_even_before_the_learner_cuts_it(name):
     learner = RAIN.learner(name)
-    issued = learner.method.issue(learner.state, RAIN.case(0), learner.method.pool(learner.state))
+    issued = learner.method.issue(learner.state, RAIN.case(0), learner.method.pool(learner.state, cells_of(CELLS)))
     assert issued.quantiles.min() == 0
 
 

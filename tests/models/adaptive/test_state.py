@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.method import Case
 from tests.models.adaptive.feeds import bounded, temperatures
-from tests.models.rounds import assert_same_state
-from workers.learner import Learner
+from tests.models.rounds import assert_same_state, dated
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FEED = temperatures(80)
@@ -55,7 +53,7 @@ def test_a_correction_leaves_no_trace_of_the_wrong_value(name, feed, error):
 
 def test_the_memo_keeps_its_shape_and_both_stay_small():
     learner = FEED.learner()
-    nobody = Case(tuple(members[:, :0] for members in FEED.case(0).members), 20_000)
+    nobody = dated([members[:, :0] for members in FEED.case(0).members], 20_000)
     memos = [learner.issue(nobody).memo, teach(learner, FEED, range(5)).issue(FEED.case(5)).memo]
     assert [{name: each.shape for name, each in memo.items()} for memo in memos] == [{"parts": (24, 39)}] * 2
     assert sum(each[0].nbytes for each in learner.state.values()) < 1200
@@ -70,7 +68,7 @@ def test_a_network_can_be_appended_and_then_switched():
         absent = {network: members * np.nan for network, members in networks.items() if network in feed.experts}
         feed = replace(feed, experts=feed.experts | absent | {name: networks[name]})
         method = feed.learner(network=name).method
-        learner = teach(Learner(method, method.widen(learner.state)), feed, range(start, start + 29))
+        learner = teach(learner.carried(method.setup), feed, range(start, start + 29))
         weights = learner.issue(feed.case(start + 29)).weights.mean(axis=0)
         assert weights[-1] > weights[1:-1].max()
     assert weights[method.components.index("unet")] == 0
