@@ -1,5 +1,6 @@
 // What is on show: the choices in the address, with a default for each that is missing or does not apply.
 
+import { chosen } from "./address.js";
 import { ask } from "./api.js";
 import { Clock, HOUR, isZone, localZone } from "./clock.js";
 import { askField, middleOf } from "./field.js";
@@ -58,6 +59,12 @@ export const validTime = (run, lead) => Date.parse(run.init_time) + lead * HOUR;
 function namedPoint({ place, lat, lon }) {
   if (place != null) return { place };
   return lat != null && lon != null ? { lat, lon } : null;
+}
+
+/** False from the moment that the viewer chooses another point. */
+export function isAtChosenPoint({ point }) {
+  const named = namedPoint(chosen());
+  return !named || Object.keys(named).every((key) => named[key] === point[key]);
 }
 
 /** The first city, or else a point that has a forecast. It is kept, so that a new run does not move the page. */

@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 
 from tests.app.dashboard.products import LONG, MARKUP, STATIONS
 from tests.app.dashboard.visit import shows, written
+from tests.waiting import wait_for
 
 PHONE = {"viewport": {"width": 340, "height": 700}, "is_mobile": True, "has_touch": True}
 LEGEND = """bar => [...bar.children].map(each => [getComputedStyle(each).backgroundColor, each.textContent])"""
@@ -121,6 +122,23 @@ def test_the_keyboard_reaches_everything(visit):
             keyboard.press(key)
         viewer.arrives_at(**outcome)
         assert viewer[f"{selector}:focus"].count() == 1, f"{selector} lost the focus"
+
+
+def test_a_slow_answer_does_not_undo_a_step_on_the_map(visit):
+    viewer, held = visit(lat=22, lon=72), []
+
+    def asked_for(lon):
+        return [route for route in viewer.heard(held) if f"lon={lon}" in route.request.url]
+
+    viewer.page.route("**/v1/forecast?*", lambda route: held.append(route))  # noqa: PLW0108 - no builtin will do
+    viewer["canvas"].press("ArrowRight")
+    (first,) = wait_for(lambda: asked_for(76))
+    viewer["canvas"].press("ArrowRight")
+    first.continue_()
+    wait_for(lambda: asked_for(80))
+    viewer["canvas"].press("ArrowUp")
+    viewer.page.wait_for_url(lambda url: "lat=26" in url)
+    assert viewer.choices["lon"] == "80"
 
 
 def test_station_names_stay_text(visit):

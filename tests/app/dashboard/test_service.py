@@ -62,7 +62,7 @@ def test_an_outage_is_told_and_recovered_from(visit, service):
         shows(viewer["#trouble"], "The service does not answer. What you see may be out of date.")
         shows(viewer[".what"], "80% range")
         viewer.context.set_offline(False)
-        expect(viewer["#trouble"]).to_be_hidden(timeout=60_000)
+        expect(viewer["#trouble"]).to_be_hidden()
 
 
 def test_a_run_that_cannot_be_read_is_told_and_shown_once_it_can(visit, tmp_path):

@@ -8,6 +8,7 @@ from tests.waiting import wait_for
 
 PATIENCE_MS = 60_000
 POLL_MS = 30_000
+expect.set_options(timeout=PATIENCE_MS)
 
 _COLOUR_AT = """(canvas, [x, y]) => {
     const copy = new OffscreenCanvas(1, 1).getContext("2d");
@@ -18,7 +19,7 @@ _COLOUR_AT = """(canvas, [x, y]) => {
 
 
 def shows(locator, text):
-    expect(locator).to_contain_text(text, timeout=PATIENCE_MS)
+    expect(locator).to_contain_text(text)
 
 
 def written(value, digits=1):
@@ -62,7 +63,13 @@ class Visit:
         """The page sets its timer only once it has drawn, so one jump of the clock may come too soon."""
         asked = []
         self.page.on("request", lambda request: "/v1/products" in request.url and asked.append(request))
-        wait_for(lambda: self.page.clock.fast_forward(POLL_MS) or asked)
+        # A jump after the one that worked would clear the poll's toast.
+        wait_for(lambda: self.heard(asked) or self.page.clock.fast_forward(POLL_MS))
+
+    def heard(self, events):
+        """A list that a listener fills, brought up to date. Playwright delivers events only during a call."""
+        self.page.evaluate("0")
+        return events
 
     def choose(self, label):
         self.page.get_by_role("radio", name=label, exact=True).check()

@@ -7,7 +7,7 @@ import { byId, fill, html, segments, swatch } from "../dom.js";
 import { askField, strideOf } from "../field.js";
 import { aside, Panel } from "../panels/panel.js";
 import { askForecast, findThreshold } from "../point.js";
-import { validTime } from "../view.js";
+import { isAtChosenPoint, validTime } from "../view.js";
 import { clearField, showField, showMarker } from "./atlas.js";
 import { LAYERS } from "./layers.js";
 
@@ -68,7 +68,8 @@ function draw(data, view, width) {
   const scale = layer.scale(data);
   const values = field.values.flat().filter(Number.isFinite);
   showField(view, field, scale, (value) => layer.word(value, data));
-  showMarker(location);
+  // Arrow keys step on from the marker, and may be ahead of this view.
+  if (isAtChosenPoint(view)) showMarker(location);
   const remarks = [layer.spansHistory && "all history", stride > 1 && `thinned 1 in ${stride}`].filter(Boolean);
   const title = html("h3", {}, layer.title(data), html("span", {}, remarks.join(", ")));
   if (!values.length)
