@@ -75,11 +75,14 @@ def test_the_store_trains_the_same_network_as_its_archive(site, files):
     assert states(site) == [("unet", True)]
 
 
-def test_the_demos_tiny_network_is_trained_and_activated(site):
-    site.run("replay")
+def test_the_demos_tiny_network_is_trained_and_activated(tmp_path):
+    # As many runs as in the demo. A week leaves one case to validate on, where any gain is a matter of rounding.
+    simulate(tmp_path / "month.nc", days=30, resolution=8)
+    site = Site.from_archive(tmp_path, tmp_path / "month.nc")
+    site.run("replay", "--until", "2024-01-30")
     network = train_tiny_network(site.store, register(site.store, PRODUCT, site.settings.products[PRODUCT]))
-    assert network.train_until.day == 6
-    assert network.details["outcome"]["crps"] < network.details["outcome"]["untrained_crps"]
+    assert network.train_until.day == 30
+    assert network.details["outcome"]["crps"] < 0.95 * network.details["outcome"]["untrained_crps"]
     assert states(site) == [("unet", True)]
 
 
