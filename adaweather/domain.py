@@ -15,7 +15,6 @@ from adaweather.errors import InputError
 EARTH_RADIUS_KM = 6371.0
 STATION_REACH_KM = 50.0
 PATCH_RADIUS = 2
-TILE_CELLS = 4096
 
 
 def distance_km(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> np.ndarray:
@@ -35,11 +34,6 @@ def box_width(box: tuple[float, ...]) -> float:
     """In degrees. A box whose west exceeds its east crosses 180°."""
     west, _, east, _ = box
     return east - west if east >= west else east - west + 360
-
-
-def tiles(cells: int) -> list[slice]:
-    """The runs of cells that are stored and computed together."""
-    return [slice(start, min(start + TILE_CELLS, cells)) for start in range(0, cells, TILE_CELLS)]
 
 
 class Place(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numcodecs import blosc
 
 
 class BlendSums(NamedTuple):
@@ -62,10 +63,33 @@ def expert_sums(tally: np.ndarray, roster: Sequence[str]) -> dict[str, ExpertSum
     return {name: ExpertSums(*measures[start : start + _EXPERT]) for name, start in zip(roster, starts, strict=False)}
 
 
-def pack_tally(tally: np.ndarray) -> bytes:
-    """One tally, with no axis of cells, as a database value."""
-    return tally.astype("<f8").tobytes()
+class LeadTallies(NamedTuple):
+    leads: np.ndarray
+    """Rising."""
+    tallies: np.ndarray
+    """`(lead, measure)`."""
 
+    @classmethod
+    def sum(cls, parts: Iterable["LeadTallies"]) -> "LeadTallies":
+        parts = [cls(np.zeros(0, int), empty_tally(0)), *parts]
+        leads = np.unique(np.concatenate([part.leads for part in parts]))
+        total = np.zeros((len(leads), max(part.tallies.shape[1] for part in parts)))
+        for own, tallies in parts:
+            total[leads.searchsorted(own), : tallies.shape[1]] += tallies
+        return cls(leads, total)
 
-def unpack_tally(packed: bytes) -> np.ndarray:
-    return np.frombuffer(packed, "<f8")
+    def over(self, old: "LeadTallies") -> "LeadTallies":
+        """With those leads of `old` that this lacks."""
+        kept = ~np.isin(old.leads, self.leads)
+        return self.sum([self, LeadTallies(old.leads[kept], old.tallies[kept])])
+
+    def pack(self) -> bytes:
+        """As a database value: float64, through Blosc. First the number of leads, the leads, and then by measure."""
+        values = np.concatenate([[len(self.leads)], self.leads, self.tallies.T.ravel()], dtype="<f8")
+        return blosc.compress(values, b"lz4", 5, blosc.SHUFFLE)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "LeadTallies":
+        values = np.frombuffer(blosc.decompress(packed), "<f8")
+        table = values[1:].reshape(-1, int(values[0]))
+        return cls(table[0].astype(int), table[1:].T)

@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from adaweather.errors import InputError
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_HOUR = timedelta(hours=1)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?)\s*(s|min|m|h|d|w)")
 
@@ -48,3 +50,16 @@ def format_duration(duration: timedelta) -> str:
 
 def valid_time(init_time: datetime, lead_hours: int) -> datetime:
     return init_time + timedelta(hours=lead_hours)
+
+
+def start_of_day(time: datetime) -> datetime:
+    return time.replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def to_hours(time: datetime) -> int:
+    """The whole hours since 1970."""
+    return (time - _EPOCH) // _HOUR
+
+
+def from_hours(hours: float) -> datetime:
+    return _EPOCH + timedelta(hours=float(hours))

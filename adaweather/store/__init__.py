@@ -1,14 +1,12 @@
 """The store: a database that says what exists, and Zarr arrays that it points to.
 
 Arrays and state are written first, under new names. One transaction then makes them visible, so a crash
-leaves at worst an orphan. The modules of this package are functions over a connection, by table.
+leaves at worst an orphan. Most modules here are functions over a connection, by table.
 """
 
-from functools import cache
-
 from adaweather.config.settings import StoreSettings
-from adaweather.store.arrays import ArrayStore
-from adaweather.store.database import Database
+from adaweather.store.arrays import ArraysInMemory, ArrayStore
+from adaweather.store.database import IN_MEMORY, Database
 from adaweather.store.objects import open_objects
 
 
@@ -20,18 +18,17 @@ class Store:
         self.objects = open_objects(settings.arrays)
         self.arrays = ArrayStore(self.objects)
 
-    def __reduce__(self) -> tuple[object, tuple[StoreSettings]]:
-        # A task sent to another process shares that process's connections.
-        return _store_of_this_process, (self.settings,)
-
-
-@cache
-def _store_of_this_process(settings: StoreSettings) -> Store:
-    return Store(settings)
-
 
 def open_store(settings: StoreSettings) -> Store:
     """Open a store, creating it if it is new. One of another format version is refused."""
     store = Store(settings)
     store.database.prepare()
+    return store
+
+
+def open_scratch_store(location: str, *, shared: bool) -> Store:
+    """A store in memory, with its objects at `location`. If other machines share it, its arrays lie there too."""
+    store = open_store(StoreSettings(database=IN_MEMORY, arrays=location))
+    if not shared:
+        store.arrays = ArraysInMemory(store.objects)
     return store

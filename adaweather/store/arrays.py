@@ -1,138 +1,77 @@
-"""Arrays by row and cell, in Zarr groups that are written once and never change.
+"""Arrays by row and cell, in Zarr groups that are written once and never change."""
 
-A row is one lead of one run, or one valid time. A chunk spans one tile of cells, so tiles write side by side.
-"""
-
-import secrets
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 import orjson
 from cachetools import LRUCache, cached
 
-from adaweather.domain import TILE_CELLS, tiles
 from adaweather.errors import UnavailableError
-from adaweather.store.objects import Objects
+from adaweather.store.addresses import Address, Segment
+from adaweather.store.groups import Group, GroupWriter, NewGroup
+from adaweather.store.objects import Objects, open_objects
 from adaweather.store.zarr_format import Layout, decode_group, encode_group
 
 Decoded = TypeVar("Decoded")
+SegmentReader = Callable[[Segment, slice], np.ndarray]
+"""Gives `(lead, cell, ...)` for the leads of a segment and some cells."""
 
-_CACHE_BYTES = 64 * 2**20
+ALL_CELLS = slice(0, 2**62)
+_CACHE_BYTES = 32 * 2**20
 _SECONDS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-_INNER_DIMENSIONS = {
-    "members": ("member",),
-    "observation": (),
-    "quantiles": ("level",),
-    "weights": ("component",),
-    "member_count": ("expert",),
-    "tally": ("measure",),
-}
-_IN_PRODUCT_UNITS = ("members", "observation", "quantiles")
-
-
-class ArrayRow(NamedTuple):
-    """The address of one row. The database holds it as `path#row`."""
-
-    path: str
-    row: int
-
-    def __str__(self) -> str:
-        return f"{self.path}#{self.row}"
-
-    @classmethod
-    def parse(cls, text: str) -> "ArrayRow":
-        path, _, row = text.rpartition("#")
-        return cls(path, int(row))
-
-
-class Group(NamedTuple):
-    layouts: dict[str, Layout]
-    attributes: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class NewGroup:
-    """A group that is about to be written."""
-
-    path: str
-    rows: tuple[tuple[datetime, int], ...]
-    """The init time and lead of each row. An observation has its valid time and lead 0."""
-    cells: int
-
-    @classmethod
-    def under(cls, folder: str, rows: Sequence[tuple[datetime, int]], cells: int) -> "NewGroup":
-        name = f"{rows[0][0]:%Y%m%dT%H}-{rows[0][1]}h-{secrets.token_hex(6)}" if rows else "empty"
-        return cls(f"{folder}/{name}.zarr", tuple(rows), cells)
-
-    @property
-    def chunk_rows(self) -> int:
-        """A small domain keeps many rows in a chunk, or years of one station would be a flood of files."""
-        return max(1, min(len(self.rows), TILE_CELLS // self.cells))
-
-    def layout(self, name: str, row: np.ndarray) -> Layout:
-        inner = row.shape[1:]
-        names = _INNER_DIMENSIONS.get(name, tuple(f"{name}_{axis}" for axis in range(len(inner))))
-        chunk = (self.chunk_rows, min(self.cells, TILE_CELLS), *inner)
-        return Layout(("row", "cell", *names), (len(self.rows), self.cells, *inner), chunk, row.dtype.name)
-
-
-@dataclass
-class TileWriter:
-    """Writes one tile of a new group, row by row."""
-
-    objects: Objects
-    group: NewGroup
-    tile: int
-    layouts: dict[str, Layout] = field(default_factory=dict)
-    _waiting: list[dict[str, np.ndarray]] = field(default_factory=list)
-    _rows: int = 0
-
-    def append(self, row: dict[str, np.ndarray]) -> None:
-        self._waiting.append(row)
-        self._rows += 1
-        if len(self._waiting) < self.group.chunk_rows and self._rows < len(self.group.rows):
-            return
-        for name, values in row.items():
-            layout = self.layouts.setdefault(name, self.group.layout(name, values))
-            chunk = values[None] if len(self._waiting) == 1 else np.stack([each[name] for each in self._waiting])
-            key = layout.chunk_key((self._rows - 1) // self.group.chunk_rows, self.tile)
-            self.objects.put(f"{self.group.path}/{name}/{key}", layout.encode(chunk))
-        self._waiting.clear()
+_IN_PRODUCT_UNITS = ("members", "observation", "quantile_scale")
 
 
 class ArrayStore:
-    """What it returns may be cached, so callers must not write to it."""
+    """What it returns may be cached, and is then read-only."""
+
+    is_durable = True
 
     def __init__(self, objects: Objects) -> None:
         self.objects = objects
-        self.group = cached(LRUCache(4096), lock=threading.Lock())(self._load_group)
+        self._groups = cached(LRUCache(4096), lock=threading.Lock())(self._load_group)
+        self._indexes = cached(LRUCache(1024), lock=threading.Lock())(self._load_index)
         chunks: LRUCache = LRUCache(_CACHE_BYTES, getsizeof=lambda chunk: chunk.nbytes + 512)
-        self._chunk = cached(chunks, lock=threading.Lock())(self._load_chunk)
+        self._cached_chunks = cached(chunks, lock=threading.Lock())(self._load_shared_chunk)
 
-    def read_tile(self, address: ArrayRow, name: str, tile: int) -> np.ndarray:
-        layout = self.group(address.path).layouts[name]
-        number, row = divmod(address.row, layout.chunk[0])
-        return self._chunk(address.path, name, number, tile)[row, : layout.shape[1] - tile * TILE_CELLS]
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        # The tasks that are sent to another process share that process's caches and connections.
+        return _arrays_of_this_process, (self.objects.location,)
 
-    def read_cell(self, address: ArrayRow, name: str, cell: int) -> np.ndarray:
-        return self.read_tile(address, name, cell // TILE_CELLS)[cell % TILE_CELLS]
+    def group(self, path: str) -> Group:
+        return self._groups(path)
 
-    def read(self, address: ArrayRow, name: str) -> np.ndarray:
-        """All cells of a row."""
-        count = len(tiles(self.group(address.path).layouts[name].shape[1]))
-        return np.concatenate([self.read_tile(address, name, tile) for tile in range(count)])
+    def read(
+        self, address: Address, name: str, cells: slice = ALL_CELLS, leads: Sequence[int] | None = None
+    ) -> np.ndarray:
+        """`(lead, cell, ...)` at these rising leads, by default the address's own, of which it must have one."""
+        return gather(address, partial(self.read_segment, name), cells, leads)
 
-    def write(self, group: NewGroup, rows: Sequence[dict[str, np.ndarray]], attributes: dict[str, Any]) -> None:
-        """Write a whole group from rows that span all cells."""
-        for tile, cells in enumerate(tiles(group.cells)):
-            writer = TileWriter(self.objects, group, tile)
-            for row in rows:
-                writer.append({name: values[cells] for name, values in row.items()})
+    def read_segment(self, name: str, segment: Segment, cells: slice) -> np.ndarray:
+        layout = self.group(segment.path).layouts[name]
+        rows = slice(segment.row, segment.row + len(segment.leads))
+        columns = list(_overlaps(slice(cells.start, min(cells.stop, layout.shape[1])), *_cut(layout, 1)))
+        bands = []
+        for band, own_rows, all_rows in _overlaps(rows, *_cut(layout, 0)):
+            parts = []
+            for column, own_cells, all_cells in columns:
+                # A chunk that is wanted whole is seldom wanted again.
+                load = self._load_chunk if all_rows and all_cells else self._shared_chunk
+                parts.append(load(segment.path, name, band, column)[own_rows, own_cells])
+            bands.append(np.concatenate(parts, axis=1) if parts[1:] else parts[0])
+        return np.concatenate(bands) if bands[1:] else bands[0]
+
+    def write(self, group: NewGroup, arrays: Mapping[str, np.ndarray], attributes: dict[str, Any]) -> None:
+        """A whole group at once."""
+        writer = GroupWriter(self, group, 0)
+        writer.append(arrays)
         self.finish(group, writer.layouts, attributes)
+
+    def write_file(self, path: str, name: str, layout: Layout, place: tuple[int, int], values: np.ndarray) -> None:
+        self.objects.put(f"{path}/{name}/{layout.file_key(*place)}", layout.encode(values))
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
         """Give a group, whose tiles are written, its coordinates and metadata."""
@@ -141,7 +80,8 @@ class ArrayStore:
             name: layout.to_metadata({"coordinates": "time lead_time"} | (units if name in _IN_PRODUCT_UNITS else {}))
             for name, layout in layouts.items()
         }
-        times, leads = np.array([(int(time.timestamp()), lead) for time, lead in group.rows], np.int64).T
+        times = np.repeat([int(time.timestamp()) for time, _ in group.runs], [len(leads) for _, leads in group.runs])
+        leads = np.concatenate([leads for _, leads in group.runs])
         described["time"] = self._write_axis(group.path, "time", "row", times, _SECONDS)
         described["lead_time"] = self._write_axis(group.path, "lead_time", "row", leads, {"units": "hours"})
         self._write_metadata(group.path, described, attributes)
@@ -154,25 +94,109 @@ class ArrayStore:
         }
         self._write_metadata(path, described, {})
 
+    def delete(self, path: str) -> None:
+        self.objects.delete(path)
+
     def _write_axis(self, path: str, name: str, dimension: str, values: np.ndarray, attributes: dict) -> dict:
         layout = Layout((dimension,), values.shape, values.shape, values.dtype.name)
-        self.objects.put(f"{path}/{name}/{layout.chunk_key()}", layout.encode(values))
+        self.objects.put(f"{path}/{name}/{layout.file_key()}", layout.encode(values))
         return layout.to_metadata(attributes)
 
     def _write_metadata(self, path: str, arrays: dict[str, dict[str, Any]], attributes: dict[str, Any]) -> None:
         for name, metadata in arrays.items():
             self.objects.put(f"{path}/{name}/zarr.json", orjson.dumps(metadata))
         self.objects.put(f"{path}/zarr.json", encode_group(arrays, attributes))
+        self.objects.sync(path)
 
     def _load_group(self, path: str) -> Group:
         return Group(*self._load(f"{path}/zarr.json", decode_group))
 
-    def _load_chunk(self, path: str, name: str, number: int, tile: int) -> np.ndarray:
-        layout = self.group(path).layouts[name]
-        return self._load(f"{path}/{name}/{layout.chunk_key(number, tile)}", layout.decode)
+    def _shared_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
+        return self._cached_chunks(path, name, band, column)
 
-    def _load(self, key: str, decode: Callable[[bytes], Decoded]) -> Decoded:
+    def _load_shared_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
+        chunk = self._load_chunk(path, name, band, column)
+        chunk.setflags(write=False)
+        return chunk
+
+    def _load_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
+        layout = self.group(path).layouts[name]
+        file, position = divmod(column, layout.file[1] // layout.chunk[1])
+        key = f"{path}/{name}/{layout.file_key(band, file)}"
+        span = self._indexes(key, layout)[position] if layout.chunk_cells else ()
+        return self._load(key, layout.decode_chunk, *span)
+
+    def _load_index(self, key: str, layout: Layout) -> list[list[int]]:
+        return self._load(key, layout.decode_index, -layout.index_bytes)
+
+    def _load(self, key: str, decode: Callable[[bytes], Decoded], *span: int) -> Decoded:
         try:
-            return decode(self.objects.get(key))
+            return decode(self.objects.get(key, *span))
         except ValueError as error:
             raise UnavailableError(f"{key} in the array store is damaged: {error}. Restore it from a backup.") from None
+
+
+class ArraysInMemory(ArrayStore):
+    """Keeps arrays as they are handed over, for work that need not outlive its process."""
+
+    is_durable = False
+
+    def __init__(self, objects: Objects) -> None:
+        super().__init__(objects)
+        self._finished: dict[str, Group] = {}
+        self._files: dict[str, dict[tuple[str, int, int], np.ndarray]] = {}
+
+    def group(self, path: str) -> Group:
+        return self._finished[path]
+
+    def write_file(self, path: str, name: str, layout: Layout, place: tuple[int, int], values: np.ndarray) -> None:
+        kept = self._files.setdefault(path, {})[name, *place] = values.view()
+        kept.setflags(write=False)
+
+    def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
+        whole = {name: Layout(each.dimensions, each.shape, each.file, each.dtype) for name, each in layouts.items()}
+        self._finished[group.path] = Group(whole, attributes)
+
+    def write_cells(self, path: str, latitude: np.ndarray, longitude: np.ndarray) -> None:
+        """Nobody else can open these arrays."""
+
+    def delete(self, path: str) -> None:
+        self._finished.pop(path, None)
+        self._files.pop(path, None)
+
+    def _load_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
+        return self._files[path][name, band, column]
+
+    _shared_chunk = _load_chunk
+
+
+@cache
+def _arrays_of_this_process(location: str) -> ArrayStore:
+    return ArrayStore(open_objects(location))
+
+
+def gather(address: Address, read: SegmentReader, cells: slice, leads: Sequence[int] | None = None) -> np.ndarray:
+    """Join the segments that hold some of `leads`. Absent leads, and what a narrow segment lacks, are NaN or 0."""
+    leads = address.leads if leads is None else tuple(leads)
+    segments = address.only(leads).segments
+    if len(segments) == 1 and segments[0].leads == leads:
+        return read(segments[0], cells)
+    parts = [read(segment, cells) for segment in segments]
+    shape = len(leads), *map(max, zip(*(part.shape[1:] for part in parts), strict=True))
+    joined = np.full(shape, np.nan if parts[0].dtype.kind == "f" else 0, parts[0].dtype)
+    wanted = np.array(leads)
+    for segment, part in zip(segments, parts, strict=True):
+        joined[wanted.searchsorted(segment.leads), *map(slice, part.shape[1:])] = part
+    return joined
+
+
+def _cut(layout: Layout, axis: int) -> tuple[int, int]:
+    return layout.chunk[axis], layout.shape[axis]
+
+
+def _overlaps(wanted: slice, size: int, end: int) -> Iterator[tuple[int, slice, bool]]:
+    """Each chunk along an axis that holds some of `wanted`: its number, which part of it, and whether that is all."""
+    for number in range(wanted.start // size, (wanted.stop - 1) // size + 1):
+        first, last = number * size, min((number + 1) * size, end)
+        start, stop = max(wanted.start, first), min(wanted.stop, last)
+        yield number, slice(start - first, stop - first), (start, stop) == (first, last)

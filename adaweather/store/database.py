@@ -1,21 +1,40 @@
 """Connections, transactions and the format version, on SQLite or PostgreSQL."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import orjson
 from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, event, exc, inspect, make_url, select
 from sqlalchemy.dialects import postgresql, sqlite
-from tenacity import retry, retry_if_exception, stop_after_delay, wait_random
+from sqlalchemy.pool import StaticPool
+from tenacity import (
+    RetryCallState,
+    retry,
+    retry_if_exception,
+    retry_if_exception_type,
+    stop_after_attempt,
+    stop_after_delay,
+    wait_random,
+    wait_random_exponential,
+)
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError, require
+from adaweather.store.arrays import ArrayStore
 from adaweather.store.schema import FORMAT_VERSION, metadata, store_format
 
+IN_MEMORY = "sqlite:///:memory:"
+
+_CONFLICT_ATTEMPTS = 10
+_DUPLICATE_KEY = ("SQLITE_CONSTRAINT_PRIMARYKEY", "SQLITE_CONSTRAINT_UNIQUE", "23505")
 # The time-out frees the lock of a client that has frozen or lost its network.
-_TAKE_TURN = "SELECT set_config('idle_in_transaction_session_timeout', '60s', true), pg_advisory_xact_lock(2778)"
+# A server that is set not to wait for its disk could lose a commit, so ours wait all the same.
+_TAKE_TURN = """SELECT set_config('idle_in_transaction_session_timeout', '60s', true), pg_advisory_xact_lock(2778),
+set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true)"""
 # Without these, a server that vanishes without a word holds its clients for hours.
 _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 30, "keepalives_interval": 10, "tcp_user_timeout": 60_000}
 
@@ -24,17 +43,35 @@ class ConflictError(AdaWeatherError):
     """Another process changed what this work started from. Nothing was published: start again."""
 
 
+def _log_conflict(attempt: RetryCallState) -> None:
+    level = logging.INFO if attempt.attempt_number < 3 else logging.WARNING
+    logging.getLogger(__name__).log(level, "%s Starting again.", attempt.outcome and attempt.outcome.exception())
+
+
+again_on_conflict = retry(
+    retry=retry_if_exception_type(ConflictError),
+    wait=wait_random_exponential(multiplier=0.01, max=2),
+    stop=stop_after_attempt(_CONFLICT_ATTEMPTS),
+    before_sleep=_log_conflict,
+    reraise=True,
+)
+"""Decorates work that starts from what is stored, and so may be repeated: a few times, after growing pauses."""
+
+
 class Database:
     def __init__(self, url: str) -> None:
         self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._in_memory = url == IN_MEMORY
+        json = {"json_serializer": lambda value: orjson.dumps(value).decode(), "json_deserializer": orjson.loads}
         if self.is_sqlite:
-            self.engine = create_engine(self.url, connect_args={"timeout": 120}, max_overflow=-1)
+            pool: dict[str, Any] = {"poolclass": StaticPool} if self._in_memory else {"max_overflow": -1}
+            self.engine = create_engine(self.url, connect_args={"timeout": 120}, **pool, **json)
             event.listen(self.engine, "connect", _configure_sqlite)
         else:
             require("psycopg", extra="postgres", purpose="PostgreSQL")
             patience = {name: value for name, value in _PATIENCE.items() if name not in self.url.query}
-            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args=patience)
+            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args=patience, **json)
 
     def __str__(self) -> str:
         """Without a password."""
@@ -48,26 +85,21 @@ class Database:
         """One snapshot."""
         return self._transaction("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
 
-    def write(self, *, own_rows: bool = False) -> AbstractContextManager[Connection]:
-        """One transaction, which commits if the block ends without an error.
-
-        Writers are brief and take turns, so they cannot deadlock. One that adds only rows of its own need not wait.
-        """
-        if self.is_sqlite:
-            return self._transaction("BEGIN IMMEDIATE")
-        return self._transaction(None if own_rows else _TAKE_TURN)
+    def write(self) -> AbstractContextManager[Connection]:
+        """One transaction, which commits if the block ends without an error. Writers take turns, so none deadlocks."""
+        return self._transaction("BEGIN IMMEDIATE" if self.is_sqlite else _TAKE_TURN)
 
     @contextmanager
-    def _transaction(self, opening: str | None) -> Iterator[Connection]:
+    def _transaction(self, opening: str) -> Iterator[Connection]:
         try:
             with self.engine.begin() as connection:
-                if opening:
-                    connection.exec_driver_sql(opening)
+                connection.exec_driver_sql(opening)
                 yield connection
-        except exc.IntegrityError as error:
-            raise ConflictError("Another process stored the same thing first.") from error
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
+            origin = getattr(error, "orig", error)
+            if getattr(origin, "sqlite_errorname" if self.is_sqlite else "sqlstate", None) in _DUPLICATE_KEY:
+                raise ConflictError("Another process stored the same thing first.") from error
+            cause = str(origin).strip().partition("\n")[0].rstrip(".")
             check = "its disk and the file's permissions" if self.is_sqlite else "its server and store.database"
             raise UnavailableError(f"The database {self} failed: {cause}. Check {check}.") from error
 
@@ -93,7 +125,9 @@ class Database:
     def prepare(self) -> None:
         """Create a new store, and refuse one of another format."""
         version = self.known_format()
-        if version is None:
+        if self._in_memory:
+            metadata.create_all(self.engine)
+        elif version is None:
             self.upgrade()
         elif version < FORMAT_VERSION:
             raise InputError(
@@ -101,8 +135,11 @@ class Database:
                 "Make a backup, then run `adaweather db upgrade`."
             )
 
-    def upgrade(self, version: int = FORMAT_VERSION) -> None:
-        """Migrate in one transaction. Each migration is named for the format that it leads to."""
+    def upgrade(self, version: int = FORMAT_VERSION, arrays: ArrayStore | None = None) -> None:
+        """Migrate in one transaction. Each migration is named for the format that it leads to.
+
+        A database that holds products needs its `arrays`, since a migration may move data there.
+        """
         from alembic import command
         from alembic.config import Config
 
@@ -115,17 +152,25 @@ class Database:
             tables = inspect(connection).get_table_names()
             if tables and store_format.name not in tables and {*tables} & {"alembic_version", *metadata.tables}:
                 raise InputError(f"The database {self} holds another program's tables. Give AdaWeather its own.")
-            config.attributes["connection"] = connection
+            config.attributes.update(connection=connection, arrays=arrays)
             command.upgrade(config, f"{version:04}")
 
 
-def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]], *, replace: bool = True) -> None:
+def upsert(
+    connection: Connection,
+    table: Table,
+    rows: Sequence[dict[str, Any]],
+    *,
+    replace: bool = True,
+    on_insert: Mapping[str, Any] | None = None,
+) -> None:
     """Insert rows. Where the key exists, replace the columns given, or with `replace=False` keep the old row."""
     if not rows:
         return
     statement: Any = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
     key = table.primary_key.columns.keys()
     changes = {name: statement.excluded[name] for name in rows[0] if name not in key and replace}
+    rows = [{**row, **on_insert} for row in rows] if on_insert else rows
     if changes:
         connection.execute(statement.on_conflict_do_update(index_elements=key, set_=changes), rows)
     else:
@@ -157,9 +202,7 @@ def _is_busy(error: BaseException) -> bool:
 @retry(retry=retry_if_exception(_is_busy), wait=wait_random(0, 0.1), stop=stop_after_delay(10), reraise=True)
 def _configure_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None
-    # Large pages suit the blobs of state. The size takes effect only in a new file.
-    connection.executescript("PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+    # With less than FULL, a power cut can undo a commit that was acknowledged, or after which arrays were deleted.
+    connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
     # The log would otherwise stay as large as the largest transaction ever was.
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
-    # Some builds zero what is deleted, which would write all replaced state once more.
-    connection.execute("PRAGMA secure_delete = FAST")

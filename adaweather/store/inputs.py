@@ -1,4 +1,4 @@
-"""The catalogue of what has been taken in: the newest members of each expert, and the newest truth."""
+"""The catalogue of what has been taken in: each expert's runs, and the truth by day."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,113 +7,100 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Connection, bindparam, func, select
 
 from adaweather.config.source import TRUTH
-from adaweather.store.arrays import ArrayRow
+from adaweather.store.addresses import Address
 from adaweather.store.database import ConflictError, between, upsert
-from adaweather.store.schema import forecasts, truths
+from adaweather.store.schema import inputs
+from adaweather.times import start_of_day, to_hours, valid_time
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """One lead of one expert's run. Its row has the array `members`, `(cell, member)` with each cell's sorted."""
+class Input:
+    """One variable of an expert's run, whose rows have the array `members`.
 
-    init_time: datetime
-    expert: str
-    lead_hours: int
-    members: int
-    digest: str
-    address: ArrayRow
+    Or of a day's truth: `time` is then 00 UTC, the leads are the hours of the day, and the array is `observation`.
+    """
 
+    source: str
+    variable: str
+    time: datetime
+    address: Address
+    members: tuple[int, ...]
+    """How many each lead has."""
 
-@dataclass(frozen=True)
-class Truth:
-    """The observations of one valid time. Its row has the array `observation`."""
-
-    valid_time: datetime
-    digest: str
-    address: ArrayRow
+    @property
+    def key(self) -> tuple[str, datetime]:
+        return self.variable, self.time
 
 
-def read_forecasts(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Forecast]:
-    query = select(forecasts).where(forecasts.c.product == product, *conditions)
+def read_inputs(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Input]:
+    columns = inputs.c.source, inputs.c.variable, inputs.c.time, inputs.c.address, inputs.c.members
+    query = select(*columns).where(inputs.c.product == product, *conditions).order_by(inputs.c.time)
     return [
-        Forecast(row.init_time, row.expert, row.lead_hours, row.members, row.digest, ArrayRow.parse(row.array_row))
-        for row in connection.execute(query.order_by(forecasts.c.init_time, forecasts.c.lead_hours))
+        Input(source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)))
+        for source, variable, time, address, members in connection.execute(query)
     ]
 
 
-def expert_forecasts(
-    connection: Connection, product: str, expert: str, since: datetime | None, until: datetime | None
-) -> list[Forecast]:
-    return read_forecasts(
-        connection, product, forecasts.c.expert == expert, *between(forecasts.c.init_time, since, until)
-    )
+def source_inputs(
+    connection: Connection, product: str, source: str, since: datetime | None, until: datetime | None
+) -> list[Input]:
+    """For the truth, of the days that hold this span of valid times."""
+    since = start_of_day(since) if since and source == TRUTH else since
+    return read_inputs(connection, product, inputs.c.source == source, *between(inputs.c.time, since, until))
 
 
-def forecasts_of_pending_runs(connection: Connection, product: str) -> list[Forecast]:
-    """All forecasts of every run that has one which no revision has seen."""
-    pending = forecasts.alias()
-    runs = select(pending.c.init_time).filter_by(product=product, pending=True)
-    return read_forecasts(connection, product, forecasts.c.init_time.in_(runs))
+def read_truth(
+    connection: Connection, product: str, variable: str, since: datetime | None, until: datetime | None
+) -> Address:
+    """The observations of the days that hold a span, with hours since 1970 in the place of leads."""
+    span = between(inputs.c.time, since and start_of_day(since), until)
+    days = read_inputs(connection, product, inputs.c.source == TRUTH, inputs.c.variable == variable, *span)
+    return Address(tuple(each for day in days for each in day.address.shifted(to_hours(day.time)).segments))
 
 
-def replace_forecasts(
-    connection: Connection, product: str, expert: str, changes: Sequence[tuple[Forecast | None, Forecast]]
-) -> None:
-    """Each new one was merged over the old one beside it, and would lose members if that were no longer the newest."""
+def pending_times(connection: Connection, product: str) -> list[datetime]:
+    """The init times of the forecasts that no revision has seen, rising."""
+    query = select(inputs.c.time).filter_by(product=product, pending=True).distinct()
+    return sorted(connection.scalars(query))
+
+
+def forecasts_between(connection: Connection, product: str, since: datetime, until: datetime) -> list[Input]:
+    return read_inputs(connection, product, inputs.c.source != TRUTH, inputs.c.time.between(since, until))
+
+
+def replace_inputs(connection: Connection, product: str, changes: Sequence[tuple[Input | None, Input]]) -> None:
+    """Of one source. Each was merged over the old one beside it, and would lose values if that had changed since."""
     if not changes:
         return
-    times = [new.init_time for _, new in changes]
-    stored = expert_forecasts(connection, product, expert, min(times), max(times))
-    digests = {(each.init_time, each.lead_hours): each.digest for each in stored}
-    if any(digests.get((new.init_time, new.lead_hours)) != (old and old.digest) for old, new in changes):
-        raise ConflictError("Another process has stored members of the same run meanwhile.")
-    rows = [
-        {"product": product, "init_time": each.init_time, "expert": each.expert, "lead_hours": each.lead_hours}
-        | {"members": each.members, "digest": each.digest, "array_row": str(each.address), "pending": True}
-        for _, each in changes
-    ]
-    upsert(connection, forecasts, rows)
+    source, times = changes[0][1].source, [new.time for _, new in changes]
+    stored = {each.key: each for each in source_inputs(connection, product, source, min(times), max(times))}
+    if any(stored.get(new.key) != old for old, new in changes):
+        raise ConflictError(f"Another process has stored values of {source} for the same time meanwhile.")
+    upsert(connection, inputs, [to_row(product, new) | {"pending": source != TRUTH} for _, new in changes])
 
 
-def mark_blended(connection: Connection, product: str, blended: Sequence[Forecast]) -> None:
-    """A forecast that was replaced meanwhile has another digest, and stays pending."""
-    names = ("init_time", "expert", "lead_hours", "digest")
-    statement = forecasts.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in names})
+def to_row(product: str, each: Input) -> dict[str, object]:
+    members = each.members if len(set(each.members)) > 1 else each.members[:1]
+    return vars(each) | {"product": product, "members": members}
+
+
+def mark_blended(connection: Connection, product: str, blended: Sequence[Input]) -> None:
+    """A forecast that was replaced meanwhile has another address, and stays pending."""
+    names = ("source", "time", "variable", "address")
+    statement = inputs.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in names})
     if blended:
         keys = [{f"_{name}": getattr(each, name) for name in names} for each in blended]
         connection.execute(statement.values(pending=False), keys)
 
 
-def read_truths(
-    connection: Connection, product: str, since: datetime | None, until: datetime | None
-) -> dict[datetime, Truth]:
-    query = select(truths).where(truths.c.product == product, *between(truths.c.valid_time, since, until))
-    rows = connection.execute(query.order_by(truths.c.valid_time))
-    return {row.valid_time: Truth(row.valid_time, row.digest, ArrayRow.parse(row.array_row)) for row in rows}
-
-
-def replace_truth(connection: Connection, product: str, old: Truth | None, new: Truth) -> None:
-    """`new` was merged over `old`, so it would lose observations if `old` were no longer the newest."""
-    key = {"product": product, "valid_time": new.valid_time}
-    values = {"digest": new.digest, "array_row": str(new.address)}
-    if old is None:
-        connection.execute(truths.insert(), key | values)
-    elif not connection.execute(truths.update().filter_by(**key, digest=old.digest).values(values)).rowcount:
-        raise ConflictError("Another process has stored observations of the same time meanwhile.")
-
-
 def first_init_time(connection: Connection, product: str) -> datetime | None:
-    return connection.scalar(select(func.min(forecasts.c.init_time)).filter_by(product=product))
-
-
-def newest_init_time(connection: Connection, product: str, expert: str) -> datetime | None:
-    query = select(forecasts.c.init_time).filter_by(product=product, expert=expert)
-    return connection.scalar(query.order_by(forecasts.c.init_time.desc()).limit(1))
+    query = select(func.min(inputs.c.time)).filter_by(product=product)
+    return connection.scalar(query.where(inputs.c.source != TRUTH))
 
 
 def newest_time(connection: Connection, product: str, source: str) -> datetime | None:
-    return newest_truth_time(connection, product) if source == TRUTH else newest_init_time(connection, product, source)
-
-
-def newest_truth_time(connection: Connection, product: str) -> datetime | None:
-    return connection.scalar(select(func.max(truths.c.valid_time)).filter_by(product=product))
+    """The init time of an expert's newest run, or the valid time of the newest truth."""
+    time = connection.scalar(select(func.max(inputs.c.time)).filter_by(product=product, source=source))
+    if time is None or source != TRUTH:
+        return time
+    return valid_time(time, max(day.address.leads[-1] for day in source_inputs(connection, product, TRUTH, time, time)))

@@ -51,7 +51,9 @@ class Request:
     def upload(cls, product: str, source: str) -> "Request":
         """Take in the object at `arguments["key"]`, which the caller writes before queueing this."""
         token = secrets.token_hex(12)
-        return cls(token, "upload", product, {"source": source, "key": f"{product}/uploads/{token}"})
+        return cls(
+            token, "upload", product, {"source": source, "key": f"{product}/uploads/{token}", "sent": now().timestamp()}
+        )
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,11 @@ def renew(connection: Connection, job: Job, lease: timedelta) -> None:
     _change_held(connection, job, due_at=now() + lease)
 
 
+def note_progress(connection: Connection, job: Job, **arguments: Any) -> None:
+    """Add to a job's arguments what a later attempt must not do again."""
+    _change_held(connection, job, arguments=job.arguments | arguments)
+
+
 def finish(connection: Connection, job: Job, message: str | None = None) -> None:
     state = case((jobs.c.again, "queued"), else_="done")
     _release(connection, job, state=state, attempts=0, due_at=now(), message=message)
@@ -140,6 +147,12 @@ def find_job(connection: Connection, job_id: str) -> Job | None:
 
 def unfinished_jobs(connection: Connection, product: str) -> list[Job]:
     return read_jobs(connection, jobs.c.product == product, jobs.c.state != "done")
+
+
+def latest_job_seconds(connection: Connection, product: str) -> dict[str, float]:
+    """By kind, how long the latest attempt took."""
+    query = select(jobs.c.kind, jobs.c.seconds).filter_by(product=product).where(jobs.c.seconds.is_not(None))
+    return {row.kind: row.seconds for row in connection.execute(query.order_by(jobs.c.updated_at))}
 
 
 def read_jobs(connection: Connection, *conditions: ColumnElement[bool]) -> list[Job]:

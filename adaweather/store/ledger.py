@@ -1,136 +1,124 @@
-"""The ledger: which truth each round has been learned from, and how it scored."""
+"""The ledger: for each lead of each run, which revision is scored, and which truth it has been learned from."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, exists, extract, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, extract, func, select
 
-from adaweather.store.arrays import ArrayRow
+from adaweather.store.addresses import Address
 from adaweather.store.database import between, upsert
-from adaweather.store.schema import place_scores, rounds, truths
-from adaweather.tally import add_tallies, pack_tally, unpack_tally
-from adaweather.times import valid_time
+from adaweather.store.schema import rounds
+from adaweather.times import from_hours, to_hours, valid_time
+
+ROUND = np.dtype([("lead", "<i4"), ("revision", "<i4"), ("truth", "<i8"), ("closed", "?")])
+"""One lead. `truth` is the version that was learned, or 0. Past the correction window a round is `closed`."""
 
 
-@dataclass(frozen=True)
-class Round:
-    """One lead of one run. Once learned, its row has the arrays `observation` and `tally`."""
-
+class RunKey(NamedTuple):
+    variable: str
     init_time: datetime
-    lead_hours: int
-    revision: int
-    truth_digest: str | None = None
-    address: ArrayRow | None = None
+    refresh: int = 0
+    """0 for the run's own rounds. Otherwise the number of a refreshed revision, which is scored but not learned."""
+
+
+@dataclass
+class RunRounds:
+    key: RunKey
+    rounds: np.ndarray
+    """Of `ROUND`, by rising lead."""
+    scored: Address = Address()  # noqa: RUF009 - it is frozen
+    """The rows of the rounds that were learned, with the arrays `observation` and `tally`."""
+    news: int = 0
+    """How many arrivals of truth have not been looked into."""
 
     @property
-    def valid_time(self) -> datetime:
-        return valid_time(self.init_time, self.lead_hours)
+    def valid_hours(self) -> np.ndarray:
+        return to_hours(self.key.init_time) + self.rounds["lead"].astype(np.int64)
 
 
-@dataclass(frozen=True)
-class ScoredRound:
-    round: Round
-    domain: np.ndarray
-    """The tally over all cells."""
-    places: dict[int, tuple[np.ndarray, np.ndarray | None]]
-    """By the cell of each place, its own tally and (on a grid) that of its patch."""
+def truth_versions(truth: Address, hours: np.ndarray) -> np.ndarray:
+    """For each of some hours since 1970, 0 without an observation, or else a number that changes when its row does."""
+    if not truth:
+        return np.zeros(len(hours), np.int64)
+    known = np.concatenate([segment.leads for segment in truth.segments])
+    counts = np.array([len(segment.leads) for segment in truth.segments])
+    firsts = np.array([(zlib.crc32(path.encode()) << 30) + row + 1 for path, row, _ in truth.segments])
+    versions = np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(len(known))
+    order = known.argsort()
+    found = order[known.searchsorted(hours, sorter=order).clip(max=len(known) - 1)]
+    return np.where(known[found] == hours, versions[found], 0)
 
 
-def rounds_of_runs(connection: Connection, product: str, since: datetime, until: datetime) -> list[Round]:
-    return _read(connection, product, rounds.c.init_time.between(since, until))
+def read_rounds(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[RunRounds]:
+    names = "variable", "init_time", "refresh", "rounds", "scored", "news"
+    query = select(*(rounds.c[name] for name in names)).where(rounds.c.product == product, *conditions)
+    return [
+        RunRounds(RunKey(*key), np.frombuffer(zlib.decompress(packed), ROUND).copy(), scored, news)
+        for *key, packed, scored, news in connection.execute(query.order_by(rounds.c.init_time))
+    ]
 
 
-def has_new_truth() -> ColumnElement[bool]:
-    """The condition that a round's truth has arrived or changed since it was learned."""
-    return exists().where(
-        truths.c.product == rounds.c.product,
-        truths.c.valid_time == rounds.c.valid_time,
-        truths.c.digest.is_distinct_from(rounds.c.truth_digest),
-    )
+def rounds_of_runs(
+    connection: Connection, product: str, since: datetime | None, until: datetime | None
+) -> list[RunRounds]:
+    """Without those of refreshed revisions."""
+    return read_rounds(connection, product, rounds.c.refresh == 0, *between(rounds.c.init_time, since, until))
 
 
-def rounds_with_new_truth(connection: Connection, product: str) -> list[Round]:
-    """Those that are open."""
-    return _read(connection, product, rounds.c.closed == False, has_new_truth())  # noqa: E712
+def rounds_with_news(connection: Connection, product: str) -> list[RunRounds]:
+    return read_rounds(connection, product, rounds.c.news > 0)
+
+
+def rounds_valid_between(connection: Connection, product: str, since: datetime, until: datetime) -> list[RunRounds]:
+    return read_rounds(connection, product, *_overlapping(since, until))
+
+
+def write_rounds(connection: Connection, product: str, changed: Sequence[RunRounds]) -> None:
+    """New runs are entered as having news, since their truth may be there already."""
+    upsert(connection, rounds, [to_row(product, each) for each in changed], on_insert={"news": 1})
+
+
+def to_row(product: str, run: RunRounds) -> dict[str, object]:
+    learned = run.rounds["lead"][run.rounds["truth"] != 0]
+    return {
+        "product": product,
+        **run.key._asdict(),
+        "rounds": zlib.compress(run.rounds.tobytes(), 1),
+        "scored": run.scored,
+        "ends_at": from_hours(run.valid_hours[-1]),
+        "open": not run.rounds["closed"].all(),
+        "learned": len(learned),
+        "learned_until": valid_time(run.key.init_time, int(learned[-1])) if len(learned) else None,
+    }
+
+
+def announce_truth(connection: Connection, product: str, variable: str, since: datetime, until: datetime) -> None:
+    """Tell the open runs that are valid in a span that its truth has changed."""
+    statement = rounds.update().filter_by(product=product, variable=variable, open=True)
+    connection.execute(statement.where(*_overlapping(since, until)).values(news=rounds.c.news + 1))
+
+
+def change_news(connection: Connection, product: str, changes: Mapping[RunKey, int]) -> None:
+    """Add to the counts, so that an arrival meanwhile is not forgotten."""
+    statement = rounds.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in RunKey._fields})
+    keys = [{f"_{name}": value for name, value in key._asdict().items()} | {"_by": by} for key, by in changes.items()]
+    if keys:
+        connection.execute(statement.values(news=rounds.c.news + bindparam("_by")), keys)
 
 
 def newest_learned(connection: Connection, product: str, cycle: int) -> datetime | None:
     """The valid time of the newest truth that any lead of a cycle has learned."""
-    learned = rounds.c.truth_digest.is_not(None), extract("hour", rounds.c.init_time) == cycle
-    return connection.scalar(select(func.max(rounds.c.valid_time)).filter_by(product=product).where(*learned))
-
-
-def closed_valid_times(connection: Connection, product: str, since: datetime, until: datetime) -> set[datetime]:
-    """Those of the rounds that are past the correction window."""
-    query = select(rounds.c.valid_time).filter_by(product=product, closed=True)
-    return set(connection.scalars(query.where(rounds.c.valid_time.between(since, until))))
-
-
-def _read(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Round]:
-    return [
-        Round(
-            row.init_time,
-            row.lead_hours,
-            row.revision,
-            row.truth_digest,
-            row.array_row and ArrayRow.parse(row.array_row),
-        )
-        for row in connection.execute(select(rounds).where(rounds.c.product == product, *conditions))
-    ]
-
-
-def open_rounds(connection: Connection, product: str, opened: Sequence[Round]) -> None:
-    """Enter rounds that await their truth, or point them at a newer revision."""
-    upsert(connection, rounds, [_row(product, each) for each in opened])
-
-
-def record_scores(connection: Connection, product: str, scored: Sequence[ScoredRound]) -> None:
-    round_rows, place_rows = [], []
-    for each in scored:
-        learned = {"truth_digest": each.round.truth_digest, "array_row": str(each.round.address)}
-        round_rows.append(_row(product, each.round) | learned | {"tally": pack_tally(each.domain)})
-        key = {"product": product, "init_time": each.round.init_time, "lead_hours": each.round.lead_hours}
-        place_rows += [
-            key
-            | {"cell": cell, "cell_tally": pack_tally(own), "patch_tally": None if patch is None else pack_tally(patch)}
-            for cell, (own, patch) in each.places.items()
-        ]
-    upsert(connection, rounds, round_rows)
-    upsert(connection, place_scores, place_rows)
-
-
-def _row(product: str, round_: Round) -> dict[str, object]:
-    fields = ("init_time", "lead_hours", "valid_time", "revision")
-    return {"product": product, "closed": False} | {name: getattr(round_, name) for name in fields}
-
-
-def place_tallies(
-    connection: Connection, product: str, cell: int, since: datetime | None, until: datetime | None, *, patch: bool
-) -> dict[int, np.ndarray]:
-    """By lead, the tally of the place in `cell` over the runs from `since` to `until`."""
-    column = (
-        func.coalesce(place_scores.c.patch_tally, place_scores.c.cell_tally) if patch else place_scores.c.cell_tally
-    )
-    query = select(place_scores.c.lead_hours, column).filter_by(product=product, cell=cell)
-    return _add_by_lead(connection.execute(query.where(*between(place_scores.c.init_time, since, until))).all())
-
-
-def domain_tallies(
-    connection: Connection, product: str, since: datetime | None, until: datetime | None
-) -> dict[int, np.ndarray]:
-    """By lead, the tally of all cells over the runs from `since` to `until`."""
-    query = select(rounds.c.lead_hours, rounds.c.tally).filter_by(product=product).where(rounds.c.tally.is_not(None))
-    return _add_by_lead(connection.execute(query.where(*between(rounds.c.init_time, since, until))).all())
-
-
-def _add_by_lead(rows: Sequence[Sequence]) -> dict[int, np.ndarray]:
-    by_lead: dict[int, list[np.ndarray]] = {}
-    for lead_hours, packed in rows:
-        by_lead.setdefault(lead_hours, []).append(unpack_tally(packed))
-    return {lead_hours: add_tallies(by_lead[lead_hours]) for lead_hours in sorted(by_lead)}
+    query = select(func.max(rounds.c.learned_until)).filter_by(product=product, refresh=0)
+    return connection.scalar(query.where(extract("hour", rounds.c.init_time) == cycle))
 
 
 def count_learned(connection: Connection, product: str) -> int:
-    return connection.execute(select(func.count(rounds.c.truth_digest)).filter_by(product=product)).scalar_one()
+    return int(connection.scalar(select(func.sum(rounds.c.learned)).filter_by(product=product, refresh=0)) or 0)
+
+
+def _overlapping(since: datetime, until: datetime) -> list[ColumnElement[bool]]:
+    return [rounds.c.ends_at >= since, rounds.c.init_time <= until]

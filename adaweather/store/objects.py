@@ -28,11 +28,14 @@ class Entry(NamedTuple):
 
 class Folder:
     def __init__(self, root: Path, label: str) -> None:
-        self.root, self._label = root, label
+        self.root, self.location, self._label = root, str(root), label
 
-    def get(self, key: str) -> bytes:
-        with self._explained("read", key):
-            return (self.root / key).read_bytes()
+    def get(self, key: str, start: int = 0, size: int = -1) -> bytes:
+        """By default all of it. A negative `start` counts from the end."""
+        with self._explained("read", key), open(f"{self.location}/{key}", "rb", buffering=0) as file:  # noqa: PTH123
+            if start:
+                file.seek(start if start > 0 else max(os.fstat(file.fileno()).st_size + start, 0))
+            return file.read(size)
 
     def put(self, key: str, data: bytes) -> None:
         """A crash may leave part of a new object, but never harms one that was there."""
@@ -50,6 +53,13 @@ class Folder:
         """The same, from a file of any size."""
         with path.open("rb") as source:
             self._swap_in(key, lambda file: shutil.copyfileobj(source, file))
+
+    def sync(self, prefix: str) -> None:
+        """Make the names below a prefix, and the way to it, outlast a power cut as their bytes do."""
+        path = self.root / prefix
+        with self._explained("write", prefix):
+            for folder in (*(each for each, _, _ in os.walk(path)), *path.parents[: len(Path(prefix).parts)]):
+                _sync_folder(folder)
 
     def download(self, key: str, path: Path) -> None:
         with self._explained("copy", key):
@@ -80,11 +90,7 @@ class Folder:
         with self._explained("write", key):
             _create(draft, write)
             draft.replace(path)
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            _sync_folder(path.parent)
 
     @contextmanager
     def _explained(self, action: str, key: str) -> Iterator[None]:
@@ -96,6 +102,14 @@ class Folder:
                 raise MissingObjectError(f"{fault} {_RESTORE}") from error
             cure = "Free some space under" if error.errno in _FULL else "Check the disk and the permissions of"
             raise UnavailableError(f"{fault} {cure} {self.root}.") from error
+
+
+def _sync_folder(path: str | Path) -> None:
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def _create(path: Path, write: Callable[[BinaryIO], object]) -> None:
@@ -117,22 +131,30 @@ class Bucket:
     def __init__(self, url: str, label: str) -> None:
         from obstore.store import S3Store
 
-        self._label = label
+        self.location, self._label = url, label
         retries: Any = {"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
         endpoint = os.environ.get("AWS_ENDPOINT_URL", "")
         options: Any = {"allow_http": True} if endpoint.startswith("http://") else None
         with self._explained("open", url):
             self._store = S3Store.from_url(url, retry_config=retries, client_options=options)
 
-    def get(self, key: str) -> bytes:
+    def __reduce__(self) -> tuple[object, tuple[str, str]]:
+        return Bucket, (self.location, self._label)
+
+    def get(self, key: str, start: int = 0, size: int = -1) -> bytes:
+        span = {"suffix": -start} if start < 0 else (start, start + size) if size >= 0 else None
+        options: Any = span and {"range": span}
         with self._explained("read", key):
-            return bytes(self._store.get(key).bytes())
+            return bytes(self._store.get(key, options=options).bytes())
 
     def put(self, key: str, data: bytes | Path) -> None:
         with self._explained("write", key):
             self._store.put(key, data)
 
     replace = upload = put
+
+    def sync(self, prefix: str) -> None:
+        """A bucket has done so by the time that it answers."""
 
     def download(self, key: str, path: Path) -> None:
         with self._explained("read", key), path.open("wb") as file:

@@ -32,7 +32,8 @@ class Description(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     title: str
-    variable: Variable
+    variables: dict[str, Variable]
+    timezone: str | None = None
     leads: tuple[int, ...]
     cycles: tuple[int, ...]
     interval: Duration
@@ -50,6 +51,7 @@ class Standing:
     """How far a product has come."""
 
     roster: tuple[str, ...]
+    variables: tuple[str, ...]
     generation: int
     known_until: datetime | None
 
@@ -61,9 +63,9 @@ def read_generations(connection: Connection) -> dict[str, int]:
 
 
 def read_standing(connection: Connection, product: str) -> Standing:
-    columns = products.c.roster, products.c.generation, products.c.known_until
+    columns = products.c.roster, products.c.variables, products.c.generation, products.c.known_until
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    return Standing(tuple(row.roster), row.generation, row.known_until)
+    return Standing(tuple(row.roster), tuple(row.variables), row.generation, row.known_until)
 
 
 def read_description(connection: Connection, product: str) -> Description:
@@ -89,7 +91,7 @@ def pack_domain(domain: Domain) -> bytes:
 
 def add_product(connection: Connection, product: str, description: Description, domain: Domain) -> None:
     values = {"description": description.model_dump(mode="json"), "domain": pack_domain(domain)}
-    connection.execute(products.insert().values(name=product, roster=[], generation=0, **values))
+    connection.execute(products.insert().values(name=product, roster=[], variables=[], generation=0, **values))
 
 
 def change_product(connection: Connection, product: str, generation: int, **values: object) -> None:
@@ -99,8 +101,12 @@ def change_product(connection: Connection, product: str, generation: int, **valu
         raise ConflictError(f"Another process has changed {product!r} meanwhile.")
 
 
-def enrol(connection: Connection, product: str, experts: Sequence[str]) -> None:
-    """Give each expert that has none a slot at the end of the roster."""
+def enrol(connection: Connection, product: str, experts: Sequence[str], variables: Sequence[str] = ()) -> None:
+    """Give each expert and variable that has none a slot after the others."""
     standing = read_standing(connection, product)
-    if newcomers := [expert for expert in experts if expert not in standing.roster]:
-        change_product(connection, product, standing.generation, roster=[*standing.roster, *newcomers])
+    old = {"roster": standing.roster, "variables": standing.variables}
+    new = {
+        name: tuple(dict.fromkeys([*old[name], *added])) for name, added in zip(old, (experts, variables), strict=True)
+    }
+    if new != old:
+        change_product(connection, product, standing.generation, **new)

@@ -1,40 +1,36 @@
-"""Issued runs. A revision never changes: an expert that arrives later makes a new one."""
+"""Issued runs. A revision never changes: an expert that arrives later, or a refresh, makes a new one."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
 
-from adaweather.store.arrays import ArrayRow
+from adaweather.store.addresses import Address, Leads, leads_from_json, leads_to_json
 from adaweather.store.database import between
-from adaweather.store.schema import revisions, steps
-from adaweather.times import valid_time
+from adaweather.store.schema import revisions
+from adaweather.times import from_hours, to_hours
 
 
-@dataclass(frozen=True)
-class Step:
-    """One lead of a revision.
-
-    Its row has the arrays `quantiles`, `weights`, `member_count` and `rounds_learned`, and the method's memo.
-    The group's attributes `levels`, `components` and `experts` label their last axes.
-    """
+class Contribution(NamedTuple):
+    """The `members` that an expert gave to a revision. A network's rows have its `weights` over the raw experts too."""
 
     init_time: datetime
-    lead_hours: int
-    address: ArrayRow
-    inputs: dict[str, ArrayRow]
-    """The `members` of each expert that was blended. A network's row has its `weights` over the raw experts too."""
-    expected: tuple[str, ...]
-
-    @property
-    def valid_time(self) -> datetime:
-        return valid_time(self.init_time, self.lead_hours)
+    """The expert's own, which is earlier than the run's where it stands in."""
+    address: Address
+    """By the run's leads."""
 
 
 @dataclass(frozen=True)
 class Revision:
+    """One variable of one issue of a run.
+
+    Its rows have quantiles (see `read_quantiles`), `weights`, `member_count`, `rounds_learned` and the method's memo.
+    Each group's attributes `levels`, `components` and `experts` label their last axes.
+    """
+
+    variable: str
     init_time: datetime
     number: int
     as_of: datetime
@@ -44,71 +40,82 @@ class Revision:
     network: int | None
     """The number, in the registry, of the network that it used."""
     notes: tuple[str, ...]
-    steps: tuple[Step, ...]
+    address: Address
+    inputs: dict[str, Contribution]
+    expected: dict[str, Leads]
+    """The leads that each expert was counted on for."""
+    refreshed: bool = False
+    """It revises the hours ahead by newer observations, and keeps the earlier ones of the revision before."""
+
+    @property
+    def leads(self) -> Leads:
+        return self.address.leads
+
+
+def inputs_to_json(inputs: dict[str, Contribution]) -> dict[str, Any]:
+    return {name: (to_hours(time), address.to_json()) for name, (time, address) in inputs.items()}
 
 
 def add_revisions(connection: Connection, product: str, added: Sequence[Revision]) -> None:
-    revision_rows, step_rows = [], []
-    for revision in added:
-        key = {"product": product, "init_time": revision.init_time, "revision": revision.number}
-        fields = ("as_of", "issued_at", "method", "network", "notes")
-        revision_rows.append(key | {name: getattr(revision, name) for name in fields})
-        step_rows += [
-            key
-            | {"lead_hours": step.lead_hours, "array_row": str(step.address), "expected": step.expected}
-            | {"inputs": {expert: str(address) for expert, address in step.inputs.items()}}
-            for step in revision.steps
-        ]
-    if added:
-        connection.execute(revisions.insert(), revision_rows)
-        connection.execute(steps.insert(), step_rows)
-
-
-def read_revisions(connection: Connection, product: str, since: datetime, until: datetime) -> list[Revision]:
-    """Every revision of the runs from `since` to `until`, oldest first."""
-    query = select(revisions).where(revisions.c.product == product, revisions.c.init_time.between(since, until))
-    rows = connection.execute(query.order_by(revisions.c.init_time, revisions.c.revision)).all()
-    step_query = select(steps).where(steps.c.product == product, steps.c.init_time.between(since, until))
-    found = defaultdict(list)
-    for row in connection.execute(step_query.order_by(steps.c.lead_hours)):
-        inputs = {expert: ArrayRow.parse(address) for expert, address in row.inputs.items()}
-        step = Step(row.init_time, row.lead_hours, ArrayRow.parse(row.array_row), inputs, tuple(row.expected))
-        found[row.init_time, row.revision].append(step)
-    return [
-        Revision(
-            init_time=row.init_time,
-            number=row.revision,
-            as_of=row.as_of,
-            issued_at=row.issued_at,
-            method=row.method,
-            network=row.network,
-            notes=tuple(row.notes),
-            steps=tuple(found[row.init_time, row.revision]),
-        )
-        for row in rows
+    rows = [
+        vars(each)
+        | {"product": product, "inputs": inputs_to_json(each.inputs)}
+        | {"expected": {name: leads_to_json(leads) for name, leads in each.expected.items()}}
+        for each in added
     ]
+    if rows:
+        connection.execute(revisions.insert(), rows)
+
+
+def read_revisions(
+    connection: Connection, product: str, since: datetime | None, until: datetime | None, variable: str | None = None
+) -> list[Revision]:
+    """Every revision of the runs from `since` to `until`, oldest first, of one variable or of all."""
+    query = select(revisions).filter_by(**_of(product, variable)).where(*between(revisions.c.init_time, since, until))
+    return [_to_revision(row) for row in connection.execute(query.order_by(revisions.c.init_time, revisions.c.number))]
 
 
 def latest_runs(
-    connection: Connection, product: str, limit: int, since: datetime | None = None, until: datetime | None = None
+    connection: Connection,
+    product: str,
+    variable: str,
+    limit: int,
+    since: datetime | None = None,
+    until: datetime | None = None,
 ) -> list[Revision]:
     """The newest revision of each of the last `limit` runs in a span, oldest first."""
-    query = select(revisions.c.init_time).filter_by(product=product, revision=1)
-    query = query.where(*between(revisions.c.init_time, since, until))
-    times = connection.scalars(query.order_by(revisions.c.init_time.desc()).limit(limit)).all()
-    found = read_revisions(connection, product, times[-1], times[0]) if times else []
-    return list({revision.init_time: revision for revision in found}.values())
+    time, own = revisions.c.init_time, _of(product, variable)
+    newest = select(time, func.max(revisions.c.number).label("number")).filter_by(**own)
+    last = newest.where(*between(time, since, until)).group_by(time).order_by(time.desc()).limit(limit).subquery()
+    query = select(revisions).filter_by(**own).where(time == last.c.init_time, revisions.c.number == last.c.number)
+    return [_to_revision(row) for row in connection.execute(query.order_by(time))]
 
 
-def run_span(connection: Connection, product: str) -> tuple[datetime, datetime] | None:
+def run_span(connection: Connection, product: str, variable: str | None = None) -> tuple[datetime, datetime] | None:
     """The init times of the first and the newest run."""
     first, last = (
-        connection.scalar(select(end(revisions.c.init_time)).filter_by(product=product)) for end in (func.min, func.max)
+        connection.scalar(select(end(revisions.c.init_time)).filter_by(**_of(product, variable)))
+        for end in (func.min, func.max)
     )
     return (first, last) if first and last else None
 
 
 def count_runs(connection: Connection, product: str) -> int:
-    return connection.execute(
-        select(func.count()).select_from(revisions).filter_by(product=product, revision=1)
-    ).scalar_one()
+    query = select(func.count(revisions.c.init_time.distinct())).filter_by(product=product)
+    return connection.execute(query).scalar_one()
+
+
+def _of(product: str, variable: str | None) -> dict[str, str]:
+    return {"product": product} | ({"variable": variable} if variable else {})
+
+
+def _to_revision(row: Any) -> Revision:
+    fields = row._asdict()
+    del fields["product"]
+    fields["notes"] = tuple(row.notes)
+    fields["expected"] = {name: leads_from_json(leads) for name, leads in row.expected.items()}
+    fields["inputs"] = {
+        name: Contribution(from_hours(hours), Address.from_json(address))
+        for name, (hours, address) in row.inputs.items()
+    }
+    return Revision(**fields)

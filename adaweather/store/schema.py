@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+import orjson
 from sqlalchemy import (
     JSON,
     Boolean,
@@ -19,11 +20,10 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+from adaweather.store.addresses import Address
 from adaweather.times import as_utc, now
 
-FORMAT_VERSION = 1
-EXPIRED = "expired#0"
-"""Stands for the address of an array row that retention has dropped."""
+FORMAT_VERSION = 2
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -49,6 +49,19 @@ class Remark(TypeDecorator[str]):
         return value and value.replace("\0", "").encode(errors="backslashreplace").decode()
 
 
+class StoredAddress(TypeDecorator[Address]):
+    """JSON, but as text, which every database can compare."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Address | None, dialect: Dialect) -> str | None:
+        return None if value is None else orjson.dumps(value.to_json()).decode()
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Address | None:
+        return None if value is None else Address.from_json(orjson.loads(value))
+
+
 def _key(name: str, type_: type) -> Column:
     return Column(name, type_, primary_key=True, autoincrement=False)
 
@@ -69,6 +82,8 @@ products = Table(
     _required("domain", LargeBinary),
     # Every expert that the state has a slot for. It only grows, at its end.
     _required("roster", JSON),
+    # The same for its variables.
+    _required("variables", JSON),
     # Rises with each publication, which must start from the generation before it.
     _required("generation", Integer),
     # The logical time of the latest truth that the state has seen.
@@ -77,28 +92,20 @@ products = Table(
     Column("registered_at", UtcTime, nullable=False, default=now),
 )
 
-forecasts = Table(
-    "forecasts",
+inputs = Table(
+    "inputs",
     metadata,
     _key("product", String),
-    _key("init_time", UtcTime),
-    _key("expert", String),
-    _key("lead_hours", Integer),
-    _required("members", Integer),
-    _required("digest", String),
-    _required("array_row", String),
-    # Not yet part of a revision.
+    _key("source", String),
+    _key("time", UtcTime),
+    _key("variable", String),
+    _required("address", StoredAddress),
+    # One count for each lead, or one for all.
+    _required("members", JSON),
+    # A forecast that is not yet part of a revision.
     _required("pending", Boolean),
-    Index("forecasts_pending", "product", "pending"),
-)
-
-truths = Table(
-    "truths",
-    metadata,
-    _key("product", String),
-    _key("valid_time", UtcTime),
-    _required("digest", String),
-    _required("array_row", String),
+    Index("inputs_pending", "product", "pending", "time"),
+    Index("inputs_by_time", "product", "time"),
 )
 
 revisions = Table(
@@ -106,79 +113,60 @@ revisions = Table(
     metadata,
     _key("product", String),
     _key("init_time", UtcTime),
-    _key("revision", Integer),
+    _key("number", Integer),
+    _key("variable", String),
     _required("as_of", UtcTime),
     _required("issued_at", UtcTime),
     _required("method", String),
     Column("network", Integer),
     _required("notes", JSON),
-)
-
-steps = Table(
-    "steps",
-    metadata,
-    _key("product", String),
-    _key("init_time", UtcTime),
-    _key("revision", Integer),
-    _key("lead_hours", Integer),
-    _required("array_row", String),
-    # The array row of each expert that was blended.
+    _required("address", StoredAddress),
     _required("inputs", JSON),
-    # The experts that were counted on.
     _required("expected", JSON),
+    _required("refreshed", Boolean),
 )
 
-# The ledger: one row for each issued lead of a run, with the truth that it has been learned from.
 rounds = Table(
     "rounds",
     metadata,
     _key("product", String),
     _key("init_time", UtcTime),
-    _key("lead_hours", Integer),
-    _required("valid_time", UtcTime),
-    # The revision that is scored, which is settled once truth has been learned.
-    _required("revision", Integer),
-    Column("truth_digest", String),
-    Column("array_row", String),
-    Column("tally", LargeBinary),
-    # Past the correction window.
-    _required("closed", Boolean),
-    Index("rounds_open", "product", "closed", "valid_time"),
+    _key("variable", String),
+    _key("refresh", Integer),
+    _required("rounds", LargeBinary),
+    _required("scored", StoredAddress),
+    _required("news", Integer),
+    # These four sum up `rounds`, for queries.
+    _required("ends_at", UtcTime),
+    _required("open", Boolean),
+    _required("learned", Integer),
+    Column("learned_until", UtcTime),
+    Index("rounds_with_news", "product", "news"),
+    Index("rounds_by_end", "product", "ends_at"),
 )
 
-streams = Table(
-    "streams",
+scores = Table(
+    "scores",
     metadata,
     _key("product", String),
-    _key("cycle", Integer),
-    _key("lead_hours", Integer),
-    _required("version", String),
-    _required("method", String),
-    _required("method_version", Integer),
-    _required("experts", JSON),
-    _required("pooled", LargeBinary),
-)
-
-tile_states = Table(
-    "tile_states",
-    metadata,
-    _key("version", String),
-    _key("tile", Integer),
-    _required("written_at", UtcTime),
-    _required("tally", LargeBinary),
-    _required("state", LargeBinary),
-)
-
-place_scores = Table(
-    "place_scores",
-    metadata,
-    _key("product", String),
+    _key("variable", String),
     _key("cell", Integer),
     _key("init_time", UtcTime),
-    _key("lead_hours", Integer),
-    _required("cell_tally", LargeBinary),
+    _key("refresh", Integer),
+    _required("tally", LargeBinary),
     # Null at a station, whose patch is itself.
     Column("patch_tally", LargeBinary),
+    Index("scores_by_run", "product", "init_time"),
+)
+
+states = Table(
+    "states",
+    metadata,
+    _key("product", String),
+    _key("variable", String),
+    _key("cycle", Integer),
+    _required("method", String),
+    _required("address", StoredAddress),
 )
 
 jobs = Table(

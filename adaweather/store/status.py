@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
-from adaweather.store import feeds, jobs, ledger, products, registry, runs
+from adaweather.store import feeds, jobs, ledger, products, registry, runs, scores
 from adaweather.store.database import Database
 from adaweather.store.feeds import FeedHealth
 from adaweather.store.jobs import Job
@@ -53,7 +53,10 @@ def read_statuses(database: Database) -> list[ProductStatus]:
 def _read_status(connection: Connection, product: str) -> ProductStatus:
     description = products.read_description(connection, product)
     span, network = runs.run_span(connection, product), registry.active_network(connection, product)
-    tally = add_tallies(ledger.domain_tallies(connection, product, None, None).values())
+    by_variable = (
+        scores.read_tallies(connection, product, name, scores.DOMAIN, None, None) for name in description.variables
+    )
+    tally = add_tallies(each for by_lead in by_variable for each in by_lead.values())
     return ProductStatus(
         product=product,
         method=description.method,

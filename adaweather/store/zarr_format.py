@@ -1,10 +1,11 @@
-"""The declared encoding of every stored array: Zarr 3, Blosc LZ4, and a CRC-32C on each chunk.
+"""The declared encoding of every stored array: Zarr 3, Blosc, and a CRC-32C on each chunk.
 
 Chunks are coded here and not through `zarr`, which reads a lost chunk as its fill value and says nothing.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import google_crc32c
@@ -12,69 +13,113 @@ import numpy as np
 import orjson
 from numcodecs import blosc
 
-from adaweather.store.schema import FORMAT_VERSION
-
-_LEVEL = 3
 # Callers already run one tile on each core, and Blosc's own threads share a global lock.
 blosc.use_threads = False
+
+_FORMAT = 2
+_LEVELS = {"lz4": 3, "zstd": 1}
+_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_CHECKSUM = {"name": "crc32c"}
+_ABSENT = 2**64 - 1
 
 
 @dataclass(frozen=True)
 class Layout:
+    """Only the first two axes, rows and cells, are cut into files."""
+
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
-    chunk: tuple[int, ...]
+    file: tuple[int, ...]
+    """The shape of what one file holds."""
     dtype: str
+    chunk_cells: int | None = None
+    """If set, a file is a shard: chunks of this many cells, which can be read alone, and their index."""
+    compressor: str = "lz4"
 
-    def chunk_key(self, *leading: int) -> str:
-        """Only the leading axes are cut into chunks."""
-        return "c." + ".".join(map(str, (*leading, *[0] * len(self.shape))[: len(self.shape)]))
+    @cached_property
+    def chunk(self) -> tuple[int, ...]:
+        return (self.file[0], self.chunk_cells, *self.file[2:]) if self.chunk_cells else self.file
 
     @property
     def fill(self) -> float:
         return math.nan if self.dtype.startswith("float") else 0
 
+    @property
+    def index_bytes(self) -> int:
+        """A shard ends with these."""
+        return 16 * (self.file[1] // self.chunk[1]) + 4
+
+    def file_key(self, *leading: int) -> str:
+        return "c." + ".".join(map(str, (*leading, *[0] * len(self.shape))[: len(self.shape)]))
+
     def encode(self, values: np.ndarray) -> bytes:
+        """One file."""
+        if not self.chunk_cells:
+            return self._encode_chunk(values)
+        starts = range(0, values.shape[1], self.chunk_cells)
+        chunks = [self._encode_chunk(values[:, start : start + self.chunk_cells]) for start in starts]
+        sizes = np.array([len(chunk) for chunk in chunks])
+        index = np.full((self.file[1] // self.chunk_cells, 2), _ABSENT, "<u8")
+        index[: len(chunks)] = np.column_stack([sizes.cumsum() - sizes, sizes])
+        return b"".join([*chunks, _sealed(index.tobytes())])
+
+    def decode(self, data: bytes) -> np.ndarray:
+        """One file. This and the next two raise ValueError if the bytes are not those that were written."""
+        if not self.chunk_cells:
+            return self.decode_chunk(data)
+        spans = self.decode_index(data[-self.index_bytes :])
+        return np.concatenate([self.decode_chunk(data[start : start + size]) for start, size in spans], axis=1)
+
+    def decode_index(self, data: bytes) -> list[list[int]]:
+        """The offset and size of each chunk of a shard."""
+        index = np.frombuffer(_unsealed(data), "<u8").reshape(-1, 2)
+        return index[index[:, 0] != _ABSENT].tolist()
+
+    def decode_chunk(self, data: bytes) -> np.ndarray:
+        values = np.empty(self.chunk, self.dtype)
+        blosc.decompress(_unsealed(data), values)
+        return values
+
+    def _encode_chunk(self, values: np.ndarray) -> bytes:
         """A chunk at the edge of the array is filled out to the full size."""
         if values.shape != self.chunk:
             filled = np.full(self.chunk, self.fill, self.dtype)
             filled[tuple(map(slice, values.shape))] = values
             values = filled
-        packed = blosc.compress(np.ascontiguousarray(values, self.dtype), b"lz4", _LEVEL, blosc.SHUFFLE)
-        return packed + _checksum(packed)
-
-    def decode(self, data: bytes) -> np.ndarray:
-        """Raises ValueError if the bytes are not those that were written."""
-        packed = data[:-4]
-        if not packed or _checksum(packed) != data[-4:]:
-            raise ValueError("its checksum is wrong")
-        values = np.empty(self.chunk, self.dtype)
-        blosc.decompress(packed, values)
-        return values
+        values = np.ascontiguousarray(values, self.dtype)
+        return _sealed(blosc.compress(values, self.compressor.encode(), _LEVELS[self.compressor], blosc.SHUFFLE))
 
     def to_metadata(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        compression = {"cname": "lz4", "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+        compression = {"cname": self.compressor, "clevel": _LEVELS[self.compressor], "shuffle": "shuffle"}
+        compression |= {"blocksize": 0, "typesize": np.dtype(self.dtype).itemsize}
+        codecs = [_BYTES, {"name": "blosc", "configuration": compression}, _CHECKSUM]
+        if self.chunk_cells:
+            shard = {"chunk_shape": self.chunk, "codecs": codecs, "index_codecs": [_BYTES, _CHECKSUM]}
+            codecs = [{"name": "sharding_indexed", "configuration": shard | {"index_location": "end"}}]
         return {
             "zarr_format": 3,
             "node_type": "array",
             "shape": self.shape,
             "data_type": self.dtype,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self.chunk}},
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self.file}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": "NaN" if math.isnan(self.fill) else False if self.dtype == "bool" else 0,
-            "codecs": [
-                {"name": "bytes", "configuration": {"endian": "little"}},
-                {"name": "blosc", "configuration": compression | {"typesize": np.dtype(self.dtype).itemsize}},
-                {"name": "crc32c"},
-            ],
+            "codecs": codecs,
             "dimension_names": self.dimensions,
             "attributes": attributes,
         }
 
+    @classmethod
+    def from_metadata(cls, array: dict[str, Any]) -> "Layout":
+        """Enough to decode: a Blosc chunk names its own compressor."""
+        shard = array["codecs"][0]["configuration"].get("chunk_shape")
+        file = tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
+        return cls(tuple(array["dimension_names"]), tuple(array["shape"]), file, array["data_type"], shard and shard[1])
+
 
 def encode_group(arrays: dict[str, dict[str, Any]], attributes: dict[str, Any]) -> bytes:
     """A group's `zarr.json`, which holds that of its arrays too, and a checksum of both."""
-    attributes = attributes | {"adaweather_format": FORMAT_VERSION}
+    attributes = attributes | {"adaweather_format": _FORMAT}
     return orjson.dumps(
         {
             "zarr_format": 3,
@@ -95,17 +140,19 @@ def decode_group(data: bytes) -> tuple[dict[str, Layout], dict[str, Any]]:
         raise ValueError("it is incomplete") from error
     if checksum != _checksum(orjson.dumps([arrays, attributes])).hex():
         raise ValueError("its checksum is wrong")
-    layouts = {
-        name: Layout(
-            tuple(array["dimension_names"]),
-            tuple(array["shape"]),
-            tuple(array["chunk_grid"]["configuration"]["chunk_shape"]),
-            array["data_type"],
-        )
-        for name, array in arrays.items()
-    }
-    return layouts, attributes
+    return {name: Layout.from_metadata(array) for name, array in arrays.items()}, attributes
 
 
 def _checksum(data: bytes) -> bytes:
     return google_crc32c.value(data).to_bytes(4, "little")
+
+
+def _sealed(data: bytes) -> bytes:
+    return data + _checksum(data)
+
+
+def _unsealed(data: bytes) -> bytes:
+    content = data[:-4]
+    if not content or _checksum(content) != data[-4:]:
+        raise ValueError("its checksum is wrong")
+    return content

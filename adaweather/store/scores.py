@@ -1,0 +1,75 @@
+"""The scores of each run by lead: over the whole domain, and at each place."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from adaweather.store.database import between, upsert
+from adaweather.store.ledger import RunKey
+from adaweather.store.schema import scores
+from adaweather.tally import LeadTallies
+
+DOMAIN = -1
+"""In the place of a cell: all cells together."""
+
+RunScores = dict[int, tuple[LeadTallies, LeadTallies | None]]
+"""By `DOMAIN` and by the cell of each place, its own tallies and (on a grid) those of its patch."""
+
+
+def record_scores(
+    connection: Connection, product: str, scored: Mapping[RunKey, RunScores], scored_before: Iterable[RunKey]
+) -> None:
+    """They replace those of the same leads, and join those of the others."""
+    earlier = {
+        (key, row.cell): row
+        for key in scored_before
+        for row in connection.execute(select(scores).filter_by(product=product, **key._asdict()))
+    }
+    rows = []
+    for key, by_cell in scored.items():
+        common = {"product": product, **key._asdict()}
+        for cell, (own, patch) in by_cell.items():
+            old = earlier.get((key, cell))
+            tallies = {"tally": _over(own, old and old.tally), "patch_tally": _over(patch, old and old.patch_tally)}
+            rows.append(common | {"cell": cell} | tallies)
+    upsert(connection, scores, rows)
+
+
+def read_tallies(
+    connection: Connection,
+    product: str,
+    variable: str,
+    cell: int,
+    since: datetime | None,
+    until: datetime | None,
+    *,
+    patch: bool = False,
+    refreshes: bool = False,
+) -> dict[int, np.ndarray]:
+    """By lead, the tally of `DOMAIN` or of the place in a cell, over the runs from `since` to `until`.
+
+    With `refreshes`, that of the refreshed revisions instead, by the hours since their own issue.
+    """
+    column = func.coalesce(scores.c.patch_tally, scores.c.tally) if patch else scores.c.tally
+    query = select(column).filter_by(product=product, variable=variable, cell=cell)
+    query = query.where((scores.c.refresh > 0) if refreshes else (scores.c.refresh == 0))
+    alike = defaultdict(list)
+    for packed in connection.scalars(query.where(*between(scores.c.init_time, since, until))):
+        leads, tallies = LeadTallies.unpack(packed)
+        alike[leads.tobytes(), tallies.shape].append((leads, tallies))
+    total = LeadTallies.sum(LeadTallies(each[0][0], sum(tallies for _, tallies in each)) for each in alike.values())
+    return dict(zip(total.leads.tolist(), total.tallies, strict=True))
+
+
+def newest_scored_run(connection: Connection, product: str, variable: str) -> datetime | None:
+    key = {"product": product, "variable": variable, "cell": DOMAIN, "refresh": 0}
+    return connection.scalar(select(func.max(scores.c.init_time)).filter_by(**key))
+
+
+def _over(new: LeadTallies | None, old: bytes | None) -> bytes | None:
+    if new is None:
+        return None
+    return (new.over(LeadTallies.unpack(old)) if old else new).pack()
