@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from models.losses import renormalise
 from models.method import LEVELS, Arrays, Case, Issued, Method, Origin, Setup, widen_with_zeros
-from models.space import Space
+from models.space import POWER, Space
 
 HALF_LIFE = 45.0
 """In rounds."""
@@ -26,9 +26,9 @@ class Emos(Method):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.space = Space(setup.lower_bound)
+        self.space = Space.of(setup)
         self.half_life_days = (HALF_LIFE if setup.half_life is None else setup.half_life) * setup.interval_days
-        self.unit = 1 / setup.rate_scale
+        self.unit = 1 / setup.unit if self.space.floor is None else setup.unit**-POWER
 
     def start(self, rows: int) -> Arrays:
         size = 3 + len(self.setup.experts)

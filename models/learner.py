@@ -1,11 +1,19 @@
-"""The one `issue` and the one `learn`, which the live service, replays and backtests share."""
+"""The one `issue` and the one `learn`, which the live service, replays and backtests share.
+
+What holds for every method is settled here: the bounds, the circle, and that the variables agree with each other.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from models.catalogue import METHODS
+from models.circle import Bearing
+from models.crps import median
 from models.method import Arrays, Case, Cells, Issued, Setup
+
+LIMITS = (("dew_point", "temperature", np.minimum), ("wind_gust", "wind_speed", np.maximum))
+"""The first variable of each gives way to the second."""
 
 
 class Learner:
@@ -31,9 +39,12 @@ class Learner:
         for variable, case in cases.items():
             method, state = self.methods[variable], states[variable]
             shared = pooled.get(variable) or method.join([method.pool(state, cells)])
-            forecasts[variable] = issued = method.issue(state, case, shared)
-            if (bound := method.setup.lower_bound) is not None:
-                np.maximum(issued.quantiles, bound, out=issued.quantiles)
+            if method.setup.circle:
+                bearing = Bearing(case, method.setup.circle)
+                forecasts[variable] = bearing.serve(method.issue(state, bearing.case, shared))
+            else:
+                forecasts[variable] = method.issue(state, case, shared)
+        self._constrain({variable: issued.quantiles for variable, issued in forecasts.items()})
         return forecasts
 
     def learn(
@@ -45,18 +56,44 @@ class Learner:
         observation: np.ndarray,
         previous: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Count each observation once, and return the mask of the new ones that look wild.
+        """Count each observation once, and return the mask of the new and the corrected ones that look wild.
 
         `previous` is what these rows have learned already: one that differs from it is corrected.
         """
         method, nothing = self.methods[variable], np.float32(np.nan)
+        if method.setup.circle:
+            bearing = Bearing(case, method.setup.circle)
+            case, issued = bearing.case, bearing.recall(issued)
+            observation = bearing.observe(observation, issued)
+            previous = None if previous is None else bearing.observe(previous, issued)
         observation = np.where(np.isnan(issued.quantiles[:, 0]), nothing, observation)
+        flags = []
         if previous is not None:
             known = ~np.isnan(previous)
             changed = known & ~np.isnan(observation) & (observation != previous)
             if changed.any():
                 old, new = np.where(changed, previous, nothing), np.where(changed, observation, nothing)
-                method.correct(state, case, issued, old, new)
+                flags.append(method.correct(state, case, issued, old, new))
             observation = np.where(known, nothing, observation)
-        wild = None if np.isnan(observation).all() else method.learn(state, case, issued, observation)
-        return np.zeros(case.rows, bool) if wild is None else wild
+        if not np.isnan(observation).all():
+            flags.append(method.learn(state, case, issued, observation))
+        return np.any([np.zeros(case.rows, bool), *(each for each in flags if each is not None)], axis=0)
+
+    def _constrain(self, tables: Mapping[str, np.ndarray]) -> None:
+        """In place. What lies beyond a bound becomes mass on it."""
+        for variable, table in tables.items():
+            setup = self.methods[variable].setup
+            if setup.lower_bound is not None or setup.upper_bound is not None:
+                table.clip(setup.lower_bound, setup.upper_bound, out=table)
+        for variable, other, keep in LIMITS:
+            if variable in tables and other in tables:
+                own, its = self.methods[variable].setup, self.methods[other].setup
+                limit = (median(tables[other])[:, None] * its.unit + (its.zero - own.zero)) / own.unit
+                _limit_median(tables[variable], limit, keep)
+
+
+def _limit_median(table: np.ndarray, limit: np.ndarray, keep: np.ufunc) -> None:
+    """Bring the median to the limit, by moving only the quantiles that must move with it."""
+    middle = table.shape[1] // 2
+    part = table[:, : middle + 1] if keep is np.minimum else table[:, middle - 1 :]
+    keep(part, limit, out=part, where=~np.isnan(limit))

@@ -53,6 +53,9 @@ class Setup:
     """In hours, rising."""
     cells: int = 1
     """Of the whole domain."""
+    unit: float = 1.0
+    zero: float = 0.0
+    """A value times `unit`, plus `zero`, is in the variable's standard unit: K, %, m/s, hPa, mm, mm/day or degrees."""
 
 
 class Cells(NamedTuple):
@@ -165,8 +168,8 @@ class Method(ABC):
         """
 
     @abstractmethod
-    def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> None:
-        """Replace, in place, observations that were learned as `old`. Other rows are NaN in both."""
+    def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
+        """Replace observations that were learned as `old`, and answer as `learn` does. Other rows are NaN in both."""
 
 
 def sort_members(values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.kernels import frozen, summing_kernel
-from models.method import Case
+from models.method import Case, Setup
 
 POWER = 2 / 3
 _THIRDS = np.array([1, 3, 5]) / 6
@@ -22,18 +22,28 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """The variable itself or, if it is bounded, its excess to the `POWER`. Negative values stand for the bound."""
+    """The variable itself or, for an amount, its excess to the `POWER`. Values beyond a bound stand for the bound."""
 
-    bound: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+    @classmethod
+    def of(cls, setup: Setup) -> "Space":
+        return cls(setup.lower_bound, setup.upper_bound)
+
+    @property
+    def floor(self) -> float | None:
+        """The bound of an amount such as rain or wind speed, which has only a lower one."""
+        return self.lower if self.upper is None else None
 
     def enter(self, values: np.ndarray) -> np.ndarray:
-        return values if self.bound is None else np.maximum(values - self.bound, 0) ** POWER
+        return self._clip(values) if self.floor is None else np.maximum(values - self.floor, 0) ** POWER
 
     def leave(self, values: np.ndarray) -> np.ndarray:
-        if self.bound is None:
-            return values
+        if self.floor is None:
+            return self._clip(values)
         excess = np.maximum(values, 0)
-        return self.bound + excess * np.sqrt(excess)  # the inverse of `POWER`, and much faster than a power
+        return self.floor + excess * np.sqrt(excess)  # the inverse of `POWER`, and much faster than a power
 
     def summarise(self, case: Case) -> Summary:
         moments = np.empty((2, case.rows, len(case.members)))
@@ -44,14 +54,19 @@ class Space:
     def impute(self, observation: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
         """Equally likely values `(cell, draw)` of an observation in this space.
 
-        One at the bound could be any negative value, so it is drawn from that part of a logistic forecast.
+        One at a bound could be any value beyond it, so it is drawn from that part of a logistic forecast.
         """
-        seen = self.enter(observation.astype(np.float64))[:, None]
-        if self.bound is None:
-            return seen
-        centre, scale = centre[:, None], width[:, None] / np.log(4)
-        log_levels = np.log(_THIRDS) - np.logaddexp(0, centre / scale)
-        return np.where(seen == 0, centre + scale * (log_levels - np.log1p(-np.exp(log_levels))), seen)
+        draws = seen = self.enter(observation.astype(np.float64))[:, None]
+        for bound, side in (self.lower, 1), (self.upper, -1):
+            if bound is not None:
+                edge, scale = self.enter(np.array(bound)), side * width[:, None] / np.log(4)
+                log_levels = np.log(_THIRDS) - np.logaddexp(0, (centre[:, None] - edge) / scale)
+                beyond = centre[:, None] + scale * (log_levels - np.log1p(-np.exp(log_levels)))
+                draws = np.where(seen == edge, beyond, draws)
+        return draws
+
+    def _clip(self, values: np.ndarray) -> np.ndarray:
+        return values if self.upper is None else values.clip(self.lower, self.upper)
 
 
 @summing_kernel

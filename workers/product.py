@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from adaweather import units
 from adaweather.config.product import ProductSettings
 from adaweather.domain import Domain, Place, Stations
 from adaweather.errors import InputError
@@ -39,7 +40,7 @@ class Product:
     ) -> Setup:
         """What a method needs to know to blend these experts. `variables` may hold some that were removed."""
         quantity, learning = self.settings.variables[variable], self.settings.learning
-        rate = learning.rate
+        rate, unit = learning.rate, units.lookup(quantity.units)
         if rate == "theorem":
             low, high = learning.support or quantity.valid_range
             rate = 2 / (high - low) / quantity.rate_scale
@@ -59,4 +60,6 @@ class Product:
             variables=variables or tuple(self.settings.variables),
             leads=self.settings.leads,
             cells=self.domain.size,
+            unit=unit.scale / (100 if unit.base == "Pa" else 1),
+            zero=unit.offset,
         )

@@ -67,9 +67,9 @@ class Lesson:
         return self.mixture.statistics(self.observation)
 
     def _is_wild(self, surprise: np.ndarray) -> np.ndarray:
-        if self.space.bound is None:
+        if self.space.floor is None:
             return surprise > WILD
-        return (surprise > WILD_IF_BOUNDED) & (self.observation > self.space.bound + LEAST_WILD_AMOUNT)
+        return (surprise > WILD_IF_BOUNDED) & (self.observation > self.space.floor + LEAST_WILD_AMOUNT)
 
     def _biases(self) -> np.ndarray:
         """One broken run must not pass for a bias, but a newcomer's bias may be of any size."""

@@ -33,8 +33,8 @@ class Adaptive(Method):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.space = Space(setup.lower_bound)
-        priors = shift_priors(len(setup.experts), bounded=setup.lower_bound is not None)
+        self.space = Space.of(setup)
+        priors = shift_priors(len(setup.experts), bounded=self.space.floor is not None)
         self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors)
         self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, list(WIDTH_PRIORS.values()))
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
@@ -60,7 +60,7 @@ class Adaptive(Method):
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         history = History.of(state, pooled, case.valid_day, self.setup.interval_days)
-        unit = 1 / self.setup.rate_scale if self.space.bound is None else None
+        unit = 1 / self.setup.unit if self.space.floor is None else None
         memo = self._calibrate(history, reach_consensus(history, self.space.summarise(case), unit), case.valid_day)
         present, rates = case.present, self._rates(state, memo)
         scaled = {name: rates * state[name] for name in ("errors", "distances")}
@@ -76,11 +76,12 @@ class Adaptive(Method):
         self.losses.add(state, *lesson.statistics(), issued.weights, case.valid_day)
         return lesson.wild
 
-    def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> None:
+    def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         right, wrong = Lesson(self.space, case, issued, new), Lesson(self.space, case, issued, old, sign=-1)
         for lesson in right, wrong:
             lesson.teach(state, self.shift, self.stretch, self.setup.interval_days)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
+        return right.wild
 
     def _calibrate(self, history: History, consensus: Consensus, valid_day: np.ndarray) -> Memo:
         seasonal = self.setup.interval_days < YEAR_DAYS / 2
@@ -104,7 +105,7 @@ class Adaptive(Method):
         """η for each cell. A bounded variable's losses are mostly those of wet days, and so is its usual error."""
         if self.setup.rate is not None:
             return self.setup.rate * self.setup.rate_scale
-        if self.space.bound is None:
+        if self.space.floor is None:
             return RATE / memo.usual_width
         usual = usual_amount(state, memo.scale.amount)
         error = memo.usual_width / memo.scale.factor * np.sqrt(usual)

@@ -104,7 +104,10 @@ def test_the_order_of_experts_does_not_matter(name):
 def test_the_unit_does_not_matter(name, degree, zero):
     rounds = make_rounds(20, gaps=0.1)
     converted = change_members(rounds, lambda members: [each * degree + zero for each in members])
-    issued = forecast(build(name, rate_scale=1 / degree), [(case, truth * degree + zero) for case, truth in converted])
+    issued = forecast(
+        build(name, rate_scale=1 / degree, unit=1 / degree),
+        [(case, truth * degree + zero) for case, truth in converted],
+    )
     expected = forecast(build(name), rounds)
     np.testing.assert_allclose((issued.quantiles - zero) / degree, expected.quantiles, atol=5e-3)
     np.testing.assert_allclose(issued.weights, expected.weights, atol=2e-3)

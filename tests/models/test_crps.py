@@ -6,7 +6,7 @@ import scoringrules
 from scipy.stats import norm
 
 from models import ensembles
-from models.crps import ensemble_crps, quantile_crps
+from models.crps import ensemble_crps, quantile_crps, unwrap
 from models.method import LEVELS, sort_members
 
 
@@ -74,3 +74,13 @@ def test_shapes_that_do_not_fit_are_refused():
         ensemble_crps(np.zeros((3, 2)), np.zeros(2))
     with pytest.raises(ValueError, match="quantiles of shape"):
         quantile_crps(np.zeros((3, 100)), np.zeros(3))
+
+
+def test_directions_are_scored_the_shorter_way_round():
+    plain, fair = ensemble_crps(np.float32([[10, 350], [170, np.nan]]), np.array([0, 200]), circle=360)
+    np.testing.assert_allclose([plain, fair], [[5, 30], [0, 30]], atol=1e-9)
+    uniform, narrow = 360 * LEVELS[None], 340 + 40 * LEVELS[None]
+    assert quantile_crps(uniform, np.array([77]), circle=360) == pytest.approx(45, abs=0.01)
+    assert quantile_crps(narrow, np.array([5]), circle=360) == pytest.approx(
+        quantile_crps(narrow, unwrap(np.array([5]), narrow, 360)), rel=1e-3
+    )
