@@ -71,6 +71,8 @@ class Block:
     """The slots that a final analysis outranks."""
     heights: Callable[[np.ndarray, Window], np.ndarray] | None = None
     """Like `load`, for the height of the ground in metres."""
+    grid_relative: bool = False
+    """True for a wind component along the grid's own x or y axis, which need not point east or north."""
     standard_name: str | None = None
     in_archive: bool = False
     notes: tuple[str, ...] = ()

@@ -104,6 +104,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             holds=options.holds or ("quantiles" if members.are_quantiles else variables.holds(array)),
             statistic=statistic,
             labelled=members.labelled,
+            grid_relative=variables.is_grid_relative(file, array),
             heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load if ground else None,
             standard_name=variables.standard_name(array) or None,
             in_archive=in_archive,
@@ -168,8 +169,8 @@ def _fixed(coordinates: Coordinates, used: list[str | None], request: Request) -
         labels = along.labels().tolist() if along else [str(position) for position in range(size)]
         if dim in request.options.select:
             matches = [_is_same(label, request.options.select[dim]) for label in labels]
-        elif along and size > 1 and variables.is_height(along) and request.variable.is_temperature:
-            matches = variables.at_screen_height(along.read()).tolist()
+        elif along and size > 1 and variables.is_height(along):
+            matches = variables.at_usual_height(along.read(), request.variable).tolist()
         else:
             matches = [True] * size
         if sum(matches) != 1:

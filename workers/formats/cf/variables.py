@@ -8,6 +8,7 @@ from adaweather import units as unit_table
 from adaweather.config.reading import Holds, Statistic
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, suggest
+from adaweather.variable import Variable
 from workers.formats import names
 from workers.formats.block import Request
 from workers.formats.cf.container import Array, Container
@@ -24,7 +25,8 @@ _AT_TWO_METRES = re.compile(
 )
 _ALOFT = re.compile(r"\d ?(hpa|mb|mbar)\b")
 _DESCRIBED_PERIOD = re.compile(r"(?:daily|monthly) (mean|maximum|minimum)|(mean|maximum|minimum) (?:daily|monthly)")
-_SCREEN_HEIGHTS = (1.0, 3.0)
+_HEIGHT_IN_WORDS = re.compile(r"(?<![\d.])(\d+)[ -]?m(?:etres?|eters?)?(?![a-z])|^(?:u|v|si|ws)(\d+)\b")
+_ALONG_THE_GRID = re.compile(r"[xy]_wind.*|grid_(east|north)ward_wind")
 
 
 def experts_in(file: Container) -> dict[str, Array]:
@@ -116,6 +118,7 @@ def _by_meaning(file: Container, request: Request) -> list[Array]:
         found = [array for array in found if (statistic(array) or "point") == variable.statistic] or found
     if len(found) > 1:
         found = [array for array in found if holds(array) == "values"] or found
+    found = [array for array in found if array.name not in names.SECOND_CHOICES] or found
     if len(found) == 1 or sorted(map(holds, found)) == ["mean", "spread"]:
         return found
     cure = "read.variable (--variable for inspect)"
@@ -131,6 +134,7 @@ def _by_meaning(file: Container, request: Request) -> list[Array]:
 def standard_name(array: Array) -> str:
     """Without a modifier. Empty for cfgrib's "unknown", and for prose such as MERRA's "2-meter_air_temperature"."""
     name = array.text("standard_name").removesuffix(" standard_error").lower().replace(" ", "_")
+    name = name.replace("air_pressure_at_sea_level", "air_pressure_at_mean_sea_level")
     return "" if name == "unknown" or _AT_TWO_METRES.fullmatch(name.replace("_", " ")) else name
 
 
@@ -152,20 +156,23 @@ def _is_plain_temperature(file: Container, array: Array, request: Request) -> bo
 
 
 def _is_near_ground(file: Container, array: Array, request: Request) -> bool:
-    if array.text("GRIB_typeOfLevel") not in ("", "surface", "heightAboveGround"):
+    if array.text("GRIB_typeOfLevel") not in ("", *names.level_types(request.variable)):
         return False
     is_skin = (array.text("GRIB_shortName") or array.name, array.text("GRIB_typeOfLevel")) == ("t", "surface")
     if is_skin or _ALOFT.search(array.text("long_name").lower()):
         return False
+    height = _HEIGHT_IN_WORDS.search(f"{array.name} {array.text('long_name')}".lower())
+    if height and int(height[1] or height[2]) > 10:
+        return False
     for name in {*array.dims, *array.text("coordinates").split()} - set(request.options.select):
         level = file.arrays.get(name)
-        is_screen = re.search(r"2m|2t|^t2$|^tas", array.name.lower())
+        is_screen = re.search(r"2m|2t|^[tr]2$|^tas|10|msl|^tcc$", array.name.lower())
         if is_screen and name not in array.dims:
             continue  # xarray hangs every scalar coordinate of a file on each of its variables
-        is_ground = is_screen and level and level.labels().tolist() in (["0"], ["1.5"], ["2"])
+        is_ground = is_screen and level and level.labels().tolist() in (["0"], ["1.5"], ["2"], ["10"])
         if (level and _is_pressure(level)) or (_LEVEL_NAMES.fullmatch(name.lower()) and not is_ground):
             return False
-        if level and is_height(level) and request.variable.is_temperature and not at_screen_height(level.read()).any():
+        if level and is_height(level) and not at_usual_height(level.read(), request.variable).any():
             return False
     return True
 
@@ -181,8 +188,17 @@ def is_height(array: Array) -> bool:
     return bool(named or upward or array.text("standard_name") == "height") and array.dims in ((), (array.name,))
 
 
-def at_screen_height(heights: np.ndarray) -> np.ndarray:
-    return (heights >= _SCREEN_HEIGHTS[0]) & (heights <= _SCREEN_HEIGHTS[1])
+def at_usual_height(heights: np.ndarray, variable: Variable) -> np.ndarray:
+    """Of 2 m and 10 m, the wind is that at 10 m."""
+    low, high = names.heights(variable)
+    return heights == 10 if high == 10 and (heights == 10).any() else (heights >= low) & (heights <= high)
+
+
+def is_grid_relative(file: Container, array: Array) -> bool:
+    is_wrf = "MAP_PROJ" in file.attrs and array.name in ("U10", "V10")
+    is_component = names.standard_name_of(standard_name(array) or array.name) in ("eastward_wind", "northward_wind")
+    is_flagged = is_component and array.text("GRIB_uvRelativeToGrid") == "1"
+    return is_wrf or is_flagged or bool(_ALONG_THE_GRID.fullmatch(array.text("standard_name") or array.name))
 
 
 def holds(array: Array) -> Holds:

@@ -26,7 +26,8 @@ _NOT_WEATHER = (6, 7, 9, 20)
 """The generating processes whose errors, climates and anomalies carry the name of the weather itself."""
 _NEGATIVELY_PERTURBED = 2
 _ORIGIN_KEYS = ("generatingProcessIdentifier", "typeOfGeneratingProcess", "typeOfEnsembleForecast")
-
+_USUAL_LEVEL = re.compile(r"(?<=^10fg)\d| at (heightAboveGround (2|10)|(meanSea|entireAtmosphere) 0)$")
+_COMPONENTS = ("u", "v", "10u", "10v", "U_10M", "V_10M")
 _VERIFYING_TIME = 2
 
 
@@ -95,9 +96,10 @@ def _refuse_rivals(origins: dict[Block, dict[str, int | None]]) -> None:
 
 def _of_one_kind(blocks: list[tuple[str, Block]], request: Request) -> list[Block]:
     blocks = [item for item in blocks if item[1].statistic == request.variable.statistic] or blocks
+    blocks = [item for item in blocks if item[1].name not in names.SECOND_CHOICES] or blocks
     labels = list(dict.fromkeys(label for label, _ in blocks))
-    # GRIB 1 puts 2t at the surface, and GRIB 2 at 2 m.
-    if len({label.removesuffix(" at heightAboveGround 2") for label in labels}) > 1:
+    # GRIB 1 puts at the surface what GRIB 2 puts on a level of its own, and ECMWF names a gust by its period.
+    if len({_USUAL_LEVEL.sub("", label) for label in labels}) > 1:
         raise InputError(
             f"Several fields fit: {names.listing(labels)}. "
             "Pick one with read.variable, or by its keys, as in read.select = { level = 850 }."
@@ -127,11 +129,12 @@ def _is_wanted(message: Message, request: Request) -> bool:
         # ecCodes has renamed fg310 to fg10_3.
         known_as |= {re.sub(r"^fg10_(\d)$", r"fg\g<1>10", name) for name in known_as}
         return wanted.lower() in known_as | {str(message.get(key)).lower() for key in ("paramId", "name")}
-    kind, level = message.get("typeOfLevel"), message.get("level")
-    if request.variable.standard_name == "air_temperature" and "t" in known_as:
-        return kind == "heightAboveGround" and level in (1, 2)
-    near_ground = kind == "surface" or (kind == "heightAboveGround" and level <= 10)
-    return near_ground and not known_as.isdisjoint(names.usual_names(request.variable))
+    variable, kind = request.variable, message.get("typeOfLevel")
+    low, high = names.heights(variable)
+    if kind == "heightAboveGround" and names.AT_ANY_LEVEL.get(variable.standard_name) in known_as:
+        return low <= message.get("level") <= high
+    is_aloft = kind == "heightAboveGround" and message.get("level") > 10
+    return kind in names.level_types(variable) and not is_aloft and not known_as.isdisjoint(names.usual_names(variable))
 
 
 def _block(message: Message, fetch: Fetch, request: Request) -> Block:
@@ -162,6 +165,7 @@ def _block(message: Message, fetch: Fetch, request: Request) -> Block:
         statistic=statistic,
         periods=np.array([period]) if period or statistic == "sum" else None,
         labelled=member is not None,
+        grid_relative=message.get("shortName") in _COMPONENTS and bool(message.get("uvRelativeToGrid")),
         preliminary=np.array([message.get("expver", str) == "0005"]),
     )
 

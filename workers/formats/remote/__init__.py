@@ -1,7 +1,15 @@
 """The one place for remote bytes. No message of it carries a credential."""
 
 from workers.formats.remote.addresses import absolute, is_remote, join, redact
-from workers.formats.remote.failures import RETRY, AbsentError, DeniedError
+from workers.formats.remote.failures import (
+    RETRY,
+    AbsentError,
+    DeniedError,
+    RateLimitError,
+    RejectedError,
+    UnreachableError,
+)
+from workers.formats.remote.http import ask, ask_json
 from workers.formats.remote.objects import Config, Entry, children, download, get, head, listing
 
 __all__ = [
@@ -10,7 +18,12 @@ __all__ = [
     "Config",
     "DeniedError",
     "Entry",
+    "RateLimitError",
+    "RejectedError",
+    "UnreachableError",
     "absolute",
+    "ask",
+    "ask_json",
     "children",
     "download",
     "get",

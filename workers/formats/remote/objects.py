@@ -2,22 +2,22 @@
 
 import os
 import re
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-from urllib.parse import unquote, urlsplit
+from typing import Any, NamedTuple
 
 from adaweather.errors import InputError, UnavailableError
+from workers.formats.remote import http
 from workers.formats.remote.addresses import redact
-from workers.formats.remote.failures import RETRY, AbsentError, DeniedError
+from workers.formats.remote.failures import RETRY, AbsentError, RejectedError, Result, refusal, retrying
 
 Config = dict[str, Any] | None
-Result = TypeVar("Result")
 
+_AS_STORED = {"Accept-Encoding": "identity"}
 _GOOGLE_KEYS = ("GOOGLE_APPLICATION_CREDENTIALS", "GOOGLE_SERVICE_ACCOUNT", "GOOGLE_SERVICE_ACCOUNT_KEY")
 _AWS_KEYS = ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI")
 
@@ -31,49 +31,50 @@ class Entry(NamedTuple):
 
 def get(url: str, start: int | None = None, end: int | None = None, *, config: Config = None) -> bytes:
     """A whole object, or its bytes from `start` to before `end`. A negative `start` counts from the end."""
-    store, key = _locate(url, config)
-    span = (start or 0, end) if end else {"offset" if start > 0 else "suffix": abs(start)} if start else None
 
     def attempt() -> bytes:
-        result = store.get(key, options={"range": span} if span else None)
-        first, last = result.range
-        data = bytes(result.bytes())
-        if len(data) != (end or last) - first:
-            raise OSError("the reply was cut short")
+        with _opened(url, start or 0, end, config) as pieces:
+            data = b"".join(pieces)
+        if end and len(data) != end - (start or 0):
+            raise UnavailableError(f"Cannot read {redact(url)}: the reply was cut short. Try later.")
         return data
 
-    return _retrying(url, attempt)
+    return retrying(attempt)
 
 
 def download(url: str, path: Path, *, config: Config = None) -> None:
-    store, key = _locate(url, config)
-
     def attempt() -> None:
-        with path.open("wb") as file:
-            file.writelines(store.get(key).stream())
+        with _explained(url), _opened(url, 0, None, config) as pieces, path.open("wb") as file:
+            file.writelines(pieces)
 
-    _retrying(url, attempt)
+    retrying(attempt)
 
 
 def head(url: str, *, config: Config = None) -> Entry | None:
-    store, key = _locate(url, config)
+    def attempt() -> Entry:
+        with http.send("HEAD", url, headers=_AS_STORED) as reply:
+            stated = reply.headers.get("Last-Modified")
+            modified = parsedate_to_datetime(stated) if stated else datetime.fromtimestamp(0, UTC)
+            size = int(reply.headers.get("Content-Length", 0))
+            return _entry(url, {"size": size, "e_tag": reply.headers.get("ETag"), "last_modified": modified})
+
     try:
-        return _entry(url, _retrying(url, lambda: store.head(key)))
+        if url.startswith("http"):
+            return retrying(attempt)
+        return _entry(url, _in_bucket(url, config, lambda store, key: store.head(key)))
     except AbsentError:
         return None
 
 
 def listing(url: str, *, config: Config = None) -> list[Entry]:
     """Every object below a folder of a bucket."""
-    store, key = _locate(url, config)
-    found = _retrying(url, lambda: store.list(key or None).collect())
+    found = _in_bucket(url, config, lambda store, key: store.list(key or None).collect())
     return [_entry(f"{_root(url)}/{meta['path']}", meta) for meta in found]
 
 
 def children(url: str, *, config: Config = None) -> tuple[list[Entry], list[str]]:
     """The objects and the folders directly in a folder of a bucket."""
-    store, key = _locate(url, config)
-    found = _retrying(url, lambda: store.list_with_delimiter(key or None))
+    found = _in_bucket(url, config, lambda store, key: store.list_with_delimiter(key or None))
     entries = [_entry(f"{_root(url)}/{meta['path']}", meta) for meta in found["objects"]]
     return entries, [f"{_root(url)}/{prefix}" for prefix in found["common_prefixes"]]
 
@@ -86,14 +87,33 @@ def _entry(url: str, meta: Any) -> Entry:
     return Entry(url, meta["size"], meta["e_tag"] or meta["last_modified"].isoformat(), meta["last_modified"])
 
 
+@contextmanager
+def _opened(url: str, start: int, end: int | None, config: Config) -> Iterator[Iterable[bytes]]:
+    if not url.startswith("http"):
+        span = (start, end) if end else {"offset" if start > 0 else "suffix": abs(start)} if start else None
+        with _explained(url):
+            store, key = _locate(url, config)
+            yield store.get(key, options={"range": span} if span else None).stream()
+        return
+    wanted = f"{start}-{end - 1}" if end else f"{start}-" if start > 0 else start
+    with http.send("GET", url, headers=_AS_STORED | ({"Range": f"bytes={wanted}"} if wanted else {})) as reply:
+        if wanted and reply.status_code != 206:
+            raise RejectedError(f"Cannot read {redact(url)}: the server does not give a part of it. Copy it to disk.")
+        yield reply.iter_bytes()
+
+
+def _in_bucket(url: str, config: Config, request: Callable[[Any, str], Result]) -> Result:
+    def attempt() -> Result:
+        with _explained(url):
+            return request(*_locate(url, config))
+
+    return retrying(attempt)
+
+
 def _locate(url: str, config: Config) -> tuple[Any, str]:
-    root, key = _root(url), "/".join(url.split("/")[3:])
-    if url.startswith(("http://", "https://")):
-        parts = urlsplit(url)
-        root, key = f"{parts.scheme}://{parts.netloc}/{'?' * bool(parts.query)}{parts.query}", unquote(parts.path)
     environment = tuple(item for item in os.environ.items() if item[0].startswith(("AWS_", "GOOGLE_")))
-    with _explained(url):
-        return _store(root, tuple(sorted((config or {}).items())), RETRY["timeout"], environment), key.strip("/")
+    store = _store(_root(url), tuple(sorted((config or {}).items())), RETRY["timeout"], environment)
+    return store, "/".join(url.split("/")[3:]).strip("/")
 
 
 @lru_cache(maxsize=32)
@@ -107,8 +127,6 @@ def _store(root: str, config: tuple[Any, ...], timeout: float, environment: tupl
     shared: dict[str, Any] = {"client_options": client, "retry_config": {"max_retries": 0}}
     anonymous: dict[str, Any] = {"skip_signature": True}
     scheme, _, bucket = root.partition("://")
-    if scheme in ("http", "https"):
-        return store.HTTPStore.from_url(root, **shared)
     if scheme == "s3":
         keyed = "access_key_id" in options or any(name in given for name in _AWS_KEYS)
         unsigned = {} if keyed or "AWS_SKIP_SIGNATURE" in given else anonymous
@@ -120,19 +138,6 @@ def _store(root: str, config: tuple[Any, ...], timeout: float, environment: tupl
     raise InputError(f"Addresses that begin with {scheme}:// cannot be read. Use a path, s3://, gs:// or https://.")
 
 
-def _retrying(url: str, attempt: Callable[[], Result]) -> Result:
-    for failures in range(int(RETRY["attempts"]) - 1):
-        try:
-            with _explained(url):
-                return attempt()
-        except (AbsentError, DeniedError):
-            raise
-        except UnavailableError:
-            time.sleep(RETRY["first_wait"] * 2**failures)
-    with _explained(url):
-        return attempt()
-
-
 @contextmanager
 def _explained(url: str) -> Iterator[None]:
     """The library's messages quote addresses and replies, either of which may hold a secret. Only the kind is kept."""
@@ -141,19 +146,18 @@ def _explained(url: str) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise AbsentError(f"{redact(url)} does not exist. Check the address.") from None
+        raise refusal(redact(url), 404) from None
     except (exceptions.PermissionDeniedError, exceptions.UnauthenticatedError, PermissionError):
-        raise DeniedError(f"Access to {redact(url)} was denied. Check the credentials in the environment.") from None
+        raise refusal(redact(url), 403) from None
     except (exceptions.BaseError, OSError, ValueError, NotImplementedError) as error:
+        if status := re.search(r"status(?: code)?: ([45]\d\d)", str(error)):
+            raise refusal(redact(url), int(status[1])) from None
         raise UnavailableError(
             f"Cannot read {redact(url)}: {_cause(error)}. Check the address, or try later."
         ) from None
 
 
 def _cause(error: Exception) -> str:
-    text = str(error)
-    if status := re.search(r"status(?: code)?: (\d{3})", text):
-        return f"the server answered {status[1]}"
     kinds = {
         r"time[d ]*out": "it timed out",
         r"cut short|incomplete|end of file|body error": "the reply was cut short",
@@ -162,5 +166,5 @@ def _cause(error: Exception) -> str:
         r"dns|connect": "the server cannot be reached",
         r"range|partial": "the server does not give this part of it",
     }
-    found = (cause for pattern, cause in kinds.items() if re.search(pattern, text, re.IGNORECASE))
+    found = (cause for pattern, cause in kinds.items() if re.search(pattern, str(error), re.IGNORECASE))
     return getattr(error, "strerror", None) or next(found, "the request failed")

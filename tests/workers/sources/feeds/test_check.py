@@ -69,7 +69,8 @@ def test_list_names_every_feed():
 
 @pytest.mark.parametrize("name", [name for name, feed in FEEDS.items() if issubclass(feed, Feed)])
 def test_a_feed_opens_and_pickles_without_a_request_and_has_terms(monkeypatch, name):
-    monkeypatch.setattr(remote, "_locate", lambda url, *_: pytest.fail(f"{url} was asked for"))
+    monkeypatch.setattr(remote.objects, "_locate", lambda url, *_: pytest.fail(f"{url} was asked for"))
+    monkeypatch.setattr(remote.http, "send", lambda url, *_: pytest.fail(f"{url} was asked for"))
     daily = {"variable": {"statistic": "maximum", "period": "24h"}} if name == "salient-gem" else {}
 
     source = pickle.loads(pickle.dumps(open_replica(name, [], truth=FEEDS[name].is_truth, **daily)))
