@@ -117,12 +117,12 @@ def prune(
 def upgrade(config: ConfigOption = None) -> None:
     """Create the store, or bring it to this AdaWeather's format. Stop the service and make a backup first."""
     from adaweather.config.settings import load_settings
-    from adaweather.store.database import Database
+    from adaweather.store import Store
     from adaweather.store.schema import FORMAT_VERSION
 
-    database = Database(load_settings(config).store.database)
-    before = database.known_format()
-    database.upgrade()
+    store = Store(load_settings(config).store)
+    before = store.database.known_format()
+    store.database.upgrade(arrays=store.arrays)
     if before == FORMAT_VERSION:
         console.print(f"The store has format {FORMAT_VERSION} already.")
     else:

@@ -1,0 +1,218 @@
+"""Fills the tables of format 2 from those of format 1, whose names now begin with `old_`.
+
+The old groups stay as they are, and the new rows point into them. Only the learner's states are written anew.
+Tables are read from the database, not from the schema. A format that changes an encoding imported here must leave
+its old form behind in this file.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import orjson
+from safetensors.numpy import load
+from sqlalchemy import Connection, MetaData, Row, Select, select
+
+from adaweather.errors import UnavailableError
+from adaweather.store.addresses import EXPIRED, Address, Segment, leads_to_json
+from adaweather.store.arrays import ArrayStore
+from adaweather.store.groups import GroupWriter, NewGroup
+from adaweather.store.ledger import ROUND, truth_versions
+from adaweather.tally import LeadTallies
+from adaweather.times import as_utc, to_hours
+from adaweather.variable import Variable
+
+_TILE_CELLS = 4096
+_ROWS_AT_ONCE = 1000
+_DOMAIN = -1
+_OTHER_TRUTH = -1
+"""The version of a truth that has been replaced since it was learned."""
+
+Values = dict[str, Any]
+
+
+def convert(connection: Connection, arrays: ArrayStore | None) -> None:
+    tables = MetaData()
+    tables.reflect(connection)
+    products = tables.tables["products"]
+    for product in connection.execute(select(products)).all():
+        if arrays is None:
+            raise ValueError("A database that holds products cannot be upgraded without its arrays.")
+        _Product(connection, tables, arrays, product).convert()
+
+
+class _Product:
+    def __init__(self, connection: Connection, tables: MetaData, arrays: ArrayStore, row: Row) -> None:
+        self.connection, self.tables, self.arrays, self.row = connection, tables.tables, arrays, row
+        self.variable = Variable.model_validate(row.description["variable"])
+
+    def convert(self) -> None:
+        self._describe()
+        self._insert("inputs", self._forecasts())
+        self._insert("inputs", self._truths())
+        self._insert("revisions", self._revisions())
+        self._insert("rounds", self._rounds())
+        self._insert("scores", self._domain_scores())
+        self._insert("scores", self._place_scores())
+        self._insert("states", self._states())
+
+    def _describe(self) -> None:
+        description = dict(self.row.description)
+        description["variables"] = {self.variable.name: description.pop("variable")}
+        statement = self.tables["products"].update().filter_by(name=self.row.name)
+        self.connection.execute(statement.values(description=description, variables=[self.variable.name]))
+
+    def _forecasts(self) -> Iterator[Values]:
+        for (time, expert), rows in self._grouped("old_forecasts", attrgetter("init_time", "expert")):
+            counts = [row.members for row in rows]
+            yield {
+                "source": expert,
+                "time": time,
+                "address": _text(_by_lead(rows)),
+                "members": counts if len(set(counts)) > 1 else counts[:1],
+                "pending": any(row.pending for row in rows),
+            }
+
+    def _truths(self) -> Iterator[Values]:
+        for day, rows in self._grouped("old_truths", lambda row: row.valid_time.replace(hour=0)):
+            address = _address({row.valid_time.hour: row.array_row for row in rows})
+            yield {"source": "truth", "time": day, "address": _text(address), "members": [1], "pending": False}
+
+    def _revisions(self) -> Iterator[Values]:
+        key = attrgetter("init_time", "revision")
+        revisions = {key(row): row for row in self.connection.execute(self._own("old_revisions"))}
+        for (time, number), steps in self._grouped("old_steps", key):
+            inputs: dict[str, dict[int, str]] = defaultdict(dict)
+            expected = defaultdict(list)
+            for step in steps:
+                for name, place in step.inputs.items():
+                    inputs[name][step.lead_hours] = place
+                for name in step.expected:
+                    expected[name].append(step.lead_hours)
+            kept = ("init_time", "as_of", "issued_at", "method", "network", "notes")
+            yield {name: getattr(revisions[time, number], name) for name in kept} | {
+                "number": number,
+                "address": _text(_by_lead(steps)),
+                "inputs": {name: (_hours(time), _address(places).to_json()) for name, places in inputs.items()},
+                "expected": {name: leads_to_json(tuple(leads)) for name, leads in expected.items()},
+                "refreshed": False,
+            }
+
+    def _rounds(self) -> Iterator[Values]:
+        truths = self.connection.execute(self._own("old_truths"))
+        versions = {(row.valid_time, row.digest): _version(row.array_row) for row in truths}
+
+        def version(row: Row) -> int:
+            return versions.get((row.valid_time, row.truth_digest), _OTHER_TRUTH) if row.truth_digest else 0
+
+        for time, rows in self._grouped("old_rounds", attrgetter("init_time")):
+            rounds = np.array([(row.lead_hours, row.revision, version(row), row.closed) for row in rows], ROUND)
+            learned, is_open = [row for row in rows if row.truth_digest], not rounds["closed"].all()
+            yield {
+                "init_time": time,
+                "refresh": 0,
+                "rounds": zlib.compress(rounds.tobytes(), 1),
+                "scored": _text(_by_lead(learned)),
+                "news": int(is_open),
+                "ends_at": rows[-1].valid_time,
+                "open": is_open,
+                "learned": len(learned),
+                "learned_until": learned[-1].valid_time if learned else None,
+            }
+
+    def _domain_scores(self) -> Iterator[Values]:
+        for time, rows in self._grouped("old_rounds", attrgetter("init_time")):
+            if tally := _tallies(rows, "tally"):
+                yield {"cell": _DOMAIN, "init_time": time, "refresh": 0, "tally": tally, "patch_tally": None}
+
+    def _place_scores(self) -> Iterator[Values]:
+        for (cell, time), rows in self._grouped("old_place_scores", attrgetter("cell", "init_time")):
+            tallies = {"tally": _tallies(rows, "cell_tally"), "patch_tally": _tallies(rows, "patch_tally")}
+            yield {"cell": cell, "init_time": time, "refresh": 0} | tallies
+
+    def _states(self) -> Iterator[Values]:
+        by_cycle = groupby(self.connection.execute(self._own("old_streams")).all(), attrgetter("cycle"))
+        for cycle, streams in ((cycle, list(rows)) for cycle, rows in by_cycle):
+            address = Address(tuple(Segment(self._write_state(each), 0, (each.lead_hours,)) for each in streams))
+            yield {"cycle": cycle, "method": streams[0].method, "address": _text(address)}
+
+    def _write_state(self, stream: Row) -> str:
+        """It is named for the old version, so an upgrade that is run again writes over what the last one left."""
+        time, cells = datetime(1970, 1, 1, stream.cycle, tzinfo=UTC), _count_cells(self.row.domain)
+        path = NewGroup.name(f"{self.row.name}/state/{self.variable.name}", time, stream.version)
+        group = NewGroup(path, ((time, (stream.lead_hours,)),), cells, _TILE_CELLS)
+        for first in range(0, cells, _TILE_CELLS):
+            writer = GroupWriter(self.arrays, group, first)
+            writer.append({name: values[None] for name, values in self._tile(stream, first // _TILE_CELLS).items()})
+        origin = {name: getattr(stream, name) for name in ("method", "method_version", "experts")}
+        self.arrays.finish(
+            group, writer.layouts, origin | {"units": self.variable.units, "variables": [self.variable.name]}
+        )
+        return path
+
+    def _tile(self, stream: Row, tile: int) -> dict[str, np.ndarray]:
+        query = select(self.tables["old_tile_states"]).filter_by(version=stream.version, tile=tile)
+        if (row := self.connection.execute(query).one_or_none()) is None:
+            raise UnavailableError(
+                f"The database has lost tile {tile} of a learner's state of {self.row.name!r}, so nothing was upgraded. "
+                "Restore it from a backup."
+            )
+        return load(row.state) | load(row.tally)
+
+    def _own(self, name: str) -> Select:
+        table = self.tables[name]
+        return select(table).filter_by(product=self.row.name).order_by(*table.primary_key)
+
+    def _grouped(self, table: str, key: Callable[[Row], Any]) -> Iterator[tuple[Any, list[Row]]]:
+        with self.connection.execute(self._own(table), execution_options={"yield_per": _ROWS_AT_ONCE}) as rows:
+            for value, group in groupby(rows, key):
+                yield value, list(group)
+
+    def _insert(self, table: str, rows: Iterator[Values]) -> None:
+        common = {"product": self.row.name, "variable": self.variable.name}
+        while some := [common | row for row in islice(rows, _ROWS_AT_ONCE)]:
+            self.connection.execute(self.tables[table].insert(), some)
+
+
+def _address(places: Mapping[int, str]) -> Address:
+    """From the `path#row` of each rising lead. Those that follow each other in a group share a segment."""
+    found: list[tuple[str, int, list[int]]] = []
+    for lead, place in places.items():
+        path, _, row = place.rpartition("#")
+        if found and found[-1][0] == path and (path == EXPIRED or found[-1][1] + len(found[-1][2]) == int(row)):
+            found[-1][2].append(lead)
+        else:
+            found.append((path, int(row), [lead]))
+    return Address(tuple(Segment(path, row, tuple(leads)) for path, row, leads in found))
+
+
+def _by_lead(rows: Iterable[Row]) -> Address:
+    return _address({row.lead_hours: row.array_row for row in rows})
+
+
+def _text(address: Address) -> str:
+    return orjson.dumps(address.to_json()).decode()
+
+
+def _hours(time: datetime) -> int:
+    return to_hours(as_utc(time))
+
+
+def _version(place: str) -> int:
+    return int(truth_versions(_address({0: place}), np.zeros(1, int))[0])
+
+
+def _tallies(rows: Sequence[Row], column: str) -> bytes | None:
+    packed = {row.lead_hours: getattr(row, column) for row in rows}
+    parts = [LeadTallies(np.array([lead]), np.frombuffer(each, "<f8")[None]) for lead, each in packed.items() if each]
+    return LeadTallies.sum(parts).pack() if parts else None
+
+
+def _count_cells(domain: bytes) -> int:
+    axes = load(domain)
+    return len(axes["latitude"]) if "labels" in axes else len(axes["rows"]) * len(axes["columns"])
