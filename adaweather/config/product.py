@@ -100,6 +100,10 @@ class ProductSettings(Section):
     """The time between two runs of one cycle."""
     deadline: Duration = timedelta(hours=10)
     """How long after its init time a run waits for missing experts."""
+    max_age: Duration = timedelta(0)
+    """How much older than a run an expert's own run may be, to stand in for one that is late or that it lacks."""
+    max_gap: Duration = timedelta(0)
+    """The longest gap between an expert's steps that is interpolated. With `variables`, 6 h by default."""
     start: Time | None = None
     """Runs before this time are not read."""
     experts: Annotated[dict[Name, ExpertSettings], Field(min_length=1)]
@@ -123,7 +127,8 @@ class ProductSettings(Section):
             if name not in VARIABLES and "standard_name" not in table:
                 raise ValueError(f"there is no variable {name!r}. {suggest(name, VARIABLES)}")
         usual = {name: VARIABLES[name].model_dump(exclude_none=True) for name in listed if name in VARIABLES}
-        return given | {"variables": {name: usual.get(name, {}) | table for name, table in listed.items()}}
+        variables = {name: usual.get(name, {}) | table for name, table in listed.items()}
+        return {"max_gap": "6h"} | given | {"variables": variables}
 
     @model_validator(mode="after")
     def _settle_variables(self) -> Self:
@@ -156,7 +161,7 @@ class ProductSettings(Section):
     @model_validator(mode="after")
     def _check_experts_take_part(self) -> Self:
         for name, expert in self.experts.items():
-            for key in ("leads", "cycles"):
+            for key in () if self.max_age_of(name) else ("leads", "cycles"):
                 own, wanted = getattr(expert, key), getattr(self, key)
                 if own is not None and set(own).isdisjoint(wanted):
                     raise ValueError(f"the expert {name!r} has none of the product's {key}, {list(wanted)}. Remove it.")
@@ -178,6 +183,22 @@ class ProductSettings(Section):
         if settings.cycles is not None and init_time.hour not in settings.cycles:
             return ()
         return tuple(lead for lead in self.leads if settings.leads is None or lead in settings.leads)
+
+    def max_age_of(self, expert: str) -> timedelta:
+        own = self.experts[expert].max_age
+        return self.max_age if own is None else own
+
+    def useful_cycles(self, expert: str) -> list[int]:
+        """The hours at which an expert's runs can serve one of the product's."""
+        return [hour for hour in range(24) if self._ages(expert, hour)] if self.max_age_of(expert) else [*self.cycles]
+
+    def useful_leads(self, expert: str, hour: int) -> list[int]:
+        """The leads with which an expert's run from this hour can serve one of the product's."""
+        return sorted({lead + age for age in self._ages(expert, hour) for lead in self.leads})
+
+    def _ages(self, expert: str, hour: int) -> list[int]:
+        oldest = self.max_age_of(expert) // timedelta(hours=1)
+        return [age for age in range(oldest + 1) if (hour + age) % 24 in self.cycles]
 
     def has_run_at(self, init_time: datetime) -> bool:
         on_the_hour = (init_time.minute, init_time.second) == (0, 0)

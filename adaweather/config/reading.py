@@ -2,9 +2,9 @@
 
 import re
 from datetime import timedelta
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from adaweather.config.base import Duration, Location, Section
 
@@ -12,7 +12,9 @@ Holds = Literal["values", "mean", "spread", "quantiles"]
 Statistic = Literal["point", "mean", "sum", "maximum", "minimum"]
 
 
-class FileOptions(Section):
+class VariableOptions(Section):
+    """What can differ between the variables of a file."""
+
     variable: str | None = None
     """The name of the variable, GRIB parameter or column."""
     units: str | None = None
@@ -22,6 +24,15 @@ class FileOptions(Section):
     """What the statistic is taken over, or "run" for a total since the start of the run."""
     select: dict[str, str | int | float] = Field(default_factory=dict)
     """The value to take along each further dimension, or that a GRIB key must have."""
+
+
+def _name_alone(given: Any) -> Any:
+    return {"variable": given} if isinstance(given, str) else given
+
+
+class FileOptions(VariableOptions):
+    variables: dict[str, Annotated[VariableOptions, BeforeValidator(_name_alone)]] = Field(default_factory=dict)
+    """By variable, its own options or just its name in the file."""
 
     init_time: str | None = None
     lead_time: str | None = None
@@ -44,6 +55,12 @@ class FileOptions(Section):
     """A file with the height of the model's ground, where the forecast files lack it."""
     lapse_rate: float = Field(default=0.0065, ge=0, le=0.02)
     """Kelvin per metre by which temperature is corrected for height. 0 turns the correction off."""
+
+    def of(self, name: str, *, is_first: bool) -> Self:
+        """Those for one variable. A name, unit, statistic or period outside `variables` is the first variable's."""
+        shared = {} if is_first else dict.fromkeys(("variable", "units", "statistic", "period"))
+        own = self.variables.get(name, VariableOptions())
+        return self.model_copy(update=shared | {key: value for key, value in own if value not in (None, {})})
 
     @field_validator("member_in_name")
     @classmethod

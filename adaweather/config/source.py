@@ -59,6 +59,8 @@ class ExpertSettings(SourceSettings):
     leads: tuple[NonNegativeInt, ...] | None = None
     cycles: tuple[Cycle, ...] | None = None
     members: PositiveInt = 1
+    max_age: Duration | None = None
+    """Instead of the product's."""
     history: HistorySettings | None = None
 
     @model_validator(mode="after")

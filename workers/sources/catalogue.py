@@ -1,69 +1,38 @@
-"""Which blocks hold which fields of a product, and the reading of those fields in batches."""
+"""What a source's files offer to a product, and the reading of that in batches."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
 
 import numpy as np
 
 from adaweather.errors import InputError
-from adaweather.times import format_time
-from workers.formats.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
+from workers.formats.block import Block, Request, refusing_damage, to_seconds, to_time
 from workers.formats.digests import digest
 from workers.product import Product
 from workers.sources import fitting
-from workers.sources.members import Part, difference, join, labels, latest
-from workers.sources.regridding import Regridder, weights_for
-from workers.sources.source import Field, Source
-
-_BATCH_VALUES, _RUN_VALUES = 4_000_000, 16_000_000
-_MOST_MESSAGES = 50
-_CHANGED = "It changed while it was read. Take it in again once it is fully written."
-
-
-class Offer(NamedTuple):
-    """The blocks of one file. `stamp` changes whenever they may have."""
-
-    label: str
-    stamp: str
-    blocks: Sequence[Block]
-    has_changed: Callable[[], bool] = lambda: False
-
-
-class Slot(NamedTuple):
-    offer: Offer
-    block: Block
-    position: int
-
-
-class Recipe(NamedTuple):
-    """The slots of one field. A total over a period is one since the start, less an earlier one."""
-
-    time: int
-    lead: int
-    slots: list[Slot]
-    less: list[Slot]
+from workers.sources.assembly import Assembler, Stack, equal_rows, take
+from workers.sources.members import DRAWN_MEMBERS
+from workers.sources.regridding import Regridder
+from workers.sources.source import FIELDS_VALUES, Fields, Offer, Source
+from workers.sources.steps import Placed, Steps, run_edges
 
 
 class Catalogue:
     """Later offers outrank earlier ones. What had to be refused is in `problems`, and caveats are in `notes`."""
 
-    def __init__(self, product: Product, name: str, offers: Iterable[Offer], request: Request | None = None) -> None:
-        self._product, self._request = product, request or Request.of(product, name)
-        self._regridder = Regridder(product, self._request.options)
-        self._fields: dict[int, dict[int, list[Slot]]] = defaultdict(lambda: defaultdict(list))
-        self._totals: dict[int, dict[int, list[Slot]]] = defaultdict(lambda: defaultdict(list))
+    def __init__(self, product: Product, requests: Mapping[str, Request], offers: Iterable[Offer]) -> None:
+        self._product, self._requests, self._offers = product, requests, list(offers)
         self.problems: list[str] = []
-        self.notes: list[str] = []
-        unused = [offer for offer in offers if not self._add(offer)]
-        self._fingerprints = {
-            to_time(time): " ".join(digest(offer.stamp)[:12] for offer in self._offers_of(recipes))
-            for time in sorted(self._fields.keys() | self._totals.keys())
-            if time >= fitting.earliest(product) and (recipes := self._recipes(time, product.settings.leads))
-        }
-        self._report_unused(unused)
+        self.notes = [f"{offer.label}: {note}" for offer in self._offers for note in offer.notes]
+        self._refused: set[int] = set()
+        placed = {name: self._place(name) for name in product.settings.variables if name in requests}
+        self._steps = {name: Steps(each, product.settings, requests[name]) for name, each in placed.items() if each}
+        self._offers_at = self._index_offers()
+        words = [digest(offer.stamp)[:12] for offer in self._offers]
+        marks = {numbers: " ".join(words[each] for each in numbers) for numbers in set(self._offers_at.values())}
+        self._fingerprints = {datetime.fromtimestamp(t, UTC): marks[each] for t, each in self._offers_at.items()}
+        self._report_unused()
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         if since is None and until is None:
@@ -72,206 +41,143 @@ class Catalogue:
 
     def offers(self, times: Iterable[datetime]) -> list[Offer]:
         """Those that hold some of these times."""
-        recipes = (recipe for time in times for recipe in self._recipes(to_seconds(time), self._product.settings.leads))
-        return self._offers_of(recipes)
+        groups = dict.fromkeys(self._offers_at.get(round(time.timestamp()), ()) for time in times)
+        return [self._offers[number] for number in dict.fromkeys(number for group in groups for number in group)]
 
-    def read(self, times: Sequence[datetime], leads: Sequence[int] | None, source: Source) -> Iterator[Field]:
-        wanted = self._product.settings.leads if leads is None else sorted(set(leads))
-        recipes = (recipe for time in sorted(set(times)) for recipe in self._recipes(to_seconds(time), wanted))
-        masked: dict[str, int] = defaultdict(int)
-        found = False
-        for batch in self._batches(recipes):
-            loaded = self._load(self._slots_of(batch), masked)
-            # A file that was replaced meanwhile has been read by its old layout.
-            changed = {id(offer) for offer in self._offers_of(batch) if offer.has_changed()}
-            loaded |= {slot[1:]: _CHANGED for slot in self._slots_of(batch) if id(slot.offer) in changed}
-            for recipe in batch:
-                if (field := self._assemble(recipe, loaded, source)) is not None:
-                    found = True
-                    yield field
-        low, high = self._request.variable.valid_range
-        for label, count in masked.items():
-            message = f"{label}: masked {count} values outside {low:.5g} to {high:.5g} {self._request.variable.units}."
-            _tell(source.notes if found else source.problems, message + " Check read.units." * (not found))
+    def read(
+        self, times: Sequence[datetime], cells: slice | None, source: Source, leads: Collection[int] | None = None
+    ) -> Iterator[Fields]:
+        """As `Source.read`, for which it reports to `source`. `leads` narrows an expert's."""
+        seconds = np.array([time.timestamp() for time in times]).round().astype(np.int64)
+        readings = [
+            _Reading(name, steps, seconds, leads, Regridder(self._product, steps.request, cells), self._offers, source)
+            for name, steps in self._steps.items()
+        ]
+        for first, last in _batches(readings):
+            fields = (each for reading in readings for each in reading.between(first, last))
+            yield from fields if first == last else sorted(fields, key=lambda each: each.time)
+        for reading in readings:
+            reading.assembler.report_masked()
 
-    def _add(self, offer: Offer) -> bool:
-        """False if nothing is wrong with an offer, but that it has none of the product's times."""
+    def _place(self, name: str) -> list[Placed]:
+        placed = []
+        for number, offer in enumerate(self._offers):
+            placed += self._fit(offer.blocks.get(name, ()), (number, number), self._requests[name])
+        return placed
+
+    def _fit(self, blocks: Sequence[Block], offers: tuple[int, int], request: Request) -> list[Placed]:
         try:
             with refusing_damage():
-                placed = [(block, *self._sort_slots(block)) for block in offer.blocks]
-                self._check_periods(placed)
-                fitting.check_role(offer.blocks, self._request)
+                slots = fitting.usable_slots(blocks, self._product, request)
         except InputError as error:
-            self.problems.append(f"{offer.label}: {error}")
-            return True
-        used = False
-        for block, direct, totals in placed:
-            times, leads = fitting.times_and_leads(block, self._request)
-            hours = leads // HOUR
-            for index, chosen in ((self._fields, direct), (self._totals, totals)):
-                for position in np.flatnonzero(chosen).tolist():
-                    index[int(times[position])][int(hours[position])].append(Slot(offer, block, position))
-            wanted = self._request.is_truth or np.isin(hours, self._product.settings.leads)
-            used |= bool((direct & wanted).any() or totals.any())
-        for note in dict.fromkeys(note for block in offer.blocks for note in block.notes):
-            _tell(self.notes, f"{offer.label}: {note}")
-        return used
+            self.problems.append(f"{self._offers[offers[0]].label}: {error}")
+            self._refused.update(offers)
+            return []
+        return [Placed(block, offers, each) for block, each in zip(blocks, slots, strict=True) if len(each.run)]
 
-    def _sort_slots(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """The usable slots that are fields as they stand, and those that are totals since the start of a run."""
-        request = self._request
-        fitting.check_quantity(block, request.variable)
-        fitting.check_place(block, self._product)
-        usable, periods = fitting.on_schedule(block, self._product, request), fitting.periods(block, request)
-        if periods is None or request.variable.period is None:
-            return usable, np.zeros_like(usable)
-        differenced = request.variable.statistic == "sum" and not request.is_truth
-        direct = periods == request.variable.period.total_seconds()
-        return usable & direct, usable & (periods == block.leads) & differenced
+    def _index_offers(self) -> dict[int, tuple[int, ...]]:
+        """For each time on offer, the offers that its fields are made of, in the order of their use."""
+        keys, count = [np.empty(0, np.int64)], max(1, len(self._offers))
+        for steps in self._steps.values():
+            fields, blocks = steps.blocks_of(np.arange(len(steps.times)))
+            keys.append((steps.offered_times[fields, None] * count + steps.block_offers[blocks]).ravel())
+        pairs, firsts = np.unique(np.concatenate(keys), return_index=True)
+        times, numbers = np.divmod(pairs[np.lexsort((firsts, pairs // count))], count)
+        found: dict[int, tuple[int, ...]] = defaultdict(tuple)
+        for time, number in zip(times.tolist(), numbers.tolist(), strict=True):
+            found[time] += (number,)
+        return dict(found)
 
-    def _check_periods(self, placed: list[tuple[Block, np.ndarray, np.ndarray]]) -> None:
-        if any(direct.any() or totals.any() for _, direct, totals in placed):
-            return
-        for block, _, _ in placed:
-            periods = fitting.periods(block, self._request)
-            if periods is not None and fitting.on_schedule(block, self._product, self._request).any():
-                raise fitting.period_mismatch(block, periods, self._request.variable)
-
-    def _report_unused(self, offers: list[Offer]) -> None:
+    def _report_unused(self) -> None:
         """Files of other leads or cycles are normal in a folder, unless there are no others."""
         settings = self._product.settings
-        if self._totals and not self._fingerprints and not settings.start:
-            self.problems.append(
-                "The files hold totals since the start of the run. Add the steps at both ends of the product's period."
-            )
-        if not offers:
-            return
-        block = offers[0].blocks[0]
-        found = "no time" if not len(block.valid_times) else format_time(to_time(block.valid_times[0]))
-        if self._request.is_truth:
-            cause = f"It holds {found}, and forecasts are valid at the hours {sorted(self._request.hours or ())} UTC."
-        else:
-            lead = f" at a lead of {block.leads[0] / HOUR:g} h" if block.leads is not None and len(block.leads) else ""
-            cause = (
-                f"It holds {found}{lead}, and the product has the cycles {list(settings.cycles)} UTC and the "
-                f"leads {list(settings.leads)}. Change cycles or leads to use it."
-            )
-        others = f" and {len(offers) - 1} more" if len(offers) > 1 else ""
-        (self.notes if self._fingerprints else self.problems).append(f"{offers[0].label}{others}: not used. {cause}")
+        used = self._refused.union(*set(self._offers_at.values()))
+        earliest = to_seconds(settings.start) if settings.start else -np.inf
+        unused = [
+            (offer, name, block)
+            for number, offer in enumerate(self._offers)
+            if number not in used
+            for name, (block, *_) in list(offer.blocks.items())[:1]
+            if not (block.starts < earliest).any()
+        ]
+        if unused:
+            (offer, name, block), others = unused[0], f" and {len(unused) - 1} more" * (len(unused) > 1)
+            cause = fitting.why_unused(block, settings, self._requests[name])
+            (self.notes if self._fingerprints else self.problems).append(f"{offer.label}{others}: not used. {cause}")
 
-    def _recipes(self, time: int, leads: Sequence[int]) -> list[Recipe]:
-        fields, totals = self._fields.get(time, {}), self._totals.get(time, {})
-        period = self._request.variable.period
-        recipes = []
-        for lead in (0,) if self._request.is_truth else leads:
-            if lead in fields:
-                recipes.append(Recipe(time, lead, fields[lead], []))
-            elif period and lead in totals and (start := lead - period.total_seconds() / HOUR) in totals:
-                recipes.append(Recipe(time, lead, totals[lead], totals[int(start)]))
-        return recipes
 
-    @staticmethod
-    def _slots_of(recipes: Iterable[Recipe]) -> Iterator[Slot]:
-        return (slot for recipe in recipes for slot in (*recipe.slots, *recipe.less))
+class _Reading:
+    """The wanted fields of one variable."""
 
-    def _offers_of(self, recipes: Iterable[Recipe]) -> list[Offer]:
-        return list({id(slot.offer): slot.offer for slot in self._slots_of(recipes)}.values())
+    def __init__(
+        self,
+        name: str,
+        steps: Steps,
+        seconds: np.ndarray,
+        leads: Collection[int] | None,
+        regridder: Regridder,
+        offers: Sequence[Offer],
+        source: Source,
+    ) -> None:
+        self._name, self._steps, self._is_whole = name, steps, regridder.cells is None
+        self.assembler = Assembler(steps, offers, regridder, source)
+        wanted = np.isin(steps.offered_times, seconds)
+        if leads is not None and not steps.request.is_truth:
+            wanted &= np.isin(steps.leads, list(leads))
+        self._fields = np.flatnonzero(wanted)
+        self.times = steps.times[self._fields]
+        fields, blocks = steps.blocks_of(self._fields)
+        used, which = np.unique(blocks, return_inverse=True)
+        members = np.array([_most_members(steps.blocks[number]) for number in used.tolist()])[which]
+        self.sizes = np.bincount(self._fields.searchsorted(fields), members) * regridder.size
+        """How many values each takes to make."""
 
-    def _batches(self, recipes: Iterable[Recipe]) -> Iterator[list[Recipe]]:
-        domain, sizes = self._product.domain, {}
-        batch: list[Recipe] = []
-        size = 0
-        for recipe in recipes:
-            # A run's leads often share chunks, so they stay together for longer.
-            most = _RUN_VALUES if batch and batch[-1].time == recipe.time else _BATCH_VALUES
-            if size >= most or len(batch) >= 4096:
-                yield batch
-                batch, size = [], 0
-            batch.append(recipe)
-            for _, block, _ in self._slots_of([recipe]):
-                if block not in sizes:
-                    points = max(weights_for(block.geometry, domain).window_size, domain.size)
-                    sizes[block] = len(block.members) * points
-                size += sizes[block]
-        yield batch
+    def between(self, first: int, last: int) -> Iterator[Fields]:
+        rows = slice(self.times.searchsorted(first), self.times.searchsorted(last, side="right"))
+        for piece in _pieces(self.sizes[rows], FIELDS_VALUES if self._is_whole else np.inf):
+            parts = (each for stack in self.assembler.load(self._fields[rows][piece]) for each in self._by_run(stack))
+            yield from sorted(parts, key=lambda each: (each.time, each.leads[0]))
 
-    def _load(self, slots: Iterable[Slot], masked: dict[str, int]) -> dict[tuple[Block, int], np.ndarray | str]:
-        """Each slot's values on the product's cells, or why it is refused."""
-        groups: dict[tuple[Block, str], set[int]] = defaultdict(set)
-        for offer, block, position in slots:
-            groups[block, offer.label].add(position)
-        pending = [(block, label, sorted(positions)) for (block, label), positions in groups.items()]
-        loaded: dict[tuple[Block, int], np.ndarray | str] = {}
-        while pending:
-            block, label, positions = pending.pop()
-            try:
-                with refusing_damage():
-                    values, strays, refusals = self._regridder.regrid(block, np.array(positions))
-            except InputError as error:
-                # One damaged chunk must not take its neighbours with it.
-                if (half := len(positions) // 2) > 0:
-                    pending += [(block, label, positions[:half]), (block, label, positions[half:])]
-                else:
-                    loaded[block, positions[0]] = str(error)
+    def _by_run(self, stack: Stack) -> Iterator[Fields]:
+        times, leads = self._steps.times[stack.numbers], self._steps.leads[stack.numbers]
+        values, labels = np.ascontiguousarray(stack.values, np.float32), stack.ensemble.labels
+        known = _known_members(values) if self._is_whole else np.ones(values.shape[:2], bool)
+        edges = run_edges(times[None])
+        are_full = np.logical_and.reduceat(known.all(axis=1), edges[:-1]).tolist()
+        for start, stop, is_full in zip(edges[:-1].tolist(), edges[1:].tolist(), are_full, strict=True):
+            time = to_time(times[start])
+            if is_full:
+                yield Fields(self._name, time, leads[start:stop], values[start:stop], labels)
                 continue
-            for row, position in enumerate(positions):
-                loaded[block, position] = refusals.get(row) or values[row]
-            if count := int(strays.sum() - strays[list(refusals)].sum()):
-                masked[label] += count
-        return loaded
-
-    def _assemble(
-        self, recipe: Recipe, loaded: dict[tuple[Block, int], np.ndarray | str], source: Source
-    ) -> Field | None:
-        time = to_time(recipe.time)
-        parts: list[list[Part]] = [[], []]
-        for found, slots in zip(parts, (recipe.slots, recipe.less), strict=True):
-            for offer, block, position in sorted(slots, key=partial(_rank, recipe.time)):
-                if isinstance(values := loaded[block, position], str):
-                    _tell(source.problems, f"{offer.label}, {self._name(recipe)}: {values}")
-                else:
-                    found.append(Part(block, values))
-        if not parts[0] or (recipe.less and not parts[1]):
-            return None
-        try:
-            values = self._join(*parts)
-        except InputError as error:
-            _tell(source.problems, f"{recipe.slots[0].offer.label}, {self._name(recipe)}: {error}")
-            return None
-        self._note_replacement(recipe, source)
-        if np.isnan(values[:, 0]).any():
-            values = values[~np.isnan(values).all(axis=1)]
-        values = np.ascontiguousarray(values, np.float32)
-        return Field(time, recipe.lead, values, labels(parts[0])) if len(values) else None
-
-    def _join(self, parts: list[Part], less: list[Part]) -> np.ndarray:
-        if self._request.is_truth:
-            return latest(parts)
-        return difference(parts, less) if less else join(parts, self._request.variable.lower_bound)
-
-    def _note_replacement(self, recipe: Recipe, source: Source) -> None:
-        if len(recipe.slots) < 2 or self._request.is_truth:
-            return
-        lone = [s.offer.label for s in recipe.slots if s.block.members == (None,) and s.block.holds == "values"]
-        if len(set(lone)) > 1:
-            _tell(
-                source.notes,
-                f"{lone[-1]} replaces {lone[0]}, since neither says which member it is. "
-                "If they are different members, set read.member_in_name.",
-            )
-
-    def _name(self, recipe: Recipe) -> str:
-        return format_time(to_time(recipe.time)) + ("" if self._request.is_truth else f" +{recipe.lead} h")
+            for rows in (start + each for each in equal_rows(known[start:stop])):
+                if (members := known[rows[0]]).any():
+                    yield Fields(self._name, time, leads[rows], take(values, rows).compress(members, axis=1), labels)
 
 
-def _rank(time: int, slot: Slot) -> tuple[bool, int, int, bool]:
-    """Final data outrank preliminary ones, an analysis a forecast, and a nearer or else earlier reading another."""
-    _, block, position = slot
-    final = block.preliminary is None or not block.preliminary[position]
-    late = int(block.valid_times[position]) - time
-    return final, 0 if block.leads is None else -int(block.leads[position]), -abs(late), late <= 0
+def _most_members(block: Block) -> int:
+    return len(block.members) if block.holds == "values" else DRAWN_MEMBERS
 
 
-def _tell(messages: list[str], message: str) -> None:
-    if len(messages) < _MOST_MESSAGES and message not in messages:
-        messages.append(message)
+def _known_members(values: np.ndarray) -> np.ndarray:
+    """`(field, member)`: whether it has any value. Most show that in their first cell."""
+    known = ~np.isnan(values[..., 0])
+    if not known.all():
+        known[~known] = ~np.isnan(values[~known]).all(axis=-1)
+    return known
+
+
+def _batches(readings: Sequence[_Reading]) -> Iterator[tuple[int, int]]:
+    """The first and last time of runs that are small enough to be read together."""
+    if readings:
+        times, which = np.unique(np.concatenate([reading.times for reading in readings]), return_inverse=True)
+        sizes = np.bincount(which, np.concatenate([reading.sizes for reading in readings]))
+        yield from ((times[piece.start], times[piece.stop - 1]) for piece in _pieces(sizes, FIELDS_VALUES / 2))
+
+
+def _pieces(sizes: np.ndarray, most: float) -> Iterator[slice]:
+    """Each has one item, or as many as fit."""
+    ends, start = np.cumsum(sizes), 0
+    while start < len(sizes):
+        stop = max(start + 1, int(ends.searchsorted(ends[start] - sizes[start] + most, side="right")))
+        yield slice(start, stop)
+        start = stop

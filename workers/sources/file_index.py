@@ -3,7 +3,7 @@
 import re
 import threading
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -17,9 +17,10 @@ from workers.formats.block import Block, Request, UnreadableError
 from workers.formats.reader import read_file
 from workers.formats.untrusted import Guard
 from workers.product import Product
-from workers.sources.catalogue import Catalogue, Offer
+from workers.sources.catalogue import Catalogue
 from workers.sources.downloads import Downloads
 from workers.sources.listing import Item, Lister, has_changed
+from workers.sources.source import Offer
 
 
 class _Scan(NamedTuple):
@@ -28,13 +29,21 @@ class _Scan(NamedTuple):
     scratch: ExitStack
     is_final: bool = True
     """A file that was locked or forbidden can become readable without changing."""
+    format: str = ""
+    problems: Sequence[str] = ()
+    """Why some of its variables were refused."""
 
 
 class FileIndex:
     def __init__(
-        self, product: Product, request: Request, paths: Sequence[str], untrusted: bool, max_unpacked_bytes: int | None
+        self,
+        product: Product,
+        requests: Mapping[str, Request],
+        paths: Sequence[str],
+        untrusted: bool,
+        max_unpacked_bytes: int | None,
     ) -> None:
-        self._product, self._request, self._paths = product, request, paths
+        self._product, self._requests, self._paths = product, requests, paths
         self._guard = partial(Guard, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
         self._lister, self._downloads, self._lock = Lister(), Downloads(), threading.RLock()
         self._scans: dict[Item, _Scan] = {}
@@ -61,6 +70,7 @@ class FileIndex:
             if [item for item, _ in offers] != list(self._items.values()):
                 self._catalogue(offers)
             refusals = [outcome for _, outcome in outcomes if isinstance(outcome, str)]
+            refusals += [problem for item, _ in offers for problem in self._scans[item].problems]
             return self.catalogue, [*failures, *refusals, *self.catalogue.problems]
 
     def fetch(self, offers: Iterable[Offer]) -> None:
@@ -73,6 +83,12 @@ class FileIndex:
     def bytes_to_fetch(self, offers: Iterable[Offer]) -> int:
         return sum(item.size for item in self._copied(offers) if not self._downloads.has(item))
 
+    def reads_parts(self, offer: Offer) -> bool:
+        """Not for a remote store, whose chunks every part would fetch again, nor for a file that is downloaded."""
+        item = self._items.get(id(offer))
+        scan = self._scans.get(item) if item and not remote.is_remote(item.location) else None
+        return scan is not None and scan.format in ("NetCDF", "Zarr")
+
     def is_streamed(self, offer: Offer) -> bool:
         item = self._items.get(id(offer))
         return item is not None and item.is_zarr and remote.is_remote(item.location)
@@ -81,7 +97,7 @@ class FileIndex:
         return [item for offer in offers if (item := self._items.get(id(offer))) and item.is_copied]
 
     def _catalogue(self, offers: list[tuple[Item, Offer]]) -> None:
-        self.catalogue = Catalogue(self._product, str(self._request.role), [o for _, o in offers], self._request)
+        self.catalogue = Catalogue(self._product, self._requests, [offer for _, offer in offers])
         self._items = {id(offer): item for item, offer in offers}
 
     def _list(self) -> tuple[list[Item], list[str]]:
@@ -98,10 +114,17 @@ class FileIndex:
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         try:
             location = self._downloads.fetch(item) if item.is_copied else item.location
-            blocks = with_member_in_name(
-                read_file(location, self._request, scratch, guard).blocks, label, self._request
-            )
-            return _Scan(Offer(label, item.stamp, blocks, partial(has_changed, item)), scratch)
+            found, refusals = {}, []
+            for name, request in self._requests.items():
+                try:
+                    found[name] = read_file(location, request, scratch, self._guard())
+                except InputError as error:
+                    refusals.append(error)
+            if not found:
+                raise refusals[0]
+            blocks = {name: with_member_in_name(found[name].blocks, label, self._requests[name]) for name in found}
+            offer = Offer(label, item.stamp, blocks, partial(has_changed, item))
+            return _Scan(offer, scratch, format=next(iter(found.values())).format)
         except InputError as error:
             scratch.close()
             return _Scan(f"{label}: {error}", scratch, item.is_copied or not isinstance(error, UnreadableError))

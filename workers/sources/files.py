@@ -1,14 +1,12 @@
 """A source over files, folders, globs and addresses."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from adaweather.config.reading import FileOptions
 from adaweather.config.source import TRUTH
 from workers.formats import remote
 from workers.formats.block import Request
@@ -16,7 +14,8 @@ from workers.product import Product
 from workers.sources.catalogue import Catalogue
 from workers.sources.file_index import FileIndex, shared_index
 from workers.sources.regridding import weights_for
-from workers.sources.source import Field, Source
+from workers.sources.requests import requests_of
+from workers.sources.source import Fields, Source
 
 
 class FileSource(Source):
@@ -27,7 +26,7 @@ class FileSource(Source):
         product: Product,
         name: str,
         paths: Sequence[str | Path],
-        options: FileOptions | None = None,
+        requests: Mapping[str, Request] | None = None,
         *,
         untrusted: bool = False,
         max_unpacked_bytes: int | None = None,
@@ -37,8 +36,7 @@ class FileSource(Source):
         self.licence, self.credit = settings.licence, settings.credit
         self.is_local = not any(map(remote.is_remote, locations))
         self._product, self._name, self._token = product, name, uuid4().hex
-        request = replace(Request.of(product, name), options=options or settings.read)
-        self._arguments = product, request, locations, untrusted, max_unpacked_bytes
+        self._arguments = product, requests or requests_of(product, name), locations, untrusted, max_unpacked_bytes
         self._index = FileIndex(*self._arguments)
         self._is_listed = False
 
@@ -54,15 +52,19 @@ class FileSource(Source):
         self.notes, self._is_listed = list(catalogue.notes), True
         return catalogue.available(since, until)
 
-    def read(self, times: Sequence[datetime], leads: Sequence[int] | None = None) -> Iterator[Field]:
+    def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
         catalogue = self._current(times)
         if self.is_local:
-            yield from catalogue.read(times, leads, self)
+            yield from catalogue.read(times, cells, self)
             return
-        for _, group in groupby(sorted(times), key=lambda time: catalogue.offers([time])):
-            together = list(group)
-            self._index.fetch(catalogue.offers(together))
-            yield from catalogue.read(together, leads, self)
+        # The hours of a day stay together.
+        days = [list(day) for _, day in groupby(sorted(times), key=datetime.date if self._name == TRUTH else None)]
+        for offers, group in groupby(days, key=catalogue.offers):
+            self._index.fetch(offers)
+            yield from catalogue.read([time for day in group for time in day], cells, self)
+
+    def reads_parts(self, times: Sequence[datetime]) -> bool:
+        return all(map(self._index.reads_parts, self._current(times).offers(times)))
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if self.is_local:
@@ -72,8 +74,9 @@ class FileSource(Source):
         leads = 1 if self._name == TRUTH else len(self._product.settings.leads)
         for offer in (offer for time in times for offer in catalogue.offers([time])):
             if self._index.is_streamed(offer):
-                block = offer.blocks[0]
-                total += 4 * leads * len(block.members) * weights_for(block.geometry, self._product.domain).window_size
+                for block, *_ in offer.blocks.values():
+                    points = weights_for(block.geometry, self._product.domain).window_size
+                    total += 4 * leads * len(block.members) * points
         return total
 
     def _current(self, times: Sequence[datetime]) -> Catalogue:

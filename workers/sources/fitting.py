@@ -1,19 +1,32 @@
 """Whether a block is what a product forecasts, and which of its slots the product can use."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 
 import numpy as np
 
 from adaweather import units
+from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
-from adaweather.times import format_duration
+from adaweather.times import format_duration, format_time
 from adaweather.variable import Variable
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request, to_seconds
+from workers.formats.block import HOUR, Block, Request, to_time
 from workers.formats.geometry.sites import Sites
 from workers.product import Product
-from workers.sources.regridding import weights_for
+from workers.sources.regridding import reaches
+from workers.sources.steps import DAY, Slots
+
+
+def usable_slots(blocks: Sequence[Block], product: Product, request: Request) -> list[Slots]:
+    """For each block of one file. Refuses a file that does not fit."""
+    found = []
+    for block in blocks:
+        check_quantity(block, request.variable)
+        _check_place(block, product)
+        found.append(_slots(block, product.settings, request))
+    _check_role(blocks, request)
+    return found
 
 
 def check_quantity(block: Block, variable: Variable) -> None:
@@ -41,7 +54,7 @@ def _describe(statistic: str, seconds: float | None) -> str:
     return f"{plural} over {seconds / HOUR:g} h" if seconds else f"{plural} over a period"
 
 
-def check_role(blocks: Sequence[Block], request: Request) -> None:
+def _check_role(blocks: Sequence[Block], request: Request) -> None:
     if not request.is_truth:
         if any(block.leads is None for block in blocks):
             raise InputError(
@@ -52,8 +65,8 @@ def check_role(blocks: Sequence[Block], request: Request) -> None:
         raise InputError("It holds an ensemble, and the truth has one value at each time. Ingest it as a forecast.")
 
 
-def check_place(block: Block, product: Product) -> None:
-    if weights_for(block.geometry, product.domain).covered:
+def _check_place(block: Block, product: Product) -> None:
+    if reaches(block.geometry, product.domain):
         return
     if not isinstance(block.geometry, Sites):
         west, south, east, north = product.domain.bbox
@@ -65,68 +78,97 @@ def check_place(block: Block, product: Product) -> None:
     raise InputError(f"None of its stations ({found}) is the product's. Give them the product's ids or positions.")
 
 
-def periods(block: Block, request: Request) -> np.ndarray | None:
-    """The seconds that each slot's statistic covers, or None where there is no period to match."""
+def _slots(block: Block, settings: ProductSettings, request: Request) -> Slots:
+    periods = _periods(block, request)
+    if request.is_truth or block.leads is None:
+        ends = _counted_times(block, periods, request)
+        runs, usable = np.zeros_like(ends), _stands_for_truth(block, request)
+        if request.variable.statistic == "point":
+            usable &= (ends % HOUR == 0) & np.isin(ends % DAY // HOUR, list(request.hours or ()))
+    else:
+        runs, ends = block.starts, block.leads
+        usable = (runs % HOUR == 0) & np.isin(runs % DAY // HOUR, settings.useful_cycles(str(request.role)))
+    columns = np.arange(len(ends)), runs, ends, periods, _ranks(block, runs + ends)
+    return Slots(*(column[usable] for column in columns))
+
+
+def _ranks(block: Block, counted: np.ndarray) -> np.ndarray:
+    """Final data outrank preliminary ones, an analysis a forecast, and a nearer or else earlier reading another."""
+    late = block.valid_times - counted
+    ranks = -2 * np.abs(late) - (late > 0) - (0 if block.leads is None else block.leads << 17)
+    return ranks if block.preliminary is None else ranks - (block.preliminary.astype(np.int64) << 50)
+
+
+def _periods(block: Block, request: Request) -> np.ndarray:
+    """The seconds that each slot's statistic covers, or 0 where there is no period to match."""
     variable, stated = request.variable, request.options.period
+    none = np.zeros(len(block.valid_times), np.int64)
     if variable.statistic == "point":
-        return None
+        return none
     if stated == "run" and block.leads is not None:
-        return block.leads
-    found = np.full(len(block.valid_times), stated.total_seconds()) if isinstance(stated, timedelta) else block.periods
-    if found is None and variable.period and not block.in_archive:
+        return block.leads if variable.period else none
+    found = none + round(stated.total_seconds()) if isinstance(stated, timedelta) else block.periods
+    if variable.period is None:
+        if found is not None and not block.in_archive:
+            raise InputError(
+                f"It holds {_describe(variable.statistic, found.max())}, and the product does not say over what "
+                "period it forecasts. Set variable.period."
+            )
+        return none
+    if found is None and not block.in_archive:
         raise InputError(
             f"It does not say over what period {block.name!r} is taken. State it in read.period: "
             f'"{format_duration(variable.period)}", or "run" for totals since the start of the run.'
         )
-    if found is not None and variable.period is None and not block.in_archive:
-        raise InputError(
-            f"It holds {_describe(variable.statistic, found.max())}, and the product does not say over what period "
-            "it forecasts. Set variable.period."
-        )
-    return found if variable.period else None
+    return none + round(variable.period.total_seconds()) if found is None else found
 
 
-def period_mismatch(block: Block, seconds: np.ndarray, variable: Variable) -> InputError:
-    wanted = _describe(variable.statistic, variable.period.total_seconds() if variable.period else None)
-    return InputError(
-        f"{block.name!r} holds {_describe(variable.statistic, seconds.max())}, not {wanted}. "
-        "Give files with the product's period, or change variable.period."
-    )
+def _counted_times(block: Block, periods: np.ndarray, request: Request) -> np.ndarray:
+    """A station's reading counts for the nearest valid time, and a part of a period for the nearest hour."""
+    times, window, period = block.valid_times, request.table.window, request.variable.period
+    if not (request.hours and isinstance(block.geometry, Sites)):
+        return times
+    nearest = _nearest(times, request.hours, window)
+    if period is None or request.variable.statistic == "point":
+        return nearest
+    on_the_hour = np.where(periods % HOUR == 0, _nearest(times, range(24), window), times)
+    return np.where(periods == period.total_seconds(), nearest, on_the_hour)
 
 
-def times_and_leads(block: Block, request: Request) -> tuple[np.ndarray, np.ndarray]:
-    """Each slot's init time and lead in seconds. For the truth, the valid time that it counts for, and 0."""
-    if not request.is_truth and block.leads is not None:
-        return block.starts, block.leads
-    times = block.valid_times
-    if request.is_truth and request.hours and isinstance(block.geometry, Sites):
-        times = _nearest_valid_times(times, request.hours, request.table.window)
-    return times, np.zeros_like(times)
-
-
-def _nearest_valid_times(times: np.ndarray, hours: frozenset[int], window: timedelta) -> np.ndarray:
-    """Halfway between two, a reading counts for the later. One outside every window keeps its time."""
+def _nearest(times: np.ndarray, hours: Collection[int], window: timedelta) -> np.ndarray:
+    """Halfway between two hours, a reading counts for the later. One outside every window keeps its time."""
     marks = np.array([(day * 24 + hour) * HOUR for day in (-1, 0, 1) for hour in sorted(hours)])
-    clock = times % (24 * HOUR)
+    clock = times % DAY
     shifts = marks[((marks[:-1] + marks[1:]) / 2).searchsorted(clock, side="right")] - clock
     return times + np.where(np.abs(shifts) <= window.total_seconds(), shifts, 0)
 
 
-def on_schedule(block: Block, product: Product, request: Request) -> np.ndarray:
-    """The slots at one of the product's cycles, or for the truth at an hour at which a forecast is valid."""
-    times, leads = times_and_leads(block, request)
-    hours = request.hours if request.is_truth else product.settings.cycles
-    usable = (times % HOUR == 0) & (leads % HOUR == 0) & np.isin(times // HOUR % 24, list(hours or ()))
-    if request.is_truth and block.leads is not None and request.variable.statistic == "point":
-        early = block.leads <= request.options.max_lead.total_seconds()
-        if not early.any():
-            raise InputError(
-                f"It is a forecast {block.leads.min() / HOUR:g} h ahead, not an observation or an analysis. "
-                "Ingest it as a forecast, or let it stand in for the truth with read.max_lead."
-            )
-        usable &= early
-    return usable
+def _stands_for_truth(block: Block, request: Request) -> np.ndarray:
+    if block.leads is None or request.variable.statistic != "point":
+        return np.ones(len(block.valid_times), bool)
+    early = block.leads <= request.options.max_lead.total_seconds()
+    if not early.any():
+        raise InputError(
+            f"It is a forecast {block.leads.min() / HOUR:g} h ahead, not an observation or an analysis. "
+            "Ingest it as a forecast, or let it stand in for the truth with read.max_lead."
+        )
+    return early
 
 
-def earliest(product: Product) -> float:
-    return to_seconds(product.settings.start) if product.settings.start else -np.inf
+def why_unused(block: Block, settings: ProductSettings, request: Request) -> str:
+    """For a block that fits, and yet makes none of the product's fields."""
+    variable, periods = request.variable, _periods(block, request)
+    if variable.period and periods.any() and (periods != variable.period.total_seconds()).all():
+        wanted = _describe(variable.statistic, variable.period.total_seconds())
+        return (
+            f"{block.name!r} holds {_describe(variable.statistic, periods.max())}, not {wanted}, and the steps at hand "
+            "do not make these up. Add the steps that are missing, or change the variable's period."
+        )
+    found = "no time" if not len(block.valid_times) else format_time(to_time(block.valid_times[0]))
+    if request.is_truth:
+        return f"It holds {found}, and forecasts are valid at the hours {sorted(request.hours or ())} UTC."
+    lead = f" at a lead of {block.leads[0] / HOUR:g} h" if block.leads is not None and len(block.leads) else ""
+    return (
+        f"It holds {found}{lead}, and the product has the cycles {list(settings.cycles)} UTC and the "
+        f"leads {list(settings.leads)}. Change cycles or leads to use it."
+    )

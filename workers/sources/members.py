@@ -1,4 +1,4 @@
-"""Joins the parts of one field, from however many files, into equally likely members."""
+"""Joins the parts of a step, from however many files, into equally likely members, and steps into a lead."""
 
 from functools import reduce
 from statistics import NormalDist
@@ -6,68 +6,109 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaweather.config.reading import Holds
 from adaweather.errors import InputError
+from adaweather.variable import Variable
 from workers.formats.block import Block, Member
 
 DRAWN_MEMBERS = 50
 """How many members stand for quantiles, or for a mean and a spread."""
 
 
+class Ensemble(NamedTuple):
+    """What the members of some values are. Once joined, they hold quantiles if they were drawn."""
+
+    members: tuple[Member, ...]
+    holds: Holds = "values"
+    labelled: bool = False
+
+    @classmethod
+    def of(cls, block: Block) -> "Ensemble":
+        return cls(block.members, block.holds, block.labelled)
+
+    @property
+    def labels(self) -> frozenset[str]:
+        return frozenset(map(str, self.members) if self.labelled and self.holds == "values" else ())
+
+    @property
+    def is_lone(self) -> bool:
+        return self.members == (None,) and self.holds == "values"
+
+
 class Part(NamedTuple):
-    block: Block
+    ensemble: Ensemble
     values: np.ndarray
-    """`(member, cell)`"""
+    """`(step, member, cell)`"""
 
 
-def join(parts: list[Part], lower_bound: float | None) -> np.ndarray:
+def join(parts: list[Part], variable: Variable) -> Part:
     """Later parts outrank earlier ones. Members are used if there are any, else quantiles, else mean and spread."""
-    if len(parts) == 1 and parts[0].block.holds == "values":
-        return parts[0].values
-    kinds = {part.block.holds for part in parts}
-    rows = {kind: _overlay([part for part in parts if part.block.holds == kind]) for kind in kinds}
+    if len(parts) == 1 and parts[0].ensemble.holds == "values":
+        return parts[0]
+    kinds = {part.ensemble.holds for part in parts}
+    rows = {kind: _overlay([part for part in parts if part.ensemble.holds == kind]) for kind in kinds}
     # A lone control run beside its ensemble's statistics says less than they do.
     if "values" in rows and (len(rows["values"]) > 1 or not ("quantiles" in rows or {"mean", "spread"} <= kinds)):
-        return np.stack(list(rows["values"].values()))
+        labelled = kinds == {"values"} and all(part.ensemble.labelled for part in parts)
+        return Part(Ensemble(tuple(rows["values"]), "values", labelled), np.stack(list(rows["values"].values()), 1))
     if "quantiles" in rows:
-        members = _from_quantiles(np.array(list(rows["quantiles"])), np.stack(list(rows["quantiles"].values())))
+        drawn = _from_quantiles(np.array(list(rows["quantiles"])), np.stack(list(rows["quantiles"].values())))
     elif "mean" not in rows:
         raise InputError("It is an ensemble's spread without its mean. Give the files of both together.")
     elif "spread" in rows:
         mean, spread = (next(iter(rows[kind].values())) for kind in ("mean", "spread"))
-        members = mean + spread * _scores(_levels())[:, None]
+        drawn = mean + spread * _scores(_levels())[:, None, None]
     else:
-        return np.stack(list(rows["mean"].values()))
-    return (members if lower_bound is None else np.maximum(members, lower_bound)).astype(np.float32)
+        return Part(Ensemble(tuple(rows["mean"])), np.stack(list(rows["mean"].values()), 1))
+    values = np.ascontiguousarray(_bounded(drawn, variable).swapaxes(0, 1), np.float32)
+    return Part(Ensemble(tuple(range(len(drawn))), "quantiles"), values)
 
 
-def labels(parts: list[Part]) -> frozenset[str]:
-    """Empty unless every part holds members and names them."""
-    named = all(block.labelled and block.holds == "values" for block, _ in parts)
-    return frozenset(str(member) for block, _ in parts for member in block.members) if named else frozenset()
-
-
-def latest(parts: list[Part]) -> np.ndarray:
+def latest(parts: list[Part]) -> Part:
     """One value for each cell: that of the last part that has one."""
-    return reduce(lambda old, new: np.where(np.isnan(new), old, new), (part.values for part in parts))
+    values = reduce(lambda old, new: np.where(np.isnan(new), old, new), (part.values for part in parts))
+    return Part(Ensemble((None,)), values)
 
 
-def difference(totals: list[Part], earlier: list[Part]) -> np.ndarray:
-    """What each member adds between two totals since the start of its run."""
-    if any(part.block.holds in ("spread", "quantiles") for part in totals + earlier):
-        raise InputError("Quantiles and spreads of totals since the start cannot be differenced. Give the members.")
-    ends, starts = _overlay(totals), _overlay(earlier)
-    rows = [row - starts.get(member, np.nan) for member, row in ends.items()]
-    return np.maximum(np.stack(rows), 0)
+def weigh(steps: list[Part], weights: np.ndarray, variable: Variable) -> Part:
+    """Leads from their steps, member by member, with `(lead, step)` weights. The first step's members count."""
+    if len(steps) == 1 and (weights[:, 0] == 1).all():
+        return steps[0]
+    if len(steps) > 1 and variable.statistic != "point" and any(step.ensemble.holds != "values" for step in steps):
+        raise InputError("Quantiles and spreads of other periods do not add up to the product's. Give the members.")
+    if len({step.ensemble.holds for step in steps}) > 1:
+        raise InputError("It has members at one step and only statistics at the next. Give the same for both.")
+    terms = [_paired(step, steps[0].ensemble) for step in steps]
+    if variable.statistic in ("maximum", "minimum"):
+        return Part(steps[0].ensemble, reduce(np.maximum if variable.statistic == "maximum" else np.minimum, terms))
+    if turn := variable.circle:  # the shorter way round
+        terms = [terms[0] + (term - terms[0] + turn / 2) % turn - turn / 2 for term in terms]
+    total = reduce(np.add, (term * weights[:, at, None, None] for at, term in enumerate(terms)))
+    return Part(steps[0].ensemble, _bounded(total, variable))
+
+
+def _paired(part: Part, ensemble: Ensemble) -> np.ndarray:
+    """Its values for the members of another ensemble."""
+    if part.ensemble.members == ensemble.members:
+        return part.values
+    rows = dict(zip(part.ensemble.members, part.values.swapaxes(0, 1), strict=True))
+    return np.stack([rows.get(member, part.values[:, 0] * np.nan) for member in ensemble.members], 1)
+
+
+def _bounded(values: np.ndarray, variable: Variable) -> np.ndarray:
+    if variable.circle:
+        return values % variable.circle
+    return values if variable.lower_bound is None else np.clip(values, variable.lower_bound, variable.upper_bound)
 
 
 def _overlay(parts: list[Part]) -> dict[Member, np.ndarray]:
     rows: dict[Member, np.ndarray] = {}
-    for block, values in parts:
-        if rows and not block.labelled and block.members != (None,):
+    for ensemble, values in parts:
+        if rows and not ensemble.labelled and ensemble.members != (None,):
             # Members without labels cannot be paired with earlier ones, so they replace them all.
-            replaced = ~np.isnan(values).all(axis=0)
+            replaced = ~np.isnan(values).all(axis=1)
             rows = {member: np.where(replaced, np.nan, row) for member, row in rows.items()}
-        for member, row in zip(block.members, values, strict=True):
+        for member, row in zip(ensemble.members, values.swapaxes(0, 1), strict=True):
             rows[member] = np.where(np.isnan(row), rows[member], row) if member in rows else row
     return dict(
         sorted(rows.items(), key=lambda item: (0, item[0]) if isinstance(item[0], int | float) else (1, str(item[0])))
@@ -102,4 +143,4 @@ def _from_quantiles(levels: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
 def _interpolate(wanted: np.ndarray, given: np.ndarray, rows: np.ndarray) -> np.ndarray:
     low = np.clip(given.searchsorted(wanted) - 1, 0, len(given) - 2)
     share = (wanted - given[low]) / (given[low + 1] - given[low])
-    return rows[low] + share[:, None] * (rows[low + 1] - rows[low])
+    return rows[low] + share[:, None, None] * (rows[low + 1] - rows[low])

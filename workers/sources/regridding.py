@@ -9,11 +9,10 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from adaweather import units
-from adaweather.config.reading import FileOptions
 from adaweather.domain import Domain
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from workers.formats.block import Block, refusing_damage
+from workers.formats.block import Block, Request, refusing_damage
 from workers.formats.geometry import Geometry, Weights
 from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
@@ -23,6 +22,10 @@ FEWEST_TO_JUDGE = 8
 """Among fewer values, strays say nothing about the field as a whole."""
 _ROUNDING = 0.05
 """How far below zero packing may leave rain or wind, in the base unit."""
+_SUPERSATURATION = 1.1
+"""Sensors and models report humidities a little over 100%."""
+_LOADED_VALUES = 16_000_000
+_ALL = slice(None)
 
 
 class Regridded(NamedTuple):
@@ -33,9 +36,20 @@ class Regridded(NamedTuple):
     refusals: dict[int, str]
 
 
-@cached(LRUCache(64), key=lambda geometry, domain: (geometry.key, domain), lock=threading.Lock())
-def weights_for(geometry: Geometry, domain: Domain) -> Weights:
-    return geometry.weights(domain)
+def weights_for(geometry: Geometry, domain: Domain, cells: slice = _ALL) -> Weights:
+    return _weights(geometry, domain, *cells.indices(domain.size)[:2])
+
+
+@cached(LRUCache(64), key=lambda geometry, *rest: (geometry.key, *rest), lock=threading.Lock())
+def _weights(geometry: Geometry, domain: Domain, start: int, stop: int) -> Weights:
+    return geometry.weights(domain, slice(start, stop))
+
+
+@cached(LRUCache(256), key=lambda geometry, domain: (geometry.key, domain), lock=threading.Lock())
+def reaches(geometry: Geometry, domain: Domain) -> bool:
+    """Whether it covers any cell. A grid is tried part by part, so that no weights of a whole domain are made."""
+    step = domain.size if isinstance(geometry, Sites) else 1 << 16
+    return any(weights_for(geometry, domain, slice(at, at + step)).covered for at in range(0, domain.size, step))
 
 
 def plausible_range(variable: Variable, holds: str) -> tuple[float, float]:
@@ -43,18 +57,45 @@ def plausible_range(variable: Variable, holds: str) -> tuple[float, float]:
     return (0, (high - low) / 2) if holds == "spread" else (low, high)
 
 
+def onto_bounds(values: np.ndarray, variable: Variable) -> np.ndarray:
+    """Moves what lies just beyond a bound onto it."""
+    if variable.lower_bound is not None:
+        values = np.where((values < 0) & (values >= -_ROUNDING / units.lookup(variable.units).scale), 0, values)
+    if top := variable.upper_bound:
+        values = np.where((values > top) & (values <= top * _SUPERSATURATION), top, values)
+    return values
+
+
 class Regridder:
-    def __init__(self, product: Product, options: FileOptions) -> None:
-        self._domain, self._variable, self._options = product.domain, product.settings.variable, options
+    def __init__(self, product: Product, request: Request, cells: slice | None = None) -> None:
+        self._domain, self._variable, self._options = product.domain, request.variable, request.options
+        self.cells, self.size = cells, len(range(product.domain.size)[cells or _ALL])
 
     def regrid(self, block: Block, slots: np.ndarray) -> Regridded:
-        weights = weights_for(block.geometry, self._domain)
+        weights = self._weights_of(block)
+        if not weights.covered:
+            missing = np.full((len(slots), len(block.members), self.size), np.nan, np.float32)
+            return Regridded(missing, np.zeros(len(slots), int), {})
+        # A few stations may need a window of millions of points.
+        most = max(1, _LOADED_VALUES // (len(block.members) * weights.window_size))
+        parts = {at: self._regrid(block, slots[at : at + most], weights) for at in range(0, len(slots), most)}
+        if len(parts) == 1:
+            return parts[0]
+        refusals = {at + slot: cause for at, part in parts.items() for slot, cause in part.refusals.items()}
+        values, strays, _ = zip(*parts.values(), strict=True)
+        return Regridded(np.concatenate(values), np.concatenate(strays), refusals)
+
+    def _weights_of(self, block: Block) -> Weights:
+        return weights_for(block.geometry, self._domain, self.cells or _ALL)
+
+    def _regrid(self, block: Block, slots: np.ndarray, weights: Weights) -> Regridded:
         stored = weights.gather(block.load(slots, weights.window))
         values = units.convert(stored, block.units, self._variable.units, difference=block.holds == "spread")
         with np.errstate(over="ignore"):
             values = np.asarray(values, np.float32)
         values, strays, refusals = self._check_range(block, values)
-        values = weights.combine(values)
+        turn = self._variable.circle if block.holds != "spread" else None
+        values = _combine_directions(values, weights, turn) if turn else weights.combine(values)
         if (correction := self._height_correction(block, slots, weights)) is not None:
             values = values + correction
         return Regridded(values, strays, refusals)
@@ -63,9 +104,7 @@ class Regridder:
         low, high = np.clip(plausible_range(self._variable, block.holds), -3e38, 3e38).tolist()
         if not (np.fmin.reduce(values, axis=None) < low or np.fmax.reduce(values, axis=None) > high):
             return Regridded(values, np.zeros(len(values), int), {})
-        if low == 0:
-            rounding = _ROUNDING / units.lookup(self._variable.units).scale
-            values = np.where((values < 0) & (values >= -rounding), np.float32(0), values)
+        values = onto_bounds(values, self._variable)
         stray = (values < low) | (values > high)
         strays, known = stray.sum(axis=(1, 2)), (~np.isnan(values)).sum(axis=(1, 2))
         refusals = {
@@ -84,7 +123,8 @@ class Regridder:
         if isinstance(block.geometry, Sites):
             return None
         ground = self._orography if self._options.orography else ground_of(block, slots[:1], weights)
-        if ground is None or not (rise := np.nan_to_num(np.ravel(self._domain.elevation) - ground)).any():
+        elevation = np.ravel(self._domain.elevation)[self.cells or _ALL]
+        if ground is None or not (rise := np.nan_to_num(elevation - ground)).any():
             return None
         kelvin = -self._options.lapse_rate * rise.astype(np.float32)
         return units.convert(kelvin, "K", self._variable.units, difference=True)
@@ -94,12 +134,21 @@ class Regridder:
         try:
             with refusing_damage():
                 block = read_orography(Path(str(self._options.orography)))
-                weights = weights_for(block.geometry, self._domain)
-                if not weights.covered:
+                if not reaches(block.geometry, self._domain):
                     raise InputError("It does not reach the product's cells. Name the file of this model.")
-                return ground_of(block, np.zeros(1, int), weights)
+                weights = self._weights_of(block)
+                return ground_of(block, np.zeros(1, int), weights) if weights.covered else None
         except InputError as error:
             raise InputError(f"read.orography cannot be used. {error}") from None
+
+
+def _combine_directions(values: np.ndarray, weights: Weights, turn: float) -> np.ndarray:
+    """As unit vectors: halfway between 350° and 10° lies north."""
+    if weights.index is None:
+        return values
+    angles = values * np.float32(2 * np.pi / turn)
+    mean = np.arctan2(weights.combine(np.sin(angles)), weights.combine(np.cos(angles)))
+    return mean * np.float32(turn / 2 / np.pi) % turn
 
 
 def ground_of(block: Block, slots: np.ndarray, weights: Weights) -> np.ndarray | None:

@@ -1,26 +1,51 @@
 """The one form in which every source ends. Names, units, grids and calendars are settled before it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
+from workers.formats.block import Block
+
+FIELDS_VALUES = 8 << 20
+"""About the most values that are read at once."""
+_MOST_MESSAGES = 50
+
 
 @dataclass(frozen=True)
-class Field:
-    """One lead of one run, or the observations of one valid time (as lead 0, with one member)."""
+class Fields:
+    """Some leads of one run of one variable, or some hours of a day's observations."""
 
+    variable: str
     time: datetime
-    lead_hours: int
+    """The init time; for the truth, 00 UTC of the day."""
+    leads: np.ndarray
+    """Rising hours after `time`."""
     values: np.ndarray
-    """Float32 `(member, cell)` on the product's cells and in its unit. NaN means missing.
+    """Float32 `(lead, member, cell)` in the variable's unit. NaN means missing, and the truth has one member.
 
     Members are equally likely: quantiles, or a mean and spread, have been turned into such members.
     """
     labels: frozenset[str] = frozenset()
     """Which members of the ensemble these are, where the source says so."""
+
+
+class Offer(NamedTuple):
+    """The blocks of one file, by variable. `stamp` changes whenever they may have."""
+
+    label: str
+    stamp: str
+    blocks: Mapping[str, Sequence[Block]]
+    has_changed: Callable[[], bool] = lambda: False
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for blocks in self.blocks.values() for block in blocks for note in block.notes))
 
 
 class Source(ABC):
@@ -41,18 +66,59 @@ class Source(ABC):
         """The times on offer in `[since, until]`, each with a fingerprint that changes when its data may have.
 
         Each word of a fingerprint stands for one file, so a time that has only lost words has nothing new.
-        Cheap enough to poll. Lists only what the product can use. One bad file goes to `problems` and
-        hides nothing else; a source that cannot be reached at all raises `UnavailableError`.
+        Cheap enough to poll. Lists only what the product can use, of any variable. One bad file goes to `problems`
+        and hides nothing else; a source that cannot be reached at all raises `UnavailableError`.
         """
 
     @abstractmethod
-    def read(self, times: Sequence[datetime], leads: Sequence[int] | None = None) -> Iterator[Field]:
-        """The fields of these available times at `leads` (by default the product's), by time and then lead.
+    def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
+        """All variables of these available times, by time. Streams, and what is refused goes to `problems`.
 
-        Streams, in bounded memory. Each field comes once, with all its members; one with no value at all
-        is left out, and one that is refused goes to `problems`.
+        The leads of a run and variable come together where they have the same members, up to `FIELDS_VALUES`.
+        Leads and members with no value at all are left out. With `cells`, neither that limit nor the values count:
+        which `Fields` come then depends on the files' metadata alone.
         """
+
+    def reads_parts(self, times: Sequence[datetime]) -> bool:
+        """Whether reading a slice of the cells costs about its share."""
+        return False
+
+    def sample(self, time: datetime) -> Iterator[Fields]:
+        """The fields of a time, for a caller that wants only the first and should not pay for more."""
+        return self.read([time])
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         """Roughly what reading these times would fetch over the network."""
         return 0
+
+    def refuse(self, problem: str) -> None:
+        _add(self.problems, problem)
+
+    def note(self, caveat: str) -> None:
+        _add(self.notes, caveat)
+
+
+def gathered(pieces: Iterable[Fields], *, is_whole: bool) -> Iterator[Fields]:
+    """Joins leads that were read one after another, as `Source.read` promises."""
+    for _, run in groupby(pieces, key=lambda piece: piece.time):
+        waiting: dict[tuple[object, ...], list[Fields]] = defaultdict(list)
+        for piece in run:
+            kind = piece.variable, piece.labels, piece.values.shape[1]
+            held = sum(each.values.size for each in waiting[kind])
+            if is_whole and held and held + piece.values.size > FIELDS_VALUES:
+                yield _joined(waiting.pop(kind))
+            waiting[kind].append(piece)
+        yield from map(_joined, waiting.values())
+
+
+def _joined(pieces: list[Fields]) -> Fields:
+    if len(pieces) == 1:
+        return pieces[0]
+    leads, values = np.concatenate([each.leads for each in pieces]), np.concatenate([each.values for each in pieces])
+    order = slice(None) if (np.diff(leads) > 0).all() else leads.argsort()
+    return replace(pieces[0], leads=leads[order], values=values[order])
+
+
+def _add(messages: list[str], message: str) -> None:
+    if len(messages) < _MOST_MESSAGES and message not in messages:
+        messages.append(message)

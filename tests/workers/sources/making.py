@@ -38,12 +38,23 @@ def expected(chosen, lead=6, members=range(3)):
     return np.array([kelvin(chosen.domain.latitude, chosen.domain.longitude) + lead / 6 + m / 10 for m in members])
 
 
-class Reading(dict):
-    """All that a source gives: values by (hours after START, lead), with its problems and notes as one text."""
+def by_lead(fields):
+    """Each lead's time, lead and `(member, cell)` values, in order."""
+    leads = [(each.time, int(lead), v) for each in fields for lead, v in zip(each.leads, each.values, strict=True)]
+    return sorted(leads, key=lambda lead: lead[:2])
 
-    def __init__(self, source):
-        fields = source.read(list(source.available()))
-        super().__init__({((f.time - START).total_seconds() / 3600, f.lead_hours): f.values for f in fields})
+
+class Reading(dict):
+    """All that a source gives of a variable, with its problems and notes as one text.
+
+    Values are by (hours after START, lead), and the truth's by (hours after START, 0).
+    """
+
+    def __init__(self, source, variable=None):
+        fields = [each for each in source.read(list(source.available())) if variable in (None, each.variable)]
+        for time, lead, values in by_lead(fields):
+            hours = (time - START).total_seconds() / 3600
+            self[(hours + lead, 0) if source._name == "truth" else (hours, lead)] = values
         self.problems, self.notes = "\n".join(source.problems), "\n".join(source.notes)
 
 

@@ -138,7 +138,7 @@ def test_a_chunk_that_fails_is_not_taken_for_an_absent_one(web, tmp_path):
     web.faults += [503] * 5
     with pytest.raises(UnavailableError, match="answered 503"):
         list(source.read(times))
-    assert len(list(source.read(times))) == 2
+    assert len(next(source.read(times)).leads) == 2
 
 
 @pytest.mark.parametrize(("status", "complaint"), [(403, "was denied"), (503, "answered 503")])

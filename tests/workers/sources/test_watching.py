@@ -44,7 +44,7 @@ def test_polls_and_copies_of_a_source_look_into_a_file_once(tmp_path, monkeypatc
     assert before.items() < source.available().items()
     assert len(scanned) == 2
     for _ in range(3):
-        assert len(list(pickle.loads(pickle.dumps(source)).read(list(before)))) == 2
+        assert len(list(pickle.loads(pickle.dumps(source)).read(list(before)))) == 1
     assert len(scanned) == 4
 
 
@@ -53,8 +53,8 @@ def test_a_pickled_source_reads_in_another_process_without_heavy_imports(tmp_pat
     script = """if True:
         import pickle, sys
         source, times = pickle.load(sys.stdin.buffer)
-        fields = list(source.read(times))
-        print(len(fields), *{"xarray", "pandas", "zarr", "eccodes", "scipy", "obstore", "numba"} & set(sys.modules))
+        leads = next(source.read(times)).leads
+        print(len(leads), *{"xarray", "pandas", "zarr", "eccodes", "scipy", "obstore", "numba"} & set(sys.modules))
     """
     task = pickle.dumps((source, list(source.available())))
     assert subprocess.run([sys.executable, "-c", script], input=task, capture_output=True, check=True).stdout == b"2\n"
@@ -98,14 +98,14 @@ def test_a_file_replaced_after_the_poll_is_read_by_its_new_layout(tmp_path):
     source = watch(write(tmp_path / "a.grib", grib(6), grib(12)))
     times = list(source.available())
     write(tmp_path / "a.grib", grib(12), grib(6), b"\0")
-    np.testing.assert_allclose(next(source.read(times)).values, expected(product(), members=[0]), atol=2e-3)
+    np.testing.assert_allclose(next(source.read(times)).values[0], expected(product(), members=[0]), atol=2e-3)
 
 
 def test_a_file_replaced_in_the_middle_of_a_read_is_not_misread(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue, "_RUN_VALUES", 1)
+    monkeypatch.setattr(catalogue, "FIELDS_VALUES", 1)
     source = watch(write(tmp_path / "a.grib", grib(6), grib(12)))
     fields = source.read(list(source.available()))
-    assert next(fields).lead_hours == 6
+    assert next(fields).leads.tolist() == [6]
     write(tmp_path / "a.grib", grib(12), grib(6), b"\0")
     assert not list(fields)
     assert "changed while it was read" in source.problems[0]

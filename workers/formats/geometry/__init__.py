@@ -47,8 +47,8 @@ class Geometry(ABC):
         known = np.isfinite(latitude + longitude)
         return Grid.from_axes(latitude[known], longitude[known]).bbox if known.any() else None
 
-    def weights(self, domain: Domain) -> "Weights":
-        return Weights.of(self.shape, *self.neighbours(domain.latitude, domain.longitude))
+    def weights(self, domain: Domain, cells: slice = slice(None)) -> "Weights":
+        return Weights.of(self.shape, *self.neighbours(domain.latitude[cells], domain.longitude[cells]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +85,8 @@ class Weights:
     def gather(self, values: np.ndarray) -> np.ndarray:
         if self.points is None:
             return values
+        if len(self._runs) == 1:
+            return values[..., self._runs[0]]
         if self._runs:
             return np.concatenate([values[..., run] for run in self._runs], axis=-1)
         return values.take(self.points, axis=-1)

@@ -61,12 +61,12 @@ class Sites(Geometry):
         distance, index = nearest_points(on_sphere(*self.positions()), on_sphere(latitude, longitude), 1)
         return index, (distance * EARTH_RADIUS_KM <= _SAME_SITE_KM).astype(float)
 
-    def weights(self, domain: Domain) -> Weights:
+    def weights(self, domain: Domain, cells: slice = slice(None)) -> Weights:
         if self.ids == ("",) and np.isnan(self.latitude[0]):
             index = np.full(domain.size, 0 if domain.size == 1 else -1)
         else:
             index = self._match(domain) if isinstance(domain, Stations) else self._nearest_in_cells(domain)
-        return Weights.of(self.shape, np.maximum(index, 0)[:, None], (index >= 0)[:, None].astype(float))
+        return Weights.of(self.shape, np.maximum(index, 0)[cells, None], (index >= 0)[cells, None].astype(float))
 
     def _match(self, stations: Stations) -> np.ndarray:
         index = self.find(stations.ids)

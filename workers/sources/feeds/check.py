@@ -1,6 +1,5 @@
 """Tries a product's sources, feeds or not, without touching the store."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -15,7 +14,7 @@ from workers.sources import open_source
 from workers.sources.feeds.feed import Described, Feed
 from workers.sources.feeds.own_files import OwnFiles
 from workers.sources.feeds.spliced import Spliced
-from workers.sources.source import Field, Source
+from workers.sources.source import Source
 
 _LONG_AGO = datetime(1900, 1, 1, tzinfo=UTC)
 
@@ -91,22 +90,11 @@ def _try(product: Product, name: str, source: Source, until: datetime | None, fi
     finding.bytes_each = source.download_bytes(times[-1:])
     if not read:
         return
-    if (found := next(_one_field(product, name, source, times[-1]), None)) is None:
+    if (found := next(source.sample(times[-1]), None)) is None:
         finding.problems += [] if source.problems else ["Its newest time holds no value on the product's cells."]
         return
-    cells = int((~np.isnan(found.values)).any(axis=0).sum())
-    lead = None if name == TRUTH else found.lead_hours
-    finding.sample = Sample(
-        lead, len(found.values), cells, float(np.nanmin(found.values)), float(np.nanmax(found.values))
-    )
-    if name != TRUTH and len(found.values) < (wanted := product.settings.experts[name].members):
+    values, lead = found.values[0], None if name == TRUTH else int(found.leads[0])
+    cells = int((~np.isnan(values)).any(axis=0).sum())
+    finding.sample = Sample(lead, len(values), cells, float(np.nanmin(values)), float(np.nanmax(values)))
+    if name != TRUTH and len(values) < (wanted := product.settings.experts[name].members):
         finding.notes.append(f"Runs wait for {wanted} members, and so until the deadline. Set members to what it has.")
-
-
-def _one_field(product: Product, name: str, source: Source, time: datetime) -> Iterator[Field]:
-    """Lead by lead, so that no more is fetched than it takes."""
-    for lead in (0,) if name == TRUTH else product.settings.expected_leads(name, time):
-        problems = len(source.problems)
-        yield from list(source.read([time], [lead]))
-        if len(source.problems) > problems:
-            return

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ from workers.formats import remote
 from workers.formats.block import to_seconds
 from workers.sources.feeds import ecmwf, gefs
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
-from workers.sources.source import Field
+from workers.sources.source import Fields
 
 _CATALOGUE = "https://stac.dynamical.org"
 
@@ -33,16 +33,16 @@ class _Dynamical(StoreFeed):
         store, self._snapshot = _open_main_branch(icechunk, location)
         return store
 
-    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]:
+    def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
         """Icechunk's failed requests reach us as damaged chunks, so any fault may be an outage."""
         problems = len(self.problems)
-        yield from super()._read(time, leads)
+        yield from super()._read(time, leads, cells)
         if len(self.problems) > problems:
             self._require_answer(time)
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         """The newest run is written again by the update that adds the next."""
-        newest = store.blocks[0].starts.max()
+        newest = store.first.starts.max()
         return {time: self._snapshot if to_seconds(time) == newest else "settled" for time in times}
 
 

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, TypeVar
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError
 from adaweather.times import format_time, now
 from workers.formats import remote
-from workers.formats.block import Request
 from workers.product import Product
-from workers.sources.catalogue import Catalogue, Offer
-from workers.sources.source import Field, Source
+from workers.sources.catalogue import Catalogue
+from workers.sources.requests import requests_of
+from workers.sources.source import Fields, Offer, Source, gathered
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -46,7 +46,7 @@ class Feed(Described):
         if len(paths) > 1 and not self.has_mirrors:
             raise InputError("It has one address. Give only one in path.")
         self.addresses = list(paths or self.addresses)
-        self._product, self._name, self._request = product, name, Request.of(product, name)
+        self._product, self._name, self._requests = product, name, requests_of(product, name)
         self._forget()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,16 +71,25 @@ class Feed(Described):
             )
         return dict(sorted(offered.items()))
 
-    def read(self, times: Sequence[datetime], leads: Sequence[int] | None = None) -> Iterator[Field]:
+    def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
         """Raises if the whole provider is down, so that a replay stops and does not blend history without it."""
-        for time in sorted(set(times)):
-            wanted = [lead for lead in self._leads(time) if leads is None or self.is_truth or lead in leads]
-            try:
-                yield from self._read(time, wanted)
-            except AdaWeatherError as error:
-                self.problems.append(f"{format_time(time)}: {error}")
-                if isinstance(error, UnavailableError):
-                    self._require_answer(time)
+        fields = (each for time in sorted(set(times)) for each in self._try(time, self._leads(time), cells))
+        return gathered(fields, is_whole=cells is None)
+
+    def sample(self, time: datetime) -> Iterator[Fields]:
+        for lead in self._leads(time):
+            problems = len(self.problems)
+            yield from list(self._try(time, [lead], None))
+            if len(self.problems) > problems:
+                return
+
+    def _try(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
+        try:
+            yield from self._read(time, leads, cells)
+        except AdaWeatherError as error:
+            self.problems.append(f"{format_time(time)}: {error}")
+            if isinstance(error, UnavailableError):
+                self._require_answer(time)
 
     @abstractmethod
     def _forget(self) -> None:
@@ -90,14 +99,21 @@ class Feed(Described):
     def _offered(self, since: datetime, until: datetime) -> dict[datetime, str]: ...
 
     @abstractmethod
-    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]: ...
+    def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]: ...
 
     @abstractmethod
     def _require_answer(self, time: datetime) -> None:
         """Raises unless the provider answers at all."""
 
     def _leads(self, time: datetime) -> Sequence[int]:
-        return (0,) if self.is_truth else self._product.settings.expected_leads(self._name, time)
+        """Those of a run that can serve the product."""
+        if self.is_truth:
+            return (0,)
+        settings = self._product.settings
+        if not settings.max_age_of(self._name):
+            return settings.expected_leads(self._name, time) if time.hour in settings.cycles else ()
+        is_own = time.hour in (settings.experts[self._name].cycles or range(24))
+        return settings.useful_leads(self._name, time.hour) if is_own else ()
 
     def _runs(self, since: datetime, until: datetime) -> list[datetime]:
         """The product's runs at the four usual cycles that this expert has a part in."""
@@ -106,16 +122,20 @@ class Feed(Described):
         return [time for time in times if since <= time <= until and self._is_wanted(time)]
 
     def _is_wanted(self, time: datetime) -> bool:
-        return self.is_truth or (self._product.settings.has_run_at(time) and bool(self._leads(time)))
+        return self.is_truth or (time >= (self._product.settings.start or time) and bool(self._leads(time)))
 
-    def _fields(self, offers: Iterable[Offer], time: datetime, leads: Sequence[int]) -> Iterator[Field]:
-        catalogue = Catalogue(self._product, self._name, offers, self._request)
+    def _fields(
+        self, offers: Iterable[Offer], time: datetime, leads: Sequence[int], cells: slice | None
+    ) -> Iterator[Fields]:
+        catalogue = Catalogue(self._product, self._requests, offers)
         self.problems += catalogue.problems
         self.notes += catalogue.notes
-        return catalogue.read([time], leads, self)
+        return catalogue.read([time], cells, self, leads)
 
     def _note_unpublished(self, time: datetime, published: Collection[int]) -> None:
-        lacking = [lead for lead in self._product.settings.expected_leads(self._name, time) if lead not in published]
+        settings = self._product.settings
+        expected = settings.expected_leads(self._name, time) if time.hour in settings.cycles else ()
+        lacking = [lead for lead in expected if lead not in published]
         note = (
             f"Its {time:%H} UTC runs have no lead of {_hours(lacking)}, so they wait until the deadline. "
             "Set this expert's leads or cycles to those that it has."

@@ -14,10 +14,9 @@ from adaweather.errors import InputError, UnavailableError, require
 from adaweather.times import format_time, now
 from workers.formats import grib, remote
 from workers.product import Product
-from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed, in_parallel
 from workers.sources.feeds.mirrors import Mirrors
-from workers.sources.source import Field
+from workers.sources.source import Fields, Offer
 
 Spans = dict[int, tuple[int, int | None]]
 """Where each member's message starts and ends, None being the end of the file. The control is member 0."""
@@ -53,6 +52,7 @@ class IndexedFeed(Feed):
         variable = product.settings.variable
         if variable.standard_name not in self.parameters or variable.statistic != "point":
             raise InputError(f"It gives instant values of {' and '.join(self.parameters)}. Use files for others.")
+        self._request = self._requests[variable.name]
         self._parameter, self._mirrors = self.parameters[variable.standard_name], Mirrors(self.addresses)
 
     @abstractmethod
@@ -72,7 +72,7 @@ class IndexedFeed(Feed):
     def _forget(self) -> None:
         self._complete: set[datetime] = set()
         # A run with a gap is read again, but its whole leads are not fetched again.
-        self._kept: LRUCache[tuple[datetime, int], Field] = LRUCache(_KEPT_BYTES, _size_of)
+        self._kept: LRUCache[tuple[datetime, int], Fields] = LRUCache(_KEPT_BYTES, _size_of)
 
     def _leads(self, time: datetime) -> Sequence[int]:
         steps = self._steps(time)
@@ -110,7 +110,7 @@ class IndexedFeed(Feed):
             return ""
         return _COMPLETE if count == len(indexes) else f"{count} files" if count and is_due else ""
 
-    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]:
+    def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
         members: dict[int, int] = {}
         failures: list[UnavailableError] = []
         for lead in leads:
@@ -121,9 +121,9 @@ class IndexedFeed(Feed):
                 if len(failures) == _FAILURES_IN_A_RUN:
                     break
                 continue
-            members[lead] = len(field.values) if field else 0
+            members[lead] = field.values.shape[1] if field else 0
             if field:
-                yield field
+                yield replace(field, values=field.values[..., cells]) if cells else field
         if gaps := self._describe_gaps(time, members, self.members):
             self.notes.append(gaps)
         if failures:
@@ -131,12 +131,12 @@ class IndexedFeed(Feed):
         for lead in () if gaps else leads:
             self._kept.pop((time, lead), None)
 
-    def _fetch_field(self, time: datetime, lead: int) -> Field | None:
+    def _fetch_field(self, time: datetime, lead: int) -> Fields | None:
         files = self._files(time, lead)
         fetched = in_parallel(lambda file: self._mirrors.first(partial(self._fetch_messages, file)), files)
         offers = [self._offer(file, messages) for file, messages in zip(files, fetched, strict=True) if messages]
-        fields = list(self._fields(offers, time, [lead]))
-        if fields and len(fields[0].values) >= self.members and _size_of(fields[0]) <= _KEPT_BYTES:
+        fields = list(self._fields(offers, time, [lead], None))
+        if fields and fields[0].values.shape[1] >= self.members and _size_of(fields[0]) <= _KEPT_BYTES:
             self._kept[time, lead] = fields[0]
         return fields[0] if fields else None
 
@@ -166,8 +166,8 @@ class IndexedFeed(Feed):
             ]
         except InputError as error:
             raise UnavailableError(f"{file.data}: {error}") from None
-        return Offer(file.data, file.data, blocks)
+        return Offer(file.data, file.data, {self._request.variable.name: blocks})
 
 
-def _size_of(field: Field) -> int:
+def _size_of(field: Fields) -> int:
     return field.values.nbytes

@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 
 from adaweather.errors import InputError
+from workers.formats.block import Request
 from workers.product import Product
 from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
 from workers.sources.feeds.feed import Described
 from workers.sources.files import FileSource
+from workers.sources.requests import requests_of, with_defaults
 
 _EARTH2STUDIO = {"air_temperature": "t2m", "dew_point_temperature": "d2m"}
 
 
 class OwnFiles(FileSource, Described):
-    def __init__(self, product: Product, name: str, paths: Sequence[str], **defaults: str) -> None:
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         if not paths:
             raise InputError(f"It needs {self.needs}.")
-        options = product.settings.sources[name].read
-        super().__init__(product, name, paths, options if options.variable else options.model_copy(update=defaults))
+        requests = {key: self._completed(request) for key, request in requests_of(product, name).items()}
+        super().__init__(product, name, paths, requests)
         self.licence, self.credit = type(self).licence, type(self).credit
+
+    def _completed(self, request: Request) -> Request:
+        return request
 
 
 class Earth2Studio(OwnFiles):
@@ -28,10 +33,9 @@ class Earth2Studio(OwnFiles):
     credit = "Run with NVIDIA Earth2Studio"
     needs = "the folder of your own runs, as Zarr or NetCDF, in path"
 
-    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        known = _EARTH2STUDIO.get(product.settings.variable.standard_name)
-        units = product.settings.sources[name].read.units or "K"
-        super().__init__(product, name, paths, **({"variable": known, "units": units} if known else {}))
+    def _completed(self, request: Request) -> Request:
+        known = _EARTH2STUDIO.get(request.variable.standard_name)
+        return with_defaults(request, variable=known, units="K") if known and not request.options.variable else request
 
 
 class CdsFiles(OwnFiles):

@@ -10,11 +10,12 @@ import numpy as np
 
 from adaweather.errors import InputError, require
 from workers.formats import cf
-from workers.formats.block import Block, to_time
+from workers.formats.block import Block, Request, to_time
 from workers.formats.cf.container import Container
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+from workers.sources.requests import with_defaults
 
 _KEYS = {
     "endpoint": "SALIENT_DIRECT_URL",
@@ -45,7 +46,8 @@ class Gem(StoreFeed):
                 '"maximum", "minimum" or "mean".'
             )
         name_in_store = _DAILY[variable.statistic] if variable.standard_name == "air_temperature" else None
-        self._set_defaults(variable=name_in_store, statistic=variable.statistic, period=timedelta(days=1))
+        defaults = {"variable": name_in_store, "statistic": variable.statistic, "period": timedelta(days=1)}
+        self._requests = {variable.name: with_defaults(self._requests[variable.name], **defaults)}
 
     def _connect(self, address: str) -> Any:
         if unset := [name for name in _KEYS.values() if not os.environ.get(name)]:
@@ -53,9 +55,9 @@ class Gem(StoreFeed):
         config = {setting: os.environ[name] for setting, name in _KEYS.items()}
         return RemoteStore(address, config=config | {"region": "enam"})
 
-    def _blocks(self, file: Container) -> list[Block]:
-        if self._request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:
-            return super()._blocks(file)
+    def _blocks(self, file: Container, request: Request) -> list[Block]:
+        if request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:
+            return super()._blocks(file, request)
         low, high = file.arrays["tmin"], file.arrays["tmax"]
         file.arrays["temp"] = replace(
             low,
@@ -64,11 +66,11 @@ class Gem(StoreFeed):
             attrs={"units": low.text("units") or "degC"},
             fetch=lambda key: (low.read(key) + high.read(key)) / 2,
         )
-        return cf.read_blocks(file, self._request)
+        return cf.read_blocks(file, request)
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         if processed := store.file.arrays.get("processed"):
-            dates = dict.fromkeys(store.blocks[0].starts.tolist())
+            dates = dict.fromkeys(store.first.starts.tolist())
             done = {to_time(date) for date, flag in zip(dates, processed.read(), strict=True) if flag == 1}
             times = [time for time in times if time in done]
         return super()._fingerprints(store, times)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
-from workers.sources.source import Field, Source
+from workers.sources.source import Fields, Source
 
 
 class Spliced(Source):
@@ -27,10 +27,10 @@ class Spliced(Source):
             offered |= {time: mark for time, mark in found.items() if time >= self.change}
         return offered
 
-    def read(self, times: Sequence[datetime], leads: Sequence[int] | None = None) -> Iterator[Field]:
+    def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
         for source, own in self._shares(times):
             with self._passing_on_remarks(source):
-                yield from source.read(own, leads)
+                yield from source.read(own, cells)
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         return sum(source.download_bytes(own) for source, own in self._shares(times))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import ClassVar
 
-from workers.formats.block import HOUR, Block, to_seconds
+from workers.formats.block import HOUR, Block, Request, to_seconds
 from workers.formats.cf.container import Container
 from workers.sources.feeds.slots import in_spans
 from workers.sources.feeds.stores import StoreFeed
@@ -21,12 +21,12 @@ class StationBench(StoreFeed):
     addresses = ("https://opendata.jua.sh/stationbench/meteostat_benchmark.zarr",)
     variables: ClassVar = {"air_temperature": "2m_temperature", "wind_speed": "10m_wind_speed"}
 
-    def _blocks(self, file: Container) -> list[Block]:
-        return [in_spans(block, _HOURS_IN_A_CHUNK) for block in super()._blocks(file)]
+    def _blocks(self, file: Container, request: Request) -> list[Block]:
+        return [in_spans(block, _HOURS_IN_A_CHUNK) for block in super()._blocks(file, request)]
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if not times:
             return 0
-        block = self._stores_of(times[0])[0].blocks[0]
+        block = self._stores_of(times[0])[0].first
         chunks = {(to_seconds(time) - block.valid_times[0]) // (HOUR * _HOURS_IN_A_CHUNK) for time in times}
         return round(len(chunks) * _HOURS_IN_A_CHUNK * block.geometry.size * self.chunks.value_bytes)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,17 +11,17 @@ from cachetools import LRUCache
 
 from adaweather.errors import InputError, UnavailableError
 from workers.formats import cf, remote
-from workers.formats.block import HOUR, Block, refusing_damage, to_seconds, to_time
+from workers.formats.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
 from workers.formats.cf.container import Container
 from workers.formats.cf.zarr_file import ZarrFile
 from workers.formats.digests import digest
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
-from workers.sources.catalogue import Offer
 from workers.sources.feeds.feed import Feed
 from workers.sources.feeds.slots import in_one_box, in_spans, select
 from workers.sources.regridding import weights_for
-from workers.sources.source import Field
+from workers.sources.requests import with_defaults
+from workers.sources.source import Fields, Offer
 
 ERA5_NAMES = {"air_temperature": "2m_temperature", "dew_point_temperature": "2m_dewpoint_temperature"}
 
@@ -29,7 +29,12 @@ ERA5_NAMES = {"air_temperature": "2m_temperature", "dew_point_temperature": "2m_
 class Store(NamedTuple):
     label: str
     file: Container
-    blocks: list[Block]
+    blocks: dict[str, list[Block]]
+    """By variable."""
+
+    @property
+    def first(self) -> Block:
+        return next(iter(self.blocks.values()))[0]
 
 
 class Chunks(NamedTuple):
@@ -55,32 +60,29 @@ class StoreFeed(Feed):
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        variable, options = product.settings.variable, self._request.options
-        if variable.statistic == "point" and not options.variable:
-            self._set_defaults(variable=self.variables.get(variable.standard_name))
+        for key, request in self._requests.items():
+            if request.variable.statistic == "point":
+                self._requests[key] = with_defaults(
+                    request, variable=self.variables.get(request.variable.standard_name)
+                )
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if not times:
             return 0
-        block, chunks = self._stores_of(max(times))[0].blocks[0], self.chunks
+        store, chunks = self._stores_of(max(times))[0], self.chunks
+        block = store.first
         points = block.geometry.size
         if chunks.side:
             side = math.sqrt(weights_for(block.geometry, self._product.domain).window_size)
             points = min(points, round((side + chunks.side) ** 2))
         leads = sum(self._leads_fetched(block, self._leads(time)) for time in times)
-        return round(leads * len(block.members) * points * chunks.value_bytes)
+        return round(len(store.blocks) * leads * len(block.members) * points * chunks.value_bytes)
 
     def _leads_fetched(self, block: Block, leads: Sequence[int]) -> int:
         if block.leads is None or self.chunks.leads == 1:
             return len(leads)
         one_run = block.leads[: np.argmax(block.starts != block.starts[0]) or None]
         return len(set(np.flatnonzero(np.isin(one_run / HOUR, leads)) // self.chunks.leads)) * self.chunks.leads
-
-    def _set_defaults(self, **defaults: Any) -> None:
-        """For the settings in `read` that the user has left open."""
-        options = self._request.options
-        unset = {key: value for key, value in defaults.items() if getattr(options, key) is None}
-        self._request = replace(self._request, options=options.model_copy(update=unset))
 
     def _forget(self) -> None:
         self._opened: LRUCache[str, Store] = LRUCache(64)
@@ -92,10 +94,22 @@ class StoreFeed(Feed):
     def _connect(self, address: str) -> Any:
         return RemoteStore(address)
 
-    def _blocks(self, file: Container) -> list[Block]:
+    def _blocks(self, file: Container, request: Request) -> list[Block]:
         for name in file.arrays.keys() & self.units.keys():
             file.arrays[name].attrs.setdefault("units", self.units[name])
-        return cf.read_blocks(file, self._request)
+        return cf.read_blocks(file, request)
+
+    def _variables_in(self, file: Container) -> dict[str, list[Block]]:
+        """A store may lack some, but not all."""
+        found, refusals = {}, []
+        for name, request in self._requests.items():
+            try:
+                found[name] = self._blocks(file, request)
+            except InputError as error:
+                refusals.append(error)
+        if not found:
+            raise refusals[0]
+        return found
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         """Of those times along its axis that are written."""
@@ -111,7 +125,7 @@ class StoreFeed(Feed):
             try:
                 with refusing_damage():
                     file = ZarrFile(self._connect(address))
-                    self._opened[address] = Store(label, file, self._blocks(file))
+                    self._opened[address] = Store(label, file, self._variables_in(file))
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
         return self._opened[address]
@@ -131,36 +145,52 @@ class StoreFeed(Feed):
             self._opened.clear()
         offered: dict[datetime, str] = {}
         for store in map(self._store, self._addresses(since, until)):
-            seconds = np.unique(np.concatenate([block.starts for block in store.blocks]))
-            hours = self._request.hours if self.is_truth else self._product.settings.cycles
+            seconds = np.unique(np.concatenate([block.starts for each in store.blocks.values() for block in each]))
+            hours = next(iter(self._requests.values())).hours if self.is_truth else range(24)
             usable = np.isin(seconds % 86400 / HOUR, list(hours or ()))
             usable &= (seconds >= since.timestamp()) & (seconds <= until.timestamp())
             times = [time for time in map(to_time, seconds[usable]) if self._is_wanted(time)]
             offered |= self._fingerprints(store, times)
-            if times and (leads := store.blocks[0].leads) is not None:
-                self._note_unpublished(times[-1], set(leads / HOUR))
+            if times and store.first.leads is not None:
+                self._note_unpublished(times[-1], self._served(store.first, self._leads(times[-1])))
         return offered
 
-    def _read(self, time: datetime, leads: list[int]) -> Iterator[Field]:
-        parts = (
-            (store.label, self._part(block, time, leads)) for store in self._stores_of(time) for block in store.blocks
-        )
-        offers = [Offer(label, label, [block]) for label, block in parts if len(block.valid_times)]
-        blocks = [offer.blocks[0] for offer in offers]
-        published = {lead for block in blocks if block.leads is not None for lead in (block.leads / HOUR).tolist()}
+    def _served(self, block: Block, leads: Sequence[int]) -> set[int]:
+        """The leads that lie on a block's steps, or between them."""
+        steps = np.unique([] if block.leads is None else block.leads // HOUR).tolist()
+        gap = self._product.settings.max_gap.total_seconds() / HOUR
+        between = (range(before, after) for before, after in pairwise(steps) if after - before <= gap)
+        return set(leads) & set(steps).union(*between)
+
+    def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
+        offers = [offer for store in self._stores_of(time) if (offer := self._offer(store, time, leads)).blocks]
+        blocks = [block for offer in offers for each in offer.blocks.values() for block in each]
+        published = set().union(*(self._served(block, leads) for block in blocks))
         members, problems = {lead: 0 for lead in leads if self.is_truth or lead in published}, len(self.problems)
-        for field in self._fields(offers, time, leads):
-            members[field.lead_hours] = len(field.values)
-            yield field
+        for fields in self._fields(offers, time, leads, cells):
+            for lead in leads if self.is_truth else fields.leads.tolist():
+                members[lead] = max(members.get(lead, 0), fields.values.shape[1])
+            yield fields
         gaps = self._describe_gaps(time, members, max((len(block.members) for block in blocks), default=0))
         if gaps and self._is_filling(time):
             self.problems.append(f"{gaps} It will be tried again.")
         elif gaps and len(self.problems) == problems:
             self.notes.append(gaps)
 
-    def _part(self, block: Block, time: datetime, leads: list[int]) -> Block:
-        keep = block.starts == to_seconds(time)
+    def _offer(self, store: Store, time: datetime, leads: Sequence[int]) -> Offer:
+        parts = {
+            name: [part for block in blocks if len((part := self._part(name, block, time, leads)).valid_times)]
+            for name, blocks in store.blocks.items()
+        }
+        return Offer(store.label, store.label, {name: blocks for name, blocks in parts.items() if blocks})
+
+    def _part(self, name: str, block: Block, time: datetime, leads: Sequence[int]) -> Block:
+        """The slots that the fields of a time can be made of."""
+        before, period = to_seconds(time) - block.starts, self._requests[name].variable.period
+        keep = (before >= 0) & (before < (period.total_seconds() if period and self.is_truth else 1))
         if block.leads is not None:
-            keep &= block.leads <= HOUR * max(leads, default=-1)
+            reach, last = self._product.settings.max_gap.total_seconds(), HOUR * max(leads, default=-1)
+            later = block.leads[keep & (block.leads >= last) & (block.leads <= last + reach)]
+            keep &= block.leads <= (later.min() if len(later) else last)
         part = select(block, keep)
         return in_spans(part if self.chunks.side else in_one_box(part), self.chunks.leads)

@@ -14,6 +14,7 @@ from tests.workers.sources.feeds.replicas import weather
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica
+from tests.workers.sources.making import by_lead
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.sources.feeds import dynamical
 
@@ -91,7 +92,7 @@ def test_the_newest_run_is_read_again_when_an_update_has_filled_it(publish):
     source = open_replica("dynamical-ifs-ens", publish(half))
     before = source.available(RUNS[0])
 
-    assert [len(field.values) for field in source.read([RUNS[1]])] == [6, 1]
+    assert [len(values) for *_, values in by_lead(source.read([RUNS[1]]))] == [6, 1]
     assert "1 of its 6 members at 24 h" in source.notes[0]
 
     publish(forecasts(RUNS))

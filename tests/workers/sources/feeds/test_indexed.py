@@ -9,6 +9,7 @@ from adaweather.errors import UnavailableError
 from tests.workers.sources.feeds.replicas.grib_runs import publish_aifs, publish_gefs, publish_ifs
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT, SILENT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica, utc
+from tests.workers.sources.making import by_lead
 from workers.formats import remote
 
 RUN = midnight(days_ago=1)
@@ -72,7 +73,7 @@ def test_at_the_deadline_a_run_is_taken_as_it_is_and_later_completed_without_fet
     late, source = server.withhold("-24h-oper"), open_ifs(server)
     partial = source.available()[RUN]
 
-    assert [len(field.values) for field in source.read([RUN])] == [51, 50]
+    assert [len(values) for *_, values in by_lead(source.read([RUN]))] == [51, 50]
     assert source.problems == []
     assert "50 of its 51 members at 24 h" in source.notes[0]
 

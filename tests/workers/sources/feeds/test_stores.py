@@ -12,6 +12,7 @@ from adaweather.errors import InputError, UnavailableError
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.weather import assert_reads, hours_of, kelvin, midnight, open_replica, utc
+from tests.workers.sources.making import by_lead
 
 LONG_AGO = utc(2000, 1, 1)
 TRUTH = {"members": [0], "leads": [0]}
@@ -85,7 +86,7 @@ def test_a_store_that_is_absent_down_or_damaged(server):
     server.objects["x.zarr/2m_temperature/0.0.0.0.0"] = b"damaged"
     server.fail(r"/1\.0\.0\.0\.0", 500)
 
-    assert [(field.time, field.lead_hours) for field in source.read(runs)] == [(runs[0], 24)]
+    assert [field[:2] for field in by_lead(source.read(runs))] == [(runs[0], 24)]
     assert "damaged" in source.problems[0]
     assert "answered 500" in source.problems[1]
 
@@ -170,7 +171,7 @@ def test_weathernext_gen_lists_the_parts_of_a_year_and_retries_a_run_that_is_hal
     assert list(source.available(old[0], old[1])) == old
     assert_reads(source, old[1], range(4))
     assert list(source.available()) == [new]
-    assert [len(field.values) for field in source.read([new])] == [4, 3]
+    assert [len(values) for *_, values in by_lead(source.read([new]))] == [4, 3]
     assert "3 of its 4 members at 24 h. It will be tried again." in source.problems[0]
 
     server.objects |= late

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaweather.config.product import ProductSettings
 from adaweather.times import now
+from tests.workers.sources.making import by_lead
 from workers.sources import load_product, open_source
 
 SOUTH_TO_NORTH = np.arange(-90, 91, 15.0)
@@ -44,9 +45,10 @@ def open_replica(feed, path, *, truth=False, source=None, **product):
 
 def assert_reads(source, time, members, leads=(12, 24), offset=0, tolerance=0.01):
     """That the source gives exactly these leads and members of the invented weather."""
-    fields, cells = list(source.read([time])), source.product.domain
-    assert [(field.time, field.lead_hours) for field in fields] == [(time, lead) for lead in leads], source.problems
-    for field in fields:
-        hours = hours_of(time) + field.lead_hours
-        expected = kelvin(cells.latitude, cells.longitude, hours, np.array(members)[:, None]) + offset
-        np.testing.assert_allclose(field.values, expected, atol=tolerance)
+    fields, cells = by_lead(source.read([time])), source.product.domain
+    if getattr(source, "is_truth", False):
+        fields = [(day + timedelta(hours=hour), 0, values) for day, hour, values in fields]
+    assert [field[:2] for field in fields] == [(time, lead) for lead in leads], source.problems
+    for _, lead, values in fields:
+        expected = kelvin(cells.latitude, cells.longitude, hours_of(time) + lead, np.array(members)[:, None]) + offset
+        np.testing.assert_allclose(values, expected, atol=tolerance)
