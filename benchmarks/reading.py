@@ -84,7 +84,7 @@ def read_plainly(path: Path) -> None:
 def read_as_source(path: Path, box: list[float]) -> None:
     settings = ProductSettings.model_validate({"domain": {"bbox": box}, "leads": LEADS, "experts": {"model": {}}})
     source = open_files(load_product("benchmark", settings), "model", [path])
-    if sum(1 for _ in source.read(list(source.available()))) != len(LEADS):
+    if sum(len(fields.leads) for fields in source.read(list(source.available()))) != len(LEADS):
         raise SystemExit(source.problems)
 
 

@@ -49,7 +49,7 @@ def test_earth2studio_never_gives_a_member_that_is_not_yet_written(tmp_path, wri
     before = source.available()
 
     for field in source.read([RUN]):
-        assert len(field.values) == 3
+        assert field.values.shape[1] == 3
         assert (field.values > 270).all()
 
     write(tmp_path, members=4)
