@@ -15,8 +15,8 @@ from adaweather.errors import InputError
 from adaweather.presets import largest_cities, read_preset
 from workers.formats.remote import is_remote, redact
 from workers.sources.cells import resolve_domain
-from workers.sources.listing import is_pattern
-from workers.sources.survey import describe_files
+from workers.sources.describe.product import describe_files
+from workers.sources.files.paths import is_pattern
 
 _HEADER = """\
 # Run `adaweather replay` to learn from the history, then `adaweather serve`.

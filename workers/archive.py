@@ -25,7 +25,7 @@ from workers.formats.cf.variables import OBSERVATION, experts_in
 from workers.formats.reader import detect, open_container
 from workers.product import Product
 from workers.sources.cells import domain_of
-from workers.sources.timetable import Schedule, describe_timetable
+from workers.sources.describe.timetable import Schedule, describe_timetable
 
 _LAYOUT = "An archive is NetCDF or Zarr with forecast_<expert> variables; `adaweather inspect` shows other files."
 

@@ -36,7 +36,7 @@ def inspect(
 
     import orjson
 
-    from workers.sources.inspection import inspect_file
+    from workers.sources.describe.file import inspect_file
 
     try:
         report = inspect_file(file, settings, position, station)

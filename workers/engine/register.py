@@ -16,7 +16,7 @@ from models.catalogue import METHODS
 from workers.formats.remote import is_remote
 from workers.product import Product
 from workers.sources import load_product, open_source
-from workers.sources.listing import Lister
+from workers.sources.files.paths import Lister
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from workers.formats import remote
 from workers.product import Product
 from workers.sources.cells import resolve_domain
 from workers.sources.files import FileSource
-from workers.sources.listing import Lister
+from workers.sources.files.paths import Lister
 from workers.sources.source import Source
 
 __all__ = ["load_product", "open_files", "open_source"]

@@ -13,8 +13,8 @@ from workers.formats.block import Block, Request, refusing_damage
 from workers.formats.geometry import Geometry, whole
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
-from workers.sources.opening import existing_items, read_item
-from workers.sources.regridding import ground_of
+from workers.sources.files.opening import existing_items, read_item
+from workers.sources.fitting.regridding import ground_of
 
 _MOST_CELLS = 50_000_000
 

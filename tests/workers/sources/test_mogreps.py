@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 from app.api import create_app
 from app.scaffold import write_for_archive
 from tests.services import Site
-from workers.sources.survey import describe_files
+from workers.sources.describe.product import describe_files
 
 POINT = {"lat": 51.7, "lon": -2.76}
 

@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 from tests.workers.sources.making import START, analysis, forecast, grib_run, product, save, stations, write
-from workers.sources import catalogue, open_files
+from workers.sources import open_files
+from workers.sources.fitting import field_index
 
 
 def fields_of(path, chosen, cells=None, name="model"):
@@ -50,7 +51,7 @@ def test_only_a_whole_read_leaves_out_what_has_no_value(tmp_path):
 
 
 def test_a_large_run_comes_in_pieces_unless_it_is_sliced(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue, "FIELDS_VALUES", 60)
+    monkeypatch.setattr(field_index, "FIELDS_VALUES", 60)
     path = save(forecast(hours=[0, 24]), tmp_path / "a.nc")
     assert [each.leads.tolist() for each in fields_of(path, product())] == [[6], [12]] * 2
     assert [each.leads.tolist() for each in fields_of(path, product(), slice(0, 20))] == [[6, 12]] * 2

@@ -15,7 +15,8 @@ from adaweather.errors import UnavailableError
 from tests.bucket import s3_server
 from tests.workers.sources.making import Reading, assert_reads, forecast, grib_run, product, read, save, write
 from workers.formats import remote
-from workers.sources import downloads, open_files
+from workers.sources import open_files
+from workers.sources.files import downloads
 
 
 class Handler(BaseHTTPRequestHandler):

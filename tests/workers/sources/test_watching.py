@@ -11,8 +11,10 @@ import pytest
 
 from adaweather.errors import InputError
 from tests.workers.sources.making import Reading, expected, forecast, grib, grib_run, product, read, save, write
-from workers.sources import catalogue, file_index, open_files
+from workers.sources import open_files
 from workers.sources.files import FileSource
+from workers.sources.files import index as file_index
+from workers.sources.fitting import field_index
 
 
 def watch(folder):
@@ -102,7 +104,7 @@ def test_a_file_replaced_after_the_poll_is_read_by_its_new_layout(tmp_path):
 
 
 def test_a_file_replaced_in_the_middle_of_a_read_is_not_misread(tmp_path, monkeypatch):
-    monkeypatch.setattr(catalogue, "FIELDS_VALUES", 1)
+    monkeypatch.setattr(field_index, "FIELDS_VALUES", 1)
     source = watch(write(tmp_path / "a.grib", grib(6), grib(12)))
     fields = source.read(list(source.available()))
     assert next(fields).leads.tolist() == [6]

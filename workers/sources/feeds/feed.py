@@ -10,7 +10,7 @@ from adaweather.errors import AdaWeatherError, InputError, UnavailableError
 from adaweather.times import format_time, now
 from workers.formats import remote
 from workers.product import Product
-from workers.sources.catalogue import Catalogue
+from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.requests import requests_of
 from workers.sources.source import Fields, Offer, Source, gathered
 
@@ -127,10 +127,10 @@ class Feed(Described):
     def _fields(
         self, offers: Iterable[Offer], time: datetime, leads: Sequence[int], cells: slice | None
     ) -> Iterator[Fields]:
-        catalogue = Catalogue(self._product, self._requests, offers)
-        self.problems += catalogue.problems
-        self.notes += catalogue.notes
-        return catalogue.read([time], cells, self, leads)
+        index = FieldIndex(self._product, self._requests, offers)
+        self.problems += index.problems
+        self.notes += index.notes
+        return index.read([time], cells, self, leads)
 
     def _note_unpublished(self, time: datetime, published: Collection[int]) -> None:
         settings = self._product.settings

@@ -19,7 +19,7 @@ from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
 from workers.sources.feeds.feed import Feed
 from workers.sources.feeds.slots import in_one_box, in_spans, select
-from workers.sources.regridding import weights_for
+from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import with_defaults
 from workers.sources.source import Fields, Offer
 

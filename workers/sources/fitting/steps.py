@@ -8,7 +8,7 @@ import numpy as np
 
 from adaweather.config.product import ProductSettings
 from workers.formats.block import HOUR, Block, Request, to_seconds
-from workers.sources.recipes import find_recipes
+from workers.sources.fitting.recipes import find_recipes
 
 DAY = 24 * HOUR
 NONE = -1

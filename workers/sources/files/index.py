@@ -17,9 +17,9 @@ from workers.formats.block import Block, Request, UnreadableError
 from workers.formats.reader import read_file
 from workers.formats.untrusted import Guard
 from workers.product import Product
-from workers.sources.catalogue import Catalogue
-from workers.sources.downloads import Downloads
-from workers.sources.listing import Item, Lister, has_changed
+from workers.sources.files.downloads import Downloads
+from workers.sources.files.paths import Item, Lister, has_changed
+from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.source import Offer
 
 
@@ -48,11 +48,11 @@ class FileIndex:
         self._lister, self._downloads, self._lock = Lister(), Downloads(), threading.RLock()
         self._scans: dict[Item, _Scan] = {}
         self._items: dict[int, Item] = {}
-        self._catalogue([])
+        self._index_fields([])
         weakref.finalize(self, _close, self._scans, self._downloads)
 
-    def refresh(self) -> tuple[Catalogue, list[str]]:
-        """The catalogue of the files as they are now, and all that had to be refused."""
+    def refresh(self) -> tuple[FieldIndex, list[str]]:
+        """The fields of the files as they are now, and all that had to be refused."""
         with self._lock:
             items, failures = self._list()
             for gone in self._scans.keys() - set(items):
@@ -68,10 +68,10 @@ class FileIndex:
                 raise UnavailableError(failures[0])
             offers = [(item, outcome) for item, outcome in outcomes if isinstance(outcome, Offer)]
             if [item for item, _ in offers] != list(self._items.values()):
-                self._catalogue(offers)
+                self._index_fields(offers)
             refusals = [outcome for _, outcome in outcomes if isinstance(outcome, str)]
             refusals += [problem for item, _ in offers for problem in self._scans[item].problems]
-            return self.catalogue, [*failures, *refusals, *self.catalogue.problems]
+            return self.fields, [*failures, *refusals, *self.fields.problems]
 
     def fetch(self, offers: Iterable[Offer]) -> None:
         """Brings back the local copies of remote files that were dropped to make room."""
@@ -96,8 +96,8 @@ class FileIndex:
     def _copied(self, offers: Iterable[Offer]) -> list[Item]:
         return [item for offer in offers if (item := self._items.get(id(offer))) and item.is_copied]
 
-    def _catalogue(self, offers: list[tuple[Item, Offer]]) -> None:
-        self.catalogue = Catalogue(self._product, self._requests, [offer for _, offer in offers])
+    def _index_fields(self, offers: list[tuple[Item, Offer]]) -> None:
+        self.fields = FieldIndex(self._product, self._requests, [offer for _, offer in offers])
         self._items = {id(offer): item for item, offer in offers}
 
     def _list(self) -> tuple[list[Item], list[str]]:

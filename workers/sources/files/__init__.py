@@ -11,9 +11,9 @@ from adaweather.config.source import TRUTH
 from workers.formats import remote
 from workers.formats.block import Request
 from workers.product import Product
-from workers.sources.catalogue import Catalogue
-from workers.sources.file_index import FileIndex, shared_index
-from workers.sources.regridding import weights_for
+from workers.sources.files.index import FileIndex, shared_index
+from workers.sources.fitting.field_index import FieldIndex
+from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import requests_of
 from workers.sources.source import Fields, Source
 
@@ -48,20 +48,20 @@ class FileSource(Source):
         self._index = shared_index(self._token, self._arguments)
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
-        catalogue, self.problems = self._index.refresh()
-        self.notes, self._is_listed = list(catalogue.notes), True
-        return catalogue.available(since, until)
+        fields, self.problems = self._index.refresh()
+        self.notes, self._is_listed = list(fields.notes), True
+        return fields.available(since, until)
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
-        catalogue = self._current(times)
+        fields = self._current(times)
         if self.is_local:
-            yield from catalogue.read(times, cells, self)
+            yield from fields.read(times, cells, self)
             return
         # The hours of a day stay together.
         days = [list(day) for _, day in groupby(sorted(times), key=datetime.date if self._name == TRUTH else None)]
-        for offers, group in groupby(days, key=catalogue.offers):
+        for offers, group in groupby(days, key=fields.offers):
             self._index.fetch(offers)
-            yield from catalogue.read([time for day in group for time in day], cells, self)
+            yield from fields.read([time for day in group for time in day], cells, self)
 
     def reads_parts(self, times: Sequence[datetime]) -> bool:
         return all(map(self._index.reads_parts, self._current(times).offers(times)))
@@ -69,19 +69,19 @@ class FileSource(Source):
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if self.is_local:
             return 0
-        catalogue = self._current(times)
-        total = self._index.bytes_to_fetch(catalogue.offers(times))
+        fields = self._current(times)
+        total = self._index.bytes_to_fetch(fields.offers(times))
         leads = 1 if self._name == TRUTH else len(self._product.settings.leads)
-        for offer in (offer for time in times for offer in catalogue.offers([time])):
+        for offer in (offer for time in times for offer in fields.offers([time])):
             if self._index.is_streamed(offer):
                 for block, *_ in offer.blocks.values():
                     points = weights_for(block.geometry, self._product.domain).window_size
                     total += 4 * leads * len(block.members) * points
         return total
 
-    def _current(self, times: Sequence[datetime]) -> Catalogue:
-        """The catalogue, made anew if a file of these times has changed."""
-        catalogue = self._index.catalogue
-        if not self._is_listed or any(offer.has_changed() for offer in catalogue.offers(times)):
-            catalogue, self._is_listed = self._index.refresh()[0], True
-        return catalogue
+    def _current(self, times: Sequence[datetime]) -> FieldIndex:
+        """The fields, indexed anew if a file of these times has changed."""
+        fields = self._index.fields
+        if not self._is_listed or any(offer.has_changed() for offer in fields.offers(times)):
+            fields, self._is_listed = self._index.refresh()[0], True
+        return fields

@@ -9,7 +9,7 @@ from adaweather.errors import InputError
 from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, write
 from workers.archive import archive_product
 from workers.sources import load_product, open_source
-from workers.sources.survey import describe_files
+from workers.sources.describe.product import describe_files
 
 ARCHIVES = ["toulouse", "magdeburg", "northwest", "frankfurt-rain", "india-rain-grid", "mediterranean-grid"]
 

@@ -9,11 +9,11 @@ import numpy as np
 from adaweather.errors import InputError
 from adaweather.times import format_time
 from workers.formats.block import HOUR, refusing_damage, to_time
-from workers.sources import members
-from workers.sources.members import Ensemble, Part
-from workers.sources.regridding import Regridder
+from workers.sources.fitting import members
+from workers.sources.fitting.members import Ensemble, Part
+from workers.sources.fitting.regridding import Regridder
+from workers.sources.fitting.steps import NONE, Steps
 from workers.sources.source import Offer, Source
-from workers.sources.steps import NONE, Steps
 
 _CHANGED = "It changed while it was read. Take it in again once it is fully written."
 

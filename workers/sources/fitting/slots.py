@@ -14,8 +14,8 @@ from workers.formats import names
 from workers.formats.block import HOUR, Block, Request, to_time
 from workers.formats.geometry.sites import Sites
 from workers.product import Product
-from workers.sources.regridding import reaches
-from workers.sources.steps import DAY, Slots
+from workers.sources.fitting.regridding import reaches
+from workers.sources.fitting.steps import DAY, Slots
 
 
 def usable_slots(blocks: Sequence[Block], product: Product, request: Request) -> list[Slots]:

@@ -17,11 +17,12 @@ from workers.formats.block import HOUR, Block, Request, refusing_damage, to_time
 from workers.formats.geometry import whole
 from workers.formats.geometry.sites import Sites
 from workers.formats.reader import Contents
-from workers.sources import fitting, survey
-from workers.sources.file_index import with_member_in_name
-from workers.sources.opening import existing_items, read_item
-from workers.sources.probe import Position, Probe, in_shown_units, probe, shown_units
-from workers.sources.regridding import FEWEST_TO_JUDGE, plausible_range
+from workers.sources.describe.point import Point, Position, in_shown_units, read_point, shown_units
+from workers.sources.describe.product import Series, describe_series, describe_variable
+from workers.sources.files.index import with_member_in_name
+from workers.sources.files.opening import existing_items, read_item
+from workers.sources.fitting.regridding import FEWEST_TO_JUDGE, plausible_range
+from workers.sources.fitting.slots import check_quantity
 
 _SAMPLED_SIDE = 256
 _SMALL = 2_000_000
@@ -35,7 +36,7 @@ def inspect_file(
     try:
         with ExitStack() as scratch, refusing_damage():
             contents = _read(location, settings, scratch)
-            blocks, found = contents.blocks, probe(contents.blocks, at, station)
+            blocks, found = contents.blocks, read_point(contents.blocks, at, station)
             variable = _variable(blocks)
             notes = [note for block in blocks for note in block.notes] + _mask_strays(found, variable)
             return {
@@ -62,14 +63,14 @@ def _read(location: str, settings: SourceSettings, scratch: ExitStack) -> Conten
     if not blocks:
         raise InputError("None of its times is known. Write or fetch it again.")
     for block in () if settings.read.variable else blocks:
-        fitting.check_quantity(block, request.variable)
+        check_quantity(block, request.variable)
     return Contents(contents.format, with_member_in_name(blocks, location, request))
 
 
 def _variable(blocks: Sequence[Block]) -> Variable:
     """Only for its range, so a quantity in a unit that does not suit it has none."""
     try:
-        return Variable(standard_name=survey.describe_variable(blocks)["standard_name"], units=shown_units(blocks[0]))
+        return Variable(standard_name=describe_variable(blocks)["standard_name"], units=shown_units(blocks[0]))
     except ValueError:
         return Variable(standard_name="unknown")
 
@@ -108,7 +109,7 @@ def _span(seconds: np.ndarray) -> dict[str, Any] | None:
     return {"count": len(np.unique(seconds)), "first": first, "last": last}
 
 
-def _mask_strays(found: Probe, variable: Variable) -> list[str]:
+def _mask_strays(found: Point, variable: Variable) -> list[str]:
     ranges = {holds: plausible_range(variable, holds) for holds in {reading.holds for reading in found.values}}
     strays = [r for r, value in found.values.items() if value < ranges[r.holds][0] or value > ranges[r.holds][1]]
     found.values.update(dict.fromkeys(strays, np.nan))
@@ -153,13 +154,13 @@ def _caveats(blocks: Sequence[Block]) -> list[str]:
 
 def _configuration(location: str, blocks: list[Block], settings: SourceSettings) -> str:
     label = remote.redact(location)
-    series = survey.Series([label], blocks)
+    series = Series([label], blocks)
     if blocks[0].in_archive and not remote.is_remote(location) and is_archive(location):
         product, settings = describe_archive(location), SourceSettings()
     elif series.is_truth:
         product = {TRUTH: {"path": [label]}}
     else:
-        product = survey.describe_series([series])
+        product = describe_series([series])
     given = settings.model_dump(mode="json", exclude_unset=True, exclude_defaults=True)
     for source in product["experts"].values() if "experts" in product else [product[TRUTH]]:
         source.update(given)

@@ -23,7 +23,7 @@ class Reading(NamedTuple):
     member: Member
 
 
-class Probe(NamedTuple):
+class Point(NamedTuple):
     location: dict[str, Any] | None
     values: dict[Reading, float]
     """Temperatures in K, and NaN where missing."""
@@ -50,7 +50,7 @@ def in_shown_units(block: Block, values: np.ndarray) -> np.ndarray:
     return units.convert(values.astype(float), block.units, shown_units(block), difference=block.holds == "spread")
 
 
-def probe(blocks: Sequence[Block], at: Position | None, station: str | None) -> Probe:
+def read_point(blocks: Sequence[Block], at: Position | None, station: str | None) -> Point:
     """Empty if the file has several points and none is asked for."""
     geometries = {block.geometry.key: block.geometry for block in blocks}
     points = {key: _choose(geometry, at, station) for key, geometry in geometries.items()}
@@ -60,7 +60,7 @@ def probe(blocks: Sequence[Block], at: Position | None, station: str | None) -> 
     rows = [row for block, point in found for row in _rows(block, point)]
     values = dict.fromkeys((reading for _, reading, _ in rows), np.nan)
     values |= {reading: value for _, reading, value in sorted(rows, key=lambda row: row[0]) if not np.isnan(value)}
-    return Probe(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
+    return Point(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
 
 
 def _choose(geometry: Geometry, at: Position | None, station: str | None) -> int | None:

@@ -10,15 +10,15 @@ from adaweather.errors import InputError
 from workers.formats.block import Block, Request, refusing_damage, to_seconds, to_time
 from workers.formats.digests import digest
 from workers.product import Product
-from workers.sources import fitting
-from workers.sources.assembly import Assembler, Stack, equal_rows, take
-from workers.sources.members import DRAWN_MEMBERS
-from workers.sources.regridding import Regridder
+from workers.sources.fitting.assembly import Assembler, Stack, equal_rows, take
+from workers.sources.fitting.members import DRAWN_MEMBERS
+from workers.sources.fitting.regridding import Regridder
+from workers.sources.fitting.slots import usable_slots, why_unused
+from workers.sources.fitting.steps import Placed, Steps, run_edges
 from workers.sources.source import FIELDS_VALUES, Fields, Offer, Source
-from workers.sources.steps import Placed, Steps, run_edges
 
 
-class Catalogue:
+class FieldIndex:
     """Later offers outrank earlier ones. What had to be refused is in `problems`, and caveats are in `notes`."""
 
     def __init__(self, product: Product, requests: Mapping[str, Request], offers: Iterable[Offer]) -> None:
@@ -68,7 +68,7 @@ class Catalogue:
     def _fit(self, blocks: Sequence[Block], offers: tuple[int, int], request: Request) -> list[Placed]:
         try:
             with refusing_damage():
-                slots = fitting.usable_slots(blocks, self._product, request)
+                slots = usable_slots(blocks, self._product, request)
         except InputError as error:
             self.problems.append(f"{self._offers[offers[0]].label}: {error}")
             self._refused.update(offers)
@@ -102,7 +102,7 @@ class Catalogue:
         ]
         if unused:
             (offer, name, block), others = unused[0], f" and {len(unused) - 1} more" * (len(unused) > 1)
-            cause = fitting.why_unused(block, settings, self._requests[name])
+            cause = why_unused(block, settings, self._requests[name])
             (self.notes if self._fingerprints else self.problems).append(f"{offer.label}{others}: not used. {cause}")
 
 

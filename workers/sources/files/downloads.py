@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from workers.formats import remote
 from workers.formats.digests import digest
-from workers.sources.listing import Item
+from workers.sources.files.paths import Item
 
 KEPT_BYTES = 2 << 30
 

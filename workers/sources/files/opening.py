@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from adaweather.errors import InputError
 from workers.formats.block import Request
 from workers.formats.reader import Contents, read_file
-from workers.sources.downloads import Downloads
-from workers.sources.listing import Item, Lister
+from workers.sources.files.downloads import Downloads
+from workers.sources.files.paths import Item, Lister
 
 
 def existing_items(location: str) -> list[Item]:

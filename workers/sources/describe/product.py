@@ -24,10 +24,10 @@ from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, Request
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
-from workers.sources import fitting
-from workers.sources.listing import Lister
-from workers.sources.opening import read_item
-from workers.sources.timetable import Schedule, describe_timetable
+from workers.sources.describe.timetable import Schedule, describe_timetable
+from workers.sources.files.opening import read_item
+from workers.sources.files.paths import Lister
+from workers.sources.fitting.slots import check_quantity
 
 
 class Series(NamedTuple):
@@ -60,7 +60,7 @@ def describe_files(location: str | Path) -> dict[str, Any]:
         for item in items:
             try:
                 blocks = read_item(item, Request(), scratch).blocks
-                fitting.check_quantity(blocks[0], Variable())
+                check_quantity(blocks[0], Variable())
             except InputError as error:
                 refusals.append(f"{remote.redact(item.location)}: {error}")
                 continue

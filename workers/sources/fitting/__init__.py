@@ -1,0 +1,1 @@
+"""Fits blocks to a product: onto its cells, its leads and its variables."""
