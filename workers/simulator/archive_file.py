@@ -16,14 +16,25 @@ from adaweather.errors import InputError
 
 
 class Layout(NamedTuple):
-    """A float32 variable, stored in one chunk for each time and lead."""
+    """A float32 variable, stored in one chunk for each time and lead of a grid, or each run or day of stations."""
 
     sizes: dict[str, int]
     attributes: dict[str, str]
 
     @property
     def chunks(self) -> tuple[int, ...]:
+        if "station" in self.sizes:
+            return tuple(min(size, {"init_time": 1, "time": 24}.get(name, size)) for name, size in self.sizes.items())
         return tuple(1 if name.endswith("time") else size for name, size in self.sizes.items())
+
+
+def simulated_attributes(title: str, seed: int) -> dict[str, str]:
+    return {
+        "title": title,
+        "simulated": "true",
+        "source": f"adaweather simulate, seed {seed}",
+        "comment": "Invented weather and invented ensembles. They prove nothing about skill on real forecasts.",
+    }
 
 
 @contextmanager

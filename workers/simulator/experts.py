@@ -11,6 +11,7 @@ from workers.simulator.geography import Geography
 from workers.simulator.noise import SmoothNoise
 from workers.simulator.weather import STEP_HOURS, Moment
 
+MEMBERS = {"small": (6, 12, 10, 8, 8), "paper": (16, 64, 48, 50, 50)}
 _SHARED_VARIANCE = 0.4
 _LEAD_PERSISTENCE = 0.7
 
@@ -31,6 +32,16 @@ class Expert:
     """The share of the archive that passes before its first run."""
     upgrade: float = 0.0
     """What its bias gains halfway through."""
+    new_bias: float = 0.0
+    """What its bias gains, and below the factor on its errors and spread, once the experts change."""
+    new_error: float = 1.0
+    change_days: float = 1.0
+    """How long that takes."""
+
+    def change(self, days_since: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The gain in its bias and the factor on its errors, so long after the experts began to change."""
+        share = np.clip((days_since + 1) / self.change_days, 0, 1)
+        return share * self.new_bias, 1 + share * (self.new_error - 1)
 
 
 EXPERTS = (
@@ -41,6 +52,8 @@ EXPERTS = (
         bias=-0.5,
         daily_cycle=-0.12,
         dispersion=0.7,
+        new_bias=0.5,
+        new_error=0.6,
     ),
     Expert(
         "sim_ibex",
@@ -49,6 +62,7 @@ EXPERTS = (
         bias=0.3,
         daily_cycle=0.08,
         dispersion=0.75,
+        new_bias=-1.2,
     ),
     Expert(
         "sim_koel",
@@ -75,6 +89,9 @@ EXPERTS = (
         daily_cycle=-0.04,
         dispersion=0.55,
         joins=0.25,
+        new_bias=1.5,
+        new_error=2.5,
+        change_days=60,
     ),
 )
 
@@ -90,27 +107,35 @@ class Forecaster:
         self._bias_patterns = patterns * (0.3 + 0.4 * mountains * geography.roughness)
         self._difficulty = 0.4 + 0.5 * geography.land + 0.5 * mountains
 
-    def run(self, day: int, days: int, future: Sequence[Moment]) -> Iterator[tuple[Expert, int, np.ndarray]]:
-        """Each expert's `(member, latitude, longitude)` at each step of `future`, with the step's index."""
+    def run(
+        self, day: int, days: int, future: Sequence[Moment], changes: float
+    ) -> Iterator[tuple[Expert, int, np.ndarray]]:
+        """Each expert's `(member, latitude, longitude)` at each step of `future`, with the step's index.
+
+        The experts change from the day `changes` on.
+        """
         shared = self._noise.series(np.random.default_rng([self._seed, 2, day]), _LEAD_PERSISTENCE)
         shared_errors = [next(shared) for _ in future]
         for index, (expert, members) in enumerate(zip(EXPERTS, self._members, strict=True)):
             if day < int(expert.joins * days):
                 continue
+            shift, factor = expert.change(day - changes)
             own = self._noise.series(np.random.default_rng([self._seed, 3, day, index]), _LEAD_PERSISTENCE)
             scatter = self._noise.series(np.random.default_rng([self._seed, 4, day, index]), _LEAD_PERSISTENCE, members)
             for step, air in enumerate(future):
                 error = _SHARED_VARIANCE**0.5 * shared_errors[step] + (1 - _SHARED_VARIANCE) ** 0.5 * next(own)
                 values = self._noise.field(error + expert.dispersion * next(scatter))
-                values *= self._error_size(expert, air, STEP_HOURS * (step + 1)).astype(np.float32)
-                values += (air.temperature + self._bias(index, air, upgraded=day >= days // 2)).astype(np.float32)
+                values *= (factor * self._error_size(expert, air, STEP_HOURS * (step + 1))).astype(np.float32)
+                values += (air.temperature + self._bias(index, air, shift, upgraded=day >= days // 2)).astype(
+                    np.float32
+                )
                 yield expert, step, values
 
     def _error_size(self, expert: Expert, air: Moment, lead_hours: int) -> np.ndarray:
         handicap = 1.45 - 0.75 * expert.at_home(self._geography, air)
         return self._difficulty * air.unrest * handicap * (0.65 + lead_hours / 110)
 
-    def _bias(self, index: int, air: Moment, *, upgraded: bool) -> np.ndarray:
+    def _bias(self, index: int, air: Moment, shift: np.ndarray, *, upgraded: bool) -> np.ndarray:
         expert = EXPERTS[index]
-        offset = (expert.bias + upgraded * expert.upgrade + self._bias_patterns[index]) * self._difficulty
+        offset = (expert.bias + upgraded * expert.upgrade + shift + self._bias_patterns[index]) * self._difficulty
         return offset + expert.daily_cycle * air.daily_cycle

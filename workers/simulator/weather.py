@@ -12,7 +12,7 @@ from workers.simulator.geography import Geography
 from workers.simulator.noise import SmoothNoise
 
 STEP_HOURS = 12
-_LAPSE_RATE = 0.0054
+LAPSE_RATE = 0.0054
 _MID_MONTHS = 15 + 30.44 * np.arange(12)
 # Monthly means at sea level in °C, inland at 12°N and 28°N and at sea at 8°N and 22°N.
 _LAND_SOUTH = (26, 28, 30, 32, 32, 30.5, 29.5, 29.5, 29.5, 28.5, 26.5, 25.5)
@@ -69,7 +69,7 @@ def _climate(geography: Geography, day: float, monsoon: np.ndarray) -> np.ndarra
     inland = between(_LAND_SOUTH, _LAND_NORTH, np.clip((latitude - 12) / 16, 0, None) ** 1.3)
     inland -= 3 * monsoon + 0.35 * np.maximum(latitude - 30, 0) + 3 * geography.near([(89, 24), (96, 27)], 4)
     sea = between(_SEA_SOUTH, _SEA_NORTH, np.clip((latitude - 8) / 14, 0, 1.3))
-    return sea + _continentality(geography) * (inland - sea) - _LAPSE_RATE * geography.elevation
+    return sea + _continentality(geography) * (inland - sea) - LAPSE_RATE * geography.elevation
 
 
 def _daily_cycle(geography: Geography, utc_hour: int, monsoon: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from adaweather.errors import InputError
-from tests.commands import adaweather
+from tests.commands import adaweather, invoke
 from workers.simulator import parse_members, simulate
 
 DELHI, LHASA, SEA = ({"latitude": lat, "longitude": lon} for lat, lon in [(28, 76), (30, 92), (14, 88)])
@@ -55,6 +55,22 @@ def test_one_expert_joins_late_and_one_changes_its_bias(year):
     assert present.values.tolist() == [False] * 91 + [True] * 275
     myna = errors(year, "sim_myna")
     assert myna[183:].mean() - myna[:183].mean() > 0.7
+
+
+def test_experts_change_from_a_date_and_nothing_else_does(tmp_path):
+    for name, options in {"steady.nc": [], "changed.nc": ["--changes-from", "2024-02-01"]}.items():
+        invoke("simulate", tmp_path / name, "--days", 90, "--resolution", 8, "--members", 2, *options)
+    archives = [xr.load_dataset(tmp_path / name, decode_timedelta=False) for name in ("steady.nc", "changed.nc")]
+    xr.testing.assert_identical(*(each.sel(init_time=slice("2024-01-31")) for each in archives))
+
+    def change(expert, days):
+        before, after = (errors(each, expert).sel(init_time=days) for each in archives)
+        return float((after - before).mean()), float(after.std("init_time").mean() / before.std("init_time").mean())
+
+    assert change("sim_heron", "2024-02")[1] == pytest.approx(0.6, abs=0.05)
+    assert change("sim_ibex", "2024-02")[0] < -0.7
+    assert 1.1 < change("sim_otter", "2024-02")[1] < 2 < change("sim_otter", "2024-03")[1]
+    assert change("sim_koel", "2024-03") == (0, 1)
 
 
 def test_the_command_writes_the_same_marked_archive_as_netcdf_and_zarr(tmp_path):
