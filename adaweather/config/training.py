@@ -12,7 +12,7 @@ class TrainingSettings(Section):
 
     train_from: Time | None = None
     validate_from: Time | None = None
-    """Runs from here to `train_until` only choose the best epoch. By default they are the last fifth."""
+    """Runs from here to `train_until` only judge the network. By default the last fifth, or each in turn."""
     train_until: Time | None = None
 
     size: Literal["auto", "paper", "small"] = "auto"
@@ -20,7 +20,9 @@ class TrainingSettings(Section):
     per_lead: bool = False
     """One network for each lead, instead of one that is told the lead."""
     plain: bool = False
-    """Only the paper's inputs and heads, and no expert dropped."""
+    """Only the paper's inputs and heads, no expert dropped, and no record."""
+    record: bool = True
+    """Whether an online blend meets the network with its scores on the runs that it was not trained on."""
 
     epochs: PositiveInt = 30
     batch_size: PositiveInt = 8

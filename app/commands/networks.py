@@ -119,7 +119,7 @@ def enlist(store: "Store", product: "Product", content: bytes, name: str, *, act
 
 def _announce(product: "Product", network: "Registered") -> None:
     from adaweather.times import format_time
-    from workers.networks.service import takes_network
+    from workers.networks.service import caveats, takes_network
 
     console.print(
         f"Network {network.number} ({network.kind}) is active for {product.name}, "
@@ -130,6 +130,8 @@ def _announce(product: "Product", network: "Registered") -> None:
             f"Warning: the method {product.settings.method!r} takes no {network.kind}, so nothing changes. "
             f"'adaptive' and 'vtmos+{network.kind}' do."
         )
+    for caveat in caveats(product, network):
+        console.print(caveat)
     if network.details["simulated"] and not product.settings.simulated:
         console.print("Warning: it was trained on simulated data.")
 

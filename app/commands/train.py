@@ -35,6 +35,9 @@ def _tuning(text: str, *names: str) -> Any:
 def train(
     archive: Annotated[Path | None, typer.Argument(help="Without one, trains on the configured store.")] = None,
     network: Annotated[Literal["unet", "mowe"], typer.Option(help="A U-Net, or a vision transformer.")] = "unet",
+    variable: Annotated[
+        str | None, typer.Option(help="The one to forecast, by default the first. The others are inputs.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The safetensors file to write. For an archive, ARCHIVE-NETWORK.safetensors.")
     ] = None,
@@ -42,7 +45,9 @@ def train(
     device: Annotated[Literal["auto", "cpu", "cuda"], typer.Option(help="auto takes a GPU if there is one.")] = "auto",
     restart: Annotated[bool, typer.Option("--restart", help="Discard an unfinished training.")] = False,
     train_until: Annotated[str | None, _date("The last run to use, for training or validation.")] = None,
-    validate_from: Annotated[str | None, _date("The first run for validation. By default the last fifth.")] = None,
+    validate_from: Annotated[
+        str | None, _date("The first run for validation. By default the last fifth, or cross-validation.")
+    ] = None,
     train_from: Annotated[str | None, _date("The first run to use.")] = None,
     truth_delay: Annotated[
         str | None, typer.Option(metavar="6d", help="On an archive: as in the backtest that will use the network.")
@@ -50,6 +55,9 @@ def train(
     size: Annotated[Literal["paper", "small"] | None, _tuning("By default paper on a GPU and small on a CPU.")] = None,
     per_lead: Annotated[bool | None, _tuning("One network for each lead.", "--per-lead")] = None,
     plain: Annotated[bool | None, _tuning("Only the paper's inputs and heads.", "--plain")] = None,
+    record: Annotated[
+        bool | None, _tuning("Bring the held-out scores to the online blend: on by default.", "--record/--no-record")
+    ] = None,
     epochs: Annotated[int | None, _tuning("At most this many: 30 by default.")] = None,
     patience: Annotated[int | None, _tuning("Epochs to wait for a better score: 10 by default.")] = None,
     batch_size: Annotated[int | None, _tuning("8 by default.")] = None,
@@ -74,8 +82,8 @@ def train(
     settings = _overlay(
         chosen.settings.training,
         {"train_from": train_from, "validate_from": validate_from, "train_until": train_until},
-        {"size": size, "per_lead": per_lead, "plain": plain, "epochs": epochs, "patience": patience}
-        | {"batch_size": batch_size, "learning_rate": learning_rate, "seed": seed},
+        {"size": size, "per_lead": per_lead, "plain": plain, "record": record, "epochs": epochs}
+        | {"patience": patience, "batch_size": batch_size, "learning_rate": learning_rate, "seed": seed},
     )
     checkpoint = Path(f"{out or f'{chosen.name}-{network}'}.checkpoint")
     check_writable(out or checkpoint)
@@ -87,7 +95,14 @@ def train(
         checkpoint.unlink(missing_ok=True)
     display = Display(console.print, _progress_when_slow)
     card, content = train_network(
-        chosen, sources, network, settings, device=device_name, checkpoint=Checkpoint(checkpoint), display=display
+        chosen,
+        sources,
+        network,
+        settings,
+        variable=variable,
+        device=device_name,
+        checkpoint=Checkpoint(checkpoint),
+        display=display,
     )
     if out:
         write_file(out, content)

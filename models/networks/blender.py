@@ -44,7 +44,7 @@ class Blender(nn.Module):
         return [Gating(*case) for case in zip(*batch, strict=True)]
 
     def mixture(self, situation: Situation, gating: Gating) -> Mixture:
-        return mix(situation.pool, gating, self.blueprint.lower_bound)
+        return mix(situation.pool, gating, self.blueprint.lower_bound, self.blueprint.upper_bound)
 
     def crps(self, situation: Situation, gating: Gating, truth: Tensor) -> Tensor:
         """The loss in each cell that has truth and an expert."""
@@ -52,9 +52,11 @@ class Blender(nn.Module):
         return mixture_crps(self.mixture(situation, gating), truth.nan_to_num(0))[scored]
 
     @torch.inference_mode()
-    def predict(self, members: Sequence[np.ndarray], lead: int, valid_day: float) -> tuple[np.ndarray, np.ndarray]:
+    def predict(
+        self, members: Sequence[np.ndarray], lead: int, valid_day: float, covariates: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The output's quantiles `(cell, level)` at `BODY_LEVELS`, and the weights `(cell, expert)`."""
-        situation = self.features.situation(members, lead, valid_day)
+        situation = self.features.situation(members, lead, valid_day, covariates)
         (gating,) = self([situation])
         quantiles = mixture_quantiles(self.mixture(situation, gating), gating.bias.new_tensor(BODY_LEVELS))
         return quantiles.cpu().numpy(), gating.weights.cpu().numpy()

@@ -16,6 +16,9 @@ class Blueprint:
     experts: int
     leads: int
     lower_bound: float | None = None
+    upper_bound: float | None = None
+    covariates: int = 0
+    """How many of the product's other variables are inputs."""
     per_lead: bool = False
     plain: bool = False
     """Only the paper's inputs and heads."""

@@ -8,6 +8,7 @@ import numpy as np
 from models.method import Arrays
 from models.networks.blueprint import Blueprint
 
+COVARIATE_MAPS = 2
 _PRIOR_CASES = 2
 """The weight of the domain's variance in that of a cell."""
 _TINY = 1e-12
@@ -16,13 +17,30 @@ _TINY = 1e-12
 def climate_shapes(blueprint: Blueprint) -> dict[str, tuple[int, ...]]:
     """The tables of a climate."""
     leads, experts, cells = blueprint.leads, blueprint.experts, blueprint.shape[0] * blueprint.shape[1]
-    return {
+    shapes = {
         "known": (leads, experts),  # 1 where the expert was ever verified at the lead
         "usual_error": (leads, experts, cells),  # of each expert's mean
         "error_scale": (leads, cells),  # the standard deviation of the error of the experts' consensus
         "normal": (leads, cells),  # the mean of the truth, or of the consensus where there is none
         "variability": (leads, cells),  # the standard deviation of the consensus
     }
+    if blueprint.covariates:
+        # The mean of each of `covariate_maps`, and 1 over its standard deviation, or 0 if it never varied.
+        maps = (leads, COVARIATE_MAPS * blueprint.covariates, cells)
+        return {**shapes, "covariate_normal": maps, "covariate_gain": maps}
+    return shapes
+
+
+def covariate_maps(members: Sequence[np.ndarray], circle: float | None) -> np.ndarray:
+    """What a network sees of another variable, as `(map, cell)`, from each expert's `(cell, member)`.
+
+    That is the mean and the spread of the experts' equal mixture, or for a direction its mean sine and cosine.
+    """
+    if circle:
+        angles = [each * (2 * np.pi / circle) for each in members]
+        return np.stack([_mixture_mean([part(each) for each in angles]) for part in (np.sin, np.cos)])
+    mean = _mixture_mean(members)
+    return np.stack([mean, np.sqrt(_mixture_mean([(each - mean[:, None]) ** 2 for each in members]))])
 
 
 class Survey:
@@ -33,9 +51,14 @@ class Survey:
         self._plain = blueprint.plain
         self._errors = _Moments(shapes["usual_error"])
         self._consensus, self._consensus_error, self._truth = (_Moments(shapes["normal"]) for _ in range(3))
+        self._covariates = _Moments(shapes["covariate_normal"]) if blueprint.covariates else None
 
-    def add(self, members: Sequence[np.ndarray], lead: int, truth: np.ndarray) -> None:
-        """`members` is as in `Case.members`, and `lead` an index."""
+    def add(
+        self, members: Sequence[np.ndarray], lead: int, truth: np.ndarray, covariates: np.ndarray | None = None
+    ) -> None:
+        """`members` is as in `Case.members`, `lead` an index, and `covariates` all `covariate_maps`."""
+        if self._covariates and covariates is not None:
+            self._covariates.add(lead, covariates)
         means = np.stack([_mean_of_known(each, axis=1) for each in members])
         consensus = _mean_of_known(means, axis=0)
         self._errors.add(lead, means - truth)
@@ -57,6 +80,10 @@ class Survey:
             "normal": np.where(self._truth.count > 0, self._truth.mean, forecast),
             "variability": np.maximum(self._consensus.shrunk_deviation(), 0.1 * error_scale),
         }
+        if moments := self._covariates:
+            deviation = moments.shrunk_deviation()
+            varies = (moments.count > 1) & (deviation > 2 * _TINY**0.5)
+            tables |= {"covariate_normal": moments.mean, "covariate_gain": varies / deviation}
         return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
@@ -100,6 +127,10 @@ class _Moments:
 
 def _per(amounts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return amounts.sum(axis=-1, keepdims=True) / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
+
+
+def _mixture_mean(members: Sequence[np.ndarray]) -> np.ndarray:
+    return _mean_of_known(np.stack([_mean_of_known(each, axis=1) for each in members]), axis=0).astype(np.float32)
 
 
 def _mean_of_known(values: np.ndarray, axis: int) -> Any:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from models.networks.blueprint import Blueprint
-from models.networks.climate import climate_shapes
+from models.networks.climate import COVARIATE_MAPS, climate_shapes
 from models.networks.mixture import Pool, pool_members
 
 _DAYS_IN_YEAR = 365.2425
@@ -29,6 +29,8 @@ class Situation(NamedTuple):
     """An index into the network's leads."""
     valid_day: float
     """Days since 1970."""
+    covariates: Tensor
+    """`(cell, map)`: the other variables as anomalies, and 0 where they are missing."""
 
 
 class Features(nn.Module):
@@ -39,19 +41,25 @@ class Features(nn.Module):
     error_scale: Tensor
     normal: Tensor
     variability: Tensor
+    covariate_normal: Tensor
+    covariate_gain: Tensor
 
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__()
         self.blueprint = blueprint
         self.channels = 2 * blueprint.experts if blueprint.plain else 4 * blueprint.experts + 9
+        self.channels += COVARIATE_MAPS * blueprint.covariates
         for name, shape in climate_shapes(blueprint).items():
             self.register_buffer(name, torch.ones(shape))
 
-    def situation(self, members: Sequence[np.ndarray], lead: int, valid_day: float) -> Situation:
+    def situation(
+        self, members: Sequence[np.ndarray], lead: int, valid_day: float, covariates: np.ndarray | None = None
+    ) -> Situation:
         """Takes each expert's usual error off its members. One that training never saw at this lead is absent."""
         errors = self.usual_error[lead].masked_fill(self.known[lead, :, None] == 0, torch.nan)
         corrected = [errors.new_tensor(each) - error[:, None] for each, error in zip(members, errors, strict=True)]
-        return Situation(pool_members([self._dressed(each, lead) for each in corrected]), lead, valid_day)
+        pool = pool_members([self._dressed(each, lead) for each in corrected])
+        return Situation(pool, lead, valid_day, self._anomalies(covariates, lead))
 
     def forward(self, situations: Sequence[Situation], lead: Tensor, present: Tensor) -> Tensor:
         """`(case, channel, row, column)`. Nothing shows of an expert outside `present`, `(case, cell, expert)`."""
@@ -71,8 +79,15 @@ class Features(nn.Module):
                 self._position().expand(len(lead), -1, -1),
                 mean.new_tensor([[self._clock(each.valid_day)] for each in situations]).expand(-1, mean.shape[1], -1),
             ]
+        maps.append(torch.stack([each.covariates for each in situations]))
         cells = torch.cat(maps, dim=-1).clamp(-_LIMIT, _LIMIT)
         return cells.unflatten(1, self.blueprint.shape).permute(0, 3, 1, 2)
+
+    def _anomalies(self, covariates: np.ndarray | None, lead: int) -> Tensor:
+        if covariates is None or not self.blueprint.covariates:
+            return self.normal.new_zeros(self.normal.shape[1], COVARIATE_MAPS * self.blueprint.covariates)
+        departures = self.normal.new_tensor(covariates) - self.covariate_normal[lead]
+        return (departures * self.covariate_gain[lead]).nan_to_num(0).T
 
     def _dressed(self, members: Tensor, lead: int) -> Tensor:
         """A single run has no spread for the spread head to stretch, so it becomes a Gaussian ensemble."""

@@ -56,12 +56,12 @@ def masked_softmax(logits: Tensor, present: Tensor) -> Tensor:
     return logits.masked_fill(~present, torch.finfo(logits.dtype).min).softmax(dim=-1) * present
 
 
-def mix(pool: Pool, gating: Gating, lower_bound: float | None = None) -> Mixture:
-    """Each expert shares its weight equally among its members. Mass below the bound is moved onto it."""
+def mix(pool: Pool, gating: Gating, lower_bound: float | None = None, upper_bound: float | None = None) -> Mixture:
+    """Each expert shares its weight equally among its members. Mass beyond a bound is moved onto it."""
     shares = torch.nn.functional.pad(gating.weights / pool.sizes.clamp(min=1), (0, 1))
     centre = (gating.weights * pool.mean).sum(dim=1, keepdim=True)
     values = torch.addcmul(centre + gating.bias[:, None], gating.stretch[:, None], pool.values - centre)
-    bounded = values if lower_bound is None else values.clamp(min=lower_bound)
+    bounded = values if lower_bound is None and upper_bound is None else values.clamp(lower_bound, upper_bound)
     return Mixture(bounded, shares.gather(1, pool.owners.long()))
 
 

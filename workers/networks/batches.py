@@ -4,23 +4,35 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
 
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
-from adaweather.progress import Report
-from models.networks.climate import Survey
+from adaweather.times import format_time
 from models.networks.features import DRESSED_MEMBERS, Features, Situation
+from workers.networks.card import Card
 from workers.networks.history import History, Key, Verified
 
 Batch = Sequence[Key]
+Item = TypeVar("Item")
 _BYTES_PER_MEMBER = 6
 """In a pool: its value and its owner."""
 _BYTES_PER_EXPERT = 12
 """In a pool: its count, mean and spread."""
+
+
+class Inputs(NamedTuple):
+    """A case as it was read."""
+
+    key: Key
+    members: list[np.ndarray]
+    covariates: np.ndarray
+    truth: np.ndarray
 
 
 class Example(NamedTuple):
@@ -29,37 +41,37 @@ class Example(NamedTuple):
 
 
 class Examples:
-    """The cases of a history. As many as fit in `cache_mb` stay in memory; the rest are read for each batch."""
+    """The cases of a history. As many as fit in `cache_mb` stay in memory; the rest are read for each batch.
 
-    def __init__(self, history: History, leads: Sequence[int], cache_mb: int) -> None:
-        self._history, self._leads, self._room = history, leads, cache_mb * 2**20
-        self._cache: dict[Key, Verified | Example] = {}
+    Each of the `networks` has its own climate, and so its own copy of a case.
+    """
+
+    def __init__(self, history: History, card: Card, networks: int) -> None:
+        self._history, self._card, self._room = history, card, card.settings.cache_mb * 2**20 // (networks + 1)
+        self._read_run = lru_cache(card.settings.batch_size)(history.read)
+        self._cache: dict[Key, Inputs] = {}
+        self._ready: dict[tuple[Key, Features], Example] = {}
         self._digest = hashlib.sha256()
-        self.training: list[Key] = []
-        self.validation: list[Key] = []
 
     @property
     def fingerprint(self) -> str:
         """Changes with any value in the cases."""
         return self._digest.hexdigest()
 
-    def scan(self, survey: Survey, report: Report) -> None:
-        """Go through the history once. Only the training cases reach the survey."""
-        numbers = {time: number for number, time in enumerate(self._history.runs, 1)}
+    def scan(self) -> Iterator[Inputs]:
+        """Go through the history once."""
         for verified in self._history.stream():
-            key, case, truth = verified
-            if key.init_time < self._history.validate_from:
-                self.training.append(key)
-                survey.add(case.members, self._leads.index(key.lead_hours), truth)
-            else:
-                self.validation.append(key)
-            self._note(verified)
-            report(numbers[key.init_time], len(numbers))
-        if not (self.training and self.validation):
-            raise InputError(
-                f"No {'validation' if self.training else 'training'} run has a forecast and an observation in the "
-                f"same cell. Check the data, or choose other dates. {' '.join(self._history.problems[:3])}".strip()
-            )
+            inputs = self._gather(verified)
+            self._note(inputs)
+            yield inputs
+
+    def inputs(self, key: Key) -> Inputs:
+        """Of a case that `scan` gave."""
+        if cached := self._cache.get(key):
+            return cached
+        if verified := self._read_run(key.init_time).get(key):
+            return self._gather(verified)
+        raise InputError(f"The run of {format_time(key.init_time)} vanished during training. Start it again.")
 
     def load(self, batches: Sequence[Batch], features: Features) -> Iterator[list[Example]]:
         """On the device of `features`. The next batch is read while the present one is in use."""
@@ -74,40 +86,52 @@ class Examples:
                 yield ready
             yield ahead.result()
 
-    def _note(self, verified: Verified) -> None:
-        self._digest.update(str(verified.key).encode())
-        for values in (*verified.case.members, verified.truth):
+    def _gather(self, verified: Verified) -> Inputs:
+        return Inputs(verified.key, *self._card.gather(verified.members), verified.truth)
+
+    def _note(self, inputs: Inputs) -> None:
+        self._digest.update(str(inputs.key).encode())
+        for values in (*inputs.members, inputs.covariates, inputs.truth):
             self._digest.update(values.tobytes())
-        members = sum(max(each.shape[1], DRESSED_MEMBERS) for each in verified.case.members)
-        self._room -= verified.case.cells * (
-            _BYTES_PER_MEMBER * members + _BYTES_PER_EXPERT * len(verified.case.members)
-        )
+        members = sum(max(each.shape[1], DRESSED_MEMBERS) for each in inputs.members)
+        pool = len(inputs.truth) * (_BYTES_PER_MEMBER * members + _BYTES_PER_EXPERT * len(inputs.members))
+        self._room -= pool + inputs.covariates.nbytes
         if self._room >= 0:
-            self._cache[verified.key] = verified
+            self._cache[inputs.key] = inputs
 
     def _example(self, key: Key, features: Features) -> Example:
-        found = self._cache.get(key) or self._history.read(key)
-        if isinstance(found, Example):
-            return found
-        situation = features.situation(found.case.members, self._leads.index(key.lead_hours), found.case.valid_day)
-        example = Example(situation, situation.pool.mean.new_tensor(found.truth))
+        if ready := self._ready.get((key, features)):
+            return ready
+        _, members, covariates, truth = self.inputs(key)
+        situation = features.situation(members, self._card.leads.index(key.lead_hours), key.valid_day, covariates)
+        example = Example(situation, situation.pool.mean.new_tensor(truth))
         if key in self._cache:
-            self._cache[key] = example
+            self._ready[key, features] = example
         return example
 
 
 def in_order(keys: Sequence[Key], settings: TrainingSettings) -> list[Batch]:
     """Each case once."""
-    return [batch for group in _groups(keys, settings) for batch in _cut(group, settings.batch_size)]
+    size = settings.batch_size
+    return [group[start : start + size] for group in _groups(keys, settings) for start in range(0, len(group), size)]
 
 
 def shuffled(keys: Sequence[Key], settings: TrainingSettings, random: np.random.Generator) -> list[Batch]:
     """The batches of an epoch: each case once, or as often as it takes to reach `min_batches` for each network."""
     batches: list[Batch] = []
     for group in _groups(keys, settings):
-        for _ in range(math.ceil(settings.min_batches / math.ceil(len(group) / settings.batch_size))):
-            batches += _cut([group[index] for index in random.permutation(len(group))], settings.batch_size)
+        wanted = len(batches) + settings.min_batches
+        while len(batches) < wanted:
+            batches += _shuffled_once(group, settings.batch_size, random)
     return batches
+
+
+def _shuffled_once(keys: Sequence[Key], size: int, random: np.random.Generator) -> Iterator[Batch]:
+    """A source reads whole runs, so `size` runs at a time are dealt into batches, and each is read once."""
+    runs = [list(run) for _, run in groupby(keys, key=lambda key: key.init_time)]
+    for together in _cut(random.permutation(len(runs)).tolist(), size):
+        cases = [key for index in together for key in runs[index]]
+        yield from _cut([cases[index] for index in random.permutation(len(cases))], size)
 
 
 def _groups(keys: Sequence[Key], settings: TrainingSettings) -> list[Sequence[Key]]:
@@ -117,7 +141,7 @@ def _groups(keys: Sequence[Key], settings: TrainingSettings) -> list[Sequence[Ke
     return [[key for key in keys if key.lead_hours == lead] for lead in sorted({key.lead_hours for key in keys})]
 
 
-def _cut(keys: Sequence[Key], size: int) -> list[Batch]:
+def _cut(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
     """Into batches of nearly equal size, so that no step rests on a few cases left over."""
-    count = math.ceil(len(keys) / size)
-    return [keys[start::count] for start in range(count)]
+    count = math.ceil(len(items) / size)
+    return [items[start::count] for start in range(count)]

@@ -1,5 +1,6 @@
 """What a network's file says of itself, and whether that fits a product."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
@@ -12,10 +13,12 @@ from adaweather.errors import InputError
 from adaweather.times import format_duration
 from adaweather.variable import Variable
 from models.networks.blueprint import Blueprint, Kind, Size
+from models.networks.climate import covariate_maps
+from models.record import Record
 from workers.product import Product
 
-FORMAT = 1
-"""Rises when the layers or their inputs change."""
+FORMAT = 2
+"""Rises when the card, the layers or their inputs change. Every earlier format is still read."""
 _NotEmpty = Field(min_length=1)
 
 
@@ -24,6 +27,7 @@ class Outcome(Section):
 
     epochs: int
     best_epoch: int
+    """0 where training gained nothing for certain, and the network is the untrained one."""
     untrained_crps: float
     crps: float
 
@@ -36,6 +40,8 @@ class Card(Section):
     size: Size
     seasonal: bool
     variable: Variable
+    covariates: tuple[Variable, ...] = ()
+    """The product's other variables that are inputs."""
     experts: Annotated[tuple[Name, ...], _NotEmpty]
     leads: Annotated[tuple[NonNegativeInt, ...], _NotEmpty]
     rows: Annotated[tuple[float, ...], _NotEmpty]
@@ -49,6 +55,7 @@ class Card(Section):
     validation_cases: int
     settings: TrainingSettings
     outcome: Outcome | None = None
+    record: Record | None = None
 
     @property
     def blueprint(self) -> Blueprint:
@@ -59,13 +66,27 @@ class Card(Section):
             experts=len(self.experts),
             leads=len(self.leads),
             lower_bound=self.variable.lower_bound,
+            upper_bound=self.variable.upper_bound,
+            covariates=len(self.covariates),
             per_lead=self.settings.per_lead,
             plain=self.settings.plain,
             seasonal=self.seasonal,
         )
 
+    def gather(self, members: Mapping[str, Mapping[str, np.ndarray]]) -> tuple[list[np.ndarray], np.ndarray]:
+        """Each expert's members and the covariates' maps, from one lead's `(cell, member)` by variable and expert."""
+        absent = np.empty((len(self.rows) * len(self.columns), 0), np.float32)
+
+        def of(variable: Variable) -> list[np.ndarray]:
+            given = (members.get(variable.name, {}).get(expert, absent) for expert in self.experts)
+            # Without the columns that only other leads fill, or a single run would pass for an ensemble.
+            return [each[:, : np.count_nonzero(~np.isnan(each).all(axis=0))] for each in given]
+
+        maps = [covariate_maps(of(variable), variable.circle) for variable in self.covariates]
+        return of(self.variable), np.concatenate([absent.T, *maps])
+
     def check_fit(self, product: Product, name: str) -> None:
-        """Refuse a product that differs from the one trained on. Fewer leads, or experts in another order, fit."""
+        """Refuse a product that differs from the one trained on. Fewer leads fit, and so do changed experts."""
         if misfits := self._misfits(product):
             raise InputError(
                 f"{name} does not fit {product.name!r}: {'; '.join(misfits)}. "
@@ -76,14 +97,15 @@ class Card(Section):
         settings, grid = product.settings, grid_of(product)
         own_grid = Grid(np.array(self.rows), np.array(self.columns))
         misfits = []
-        if self.variable != settings.variable:
-            ours, theirs = _describe_variable(self.variable), _describe_variable(settings.variable)
-            misfits.append(f"its variable is {ours}, not {theirs}")
+        for role, ours in (("variable", self.variable), *(("input", each) for each in self.covariates)):
+            theirs = settings.variables.get(ours.name, settings.variable if role == "variable" else ours)
+            if ours != theirs:
+                misfits.append(f"its {role} is {_describe_variable(ours)}, not {_describe_variable(theirs)}")
         if not _same_grid(own_grid, grid):
             misfits.append(f"its grid is {_describe_grid(own_grid)}, not {_describe_grid(grid)}")
         if unknown := [str(lead) for lead in settings.leads if lead not in self.leads]:
             misfits.append(f"its leads are {', '.join(map(str, self.leads))} h, without {', '.join(unknown)} h")
-        if set(self.experts) != set(settings.experts):
+        if set(self.experts).isdisjoint(settings.experts):
             misfits.append(f"its experts are {', '.join(self.experts)}, not {', '.join(settings.experts)}")
         return misfits
 

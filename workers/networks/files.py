@@ -29,8 +29,8 @@ def decode_network(content: bytes, name: str) -> tuple[Card, Arrays]:
     weights, metadata = unpack(content, name)
     try:
         card = json.loads(metadata[_CARD_KEY])
-        if card["format"] != FORMAT:
-            raise InputError(f"{name} has format {card['format']}, and this version reads {FORMAT}. Train it again.")
+        if card["format"] > FORMAT:
+            raise InputError(f"{name} has format {card['format']}, and this version reads up to {FORMAT}. Upgrade.")
         if card.pop("checksum") != _checksum(weights):
             raise InputError(f"{name} is damaged: its weights do not match their checksum. Copy it again.")
         if not all(np.isfinite(each).all() for each in weights.values()):

@@ -1,37 +1,41 @@
-"""A product's past cases, streamed from its sources and split by date."""
+"""A product's past cases, streamed from its sources."""
 
 import heapq
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from functools import lru_cache
 from itertools import groupby, repeat
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 
 from adaweather.config.source import TRUTH
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time, now, valid_time
-from models.method import Case, sort_members
-from workers.learner import make_case
+from models.method import sort_members
 from workers.product import Product
-from workers.sources.source import Field, Source
-
-_VALIDATION_SHARE = 0.2
+from workers.sources.source import Fields, Source
 
 
 class Key(NamedTuple):
     init_time: datetime
     lead_hours: int
 
+    @property
+    def valid_day(self) -> float:
+        """Days since 1970."""
+        return valid_time(*self).timestamp() / 86400
+
 
 class Verified(NamedTuple):
-    """A case with its truth `(cell,)`, which is known in some cell that an expert covers."""
+    """One lead of one run, whose truth is known in some cell that an expert covers."""
 
     key: Key
-    case: Case
+    members: dict[str, dict[str, np.ndarray]]
+    """Sorted `(cell, member)`, by variable and expert."""
     truth: np.ndarray
+    """`(cell,)`, of the variable to forecast."""
 
 
 class History:
@@ -40,14 +44,14 @@ class History:
     `sources` has one for each of the product's experts, and the truth's under `TRUTH`.
     """
 
-    def __init__(self, product: Product, sources: Mapping[str, Source], settings: TrainingSettings) -> None:
+    def __init__(
+        self, product: Product, sources: Mapping[str, Source], variable: str, settings: TrainingSettings
+    ) -> None:
         if settings.train_until is None:
             raise InputError("Say which is the last run to train on, as in --train-until 2022-12-31.")
-        self._product, self._sources = product, sources
+        self._product, self._sources, self._variable = product, sources, variable
         self._offered = {name: sources[name].available() for name in product.settings.sources}
-        self._truth = lru_cache(maxsize=2 * len(product.settings.leads) * len(product.settings.cycles))(
-            self._read_truth
-        )
+        self._truth: LRUCache = LRUCache(2 * len(product.settings.leads) * len(product.settings.cycles))
 
         offered = {time for name in product.settings.experts for time in self._offered[name]}
         starts = sorted(filter(product.settings.has_run_at, offered))
@@ -66,24 +70,16 @@ class History:
                 f"{len(runs)}. The runs go from {format_time(starts[0])} to {format_time(starts[-1])}: "
                 "check the dates, and that there are observations."
             )
-        self.validate_from = settings.validate_from or runs[-max(1, round(_VALIDATION_SHARE * len(runs)))]
-        if not runs[0] < self.validate_from <= runs[-1]:
-            raise InputError(
-                "Training and validation each need a run with truth. "
-                f"Put --validate-from after {format_time(runs[0])} and no later than {format_time(runs[-1])}."
-            )
         self.runs = runs
         self.observed_until = max(valid_time(time, lead) for time in runs for lead in self._leads_with_truth(time))
 
     def stream(self) -> Iterator[Verified]:
         """Every case, by init time and then lead."""
-        return self._read(self.runs, self._product.settings.leads)
+        return self._read(self.runs)
 
-    def read(self, key: Key) -> Verified:
-        """A case that `stream` gave, once more."""
-        if again := list(self._read([key.init_time], [key.lead_hours])):
-            return again[0]
-        raise InputError(f"The run of {format_time(key.init_time)} vanished during training. Start it again.")
+    def read(self, init_time: datetime) -> dict[Key, Verified]:
+        """The cases of one run, once more."""
+        return {verified.key: verified for verified in self._read([init_time])}
 
     @property
     def problems(self) -> list[str]:
@@ -101,26 +97,38 @@ class History:
         times = {lead: valid_time(init_time, lead) for lead in self._product.settings.leads}
         return [lead for lead, time in times.items() if time in self._offered[TRUTH] and time <= self._truth_until]
 
-    def _read(self, runs: Sequence[datetime], leads: Sequence[int]) -> Iterator[Verified]:
-        experts = self._product.settings.experts
-        streams = [zip(repeat(name), self._fields(name, runs, leads), strict=False) for name in experts]
-        for key, fields in groupby(heapq.merge(*streams, key=_key_of), key=_key_of):
-            valid = valid_time(*key)
-            if key.lead_hours not in self._leads_with_truth(key.init_time) or (truth := self._truth(valid)) is None:
-                continue
-            members = {name: sort_members(field.values) for name, field in fields}
-            case = make_case([members.get(name) for name in experts], len(truth), valid)
-            if (case.present.any(axis=1) & ~np.isnan(truth)).any():
-                yield Verified(key, case, truth)
+    def _read(self, runs: Sequence[datetime]) -> Iterator[Verified]:
+        streams = [zip(repeat(name), self._fields(name, runs), strict=False) for name in self._product.settings.experts]
+        for init_time, named in groupby(heapq.merge(*streams, key=_time_of), key=_time_of):
+            run = list(named)
+            for lead, truth in self._read_truth(init_time).items():
+                members = _members_at(lead, run)
+                if any((~np.isnan(each[:, 0] + truth)).any() for each in members.get(self._variable, {}).values()):
+                    yield Verified(Key(init_time, lead), members, truth)
 
-    def _fields(self, expert: str, runs: Sequence[datetime], leads: Sequence[int]) -> Iterator[Field]:
+    def _fields(self, expert: str, runs: Sequence[datetime]) -> Iterator[Fields]:
         if offered := [time for time in runs if time in self._offered[expert]]:
-            yield from self._sources[expert].read(offered, leads)
+            yield from self._sources[expert].read(offered)
 
-    def _read_truth(self, time: datetime) -> np.ndarray | None:
-        fields = list(self._sources[TRUTH].read([time]))
-        return fields[0].values[0] if fields else None
+    def _read_truth(self, init_time: datetime) -> dict[int, np.ndarray]:
+        """By lead."""
+        times = {lead: valid_time(init_time, lead) for lead in self._leads_with_truth(init_time)}
+        found = {time: self._truth[time] for time in times.values() if time in self._truth}
+        if unread := [time for time in times.values() if time not in found]:
+            for day in self._sources[TRUTH].read(unread):
+                if day.variable == self._variable:
+                    found |= {valid_time(day.time, int(hour)): day.values[at, 0] for at, hour in enumerate(day.leads)}
+        self._truth.update(found)
+        return {lead: found[time] for lead, time in times.items() if time in found}
 
 
-def _key_of(named: tuple[str, Field]) -> Key:
-    return Key(named[1].time, named[1].lead_hours)
+def _time_of(named: tuple[str, Fields]) -> datetime:
+    return named[1].time
+
+
+def _members_at(lead: int, run: Sequence[tuple[str, Fields]]) -> dict[str, dict[str, np.ndarray]]:
+    members: dict[str, dict[str, np.ndarray]] = {}
+    for expert, fields in run:
+        for values in fields.values[fields.leads == lead]:
+            members.setdefault(fields.variable, {})[expert] = sort_members(values)
+    return members

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
-from adaweather.times import valid_time
 from models.method import BODY_LEVELS
 from models.networks.blueprint import Kind
 from workers.devices import network_device
-from workers.learner import make_case
 from workers.networks.card import Card
 from workers.networks.files import decode_network, read_file
+from workers.networks.history import Key
 from workers.product import Product
 
 if TYPE_CHECKING:
@@ -24,9 +23,9 @@ if TYPE_CHECKING:
 
 class Prediction(NamedTuple):
     members: np.ndarray
-    """Float32 `(cell, 100)`: the output's quantiles at `BODY_LEVELS`. NaN where no expert covers the cell."""
+    """Float32 `(lead, cell, 100)`: the output's quantiles at `BODY_LEVELS`. NaN where no expert covers the cell."""
     weights: np.ndarray
-    """Float32 `(cell, expert)`. A row sums to 1, or is 0 beside NaN."""
+    """Float32 `(lead, cell, expert)`. A row sums to 1, or is 0 beside NaN."""
     experts: tuple[str, ...]
     """The names of the columns of `weights`: the product's experts, in its order."""
 
@@ -46,17 +45,34 @@ class Network:
         """No later run went into the network, nor any observation that the next run could not have known."""
         return self.card.train_until
 
-    def predict(self, members: Mapping[str, np.ndarray], init_time: datetime, lead_hours: int) -> Prediction:
-        """From the `(cell, member)` of each expert that is present, over the whole grid."""
-        own, experts, cells = self.card.experts, tuple(self.product.settings.experts), self.product.domain.size
-        case = make_case([members.get(name) for name in own], cells, valid_time(init_time, lead_hours))
-        if not case.present.any():
-            nothing = np.full((cells, len(BODY_LEVELS)), np.nan, np.float32)
-            return Prediction(nothing, np.zeros((cells, len(experts)), np.float32), experts)
-        quantiles, weights = self.blender.predict(case.members, self.card.leads.index(lead_hours), case.valid_day)
-        if not np.isfinite(weights).all() or not np.isfinite(quantiles[weights.any(axis=1)]).all():
+    @property
+    def variable(self) -> str:
+        """The name of the one that it forecasts."""
+        return self.card.variable.name
+
+    def predict(
+        self, members: Mapping[str, Mapping[str, np.ndarray]], init_time: datetime, leads: np.ndarray
+    ) -> Prediction:
+        """From the sorted `(lead, cell, member)` over the whole grid, by variable and expert, of those present."""
+        experts, shape = tuple(self.product.settings.experts), (len(leads), self.product.domain.size)
+        quantiles = np.full((*shape, len(BODY_LEVELS)), np.nan, np.float32)
+        weights = np.zeros((*shape, len(self.card.experts)), np.float32)
+        # One lead at a time, since a whole grid fills the device.
+        for index, lead in enumerate(map(int, leads)):
+            own, covariates = self.card.gather(
+                {
+                    variable: {name: each[index] for name, each in given.items() if name in experts}
+                    for variable, given in members.items()
+                }
+            )
+            if any(each.size for each in own):
+                quantiles[index], weights[index] = self.blender.predict(
+                    own, self.card.leads.index(lead), Key(init_time, lead).valid_day, covariates
+                )
+        if not np.isfinite(weights).all() or not np.isfinite(quantiles[weights.any(axis=-1)]).all():
             raise InputError(f"The {self.kind} network gave values that are not numbers. Train it again.")
-        return Prediction(quantiles, weights[:, [own.index(name) for name in experts]], experts)
+        columns = np.equal.outer(self.card.experts, experts).astype(np.float32)
+        return Prediction(quantiles, weights @ columns, experts)
 
 
 def load_network(source: Path | bytes, product: Product, device: str | None = None) -> Network:

@@ -1,5 +1,6 @@
 """The networks of a store: registering, activating, and training on what it holds."""
 
+from collections.abc import Iterator
 from datetime import datetime
 
 from adaweather.config.training import TrainingSettings
@@ -8,8 +9,8 @@ from adaweather.store.registry import Registered
 from adaweather.times import now
 from models.catalogue import METHODS
 from workers.devices import network_device
-from workers.engine.stored import StoredSource
 from workers.networks.files import decode_network
+from workers.networks.stored import StoredSource
 from workers.product import Product
 from workers.sources.source import Source
 
@@ -48,6 +49,15 @@ def check_network(store: Store, product: Product, network: Registered) -> None:
     card.check_fit(product, name)
 
 
+def caveats(product: Product, network: Registered) -> Iterator[str]:
+    """How the product's experts have changed since the training."""
+    known, present = network.details["experts"], product.settings.experts
+    if added := [name for name in present if name not in known]:
+        yield f"It was trained without {', '.join(added)}, which only the online blend can use until you train again."
+    if removed := [name for name in known if name not in present]:
+        yield f"It was trained with {', '.join(removed)}, which it now takes as absent."
+
+
 def takes_network(product: Product, kind: str) -> bool:
     """Whether the product's method blends a network of this kind."""
     return METHODS[product.settings.method].network in ("any", kind)
@@ -67,6 +77,8 @@ def train_tiny_network(store: Store, product: Product, train_until: datetime | N
     sources = stored_sources(store, product)
     offered = (sources[expert].available(until=train_until) for expert in product.settings.experts)
     runs = sorted({time for times in offered for time in times})[-_TINY_RUNS:] or [now()]
-    settings = _TINY.model_copy(update={"train_from": runs[0], "train_until": runs[-1]})
+    # One split, since cross-validation takes five times as long.
+    dates = {"train_from": runs[0], "validate_from": runs[2 * len(runs) // 3], "train_until": runs[-1]}
+    settings = _TINY.model_copy(update=dates)
     _, content = train_network(product, sources, "unet", settings, device="cpu")
     return activate_network(store, product, register_network(store, product, content).number)

@@ -1,25 +1,30 @@
 """From a product's sources to the file of a trained network."""
 
-from collections.abc import Callable, Iterator, Mapping
+from bisect import bisect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import torch
 
 from adaweather.config.training import TrainingSettings
-from adaweather.errors import InputError
-from adaweather.progress import Progress, silent
+from adaweather.errors import InputError, suggest
+from adaweather.progress import Progress, Report, silent
 from adaweather.times import format_time
+from adaweather.variable import Variable
 from models.method import Arrays
 from models.networks.blender import Blender
 from models.networks.blueprint import Kind
 from models.networks.climate import Survey
 from workers.devices import network_device
 from workers.networks.batches import Examples
-from workers.networks.card import Card, Outcome, grid_of
+from workers.networks.card import Card, grid_of
 from workers.networks.files import encode_network, pack, unpack, write_file
+from workers.networks.fold import Fold
+from workers.networks.held_out import earn_record
 from workers.networks.history import History
 from workers.networks.trainer import Trainer
+from workers.networks.validation import FEW_RUNS, LEAST_PERIODS, Split, split_runs
 from workers.product import Product
 from workers.sources.source import Source
 
@@ -65,39 +70,73 @@ def train_network(
     kind: Kind,
     settings: TrainingSettings,
     *,
+    variable: str | None = None,
     device: str = "auto",
     checkpoint: Checkpoint | None = None,
     display: Display | None = None,
 ) -> tuple[Card, bytes]:
     """The best network that training finds, as its card and the content of its file.
 
-    `sources` has one for each of the product's experts, and the truth's under `TRUTH`.
+    `sources` has one for each of the product's experts, and the truth's under `TRUTH`. `variable` is the one to
+    forecast, by default the product's first.
     """
     display, device = display or Display(), network_device(device)
     grid_of(product)
-    history = History(product, sources, settings)
-    card = _draft_card(product, kind, settings, history, device)
-    examples, survey = Examples(history, card.leads, settings.cache_mb), Survey(card.blueprint)
+    target = _choose_variable(product, variable)
+    history = History(product, sources, target.name, settings)
+    splits = split_runs(history.runs, product.settings.leads, settings.validate_from)
+    card = _draft_card(product, kind, target, settings, history, splits, device)
+    examples = Examples(history, card, len(splits))
     with display.bar("Reading runs") as report:
-        examples.scan(survey, report)
-    counts = {"training_cases": len(examples.training), "validation_cases": len(examples.validation)}
-    card, climate = card.model_copy(update=counts), survey.climate()
-    blender = _build(card, climate).to(device)
-    for line in (*history.problems, *_describe(card, blender, device), *_gaps(card, climate)):
+        folds = _prepare_folds(card, splits, examples, history, device, report)
+    counts = {"training_cases": len(folds[0].training), "validation_cases": sum(len(each.validation) for each in folds)}
+    card = card.model_copy(update=counts)
+    for line in (*history.problems, *_describe(card, folds, device), *_gaps(card, folds[0].blender)):
         display.say(line)
 
-    trainer = Trainer(blender, examples, settings)
+    trainer = Trainer(folds, settings)
     identity = examples.fingerprint + card.model_dump_json(exclude={"settings": {"cache_mb"}})
     _fit(trainer, card, identity, checkpoint, display)
-    outcome = Outcome(
-        epochs=trainer.epoch,
-        best_epoch=trainer.best_epoch,
-        untrained_crps=trainer.scores[0].sum(),
-        crps=trainer.scores.min(axis=0).sum(),
-    )
-    display.say(f"Kept epoch {outcome.best_epoch}: validation CRPS {outcome.crps:#.4g} {card.variable.units}.")
-    card = card.model_copy(update={"outcome": outcome})
-    return card, encode_network(card, trainer.best_weights)
+    display.say(_verdict(trainer, card, len(history.runs)))
+    outcome, weights = trainer.finish()
+    with display.bar("Scoring its record") as report:
+        record = earn_record(card, folds, examples, report) if settings.record and not settings.plain else None
+    card = card.model_copy(update={"outcome": outcome, "record": record})
+    return card, encode_network(card, weights)
+
+
+def _choose_variable(product: Product, name: str | None) -> Variable:
+    variables = product.settings.variables
+    if name is not None and name not in variables:
+        raise InputError(f"{product.name!r} has no variable {name!r}. {suggest(name, variables)}")
+    chosen = variables[name] if name else product.settings.variable
+    if chosen.circle:
+        raise InputError(f"A network cannot forecast {chosen.name}, which is a direction. Choose another --variable.")
+    return chosen
+
+
+def _prepare_folds(
+    card: Card, splits: Sequence[Split], examples: Examples, history: History, device: str, report: Report
+) -> list[Fold]:
+    """Reads the history once. Each network's climate comes from its own training cases alone."""
+    surveys, keys = [Survey(card.blueprint) for _ in splits], []
+    for key, members, covariates, truth in examples.scan():
+        keys.append(key)
+        for split, survey in zip(splits, surveys, strict=True):
+            if split.trains_on(key):
+                survey.add(members, card.leads.index(key.lead_hours), truth, covariates)
+        report(bisect(history.runs, key.init_time), len(history.runs))
+    if not any(map(splits[0].trains_on, keys)):
+        raise InputError(
+            f"No training run has a forecast and an observation of {card.variable.name} in the same cell. "
+            f"Check the data, or choose other dates. {' '.join(history.problems[:3])}".strip()
+        )
+    folds = []
+    for split, survey in zip(splits, surveys, strict=True):
+        if training := list(filter(split.trains_on, keys)):
+            validation = [key for key in keys if key.init_time in split.validation]
+            folds.append(Fold(_build(card, survey.climate()).to(device), examples, training, validation, card.settings))
+    return folds
 
 
 def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | None, display: Display) -> None:
@@ -106,6 +145,8 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         display.say(f"Resuming after epoch {trainer.epoch}, from {checkpoint.path}.")
     else:
         trainer.validate()
+        if not trainer.can_judge:
+            return
         display.say(f"Untrained: validation CRPS {trainer.scores[0].sum():#.4g} {card.variable.units}")
     while not trainer.is_done:
         label = f"Epoch {trainer.epoch + 1} of {card.settings.epochs}"
@@ -119,25 +160,50 @@ def _fit(trainer: Trainer, card: Card, identity: str, checkpoint: Checkpoint | N
         display.say("Stopped: training diverged. A lower learning rate may get further.")
     elif trainer.epoch < card.settings.epochs:
         display.say(f"Stopped early: nothing better since epoch {trainer.best_epoch}.")
-    if not trainer.best_epoch:
-        display.say("No epoch beat the untrained network, which weighs all experts equally. More runs may help.")
 
 
-def _draft_card(product: Product, kind: Kind, settings: TrainingSettings, history: History, device: str) -> Card:
+def _verdict(trainer: Trainer, card: Card, runs: int) -> str:
+    crps = f"validation CRPS {trainer.best_scores.sum():#.4g} {card.variable.units}"
+    if trainer.has_won:
+        return f"Kept epoch {trainer.best_epoch}: {crps}."
+    if not trainer.can_judge:
+        cause = f"fewer than {LEAST_PERIODS} validation runs cannot judge a network"
+    elif trainer.best_epoch:
+        cause = f"the lead of epoch {trainer.best_epoch} ({crps}) may be luck"
+    else:
+        cause = "no epoch beat the untrained network"
+    corrects = "" if card.settings.plain else "takes off each expert's usual error and "
+    short = f"The history of {runs} runs is too short for training to gain anything"
+    return (
+        f"{short if runs < FEW_RUNS else 'Training gained nothing'}: {cause}. "
+        f"Kept the untrained network, which {corrects}weighs all experts equally."
+    )
+
+
+def _draft_card(
+    product: Product,
+    kind: Kind,
+    variable: Variable,
+    settings: TrainingSettings,
+    history: History,
+    splits: Sequence[Split],
+    device: str,
+) -> Card:
     """The card as far as it is known before any data are read."""
     grid, fitting_size = grid_of(product), "paper" if device == "cuda" else "small"
     return Card(
         kind=kind,
         size=fitting_size if settings.size == "auto" else settings.size,
-        seasonal=len({run.month for run in history.runs if run < history.validate_from}) >= _MONTHS_FOR_SEASON,
-        variable=product.settings.variable,
+        seasonal=len({run.month for run in history.runs if run not in splits[0].validation}) >= _MONTHS_FOR_SEASON,
+        variable=variable,
+        covariates=() if settings.plain else [each for each in product.settings.variables.values() if each != variable],
         experts=tuple(product.settings.experts),
         leads=product.settings.leads,
         rows=grid.rows.tolist(),
         columns=grid.columns.tolist(),
         simulated=product.settings.simulated,
         train_until=history.train_until,
-        validate_from=history.validate_from,
+        validate_from=settings.validate_from or min(run for split in splits for run in split.validation),
         observed_until=history.observed_until,
         training_cases=0,
         validation_cases=0,
@@ -153,19 +219,21 @@ def _build(card: Card, climate: Arrays) -> Blender:
     return blender
 
 
-def _describe(card: Card, blender: Blender, device: str) -> Iterator[str]:
-    parameters = sum(each.numel() for each in blender.parameters())
+def _describe(card: Card, folds: Sequence[Fold], device: str) -> Iterator[str]:
+    parameters = sum(each.numel() for each in folds[0].blender.parameters())
     yield (
         f"Training {card.kind}{' per lead' if card.settings.per_lead else ''} ({card.size} size, {parameters:,} "
         f"parameters) on {device}, with {card.training_cases}{' simulated' if card.simulated else ''} cases."
     )
+    if card.covariates:
+        yield f"It forecasts {card.variable.name}, and also sees {', '.join(each.name for each in card.covariates)}."
     yield (
-        f"Validating on {card.validation_cases} cases, from {format_time(card.validate_from)} "
-        f"to {format_time(card.train_until)}."
+        f"{f'Cross-validating in {len(folds) - 1} folds' if folds[1:] else 'Validating'} on {card.validation_cases} "
+        f"cases, from {format_time(card.validate_from)} to {format_time(card.train_until)}."
     )
 
 
-def _gaps(card: Card, climate: Arrays) -> Iterator[str]:
-    for expert, known in zip(card.experts, climate["known"].T, strict=True):
+def _gaps(card: Card, blender: Blender) -> Iterator[str]:
+    for expert, known in zip(card.experts, blender.features.known.T.tolist(), strict=True):
         if leads := [str(lead) for lead, seen in zip(card.leads, known, strict=True) if not seen]:
             yield f"No training case has {expert} at {', '.join(leads)} h, so the network will leave it out there."

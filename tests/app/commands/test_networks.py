@@ -15,7 +15,7 @@ from workers.networks.service import train_tiny_network
 from workers.simulator import simulate
 
 torch.set_num_threads(1)
-QUICK = ["--train-until", "2024-01-06", "--epochs", "1"]
+QUICK = ["--train-until", "2024-01-06", "--validate-from", "2024-01-03", "--epochs", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -118,11 +118,21 @@ def test_a_file_of_another_product_is_not_registered(site):
     assert states(site) == []
 
 
+def test_a_network_outlives_a_change_of_experts_and_says_what_it_lacks(site, files):
+    with site.editing() as document:
+        experts = document["products"][PRODUCT]["experts"]
+        experts["newcomer"] = experts.pop("sim_ibex")
+    output = site.run("networks", "add", files / "unet", "--activate")
+    assert "trained without newcomer" in output
+    assert "trained with sim_ibex" in output
+    assert states(site) == [("unet", True)]
+
+
 def test_a_network_that_no_longer_fits_is_not_activated(site, files):
     for kind in ("unet", "mowe"):
         site.run("networks", "add", files / kind, "--activate")
     with site.editing() as document:
-        document["products"][PRODUCT]["experts"]["newcomer"] = {}
+        document["products"][PRODUCT]["experts"] = {"newcomer": {}}
     with pytest.raises(InputError, match=r"Network 1 does not fit.*newcomer"):
         site.run("networks", "activate", 1)
     assert states(site) == [("unet", False), ("mowe", True)]

@@ -11,7 +11,7 @@ from workers.networks.files import decode_network
 from workers.simulator import simulate
 
 torch.set_num_threads(1)
-QUICK = ["--train-until", "2024-01-05", "--epochs", "1"]
+QUICK = ["--train-until", "2024-01-05", "--validate-from", "2024-01-02", "--epochs", "1"]
 
 
 def run(*arguments):
@@ -52,11 +52,12 @@ def test_no_backtest_is_suggested_where_no_run_is_left(archive):
 
 
 def test_the_options_reach_the_file(archive, tmp_path):
-    options = ["--plain", "--seed", "7", "--validate-from", "2024-01-03", "--truth-delay", "1d"]
+    options = ["--plain", "--seed", "7", "--no-record", "--validate-from", "2024-01-03", "--truth-delay", "1d"]
     run("train", archive, *QUICK, *options, "--out", "new/net")
     card = card_of(tmp_path / "new/net")
     assert (card.kind, card.size, card.settings.plain, card.settings.seed) == ("unet", "small", True, 7)
     assert (card.validate_from.day, card.observed_until.day) == (3, 5)
+    assert not card.settings.record
 
 
 def test_the_same_command_resumes_and_restart_discards(archive, tmp_path, monkeypatch):
@@ -81,6 +82,7 @@ def test_the_same_command_resumes_and_restart_discards(archive, tmp_path, monkey
         (["--train-until", "soon"], "'soon' is not a time"),
         ([*QUICK, "--validate-from", "2024-01-07"], "validation lies within the training period"),
         ([*QUICK, "--batch-size", "0"], "batch_size: .*greater than 0"),
+        ([*QUICK, "--variable", "humidity"], "no variable 'humidity'"),
         ([*QUICK, "--out", "."], "is a folder"),
         ([*QUICK, "--activate"], "networks add"),
     ],
@@ -99,7 +101,18 @@ def test_the_archive_is_never_overwritten(archive):
 def test_on_real_rain_the_unet_beats_equal_weights_and_improves_vtmos(real_data):
     archive = real_data / "archives" / "india-rain-grid.nc"
     # The best epoch comes early here, so little patience gives the default network sooner.
-    run("train", archive, "--train-until", "2009-12-31", "--out", "net", "--patience", "1")
+    run(
+        "train",
+        archive,
+        "--train-until",
+        "2009-12-31",
+        "--out",
+        "net",
+        "--validate-from",
+        "2003-01-01",
+        "--patience",
+        "1",
+    )
     run("backtest", archive, "--model", "net", "--methods", "equal,vtmos,unet,vtmos+unet", "--out", "report")
     crps = pd.read_csv("report/scores.csv", index_col="method").crps
     assert crps["unet"] < 0.8 * crps["equal"]

@@ -101,6 +101,11 @@ def test_a_single_run_gets_a_spread_unless_the_network_is_plain(plain, distinct)
     assert len(set(quantiles[0])) == distinct
 
 
+def test_humidity_never_passes_saturation():
+    quantiles, _ = shaken(replace(SMALL, upper_bound=0.5)).predict(ensembles(SMALL), 0, 0.0)
+    assert quantiles.min() < quantiles.max() == 0.5
+
+
 def test_rain_is_never_negative():
     quantiles, _ = shaken(replace(SMALL, lower_bound=0.0)).predict(ensembles(SMALL), 0, 0.0)
     assert quantiles.min() == 0 < quantiles.max()

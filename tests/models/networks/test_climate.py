@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.networks.blueprint import Blueprint
-from models.networks.climate import Survey, climate_shapes
+from models.networks.climate import Survey, climate_shapes, covariate_maps
 
 BLUEPRINT = Blueprint("unet", "small", shape=(10, 10), experts=3, leads=2)
 
@@ -27,6 +27,12 @@ def test_a_real_bias_is_kept_and_chance_is_shrunk_away(climate):
 def test_the_scales_are_those_of_the_error_and_of_the_weather(climate):
     assert climate["error_scale"][0].mean() == pytest.approx(np.sqrt(0.5), rel=0.05)
     assert climate["variability"][0].mean() == pytest.approx(4, rel=0.05)
+
+
+def test_another_variable_is_seen_as_the_experts_equal_mixture():
+    members = [np.array([[350.0, np.nan]]), np.array([[10.0, 10.0]]), np.empty((1, 0))]
+    np.testing.assert_allclose(covariate_maps(members, None), [[180], [170]])
+    np.testing.assert_allclose(covariate_maps(members, 360), [[0], [np.cos(np.radians(10))]], atol=1e-6)
 
 
 def test_what_was_never_seen_is_marked_and_still_usable(climate):

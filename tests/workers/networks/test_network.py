@@ -1,6 +1,8 @@
 import pickle
 import subprocess
 import sys
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +10,7 @@ import torch
 
 from adaweather.domain import Grid
 from adaweather.errors import InputError
-from models.method import sort_members
-from tests.workers.networks.toy import GRID, day, toy_product, toy_sources, train
+from tests.workers.networks.toy import GRID, LEADS, day, run_of, toy_product, toy_sources, train
 from workers.networks import load_network
 from workers.networks.files import decode_network, encode_network, pack
 
@@ -20,41 +21,75 @@ def content():
 
 
 @pytest.fixture(scope="module")
-def members():
-    sources = toy_sources()
-    return {name: sort_members(sources[name].fields[day(15), 48]) for name in ("west", "east")}
+def run():
+    return run_of(toy_sources(), 15)
 
 
-def test_the_file_alone_gives_a_forecast(content, members, tmp_path):
+def test_the_file_alone_gives_a_forecast(content, run, tmp_path):
     (tmp_path / "net").write_bytes(content)
     network = load_network(tmp_path / "net", toy_product())
-    prediction = network.predict(members, day(15), 48)
-    assert (network.kind, network.train_until, prediction.experts) == ("unet", day(9), ("west", "east"))
-    assert (prediction.members.shape, prediction.members.dtype) == ((GRID.size, 100), np.float32)
+    prediction = network.predict(*run_of(toy_sources(), 15, LEADS))
+    assert (network.kind, network.variable, network.train_until) == ("unet", "temperature", day(13))
+    assert (prediction.experts, prediction.weights.shape) == (("west", "east"), (2, GRID.size, 2))
+    assert (prediction.members.shape, prediction.members.dtype) == ((2, GRID.size, 100), np.float32)
     assert (np.diff(prediction.members) >= 0).all()
+    np.testing.assert_array_equal(prediction.members[1:], network.predict(*run).members)
 
 
-def test_experts_go_by_name_and_leads_by_hours(content, members):
-    usual = load_network(content, toy_product()).predict(members, day(15), 48)
-    other_product = toy_product(experts={"east": {}, "west": {}}, leads=[48])
-    other = load_network(content, other_product).predict(members, day(15), 48)
+@pytest.mark.parametrize("kind", ["unet", "mowe"])
+def test_a_file_of_the_first_format_gives_the_forecast_that_it_gave_then(kind):
+    """Version 1 wrote the files and the forecasts. The weights repeat a short pattern, so that they compress."""
+    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as frozen:
+        content, expected = frozen.extractfile(kind).read(), dict(np.load(frozen.extractfile("forecasts.npz")))
+    members = {"temperature": {name: expected[name][None] for name in ("west", "east")}}
+    network = load_network(content, toy_product(variables=["humidity", "temperature"]))
+    prediction = network.predict(members | {"humidity": members["temperature"]}, day(15), np.array([48]))
+    assert (network.card.format, network.card.record) == (1, None)
+    np.testing.assert_allclose(prediction.weights[0], expected[f"{kind}_weights"], atol=1e-4)
+    # Rounding may move a level across a step between two members.
+    assert np.isclose(prediction.members[0], expected[f"{kind}_members"], rtol=0, atol=1e-3).mean() > 0.995
+
+
+def test_experts_go_by_name_and_leads_by_hours(content, run):
+    usual = load_network(content, toy_product()).predict(*run)
+    other = load_network(content, toy_product(experts={"east": {}, "west": {}}, leads=[48])).predict(*run)
     assert other.experts == ("east", "west")
     np.testing.assert_array_equal(other.members, usual.members)
-    np.testing.assert_array_equal(other.weights, usual.weights[:, ::-1])
+    np.testing.assert_array_equal(other.weights, usual.weights[..., ::-1])
 
 
-def test_experts_may_be_absent_or_have_fewer_members(content, members):
-    network = load_network(content, toy_product())
-    assert (network.predict({"east": members["east"][:, :2]}, day(15), 48).weights == [0, 1]).all()
-    nobody = network.predict({}, day(15), 48)
-    assert np.isnan(nobody.members).all()
-    assert not nobody.weights.any()
+def test_experts_may_be_absent_or_have_fewer_members(content, run):
+    network, (members, *when) = load_network(content, toy_product()), run
+    east = members["temperature"]["east"]
+    assert (network.predict({"temperature": {"east": east[..., :2]}}, *when).weights == [0, 1]).all()
+    for nothing in ({}, {"temperature": {"east": east * np.nan}}):
+        nobody = network.predict(nothing, *when)
+        assert np.isnan(nobody.members).all()
+        assert not nobody.weights.any()
+
+
+def test_a_single_run_is_one_even_where_other_leads_have_more_members(content, run):
+    network, (members, *when) = load_network(content, toy_product()), run
+    padded = members["temperature"]["east"] * [1, np.nan, np.nan, np.nan]
+    single, other = (network.predict({"temperature": {"east": each}}, *when) for each in (padded[..., :1], padded))
+    np.testing.assert_array_equal(single.members, other.members)
+
+
+def test_a_new_expert_is_left_out_and_a_removed_one_is_absent(content, run):
+    members, *when = run
+    west = members["temperature"]["west"]
+    alone = load_network(content, toy_product()).predict({"temperature": {"west": west}}, *when)
+    changed = load_network(content, toy_product(experts={"north": {}, "west": {}}))
+    prediction = changed.predict({"temperature": members["temperature"] | {"north": west + 5}}, *when)
+    assert prediction.experts == ("north", "west")
+    assert (prediction.weights == [0, 1]).all()
+    np.testing.assert_array_equal(prediction.members, alone.members)
 
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"experts": {"west": {}, "north": {}}}, "its experts are west, east, not west, north"),
+        ({"experts": {"north": {}}}, "its experts are west, east, not north"),
         ({"leads": [24, 72]}, "its leads are 24, 48 h, without 72 h"),
         ({"variable": {"units": "degC"}}, "air_temperature in K, not air_temperature in degC"),
         ({"variable": {"statistic": "maximum", "period": "24h"}}, "not maximum air_temperature over 1d"),
@@ -81,6 +116,7 @@ def rewritten(content, card_changes=None, weight_changes=None):
         (lambda content: pack({"x": np.zeros(3)}, {}), "not an AdaWeather network"),
         (lambda content: rewritten(content, {"format": 99}), "format 99"),
         (lambda content: rewritten(content, {"experts": ()}), "damaged"),
+        (lambda content: content.replace(b'\\"rounds\\": ', b'\\"rounds\\":-'), "damaged"),
         (lambda content: rewritten(content, {"kind": "mowe"}), "not those of its mowe"),
         (lambda content: rewritten(content, None, {"gates.0.bias.bias": np.full(1, np.nan)}), "not numbers"),
         (lambda content: content[:-8] + bytes([content[-8] ^ 1]) + content[-7:], "checksum"),

@@ -10,9 +10,10 @@ from adaweather.config.source import TRUTH
 from adaweather.config.training import TrainingSettings
 from adaweather.domain import Grid
 from adaweather.times import valid_time
+from models.method import sort_members
 from workers.networks.training import train_network
 from workers.product import Product
-from workers.sources.source import Field, Source
+from workers.sources.source import Fields, Source
 
 torch.set_num_threads(1)
 
@@ -28,19 +29,22 @@ def day(number):
 
 
 class MemorySource(Source):
-    def __init__(self, fields):
+    """`fields` holds temperature by time and lead, and `others` the same for each further variable."""
+
+    def __init__(self, fields, **others):
         super().__init__()
-        self.fields = {key: values.astype(np.float32) for key, values in fields.items()}
+        self.fields, self.others = {key: values.astype(np.float32) for key, values in fields.items()}, others
         self.reads = 0
 
     def available(self, since=None, until=None):
         return {time: "" for time, _ in self.fields}
 
-    def read(self, times, leads=None):
-        for (time, lead), values in self.fields.items():
-            if time in times and (leads is None or lead in leads):
-                self.reads += 1
-                yield Field(time, lead, values)
+    def read(self, times, cells=None):
+        for time in sorted(times):
+            self.reads += 1
+            for variable, fields in ({"temperature": self.fields} | self.others).items():
+                if run := {lead: values for (start, lead), values in fields.items() if start == time}:
+                    yield Fields(variable, time, np.array(list(run)), np.array(list(run.values()), np.float32))
 
 
 def toy_product(domain=GRID, **changes):
@@ -65,8 +69,19 @@ def toy_sources(days=20):
     return {"west": expert(WEST, 0), "east": expert(~WEST, 2), TRUTH: observations}
 
 
-def train(sources=None, kind="unet", product=None, *, device="cpu", checkpoint=None, display=None, **changes):
-    """The card and the file of a network trained on the first ten days."""
-    settings = TrainingSettings(**{"train_until": day(9)} | QUICK | changes)
-    options = {"device": device, "checkpoint": checkpoint, "display": display}
-    return train_network(product or toy_product(), sources or toy_sources(), kind, settings, **options)
+def run_of(sources, number, leads=(48,)):
+    """The arguments of `Network.predict` for a day's run."""
+    members = {}
+    for name in sources.keys() - {TRUTH}:
+        for variable, fields in ({"temperature": sources[name].fields} | sources[name].others).items():
+            values = [sort_members(fields[day(number), lead]) for lead in leads]
+            members.setdefault(variable, {})[name] = np.stack(values)
+    return members, day(number), np.array(leads)
+
+
+def train(sources=None, kind="unet", product=None, **changes):
+    """The card and the file of a network trained on the first eight days, and validated on the next six."""
+    options = {name: changes.pop(name) for name in ("variable", "device", "checkpoint", "display") if name in changes}
+    settings = TrainingSettings(**{"validate_from": day(8), "train_until": day(13)} | QUICK | changes)
+    product, sources = product or toy_product(), sources or toy_sources()
+    return train_network(product, sources, kind, settings, **{"device": "cpu"} | options)
