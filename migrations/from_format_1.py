@@ -159,8 +159,8 @@ class _Product:
         query = select(self.tables["old_tile_states"]).filter_by(version=stream.version, tile=tile)
         if (row := self.connection.execute(query).one_or_none()) is None:
             raise UnavailableError(
-                f"The database has lost tile {tile} of a learner's state of {self.row.name!r}, so nothing was upgraded. "
-                "Restore it from a backup."
+                f"The database has lost tile {tile} of a learner's state of {self.row.name!r}, "
+                "so nothing was upgraded. Restore it from a backup."
             )
         return load(row.state) | load(row.tally)
 

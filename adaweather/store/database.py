@@ -90,6 +90,25 @@ class Database:
         return self._transaction("BEGIN IMMEDIATE" if self.is_sqlite else _TAKE_TURN)
 
     @contextmanager
+    def lock(self) -> Iterator[Connection]:
+        """The same, for work outside the database that may keep the other writers waiting for long."""
+        with self.write() as connection:
+            if not self.is_sqlite:
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            yield connection
+
+    def shrink(self) -> None:
+        """Give the disk back what SQLite's file holds free, if that is over a quarter."""
+        if not self.is_sqlite:
+            return
+        with self.read() as connection:
+            query = "SELECT 4 * freelist_count > page_count FROM pragma_freelist_count, pragma_page_count"
+            is_worth_it = connection.exec_driver_sql(query).scalar()
+        if is_worth_it:
+            with self._transaction("VACUUM") as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    @contextmanager
     def _transaction(self, opening: str) -> Iterator[Connection]:
         try:
             with self.engine.begin() as connection:
@@ -148,7 +167,7 @@ class Database:
             Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
         config = Config()
         config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
-        with self.write() as connection:
+        with self.lock() as connection:
             tables = inspect(connection).get_table_names()
             if tables and store_format.name not in tables and {*tables} & {"alembic_version", *metadata.tables}:
                 raise InputError(f"The database {self} holds another program's tables. Give AdaWeather its own.")

@@ -75,20 +75,21 @@ def restore(
 
 @commands.command()
 def verify(
-    give_up: Annotated[
+    giving_up: Annotated[
         bool, typer.Option("--give-up", help="Drop what is damaged, with the runs and rounds that need it.")
     ] = False,
     config: ConfigOption = None,
 ) -> None:
     """Read every stored array, and prove it against its checksum."""
-    from workers.operations import integrity, salvage
+    from workers.operations import integrity
+    from workers.operations.give_up import give_up
 
     store = _existing_store(config)
     with progress("Reading") as report:
         faults = integrity.verify(store, report)
-    if faults and give_up:
+    if faults and giving_up:
         with store.database.write() as connection:
-            salvage.give_up(connection, faults.keys())
+            give_up(connection, faults.keys())
         console.print("\n".join(["Gave up:", *faults, "Run `adaweather retry` if a job was set aside."]))
         return
     _refuse_damage("The array store has damage:", faults)
@@ -123,6 +124,7 @@ def upgrade(config: ConfigOption = None) -> None:
     store = Store(load_settings(config).store)
     before = store.database.known_format()
     store.database.upgrade(arrays=store.arrays)
+    store.database.shrink()
     if before == FORMAT_VERSION:
         console.print(f"The store has format {FORMAT_VERSION} already.")
     else:

@@ -17,8 +17,6 @@ def upgrade() -> None:
     if op.get_bind().dialect.name == "postgresql":
         for name in ("revisions", "rounds"):
             op.execute(f"ALTER INDEX {name}_pkey RENAME TO old_{name}_pkey")
-        # The transaction waits while states are written to the array store.
-        op.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
     _create_tables()
     op.add_column("products", sa.Column("variables", sa.JSON()))
     convert(op.get_bind(), context.config.attributes["arrays"])

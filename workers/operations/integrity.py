@@ -1,4 +1,4 @@
-"""Reads a holding whole, and proves it against its checksums."""
+"""Reads an item whole, and proves it against its checksums."""
 
 import hashlib
 import itertools
@@ -10,10 +10,10 @@ from adaweather.progress import Report
 from adaweather.store import Store
 from adaweather.store.objects import MissingObjectError, Objects
 from adaweather.store.zarr_format import Layout, decode_group
-from workers.operations.holdings import GROUP_SUFFIX, read_all_holdings
+from workers.operations.references import GROUP_SUFFIX, read_all_items
 
 Faults = dict[str, str]
-"""What is wrong, by holding."""
+"""What is wrong, by item."""
 
 _AT_ONCE = 8
 
@@ -22,77 +22,78 @@ class DamageError(Exception):
     """An object is missing, or is not what was written."""
 
 
-def marker_of(holding: str) -> str:
-    """The object that is written last, and so says that the holding is complete."""
-    return f"{holding}/zarr.json" if holding.endswith(GROUP_SUFFIX) else holding
+def marker_of(item: str) -> str:
+    """The object that is written last, and so says that the item is complete."""
+    return f"{item}/zarr.json" if item.endswith(GROUP_SUFFIX) else item
 
 
-def read_checked(objects: Objects, holding: str) -> Iterator[tuple[str, bytes]]:
-    """Every object of a holding, the marker last."""
-    key = marker_of(holding)
+def read_checked(objects: Objects, item: str) -> Iterator[tuple[str, bytes]]:
+    """Every object of an item, the marker last."""
+    key = marker_of(item)
     try:
         marker = objects.get(key)
-        if key != holding:
+        if key != item:
             for name, layout in decode_group(marker)[0].items():
-                for key in _chunk_keys(f"{holding}/{name}", layout):
+                for key in _file_keys(f"{item}/{name}", layout):
                     layout.decode(chunk := objects.get(key))
                     yield key, chunk
-                key = f"{holding}/{name}/zarr.json"
+                key = f"{item}/{name}/zarr.json"
                 yield key, objects.get(key)
-        elif holding.endswith(".safetensors") and hashlib.sha256(marker).hexdigest() not in holding:
+        elif item.endswith(".safetensors") and hashlib.sha256(marker).hexdigest() not in item:
             raise ValueError("its checksum is wrong")
     except MissingObjectError:
         raise DamageError(f"{key} is missing") from None
     except ValueError as error:
         raise DamageError(f"{key} is damaged: {error}") from None
-    yield marker_of(holding), marker
+    yield marker_of(item), marker
 
 
-def copy_checked(source: Objects, target: Objects, holdings: Collection[str], report: Report) -> Faults:
-    def copy(holding: str) -> None:
-        for key, data in read_checked(source, holding):
-            (target.replace if key == marker_of(holding) else target.put)(key, data)
+def copy_checked(source: Objects, target: Objects, items: Collection[str], report: Report) -> Faults:
+    def copy(item: str) -> None:
+        for key, data in read_checked(source, item):
+            (target.replace if key == marker_of(item) else target.put)(key, data)
+        target.sync(item)
 
-    return _for_each(copy, holdings, report)
+    return _for_each(copy, items, report)
 
 
 def verify(store: Store, report: Report) -> Faults:
     """Read all that the database points to."""
 
-    def check(holding: str) -> None:
-        for _ in read_checked(store.objects, holding):
+    def check(item: str) -> None:
+        for _ in read_checked(store.objects, item):
             pass
 
     with store.database.read() as connection:
-        holdings = read_all_holdings(connection)
-    return still_held(store, _for_each(check, holdings, report))
+        items = read_all_items(connection)
+    return still_referenced(store, _for_each(check, items, report))
 
 
-def still_held(store: Store, faults: Faults) -> Faults:
-    """Without the holdings that were pruned while they were being read."""
+def still_referenced(store: Store, faults: Faults) -> Faults:
+    """Without the items that were pruned or replaced while they were being read."""
     if not faults:
         return faults
     with store.database.read() as connection:
-        return {holding: faults[holding] for holding in sorted(faults.keys() & read_all_holdings(connection))}
+        return {item: faults[item] for item in sorted(faults.keys() & read_all_items(connection))}
 
 
-def _for_each(work: Callable[[str], None], holdings: Collection[str], report: Report) -> Faults:
-    def attempt(holding: str) -> Faults:
+def _for_each(work: Callable[[str], None], items: Collection[str], report: Report) -> Faults:
+    def attempt(item: str) -> Faults:
         try:
-            work(holding)
+            work(item)
         except DamageError as error:
-            return {holding: str(error)}
+            return {item: str(error)}
         return {}
 
     faults: Faults = {}
     with ThreadPoolExecutor(_AT_ONCE) as threads:
-        for done, fault in enumerate(threads.map(attempt, sorted(holdings)), 1):
+        for done, fault in enumerate(threads.map(attempt, sorted(items)), 1):
             faults |= fault
-            report(done, len(holdings))
+            report(done, len(items))
     return faults
 
 
-def _chunk_keys(path: str, layout: Layout) -> Iterator[str]:
-    counts = [math.ceil(size / max(chunk, 1)) for size, chunk in zip(layout.shape, layout.chunk, strict=True)]
+def _file_keys(path: str, layout: Layout) -> Iterator[str]:
+    counts = [math.ceil(size / max(file, 1)) for size, file in zip(layout.shape, layout.file, strict=True)]
     for index in itertools.product(*map(range, counts)):
-        yield f"{path}/{layout.chunk_key(*index)}"
+        yield f"{path}/{layout.file_key(*index)}"

@@ -13,7 +13,7 @@ from adaweather.store import Store, jobs, schema
 from adaweather.store.objects import Objects
 from adaweather.times import now
 from adaweather.words import count
-from workers.operations.holdings import FOLDERS, holding_of, read_holdings
+from workers.operations.references import FOLDERS, item_of, read_items
 from workers.operations.retention import Expiry, expire
 
 _CLOCK_SKEW = timedelta(seconds=2)
@@ -28,26 +28,25 @@ class Stored(NamedTuple):
 @dataclass(frozen=True)
 class Pruning:
     expiry: Expiry
-    holdings_deleted: int
+    items_deleted: int
     bytes_freed: int
-    states_deleted: int
     foreign: int
-    """Holdings that are older than the product in this database, and were left alone."""
+    """Items that are older than the product in this database, and were left alone."""
 
     @property
     def changed_anything(self) -> bool:
-        return self.expiry != Expiry() or bool(self.holdings_deleted or self.states_deleted)
+        return self.expiry != Expiry() or bool(self.items_deleted)
 
     def summary(self) -> str:
         expiry = self.expiry
         dropped = (
-            f"{count(expiry.runs_dropped, 'run')}, {count(expiry.fields_dropped, 'field')} of members, "
-            f"{count(expiry.uploads_forgotten, 'upload job')} and {count(self.states_deleted, 'orphaned state')}"
+            f"{count(expiry.runs_dropped, 'run')}, {count(expiry.fields_dropped, 'field')} of members "
+            f"and {count(expiry.uploads_forgotten, 'upload job')}"
         )
         foreign = f" Left {self.foreign:,} as older than this database, and so another's." if self.foreign else ""
         return (
             f"Closed {count(expiry.rounds_closed, 'round')}. Dropped {dropped}. "
-            f"Deleted {count(self.holdings_deleted, 'stored item')} ({self.bytes_freed / 1e6:.1f} MB).{foreign}"
+            f"Deleted {count(self.items_deleted, 'stored item')} ({self.bytes_freed / 1e6:.1f} MB).{foreign}"
         )
 
 
@@ -61,16 +60,15 @@ def prune(
 ) -> Pruning:
     """Safe beside any other work. If it is killed, the next one finds the rest as orphans."""
     spared_from = now() - settings.orphans
-    stored = _list_holdings(store.objects, product)
+    stored = _list_items(store.objects, product)
     with store.database.read() as connection:
-        held = read_holdings(connection, product)
+        held = read_items(connection, product)
         published = held | set(_uploads_taken_in(connection, product))
         registered_at = connection.execute(select(schema.products.c.registered_at).filter_by(name=product)).scalar_one()
     with publishing() as connection:
         expiry = expire(connection, product, settings)
-        states_deleted = _delete_orphaned_states(connection, spared_from)
         if expiry.fields_dropped or expiry.runs_dropped or expiry.uploads_forgotten:
-            held = read_holdings(connection, product)
+            held = read_items(connection, product)
         if dry_run:
             connection.rollback()
     unheld = {name: each for name, each in stored.items() if name not in held}
@@ -79,14 +77,14 @@ def prune(
     doomed = [name for name in unheld.keys() - foreign if name in published or stored[name].written_at < spared_from]
     for name in () if dry_run else doomed:
         store.objects.delete(name)
-    return Pruning(expiry, len(doomed), sum(stored[name].size for name in doomed), states_deleted, len(foreign))
+    return Pruning(expiry, len(doomed), sum(stored[name].size for name in doomed), len(foreign))
 
 
-def _list_holdings(objects: Objects, product: str) -> dict[str, Stored]:
+def _list_items(objects: Objects, product: str) -> dict[str, Stored]:
     found: dict[str, Stored] = {}
     for folder in FOLDERS:
         for key, written_at, size in objects.list(f"{product}/{folder}"):
-            name = holding_of(key)
+            name = item_of(key)
             so_far = found.get(name, Stored(written_at, 0))
             found[name] = Stored(max(so_far.written_at, written_at), so_far.size + size)
     return found
@@ -98,10 +96,3 @@ def _uploads_taken_in(connection: Connection, product: str) -> Iterator[str]:
         connection, table.c.product == product, table.c.kind == "upload", table.c.state == "done"
     ):
         yield job.arguments["key"]
-
-
-def _delete_orphaned_states(connection: Connection, spared_from: datetime) -> int:
-    """Of every product, since a version that was never published belongs to none."""
-    tiles = schema.tile_states
-    orphaned = tiles.c.version.not_in(select(schema.streams.c.version))
-    return connection.execute(tiles.delete().where(orphaned, tiles.c.written_at < spared_from)).rowcount

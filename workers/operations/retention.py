@@ -7,13 +7,15 @@ last months, and nothing expires while the truth or the forecasts are stuck.
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, Text, and_, bindparam, cast, func, select
+from sqlalchemy import ColumnElement, Connection, Text, cast, exists, func, select
 
 from adaweather.config.operations import RetentionSettings
+from adaweather.config.source import TRUTH
 from adaweather.store import ledger, products, runs
-from adaweather.store.schema import EXPIRED, forecasts, jobs, revisions, rounds, steps
-from adaweather.times import now
-from workers.operations.holdings import GROUP_SUFFIX
+from adaweather.store.addresses import Address
+from adaweather.store.schema import inputs, jobs, revisions, rounds
+from adaweather.times import now, to_hours
+from workers.operations.references import GROUP_SUFFIX, change_addresses
 
 
 @dataclass
@@ -25,20 +27,25 @@ class Expiry:
 
 
 def expire(connection: Connection, product: str, settings: RetentionSettings) -> Expiry:
-    expiry = Expiry(uploads_forgotten=_forget_uploads(connection, product, _before(now(), settings.uploads)))
+    expiry = Expiry()
     standing, span = products.read_standing(connection, product), runs.run_span(connection, product)
-    if span is None or standing.known_until is None:
-        return expiry
-    present = min(now(), span[1], standing.known_until)
-    expiry.rounds_closed = _close_rounds(connection, product, _before(present, settings.corrections))
-    needed = _oldest_needed_run(connection, product, span[1])
-    if periods := [period for period in (settings.members, settings.runs) if period is not None]:
-        expiry.fields_dropped = _drop_members(connection, product, min(needed, _before(present, min(periods))))
-    if settings.runs is not None:
-        expiry.runs_dropped = _drop_runs(connection, product, min(needed, _before(present, settings.runs)))
-    if expiry.rounds_closed or expiry.fields_dropped or expiry.runs_dropped:
+    if span and standing.known_until:
+        present = min(now(), span[1], standing.known_until)
+        expiry.rounds_closed = _close_rounds(connection, product, _before(present, settings.corrections))
+        needed = _oldest_needed_run(connection, product, span[1])
+
+        def cutoff(*periods: timedelta | None) -> datetime | None:
+            given = [period for period in periods if period is not None]
+            return min(needed, _before(present, min(given))) if given else None
+
+        if time := cutoff(settings.runs):
+            expiry.runs_dropped = _drop_runs(connection, product, time)
+        if time := cutoff(settings.members, settings.runs):
+            expiry.fields_dropped = _drop_members(connection, product, time)
+    if expiry != Expiry():
         # Work that was planned before this must plan again.
         products.change_product(connection, product, standing.generation)
+    expiry.uploads_forgotten = _forget_uploads(connection, product, _before(now(), settings.uploads))
     return expiry
 
 
@@ -47,47 +54,53 @@ def _before(time: datetime, period: timedelta) -> datetime:
 
 
 def _close_rounds(connection: Connection, product: str, cutoff: datetime) -> int:
-    """One whose truth is here, and not yet learned, stays open."""
-    statement = rounds.update().filter_by(product=product, closed=False)
-    statement = statement.where(rounds.c.valid_time < cutoff, ~ledger.has_new_truth())
-    return connection.execute(statement.values(closed=True)).rowcount
+    """Those of a run with news stay open, since their truth may be here and not yet learned."""
+    closed, changed = 0, []
+    for run in ledger.read_rounds(connection, product, rounds.c.open, rounds.c.news == 0, rounds.c.init_time < cutoff):
+        due = (run.valid_hours <= to_hours(cutoff - datetime.resolution)) & ~run.rounds["closed"]
+        run.rounds["closed"] |= due
+        closed += int(due.sum())
+        changed += [run] if due.any() else []
+    ledger.write_rounds(connection, product, changed)
+    return closed
 
 
 def _oldest_needed_run(connection: Connection, product: str, newest: datetime) -> datetime:
     """The first that has an open round or a forecast yet to be blended."""
     queries = (
-        select(func.min(rounds.c.init_time)).filter_by(product=product, closed=False),
-        select(func.min(forecasts.c.init_time)).filter_by(product=product, pending=True),
+        select(func.min(rounds.c.init_time)).filter_by(product=product, open=True),
+        select(func.min(inputs.c.time)).filter_by(product=product, pending=True),
     )
     return min(connection.scalar(query) or newest for query in queries)
 
 
 def _drop_members(connection: Connection, product: str, cutoff: datetime) -> int:
-    """Their digests stay, so that a source which offers them again changes nothing."""
-    key = {name: steps.c[name] for name in ("init_time", "revision", "lead_hours")}
-    query = select(*key.values(), steps.c.inputs).filter_by(product=product)
-    query = query.where(steps.c.init_time < cutoff, cast(steps.c.inputs, Text).contains(GROUP_SUFFIX + "#"))
-    changes = [
-        {f"_{name}": getattr(row, name) for name in key} | {"inputs": dict.fromkeys(row.inputs, EXPIRED)}
-        for row in connection.execute(query)
-    ]
-    if changes:
-        one_step = steps.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in key})
-        connection.execute(one_step, changes)
-    old = and_(forecasts.c.product == product, forecasts.c.init_time < cutoff, forecasts.c.array_row != EXPIRED)
-    return connection.execute(forecasts.update().where(old).values(array_row=EXPIRED)).rowcount
+    """Their rows stay, so that a source which offers them again changes nothing. Returns how many leads they had."""
+    old = revisions.c.init_time < cutoff, _has_arrays(revisions.c.inputs)
+    change_addresses(connection, product, revisions.c.inputs, Address.expired, *old)
+    unneeded = inputs.c.source != TRUTH, _is_followed_by(cutoff), _has_arrays(inputs.c.address)
+    dropped = change_addresses(connection, product, inputs.c.address, Address.expired, *unneeded)
+    return sum(len(address.leads) for address in dropped)
+
+
+def _is_followed_by(cutoff: datetime) -> ColumnElement[bool]:
+    """Whether an input has a successor by then. The last one may yet stand in for a run that its expert misses."""
+    later = inputs.alias()
+    same = (later.c[name] == inputs.c[name] for name in ("product", "source", "variable"))
+    return (inputs.c.time < cutoff) & exists().where(*same, later.c.time > inputs.c.time, later.c.time <= cutoff)
 
 
 def _drop_runs(connection: Connection, product: str, cutoff: datetime) -> int:
     """The ledger stays, with the scores of the domain and of its places."""
-    scored = (
-        rounds.update().filter_by(product=product).where(rounds.c.init_time < cutoff, rounds.c.array_row != EXPIRED)
-    )
-    connection.execute(scored.values(array_row=EXPIRED))
+    old = rounds.c.init_time < cutoff, _has_arrays(rounds.c.scored)
+    change_addresses(connection, product, rounds.c.scored, Address.expired, *old)
     before = runs.count_runs(connection, product)
-    for table in (steps, revisions):
-        connection.execute(table.delete().filter_by(product=product).where(table.c.init_time < cutoff))
+    connection.execute(revisions.delete().filter_by(product=product).where(revisions.c.init_time < cutoff))
     return before - runs.count_runs(connection, product)
+
+
+def _has_arrays(column: ColumnElement) -> ColumnElement[bool]:
+    return cast(column, Text).contains(GROUP_SUFFIX)
 
 
 def _forget_uploads(connection: Connection, product: str, cutoff: datetime) -> int:

@@ -1,12 +1,11 @@
 """Copies of the whole database at one moment. Each is an SQLite file, whatever database it was taken from."""
 
 import hashlib
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from sqlalchemy import Connection, MetaData, select
 
@@ -28,26 +27,17 @@ def scratch_database() -> Iterator[Database]:
             yield database
 
 
-def copy_rows(source: Database, target: Connection) -> None:
+def copy_rows(source: Connection, target: Connection) -> None:
     """Replace all rows of `target`, which has the same format. That may be an older one than the schema's."""
-    tables = MetaData()
-    tables.reflect(target)
-    copied = [table for table in tables.sorted_tables if table.name not in _KEPT_BY_MIGRATIONS]
-    for table in copied:
-        target.execute(table.delete())
-    with closing(_read_rows(source, [table.name for table in copied])) as pieces:
-        for name, rows in pieces:
-            target.execute(tables.tables[name].insert(), rows)
-
-
-def _read_rows(source: Database, names: list[str]) -> Generator[tuple[str, list[dict[str, Any]]], None, None]:
-    with source.read() as connection:
-        tables = MetaData()
-        tables.reflect(connection, only=names)
-        for name in names:
-            options = {"yield_per": _ROWS_AT_ONCE.get(name, 1000)}
-            for rows in connection.execute(select(tables.tables[name]), execution_options=options).partitions():
-                yield name, [row._asdict() for row in rows]
+    theirs, ours = MetaData(), MetaData()
+    theirs.reflect(source)
+    ours.reflect(target)
+    for name in sorted(ours.tables.keys() - _KEPT_BY_MIGRATIONS):
+        target.execute(ours.tables[name].delete())
+        options = {"yield_per": _ROWS_AT_ONCE.get(name, 1000)}
+        with source.execute(select(theirs.tables[name]), execution_options=options) as found:
+            for rows in found.partitions():
+                target.execute(ours.tables[name].insert(), [row._asdict() for row in rows])
 
 
 def list_snapshots(backup: Objects) -> list[str]:
@@ -70,13 +60,13 @@ def delete_snapshot(backup: Objects, name: str) -> None:
 
 @contextmanager
 def open_snapshot(backup: Objects, name: str) -> Iterator[Database]:
-    """A private copy, brought up to the current format."""
+    """A private copy, in the format in which it was taken."""
     with scratch_database() as snapshot:
         path = Path(str(snapshot))
         backup.download(f"{_FOLDER}/{name}.db", path)
         if not name.endswith(_checksum(path)):
             raise InputError(f"The snapshot {name} is damaged. Choose an earlier one with --snapshot.")
-        snapshot.upgrade()
+        snapshot.known_format()
         yield snapshot
 
 
