@@ -126,16 +126,15 @@ def test_a_network_learns_what_another_variable_says_of_the_error(kind):
     sources["west"].others["cloud_cover"] = clouds
     for name, key in itertools.product(("west", "east"), clouds):
         sources[name].fields[key] += (clouds[key] - 50) / 10
-    card, content = train(
-        sources, kind, product, variable="temperature", epochs=4, validate_from=day(40), train_until=day(45)
-    )
+    options = {"variable": "temperature", "epochs": 4, "validate_from": day(40), "train_until": day(49)}
+    (card, content), (blind, _) = (train(sources, kind, each, **options) for each in (product, toy_product()))
     network, (members, *when) = load_network(content, product), run_of(sources, 48)
-
-    def error(members):
-        return abs(network.predict(members, *when).members.mean(axis=2) - sources[TRUTH].fields[day(50), 0]).mean()
-
+    seeing, missing = (
+        network.predict(each, *when).members for each in (members, {"temperature": members["temperature"]})
+    )
     assert [each.name for each in card.covariates] == ["wind_direction", "cloud_cover"]
-    assert error(members) < 0.6 * error({"temperature": members["temperature"]})
+    assert card.outcome.crps < 0.8 * blind.outcome.crps
+    assert np.corrcoef((missing - seeing).mean(axis=2), clouds[day(48), 48])[0, 1] > 0.4
     with pytest.raises(InputError, match="its input is cloud_area_fraction in %, not mean"):
         load_network(content, toy_product(variables={"temperature": {}, "cloud_cover": {"statistic": "mean"}}))
 
