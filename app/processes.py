@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -65,6 +66,9 @@ def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_o
     with ExitStack() as stack:
         if not api_only:
             stack.enter_context(_helper_process(settings))
+        if processes > 1:
+            # Each counts its requests there, so that any of them can answer /metrics for all.
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="metrics-"))
         log.info("Serving at http://%s:%d", f"[{host}]" if ":" in host else host, port)
         uvicorn.run(
             f"{__name__}:make_application",

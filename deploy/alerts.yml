@@ -41,11 +41,11 @@ groups:
 
       - alert: AdaWeatherBlendBehindBestExpert
         # The ratio is the blend's CRPS over an expert's, so the greatest belongs to the best expert.
-        expr: max by (product, lead_hours) (adaweather_rolling_crps_ratio) > 1.05
+        expr: max by (product, variable, lead_hours) (adaweather_rolling_crps_ratio) > 1.05
         for: 1d
         labels: {severity: warning}
         annotations:
-          summary: "At {{ $labels.lead_hours }} h, {{ $labels.product }} scores over 5% worse than its best expert."
+          summary: "At {{ $labels.lead_hours }} h, {{ $labels.product }}{{ with $labels.variable }} ({{ . }}){{ end }} scores over 5% worse than its best expert."
 
       - alert: AdaWeatherJobSetAside
         expr: max by (product) (adaweather_jobs{state="failed"}) > 0

@@ -7,19 +7,17 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
 
-from adaweather.config.server import ServerSettings
 from adaweather.config.settings import Settings
-from app.api import operations
 from app.api.edr import metadata, queries
-from app.api.metrics import Latency
-from app.api.middleware import Front
-from app.api.problems import answer_errors
-from app.api.reference import add_reference
-from app.api.routing import Service
+from app.api.operations import health, metrics
 from app.api.v1 import catalogue, coastlines, field, forecast, scores, uploads, weights
+from app.api.web.middleware import AroundRequests
+from app.api.web.problems import answer_errors
+from app.api.web.reference import add_reference
+from app.api.web.routing import Service
 from app.dashboard import mount_dashboard
 
-_MODULES = forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, operations
+_MODULES = forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, health, metrics
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.
 
@@ -47,18 +45,19 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.add_api_route("/healthz", operations.health, tags=["Operations"], response_model=operations.Health)
+    app.add_api_route("/healthz", health.health, tags=["Operations"], response_model=health.Health)
     for module in _MODULES:
         module.routes.add_to(app, service)
     add_reference(app)
     mount_dashboard(app)
     answer_errors(app)
-    _add_middleware(app, settings.server)
+    _add_middleware(app, service)
     return app
 
 
-def _add_middleware(app: FastAPI, settings: ServerSettings) -> None:
+def _add_middleware(app: FastAPI, service: Service) -> None:
     """From the inside out."""
+    settings = service.settings
     app.add_middleware(GZipMiddleware, minimum_size=500, compresslevel=2)
     if settings.cors_origins:
         app.add_middleware(
@@ -68,5 +67,4 @@ def _add_middleware(app: FastAPI, settings: ServerSettings) -> None:
             allow_headers=("Authorization", "X-API-Key", "If-None-Match"),
             expose_headers=("ETag", "Location", "Retry-After", "Content-Disposition", "AdaWeather-Stale"),
         )
-    app.state.latency = Latency()
-    app.add_middleware(Front, root_path=settings.root_path, latency=app.state.latency)
+    app.add_middleware(AroundRequests, root_path=settings.root_path, latency=service.latency)

@@ -1,5 +1,7 @@
 """The landing page, and what describes the collections and their instances."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
@@ -7,13 +9,13 @@ from pydantic import Field
 from adaweather.store import runs
 from adaweather.store.runs import Revision
 from adaweather.times import format_time
-from app.api.edition import Edition
 from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
-from app.api.issued import Run
-from app.api.parameters import EndTime, Parameters, Text, Time
-from app.api.problems import Problem
-from app.api.responses import JSON
-from app.api.routing import Call, Routes
+from app.api.reading.runs import IssuedRun, all_leads
+from app.api.reading.views import ProductView
+from app.api.web.parameters import EndTime, Parameters, Text, Time
+from app.api.web.problems import Problem
+from app.api.web.responses import JSON, stamp_leads
+from app.api.web.routing import Call, Routes
 
 routes = Routes("OGC EDR")
 
@@ -49,8 +51,8 @@ class InstancesQuery(OfCollection):
     """The last init time."""
 
 
-def find_run(edition: Edition, query: OfCollection) -> Run:
-    return edition.run(query.instance if isinstance(query, OfInstance) else None)
+def find_runs(product: ProductView, query: OfCollection) -> dict[str, IssuedRun]:
+    return product.runs(query.instance if isinstance(query, OfInstance) else None)
 
 
 @routes.get("/edr")
@@ -73,7 +75,7 @@ def edr_landing_page(_: Parameters, call: Call) -> dict[str, Any]:
     }
 
 
-@routes.get("/edr/api", media_types=(f"{_OPENAPI}3.0",), access="open")
+@routes.get("/edr/api", media_types=(f"{_OPENAPI}3.0",), access="open", quick=True)
 def edr_definition(_: Parameters, call: Call) -> dict[str, Any]:
     """The EDR routes in OpenAPI 3.0, which EDR 1.1 and its clients ask for."""
     whole = call.request.app.openapi()
@@ -100,63 +102,69 @@ def edr_collections(_: Parameters, call: Call) -> dict[str, Any]:
     call.snapshot.require_known()
     return {
         "links": [_link(f"{_base(call)}/edr/collections", "self", "Collections")],
-        "collections": [_collection(edition, _base(call)) for edition in call.snapshot.editions.values()],
+        "collections": [_collection(product, _base(call)) for product in call.snapshot.products.values()],
     }
 
 
 @routes.get(COLLECTION)
 def edr_collection(query: OfCollection, call: Call) -> dict[str, Any]:
     """A collection. Its extent and its queries are those of the newest run."""
-    return _collection(call.snapshot.edition(query.collection), _base(call))
+    return _collection(call.snapshot.product(query.collection), _base(call))
 
 
 @routes.get(f"{COLLECTION}/instances")
 def edr_instances(query: InstancesQuery, call: Call) -> dict[str, Any]:
     """One instance for each run."""
-    edition, base = call.snapshot.edition(query.collection), _base(call)
-    revisions = edition.recall(runs.latest_runs, query.limit + 1, None, query.until)
-    url = f"{base}/edr/collections/{edition.name}/instances"
+    product, base = call.snapshot.product(query.collection), _base(call)
+    by_run = defaultdict(list)
+    for name in product.variables:
+        for revision in product.recall(runs.latest_runs, name, query.limit + 1, None, query.until):
+            by_run[revision.init_time].append(revision)
+    times, url = sorted(by_run, reverse=True), f"{base}/edr/collections/{product.name}/instances"
     links = [_link(url, "self", "Runs")]
-    if len(revisions) > query.limit:
-        links.append(
-            _link(f"{url}?limit={query.limit}&to={format_time(revisions[0].init_time)}", "next", "Earlier runs")
-        )
-    instances = [_instance(edition, revision, base) for revision in reversed(revisions[-query.limit :])]
+    if len(times) > query.limit:
+        links.append(_link(f"{url}?limit={query.limit}&to={format_time(times[query.limit])}", "next", "Earlier runs"))
+    instances = [_instance(product, by_run[time], base) for time in times[: query.limit]]
     return {"links": links, "instances": instances}
 
 
 @routes.get(INSTANCE)
 def edr_instance(query: OfInstance, call: Call) -> dict[str, Any]:
     """One run."""
-    edition = call.snapshot.edition(query.collection)
-    return _instance(edition, find_run(edition, query).revision, _base(call))
+    product = call.snapshot.product(query.collection)
+    return _instance(product, [run.revision for run in find_runs(product, query).values()], _base(call))
 
 
-def _collection(edition: Edition, base: str) -> dict[str, Any]:
-    url = f"{base}/edr/collections/{edition.name}"
-    document = _describe(edition, edition.default_run.revision if edition.default_run else edition.latest, base, url)
+def _collection(product: ProductView, base: str) -> dict[str, Any]:
+    url = f"{base}/edr/collections/{product.name}"
+    served = [each.default_revision for each in product.variables.values() if each.default_revision]
+    newest = max((each.init_time for each in served), default=None)
+    document = _describe(product, [each for each in served if each.init_time == newest], base, url)
     document["data_queries"]["instances"] = _data_query(url, "instances", "JSON")
-    return {"id": edition.name, "title": edition.description.title[:50]} | document
+    return {"id": product.name, "title": product.description.title[:50]} | document
 
 
-def _instance(edition: Edition, revision: Revision, base: str) -> dict[str, Any]:
-    name = format_time(revision.init_time)
-    url = f"{base}/edr/collections/{edition.name}/instances/{name}"
-    return {"id": name, "title": f"Run of {name}"} | _describe(edition, revision, base, url)
+def _instance(product: ProductView, revisions: Sequence[Revision], base: str) -> dict[str, Any]:
+    name = format_time(revisions[0].init_time)
+    url = f"{base}/edr/collections/{product.name}/instances/{name}"
+    return {"id": name, "title": f"Run of {name}"} | _describe(product, revisions, base, url)
 
 
-def _describe(edition: Edition, revision: Revision | None, base: str, url: str) -> dict[str, Any]:
-    description, variable = edition.description, edition.description.variable
-    extent: dict[str, Any] = {"spatial": {"bbox": [edition.domain.bbox], "crs": "OGC:CRS84"}}
-    if revision:
-        times = [format_time(step.valid_time) for step in revision.steps]
+def _describe(product: ProductView, revisions: Sequence[Revision], base: str, url: str) -> dict[str, Any]:
+    """`revisions` are those of one run's variables, or none before the first run."""
+    description = product.description
+    variables = [description.variables[name] for name in [each.variable for each in revisions] or description.variables]
+    extent: dict[str, Any] = {"spatial": {"bbox": [product.domain.bbox], "crs": "OGC:CRS84"}}
+    if revisions:
+        times = stamp_leads(revisions[0].init_time, all_leads(revisions))
         extent["temporal"] = {"interval": [[times[0], times[-1]]], "values": times, "trs": "Gregorian"}
     queries = {name: _data_query(url, name, "CoverageJSON") for name in ("position", "area", "cube", "locations")}
     queries["cube"]["link"]["variables"]["height_units"] = ["m"]
     caveat = "Simulated data, not real weather. " if description.simulated else ""
+    names = [variable.standard_name for variable in variables]
     return {
         "description": f"{caveat}{description.title}: a blend of {', '.join(description.experts)}.",
-        "keywords": [variable.standard_name, "forecast", *(["simulated"] if description.simulated else [])],
+        "keywords": [*names, "forecast", *(["simulated"] if description.simulated else [])],
         "links": [
             _link(url, "self", "This document"),
             _link(url, "data", "This document"),
@@ -167,8 +175,8 @@ def _describe(edition: Edition, revision: Revision | None, base: str, url: str) 
         "crs": ["OGC:CRS84", CRS84],
         "output_formats": ["CoverageJSON"],
         "parameter_names": {
-            parameter.name: parameter.describe(variable, variable.units, multilingual=False)
-            for parameter in choose_parameters(variable)
+            parameter.name: parameter.describe(parameter.variable.units, multilingual=False)
+            for parameter in choose_parameters(variables)
         },
     }
 

@@ -11,23 +11,23 @@ from adaweather.domain import box_width
 from adaweather.errors import InputError
 from app.api.edr import geometry
 from app.api.edr.coverage import Extract
-from app.api.edr.metadata import COLLECTION, INSTANCE, OfCollection, OfInstance, find_run
+from app.api.edr.metadata import COLLECTION, INSTANCE, OfCollection, OfInstance, find_runs
 from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
-from app.api.guards import check_size
-from app.api.parameters import Box, Commas, InUnits, Point, Text, TimeSpan
-from app.api.regions import Region, select_region
-from app.api.routing import Call, Routes
+from app.api.reading.regions import Region, select_region
+from app.api.web.guards import check_size
+from app.api.web.parameters import Box, Commas, InUnits, Text, TimeSpan
+from app.api.web.routing import Call, Routes
 
 routes = Routes("OGC EDR")
 
-Names = Annotated[tuple[Text, ...], Field(max_length=20), Commas]
+Names = Annotated[tuple[Text, ...], Field(max_length=200), Commas]
 
 
 class DataQuery(OfCollection, InUnits):
     span: TimeSpan | None = Field(None, alias="datetime")
     """A valid time, or `START/END`, where `..` is an open end."""
     names: Names = Field((), alias="parameter-name")
-    """By default all."""
+    """By default all. The name of a variable stands for all of its parameters."""
     parameter_names: Names = ()
     """The same, as OWSLib spells it."""
     crs: Text | None = None
@@ -102,7 +102,7 @@ def edr_position(query: PositionQuery, call: Call) -> Any:
     """A time series at each point."""
     extract, points = _extract(query, call), geometry.parse_points(query.coords)
     check_size(len(points), call.settings.max_points, "points", "Send them in several requests.")
-    cells = np.array([extract.edition.domain.nearest(latitude, longitude) for longitude, latitude in points.tolist()])
+    cells = np.array([extract.product.domain.nearest(latitude, longitude) for longitude, latitude in points.tolist()])
     if not _has_values(extract, len(cells), call):
         return Response(status_code=204)
     return extract.points(cells) if geometry.is_multiple(query.coords) else extract.point(int(cells[0]))
@@ -128,9 +128,9 @@ def edr_cube(query: CubeQuery, call: Call) -> Any:
 @_query("locations", GEOJSON)
 def edr_locations(query: LocationsQuery, call: Call) -> Any:
     """The cities and stations, as GeoJSON."""
-    edition = call.snapshot.edition(query.collection)
+    product = call.snapshot.product(query.collection)
     if isinstance(query, OfInstance):
-        find_run(edition, query)
+        find_runs(product, query)
     box = query.bbox or (-180, -90, 180, 90)
     features = [
         {
@@ -139,7 +139,7 @@ def edr_locations(query: LocationsQuery, call: Call) -> Any:
             "geometry": {"type": "Point", "coordinates": [place.longitude, place.latitude]},
             "properties": {"name": place.name},
         }
-        for place in edition.places.all
+        for place in product.places.all
         if _overlap(box, (place.longitude, place.latitude) * 2)
     ]
     return {"type": "FeatureCollection", "features": features}
@@ -149,21 +149,23 @@ def edr_locations(query: LocationsQuery, call: Call) -> Any:
 def edr_location(query: LocationQuery, call: Call) -> Any:
     """The time series of a city or station."""
     extract = _extract(query, call)
-    cell = extract.edition.places.locate(Point(place=query.location)).cell
-    return extract.point(cell) if extract.steps else Response(status_code=204)
+    cell = extract.product.places.locate(query.location).cell
+    return extract.point(cell) if extract.leads else Response(status_code=204)
 
 
 def _extract(query: DataQuery, call: Call) -> Extract:
-    edition = call.snapshot.edition(query.collection)
-    run = find_run(edition, query)
-    steps = [run.steps[position] for position in run.choose_steps(span=query.span)]
-    parameters = choose_parameters(edition.description.variable, query.names + query.parameter_names)
-    return Extract(edition, run, steps, parameters, edition.choose_units(query.units))
+    product = call.snapshot.product(query.collection)
+    runs, names = find_runs(product, query), query.names + query.parameter_names
+    leads = tuple(sorted({lead for run in runs.values() for lead in run.choose_leads(span=query.span)}))
+    variables = [each for name, each in product.description.variables.items() if names or name in runs]
+    parameters = choose_parameters(variables, names)
+    units = product.choose_units((each.variable.name for each in parameters), query.units)
+    return Extract(product, runs, leads, parameters, units)
 
 
 def _region(extract: Extract, box: tuple[float, ...], call: Call) -> Region:
     """A box between cells holds none, but one that misses the whole extent is a mistake."""
-    region, extent = select_region(extract.edition.domain, box), extract.edition.domain.bbox
+    region, extent = select_region(extract.product.domain, box), extract.product.domain.bbox
     if not region.cells.size and not _overlap(box, extent):
         raise InputError(f"That lies outside the collection, which covers {','.join(f'{edge:g}' for edge in extent)}.")
     check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller area.")
@@ -188,6 +190,6 @@ def _cover(extract: Extract, region: Region, wanted: np.ndarray, call: Call) -> 
 
 def _has_values(extract: Extract, cells: int, call: Call) -> bool:
     """Refuses too many."""
-    values = cells * len(extract.steps) * len(extract.parameters)
+    values = cells * len(extract.leads) * len(extract.parameters)
     check_size(values, call.settings.max_values, "values", "Ask for fewer cells, times or parameters.")
     return values > 0

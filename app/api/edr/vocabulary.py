@@ -1,5 +1,6 @@
 """The parameters of a collection, in the standard vocabularies."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from adaweather.errors import InputError, suggest
@@ -27,21 +28,25 @@ _QUDT = {
     "mph": "MI-PER-HR",
     "Pa": "PA",
     "hPa": "HectoPA",
+    "%": "PERCENT",
+    "degree": "DEG",
 }
 
 
 class Parameter(NamedTuple):
+    variable: Variable
     name: str
     label: str
     level: float | None
     """None for the mean."""
 
-    def describe(self, variable: Variable, units: str, *, multilingual: bool) -> dict[str, Any]:
+    def describe(self, units: str, *, multilingual: bool) -> dict[str, Any]:
         """CoverageJSON gives each text by language, and a collection's metadata does not."""
 
         def text(words: str) -> Any:
             return {"en": words} if multilingual else words
 
+        variable = self.variable
         quantity = variable.standard_name.replace("_", " ")
         symbol = {"value": units, "type": f"https://qudt.org/vocab/unit/{_QUDT[units]}"} if units in _QUDT else units
         seconds = round(variable.period.total_seconds()) if variable.period else 0
@@ -60,15 +65,22 @@ class Parameter(NamedTuple):
         }
 
 
-def choose_parameters(variable: Variable, names: tuple[str, ...] = ()) -> list[Parameter]:
-    """Those named, or else all."""
+def choose_parameters(variables: Iterable[Variable], names: tuple[str, ...] = ()) -> list[Parameter]:
+    """Those named, or else all. A variable's name stands for all of its own."""
+    by_variable = {variable.name: _parameters(variable) for variable in variables}
+    offered = {each.name: [each] for own in by_variable.values() for each in own} | by_variable
+    for name in names:
+        if name not in offered:
+            raise InputError(f"There is no parameter {name!r}. {suggest(name, offered)}")
+    return list({each.name: each for name in names or by_variable for each in offered[name]}.values())
+
+
+def _parameters(variable: Variable) -> list[Parameter]:
     stem = variable.standard_name
-    offered = [
-        Parameter(f"{stem}_p{percent:02}", "Median" if percent == 50 else f"{percent}% quantile", percent / 100)
+    quantiles = [
+        Parameter(
+            variable, f"{stem}_p{percent:02}", "Median" if percent == 50 else f"{percent}% quantile", percent / 100
+        )
         for percent in _PERCENTILES
     ]
-    by_name = {parameter.name: parameter for parameter in (*offered, Parameter(f"{stem}_mean", "Mean", None))}
-    for name in names:
-        if name not in by_name:
-            raise InputError(f"There is no parameter {name!r}. {suggest(name, by_name)}")
-    return [by_name[name] for name in dict.fromkeys(names or by_name)]
+    return [*quantiles, Parameter(variable, f"{stem}_mean", "Mean", None)]

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.api.edition import Edition
-from app.api.issued import Run
-from app.api.responses import stamp
+from app.api.reading.runs import IssuedRun
+from app.api.reading.views import ProductView, VariableView
+from app.api.web.responses import stamp
 
 
 class Answer(BaseModel):
@@ -26,33 +26,51 @@ class Location(Answer):
     elevation_m: float | None = Field(examples=[216])
 
 
-class OfProduct(Answer):
+class AboutProduct(Answer):
     product: str = Field(examples=["india-t2m"])
     simulated: bool = Field(examples=[False])
 
 
-class Frame(OfProduct):
+class AboutVariable(AboutProduct):
+    variable: str = Field(examples=["temperature"])
+
+
+class Frame(AboutVariable):
     method: str = Field(examples=["adaptive"])
     units: str = Field(examples=["K"])
     init_time: datetime = Field(examples=["2026-05-01T00:00:00Z"])
     issued_at: datetime = Field(examples=["2026-05-01T08:41:07Z"])
     revision: int = Field(examples=[1])
     notes: list[str] = Field(examples=[[]])
+    calibrated: bool
+    """False if no observation of this variable had been learned: the experts are then only mixed."""
+    refreshed: bool
+    """This revision has revised the hours that were still ahead, by newer observations."""
+    expert_init_times: dict[str, datetime] = Field(examples=[{"ifs": "2026-05-01T00:00:00Z"}])
+    """Earlier than `init_time` where an expert's older run stands in."""
 
 
-def about(edition: Edition) -> dict[str, Any]:
-    return {"product": edition.name, "simulated": edition.description.simulated}
+def about_product(product: ProductView) -> dict[str, Any]:
+    return {"product": product.name, "simulated": product.description.simulated}
 
 
-def frame(edition: Edition, run: Run, units: str, zone: tzinfo | None) -> dict[str, Any]:
-    revision = run.revision
+def about(variable: VariableView, form: str = "json") -> dict[str, Any]:
+    return about_product(variable.product) | ({"variable": variable.name} if form == "json" else variable.label)
+
+
+def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | None) -> dict[str, Any]:
+    revision, product = run.revision, variable.product
     return {
-        "product": edition.name,
+        "product": product.name,
+        "variable": variable.name,
         "method": revision.method,
         "units": units,
-        "simulated": edition.description.simulated,
+        "simulated": product.description.simulated,
         "init_time": stamp(revision.init_time, zone),
         "issued_at": stamp(revision.issued_at, zone),
         "revision": revision.number,
         "notes": revision.notes,
+        "calibrated": variable.is_calibrated(run),
+        "refreshed": revision.refreshed,
+        "expert_init_times": {name: stamp(each.init_time, zone) for name, each in revision.inputs.items()},
     }

@@ -12,12 +12,12 @@ from adaweather.errors import UnavailableError
 from adaweather.store import feeds, runs
 from adaweather.store.runs import Revision
 from adaweather.times import now
-from app.api.edition import Edition
-from app.api.parameters import AsTable, InZone, OfProduct, OfRuns, Text
-from app.api.responses import CSV, JSON, as_csv, stamp
-from app.api.routing import Call, Routes
+from app.api.reading.views import ProductView, VariableView
 from app.api.v1 import answers
 from app.api.v1.catalogue_answers import Place, Places, Products, Runs, RunSummary
+from app.api.web.parameters import AsTable, InZone, OfProduct, OfRuns, Text
+from app.api.web.responses import CSV, JSON, as_csv, stamp
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Catalogue")
 
@@ -37,64 +37,84 @@ class PlacesQuery(OfProduct, AsTable):
 def list_products(query: AsTable, call: Call) -> Any:
     """Every product, with its newest run and the age and licence of each feed."""
     call.snapshot.require_known()
-    found = [_describe(edition) | {"sources": _sources(edition, call)} for edition in call.snapshot.editions.values()]
-    if query.format == "csv":
-        return as_csv(
-            (each | {"sources": {one.pop("name"): one for one in each["sources"]}} for each in found), ["name"]
-        )
-    return {"products": found}
+    found = [_describe(product) | {"sources": _sources(product, call)} for product in call.snapshot.products.values()]
+    return as_csv(map(_product_row, found), ["name"]) if query.format == "csv" else {"products": found}
 
 
 @routes.get("/v1/runs", Runs, media_types=(JSON, CSV), reuse="if unchanged")
 def list_runs(query: RunsQuery, call: Call) -> Any:
     """The runs that have been issued."""
-    edition = call.snapshot.edition(query.product)
-    revisions = edition.recall(runs.latest_runs, query.limit + 1, query.since, query.until)
+    variable = query.view(call.snapshot)
+    revisions = variable.product.recall(runs.latest_runs, variable.name, query.limit + 1, query.since, query.until)
     found = [_summarise(revision, query) for revision in reversed(revisions[-query.limit :])]
     if query.format == "csv":
-        return as_csv(found, list(RunSummary.model_fields))
-    return answers.about(edition) | {"earlier_runs": len(revisions) > query.limit, "runs": found}
+        return as_csv(found, [name for name in RunSummary.model_fields if name != "expert_init_times"])
+    return answers.about(variable) | {"earlier_runs": len(revisions) > query.limit, "runs": found}
 
 
 @routes.get("/v1/places", Places, media_types=(JSON, CSV))
 def list_places(query: PlacesQuery, call: Call) -> Any:
     """The cities and stations that can be asked for by name."""
-    edition = call.snapshot.edition(query.product)
-    places, cities = edition.places.search(query.q) if query.q else edition.places.all, set(edition.places.cities)
+    product = call.snapshot.product(query.product)
+    places, cities = product.places.search(query.q) if query.q else product.places.all, set(product.places.cities)
     found = [
         {"id": place.id, "name": place.name, "kind": "city" if place in cities else "station"}
         | {"latitude": place.latitude, "longitude": place.longitude}
         for place in places[: query.limit]
     ]
-    return (
-        as_csv(found, list(Place.model_fields)) if query.format == "csv" else answers.about(edition) | {"places": found}
-    )
+    if query.format == "csv":
+        return as_csv(found, list(Place.model_fields))
+    return answers.about_product(product) | {"places": found}
 
 
-def _describe(edition: Edition) -> dict[str, Any]:
-    description, domain = edition.description, edition.domain
+def _product_row(described: dict[str, Any]) -> dict[str, Any]:
+    """New columns go last, for those who read them by position."""
+    names = [each["name"] for each in described.pop("variables")]
+    last = {"variables": names, "timezone": described.pop("timezone")}
+    if run := described["latest_run"]:
+        del run["refreshed"], run["expert_init_times"]
+    return described | {"sources": {each.pop("name"): each for each in described["sources"]}} | last
+
+
+def _describe(product: ProductView) -> dict[str, Any]:
+    description, domain, first = product.description, product.domain, product.variable(None).settings
+    variables = product.variables.values()
     return {
-        "name": edition.name,
-        **description.model_dump(mode="json", include={"title", "simulated", "method", "variable", "leads", "cycles"}),
-        "units": unit_table.convertible(description.variable.units),
+        "name": product.name,
+        "title": description.title,
+        "variable": first.model_dump(mode="json"),
+        **description.model_dump(mode="json", include={"simulated", "method", "leads", "cycles"}),
+        "units": unit_table.convertible(first.units),
         "domain": {
             "layout": "grid" if isinstance(domain, Grid) else "stations",
             "bbox": domain.bbox,
             "shape": domain.shape,
             "has_elevation": domain.elevation is not None,
         },
-        "first_init_time": stamp(edition.first_init),
-        "latest_run": edition.latest and _summarise(edition.latest, InZone()),
-        "generation": edition.generation,
+        "first_init_time": stamp(min((each.first_init for each in variables if each.first_init), default=None)),
+        "latest_run": product.latest and _summarise(product.latest, InZone()),
+        "generation": product.generation,
+        "variables": [_describe_variable(each) for each in variables],
+        "timezone": description.timezone,
     }
 
 
-def _sources(edition: Edition, call: Call) -> list[dict[str, Any]]:
-    description = edition.description
+def _describe_variable(variable: VariableView) -> dict[str, Any]:
+    return {
+        "name": variable.name,
+        **variable.settings.model_dump(mode="json"),
+        "offered_units": unit_table.convertible(variable.settings.units),
+        "calibrated": variable.newest_scored is not None,
+        "latest_init_time": variable.latest and stamp(variable.latest.init_time),
+    }
+
+
+def _sources(product: ProductView, call: Call) -> list[dict[str, Any]]:
+    description = product.description
     health = {}
     if not call.snapshot.problem:
         with suppress(UnavailableError):
-            health = {feed.source: feed for feed in edition.read(feeds.read_health, description)}
+            health = {feed.source: feed for feed in product.read(feeds.read_health, description)}
     return [
         {"name": name, "role": "truth" if name == TRUTH else "expert", **terms.model_dump()}
         | _condition(health.get(name), trusted=call.trusted)
@@ -116,12 +136,19 @@ def _condition(feed: feeds.FeedHealth | None, *, trusted: bool) -> dict[str, Any
 
 def _summarise(revision: Revision, query: InZone) -> dict[str, Any]:
     times = {name: stamp(getattr(revision, name), query.timezone) for name in ("init_time", "issued_at", "as_of")}
+    given = {name: each.address.leads for name, each in revision.inputs.items()}
+    issued = set(revision.leads)
+    absent = {
+        name: issued.intersection(leads).difference(given.get(name, ())) for name, leads in revision.expected.items()
+    }
     return times | {
         "revision": revision.number,
         "method": revision.method,
         "network": revision.network,
-        "leads": [step.lead_hours for step in revision.steps],
-        "experts": sorted({expert for step in revision.steps for expert in step.inputs}),
-        "missing": sorted({name for step in revision.steps for name in step.expected if name not in step.inputs}),
+        "leads": revision.leads,
+        "experts": sorted(given),
+        "missing": sorted(name for name, leads in absent.items() if leads),
         "notes": revision.notes,
+        "refreshed": revision.refreshed,
+        "expert_init_times": {name: stamp(each.init_time, query.timezone) for name, each in revision.inputs.items()},
     }

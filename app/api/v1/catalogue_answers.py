@@ -38,6 +38,16 @@ class Variable(Answer):
     period: str | None = Field(examples=[None])
 
 
+class ListedVariable(Variable):
+    name: str = Field(examples=["temperature"])
+    """What `variable` may be."""
+    offered_units: list[str] = Field(examples=[["K", "degC", "degF"]])
+    """What `units` may be."""
+    calibrated: bool
+    """False until an observation of it has been learned."""
+    latest_init_time: datetime | None
+
+
 class RunSummary(Answer):
     init_time: datetime = Field(examples=["2026-05-01T00:00:00Z"])
     revision: int = Field(examples=[1])
@@ -53,6 +63,10 @@ class RunSummary(Answer):
     missing: list[str] = Field(examples=[["gefs"]])
     """Expected, and absent from at least one lead."""
     notes: list[str]
+    refreshed: bool
+    """This revision has revised the hours that were still ahead, by newer observations."""
+    expert_init_times: dict[str, datetime] = Field(examples=[{"ifs": "2026-05-01T00:00:00Z"}])
+    """Earlier than `init_time` where an expert's older run stands in."""
 
 
 class Product(Answer):
@@ -61,8 +75,11 @@ class Product(Answer):
     simulated: bool
     method: str = Field(examples=["adaptive"])
     variable: Variable
+    """The first of `variables`."""
     units: list[str] = Field(examples=[["K", "degC", "degF"]])
-    """What `units` may be."""
+    """What `units` may be for it."""
+    variables: list[ListedVariable]
+    timezone: str | None = Field(examples=["Asia/Kolkata"])
     domain: Domain
     leads: list[int] = Field(examples=[[12, 24]])
     cycles: list[int] = Field(examples=[[0]])
@@ -77,7 +94,7 @@ class Products(Answer):
     products: list[Product]
 
 
-class Runs(answers.OfProduct):
+class Runs(answers.AboutVariable):
     earlier_runs: bool
     """The span holds runs before these. Ask again with `to`."""
     runs: list[RunSummary]
@@ -92,5 +109,5 @@ class Place(Answer):
     longitude: float = Field(examples=[77.21])
 
 
-class Places(answers.OfProduct):
+class Places(answers.AboutProduct):
     places: list[Place]

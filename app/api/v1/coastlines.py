@@ -7,9 +7,9 @@ from pydantic import Field
 
 from adaweather.coastlines import CREDIT, land
 from adaweather.domain import box_width
-from app.api.parameters import OfProduct
-from app.api.routing import Call, Routes
 from app.api.v1.answers import Answer
+from app.api.web.parameters import OfProduct
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Catalogue")
 
@@ -26,12 +26,13 @@ class Coastlines(Answer):
 
 
 @routes.get("/v1/coastlines", Coastlines)
-def coastlines(query: OfProduct, call: Call) -> Any:
+async def coastlines(query: OfProduct, call: Call) -> Any:
     """The coastlines around a product. There are no political borders."""
     # Tracing takes seconds, so the box is the product's, and never the caller's.
-    edition = call.snapshot.edition(query.product)
-    box = _surroundings(edition.domain.bbox)
-    return {"credit": CREDIT, "bbox": box, "rings": edition.cache.get((land, box), lambda: land(*box))}
+    product = call.snapshot.product(query.product)
+    box = _surroundings(product.domain.bbox)
+    rings = await call.service.coastlines.result(lambda: product.cache.get((land, box), lambda: land(*box)), box)
+    return {"credit": CREDIT, "bbox": box, "rings": rings}
 
 
 def _surroundings(box: tuple[float, float, float, float]) -> tuple[float, float, float, float]:

@@ -9,14 +9,15 @@ from fastapi import Response
 from pydantic import Field
 
 from adaweather.errors import InputError
-from app.api.guards import check_size
-from app.api.netcdf import map_as_netcdf
-from app.api.parameters import Box, InUnits, InZone, Lead, OfRun
-from app.api.regions import Region, select_region
-from app.api.responses import CSV, JSON, NETCDF, as_csv, stamp
-from app.api.routing import Call, Routes
+from adaweather.times import valid_time
+from app.api.reading.netcdf import map_as_netcdf
+from app.api.reading.regions import Region, select_region
 from app.api.v1.answers import Frame, frame
 from app.api.v1.maps import Kind, Map, Mapper, Subject
+from app.api.web.guards import check_size
+from app.api.web.parameters import Box, InUnits, InZone, Lead, OfRun
+from app.api.web.responses import CSV, JSON, NETCDF, as_csv, stamp
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Forecasts")
 
@@ -54,24 +55,24 @@ def field(query: FieldQuery, call: Call) -> Any:
 
     By default the median. `quantile`, `threshold`, `between` and `expert` each imply their `kind`.
     """
-    edition = call.snapshot.edition(query.product)
-    units, run = edition.choose_units(query.units), edition.run(query.init, query.revision)
-    step = run.steps[run.choose_steps(None if query.lead is None else [query.lead])[0]]
-    region = select_region(edition.domain, query.bbox, query.stride)
+    variable = query.view(call.snapshot)
+    product, units, run = variable.product, variable.choose_units(query.units), variable.run(query.init, query.revision)
+    lead, init_time = run.choose_leads(None if query.lead is None else [query.lead])[0], run.revision.init_time
+    region = select_region(product.domain, query.bbox, query.stride)
     if not region.cells.size:
-        extent = ",".join(f"{edge:g}" for edge in edition.domain.bbox)
+        extent = ",".join(f"{edge:g}" for edge in product.domain.bbox)
         raise InputError(f"No cell lies in that bbox (west,south,east,north). The product covers {extent}.")
     check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller bbox, or a stride.")
-    drawn = Mapper(edition, run, step, region.cells.ravel(), units, query).draw()
+    drawn = Mapper(variable, run, lead, region.cells.ravel(), units, query).draw()
     values = drawn.values.astype(np.float32).reshape(region.cells.shape)
     if query.format == "netcdf":
-        name = f"{edition.name}-{step.init_time:%Y%m%dT%H}-{step.lead_hours}h-{drawn.kind}.nc"
-        content = map_as_netcdf(edition, run, step, region, _variable_name(drawn), values, _attributes(drawn))
+        name = "-".join([product.name, *variable.label.values(), f"{init_time:%Y%m%dT%H}-{lead}h-{drawn.kind}.nc"])
+        content = map_as_netcdf(variable, run, lead, region, _variable_name(drawn), values, **_attributes(drawn))
         return Response(content, media_type=NETCDF, headers={"Content-Disposition": f'attachment; filename="{name}"'})
-    document = frame(edition, run, drawn.units, query.timezone) | {"kind": drawn.kind, "label": drawn.label}
-    document |= {"lead_hours": step.lead_hours, "valid_time": stamp(step.valid_time, query.timezone)}
+    document = frame(variable, run, drawn.units, query.timezone) | {"kind": drawn.kind, "label": drawn.label}
+    document |= {"lead_hours": lead, "valid_time": stamp(valid_time(init_time, lead), query.timezone)}
     if query.format == "csv":
-        return as_csv(_rows(document, region, values, drawn.categories))
+        return as_csv(row | variable.label for row in _rows(document, region, values, drawn.categories))
     categories = {"categories": drawn.categories} if drawn.categories else {}
     return document | region.describe() | categories | {"values": values}
 

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from adaweather.errors import InputError, NotFoundError
-from app.api.guards import check_size
-from app.api.parameters import AsTable, Commas, Thresholds
-from app.api.responses import CSV, JSON, as_csv
-from app.api.routing import Call, Routes
 from app.api.v1.answers import frame
 from app.api.v1.forecast_answers import Forecast, Forecasts
 from app.api.v1.points import Forecaster, Options, Site
 from app.api.v1.sources import add_experts, add_observations
+from app.api.web.guards import check_size
+from app.api.web.parameters import AsTable, Commas, Thresholds
+from app.api.web.responses import CSV, JSON, as_csv
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Forecasts")
 
@@ -50,15 +50,15 @@ def forecast(query: PointQuery, call: Call) -> Any:
 
     Every step of the run is served, past ones too. With `init` and `revision` it is exactly what was issued then.
     """
-    forecaster = Forecaster(call.snapshot.edition(query.product), query)
-    target = forecaster.aim(query)
-    document = frame(forecaster.edition, forecaster.run, forecaster.units, query.timezone)
+    forecaster = Forecaster(query.view(call.snapshot), query)
+    target = forecaster.locate(query)
+    document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
     document |= forecaster.forecast([target])[0]
     if "experts" in query.include:
         add_experts(document, forecaster, target)
     if "observations" in query.include:
         add_observations(document, forecaster, target)
-    return as_csv(_rows(document, [document])) if query.format == "csv" else document
+    return as_csv(_rows(forecaster, document, [document])) if query.format == "csv" else document
 
 
 @routes.get("/v1/cdf", Forecast, media_types=(JSON, CSV), quick=True)
@@ -75,23 +75,24 @@ def probabilities(query: CdfQuery, call: Call) -> Any:
 @routes.post("/v1/forecast", Forecasts, media_types=(JSON, CSV), takes="json")
 def forecast_many(query: BatchQuery, call: Call) -> Any:
     """The forecast at many points."""
-    forecaster = Forecaster(call.snapshot.edition(query.product), query)
+    forecaster = Forecaster(query.view(call.snapshot), query)
     values = len(query.points) * forecaster.values_per_point
     check_size(values, call.settings.max_values, "values", "Ask for fewer points, leads, quantiles or thresholds.")
     targets = []
     for index, site in enumerate(query.points):
         try:
-            targets.append(forecaster.aim(site))
+            targets.append(forecaster.locate(site))
         except (InputError, NotFoundError) as error:
             raise InputError(f"points.{index}: {error}") from None
-    document = frame(forecaster.edition, forecaster.run, forecaster.units, query.timezone)
+    document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
     points = forecaster.forecast(targets)
-    return as_csv(_rows(document, points)) if query.format == "csv" else document | {"points": points}
+    return as_csv(_rows(forecaster, document, points)) if query.format == "csv" else document | {"points": points}
 
 
-def _rows(document: dict[str, Any], points: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def _rows(forecaster: Forecaster, document: dict[str, Any], points: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """One for each point and step."""
     run = {name: document[name] for name in ("product", "simulated", "init_time", "revision", "units")}
+    run |= forecaster.variable.label
     for index, point in enumerate(points):
         place = {"point": index, **point["location"], "height_offset": (point["height_correction"] or {}).get("offset")}
         for step in point["steps"]:

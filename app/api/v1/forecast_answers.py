@@ -28,7 +28,7 @@ class Step(Summary):
     weights: dict[str, float] = Field(examples=[{"ifs": 0.46, "aifs": 0.54}])
     """The components that were mixed. They sum to 1."""
     members: dict[str, int] = Field(examples=[{"ifs": 51, "aifs": 51}])
-    """The size of each ensemble that took part, all from the run of `init_time`."""
+    """The size of each ensemble that took part."""
     missing: list[str] = Field(examples=[["gefs"]])
     """The experts that were expected, and had nothing for this cell."""
     rounds_learned: int = Field(examples=[118])
@@ -40,7 +40,7 @@ class Step(Summary):
     exceedance: list[float | None] = Field([], examples=[[1.0, 0.52]])
     """P(X > threshold)."""
     probability_between: float | None = None
-    """P(low < X ≤ high), with `between`."""
+    """P(low < X ≤ high), with `between`. For a direction, the sector clockwise from the first to the second."""
     experts: dict[str, Summary] = Field({})
     """With `include=experts`: each raw ensemble whose members are still stored."""
     observation: float | None = None
@@ -55,7 +55,7 @@ class Observation(Answer):
 class PointForecast(Answer):
     location: Location
     height_correction: HeightCorrection | None
-    """Null unless `elevation` was given."""
+    """Null unless `elevation` was given and the variable is air temperature."""
     steps: list[Step]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import model_validator
 
 from adaweather.errors import InputError, NotFoundError, suggest
-from adaweather.store.runs import Step
-from app.api import distribution, scoring
-from app.api.edition import Edition
-from app.api.issued import Run
-from app.api.parameters import Level, Parameters, Range, Text, Threshold
+from app.api.reading import distribution, scoring
+from app.api.reading.blocks import Reduce
+from app.api.reading.runs import IssuedRun
+from app.api.reading.views import VariableView
+from app.api.web.parameters import Level, Parameters, Range, Text, Threshold
 
 Kind = Literal["quantile", "mean", "spread", "probability", "weight", "leader", "crps", "skill"]
 
@@ -34,7 +34,7 @@ class Subject(Parameters):
     threshold: Threshold | None = None
     """Map the chance of more than this."""
     between: Range | None = None
-    """Map the chance of more than the first value and at most the second."""
+    """Map the chance of more than the first value and at most the second; of a direction, clockwise."""
     expert: Text | None = None
     """Whose `weight` or `crps`, or against whom the `skill`: by default the raw expert that is hardest to beat."""
 
@@ -61,9 +61,9 @@ class Map(NamedTuple):
 class Mapper:
     """Has one method for each kind."""
 
-    edition: Edition
-    run: Run
-    step: Step
+    variable: VariableView
+    run: IssuedRun
+    lead: int
     cells: np.ndarray
     units: str
     subject: Subject
@@ -73,63 +73,67 @@ class Mapper:
 
     def _quantile(self) -> Map:
         level = self.subject.quantile or 0.5
-        values = self.edition.convert(self._summary(level)[:, 1], self.units)
+        values = self.variable.express(self._summary(level)[:, 1], self.units)
         return Map("quantile", "median" if level == 0.5 else f"{level:g} quantile", self.units, values)
 
     def _mean(self) -> Map:
-        return Map("mean", "mean", self.units, self.edition.convert(self._summary()[:, 0], self.units))
+        return Map("mean", "mean", self.units, self.variable.express(self._summary()[:, 0], self.units))
 
     def _spread(self) -> Map:
         _, low, high = self._summary(0.1, 0.9).T
-        width = self.edition.convert(high - low, self.units, difference=True)
+        width = (high - low) * self.variable.scale(self.units)
         return Map("spread", "width of the central 80% interval", self.units, width)
 
     def _probability(self) -> Map:
         threshold, between = self.subject.threshold, self.subject.between
         if between is not None:
             label = f"chance of {between[0]:g} to {between[1]:g} {self.units}"
-            return Map("probability", label, "1", (self._cdf(between[1]) - self._cdf(between[0])).round(6))
+            ends = self.variable.to_own_range(between, self.units)
+            return Map("probability", label, "1", self._chance(distribution.chance_between, *ends).round(6))
         if threshold is None:
             raise InputError("A map of probability needs a threshold, or a range as between=20,25.")
         label = f"chance of more than {threshold:g} {self.units}"
-        return Map("probability", label, "1", (1 - self._cdf(threshold)).round(6))
+        below = self._chance(distribution.cdf, self.variable.to_own_units(threshold, self.units))
+        return Map("probability", label, "1", (1 - below).round(6))
 
     def _weight(self) -> Map:
         name = self._named(self.run.components)
         if name is None:
             raise InputError(f"Say whose weight with expert=. {suggest('', self.run.components)}")
         column = self.run.components.index(name)
-        return Map("weight", f"weight of {name}", "1", self._from_weights(lambda weights: weights[:, column]))
+        return Map("weight", f"weight of {name}", "1", self._from_weights(lambda weights: weights[..., column]))
 
     def _leader(self) -> Map:
         def sole_leader(weights: np.ndarray) -> np.ndarray:
-            tied = (weights == weights.max(axis=1, keepdims=True)).sum(axis=1) > 1
-            return np.where(tied, np.nan, weights.argmax(axis=1))
+            tied = (weights == weights.max(axis=-1, keepdims=True)).sum(axis=-1) > 1
+            return np.where(tied, np.nan, weights.argmax(axis=-1))
 
         leaders = self._from_weights(sole_leader)
         return Map("leader", "component with the most weight", "1", leaders, self.run.components)
 
     def _crps(self) -> Map:
-        expert = self._named(self.edition.roster)
-        crps = scoring.crps_map(self.edition, self.step.lead_hours, self.cells, expert)
+        expert = self._named(self.variable.product.roster)
+        crps = scoring.crps_map(self.variable, self.lead, self.cells, expert)
         label = f"empirical-CDF CRPS of {expert}" if expert else "CRPS of the served distribution"
-        return Map("crps", label, self.units, self.edition.convert(crps, self.units, difference=True))
+        return Map("crps", label, self.units, crps * self.variable.scale(self.units))
 
     def _skill(self) -> Map:
-        expert = self._named(self.edition.roster)
-        skill = scoring.skill_map(self.edition, self.step.lead_hours, self.cells, expert)
+        expert = self._named(self.variable.product.roster)
+        skill = scoring.skill_map(self.variable, self.lead, self.cells, expert)
         return Map("skill", f"CRPS skill over {expert or 'the best raw expert'}", "1", skill)
 
     def _summary(self, *levels: float) -> np.ndarray:
-        return self.run.summarise(self.step, self.cells, levels)
+        return self.run.summarise((self.lead,), self.cells, levels)[0]
 
-    def _cdf(self, threshold: float) -> np.ndarray:
-        own = self.edition.to_own_units(threshold, self.units)
-        return self.run.read(self.step, "quantiles", self.cells, lambda t: distribution.cdf(t, self.run.levels, own))
+    def _chance(self, chance: Callable[..., np.ndarray], *limits: float) -> np.ndarray:
+        return self._read("quantiles", lambda table: chance(table, self.run.levels, *limits, self.run.circle))
 
-    def _from_weights(self, choose: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def _from_weights(self, choose: Reduce) -> np.ndarray:
         """NaN where nothing was mixed."""
-        return self.run.read(self.step, "weights", self.cells, lambda w: np.where(w.any(axis=1), choose(w), np.nan))
+        return self._read("weights", lambda weights: np.where(weights.any(axis=-1), choose(weights), np.nan))
+
+    def _read(self, name: str, reduce: Reduce) -> np.ndarray:
+        return self.run.read(name, (self.lead,), self.cells, reduce)[0]
 
     def _named(self, known: Sequence[str]) -> str | None:
         name = self.subject.expert

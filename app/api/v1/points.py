@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
@@ -9,23 +10,24 @@ import numpy as np
 from pydantic import Field
 
 from adaweather import units as unit_table
-from adaweather.errors import InputError
-from adaweather.times import format_time
-from app.api import distribution
-from app.api.caching import leave_event_loop
-from app.api.edition import Edition
-from app.api.issued import Block, mixed
-from app.api.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
-from app.api.responses import stamp
+from adaweather.errors import InputError, NotFoundError
+from adaweather.times import format_time, valid_time
+from app.api.reading import distribution
+from app.api.reading.caching import leave_event_loop
+from app.api.reading.runs import Block, mixed
+from app.api.reading.views import VariableView
+from app.api.web.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
+from app.api.web.responses import stamp_leads
 
 LAPSE_RATE_K_PER_KM = 6.5
 """That of the standard atmosphere."""
 _QUICK_THRESHOLDS = 16
+_TEMPERATURE, _DEW_POINT = "temperature", "dew_point"
 
 
 class Site(Point):
     elevation: Annotated[float, Field(ge=-500, le=9000)] | None = None
-    """Metres. Moves a temperature from the cell's height to this one, at 6.5 K a kilometre."""
+    """Metres. Moves an air temperature from the cell's height to this one, at 6.5 K a kilometre."""
 
 
 class Options(OfRun, InUnits, InZone):
@@ -34,7 +36,7 @@ class Options(OfRun, InUnits, InZone):
     thresholds: Thresholds = ()
     """Gives each step `cdf` and `exceedance` at these values."""
     between: Range | None = None
-    """A low and a high value. Gives each step `probability_between`."""
+    """A low and a high value. Gives each step `probability_between`. Directions count clockwise, as in 315,45."""
     lead: Leads | None = None
     """Only these leads, in hours."""
     time: TimeSpan | None = None
@@ -45,78 +47,98 @@ class Target(NamedTuple):
     cell: int
     location: dict[str, Any]
     correction: dict[str, float] | None = None
-    offset: float = 0.0
-    """For height, in the product's unit."""
+    kelvins: float = 0.0
+    """How much warmer the air is at the height asked for than at the cell's."""
 
 
 class Forecaster:
-    def __init__(self, edition: Edition, options: Options) -> None:
-        self.edition, self.options = edition, options
-        self.units = edition.choose_units(options.units)
-        self.run = edition.run(options.init, options.revision)
-        self.positions = self.run.choose_steps(options.lead, options.time)
-        if not self.positions:
-            offered = ", ".join(map(format_time, self.run.valid_times))
+    def __init__(self, variable: VariableView, options: Options) -> None:
+        self.variable, self.options = variable, options
+        self.units = variable.choose_units(options.units)
+        self.between = variable.to_own_range(options.between, self.units) if options.between else None
+        self.run = run = variable.run(options.init, options.revision)
+        self.leads = run.choose_leads(options.lead, options.time)
+        if not self.leads:
+            offered = ", ".join(format_time(valid_time(run.revision.init_time, lead)) for lead in run.leads)
             raise InputError(f"No step is valid at that time. This run has: {offered}.")
-        self.steps = [self.run.steps[position] for position in self.positions]
         self.labels = [repr(level) for level in options.quantiles]
 
     @property
     def values_per_point(self) -> int:
         asked = len(self.options.quantiles) + 3 * len(self.options.thresholds)
-        return len(self.steps) * (4 + asked + len(self.run.components) + len(self.run.experts))
+        return len(self.leads) * (4 + asked + len(self.run.components) + len(self.run.experts))
 
-    def aim(self, site: Site) -> Target:
-        cell, location = self.edition.places.locate(site)
+    def locate(self, site: Site) -> Target:
+        cell, location = site.locate(self.variable.product.places)
         if site.elevation is None:
             return Target(cell, location)
-        variable, height = self.edition.description.variable, location["elevation_m"]
-        if variable.standard_name != "air_temperature":
+        height = location["elevation_m"]
+        if _TEMPERATURE not in self.variable.product.variables:
             raise InputError("Only air temperature can be corrected for height. Leave out elevation.")
         if height is None or math.isnan(height):
             raise InputError("The height of this cell is not known, so it cannot be corrected. Leave out elevation.")
         kelvins = (height - site.elevation) * LAPSE_RATE_K_PER_KM / 1000
+        if self.variable.name != _TEMPERATURE:
+            return Target(cell, location, None, kelvins)
         correction = {
             "elevation_m": site.elevation,
             "cell_elevation_m": height,
             "lapse_rate_k_per_km": LAPSE_RATE_K_PER_KM,
             "offset": round(unit_table.convert(kelvins, "K", self.units, difference=True), 6),
         }
-        return Target(cell, location, correction, unit_table.convert(kelvins, "K", variable.units, difference=True))
+        return Target(cell, location, correction, kelvins)
 
-    def express(self, values: np.ndarray) -> np.ndarray:
-        """In the caller's unit, with the precision that is stored."""
-        return self.edition.convert(values, self.units).astype(np.float32)
+    def offset(self, target: Target) -> float:
+        """What is added for height, in the variable's unit."""
+        own = self.variable.settings.units
+        return unit_table.convert(target.kelvins, "K", own, difference=True) if target.correction else 0.0
 
     def forecast(self, targets: Sequence[Target]) -> list[dict[str, Any]]:
         """The location, height correction and steps of each."""
-        block = self.run.at([target.cell for target in targets])
-        if len(self.steps) < len(self.run.steps):
-            block = Block(*(array[:, self.positions] for array in block))
-        offsets = np.array([[each.offset] for each in targets]) if any(each.offset for each in targets) else None
+        block = self.run.at([target.cell for target in targets], self.leads)
+        offsets = None
+        if any(target.kelvins for target in targets):
+            offsets = np.array([self.offset(target) for target in targets])
+            if self.variable.name == _DEW_POINT:
+                block = block._replace(quantiles=np.minimum(block.quantiles, self._saturation(targets)))
         steps = self._steps(block, offsets)
-        if self.options.thresholds or self.options.between:
+        if self.options.thresholds or self.between:
             self._add_probabilities(steps, block.quantiles, 0.0 if offsets is None else offsets)
-        count = len(self.steps)
+        count = len(self.leads)
         return [
             {"location": target.location, "height_correction": target.correction, "steps": steps[at : at + count]}
             for at, target in zip(range(0, len(steps), count), targets, strict=True)
         ]
 
+    def _saturation(self, targets: Sequence[Target]) -> np.ndarray:
+        """The highest that the dew point's table can be: the temperature's, where a climb has lowered that."""
+        limit = np.full((len(self.leads), len(targets), len(self.run.levels)), np.inf, np.float32)
+        temperature, revision = self.variable.product.variables[_TEMPERATURE], self.run.revision
+        with suppress(NotFoundError):
+            run = temperature.run(revision.init_time, revision.number)
+            leads = tuple(lead for lead in self.leads if lead in run.expected)
+            table = run.at([target.cell for target in targets], leads).quantiles.astype(float)
+            kelvins = np.array([[target.kelvins] for target in targets])
+            lifted = unit_table.convert(table, temperature.settings.units, "K") + kelvins
+            lifted = unit_table.convert(lifted, "K", self.variable.settings.units)
+            limit[np.searchsorted(self.leads, leads)] = np.where((kelvins < 0) & ~np.isnan(lifted), lifted, np.inf)
+        return limit
+
     def _steps(self, block: Block, offsets: np.ndarray | None) -> list[dict[str, Any]]:
         """Those of the first point, then of the second, and so on."""
-        run, zone, labels = self.run, self.options.timezone, self.labels
-        summary = distribution.mean_and_quantiles(block.quantiles, run.levels, self.options.quantiles)
-        numbers = iter(self.express(summary if offsets is None else summary + offsets[..., None]).flat)
-        times = [stamp(run.valid_times[at], zone) for at in self.positions]
-        arrays = block.weights.tolist(), block.member_count.tolist(), block.rounds_learned.tolist()
+        run, labels = self.run, self.labels
+        table, *others = (array.swapaxes(0, 1) for array in block)
+        summary = distribution.mean_and_quantiles(table, run.levels, self.options.quantiles, run.circle)
+        summary = summary if offsets is None else summary + offsets[:, None, None]
+        numbers = iter(self.variable.express(summary, self.units).flat)
+        times = stamp_leads(run.revision.init_time, self.leads, self.options.timezone)
         found = []
-        for point in zip(*arrays, strict=True):
-            for step, time, weights, counts, rounds in zip(self.steps, times, *point, strict=True):
-                members, missing = _attendance(run.experts, tuple(counts), step.expected)
+        for point in zip(*(array.tolist() for array in others), strict=True):
+            for lead, time, weights, counts, rounds in zip(self.leads, times, *point, strict=True):
+                members, missing = _attendance(run.experts, tuple(counts), run.expected[lead])
                 found.append(
                     {
-                        "lead_hours": step.lead_hours,
+                        "lead_hours": lead,
                         "valid_time": time,
                         "mean": next(numbers),
                         "quantiles": dict(zip(labels, numbers, strict=False)),
@@ -130,20 +152,25 @@ class Forecaster:
         return found
 
     def _add_probabilities(self, steps: list[dict[str, Any]], table: np.ndarray, offsets: np.ndarray | float) -> None:
-        thresholds, between = self.options.thresholds, self.options.between
+        thresholds, run = self.options.thresholds, self.run
         if len(thresholds) > _QUICK_THRESHOLDS:
             leave_event_loop()
 
-        def cdf(threshold: float) -> np.ndarray:
-            own = self.edition.to_own_units(threshold, self.units) - offsets
-            return distribution.cdf(table, self.run.levels, own).ravel().round(6)
+        def cdf(own: float) -> np.ndarray:
+            return distribution.cdf(table, run.levels, own - offsets, run.circle).T.ravel().round(6)
 
         if thresholds:
-            below = np.column_stack([cdf(threshold) for threshold in thresholds])
+            below = np.column_stack([cdf(self.variable.to_own_units(each, self.units)) for each in thresholds])
             for step, low, high in zip(steps, below.tolist(), (1 - below).round(6).tolist(), strict=True):
                 step |= {"thresholds": thresholds, "cdf": low, "exceedance": high}
-        if between:
-            for step, chance in zip(steps, (cdf(between[1]) - cdf(between[0])).round(6).tolist(), strict=True):
+        if self.between:
+            start, end = self.between
+            if run.circle:
+                chances = distribution.chance_between(table, run.levels, start, end, run.circle).T.ravel()
+            else:
+                # From the rounded values, so that it agrees with `cdf` to the last digit.
+                chances = cdf(end) - cdf(start)
+            for step, chance in zip(steps, chances.round(6).tolist(), strict=True):
                 step["probability_between"] = chance
 
 

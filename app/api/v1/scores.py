@@ -6,14 +6,15 @@ from typing import Any, Literal
 from pydantic import Field
 
 from adaweather.errors import InputError
-from app.api import scoring
-from app.api.edition import Edition
-from app.api.guards import check_size
-from app.api.parameters import AsTable, InUnits, Leads, OfRuns, Point, Span
-from app.api.places import Located
-from app.api.responses import CSV, JSON, as_csv, stamp
-from app.api.routing import Call, Routes
-from app.api.v1.answers import Answer, Location, OfProduct, about
+from app.api.reading import scoring
+from app.api.reading.places import Located
+from app.api.reading.runs import Span
+from app.api.reading.views import ProductView
+from app.api.v1.answers import AboutVariable, Answer, Location, about
+from app.api.web.guards import check_size
+from app.api.web.parameters import AsTable, InUnits, Leads, OfRuns, Point
+from app.api.web.responses import CSV, JSON, as_csv, stamp
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Verification")
 
@@ -29,6 +30,8 @@ class ScoresQuery(OfRuns, Point, InUnits, AsTable):
     """The nearest cell, the 5x5 cells around it, or with no point, all cells together."""
     lead: Leads | None = None
     """Only these leads, in hours."""
+    refreshes: bool = False
+    """Score the refreshed revisions instead of the runs. A lead is then the hours since the revision's own issue."""
 
 
 class Score(Answer):
@@ -51,12 +54,14 @@ class Score(Answer):
     """Of an expert: the blend's CRPS on the same cases. Compare `crps` with this."""
 
 
-class Scores(OfProduct):
+class Scores(AboutVariable):
     units: str = Field(examples=["K"])
     area: scoring.Area
     since: datetime | None = Field(alias="from")
     until: datetime | None = Field(alias="to")
     location: Location | None
+    refreshes: bool
+    """These are the scores of refreshed revisions, and `lead_hours` counts from their own issue."""
     estimator: dict[str, str] = Field(examples=[ESTIMATORS])
     """How `crps` is computed, by kind."""
     scores: list[Score]
@@ -69,25 +74,27 @@ def scores(query: ScoresQuery, call: Call) -> Any:
     Over all history unless `from` or `to` is given. With no point, of every city, or where there are none, of every
     station, or where there are no places at all, of the whole domain.
     """
-    edition = call.snapshot.edition(query.product)
-    units, span = edition.choose_units(query.units), Span(query.since, query.until)
+    variable = query.view(call.snapshot)
+    product, units, span = variable.product, variable.choose_units(query.units), Span(query.since, query.until)
     pointed = (query.place, query.lat, query.lon) != (None, None, None)
     if pointed and query.area == "domain":
         raise InputError("area=domain takes in every cell. Leave out the point, or choose area=cell or patch.")
-    points = [edition.places.locate(query)] if pointed else [] if query.area == "domain" else _every_place(edition)
+    points = [query.locate(product.places)] if pointed else [] if query.area == "domain" else _every_place(product)
     check_size(len(points), call.settings.max_points, "places", "Name one, or choose area=domain.")
+    patch, refreshes = query.area == "patch", query.refreshes
     tallies = [
-        (point.location, scoring.local_tallies(edition, point.cell, span, patch=query.area == "patch"))
+        (point.location, scoring.local_tallies(variable, point.cell, span, patch=patch, refreshes=refreshes))
         for point in points
-    ] or [({}, scoring.domain_tallies(edition, span))]
-    _check_leads(query, edition, {lead for _, by_lead in tallies for lead in by_lead})
+    ] or [({}, scoring.domain_tallies(variable, span, refreshes=refreshes))]
+    if not refreshes:
+        _check_leads(query, product, {lead for _, by_lead in tallies for lead in by_lead.leads.tolist()})
     rows: list[dict[str, Any]] = [
         {"place": location.get("name"), "place_id": location.get("id")} | row
         for location, by_lead in tallies
-        for row in scoring.score_rows(edition, by_lead, units)
+        for row in scoring.score_rows(variable, by_lead, units)
         if not query.lead or row["lead_hours"] in query.lead
     ]
-    common = about(edition) | {"units": units}
+    common = about(variable, query.format) | {"units": units}
     if query.format == "csv":
         return as_csv((row | common | {"estimator": ESTIMATORS[row["kind"]]} for row in rows), _COLUMNS)
     return common | {
@@ -95,16 +102,17 @@ def scores(query: ScoresQuery, call: Call) -> Any:
         "from": stamp(query.since),
         "to": stamp(query.until),
         "location": points[0].location if pointed else None,
+        "refreshes": refreshes,
         "estimator": ESTIMATORS,
         "scores": rows,
     }
 
 
-def _every_place(edition: Edition) -> list[Located]:
-    return [edition.places.at_place(place) for place in edition.places.cities or edition.places.stations]
+def _every_place(product: ProductView) -> list[Located]:
+    return [product.places.at_place(place) for place in product.places.cities or product.places.stations]
 
 
-def _check_leads(query: ScoresQuery, edition: Edition, scored: set[int]) -> None:
-    known = sorted({*edition.description.leads, *scored})
+def _check_leads(query: ScoresQuery, product: ProductView, scored: set[int]) -> None:
+    known = sorted({*product.description.leads, *scored})
     if unknown := set(query.lead or ()).difference(known):
         raise InputError(f"There is no lead of {min(unknown)} hours. Choose from: {', '.join(map(str, known))}.")

@@ -1,44 +1,60 @@
 """What a forecast at a point was made from, and what was then observed."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from adaweather.store import inputs
+from adaweather.store.addresses import Address
+from adaweather.store.forecast_arrays import read_members
 from adaweather.store.objects import MissingObjectError
-from app.api.responses import stamp
+from adaweather.times import from_hours, to_hours, valid_time
+from app.api.reading.distribution import summarise_members
 from app.api.v1.points import Forecaster, Target
+from app.api.web.responses import stamp
 
 _EARLIER_RUNS = 7
 
 
 def add_experts(document: dict[str, Any], forecaster: Forecaster, target: Target) -> None:
     """The mean and sample quantiles of each ensemble. One whose members have been pruned is left out."""
-    arrays = forecaster.edition.arrays
-    for step, answer in zip(forecaster.steps, document["steps"], strict=True):
-        answer["experts"] = {}
-        for expert, address in step.inputs.items():
-            with suppress(MissingObjectError):
-                members = arrays.read_cell(address, "members", target.cell).astype(float)
-                if len(members := members[~np.isnan(members)] + target.offset):
-                    quantiles = np.interp(forecaster.options.quantiles, np.linspace(0, 1, len(members)), members)
-                    mean, *values = forecaster.express(np.append(members.mean(), quantiles))
-                    labelled = dict(zip(forecaster.labels, values, strict=True))
-                    answer["experts"][expert] = {"mean": mean, "quantiles": labelled}
+    variable, arrays = forecaster.variable, forecaster.variable.product.arrays
+    cell = slice(target.cell, target.cell + 1)
+    experts = {step["lead_hours"]: step.setdefault("experts", {}) for step in document["steps"]}
+    for name, given in forecaster.run.revision.inputs.items():
+        for leads, members in _kept(given.address.only(experts), lambda part: read_members(arrays, part, cell)):
+            summary = summarise_members(
+                members + forecaster.offset(target), forecaster.options.quantiles, variable.circle
+            )
+            for lead, (mean, *values) in zip(leads, variable.express(summary, forecaster.units), strict=True):
+                experts[lead][name] = {"mean": mean, "quantiles": dict(zip(forecaster.labels, values, strict=True))}
 
 
 def add_observations(document: dict[str, Any], forecaster: Forecaster, target: Target) -> None:
     """As they stand now, and at the cell's own height."""
-    edition, run = forecaster.edition, forecaster.run
-    since = run.revision.init_time - _EARLIER_RUNS * edition.description.interval
-    observed = {}
-    for time, truth in edition.read(inputs.read_truths, since, run.steps[-1].valid_time).items():
+    variable, product, revision = forecaster.variable, forecaster.variable.product, forecaster.run.revision
+    cell, zone = slice(target.cell, target.cell + 1), forecaster.options.timezone
+    since = revision.init_time - _EARLIER_RUNS * product.description.interval
+    until = valid_time(revision.init_time, revision.leads[-1])
+    days = product.read(inputs.read_truth, variable.name, since, until)
+    wanted = days.only(hour for hour in days.leads if since <= from_hours(hour) <= until)
+    observed: dict[int, np.float32] = {}
+    for hours, values in _kept(wanted, lambda part: product.arrays.read(part, "observation", cell)):
+        observed.update(zip(hours, variable.express(values[:, 0], forecaster.units), strict=True))
+    document["observations"] = [
+        {"time": stamp(from_hours(hour), zone), "value": observed[hour]} for hour in sorted(observed)
+    ]
+    start = to_hours(revision.init_time)
+    for step in document["steps"]:
+        step["observation"] = observed.get(start + step["lead_hours"])
+
+
+def _kept(address: Address, read: Callable[[Address], np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Of each segment that is still stored, the leads at which one cell has values, and those as `(lead, value)`."""
+    for segment in address.segments:
         with suppress(MissingObjectError):
-            value = edition.arrays.read_cell(truth.address, "observation", target.cell)
-            if not np.isnan(value):
-                observed[time] = forecaster.express(np.array([value], float))[0]
-    zone = forecaster.options.timezone
-    document["observations"] = [{"time": stamp(time, zone), "value": value} for time, value in observed.items()]
-    for step, answer in zip(forecaster.steps, document["steps"], strict=True):
-        answer["observation"] = observed.get(step.valid_time)
+            values = read(Address((segment,))).reshape(len(segment.leads), -1).astype(float)
+            present = ~np.isnan(values[:, 0])
+            yield np.array(segment.leads)[present].tolist(), values[present]

@@ -11,12 +11,12 @@ from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, NotFoundError, suggest
 from adaweather.store import jobs
 from adaweather.times import now
-from app.api.edition import Edition
-from app.api.head import LAG_SECONDS
-from app.api.parameters import OfProduct, Parameters, Text
-from app.api.responses import as_json, stamp
-from app.api.routing import Call, Routes
+from app.api.reading.views import ProductView
+from app.api.reading.watcher import LAG_SECONDS
 from app.api.v1.answers import Answer
+from app.api.web.parameters import OfProduct, Parameters, Text
+from app.api.web.responses import as_json, stamp
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Uploads")
 
@@ -51,10 +51,10 @@ def upload_forecast(query: ForecastUpload, call: Call) -> Response:
 
     The body is the file itself. Poll the job until it is `done` or `failed`.
     """
-    edition = call.snapshot.edition(query.product)
-    if query.expert not in (experts := edition.description.experts):
-        raise NotFoundError(f"{edition.name} has no expert {query.expert!r}. {suggest(query.expert, experts)}")
-    return _queue(call, edition, query.expert)
+    product = call.snapshot.product(query.product)
+    if query.expert not in (experts := product.description.experts):
+        raise NotFoundError(f"{product.name} has no expert {query.expert!r}. {suggest(query.expert, experts)}")
+    return _queue(call, product, query.expert)
 
 
 @routes.post("/v1/ingest/truth", Job, **_UPLOAD)
@@ -63,35 +63,38 @@ def upload_truth(query: OfProduct, call: Call) -> Response:
 
     The body is the file itself. Poll the job until it is `done` or `failed`.
     """
-    return _queue(call, call.snapshot.edition(query.product), TRUTH)
+    return _queue(call, call.snapshot.product(query.product), TRUTH)
 
 
 @routes.get("/v1/jobs/{id}", Job, reuse="never")
-def job(query: JobQuery, call: Call) -> dict[str, Any]:
+async def job(query: JobQuery, call: Call) -> dict[str, Any]:
     """The state of a job."""
     call.snapshot.require_known()
-    found = None
-    if call.snapshot.editions and query.id.isprintable():
-        with call.store.database.read() as connection:
-            found = jobs.find_job(connection, query.id)
-    if found is None:
-        raise NotFoundError(f"There is no job {query.id!r}. Use the id that the upload answered with.")
+    found = await call.on_thread(_find, call, query.id)
     if found.state == "done" and (now() - found.updated_at).total_seconds() < LAG_SECONDS:
         # The caller's next request must see what the job published.
-        call.head.catch_up()
+        await call.service.watcher.catch_up()
     return _describe(found, call)
 
 
-def _queue(call: Call, edition: Edition, source: str) -> Response:
+def _find(call: Call, job_id: str) -> jobs.Job:
+    if call.snapshot.products and job_id.isprintable():
+        with call.service.store.database.read() as connection:
+            if found := jobs.find_job(connection, job_id):
+                return found
+    raise NotFoundError(f"There is no job {job_id!r}. Use the id that the upload answered with.")
+
+
+def _queue(call: Call, product: ProductView, source: str) -> Response:
     if call.request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise HTTPException(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
     if not call.body:
         raise InputError("The body is empty. Send the file as the body: curl --data-binary @FILE.")
-    request = jobs.Request.upload(edition.name, source)
-    call.store.objects.put(request.arguments["key"], call.body)
-    with call.store.database.write() as connection:
+    request = jobs.Request.upload(product.name, source)
+    call.service.store.objects.put(request.arguments["key"], call.body)
+    with call.service.store.database.write() as connection:
         jobs.enqueue(connection, request)
-    document = job(JobQuery(id=request.id), call)
+    document = _describe(_find(call, request.id), call)
     return as_json(document, status=202, headers={"Location": document["url"]})
 
 

@@ -9,14 +9,15 @@ from pydantic import Field
 
 from adaweather.errors import InputError
 from adaweather.store import runs
-from adaweather.store.arrays import ArrayRow, ArrayStore
+from adaweather.store.addresses import Address
+from adaweather.store.arrays import ArrayStore
 from adaweather.store.objects import MissingObjectError
-from adaweather.store.runs import Revision, Step
-from app.api.issued import mixed, plain_weights
-from app.api.parameters import AsTable, InZone, Lead, OfRuns, Point
-from app.api.responses import CSV, JSON, as_csv, stamp
-from app.api.routing import Call, Routes
-from app.api.v1.answers import Answer, Location, OfProduct, about
+from adaweather.store.runs import Revision
+from app.api.reading.runs import mixed, plain_weights
+from app.api.v1.answers import AboutVariable, Answer, Location, about
+from app.api.web.parameters import AsTable, InZone, Lead, OfRuns, Point
+from app.api.web.responses import CSV, JSON, as_csv, stamp
+from app.api.web.routing import Call, Routes
 
 routes = Routes("Verification")
 
@@ -39,7 +40,7 @@ class Weighting(Answer):
     """Where a network took part, the weights that it gave the raw experts."""
 
 
-class Weights(OfProduct):
+class Weights(AboutVariable):
     location: Location
     lead_hours: int = Field(examples=[24])
     earlier_runs: bool
@@ -51,19 +52,20 @@ class Weights(OfProduct):
 @routes.get("/v1/weights", Weights, media_types=(JSON, CSV))
 def weights(query: WeightsQuery, call: Call) -> Any:
     """The weights that each run was issued with, at a point and lead."""
-    edition = call.snapshot.edition(query.product)
-    cell, location = edition.places.locate(query)
-    lead = edition.description.leads[0] if query.lead is None else query.lead
+    variable = query.view(call.snapshot)
+    product = variable.product
+    cell, location = query.locate(product.places)
+    lead = product.description.leads[0] if query.lead is None else query.lead
     limit = query.limit or (MOST_RUNS if query.since else USUAL_RUNS)
-    revisions = edition.recall(runs.latest_runs, limit + 1, query.since, query.until)
-    history = edition.remember(
-        ("weights", cell, lead, limit, query.since, query.until, query.timezone),
-        lambda: list(_history(edition.arrays, revisions[-limit:], lead, cell, query.timezone)),
+    revisions = product.recall(runs.latest_runs, variable.name, limit + 1, query.since, query.until)
+    history = product.remember(
+        ("weights", variable.name, cell, lead, limit, query.since, query.until, query.timezone),
+        lambda: list(_history(product.arrays, revisions[-limit:], lead, cell, query.timezone)),
     )
-    if not history and lead not in edition.description.leads:
-        offered = ", ".join(map(str, edition.description.leads))
+    if not history and lead not in product.description.leads:
+        offered = ", ".join(map(str, product.description.leads))
         raise InputError(f"There is no lead of {lead} hours. Choose from: {offered}.")
-    common = about(edition) | {"lead_hours": lead}
+    common = about(variable, query.format) | {"lead_hours": lead}
     if query.format == "csv":
         return as_csv((common | row for row in history), ("init_time", "revision", "lead_hours", "rounds_learned"))
     return common | {"location": location, "earlier_runs": len(revisions) > limit, "runs": history}
@@ -73,22 +75,22 @@ def _history(
     arrays: ArrayStore, revisions: list[Revision], lead: int, cell: int, zone: tzinfo | None
 ) -> Iterator[dict[str, Any]]:
     for revision in revisions:
-        run = {"init_time": stamp(revision.init_time, zone), "revision": revision.number}
-        for step in revision.steps:
-            if step.lead_hours == lead:
-                yield run | _weighting(arrays, step, cell, with_network=revision.network is not None)
+        if lead in revision.leads:
+            run = {"init_time": stamp(revision.init_time, zone), "revision": revision.number}
+            yield run | _weighting(arrays, revision, lead, slice(cell, cell + 1))
 
 
-def _weighting(arrays: ArrayStore, step: Step, cell: int, *, with_network: bool) -> dict[str, Any]:
-    rounds = int(arrays.read_cell(step.address, "rounds_learned", cell))
-    found = {"weights": _read_weights(arrays, step.address, cell), "rounds_learned": rounds}
-    for address in step.inputs.values() if with_network else ():
+def _weighting(arrays: ArrayStore, revision: Revision, lead: int, cell: slice) -> dict[str, Any]:
+    row = revision.address.only([lead])
+    rounds = int(arrays.read(row, "rounds_learned", cell).item())
+    found = {"weights": _read_weights(arrays, row, cell), "rounds_learned": rounds}
+    for given in revision.inputs.values() if revision.network is not None else ():
         with suppress(MissingObjectError):
-            if "weights" in arrays.group(address.path).layouts:
-                found["network_weights"] = _read_weights(arrays, address, cell)
+            if (row := given.address.only([lead])) and "weights" in arrays.group(row.segments[0].path).layouts:
+                found["network_weights"] = _read_weights(arrays, row, cell)
     return found
 
 
-def _read_weights(arrays: ArrayStore, address: ArrayRow, cell: int) -> dict[str, float]:
-    components = arrays.group(address.path).attributes["components"]
-    return mixed(components, plain_weights(arrays.read_cell(address, "weights", cell)).tolist())
+def _read_weights(arrays: ArrayStore, row: Address, cell: slice) -> dict[str, float]:
+    components = arrays.group(row.segments[0].path).attributes["components"]
+    return mixed(components, plain_weights(arrays.read(row, "weights", cell)[0, 0]).tolist())

@@ -10,7 +10,7 @@ import orjson
 from starlette.responses import Response
 
 from adaweather.tables import to_csv
-from adaweather.times import format_time
+from adaweather.times import format_time, valid_time
 
 JSON = "application/json"
 CSV = "text/csv"
@@ -48,6 +48,11 @@ def _flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 @lru_cache(4096)
 def stamp(time: datetime | None, zone: tzinfo | None = None) -> str | None:
     return None if time is None else format_time(time.astimezone(zone) if zone else time)
+
+
+@lru_cache(256)
+def stamp_leads(init_time: datetime, leads: tuple[int, ...], zone: tzinfo | None = None) -> list[str | None]:
+    return [stamp(valid_time(init_time, lead), zone) for lead in leads]
 
 
 def conditional(response: Response, if_none_match: str | None, cache_control: str) -> Response:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Place, Stations
 from adaweather.errors import InputError, NotFoundError, suggest
-from app.api.caching import leave_event_loop
-from app.api.parameters import Point
+from app.api.reading.caching import leave_event_loop
 
 
 class Located(NamedTuple):
@@ -17,7 +16,7 @@ class Located(NamedTuple):
     """The cell as an answer describes it."""
 
 
-class Gazetteer:
+class PlaceIndex:
     """The cities and stations of a product."""
 
     def __init__(self, domain: Domain, described: Sequence[Place]) -> None:
@@ -52,13 +51,13 @@ class Gazetteer:
         found = [place for place in self.all if wanted in _unaccented(f"{place.name}\n{place.id}")]
         return sorted(found, key=lambda place: not _unaccented(place.name).startswith(wanted))
 
-    def locate(self, point: Point) -> Located:
-        if point.place is not None and point.lat is None and point.lon is None:
-            return self.at_place(self.find(point.place))
-        if point.place is not None or point.lat is None or point.lon is None:
+    def locate(self, name: str | None, latitude: float | None = None, longitude: float | None = None) -> Located:
+        if name is not None and latitude is None and longitude is None:
+            return self.at_place(self.find(name))
+        if name is not None or latitude is None or longitude is None:
             raise InputError("Name the point either by lat and lon, or by place. /v1/places lists the places.")
-        cell = self.domain.nearest(point.lat, point.lon)
-        return self._describe(cell, point.lat, point.lon, self.stations[cell] if self.stations else None)
+        cell = self.domain.nearest(latitude, longitude)
+        return self._describe(cell, latitude, longitude, self.stations[cell] if self.stations else None)
 
     def at_place(self, place: Place) -> Located:
         return self._describe(place.cell, place.latitude, place.longitude, place)

@@ -8,8 +8,8 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from app.api.problems import PROBLEM, Problem
-from app.api.responses import JSON
+from app.api.web.problems import PROBLEM, Problem
+from app.api.web.responses import JSON
 
 _SECURITY_SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
@@ -56,7 +56,7 @@ def describe_request(path: str, model: type[BaseModel], takes: str | None, *, gu
 
 
 def _rank(name: str) -> int:
-    general = ("init", "revision", "units", "timezone", "format", "product")
+    general = ("variable", "init", "revision", "units", "timezone", "format", "product")
     return -1 if name in ("place", "lat", "lon") else general.index(name) + 1 if name in general else 0
 
 

@@ -2,6 +2,7 @@
 
 A handler is a plain function of its parameters and a `Call`. The parameters are validated in one call to
 pydantic, since FastAPI's own field-by-field reading costs more than a whole point forecast.
+A handler that has to wait for anything but the store is a coroutine, so that it holds no thread meanwhile.
 """
 
 import asyncio
@@ -23,13 +24,16 @@ from adaweather.config.settings import Settings
 from adaweather.errors import InputError
 from adaweather.store import Store
 from adaweather.store.keys import Key
-from app.api import reference
-from app.api.caching import WouldBlockError
-from app.api.guards import Access, Gate, read_body
-from app.api.head import Head, Snapshot
-from app.api.problems import invalid
-from app.api.responses import JSON, as_json, conditional
+from app.api.reading.caching import WouldBlockError
+from app.api.reading.watcher import FRESH_SECONDS, Snapshot, StoreWatcher
+from app.api.web import reference
+from app.api.web.guards import Access, AccessControl, read_body
+from app.api.web.latency import Latency
+from app.api.web.problems import invalid
+from app.api.web.responses import JSON, as_json, conditional
+from app.api.web.threads import SharedWork
 
+Value = TypeVar("Value")
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
 _THREADS = 8
@@ -40,24 +44,35 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.store = settings.server, Store(settings.store)
-        self.head = Head(self.store, settings.server.cache_mb * 2**20, tuple(settings.products))
-        self.gate = Gate(settings.server)
-        self.threads = ThreadPoolExecutor(_THREADS, "answer")
+        self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, tuple(settings.products))
+        self.access, self.latency = AccessControl(settings.server), Latency()
+        # Apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.
+        self.anonymous_threads = ThreadPoolExecutor(_THREADS, "anonymous")
+        self.keyed_threads = ThreadPoolExecutor(_THREADS, "keyed")
+        self.readiness = SharedWork("readiness", FRESH_SECONDS)
+        self.metrics, self.coastlines = SharedWork("metrics"), SharedWork("coastlines")
 
     def close(self) -> None:
-        self.threads.shutdown()
-        self.head.close()
-        self.store.database.engine.dispose()
+        self.anonymous_threads.shutdown()
+        self.keyed_threads.shutdown()
+        for each in (self.readiness, self.metrics, self.coastlines, self.watcher, self.store.database):
+            each.close()
 
 
 class Call(NamedTuple):
     request: Request
-    settings: ServerSettings
-    store: Store
-    head: Head
+    service: Service
     snapshot: Snapshot
     key: Key | None
     body: bytes
+
+    @property
+    def settings(self) -> ServerSettings:
+        return self.service.settings
+
+    async def on_thread(self, work: Callable[..., Value], *arguments: Any) -> Value:
+        threads = self.service.keyed_threads if self.key else self.service.anonymous_threads
+        return await asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
 
     @property
     def trusted(self) -> bool:
@@ -90,27 +105,34 @@ class Route:
     def endpoint(self, service: Service) -> Callable[[Request], Awaitable[Response]]:
         settings = service.settings
         upload, batch = int(settings.max_upload_mb * 2**20), 2**16 + 400 * settings.max_points
+        is_coroutine = inspect.iscoroutinefunction(self.handler)
 
         async def endpoint(request: Request) -> Response:
-            snapshot = await service.head.current()
-            key = service.gate.admit(request, snapshot, self.access)
+            snapshot = await service.watcher.current()
+            key = service.access.admit(request, snapshot, self.access)
             body = await read_body(request, upload if self.takes == "file" else batch) if self.takes else b""
-            call = Call(request, settings, service.store, service.head, snapshot, key, body)
+            call = Call(request, service, snapshot, key, body)
+            if is_coroutine:
+                return self._finish(await self.handler(self._parse(call), call), call)
             if self.quick:
                 try:
                     return self._respond(call)
                 except WouldBlockError:
                     pass
-            return await asyncio.get_running_loop().run_in_executor(service.threads, self._respond, call)
+            return await call.on_thread(self._respond, call)
 
         return endpoint
 
     def _respond(self, call: Call) -> Response:
+        return self._finish(self.handler(self._parse(call), call), call)
+
+    def _parse(self, call: Call) -> BaseModel:
         try:
-            parameters = self.parameters.model_validate(self._given(call), context=call.settings)
+            return self.parameters.model_validate(self._given(call), context=call.settings)
         except ValidationError as error:
             raise invalid(error) from None
-        result = self.handler(parameters, call)
+
+    def _finish(self, result: Any, call: Call) -> Response:
         response = result if isinstance(result, Response) else as_json(result, self.media_types[0])
         stale = call.snapshot.problems
         # A cache keeps its copy's headers through a 304, so a stale answer that was stored would stay marked for good.

@@ -4,14 +4,18 @@ import difflib
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from adaweather.errors import InputError, suggest
 from adaweather.times import parse_time
-from app.api.caching import leave_event_loop
+from app.api.reading.caching import leave_event_loop
+from app.api.reading.places import Located, PlaceIndex
+from app.api.reading.runs import Span
+from app.api.reading.views import VariableView
+from app.api.reading.watcher import Snapshot
 
 # A + that was not escaped in the address arrives as a space.
 _LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d(:?\d\d)?$)")
@@ -39,16 +43,6 @@ _SYNONYMS = {
     "valid": "time",
 }
 _OFFSET = re.compile(r"([ +-])([01]\d):([0-5]\d)")
-
-
-class Span(NamedTuple):
-    """Includes its ends, and is open where one is None."""
-
-    since: datetime | None
-    until: datetime | None
-
-    def holds(self, time: datetime) -> bool:
-        return (self.since or time) <= time <= (self.until or time)
 
 
 def _time(text: Any) -> datetime:
@@ -98,12 +92,6 @@ def _box(edges: tuple[float, ...]) -> tuple[float, ...]:
     return edges
 
 
-def _rising(ends: tuple[float, ...]) -> tuple[float, ...]:
-    if ends[0] > ends[1]:
-        raise ValueError("Write the low value first.")
-    return ends
-
-
 def _as_list(value: Any) -> Any:
     return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
 
@@ -119,7 +107,7 @@ Leads = Annotated[tuple[Lead, ...], Field(max_length=1000), Commas]
 Level = Annotated[float, Field(ge=0.001, le=0.999)]
 Threshold = Annotated[float, Field(ge=-1e12, le=1e12)]
 Thresholds = Annotated[tuple[Threshold, ...], Field(max_length=1000), Commas]
-Range = Annotated[tuple[Threshold, ...], Field(min_length=2, max_length=2), Commas, AfterValidator(_rising)]
+Range = Annotated[tuple[Threshold, ...], Field(min_length=2, max_length=2), Commas]
 Box = Annotated[tuple[float, ...], Field(min_length=4, max_length=4), Commas, AfterValidator(_box)]
 
 
@@ -156,13 +144,21 @@ class OfProduct(Parameters):
     """May be left out where there is only one."""
 
 
+class OfVariable(OfProduct):
+    variable: Text | None = Field(None, examples=["temperature"])
+    """One of the product's, by default its first. /v1/products lists them."""
+
+    def view(self, snapshot: Snapshot) -> VariableView:
+        return snapshot.product(self.product).variable(self.variable)
+
+
 class AsTable(Parameters):
     format: Literal["json", "csv"] = "json"
 
 
 class InUnits(Parameters):
     units: Text | None = Field(None, examples=["degC"])
-    """Of thresholds and results alike: `K`, `degC` or `degF` for temperature. By default the product's own."""
+    """Of thresholds and results alike: `K`, `degC` or `degF` for temperature. By default the variable's own."""
 
 
 class InZone(Parameters):
@@ -170,14 +166,14 @@ class InZone(Parameters):
     """The zone, or the offset, in which times are written. By default UTC."""
 
 
-class OfRun(OfProduct):
+class OfRun(OfVariable):
     init: Time | None = None
     """The init time of the run. By default the newest."""
     revision: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     """By default the run's newest. A revision never changes."""
 
 
-class OfRuns(OfProduct):
+class OfRuns(OfVariable):
     since: Time | None = Field(None, alias="from")
     """The first init time."""
     until: EndTime | None = Field(None, alias="to")
@@ -197,3 +193,6 @@ class Point(Parameters):
     """Degrees north."""
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     """Degrees east."""
+
+    def locate(self, places: PlaceIndex) -> Located:
+        return places.locate(self.place, self.lat, self.lon)

@@ -11,7 +11,7 @@ from starlette.requests import Request
 from adaweather.config.server import ServerSettings
 from adaweather.errors import InputError
 from adaweather.store.keys import Key, digest
-from app.api.head import Snapshot
+from app.api.reading.watcher import Snapshot
 
 Access = Literal["open", "read", "write"]
 
@@ -19,7 +19,7 @@ _USUAL_REQUESTS_PER_MINUTE = 6000
 _LOOPBACK = ("127.0.0.1", "::1")
 
 
-class Gate:
+class AccessControl:
     """Used from the event loop alone."""
 
     def __init__(self, settings: ServerSettings) -> None:

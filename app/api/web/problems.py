@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from adaweather.errors import AdaWeatherError, InputError, NotFoundError
-from app.api.responses import as_json
+from app.api.web.responses import as_json
 
 PROBLEM = "application/problem+json"
 

@@ -6,12 +6,12 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from adaweather.config.server import PATH_PREFIX
-from app.api.metrics import Latency
+from app.api.web.latency import Latency
 
 _PREFIX = re.compile(PATH_PREFIX.encode())
 
 
-class Front:
+class AroundRequests:
     """Settles the path prefix, answers HEAD as GET, and times the request."""
 
     def __init__(self, app: ASGIApp, root_path: str, latency: Latency) -> None:

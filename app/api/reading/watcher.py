@@ -4,25 +4,26 @@ import asyncio
 import logging
 import math
 import time
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from adaweather.errors import InputError, NotFoundError, UnavailableError, suggest
-from adaweather.store import Store, products, runs
+from adaweather.store import Store, runs
 from adaweather.store.keys import Key, read_keys
+from adaweather.store.products import read_generations
 from adaweather.store.schema import FORMAT_VERSION
-from app.api.caching import Cache
-from app.api.edition import Edition
-from app.api.issued import Run
+from app.api.reading.caching import Cache
+from app.api.reading.runs import IssuedRun
+from app.api.reading.views import ProductView, VariableView
 
 FRESH_SECONDS = 0.2
 LAG_SECONDS = 3.0
 """How old a view may grow in a stream of requests, while a new run is loaded behind it."""
 RETRY_SECONDS = 2.0
 """Between attempts at a run that could not be read."""
-_PATIENCE_SECONDS = 5.0
+PATIENCE_SECONDS = 5.0
 _RUNS_TRIED = 4
 _HISTORY_BYTES = 128 * 2**20
 
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Snapshot:
-    editions: dict[str, Edition] = field(default_factory=dict)
+    products: dict[str, ProductView] = field(default_factory=dict)
     keys: dict[str, Key] = field(default_factory=dict)
     known: bool = False
     """The database has answered at least once."""
@@ -44,33 +45,33 @@ class Snapshot:
         if not self.known:
             raise UnavailableError(self.problem)
 
-    def edition(self, product: str | None) -> Edition:
-        if product in self.editions:
-            return self.editions[product]
-        if product is None and len(self.configured) == 1 and self.configured[0] in self.editions:
-            return self.editions[self.configured[0]]
-        if product is None and len(self.editions) == 1:
-            return next(iter(self.editions.values()))
+    def product(self, name: str | None) -> ProductView:
+        if name in self.products:
+            return self.products[name]
+        if name is None and len(self.configured) == 1 and self.configured[0] in self.products:
+            return self.products[self.configured[0]]
+        if name is None and len(self.products) == 1:
+            return next(iter(self.products.values()))
         self.require_known()
-        if not self.editions:
+        if not self.products:
             raise NotFoundError("There is no product yet. Run `adaweather replay`, or start a worker.")
-        if product is None:
-            raise InputError(f"Name a product with product=. {suggest('', self.editions)}")
-        raise NotFoundError(f"There is no product {product!r}. {suggest(product, self.editions)}")
+        if name is None:
+            raise InputError(f"Name a product with product=. {suggest('', self.products)}")
+        raise NotFoundError(f"There is no product {name!r}. {suggest(name, self.products)}")
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
-        found = [self.problem, *(edition.problem for edition in self.editions.values())]
+        found = [self.problem, *(view.problem for view in self.products.values())]
         return tuple(problem for problem in found if problem)
 
 
-class Head:
+class StoreWatcher:
     def __init__(self, store: Store, cache_bytes: int, configured: tuple[str, ...]) -> None:
         self._store = store
         # Apart, so that a walk through history cannot push out the runs that most requests want.
         self._newest, self._history = Cache(cache_bytes), Cache(_HISTORY_BYTES)
         self._snapshot = Snapshot(problem="The database has not answered yet.", configured=configured)
-        self._thread = ThreadPoolExecutor(1, "head")
+        self._thread = ThreadPoolExecutor(1, "watcher")
         self._refresh: Future[None] | None = None
         self._started_at = self._read_at = self._retry_at = self._asked_at = self._woken_at = -math.inf
 
@@ -89,14 +90,16 @@ class Head:
             if patience == 0:
                 break
             await asyncio.wait([asyncio.wrap_future(refresh)], timeout=patience)
-        if not refresh.done() and time.monotonic() - self._started_at >= _PATIENCE_SECONDS:
+        if not refresh.done() and time.monotonic() - self._started_at >= PATIENCE_SECONDS:
             return replace(self._snapshot, problem="The store is slow to answer.")
         return self._snapshot
 
-    def catch_up(self) -> None:
-        """Block until this process serves what has been published, and any other has had time to notice it."""
-        wait([self._thread.submit(self._update)], timeout=_PATIENCE_SECONDS)
-        time.sleep(FRESH_SECONDS)
+    async def catch_up(self) -> None:
+        """Wait until this process serves what has been published, and any other has had time to notice it."""
+        asked_at = time.monotonic()
+        while self._read_at < asked_at and (patience := asked_at + PATIENCE_SECONDS - time.monotonic()) > 0:
+            await asyncio.wait([asyncio.wrap_future(self._refreshing())], timeout=patience)
+        await asyncio.sleep(FRESH_SECONDS)
 
     def _refreshing(self) -> Future[None]:
         if self._refresh is None or self._refresh.done():
@@ -107,7 +110,7 @@ class Head:
         """How much longer the refresh is worth waiting for, when the last snapshot could be served instead."""
         if not self._snapshot.known:
             return None
-        limit = FRESH_SECONDS if self._snapshot.problem else _PATIENCE_SECONDS
+        limit = FRESH_SECONDS if self._snapshot.problem else PATIENCE_SECONDS
         return max(self._started_at + limit - time.monotonic(), 0)
 
     def close(self) -> None:
@@ -133,36 +136,40 @@ class Head:
                 cure = "Run `adaweather db upgrade`." if version < FORMAT_VERSION else "Install a newer AdaWeather."
                 return replace(old, problem=f"The store has format {version}, not {FORMAT_VERSION}. {cure}")
         with self._store.database.read() as connection:
-            generations, known_keys = products.read_generations(connection), read_keys(connection)
-        retry, editions = time.monotonic() > self._retry_at, {}
+            generations, known_keys = read_generations(connection), read_keys(connection)
+        retry, views = time.monotonic() > self._retry_at, {}
         for name, generation in generations.items():
-            edition = old.editions.get(name)
-            if edition is None or edition.generation != generation or (edition.problem and retry):
-                edition = self._open(name, edition, self._newest.budget_bytes / len(generations))
-            editions[name] = edition
-        return Snapshot(editions, known_keys, known=True, configured=old.configured)
+            view = old.products.get(name)
+            if view is None or view.generation != generation or (view.problem and retry):
+                view = self._open(name, view, self._newest.budget_bytes / len(generations))
+            views[name] = view
+        return Snapshot(views, known_keys, known=True, configured=old.configured)
 
-    def _open(self, name: str, old: Edition | None, budget_bytes: float) -> Edition:
-        edition = Edition.load(self._store, name, self._history)
-        if edition.latest is None:
-            return edition
-        try:
-            edition.default_run = self._load(edition, edition.latest, budget_bytes)
-        except UnavailableError as error:
-            edition.problem = f"The newest run of {name} cannot be read from the array store."
-            edition.default_run = (old and old.default_run) or self._last_good_run(edition, budget_bytes)
-            self._retry_at = time.monotonic() + RETRY_SECONDS
-            if not (old and old.problem):
-                log.error("%s", error)
-        return edition
+    def _open(self, name: str, old: ProductView | None, budget_bytes: float) -> ProductView:
+        product = ProductView(self._store, name, self._history)
+        budget_bytes /= len(product.variables)
+        for variable in product.variables.values():
+            served = old.variables[variable.name].default_run if old and variable.name in old.variables else None
+            try:
+                if served and served.revision == variable.latest:
+                    variable.default_run = served
+                elif variable.latest:
+                    variable.default_run = self._load(variable, variable.latest, budget_bytes)
+            except UnavailableError as error:
+                product.problem = f"The newest run of {name} cannot be read from the array store."
+                variable.default_run = served or self._last_good_run(variable, budget_bytes)
+                self._retry_at = time.monotonic() + RETRY_SECONDS
+                if not (old and old.problem):
+                    log.error("%s", error)
+        return product
 
-    def _load(self, edition: Edition, revision: runs.Revision, budget_bytes: float) -> Run:
-        run = Run(revision, self._store.arrays, self._newest)
-        run.preload(edition.domain.size, budget_bytes / 2)
+    def _load(self, variable: VariableView, revision: runs.Revision, budget_bytes: float) -> IssuedRun:
+        run = IssuedRun(revision, variable.circle, self._store.arrays, self._newest)
+        run.preload(budget_bytes / 2)
         return run
 
-    def _last_good_run(self, edition: Edition, budget_bytes: float) -> Run | None:
-        for revision in reversed(edition.read(runs.latest_runs, _RUNS_TRIED)[:-1]):
+    def _last_good_run(self, variable: VariableView, budget_bytes: float) -> IssuedRun | None:
+        for revision in reversed(variable.product.read(runs.latest_runs, variable.name, _RUNS_TRIED)[:-1]):
             with suppress(UnavailableError):
-                return self._load(edition, revision, budget_bytes)
+                return self._load(variable, revision, budget_bytes)
         return None

@@ -1,0 +1,1 @@
+"""Reads the store for the routes and for `export`. It knows nothing of HTTP."""
