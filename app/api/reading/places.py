@@ -5,15 +5,18 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from adaweather.domain import EARTH_RADIUS_KM, Domain, Place, Stations
+from adaweather.domain import EARTH_RADIUS_KM, Domain, Place, Stations, wrap_longitude
 from adaweather.errors import InputError, NotFoundError, suggest
 from app.api.reading.caching import leave_event_loop
+from app.api.reading.interpolation import Corners, find_corners
 
 
 class Located(NamedTuple):
     cell: int
     location: dict[str, Any]
     """The cell as an answer describes it."""
+    corners: Corners | None = None
+    """Only where the forecast is interpolated to the point."""
 
 
 class PlaceIndex:
@@ -61,6 +64,20 @@ class PlaceIndex:
 
     def at_place(self, place: Place) -> Located:
         return self._describe(place.cell, place.latitude, place.longitude, place)
+
+    def between_cells(self, name: str | None, latitude: float | None, longitude: float | None) -> Located:
+        """The same, but it describes the point itself."""
+        grid = self.domain
+        if isinstance(grid, Stations):
+            raise InputError("Only a grid can be interpolated, and this product has stations. Leave out interpolate.")
+        nearest = self.locate(name, latitude, longitude)
+        if latitude is None or longitude is None:
+            place = self.find(name or "")
+            latitude, longitude = place.latitude, place.longitude
+        corners = find_corners(grid, latitude, longitude)
+        height = None if grid.elevation is None else round(float(grid.elevation[corners.cells] @ corners.shares), 1)
+        point = {"latitude": latitude, "longitude": wrap_longitude(longitude), "distance_km": 0.0}
+        return Located(nearest.cell, nearest.location | point | {"elevation_m": height}, corners)
 
     def _describe(self, cell: int, latitude: float, longitude: float, place: Place | None) -> Located:
         domain = self.domain

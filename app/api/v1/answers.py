@@ -15,7 +15,7 @@ class Answer(BaseModel):
 
 
 class Location(Answer):
-    """The cell that was used."""
+    """The cell that was used, or with `interpolate`, the point itself."""
 
     name: str | None = Field(examples=["Delhi"])
     id: str | None = Field(examples=["Delhi"])

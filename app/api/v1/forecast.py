@@ -51,13 +51,13 @@ def forecast(query: PointQuery, call: Call) -> Any:
     Every step of the run is served, past ones too. With `init` and `revision` it is exactly what was issued then.
     """
     forecaster = Forecaster(query.view(call.snapshot), query)
-    target = forecaster.locate(query)
+    target = forecaster.locate(query, interpolate=query.interpolate)
     document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
     document |= forecaster.forecast([target])[0]
     if "experts" in query.include:
-        add_experts(document, forecaster, target)
+        add_experts(document, forecaster, forecaster.locate(query))
     if "observations" in query.include:
-        add_observations(document, forecaster, target)
+        add_observations(document, forecaster, forecaster.locate(query))
     return as_csv(_rows(forecaster, document, [document])) if query.format == "csv" else document
 
 
@@ -81,7 +81,7 @@ def forecast_many(query: BatchQuery, call: Call) -> Any:
     targets = []
     for index, site in enumerate(query.points):
         try:
-            targets.append(forecaster.locate(site))
+            targets.append(forecaster.locate(site, interpolate=query.interpolate))
         except (InputError, NotFoundError) as error:
             raise InputError(f"points.{index}: {error}") from None
     document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)

@@ -14,7 +14,8 @@ from adaweather.errors import InputError, NotFoundError
 from adaweather.times import format_time, valid_time
 from app.api.reading import distribution
 from app.api.reading.caching import leave_event_loop
-from app.api.reading.runs import Block, mixed
+from app.api.reading.interpolation import Corners, interpolate
+from app.api.reading.runs import Block, IssuedRun, mixed
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
 from app.api.web.responses import stamp_leads
@@ -41,11 +42,14 @@ class Options(OfRun, InUnits, InZone):
     """Only these leads, in hours."""
     time: TimeSpan | None = None
     """Only the steps valid at this time, on this date, or within `START/END`, where `..` is an open end."""
+    interpolate: bool = False
+    """On a grid, interpolate the distribution between the four cells around the point. All else is the nearest's."""
 
 
 class Target(NamedTuple):
     cell: int
     location: dict[str, Any]
+    corners: Corners | None
     correction: dict[str, float] | None = None
     kelvins: float = 0.0
     """How much warmer the air is at the height asked for than at the cell's."""
@@ -68,25 +72,26 @@ class Forecaster:
         asked = len(self.options.quantiles) + 3 * len(self.options.thresholds)
         return len(self.leads) * (4 + asked + len(self.run.components) + len(self.run.experts))
 
-    def locate(self, site: Site) -> Target:
-        cell, location = site.locate(self.variable.product.places)
+    def locate(self, site: Site, *, interpolate: bool = False) -> Target:
+        places = self.variable.product.places
+        found = (places.between_cells if interpolate else places.locate)(site.place, site.lat, site.lon)
         if site.elevation is None:
-            return Target(cell, location)
-        height = location["elevation_m"]
+            return Target(*found)
+        height = found.location["elevation_m"]
         if _TEMPERATURE not in self.variable.product.variables:
             raise InputError("Only air temperature can be corrected for height. Leave out elevation.")
         if height is None or math.isnan(height):
             raise InputError("The height of this cell is not known, so it cannot be corrected. Leave out elevation.")
         kelvins = (height - site.elevation) * LAPSE_RATE_K_PER_KM / 1000
         if self.variable.name != _TEMPERATURE:
-            return Target(cell, location, None, kelvins)
+            return Target(*found, None, kelvins)
         correction = {
             "elevation_m": site.elevation,
             "cell_elevation_m": height,
             "lapse_rate_k_per_km": LAPSE_RATE_K_PER_KM,
             "offset": round(unit_table.convert(kelvins, "K", self.units, difference=True), 6),
         }
-        return Target(cell, location, correction, kelvins)
+        return Target(*found, correction, kelvins)
 
     def offset(self, target: Target) -> float:
         """What is added for height, in the variable's unit."""
@@ -95,7 +100,7 @@ class Forecaster:
 
     def forecast(self, targets: Sequence[Target]) -> list[dict[str, Any]]:
         """The location, height correction and steps of each."""
-        block = self.run.at([target.cell for target in targets], self.leads)
+        block = _read(self.run, targets, self.leads)
         offsets = None
         if any(target.kelvins for target in targets):
             offsets = np.array([self.offset(target) for target in targets])
@@ -117,7 +122,7 @@ class Forecaster:
         with suppress(NotFoundError):
             run = temperature.run(revision.init_time, revision.number)
             leads = tuple(lead for lead in self.leads if lead in run.expected)
-            table = run.at([target.cell for target in targets], leads).quantiles.astype(float)
+            table = _read(run, targets, leads).quantiles.astype(float)
             kelvins = np.array([[target.kelvins] for target in targets])
             lifted = unit_table.convert(table, temperature.settings.units, "K") + kelvins
             lifted = unit_table.convert(lifted, "K", self.variable.settings.units)
@@ -172,6 +177,15 @@ class Forecaster:
                 chances = cdf(end) - cdf(start)
             for step, chance in zip(steps, chances.round(6).tolist(), strict=True):
                 step["probability_between"] = chance
+
+
+def _read(run: IssuedRun, targets: Sequence[Target], leads: tuple[int, ...]) -> Block:
+    block = run.at([target.cell for target in targets], leads)
+    if not targets[0].corners:
+        return block
+    cells, shares = map(np.array, zip(*(target.corners or () for target in targets), strict=True))
+    corners = run.at(cells.ravel().tolist(), leads).quantiles.reshape(len(leads), *cells.shape, len(run.levels))
+    return block._replace(quantiles=interpolate(block.quantiles, corners, shares, run.circle))
 
 
 @lru_cache(1024)

@@ -54,7 +54,7 @@ def weights(query: WeightsQuery, call: Call) -> Any:
     """The weights that each run was issued with, at a point and lead."""
     variable = query.view(call.snapshot)
     product = variable.product
-    cell, location = query.locate(product.places)
+    cell, location, _ = query.locate(product.places)
     lead = product.description.leads[0] if query.lead is None else query.lead
     limit = query.limit or (MOST_RUNS if query.since else USUAL_RUNS)
     revisions = product.recall(runs.latest_runs, variable.name, limit + 1, query.since, query.until)
