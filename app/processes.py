@@ -23,6 +23,8 @@ from adaweather.store import Store, open_store
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+    from workers.engine.context import Context
+
 log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 5
@@ -35,21 +37,28 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
     """Until SIGTERM or Ctrl-C."""
     configure_logs()
     stopping = _stop_signal()
-    from workers.engine.scheduler import scheduling
+    from workers.engine.jobs.scheduler import scheduling
 
     with ExitStack() as stack:
         if worker:
             from workers.engine.context import open_contexts
-            from workers.engine.worker import Worker
+            from workers.engine.jobs.worker import Worker
 
             contexts = stack.enter_context(open_contexts(settings))
         if scheduler:
             stack.enter_context(scheduling(settings, open_store(settings.store)))
         if worker:
-            Worker(contexts, stopping).run()
+            Worker(contexts, stopping, {"prune": _prune}).run()
         # Python handles signals in this thread, but the system may wake another.
         while not stopping.wait(0.5):
             pass
+
+
+def _prune(context: "Context", _: object) -> str | None:
+    from workers.operations.prune import prune
+
+    pruning = prune(context.store, context.product.name, context.settings.retention, context.publishing)
+    return pruning.summary() if pruning.changed_anything else None
 
 
 def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_only: bool = False) -> None:

@@ -104,6 +104,8 @@ class ProductSettings(Section):
     """How much older than a run an expert's own run may be, to stand in for one that is late or that it lacks."""
     max_gap: Duration = timedelta(0)
     """The longest gap between an expert's steps that is interpolated. With `variables`, 6 h by default."""
+    refresh: bool = False
+    """Whether each new observation revises the newest run's hours that are still ahead."""
     start: Time | None = None
     """Runs before this time are not read."""
     experts: Annotated[dict[Name, ExpertSettings], Field(min_length=1)]

@@ -137,7 +137,7 @@ class ArrayStore:
 
 
 class ArraysInMemory(ArrayStore):
-    """Keeps arrays as they are handed over, for work that need not outlive its process."""
+    """Keeps the very arrays that are handed over, and hands them out again, for work that ends with its process."""
 
     is_durable = False
 
@@ -150,8 +150,7 @@ class ArraysInMemory(ArrayStore):
         return self._finished[path]
 
     def write_file(self, path: str, name: str, layout: Layout, place: tuple[int, int], values: np.ndarray) -> None:
-        kept = self._files.setdefault(path, {})[name, *place] = values.view()
-        kept.setflags(write=False)
+        self._files.setdefault(path, {})[name, *place] = values
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
         whole = {name: Layout(each.dimensions, each.shape, each.file, each.dtype) for name, each in layouts.items()}

@@ -13,6 +13,9 @@ from adaweather.store.products import Description
 from adaweather.store.schema import feeds, seen
 from adaweather.times import format_time, now
 
+READING = "read-"
+"""Begins the last word of a fingerprint that was seen, which says how the source was read."""
+
 
 @dataclass(frozen=True)
 class FeedHealth:
@@ -71,6 +74,13 @@ def newest_seen(connection: Connection, product: str, source: str) -> datetime |
 def mark_seen(connection: Connection, product: str, source: str, fingerprints: Mapping[datetime, str]) -> None:
     key = {"product": product, "source": source}
     upsert(connection, seen, [key | {"time": time, "fingerprint": mark} for time, mark in fingerprints.items()])
+
+
+def adopt_seen(connection: Connection, product: str, source: str, reading: str) -> None:
+    """Format 1 ended a fingerprint in another word of 8 letters. What it saw counts as read in the present way."""
+    old = seen.c.fingerprint
+    statement = seen.update().filter_by(product=product, source=source).where(~old.contains(READING))
+    connection.execute(statement.values(fingerprint=func.substr(old, 1, func.length(old) - 8).concat(reading)))
 
 
 def forget_seen(connection: Connection, product: str) -> None:

@@ -1,7 +1,7 @@
 """The catalogue of what has been taken in: each expert's runs, and the truth by day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, bindparam, func, select
@@ -26,6 +26,7 @@ class Input:
     address: Address
     members: tuple[int, ...]
     """How many each lead has."""
+    pending: bool = field(default=False, compare=False)
 
     @property
     def key(self) -> tuple[str, datetime]:
@@ -33,11 +34,11 @@ class Input:
 
 
 def read_inputs(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Input]:
-    columns = inputs.c.source, inputs.c.variable, inputs.c.time, inputs.c.address, inputs.c.members
+    columns = inputs.c.source, inputs.c.variable, inputs.c.time, inputs.c.address, inputs.c.members, inputs.c.pending
     query = select(*columns).where(inputs.c.product == product, *conditions).order_by(inputs.c.time)
     return [
-        Input(source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)))
-        for source, variable, time, address, members in connection.execute(query)
+        Input(source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)), pending)
+        for source, variable, time, address, members, pending in connection.execute(query)
     ]
 
 

@@ -90,6 +90,12 @@ def enqueue(connection: Connection, request: Request, *, routine: bool = False) 
     connection.execute(this.where(or_(jobs.c.state == "done", rested)).values(fresh))
 
 
+def can_be_queued(connection: Connection, job_id: str) -> bool:
+    """Whether a routine request for it would change anything."""
+    job = find_job(connection, job_id)
+    return job is None or job.state == "done" or (job.state == "failed" and job.updated_at < now() - REST_AFTER_FAILURE)
+
+
 def due_jobs(connection: Connection, products: Collection[str]) -> list[Job]:
     """Those that are queued, or whose worker has gone silent; the longest waiting first."""
     return read_jobs(connection, _is_due(), jobs.c.product.in_(products))

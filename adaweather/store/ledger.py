@@ -1,13 +1,14 @@
 """The ledger: for each lead of each run, which revision is scored, and which truth it has been learned from."""
 
+import secrets
 import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, bindparam, extract, func, select
+from sqlalchemy import ColumnElement, Connection, Update, bindparam, extract, func, select
 
 from adaweather.store.addresses import Address
 from adaweather.store.database import between, upsert
@@ -33,11 +34,21 @@ class RunRounds:
     scored: Address = Address()  # noqa: RUF009 - it is frozen
     """The rows of the rounds that were learned, with the arrays `observation` and `tally`."""
     news: int = 0
-    """How many arrivals of truth have not been looked into."""
+    """0, or a new number each time that it may have truth to learn."""
 
     @property
     def valid_hours(self) -> np.ndarray:
         return to_hours(self.key.init_time) + self.rounds["lead"].astype(np.int64)
+
+
+def enter_rounds(run: RunRounds | None, key: RunKey, leads: Sequence[int], revision: int) -> RunRounds:
+    """A copy in which these leads await their truth, and score this revision."""
+    entered = np.zeros(len(leads), ROUND)
+    entered["lead"], entered["revision"] = leads, revision
+    if run is None:
+        return RunRounds(key, entered)
+    kept = run.rounds[~np.isin(run.rounds["lead"], leads)]
+    return replace(run, rounds=np.sort(np.concatenate([kept, entered]), order="lead"))
 
 
 def truth_versions(truth: Address, hours: np.ndarray) -> np.ndarray:
@@ -81,13 +92,15 @@ def rounds_with_news(connection: Connection, product: str) -> list[RunRounds]:
     return read_rounds(connection, product, rounds.c.news > 0)
 
 
-def rounds_valid_between(connection: Connection, product: str, since: datetime, until: datetime) -> list[RunRounds]:
-    return read_rounds(connection, product, *_overlapping(since, until))
+def rounds_valid_between(
+    connection: Connection, product: str, variable: str, since: datetime, until: datetime
+) -> list[RunRounds]:
+    return read_rounds(connection, product, rounds.c.variable == variable, *_overlapping(since, until))
 
 
 def write_rounds(connection: Connection, product: str, changed: Sequence[RunRounds]) -> None:
-    """New runs are entered as having news, since their truth may be there already."""
-    upsert(connection, rounds, [to_row(product, each) for each in changed], on_insert={"news": 1})
+    """Leaves their news as it is."""
+    upsert(connection, rounds, [to_row(product, each) for each in changed], on_insert={"news": 0})
 
 
 def to_row(product: str, run: RunRounds) -> dict[str, object]:
@@ -107,15 +120,19 @@ def to_row(product: str, run: RunRounds) -> dict[str, object]:
 def announce_truth(connection: Connection, product: str, variable: str, since: datetime, until: datetime) -> None:
     """Tell the open runs that are valid in a span that its truth has changed."""
     statement = rounds.update().filter_by(product=product, variable=variable, open=True)
-    connection.execute(statement.where(*_overlapping(since, until)).values(news=rounds.c.news + 1))
+    connection.execute(statement.where(*_overlapping(since, until)).values(news=_new_mark()))
 
 
-def change_news(connection: Connection, product: str, changes: Mapping[RunKey, int]) -> None:
-    """Add to the counts, so that an arrival meanwhile is not forgotten."""
-    statement = rounds.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in RunKey._fields})
-    keys = [{f"_{name}": value for name, value in key._asdict().items()} | {"_by": by} for key, by in changes.items()]
-    if keys:
-        connection.execute(statement.values(news=rounds.c.news + bindparam("_by")), keys)
+def add_news(connection: Connection, product: str, keys: Iterable[RunKey]) -> None:
+    """For runs with new rounds, whose truth may be there already."""
+    if named := [_bound(key) for key in keys]:
+        connection.execute(_update_run(product).values(news=_new_mark()), named)
+
+
+def settle_news(connection: Connection, product: str, seen: Mapping[RunKey, int]) -> None:
+    """A run that has had other news meanwhile keeps it."""
+    if named := [_bound(key) | {"_news": news} for key, news in seen.items()]:
+        connection.execute(_update_run(product).filter_by(news=bindparam("_news")).values(news=0), named)
 
 
 def newest_learned(connection: Connection, product: str, cycle: int) -> datetime | None:
@@ -130,3 +147,15 @@ def count_learned(connection: Connection, product: str) -> int:
 
 def _overlapping(since: datetime, until: datetime) -> list[ColumnElement[bool]]:
     return [rounds.c.ends_at >= since, rounds.c.init_time <= until]
+
+
+def _new_mark() -> int:
+    return 2 + secrets.randbits(30)
+
+
+def _update_run(product: str) -> Update:
+    return rounds.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in RunKey._fields})
+
+
+def _bound(key: RunKey) -> dict[str, object]:
+    return {f"_{name}": value for name, value in key._asdict().items()}

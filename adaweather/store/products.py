@@ -1,7 +1,7 @@
 """What each product is. The API learns it from here, and so needs none of the sources' files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 
 import numpy as np
@@ -54,6 +54,7 @@ class Standing:
     variables: tuple[str, ...]
     generation: int
     known_until: datetime | None
+    has_newer_truth: bool
 
 
 def read_generations(connection: Connection) -> dict[str, int]:
@@ -63,9 +64,9 @@ def read_generations(connection: Connection) -> dict[str, int]:
 
 
 def read_standing(connection: Connection, product: str) -> Standing:
-    columns = products.c.roster, products.c.variables, products.c.generation, products.c.known_until
+    columns = (products.c[each.name] for each in fields(Standing))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    return Standing(tuple(row.roster), tuple(row.variables), row.generation, row.known_until)
+    return Standing(tuple(row.roster), tuple(row.variables), row.generation, row.known_until, bool(row.has_newer_truth))
 
 
 def read_description(connection: Connection, product: str) -> Description:

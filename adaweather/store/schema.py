@@ -88,6 +88,8 @@ products = Table(
     _required("generation", Integer),
     # The logical time of the latest truth that the state has seen.
     Column("known_until", UtcTime),
+    # Truth has been learned since the latest revision was issued.
+    Column("has_newer_truth", Boolean),
     # Arrays written before this are another database's, and no orphans of this one.
     Column("registered_at", UtcTime, nullable=False, default=now),
 )

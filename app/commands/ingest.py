@@ -47,9 +47,9 @@ def _ingest(config: Path | None, product: str | None, expert: str | None, paths:
         raise InputError(f"{name!r} has no expert {expert!r}. {suggest(expert, experts)}")
 
     from workers.engine.advance import advance
+    from workers.engine.clock import Clock
     from workers.engine.context import open_contexts
-    from workers.engine.intake import take_files
-    from workers.engine.plan import Clock
+    from workers.engine.ingest.offers import take_files
 
     with open_contexts(settings, name) as contexts:
         staged = take_files(contexts[name], expert or TRUTH, paths)
@@ -110,7 +110,7 @@ def _replay(settings: "Settings", name: str, since: datetime | None, until: date
 
 def _conclude(notes: list[str], problems: list[str]) -> None:
     from adaweather.errors import InputError
-    from workers.engine.intake import summarise
+    from workers.engine.ingest.offers import summarise
 
     if said := summarise(notes):
         console.print(said)

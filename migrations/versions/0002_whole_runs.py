@@ -19,6 +19,7 @@ def upgrade() -> None:
             op.execute(f"ALTER INDEX {name}_pkey RENAME TO old_{name}_pkey")
     _create_tables()
     op.add_column("products", sa.Column("variables", sa.JSON()))
+    op.add_column("products", sa.Column("has_newer_truth", sa.Boolean()))
     convert(op.get_bind(), context.config.attributes["arrays"])
     with op.batch_alter_table("products") as products:
         products.alter_column("variables", nullable=False)

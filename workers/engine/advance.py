@@ -7,24 +7,26 @@ from typing import get_args
 
 from sqlalchemy import Connection
 
-from adaweather.domain import Grid, tiles
 from adaweather.progress import Report
-from adaweather.store import inputs, products, states
-from adaweather.store.database import ConflictError
-from adaweather.store.states import Stream
+from adaweather.store import inputs, ledger, products, states
+from adaweather.store.database import ConflictError, again_on_conflict
+from adaweather.store.objects import MissingObjectError
+from adaweather.store.products import Standing
+from adaweather.store.states import StateKey
 from adaweather.times import format_duration, format_time
 from adaweather.words import count
+from models.learner import Learner
 from models.networks.blueprint import Kind
 from workers.engine.batch import Batch, Position
+from workers.engine.clock import PATIENCE, Clock
 from workers.engine.context import Context
 from workers.engine.inference import serving_network
-from workers.engine.plan import PATIENCE, Clock, Event, Issue, Lesson, Plan, make_plan
-from workers.engine.tile_task import Tile
-from workers.product import Product
+from workers.engine.plan import Event, Plan, Update, make_plan
+from workers.engine.run_states import Issue
+from workers.engine.tiles import cut_into_tiles
 
-# A batch bounds the memory that is held, and the work that a crash can undo.
-_BATCH_CELLS = 2**17
-_BATCH_STEPS = 2048
+_BATCH_ROWS = 2**17
+"""Leads times cells. A batch bounds the memory that is held, and the work that a crash can undo."""
 
 Vet = Callable[[Connection, Plan], None]
 """Sees a plan in the snapshot that it was made from, and may raise to stop it."""
@@ -33,6 +35,7 @@ Vet = Callable[[Connection, Plan], None]
 @dataclass
 class Outcome:
     runs: int = 0
+    refreshes: int = 0
     rounds: int = 0
     too_late: int = 0
     """Runs with new forecasts that keep their revision, since they are over and a newer run is out."""
@@ -41,10 +44,13 @@ class Outcome:
 
     def summary(self) -> str:
         said = [f"Issued {count(self.runs, 'run')} and learned {count(self.rounds, 'round')}."]
+        if self.refreshes:
+            said.append("Refreshed the newest run.")
         if self.too_late:
             said.append(f"Left {count(self.too_late, 'past run')} as issued.")
         for init_time, experts in self.waiting.items():
-            said.append(f"The run of {format_time(init_time)} waits for {', '.join(experts)}, until its deadline.")
+            awaited = f"{', '.join(experts)}, until its deadline" if experts else "its init time"
+            said.append(f"The run of {format_time(init_time)} waits for {awaited}.")
         if self.held:
             said.append(f"Scoring {count(self.held, 'round')} waits {format_duration(PATIENCE)} for more experts.")
         return " ".join(said)
@@ -59,82 +65,112 @@ def advance(
 ) -> Outcome:
     """Adds to `outcome`, if one is given. Other processes may advance the same product meanwhile."""
     outcome = outcome or Outcome()
-    while True:
-        try:
-            _follow(context, *_prepare(context, clock, vet), outcome, report)
-        except ConflictError:
-            continue
-        return outcome
+    while _advance_once(context, clock, outcome, report, vet):
+        pass
+    return outcome
+
+
+@again_on_conflict
+def _advance_once(context: Context, clock: Clock, outcome: Outcome, report: Report | None, vet: Vet | None) -> bool:
+    """Returns whether to plan again: truth may have come for a run that was not yet in the ledger."""
+    plan, position = _prepare(context, clock, vet)
+    try:
+        _follow(context, plan, position, outcome, report)
+    except (ConflictError, MissingObjectError):
+        with context.store.database.read() as connection:
+            if products.read_standing(connection, context.product.name).generation == position.standing.generation:
+                raise
+        # Another process has moved the product on, so there is less left to do.
+        return True
+    return bool(plan.events)
 
 
 def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Position]:
     product, database = context.product, context.store.database
     with database.read() as connection:
         network = serving_network(connection, product)
-    if network:
+        is_new = network and network.kind not in products.read_standing(connection, product.name).roster
+    if network and is_new:
         with context.publishing() as connection:
             products.enrol(connection, product.name, [network.kind])
     with database.read() as connection:
-        plan = make_plan(connection, product, clock)
+        plan = make_plan(connection, product.name, product.settings, clock)
         if vet:
             vet(connection, plan)
-        streams = states.read_streams(connection, product.name)
-    roster = plan.standing.roster
-    slot = network.kind if network else next((name for name in reversed(roster) if name in get_args(Kind)), None)
-    return plan, Position(plan.standing, streams, plan.steps, product.setup(roster, slot, context.device), network)
+        addresses = states.read_states(connection, product.name)
+    learners = (
+        context.comparison.learners
+        if context.comparison
+        else [_own_learner(context, plan.standing, network and network.kind)]
+    )
+    return plan, Position(plan.standing, addresses, plan.rounds, plan.revisions, plan.truth, learners, network)
+
+
+def _own_learner(context: Context, standing: Standing, network: str | None) -> Learner:
+    product, roster = context.product, standing.roster
+    slot = network or next((name for name in reversed(roster) if name in get_args(Kind)), None)
+    variables = product.settings.variables
+    setups = {name: product.setup(name, roster, slot, context.device, standing.variables) for name in variables}
+    return Learner(product.settings.method, setups)
 
 
 def _follow(context: Context, plan: Plan, position: Position, outcome: Outcome, report: Report | None) -> None:
-    if plan.unused:
+    if plan.events:
+        _compute(context, plan.events, position, outcome, report)
+    if plan.decisions.unused or plan.settled:
         with context.publishing() as connection:
-            inputs.mark_blended(connection, context.product.name, plan.unused)
-    outcome.too_late += len(plan.too_late)
-    outcome.waiting, outcome.held = plan.waiting, plan.held
-    if not plan.events:
-        return
-    cut = _cut_into_tiles(context.product)
-    # Statistics are pooled between batches, so they must be there before the first.
-    if len(cut) > 1 and (unready := [each for each in _streams(plan.events) if not position.is_ready(each)]):
-        Batch(context, position, [], unready).run(cut)
-    done, pools = 0, len(cut) > 1 and any(state.pooled for state in position.streams.values())
-    for events in _batches(plan.events, context.product.domain.size, pooled_between=pools):
-        batch = Batch(context, position, events, _streams(events))
-        batch.run(cut)
-        outcome.runs += len(batch.issues)
-        outcome.rounds += len(batch.lessons)
-        done += len(events)
-        if report:
-            report(done, len(plan.events))
+            inputs.mark_blended(connection, context.product.name, plan.decisions.unused)
+            ledger.settle_news(connection, context.product.name, plan.settled)
+    outcome.too_late += len(plan.decisions.too_late)
+    outcome.waiting, outcome.held = plan.decisions.waiting, plan.held
 
 
-def _streams(events: Sequence[Event]) -> list[Stream]:
-    return sorted({stream for event in events for stream in event.streams})
+def _compute(
+    context: Context, events: Sequence[Event], position: Position, outcome: Outcome, report: Report | None
+) -> None:
+    """What spans cells is pooled between batches, so a batch ends by pooling for the next."""
+    tiles, done = cut_into_tiles(context.product), 0
+    pools = len(tiles) > 1 and any(method.pools for each in position.learners for method in each.methods.values())
+    batches = [[], *_batches(events, context.product.domain.size, pooled_between=pools)]
+    for own, following in zip(batches, [*batches[1:], []], strict=True):
+        issued_from = {key for event in following if isinstance(event, Issue) for key in _state_keys(event)}
+        for key in (key for event in own if isinstance(event, Update) for key in _state_keys(event)):
+            position.pooled.pop(key, None)
+        to_pool = sorted(issued_from - position.pooled.keys()) if pools else []
+        if own or to_pool:
+            Batch(context, position, own).run(tiles, to_pool)
+        for event in own:
+            _count(event, outcome)
+        if report and own:
+            report(done := done + len(own), len(events))
+
+
+def _count(event: Event, outcome: Outcome) -> None:
+    if isinstance(event, Update):
+        outcome.rounds += sum(len(part.leads) for part in event.parts if not part.run.refresh)
+    elif event.refreshes:
+        outcome.refreshes += 1
+    else:
+        outcome.runs += 1
+
+
+def _state_keys(event: Event) -> list[StateKey]:
+    return [event.key] if isinstance(event, Update) else [StateKey(name, event.init_time.hour) for name in event.leads]
 
 
 def _batches(events: Sequence[Event], cells: int, *, pooled_between: bool) -> Iterator[list[Event]]:
-    """With `pooled_between`, no batch issues on a stream after it has learned on it."""
-    limit = min(_BATCH_STEPS, _BATCH_CELLS // cells)
+    """With `pooled_between`, no batch issues from a state after it has changed it."""
     batch: list[Event] = []
-    steps, learned = 0, set[Stream]()
+    rows, changed = 0, set[StateKey]()
     for event in events:
-        stale = pooled_between and isinstance(event, Issue) and learned.intersection(event.streams)
-        if batch and (stale or steps > limit):
+        is_issue = isinstance(event, Issue)
+        if batch and (
+            rows >= _BATCH_ROWS or (pooled_between and is_issue and changed.intersection(_state_keys(event)))
+        ):
             yield batch
-            batch, steps, learned = [], 0, set()
+            batch, rows, changed = [], 0, set()
         batch.append(event)
-        steps += len(event.streams)
-        learned.update(event.streams if isinstance(event, Lesson) else ())
+        leads = event.leads.values() if isinstance(event, Issue) else (part.leads for part in event.parts)
+        rows += cells * sum(map(len, leads))
+        changed.update(() if is_issue else _state_keys(event))
     yield batch
-
-
-def _cut_into_tiles(product: Product) -> list[Tile]:
-    domain = product.domain
-    places = sorted({place.cell for place in product.places})
-    patches = {cell: domain.patch(cell) for cell in places} if isinstance(domain, Grid) else {}
-    cut = []
-    for number, cells in enumerate(tiles(domain.size)):
-        start, stop = cells.start, cells.stop
-        parts = {cell: patch[(patch >= start) & (patch < stop)] - start for cell, patch in patches.items()}
-        own = tuple(cell for cell in places if start <= cell < stop)
-        cut.append(Tile(number, cells, own, {cell: part for cell, part in parts.items() if len(part)}))
-    return cut

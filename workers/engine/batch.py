@@ -1,179 +1,244 @@
-"""Computes a stretch of the plan, and publishes it in one transaction."""
+"""Computes a stretch of the plan on every tile, and publishes it in one transaction."""
 
-import secrets
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from adaweather.store import inputs, ledger, products, runs, states
-from adaweather.store.arrays import ArrayRow, NewGroup
-from adaweather.store.ledger import Round, ScoredRound
+from adaweather.errors import UnavailableError
+from adaweather.store import inputs, ledger, products, runs, scores, states
+from adaweather.store.addresses import Address, Leads
+from adaweather.store.groups import NewGroup
+from adaweather.store.ledger import RunKey, RunRounds
 from adaweather.store.products import Standing
 from adaweather.store.registry import Registered
-from adaweather.store.runs import Revision, Step
-from adaweather.store.states import Stream, StreamState
-from adaweather.tally import add_tallies, blend_sums, measure_names
-from adaweather.times import now
-from models.catalogue import METHODS
-from models.method import LEVELS, Setup, add_pooled
+from adaweather.store.runs import Revision
+from adaweather.store.scores import DOMAIN, RunScores
+from adaweather.store.states import StateKey
+from adaweather.tally import LeadTallies, measure_names
+from adaweather.times import now, to_hours
+from models.learner import Learner
+from models.method import LEVELS, Arrays
 from workers.engine.context import Context
 from workers.engine.inference import Inference, infer
-from workers.engine.plan import Event, Issue, Lesson, StepKey
-from workers.engine.tile_task import Scoring, StreamWork, Sums, Tile, TileResult, run_tile
+from workers.engine.plan import Event, RevisionKey, Update
+from workers.engine.run_states import Issue
+from workers.engine.tiles import Tile, cells_within, tile_cells
+from workers.engine.tiles.scoring import ScoreSums
+from workers.engine.tiles.state import state_origin
+from workers.engine.tiles.task import compute_tile
+from workers.engine.tiles.work import GroupKey, IssueStep, LearnStep, TileResult, Verification, Work
+
+_POINT_ROWS = 1024
+"""Leads times cells of an issued run that are decoded to serve one point."""
 
 
 @dataclass
 class Position:
-    """The published state of a product, as this process last left it."""
+    """How far a product has come, as this process last left it."""
 
     standing: Standing
-    streams: dict[Stream, StreamState]
-    steps: dict[StepKey, Step]
-    setup: Setup
+    states: dict[StateKey, Address]
+    rounds: dict[RunKey, RunRounds]
+    revisions: dict[RevisionKey, Revision]
+    truth: dict[str, Address]
+    learners: Sequence[Learner]
     network: Registered | None
-
-    def is_ready(self, stream: Stream) -> bool:
-        """Whether the stream has a state, with a slot for every expert."""
-        return stream in self.streams and self.streams[stream].experts == self.setup.experts
+    pooled: dict[StateKey, list[Arrays]] = field(default_factory=dict)
 
 
 @dataclass
-class _Agenda:
-    """One stream's share of a batch."""
+class _Rows:
+    """Those of a new group, as they are handed out."""
 
-    issued: NewGroup
-    scored: NewGroup
-    actions: list[Step | Scoring] = field(default_factory=list)
-    rounds: list[Round] = field(default_factory=list)
-    """As they will stand once learned."""
+    path: str
+    runs: list[tuple[datetime, Leads]] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, time: datetime, leads: Leads) -> Address:
+        self.runs.append((time, leads))
+        self.count += len(leads)
+        return Address.of(self.path, self.count - len(leads), leads)
 
 
 class Batch:
-    def __init__(
-        self, context: Context, position: Position, events: Sequence[Event], streams: Sequence[Stream]
-    ) -> None:
-        """`streams` are those of the events, and any others whose state is to be made ready."""
+    def __init__(self, context: Context, position: Position, events: Sequence[Event]) -> None:
         self.context, self.position, self.events = context, position, events
         self.issues = [event for event in events if isinstance(event, Issue)]
-        self.lessons = [event for event in events if isinstance(event, Lesson)]
-        self.agendas = {stream: self._empty_agenda(stream) for stream in streams}
+        self.rows: dict[GroupKey, _Rows] = {}
         self.revisions: list[Revision] = []
-        self.scored: list[ScoredRound] = []
-        self.streams: dict[Stream, StreamState] = {}
+        self.learned: dict[StateKey, set[int]] = defaultdict(set)
+        self.verified: dict[str, list[tuple[RunKey, Verification]]] = defaultdict(list)
+        self.scored_before: set[RunKey] = set()
+        self.touched: set[RunKey] = set()
 
-    def run(self, tiles: Sequence[Tile]) -> None:
-        self._fill_agendas()
-        works = {stream: self._work(stream, whole=len(tiles) == 1) for stream in self.agendas}
-        tasks = [(work, tile) for work in works.values() for tile in tiles]
-        results = self.context.executor.map(run_tile, *zip(*tasks, strict=True))
-        for stream, work in works.items():
-            self._gather(stream, work, [next(results) for _ in tiles])
-        self._publish()
+    def run(self, tiles: Sequence[Tile], to_pool: Sequence[StateKey]) -> None:
+        context, position = self.context, self.position
+        inferences = iter(infer(context, position.network, self.issues))
+        steps = [
+            self._issue_step(event, next(inferences)) if isinstance(event, Issue) else self._learn_step(event)
+            for event in self.events
+        ]
+        work = self._work(steps, to_pool)
+        results = list(context.executor.map(partial(compute_tile, work), tiles))
+        for key, group in work.groups.items():
+            context.store.arrays.finish(group, results[0].layouts[key], self._attributes(key))
+        for key in to_pool:
+            methods = (learner.methods[key.variable] for learner in position.learners)
+            parts = zip(*(result.pooled[key] for result in results), strict=True)
+            position.pooled[key] = [method.join(list(own)) for method, own in zip(methods, parts, strict=True)]
+        if self.events:
+            self._publish(work, results)
 
-    def _empty_agenda(self, stream: Stream) -> _Agenda:
-        product = self.context.product
+    def _new_rows(self, key: GroupKey, time: datetime, leads: Leads) -> Address:
+        if key not in self.rows:
+            self.rows[key] = _Rows(NewGroup.name(f"{self.context.product.name}/{key.folder}/{key.variable}", time))
+        return self.rows[key].add(time, leads)
 
-        def group(folder: str, events: Sequence[Event]) -> NewGroup:
-            rows = [(event.init_time, stream.lead_hours) for event in events if stream in event.streams]
-            return NewGroup.under(f"{product.name}/{folder}", rows, product.domain.size)
+    def _issue_step(self, issue: Issue, inference: Inference) -> IssueStep:
+        position, revisions = self.position, {}
+        for variable, leads in issue.leads.items():
+            before = issue.refreshes.get(variable)
+            address = self._new_rows(GroupKey("issued", variable), issue.init_time, leads) if leads else Address()
+            given, expected, network = inference.added_to(variable, issue)
+            revisions[variable] = position.revisions[variable, issue.init_time, issue.number] = Revision(
+                variable=variable,
+                init_time=issue.init_time,
+                number=issue.number,
+                as_of=issue.as_of,
+                issued_at=now(),
+                method=position.learners[0].method,
+                network=before.network if before else network,
+                notes=before.notes if before else (*inference.notes, *issue.notes),
+                address=address.over(before.address) if before else address,
+                inputs=given,
+                expected=expected,
+                refreshed=bool(before),
+            )
+        for key, leads in issue.scored.items():
+            position.rounds[key] = ledger.enter_rounds(position.rounds.get(key), key, leads, issue.number)
+        self.revisions += revisions.values()
+        self.touched.update(issue.scored)
+        return IssueStep({name: each for name, each in revisions.items() if issue.leads[name]}, issue.leads)
 
-        return _Agenda(group("issued", self.issues), group("scored", self.lessons))
+    def _learn_step(self, update: Update) -> LearnStep:
+        parts = []
+        for key, number, leads, truth in update.parts:
+            run = self.position.rounds[key]
+            parts.append(Verification(self.position.revisions[*key[:2], number], leads, run.scored.only(leads)))
+            if key not in self.touched and run.rounds["truth"].any():
+                self.scored_before.add(key)
+            run.rounds["truth"][run.rounds["lead"].searchsorted(leads)] = truth
+            self.touched.add(key)
+            self.verified[key.variable].append((key, parts[-1]))
+            if not key.refresh:
+                self.learned[update.key].update(leads)
+            if not (key.refresh or self.context.comparison):
+                run.scored = self._new_rows(GroupKey("scored", key.variable), key.init_time, leads).over(run.scored)
+        return LearnStep(update.key, tuple(parts))
 
-    def _fill_agendas(self) -> None:
-        context, network = self.context, self.position.network
-        predict = partial(infer, context.store, context.product, context.device, network)
-        inferences = iter(context.executor.map(predict, self.issues) if network else map(predict, self.issues))
+    def _work(self, steps: Sequence[IssueStep | LearnStep], to_pool: Sequence[StateKey]) -> Work:
+        context, position, product = self.context, self.position, self.context.product
+        for key, leads in self.learned.items():
+            time = max(event.known_at for event in self.events if isinstance(event, Update))
+            self._new_rows(GroupKey("state", *key), time, tuple(sorted(leads)))
+        cells = product.domain.size, tile_cells(product)
+        for_points = cells_within(_POINT_ROWS, len(product.settings.leads)), "zstd"
+        truth = {}
+        for variable, verified in self.verified.items():
+            hours = np.concatenate([to_hours(key.init_time) + np.array(part.leads) for key, part in verified])
+            truth[variable] = position.truth[variable].only(hours.tolist())
+        return Work(
+            arrays=context.store.arrays,
+            learners=position.learners,
+            observer=context.comparison and context.comparison.observer,
+            experts=position.standing.roster,
+            leads=product.settings.leads,
+            states=dict(position.states),
+            truth=truth,
+            steps=steps,
+            groups={
+                key: NewGroup(rows.path, tuple(rows.runs), *cells, *(for_points if key.folder == "issued" else ()))
+                for key, rows in self.rows.items()
+            },
+            pooled=dict(position.pooled),
+            to_pool=to_pool,
+        )
+
+    def _attributes(self, key: GroupKey) -> dict[str, Any]:
+        learner, experts = self.position.learners[0], self.position.standing.roster
+        method = learner.methods[key.variable]
+        version, own_experts, variables = state_origin(method)
+        labels: dict[str, Any] = {
+            "issued": {"levels": LEVELS.tolist(), "components": method.components, "experts": experts},
+            "scored": {"measures": measure_names(experts)},
+            "state": {
+                "method": learner.method,
+                "method_version": version,
+                "experts": own_experts,
+                "variables": variables,
+            },
+        }
+        return {"units": self.context.product.settings.variables[key.variable].units} | labels[key.folder]
+
+    def _publish(self, work: Work, results: Sequence[TileResult]) -> None:
+        context, position, name = self.context, self.position, self.context.product.name
+        written = {key: next(iter(work.groups[GroupKey("state", *key)].addresses())) for key in self.learned}
+        addresses = {key: each.over(position.states.get(key, Address())) for key, each in written.items()}
+        standing = self._standing_after()
+        with context.publishing() as connection:
+            changes = {"known_until": standing.known_until, "has_newer_truth": standing.has_newer_truth}
+            products.change_product(connection, name, position.standing.generation, **changes)
+            runs.add_revisions(connection, name, [replace(each, issued_at=now()) for each in self.revisions])
+            inputs.mark_blended(connection, name, [each for issue in self.issues for each in issue.arrivals])
+            ledger.write_rounds(connection, name, [position.rounds[key] for key in sorted(self.touched)])
+            ledger.add_news(connection, name, [key for issue in self.issues for key in issue.scored])
+            scores.record_scores(connection, name, self._scores(results), self.scored_before)
+            states.replace_states(connection, name, position.learners[0].method, addresses)
+        replaced = {
+            path for key in addresses for path in position.states.get(key, Address()).paths - addresses[key].paths
+        }
+        position.standing, position.states = standing, position.states | addresses
+        for path in replaced:
+            with suppress(UnavailableError):  # It is then an orphan for `prune`.
+                context.store.arrays.delete(path)
+        if context.comparison:
+            context.comparison.observer.collect([result.observed for result in results])
+
+    def _standing_after(self) -> Standing:
+        standing = self.position.standing
+        known_until, has_newer_truth = standing.known_until, standing.has_newer_truth
         for event in self.events:
             if isinstance(event, Issue):
-                self._add_issue(event, next(inferences))
-            else:
-                self._add_lesson(event)
-
-    def _add_issue(self, issue: Issue, inference: Inference) -> None:
-        settings, network = self.context.product.settings, inference.network
-        steps = []
-        for stream in issue.streams:
-            agenda, lead = self.agendas[stream], stream.lead_hours
-            given = {each.expert: each.address for each in issue.forecasts if each.lead_hours == lead}
-            expected = [name for name in settings.experts if lead in settings.expected_leads(name, issue.init_time)]
-            if network:
-                expected.append(network.kind)
-                given |= {network.kind: inference.rows[lead]} if inference.rows else {}
-            address = ArrayRow(agenda.issued.path, len(agenda.actions) - len(agenda.rounds))
-            steps.append(Step(issue.init_time, lead, address, given, tuple(expected)))
-            agenda.actions.append(steps[-1])
-            self.position.steps[issue.init_time, issue.number, lead] = steps[-1]
-        used = network.number if network and inference.rows else None
-        notes = (*inference.notes, *issue.notes)
-        self.revisions.append(
-            Revision(issue.init_time, issue.number, issue.as_of, now(), settings.method, used, notes, tuple(steps))
+                has_newer_truth = False
+            elif not event.parts[0].run.refresh:
+                known_until, has_newer_truth = max(known_until or event.known_at, event.known_at), True
+        return replace(
+            standing, generation=standing.generation + 1, known_until=known_until, has_newer_truth=has_newer_truth
         )
 
-    def _add_lesson(self, lesson: Lesson) -> None:
-        agenda, before = self.agendas[lesson.streams[0]], lesson.round
-        step = self.position.steps.pop((before.init_time, before.revision, before.lead_hours))
-        agenda.actions.append(Scoring(step, lesson.truth.address, before.address))
-        address = ArrayRow(agenda.scored.path, len(agenda.rounds))
-        agenda.rounds.append(replace(before, truth_digest=lesson.truth.digest, address=address))
-
-    def _work(self, stream: Stream, *, whole: bool) -> StreamWork:
-        agenda, before = self.agendas[stream], self.position.streams.get(stream)
-        changes = agenda.rounds or not self.position.is_ready(stream)
-        return StreamWork(
-            store=self.context.store,
-            method=self.context.product.settings.method,
-            setup=self.position.setup,
-            before=before,
-            version=secrets.token_hex(12) if changes else None,
-            actions=tuple(agenda.actions),
-            issued=agenda.issued,
-            scored=agenda.scored,
-            pooled=None if whole or before is None else before.pooled,
-        )
-
-    def _gather(self, stream: Stream, work: StreamWork, results: Sequence[TileResult]) -> None:
-        arrays, method, experts = work.store.arrays, METHODS[work.method].build(work.setup), work.setup.experts
-        units = {"units": self.context.product.settings.variable.units}
-        if work.issued.rows:
-            labels = {"levels": LEVELS.tolist(), "components": method.components, "experts": experts}
-            arrays.finish(work.issued, results[0].issued_layouts, units | labels)
-        if work.scored.rows:
-            arrays.finish(work.scored, results[0].scored_layouts, units | {"measures": measure_names(experts)})
-        for number, round_ in enumerate(self.agendas[stream].rounds):
-            self.scored.append(_add_tiles(round_, [result.sums[number] for result in results]))
-        if work.version:
-            pooled = add_pooled([result.pooled for result in results])
-            self.streams[stream] = StreamState(work.version, work.method, method.version, experts, pooled)
-
-    def _publish(self) -> None:
-        name, standing = self.context.product.name, self.position.standing
-        learned: list[datetime] = [lesson.turn.time for lesson in self.lessons]
-        known_until = max(filter(None, [standing.known_until, *learned]), default=None)
-        with self.context.publishing() as connection:
-            products.change_product(connection, name, standing.generation, known_until=known_until)
-            runs.add_revisions(connection, name, [replace(each, issued_at=now()) for each in self.revisions])
-            inputs.mark_blended(connection, name, [each for issue in self.issues for each in issue.forecasts])
-            ledger.open_rounds(connection, name, [each for issue in self.issues for each in issue.rounds])
-            ledger.record_scores(connection, name, self.scored)
-            for stream, state in self.streams.items():
-                states.replace_stream(connection, name, stream, state)
-        self.position.standing = Standing(standing.roster, standing.generation + 1, known_until)
-        self.position.streams |= self.streams
-
-
-def _add_tiles(round_: Round, parts: Sequence[Sums]) -> ScoredRound:
-    patches: dict[int, list[np.ndarray]] = defaultdict(list)
-    for part in parts:
-        for cell, tally in part.patches.items():
-            patches[cell].append(tally)
-    places = {
-        cell: (own, add_tallies(patches[cell]) if patches else None)
-        for part in parts
-        for cell, own in part.cells.items()
-        if patches or blend_sums(own).cases
-    }
-    return ScoredRound(round_, add_tallies(part.tile for part in parts), places)
+    def _scores(self, results: Sequence[TileResult]) -> dict[RunKey, RunScores]:
+        scored = {}
+        for variable in results[0].sums:
+            sums = ScoreSums.of_domain([result.sums[variable] for result in results])
+            by_run: dict[RunKey, list[tuple[int, int]]] = defaultdict(list)
+            end = 0
+            for key, (revision, leads, _) in self.verified[variable]:
+                # A refresh is scored by the hours since its own issue.
+                since = to_hours(revision.as_of) - to_hours(revision.init_time) if key.refresh else 0
+                by_run[key] += zip(np.subtract(leads, since).tolist(), range(end, end := end + len(leads)), strict=True)
+            for key, pairs in by_run.items():
+                own, rows = np.array(sorted(pairs)).T
+                scored[key] = {
+                    cell: (
+                        LeadTallies(own, tally[rows]),
+                        LeadTallies(own, sums.patches[cell][rows]) if cell in sums.patches else None,
+                    )
+                    for cell, tally in ({DOMAIN: sums.domain} | sums.places).items()
+                }
+        return scored

@@ -1,18 +1,32 @@
 """What every part of the cycle works with."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
+from adaweather.config.operations import WorkerSettings
 from adaweather.config.settings import Settings
-from adaweather.store import Store, open_store
+from adaweather.store import Store, open_scratch_store, open_store, products
+from models.learner import Learner
 from workers.devices import worker_device
-from workers.engine.register import register
+from workers.engine.observer import Observer
+from workers.engine.register import describe, register
 from workers.executors import open_executor
+from workers.networks import Network
 from workers.product import Product
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What a backtest runs in the place of the product's own method and network."""
+
+    learners: Sequence[Learner]
+    observer: Observer
+    networks: Sequence[Network]
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,7 @@ class Context:
     device: str | None = None
     fence: Callable[[Connection], None] | None = None
     """Raises if this process has lost the right to publish."""
+    comparison: Comparison | None = None
 
     @contextmanager
     def publishing(self) -> Iterator[Connection]:
@@ -39,6 +54,30 @@ def open_contexts(settings: Settings, *only: str) -> Iterator[dict[str, Context]
     settings.require_products()
     device = worker_device(settings.worker.device)
     store = open_store(settings.store)
-    products = [register(store, name, settings.products[name]) for name in only or settings.products]
+    registered = [register(store, name, settings.products[name]) for name in only or settings.products]
     with open_executor(settings.worker) as executor:
-        yield {product.name: Context(settings, store, product, executor, device) for product in products}
+        yield {product.name: Context(settings, store, product, executor, device) for product in registered}
+
+
+@contextmanager
+def open_scratch_context(
+    product: Product,
+    worker: WorkerSettings,
+    learners: Sequence[Learner],
+    observer: Observer,
+    networks: Sequence[Network] = (),
+    shared: str | None = None,
+) -> Iterator[Context]:
+    """The engine on a store in memory. Dask's workers cannot reach that, so they need a `shared` place for arrays."""
+    with ExitStack() as stack:
+        location = shared or stack.enter_context(TemporaryDirectory(prefix="adaweather-"))
+        store = open_scratch_store(location, shared=shared is not None)
+        stack.callback(store.database.close)
+        with store.database.write() as connection:
+            products.add_product(connection, product.name, describe(product), product.domain)
+            experts = [*product.settings.experts, *(network.kind for network in networks)]
+            products.enrol(connection, product.name, experts, list(product.settings.variables))
+        executor = stack.enter_context(open_executor(worker))
+        yield Context(
+            Settings(worker=worker), store, product, executor, comparison=Comparison(learners, observer, networks)
+        )

@@ -1,235 +1,173 @@
-"""Decides which runs to issue and which rounds to learn, in the order in which that could have happened."""
+"""Puts the runs to issue and the rounds to learn into the order in which that could have happened."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
 from adaweather.config.product import ProductSettings
 from adaweather.store import inputs, ledger, products, runs
-from adaweather.store.inputs import Forecast, Truth
-from adaweather.store.ledger import Round
+from adaweather.store.addresses import Address, Leads
+from adaweather.store.ledger import RunKey, RunRounds
 from adaweather.store.products import Standing
-from adaweather.store.runs import Revision, Step
-from adaweather.store.schema import EXPIRED
-from adaweather.store.states import Stream
-from adaweather.times import valid_time
-from workers.learner import Turn
-from workers.product import Product
+from adaweather.store.runs import Revision
+from adaweather.store.states import StateKey
+from adaweather.times import from_hours
+from workers.engine.clock import Clock
+from workers.engine.run_states import Decisions, Issue, PendingRuns, plan_refresh
 
-PROVISIONAL = "Taken in after its time, before all of its experts were there."
-"""The note of a revision whose scoring waits, since history is often handed over one expert after another."""
-PATIENCE = timedelta(minutes=5)
+RevisionKey = tuple[str, datetime, int]
+"""Variable, init time and number."""
 
 
-@dataclass(frozen=True)
-class Issue:
-    """A new revision of a run."""
+class Rounds(NamedTuple):
+    """Some leads of a run that score the same revision."""
 
-    init_time: datetime
-    number: int
-    as_of: datetime
-    forecasts: tuple[Forecast, ...]
-    rounds: tuple[Round, ...]
-    """Those that this revision will be scored on."""
-    notes: tuple[str, ...] = ()
-
-    @property
-    def turn(self) -> Turn:
-        return Turn.to_issue(self.as_of)
-
-    @property
-    def streams(self) -> list[Stream]:
-        return sorted({Stream(self.init_time.hour, forecast.lead_hours) for forecast in self.forecasts})
+    run: RunKey
+    revision: int
+    leads: Leads
+    truth: np.ndarray
+    """The version of each one's observations."""
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """A round with truth that it has not been learned from."""
+class Update:
+    """Rounds with truth that they have not been learned from. No lead comes twice, so a method takes them at once."""
 
-    round: Round
-    truth: Truth
-    turn: Turn
-
-    @property
-    def init_time(self) -> datetime:
-        return self.round.init_time
-
-    @property
-    def streams(self) -> list[Stream]:
-        return [Stream(self.init_time.hour, self.round.lead_hours)]
+    key: StateKey
+    parts: list[Rounds]
+    known_at: datetime
+    """When the last of that truth became known."""
 
 
-Event = Issue | Lesson
-StepKey = tuple[datetime, int, int]
-"""Init time, revision and lead."""
+Event = Issue | Update
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
     standing: Standing
-    events: list[Event]
-    steps: dict[StepKey, Step]
-    """The published steps that the lessons score."""
-    unused: list[Forecast]
-    """Pending forecasts that no revision will be made for."""
-    too_late: list[datetime]
-    """The runs that keep their revision, though they have new forecasts."""
-    waiting: dict[datetime, list[str]]
-    """The runs that are not due yet, with the experts that they lack."""
-    held: int
+    decisions: Decisions
+    rounds: dict[RunKey, RunRounds]
+    """Of every run that an event touches, as they are stored."""
+    events: list[Event] = field(default_factory=list)
+    revisions: dict[RevisionKey, Revision] = field(default_factory=dict)
+    """The published ones that are to be scored."""
+    truth: dict[str, Address] = field(default_factory=dict)
+    settled: dict[RunKey, int] = field(default_factory=dict)
+    """The news of each run that will have nothing left to learn."""
+    held: int = 0
     """The rounds whose truth is here, and whose revision is provisional."""
 
-
-@dataclass(frozen=True)
-class Clock:
-    now: datetime
-    replaying: bool = False
-    """Every run is then history, issued as of its init time."""
-    horizon: datetime | None = None
-    """Events after this logical time wait."""
-    patient: bool = True
-    """Whether provisional revisions are given time to be completed."""
-
-    def holds(self, notes: Sequence[str], issued_at: datetime) -> bool:
-        return PROVISIONAL in notes and self.patient and not self.replaying and self.now < issued_at + PATIENCE
+    @property
+    def has_work(self) -> bool:
+        return bool(self.events or self.settled or self.decisions.unused)
 
 
-def make_plan(connection: Connection, product: Product, clock: Clock) -> Plan:
-    pending = _PendingRuns(connection, product, clock)
-    lessons, steps, held = _plan_lessons(connection, product, pending.issues, clock)
-    events: list[Event] = [*pending.issues, *lessons]
-    due = [event for event in events if clock.horizon is None or event.turn.time <= clock.horizon]
-    due.sort(key=lambda event: (event.turn, event.init_time, event.streams))
-    return Plan(pending.standing, due, steps, pending.unused, pending.too_late, pending.waiting, held)
+def make_plan(connection: Connection, product: str, settings: ProductSettings, clock: Clock) -> Plan:
+    standing = products.read_standing(connection, product)
+    decisions = PendingRuns(connection, product, settings, standing, clock).decisions
+    issues = [each for each in decisions.issues if clock.horizon is None or each.as_of <= clock.horizon]
+    issues.sort(key=lambda each: (each.as_of, each.init_time))
+    with_news = {each.key: each for each in ledger.rounds_with_news(connection, product)}
+    plan = Plan(
+        standing, decisions, decisions.rounds | with_news, settled={k: each.news for k, each in with_news.items()}
+    )
+    coming = {key: each for key, each in with_news.items() if key.variable in settings.variables}
+    for issue in issues:
+        for key, leads in issue.scored.items():
+            coming[key] = ledger.enter_rounds(plan.rounds.get(key), key, leads, issue.number)
+    placed: list[tuple[tuple[int, int], Event]] = [((number, 1), each) for number, each in enumerate(issues)]
+    for variable in settings.variables:
+        if own := [each for key, each in coming.items() if key.variable == variable]:
+            updates = _Updates(connection, product, plan, own).in_order(issues, settings, clock)
+            placed += [((issues_before, 0), each) for issues_before, each in updates]
+    plan.events = [event for _, event in sorted(placed, key=lambda pair: pair[0])]
+    if settings.refresh and not plan.events and (refresh := plan_refresh(connection, product, standing, clock)):
+        plan.events = [refresh] if refresh.leads.keys() <= settings.variables.keys() else []
+    return plan
 
 
-class _PendingRuns:
-    """Decides what becomes of each run that has forecasts which no revision has seen."""
+class _Updates:
+    """The open rounds of one variable whose truth is new, as arrays with one entry for each round."""
 
-    def __init__(self, connection: Connection, product: Product, clock: Clock) -> None:
-        name, self.settings, self.clock = product.name, product.settings, clock
-        self.standing = products.read_standing(connection, name)
-        self.issues: list[Issue] = []
-        self.unused: list[Forecast] = []
-        self.too_late: list[datetime] = []
-        self.waiting: dict[datetime, list[str]] = {}
-        by_run: dict[datetime, list[Forecast]] = defaultdict(list)
-        for forecast in inputs.forecasts_of_pending_runs(connection, name):
-            configured = forecast.expert in self.settings.experts and forecast.lead_hours in self.settings.leads
-            (by_run[forecast.init_time] if configured else self.unused).append(forecast)
-        if not by_run:
-            return
-        first, last = min(by_run), max(by_run)
-        self._issued_span = runs.run_span(connection, name)
-        self._truths = inputs.read_truths(connection, name, first, self._end(last))
-        self._newest_learned = cache(partial(ledger.newest_learned, connection, name))
-        self._newest_run = cache(partial(inputs.newest_init_time, connection, name))
-        newest = {each.init_time: each for each in runs.read_revisions(connection, name, first, last)}
-        rounds: dict[datetime, dict[int, Round]] = defaultdict(dict)
-        for each in ledger.rounds_of_runs(connection, name, first, last):
-            rounds[each.init_time][each.lead_hours] = each
-        for init_time, forecasts in by_run.items():
-            self._decide(init_time, forecasts, newest.get(init_time), rounds[init_time])
+    def __init__(self, connection: Connection, product: str, plan: Plan, of_runs: Sequence[RunRounds]) -> None:
+        self._plan, self._keys = plan, [each.key for each in of_runs]
+        variable, rounds = self._keys[0].variable, np.concatenate([each.rounds for each in of_runs])
+        hours = np.concatenate([each.valid_hours for each in of_runs])
+        truth = inputs.read_truth(connection, product, variable, from_hours(hours.min()), from_hours(hours.max()))
+        versions = ledger.truth_versions(truth, hours)
+        new = (versions != 0) & (versions != rounds["truth"]) & ~rounds["closed"]
+        self._run = np.repeat(np.arange(len(of_runs)), [len(each.rounds) for each in of_runs])[new]
+        self._lead, self._revision, self._truth, self._valid = (
+            rounds["lead"][new],
+            rounds["revision"][new],
+            versions[new],
+            hours[new],
+        )
+        plan.truth[variable] = truth
+        if times := [key.init_time for run in np.unique(self._run) if (key := self._keys[run]) in plan.rounds]:
+            found = runs.read_revisions(connection, product, min(times), max(times), variable)
+            plan.revisions |= {(variable, each.init_time, each.number): each for each in found}
 
-    def _decide(
-        self, init_time: datetime, forecasts: list[Forecast], before: Revision | None, rounds: dict[int, Round]
-    ) -> None:
-        has_expired = any(str(each.address) == EXPIRED for each in forecasts) or (rounds and not before)
-        if before and PROVISIONAL in before.notes and not any(each.truth_digest for each in rounds.values()):
-            rounds = {}  # Nothing is settled, so the next revision takes them all over.
-        lacking = _lacking(self.settings, init_time, forecasts)
-        if before and _has_blended(before, forecasts):
-            self.unused += forecasts
-        elif has_expired or (rounds and self._is_over(init_time)):
-            self.unused += forecasts
-            self.too_late.append(init_time)
-        elif lacking and self.clock.now < init_time + self.settings.deadline:
-            self.waiting[init_time] = lacking
-        else:
-            number, as_of = before.number + 1 if before else 1, self._as_of(init_time, before)
-            scored = tuple(_rounds_to_score(init_time, number, as_of, forecasts, rounds))
-            notes = (PROVISIONAL,) if scored and self._is_provisional(init_time, lacking) else ()
-            self.issues.append(Issue(init_time, number, as_of, tuple(forecasts), scored, notes))
+    def in_order(self, issues: Sequence[Issue], settings: ProductSettings, clock: Clock) -> list[tuple[int, Update]]:
+        """Each update with the number of issues before it."""
+        as_of, is_held = self._revisions(issues, clock)
+        # Truth that is here before its delay has passed is known now.
+        valid = 3600.0 * self._valid
+        known_at = np.minimum(valid + settings.truth.delay.total_seconds(), np.maximum(clock.now.timestamp(), valid))
+        # It is known to a run issued at the very time it arrives, but never to the run that it scores.
+        times = np.array([each.as_of.timestamp() for each in issues])
+        before = np.where(known_at > as_of, times.searchsorted(known_at), times.searchsorted(as_of, "right"))
+        known_at = np.maximum(known_at, as_of)
+        waits = is_held | (known_at > (clock.horizon.timestamp() if clock.horizon else np.inf))
+        self._plan.held += int(is_held.sum())
+        for run in np.unique(self._run[waits]):
+            self._plan.settled.pop(self._keys[run], None)
+        return self._join(np.flatnonzero(~waits), before, known_at)
 
-    def _end(self, init_time: datetime) -> datetime:
-        return valid_time(init_time, self.settings.leads[-1])
+    def _revisions(self, issues: Sequence[Issue], clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+        """For each round, the `as_of` of its revision in seconds, and whether its scoring waits."""
+        planned = {(each.init_time, each.number): each for each in issues}
+        pairs, inverse = np.unique(self._run << 32 | self._revision, return_inverse=True)
+        found = np.zeros((2, len(pairs)))
+        for column, pair in enumerate(pairs.tolist()):
+            variable, init_time, _ = self._keys[pair >> 32]
+            key = init_time, pair & 0xFFFFFFFF
+            made = planned.get(key) or self._plan.revisions[variable, *key]
+            found[:, column] = made.as_of.timestamp(), clock.holds(made.notes, getattr(made, "issued_at", clock.now))
+        return found[0, inverse], found[1, inverse] > 0
 
-    def _is_over(self, init_time: datetime) -> bool:
-        """To revise a run that is over and superseded would be to forecast with hindsight."""
-        span, known_until = self._issued_span, self.standing.known_until
-        return bool(span and span[1] > init_time and known_until and known_until >= self._end(init_time))
-
-    def _as_of(self, init_time: datetime, before: Revision | None) -> datetime:
-        times = [init_time, before.as_of if before else init_time]
-        if self.clock.now < self._end(init_time) and not self.clock.replaying:
-            times.append(self.clock.now)
-        # Each cycle has a state of its own, so one that joins later can still be taken through history in order.
-        known_until = self.standing.known_until
-        if known_until and known_until > max(times) and (learned := self._newest_learned(init_time.hour)):
-            times.append(min(known_until, learned + self.settings.truth.delay))
-        return max(times)
-
-    def _is_provisional(self, init_time: datetime, lacking: Sequence[str]) -> bool:
-        """Whether a past run would be settled at once, without experts that may be on their way."""
-        if not lacking or self.clock.replaying or self.clock.now < self._end(init_time):
-            return False
-        if self._is_over(init_time):
-            return True
-        # An expert that has delivered a later run has a gap here.
-        is_awaited = any((self._newest_run(expert) or init_time) <= init_time for expert in lacking)
-        return is_awaited and any(valid_time(init_time, lead) in self._truths for lead in self.settings.leads)
-
-
-def _has_blended(revision: Revision, forecasts: Sequence[Forecast]) -> bool:
-    blended = {address for step in revision.steps for address in step.inputs.values()}
-    return all(forecast.address in blended for forecast in forecasts)
+    def _join(self, due: np.ndarray, before: np.ndarray, known_at: np.ndarray) -> list[tuple[int, Update]]:
+        """Between two issues, the first round of every lead makes one update, the second round another, and so on."""
+        about = np.array(
+            [(key.init_time.hour, bool(key.refresh), key.init_time.timestamp()) for key in self._keys], int
+        )
+        cycle, is_refresh, init = about[self._run].T
+        group = (before * 24 + cycle) * 2 + is_refresh
+        due = due[np.lexsort((init[due], known_at[due], self._lead[due], group[due]))]
+        starts = _starts(group[due], self._lead[due])
+        turn = np.zeros(len(group), int)
+        turn[due] = np.arange(len(due)) - np.repeat(starts, np.diff(starts, append=len(due)))
+        turn *= 1 - is_refresh
+        due = due[np.lexsort((self._lead[due], self._revision[due], self._run[due], -init[due], turn[due], group[due]))]
+        firsts = set(_starts(group[due], turn[due]).tolist())
+        starts = _starts(group[due], turn[due], self._run[due], self._revision[due]).tolist()
+        leads, latest = self._lead[due].tolist(), np.maximum.reduceat(known_at[due], starts).tolist() if starts else []
+        updates: list[tuple[int, Update]] = []
+        for start, stop, time in zip(starts, [*starts[1:], len(due)], latest, strict=False):
+            run, known = self._keys[self._run[due[start]]], from_hours(time / 3600)
+            part = Rounds(run, int(self._revision[due[start]]), tuple(leads[start:stop]), self._truth[due[start:stop]])
+            if start in firsts:
+                updates.append((int(before[due[start]]), Update(StateKey(run.variable, run.init_time.hour), [], known)))
+            issues_before, update = updates[-1]
+            update.parts.append(part)
+            updates[-1] = issues_before, update if known <= update.known_at else replace(update, known_at=known)
+        return updates
 
 
-def _lacking(settings: ProductSettings, init_time: datetime, forecasts: Sequence[Forecast]) -> list[str]:
-    members = {(forecast.expert, forecast.lead_hours): forecast.members for forecast in forecasts}
-    return [
-        name
-        for name, expert in settings.experts.items()
-        if any(members.get((name, lead), 0) < expert.members for lead in settings.expected_leads(name, init_time))
-    ]
-
-
-def _rounds_to_score(
-    init_time: datetime, number: int, as_of: datetime, forecasts: Sequence[Forecast], rounds: dict[int, Round]
-) -> Iterator[Round]:
-    """A round scores the newest revision from before its valid time, or else the first."""
-    for lead in sorted({forecast.lead_hours for forecast in forecasts}):
-        entered = rounds.get(lead)
-        if entered is None or (entered.truth_digest is None and as_of < entered.valid_time):
-            yield Round(init_time, lead, number)
-
-
-def _plan_lessons(
-    connection: Connection, product: Product, issues: Sequence[Issue], clock: Clock
-) -> tuple[list[Lesson], dict[StepKey, Step], int]:
-    """With the published steps that they score, and the number of rounds that are held back."""
-    entered = ledger.rounds_with_new_truth(connection, product.name)
-    planned = [each for issue in issues for each in issue.rounds]
-    rounds = {(each.init_time, each.lead_hours): each for each in (*entered, *planned)}.values()
-    if not rounds:
-        return [], {}, 0
-    init_times, valid_times = [each.init_time for each in entered], [each.valid_time for each in rounds]
-    revisions = runs.read_revisions(connection, product.name, min(init_times), max(init_times)) if entered else []
-    steps = {(each.init_time, each.number, step.lead_hours): step for each in revisions for step in each.steps}
-    made: list[Revision | Issue] = [*revisions, *issues]
-    as_of = {(each.init_time, each.number): each.as_of for each in made}
-    held = {(each.init_time, each.number) for each in revisions if clock.holds(each.notes, each.issued_at)}
-    held |= {(each.init_time, each.number) for each in issues if clock.holds(each.notes, clock.now)}
-    truths = inputs.read_truths(connection, product.name, min(valid_times), max(valid_times))
-    lessons = []
-    for each in rounds:
-        if truth := truths.get(each.valid_time):
-            # Truth that is here before its delay has passed is known now.
-            known_at = min(each.valid_time + product.settings.truth.delay, max(clock.now, each.valid_time))
-            lessons.append(Lesson(each, truth, Turn.to_learn(known_at, as_of[each.init_time, each.revision])))
-    due = [each for each in lessons if (each.init_time, each.round.revision) not in held]
-    return due, steps, len(lessons) - len(due)
+def _starts(*columns: np.ndarray) -> np.ndarray:
+    """Where a stretch begins in which none of the columns changes."""
+    return np.flatnonzero(np.diff(columns, prepend=-1).any(axis=0))

@@ -1,7 +1,7 @@
 """Brings the store into line with a product's configuration, or refuses a change that would void its state."""
 
+import hashlib
 import logging
-from contextlib import suppress
 
 from sqlalchemy import Connection
 
@@ -10,8 +10,9 @@ from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Stations
 from adaweather.errors import AdaWeatherError, InputError, suggest
 from adaweather.store import Store, feeds, inputs, products, states
-from adaweather.store.database import ConflictError
+from adaweather.store.database import again_on_conflict
 from adaweather.store.products import Description, Terms
+from adaweather.variable import Variable
 from models.catalogue import METHODS
 from workers.formats.remote import is_remote
 from workers.product import Product
@@ -27,12 +28,17 @@ def register(store: Store, name: str, settings: ProductSettings) -> Product:
             f"products.{name}.method: {settings.method!r} cannot be served. {suggest(settings.method, METHODS)}"
         )
     product = _load(store, name, settings)
-    description = _describe(product)
-    while True:
-        with suppress(ConflictError), store.database.write() as connection:
-            _reconcile(store, connection, product, description)
-            products.enrol(connection, name, list(settings.experts))
-            return product
+    _record(store, product, describe(product))
+    return product
+
+
+@again_on_conflict
+def _record(store: Store, product: Product, description: Description) -> None:
+    with store.database.write() as connection:
+        _reconcile(store, connection, product, description)
+        products.enrol(connection, product.name, list(product.settings.experts), list(product.settings.variables))
+        for name in product.settings.sources:
+            feeds.adopt_seen(connection, product.name, name, describe_reading(product.settings, name))
 
 
 def _load(store: Store, name: str, settings: ProductSettings) -> Product:
@@ -50,13 +56,13 @@ def _load(store: Store, name: str, settings: ProductSettings) -> Product:
             return Product(name, settings, products.read_domain(connection, name))
 
 
-def _describe(product: Product) -> Description:
+def describe(product: Product) -> Description:
     settings = product.settings
     terms = {}
     for name, configured in settings.sources.items():
         source = open_source(product, name)
         terms[name] = Terms(licence=configured.licence or source.licence, credit=configured.credit or source.credit)
-    copied = ("variable", "leads", "cycles", "interval", "deadline", "method", "simulated")
+    copied = ("variables", "timezone", "leads", "cycles", "interval", "deadline", "method", "simulated")
     return Description(
         title=settings.title or product.name,
         truth_delay=settings.truth.delay,
@@ -65,6 +71,14 @@ def _describe(product: Product) -> Description:
         places=product.places,
         **{key: getattr(settings, key) for key in copied},
     )
+
+
+def describe_reading(settings: ProductSettings, source: str) -> str:
+    """A word that changes with the way in which a source is read, since the same file then gives other data."""
+    own = settings.sources[source].model_dump_json(include={"read", "table", "leads", "max_age"}, exclude_defaults=True)
+    shared = {"variables"} if source == TRUTH else {"variables", "leads", "max_age", "max_gap"}
+    reading = own + settings.model_dump_json(include=shared, exclude_defaults=True)
+    return feeds.READING + hashlib.sha256(reading.encode()).hexdigest()[:8]
 
 
 def _reconcile(store: Store, connection: Connection, product: Product, description: Description) -> None:
@@ -81,7 +95,7 @@ def _reconcile(store: Store, connection: Connection, product: Product, descripti
             f"The store holds {name!r} with {change}, and what it has learned does not carry over. Undo the change, "
             "or give the product a new name and run `adaweather replay`: the old one's data stay as they are."
         )
-    if not _same_cells(domain, product.domain) or stored.variable != description.variable:
+    if not _same_cells(domain, product.domain) or _changed_variable(stored, product.settings):
         feeds.forget_seen(connection, name)
         store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
     if stored != description or products.pack_domain(domain) != packed:
@@ -92,17 +106,24 @@ def _reconcile(store: Store, connection: Connection, product: Product, descripti
 
 def _voiding_change(connection: Connection, product: Product, stored: Description, domain: Domain) -> str | None:
     name, settings = product.name, product.settings
-    if inputs.first_init_time(connection, name) or inputs.newest_truth_time(connection, name):
-        if stored.variable != settings.variable:
-            old = ", ".join(map(str, stored.variable.model_dump(exclude_none=True).values()))
-            return f"another variable ({old})"
+    if inputs.first_init_time(connection, name) or inputs.newest_time(connection, name, TRUTH):
+        if changed := _changed_variable(stored, settings):
+            return f"another variable ({', '.join(map(str, changed.model_dump(exclude_none=True).values()))})"
         if not _same_cells(domain, product.domain):
             kind = "list of stations" if isinstance(domain, Stations) else "grid"
             return f"another {kind} ({domain.size} cells within {list(domain.bbox)})"
-    for state in states.read_streams(connection, name).values():
-        if METHODS[state.method].target != METHODS[settings.method].target:
-            return f"another method ({state.method})"
+    for method in states.read_methods(connection, name):
+        if METHODS[method].target != METHODS[settings.method].target:
+            return f"another method ({method})"
     return None
+
+
+def _changed_variable(stored: Description, settings: ProductSettings) -> Variable | None:
+    """Variables may come and go, as long as one stays. One that stays must keep its meaning."""
+    common = [name for name in stored.variables if name in settings.variables] or list(stored.variables)
+    return next(
+        (stored.variables[name] for name in common if stored.variables[name] != settings.variables.get(name)), None
+    )
 
 
 def _same_cells(one: Domain, other: Domain) -> bool:

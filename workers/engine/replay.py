@@ -9,13 +9,15 @@ from adaweather.progress import Report
 from adaweather.store import inputs
 from adaweather.times import format_time, now
 from workers.engine.advance import Outcome, advance
+from workers.engine.clock import Clock
 from workers.engine.context import Context
-from workers.engine.intake import Offer, find_new, record_check, summarise, take_offers
-from workers.engine.plan import Clock
+from workers.engine.ingest.offers import Offer, find_new, record_check, summarise, take_offers
+from workers.engine.scratch import forget_scored
+from workers.engine.tiles import rows_per_cell
 from workers.sources import open_source
 
-_WINDOW_CELLS = 2**19
-_WINDOW_RUNS = 512
+_WINDOW_ROWS = 2**17
+_WINDOW_RUNS = 1024
 _REMOTE_WINDOW_RUNS = 2
 _EARLIEST, _LATEST = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 
@@ -83,6 +85,8 @@ class Replay:
             self.problems += staged.problems
             self.notes += staged.notes
         advance(self.context, Clock(now(), replaying=True, horizon=horizon), outcome)
+        if self.context.comparison and horizon:
+            forget_scored(self.context, horizon)
 
     def _init_times(self) -> list[datetime]:
         return sorted({time for name, offer in self.offers.items() if name != TRUTH for time in offer.fingerprints})
@@ -91,4 +95,4 @@ class Replay:
         if not all(offer.source.is_local for offer in self.offers.values()):
             return _REMOTE_WINDOW_RUNS
         product = self.context.product
-        return max(1, min(_WINDOW_RUNS, _WINDOW_CELLS // (product.domain.size * len(product.settings.leads))))
+        return max(1, min(_WINDOW_RUNS, _WINDOW_ROWS // (product.domain.size * rows_per_cell(product))))

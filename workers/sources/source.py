@@ -31,8 +31,8 @@ class Fields:
 
     Members are equally likely: quantiles, or a mean and spread, have been turned into such members.
     """
-    labels: frozenset[str] = frozenset()
-    """Which members of the ensemble these are, where the source says so."""
+    labels: tuple[str, ...] = ()
+    """Which member of the ensemble each one is, where the source says so."""
 
 
 class Offer(NamedTuple):

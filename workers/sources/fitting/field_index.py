@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import compress
 
 import numpy as np
 
@@ -151,7 +152,8 @@ class _Reading:
                 continue
             for rows in (start + each for each in equal_rows(known[start:stop])):
                 if (members := known[rows[0]]).any():
-                    yield Fields(self._name, time, leads[rows], take(values, rows).compress(members, axis=1), labels)
+                    own = tuple(compress(labels, members))
+                    yield Fields(self._name, time, leads[rows], take(values, rows).compress(members, axis=1), own)
 
 
 def _most_members(block: Block) -> int:

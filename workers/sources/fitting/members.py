@@ -27,8 +27,8 @@ class Ensemble(NamedTuple):
         return cls(block.members, block.holds, block.labelled)
 
     @property
-    def labels(self) -> frozenset[str]:
-        return frozenset(map(str, self.members) if self.labelled and self.holds == "values" else ())
+    def labels(self) -> tuple[str, ...]:
+        return tuple(map(str, self.members) if self.labelled and self.holds == "values" else ())
 
     @property
     def is_lone(self) -> bool:

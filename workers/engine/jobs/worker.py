@@ -16,7 +16,7 @@ from adaweather.errors import AdaWeatherError, InputError
 from adaweather.store import jobs
 from adaweather.store.jobs import Job, LeaseLostError
 from workers.engine.context import Context
-from workers.engine.duties import Duties, NotNowError
+from workers.engine.jobs.handlers import Handler, Handlers, NotNowError
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +32,13 @@ _KEEPS_KILLING = "Its workers keep dying. Check their memory and their logs."
 
 
 class Worker:
-    def __init__(self, contexts: Mapping[str, Context], stopping: threading.Event) -> None:
+    def __init__(
+        self, contexts: Mapping[str, Context], stopping: threading.Event, others: Mapping[str, Handler]
+    ) -> None:
         self._contexts, self._stopping = contexts, stopping
         first = next(iter(contexts.values()))
         self._database, self._settings = first.store.database, first.settings.worker
-        self._duties = Duties(stopping)
+        self._handlers = Handlers(stopping, others)
         self._running: dict[threading.Thread, Job] = {}
         self._renewed_at = time.monotonic()
 
@@ -112,7 +114,7 @@ class Worker:
             return partial(jobs.fail, job=job, message=_KEEPS_KILLING, final=True)
         fence = partial(jobs.renew, job=job, lease=self._settings.lease)
         try:
-            message = self._duties.perform(replace(self._contexts[job.product], fence=fence), job)
+            message = self._handlers.perform(replace(self._contexts[job.product], fence=fence), job)
         except NotNowError:
             return partial(jobs.postpone, job=job, wait=_POSTPONEMENT)
         except LeaseLostError:

@@ -1,9 +1,9 @@
-"""What each kind of job does. A duty returns a message if it did anything."""
+"""What each kind of job does. A handler returns a message if it did anything."""
 
 import logging
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
@@ -18,16 +18,20 @@ from adaweather.store import feeds, jobs
 from adaweather.store.jobs import Job
 from adaweather.times import now, valid_time
 from adaweather.words import count
-from workers.engine import intake
 from workers.engine.advance import advance
+from workers.engine.clock import Clock
 from workers.engine.context import Context
-from workers.engine.plan import Clock, Plan
-from workers.operations.prune import prune
+from workers.engine.ingest import offers
+from workers.engine.ingest.staging import Staged
+from workers.engine.plan import Plan
+from workers.engine.run_states import Issue
 from workers.product import Product
 from workers.sources import open_source
 from workers.sources.source import Source
 
 log = logging.getLogger(__name__)
+
+Handler = Callable[[Context, Job], str | None]
 
 
 class NotNowError(Exception):
@@ -41,18 +45,17 @@ class _InThisThread(Executor):
         return future
 
 
-class Duties:
-    def __init__(self, stopping: threading.Event) -> None:
+class Handlers:
+    def __init__(self, stopping: threading.Event, others: Mapping[str, Handler]) -> None:
+        """`others` are for the kinds of job that are not the engine's own."""
         self._stopping = stopping
+        self._by_kind = {"poll": self._poll, "advance": self._advance, "upload": self._upload, **others}
         self._sources: dict[tuple[str, str], Source] = {}
 
     def perform(self, context: Context, job: Job) -> str | None:
-        duty = {"poll": self._poll, "advance": self._advance, "upload": self._upload, "prune": self._prune}.get(
-            job.kind
-        )
-        if duty is None:
+        if job.kind not in self._by_kind:
             raise InputError(f"This AdaWeather has no job of the kind {job.kind!r}. Upgrade the worker.")
-        return duty(context, job)
+        return self._by_kind[job.kind](context, job)
 
     def _poll(self, context: Context, job: Job) -> str | None:
         product, name = context.product, job.arguments["source"]
@@ -65,7 +68,7 @@ class Duties:
             # A slow download must not take a thread from the tiles.
             context = replace(context, executor=_InThisThread())
         fields = 0
-        for staged in intake.poll(context, name, self._sources[product.name, name]):
+        for staged in offers.poll(context, name, self._sources[product.name, name]):
             fields += staged.fields_new
             for message in (*staged.problems, *staged.notes):
                 log.warning(message, extra={"product": product.name, "source": name})
@@ -75,41 +78,60 @@ class Duties:
     def _advance(self, context: Context, _: Job) -> str | None:
         vet = partial(_wait_for_history, context.product)
         outcome = advance(context, Clock(now()), report=lambda done, total: self._yield_if_stopping(), vet=vet)
-        return outcome.summary() if outcome.runs or outcome.rounds else None
+        return outcome.summary() if outcome.runs or outcome.rounds or outcome.refreshes else None
 
     def _upload(self, context: Context, job: Job) -> str:
-        name, key = job.arguments["source"], job.arguments["key"]
-        if name not in (sources := context.product.settings.sources):
-            raise InputError(f"There is no expert {name!r}. {suggest(name, sources)}")
-        limit = int(context.settings.server.max_unpacked_mb * 2**20)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "upload")
-            path.write_bytes(context.store.objects.get(key))
-            try:
-                staged = intake.take_files(context, name, [path], max_unpacked_bytes=limit)
-            except InputError as error:
-                raise InputError(str(error).replace(str(path), "The upload")) from None
+        """A later attempt does not take the file in again, since it may have been corrected meanwhile."""
+        taken = job.arguments.get("taken") or _take_upload(context, job)
         # Whoever polls the job may ask for the forecast as soon as it is done.
-        clock = Clock(now(), patient=name != TRUTH)
+        clock = Clock(now(), patient=job.arguments["source"] != TRUTH)
         try:
             blended = advance(context, clock, vet=partial(_wait_for_history, context.product)).summary()
         except NotNowError:
             blended = "It will be blended once the history of the other sources has been read."
-        said = [staged.summary(), *staged.problems, *staged.notes, blended]
-        return " ".join(said).replace(str(path), "The upload")
-
-    def _prune(self, context: Context, _: Job) -> str | None:
-        pruning = prune(context.store, context.product.name, context.settings.retention, context.publishing)
-        return pruning.summary() if pruning.changed_anything else None
+        return f"{taken} {blended}"
 
     def _yield_if_stopping(self) -> None:
         if self._stopping.is_set():
             raise NotNowError
 
 
+def _take_upload(context: Context, job: Job) -> str:
+    name = job.arguments["source"]
+    if name not in (sources := context.product.settings.sources):
+        raise InputError(f"There is no expert {name!r}. {suggest(name, sources)}")
+    with context.store.database.read() as connection:
+        if any(_goes_first(other, job) for other in jobs.unfinished_jobs(connection, job.product)):
+            raise NotNowError
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "upload")
+        path.write_bytes(context.store.objects.get(job.arguments["key"]))
+
+        def say(*texts: str) -> str:
+            return " ".join(texts).replace(str(path), "The upload")
+
+        def note_taken(connection: Connection, staged: Staged) -> None:
+            jobs.note_progress(connection, job, taken=say(staged.summary(), *staged.problems, *staged.notes))
+
+        limit = int(context.settings.server.max_unpacked_mb * 2**20)
+        try:
+            staged = offers.take_files(context, name, [path], max_unpacked_bytes=limit, on_commit=note_taken)
+        except InputError as error:
+            raise InputError(say(str(error))) from None
+    return say(staged.summary(), *staged.problems, *staged.notes)
+
+
+def _goes_first(other: Job, upload: Job) -> bool:
+    """The uploads of a source are taken in as they were sent, also when one has to be tried again."""
+    is_open = other.kind == "upload" and other.state != "failed" and "taken" not in other.arguments
+    is_earlier = other.arguments.get("sent", 0) < upload.arguments.get("sent", 0)
+    return is_open and is_earlier and other.arguments["source"] == upload.arguments["source"]
+
+
 def _wait_for_history(product: Product, connection: Connection, plan: Plan) -> None:
     """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal."""
-    is_past = plan.events and valid_time(plan.events[0].turn.time, product.settings.leads[-1]) < now()
+    times = (event.as_of if isinstance(event, Issue) else event.known_at for event in plan.events[:1])
+    is_past = any(valid_time(time, product.settings.leads[-1]) < now() for time in times)
     if is_past and _awaits_a_source(connection, product):
         raise NotNowError
 

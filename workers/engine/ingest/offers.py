@@ -1,21 +1,22 @@
 """Finds what is new at a product's sources, and takes it in."""
 
-import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path
+
+from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import AdaWeatherError, InputError
 from adaweather.store import feeds, inputs, jobs
-from adaweather.store.database import ConflictError
+from adaweather.store.database import again_on_conflict
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from workers.engine.context import Context
-from workers.engine.ingest import SourceDownError, Staged, stage
+from workers.engine.ingest.staging import Staged, stage
+from workers.engine.ingest.task import SourceDownError
+from workers.engine.register import describe_reading
 from workers.sources import open_files
 from workers.sources.source import Source
 
@@ -41,10 +42,7 @@ def find_new(context: Context, name: str, source: Source, since: datetime | None
         # A simulation knows its own future, which must arrive in its time.
         until = until or now()
     available = source.available(since, until)
-    # Another way of reading the same file gives other data.
-    reading = settings.sources[name].model_dump_json(include={"read", "table", "leads"})
-    reading += "" if name == TRUTH else str(settings.leads)
-    suffix = hashlib.sha256(reading.encode()).hexdigest()[:8]
+    suffix = describe_reading(settings, name)
     with context.store.database.read() as connection:
         seen = feeds.read_seen(connection, context.product.name, name, since)
     marks = {time: f"{mark} {suffix}" for time, mark in sorted(available.items())}
@@ -56,23 +54,22 @@ def _has_news(fingerprint: str, seen: str) -> bool:
     return fingerprint != seen and not set(fingerprint.split()) < set(seen.split())
 
 
+@again_on_conflict
 def take_offers(context: Context, offers: Mapping[str, Offer], *, then: Sequence[Request] = ()) -> list[Staged]:
     """Take in all of the offers or none, and queue the jobs `then` if anything was new."""
     product = context.product
-    sources, times = [offer.source for offer in offers.values()], [list(o.fingerprints) for o in offers.values()]
-    while True:
-        results = list(context.executor.map(partial(stage, context.store, product), offers, sources, times))
-        with suppress(ConflictError), context.publishing() as connection:
-            for staged, offer in zip(results, offers.values(), strict=True):
-                staged.commit(connection, product.name)
-                # A bad file stays bad until it changes, but a bad download deserves another try.
-                if offer.source.is_local or not staged.problems:
-                    feeds.mark_seen(connection, product.name, staged.source, offer.fingerprints)
-                if offer.fingerprints:
-                    feeds.record_check(connection, product.name, staged.source, refused=summarise(staged.problems))
-            for request in then if any(staged.fields_new for staged in results) else ():
-                jobs.enqueue(connection, request)
-            return results
+    results = stage(context, {name: (offer.source, list(offer.fingerprints)) for name, offer in offers.items()})
+    with context.publishing() as connection:
+        for staged, offer in zip(results, offers.values(), strict=True):
+            staged.commit(connection, product.name)
+            # A bad file stays bad until it changes, but a bad download deserves another try.
+            if (offer.source.is_local or not staged.problems) and not context.comparison:
+                feeds.mark_seen(connection, product.name, staged.source, offer.fingerprints)
+            if offer.fingerprints:
+                feeds.record_check(connection, product.name, staged.source, refused=summarise(staged.problems))
+        for request in then if any(staged.fields_new for staged in results) else ():
+            jobs.enqueue(connection, request)
+    return results
 
 
 def poll(context: Context, name: str, source: Source) -> Iterator[Staged]:
@@ -100,8 +97,14 @@ def record_check(context: Context, name: str, error: str | None) -> None:
         feeds.record_check(connection, context.product.name, name, error=error)
 
 
+@again_on_conflict
 def take_files(
-    context: Context, name: str, paths: Sequence[str | Path], *, max_unpacked_bytes: int | None = None
+    context: Context,
+    name: str,
+    paths: Sequence[str | Path],
+    *,
+    max_unpacked_bytes: int | None = None,
+    on_commit: Callable[[Connection, Staged], None] | None = None,
 ) -> Staged:
     """Take in files that were handed over. A limit on their size also marks them as untrusted."""
     product = context.product
@@ -109,15 +112,16 @@ def take_files(
     source = open_files(product, name, paths, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
     times = list(source.available())
     unlisted, caveats = list(source.problems), list(source.notes)
-    while True:
-        staged = stage(context.store, product, name, source, times)
-        staged.problems, staged.notes = [*unlisted, *staged.problems], [*caveats, *staged.notes]
-        if not staged.fields_read:
-            raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
-        with suppress(ConflictError), context.publishing() as connection:
-            staged.commit(connection, product.name)
-            jobs.enqueue(connection, Request.advance(product.name))
-            return staged
+    (staged,) = stage(context, {name: (source, times)})
+    staged.problems, staged.notes = [*unlisted, *staged.problems], [*caveats, *staged.notes]
+    if not staged.fields_read:
+        raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
+    with context.publishing() as connection:
+        staged.commit(connection, product.name)
+        jobs.enqueue(connection, Request.advance(product.name))
+        if on_commit:
+            on_commit(connection, staged)
+    return staged
 
 
 def summarise(problems: Sequence[str]) -> str | None:

@@ -1,0 +1,123 @@
+"""Queues the jobs that recur. It does none of the work, and two schedulers queue each job once.
+
+It looks before it asks, so that an idle service writes nothing: only a remote source cannot be seen without a job.
+"""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, timedelta
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from sqlalchemy import Connection
+
+from adaweather.config.product import ProductSettings
+from adaweather.config.settings import Settings
+from adaweather.errors import AdaWeatherError
+from adaweather.store import Store, feeds, jobs, products
+from adaweather.store.jobs import Request
+from adaweather.times import now
+from workers.engine.clock import Clock
+from workers.engine.plan import make_plan
+from workers.sources.files.paths import Lister
+
+log = logging.getLogger(__name__)
+
+_ADVANCE_EVERY = timedelta(seconds=15)
+"""Arrivals ask for an advance themselves. This one is for deadlines."""
+_PRUNE_EVERY = timedelta(days=1)
+_FAILING_EVERY = timedelta(minutes=5)
+
+
+class _Routine(NamedTuple):
+    request: Request
+    is_needed: Callable[[Connection], bool] = lambda _: True
+
+
+@contextmanager
+def scheduling(settings: Settings, store: Store) -> Iterator[None]:
+    """Runs in the background for as long as the block does."""
+    by_period = _routines_by_period(settings)
+    # All at once, so that no worker sees an advance without the polls that it should wait for.
+    _enqueue(store, [_Routine(each.request) for routines in by_period.values() for each in routines], routine=False)
+    # It warns of every tick that it skips while the database is slow, and nothing is lost by that.
+    logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
+    scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+    for period, routines in by_period.items():
+        seconds = period.total_seconds()
+        scheduler.add_job(_enqueue, "interval", (store, routines), seconds=seconds, next_run_time=now() + period)
+    scheduler.start()
+    log.info("The scheduler has started")
+    try:
+        yield
+    finally:
+        scheduler.shutdown()
+        log.info("The scheduler has stopped")
+
+
+def _routines_by_period(settings: Settings) -> dict[timedelta, list[_Routine]]:
+    by_period = defaultdict(list)
+    for name, product in settings.products.items():
+        for source_name, source in product.sources.items():
+            poll = Request.poll(name, source_name)
+            if source.is_on_disk:
+                by_period[source.poll_period].append(_Routine(poll, _FolderWatch(poll, source.path, product.simulated)))
+            elif source.path or source.feed:
+                by_period[source.poll_period].append(_Routine(poll))
+        by_period[_ADVANCE_EVERY].append(_Routine(Request.advance(name), partial(_has_work, name, product)))
+        by_period[_PRUNE_EVERY].append(_Routine(Request.prune(name)))
+    return by_period
+
+
+def _enqueue(store: Store, routines: Sequence[_Routine], *, routine: bool = True) -> None:
+    try:
+        with store.database.read() as connection:
+            open_ = (each for each in routines if not routine or jobs.can_be_queued(connection, each.request.id))
+            requests = [each.request for each in open_ if each.is_needed(connection)]
+        if requests:
+            with store.database.write() as connection:
+                for request in requests:
+                    jobs.enqueue(connection, request, routine=routine)
+    except AdaWeatherError as error:
+        log.error("Cannot queue jobs: %s", error)
+
+
+def _has_work(product: str, settings: ProductSettings, connection: Connection) -> bool:
+    is_stored = product in products.read_generations(connection)
+    return is_stored and make_plan(connection, product, settings, Clock(now())).has_work
+
+
+class _FolderWatch:
+    """Asks for a poll until one has ended that began after the files last changed."""
+
+    def __init__(self, poll: Request, paths: Sequence[str], is_simulated: bool) -> None:
+        self._poll, self._paths, self._is_simulated, self._lister = poll, paths, is_simulated, Lister()
+        self._listing: object = None
+        self._changed_at = now()
+
+    def __call__(self, connection: Connection) -> bool:
+        if not any(map(_is_visible, self._paths)):
+            return True
+        # A simulation's future arrives by the hour.
+        listing = [self._lister.items(path) for path in self._paths], self._is_simulated and now().hour
+        if listing != self._listing:
+            self._listing, self._changed_at = listing, now()
+        job = jobs.find_job(connection, self._poll.id)
+        if (
+            job is None
+            or job.state == "failed"
+            or job.updated_at - timedelta(seconds=job.seconds or 0) <= self._changed_at
+        ):
+            return True
+        is_failing = self._poll.arguments["source"] in feeds.failing_sources(connection, self._poll.product)
+        return is_failing and now() > job.updated_at + _FAILING_EVERY
+
+
+def _is_visible(path: str) -> bool:
+    """A scheduler need not have the workers' disks. Of a glob, the folder before its first wildcard counts."""
+    return Path(path).exists() or Path(re.split(r"[*?[]", path)[0] + "x").parent.exists()
