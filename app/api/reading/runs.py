@@ -69,7 +69,7 @@ class IssuedRun:
         return tuple(lead for lead in leads if span.holds(valid_time(self.revision.init_time, lead))) if span else leads
 
     def at(self, cells: Sequence[int], leads: Leads) -> Block:
-        """All that is known of a few cells, through the cache. The weights are `plain_weights`."""
+        """All that is known of a few cells, through the cache."""
         rows = self._rows(leads)
         if len(cells) == 1:
             number, offset = divmod(cells[0], self._block_cells)
@@ -98,7 +98,7 @@ class IssuedRun:
 
     def preload(self, budget_bytes: float) -> None:
         """Read the whole run now if it fits, so that no request waits for it."""
-        width = len(self.levels) + 2 * len(self.components) + len(self.experts)
+        width = len(self.levels) + len(self.components) + len(self.experts)
         if 4 * self._cells * len(self.leads) * width < budget_bytes:
             self._block_cells *= self._bulk_blocks
             self._is_preloaded = True
@@ -128,8 +128,7 @@ class IssuedRun:
     def _read_stored(self, name: str, cells: slice, leads: Leads) -> np.ndarray:
         if name == "quantiles":
             return read_quantiles(self._arrays, self.revision.address, cells, leads)
-        values = gather(self.revision.address, partial(self._read_segment, name), cells, leads)
-        return plain_weights(values) if name == "weights" else values
+        return gather(self.revision.address, partial(self._read_segment, name), cells, leads)
 
     def _read_segment(self, name: str, segment: Segment, cells: slice) -> np.ndarray:
         """With the run's labels on the last axis: a segment from before an expert joined has fewer."""

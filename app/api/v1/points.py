@@ -15,7 +15,7 @@ from adaweather.times import format_time, valid_time
 from app.api.reading import distribution
 from app.api.reading.caching import leave_event_loop
 from app.api.reading.interpolation import Corners, interpolate
-from app.api.reading.runs import Block, IssuedRun, mixed
+from app.api.reading.runs import Block, IssuedRun, mixed, plain_weights
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
 from app.api.web.responses import stamp_leads
@@ -132,7 +132,7 @@ class Forecaster:
     def _steps(self, block: Block, offsets: np.ndarray | None) -> list[dict[str, Any]]:
         """Those of the first point, then of the second, and so on."""
         run, labels = self.run, self.labels
-        table, *others = (array.swapaxes(0, 1) for array in block)
+        table, *others = (array.swapaxes(0, 1) for array in block._replace(weights=plain_weights(block.weights)))
         summary = distribution.mean_and_quantiles(table, run.levels, self.options.quantiles, run.circle)
         summary = summary if offsets is None else summary + offsets[:, None, None]
         numbers = iter(self.variable.express(summary, self.units).flat)
