@@ -1,6 +1,7 @@
 import pytest
 
 from tests.workers.engine.weather import Bench, invent
+from workers.engine import tiles
 
 
 @pytest.fixture
@@ -12,3 +13,8 @@ def bench(tmp_path, database_url):
 def lone_bench(tmp_path):
     """On SQLite alone, where the database makes no difference."""
     return Bench.of(tmp_path / "site", invent())
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_BYTES", 2**21)

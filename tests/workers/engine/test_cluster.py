@@ -11,13 +11,21 @@ from tests.bucket import s3_server
 from tests.cluster import dask_cluster
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
+from workers.engine import tiles
 
-TWO_TILES = (70, 60)
+SHAPE = (30, 40)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def five_tiles():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tiles, "TILE_BYTES", 2**21)
+        yield
 
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
-    bench = Bench.of(tmp_path_factory.mktemp("local"), invent(5, shape=TWO_TILES), method="adaptive")
+    bench = Bench.of(tmp_path_factory.mktemp("local"), invent(5, shape=SHAPE), method="adaptive")
     bench.run("replay")
     return bench
 
@@ -53,7 +61,7 @@ def test_a_cluster_gives_the_local_results_and_no_array_passes_through_the_clien
 
 def test_a_worker_killed_in_the_middle_of_a_tile_changes_nothing(local, remote, cluster):
     def worker_with_a_tile():
-        busy = [worker for worker, keys in cluster.processing().items() if any("run_tile" in key for key in keys)]
+        busy = [worker for worker, keys in cluster.processing().items() if any("compute_tile" in key for key in keys)]
         return busy and len(remote.revisions()) < 5 and busy[0]
 
     processes = cluster.run(os.getpid)

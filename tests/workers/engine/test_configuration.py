@@ -20,10 +20,9 @@ def test_an_expert_and_a_lead_can_join_and_the_state_is_kept(bench, method):
     bench.run("replay")
 
     assert_same(before, {key: values for key, values in bench.issued().items() if key in before})
-    old, new = bench.revisions()[-1].steps
-    assert bench.array(old, "rounds_learned")[0] == 11
-    assert 0 < bench.array(new, "rounds_learned")[0] < 11
-    assert (bench.array(old, "weights")[:, -1] > 0).all()
+    old, new = bench.array(bench.revisions()[-1], "rounds_learned")[:, 0]
+    assert 0 < new < old == 11
+    assert (bench.array(bench.revisions()[-1], "weights")[0, :, -1] > 0).all()
 
 
 def test_a_removed_expert_is_absent_and_no_longer_expected(bench):
@@ -31,12 +30,12 @@ def test_a_removed_expert_is_absent_and_no_longer_expected(bench):
     with bench.editing() as document:
         del document["products"][PRODUCT]["experts"]["warm"]
     bench.run("replay")
-    step = bench.revisions()[-1].steps[0]
-    weights = bench.array(step, "weights")
-    assert step.expected == ("sharp", "single")
+    revision = bench.revisions()[-1]
+    weights = bench.array(revision, "weights")[0]
+    assert tuple(revision.expected) == ("sharp", "single")
     assert not weights[:, 1].any()
     np.testing.assert_allclose(weights.sum(axis=1), 1, rtol=1e-6)
-    assert bench.array(step, "rounds_learned")[0] == 11
+    assert bench.array(revision, "rounds_learned")[0][0] == 11
 
 
 def test_a_cycle_that_joins_learns_from_history_as_if_it_had_always_been_there(tmp_path, database_url):
@@ -92,7 +91,7 @@ def test_anything_may_change_while_nothing_is_stored(bench):
     with bench.editing() as document:
         document["products"][PRODUCT].update(domain={"bbox": [70, 20, 70.25, 20]}, method="equal")
     bench.run("replay")
-    assert len(bench.array(bench.revisions()[-1].steps[0], "weights")) == 2
+    assert len(bench.array(bench.revisions()[-1], "weights")[0]) == 2
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,17 @@
 
 import pytest
 
-from adaweather.store import ledger
 from adaweather.tally import expert_sums
 from adaweather.times import now
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
 from workers.engine.advance import advance
+from workers.engine.clock import PATIENCE, Clock
 from workers.engine.context import open_contexts
-from workers.engine.plan import PATIENCE, Clock
 
 
 def cases(bench):
-    with bench.store.database.read() as connection:
-        tally = ledger.domain_tallies(connection, PRODUCT, None, None)[24]
-    return [sums.cases for sums in expert_sums(tally, list(EXPERTS)).values()]
+    return [sums.cases for sums in expert_sums(bench.tallies()[24], list(EXPERTS)).values()]
 
 
 def test_truth_and_then_each_experts_history_equal_a_replay(tmp_path, database_url):

@@ -42,9 +42,9 @@ def site(tmp_path, files):
 
 def weights(bench, run=-1):
     """Of each component, averaged over the cells."""
-    (step,) = bench.revisions()[run].steps
-    names = bench.store.arrays.group(step.address.path).attributes["components"]
-    return dict(zip(names, bench.array(step, "weights").mean(axis=0), strict=True))
+    revision = bench.revisions()[run]
+    names = bench.store.arrays.group(revision.address.segments[0].path).attributes["components"]
+    return dict(zip(names, bench.array(revision, "weights")[0].mean(axis=0), strict=True))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_the_service_issues_what_the_backtest_scores(site, files):
     bench.run("backtest", bench.folder / "archive.nc", *options)
     tested = xr.load_dataset(bench.folder / "out/quantiles.nc").forecast.sel(method="vtmos+unet")
     served = np.stack(
-        [bench.array(each.steps[0], "quantiles")[:, np.isin(LEVELS, BODY_LEVELS)] for each in bench.revisions()]
+        [bench.array(each, "quantiles")[0][:, np.isin(LEVELS, BODY_LEVELS)] for each in bench.revisions()]
     )
     np.testing.assert_allclose(served, tested.values.reshape(len(served), len(BODY_LEVELS), -1).mT, atol=1e-3)
 
@@ -103,7 +103,7 @@ def test_activating_keeps_what_was_learned(site, files, database_url):
     assert before["sharp"] > 3 * before["warm"]
     assert after["sharp"] > 3 * after["warm"]
     assert after["unet"] > after["warm"]
-    assert (bench.array(bench.revisions()[-1].steps[0], "rounds_learned") == 7).all()
+    assert (bench.array(bench.revisions()[-1], "rounds_learned")[0] == 7).all()
     assert_same(past, {key: values for key, values in bench.issued().items() if key in past})
 
 
@@ -127,9 +127,7 @@ def test_a_retrained_network_takes_over_from_the_old_one(site, files):
         bench.run("replay", "--until", "2024-01-08")
         bench.run("networks", "add", files / successor, "--activate")
         bench.run("replay")
-        outputs.append(
-            (weights(bench), bench.store.arrays.read(bench.revisions()[-1].steps[0].inputs["unet"], "members"))
-        )
+        outputs.append((weights(bench), bench.members(bench.revisions()[-1], "unet")))
     (old_trust, old_members), (new_trust, new_members) = outputs
     assert new_trust == old_trust
     assert (new_members != old_members).any()
@@ -171,14 +169,14 @@ def test_a_run_goes_out_without_a_network_that_fails_and_says_so(site, monkeypat
     bench.run("replay")
 
     revision = bench.revisions()[-1]
-    (step,), (note,) = revision.steps, revision.notes
+    (note,) = revision.notes
     assert revision.network is None
     assert note.startswith("Issued without network 1, which failed.")
     assert cause in note
     assert str(bench.folder) not in note
-    assert set(step.expected) - set(step.inputs) == {"unet"}
+    assert revision.expected.keys() - revision.inputs.keys() == {"unet"}
     assert weights(bench)["sharp"] == weights(bench)["warm"] > weights(bench)["unet"] == 0
-    assert np.isfinite(bench.array(step, "quantiles")).all()
+    assert np.isfinite(bench.array(revision, "quantiles")[0]).all()
 
 
 def test_the_network_returns_once_it_works_again(site, monkeypatch):

@@ -5,9 +5,10 @@ import pytest
 import xarray as xr
 
 from adaweather.times import now
+from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
-from workers.engine import intake
-from workers.engine.ingest import stage
+from workers.engine.ingest import offers
+from workers.engine.ingest.staging import stage
 
 
 def live_bench(tmp_path, database_url, deadline):
@@ -26,7 +27,7 @@ def test_a_run_waits_until_it_is_complete(tmp_path, database_url):
     bench.give_run(1, ["single"])
     (revision,) = bench.revisions()
     assert before <= revision.as_of <= revision.issued_at <= now()
-    assert [set(step.inputs) for step in revision.steps] == [set(EXPERTS)] * 2
+    assert {name: each.address.leads for name, each in revision.inputs.items()} == dict.fromkeys(EXPERTS, (24, 48))
 
 
 def test_a_run_waits_for_all_of_an_experts_members(tmp_path):
@@ -39,20 +40,20 @@ def test_past_its_deadline_a_run_goes_out_and_a_late_expert_revises_it(tmp_path,
     bench = live_bench(tmp_path, database_url, "1h")
     bench.give_run(1, ["warm"])
     first = bench.issued()
-    step = bench.revisions()[0].steps[0]
-    assert step.expected == tuple(EXPERTS)
-    assert bench.array(step, "weights")[0].tolist() == [0, 1, 0]
+    revision = bench.revisions()[0]
+    assert tuple(revision.expected) == tuple(EXPERTS)
+    assert bench.array(revision, "weights")[0][0].tolist() == [0, 1, 0]
 
     bench.give_run(1, ["sharp"])
     assert [each.number for each in bench.revisions()] == [1, 2]
     assert_same(first, {key: values for key, values in bench.issued().items() if key in first})
-    assert [each.revision for each in bench.rounds()] == [2, 2]
+    assert bench.rounds()["revision"].tolist() == [2, 2]
 
 
 def test_a_revision_from_after_the_valid_time_is_not_scored(tmp_path, database_url):
     bench = live_bench(tmp_path, database_url, "1h")
     bench.give_run(0, ["warm", "sharp"])
-    assert [(each.lead_hours, each.revision) for each in bench.rounds()] == [(24, 1), (48, 2)]
+    assert bench.rounds()[["lead", "revision"]].tolist() == [(24, 1), (48, 2)]
 
 
 def test_a_run_from_the_future_is_remarked_on(tmp_path):
@@ -78,10 +79,10 @@ def test_a_run_that_is_over_stays_as_it_was_issued(bench):
 def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-01")
     lone_bench.give_run(1, archive=lone_bench.archive.isel(member_sharp=slice(4)))
-    step = lone_bench.revisions()[-1].steps[0]
-    assert lone_bench.array(step, "member_count")[0].tolist() == [4, 4, 1]
+    revision = lone_bench.revisions()[-1]
+    assert lone_bench.array(revision, "member_count")[0][0].tolist() == [4, 4, 1]
     given = lone_bench.archive.forecast_sharp[1, 0, :4, 0, 0]
-    assert lone_bench.store.arrays.read(step.inputs["sharp"], "members")[0].tolist() == sorted(given.values)
+    assert lone_bench.members(revision, "sharp")[0, 0].tolist() == sorted(given.values)
 
 
 @pytest.mark.parametrize("parts", [([0], [1, 2, 3, 4]), ([1, 2, 3, 4], [0], [0], [3, 4])])
@@ -89,7 +90,7 @@ def test_members_that_come_apart_join_each_other_once(lone_bench, parts):
     numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
     for part in parts:
         lone_bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=part))
-    stored = lone_bench.store.arrays.read(lone_bench.revisions()[-1].steps[0].inputs["sharp"], "members")
+    stored = lone_bench.members(lone_bench.revisions()[-1], "sharp")[0]
     assert stored[0].tolist() == sorted(numbered.forecast_sharp[0, 0, :, 0, 0].values)
     assert len(lone_bench.revisions()) == 2
 
@@ -103,31 +104,68 @@ def test_members_that_two_processes_store_at_once_are_all_kept(bench, monkeypatc
         bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=[0]))
         return staged
 
-    monkeypatch.setattr(intake, "stage", stage_and_be_overtaken)
+    monkeypatch.setattr(offers, "stage", stage_and_be_overtaken)
     bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=slice(1, 5)))
-    assert bench.array(bench.revisions()[-1].steps[0], "member_count")[0, 0] == 5
+    assert bench.array(bench.revisions()[-1], "member_count")[0][0, 0] == 5
 
 
-def test_a_changed_part_replaces_the_ensemble_and_says_so(lone_bench):
+def test_members_that_come_one_by_one_are_all_kept_though_their_values_are_equal(lone_bench):
     numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
-    lone_bench.give_run(0, ["sharp"], archive=numbered)
+    numbered.forecast_sharp[:] = np.reshape([280, 280, 280, 280, 285], (5, 1, 1))
+
+    def give(member):
+        lone_bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=[member]))
+        return lone_bench.members(lone_bench.revisions()[-1], "sharp")[0, 0].tolist()
+
+    assert [give(member) for member in range(5)][-1] == [280, 280, 280, 280, 285]
+    numbered.forecast_sharp[:, :, 4] = 280
+    assert give(4) == [280] * 5
+
+
+def test_changed_members_replace_their_namesakes_and_no_others(lone_bench):
+    numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
+    lone_bench.give_run(0, ["sharp"], archive=numbered.isel(member_sharp=slice(4)))
     changed = numbered.assign(forecast_sharp=numbered.forecast_sharp.copy(data=numbered.forecast_sharp + 1))
-    assert "2 changed members replace all 5" in lone_bench.give_run(0, ["sharp"], changed.isel(member_sharp=[0, 1]))
-    assert lone_bench.array(lone_bench.revisions()[-1].steps[0], "member_count")[0, 0] == 2
+    lone_bench.give_run(0, ["sharp"], changed.isel(member_sharp=[4, 3]))
+    expected = [*numbered.forecast_sharp[0, 0, :3, 0, 0].values, *changed.forecast_sharp[0, 0, 3:, 0, 0].values]
+    assert lone_bench.members(lone_bench.revisions()[-1], "sharp")[0, 0].tolist() == sorted(expected)
+
+
+def test_leads_that_come_apart_make_one_run(lone_bench):
+    for lead in (1, 0):
+        lone_bench.give_run(0, archive=lone_bench.archive.isel(lead_time=[lead]))
+    given = lone_bench.archive.forecast_sharp[0].values.reshape(2, 5, -1)
+    np.testing.assert_array_equal(lone_bench.members(lone_bench.revisions()[-1], "sharp"), np.sort(given.mT))
+    assert lone_bench.rounds()["lead"].tolist() == [24, 48]
 
 
 def test_cells_that_a_new_file_lacks_keep_their_members(lone_bench):
     for half in (lone_bench.archive.latitude < 20.3, lone_bench.archive.latitude > 20.3):
         lone_bench.give_run(0, ["sharp"], archive=lone_bench.archive.where(half))
-    assert (lone_bench.array(lone_bench.revisions()[-1].steps[0], "member_count")[:, 0] == 5).all()
+    assert (lone_bench.array(lone_bench.revisions()[-1], "member_count")[0][:, 0] == 5).all()
 
 
-def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_url):
-    bench = Bench.of(tmp_path / "site", invent(2, every="6h"), database_url)
+@pytest.mark.parametrize("shape", [(3, 4), (30, 40)], ids=["chunks", "shards"])
+def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_url, shape):
+    bench = Bench.of(tmp_path / "site", invent(2, every="6h", shape=shape), database_url)
     bench.run("replay")
-    step = bench.revisions()[-1].steps[1]
-    assert step.init_time == datetime(2024, 1, 1, 6, tzinfo=UTC)
+    revision = bench.revisions()[-1]
+    assert revision.init_time == datetime(2024, 1, 1, 6, tzinfo=UTC)
 
-    row = xr.open_zarr(f"{bench.settings.store.arrays}/{step.address.path}", chunks=None).isel(row=step.address.row)
-    assert (row.time.values, row.lead_time.item(), row.quantiles.units) == (np.datetime64("2024-01-01T06"), 48, "K")
-    np.testing.assert_array_equal(row.quantiles, bench.array(step, "quantiles"))
+    ((path, first_row, _),) = revision.address.segments
+    row = xr.open_zarr(f"{bench.settings.store.arrays}/{path}", chunks=None).isel(row=first_row + 1)
+    assert (row.time.values, row.lead_time.item(), row.quantile_scale.units) == (
+        np.datetime64("2024-01-01T06"),
+        48,
+        "K",
+    )
+    table = row.quantile_scale[:, 0] + row.quantile_scale[:, 1] * row.quantile_gaps.cumsum("level")
+    np.testing.assert_array_equal(table.astype("f4"), bench.array(revision, "quantiles")[1])
+
+
+def test_a_revision_of_many_leads_is_a_few_files_and_rows(tmp_path):
+    bench = Bench.of(tmp_path, invent(1, leads=range(1, 169), shape=(1, 1)), method="adaptive")
+    bench.run("replay")
+    assert len(bench.revisions()) == 1
+    assert len(list(bench.store.objects.list(f"{PRODUCT}/issued"))) <= 20
+    assert len(list(bench.store.objects.list(f"{PRODUCT}/scored"))) <= 10

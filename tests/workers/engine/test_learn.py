@@ -3,7 +3,6 @@ import pytest
 import scoringrules
 
 from adaweather.errors import UnavailableError
-from adaweather.store import ledger, schema
 from adaweather.tally import blend_sums, expert_sums
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
@@ -21,10 +20,10 @@ def pair(tmp_path, new_database):
 
 def test_truth_moves_the_weights_toward_the_best_expert(bench):
     bench.run("replay")
-    first, last = (bench.revisions()[index].steps[0] for index in (0, -1))
+    first, last = (bench.revisions()[index] for index in (0, -1))
     np.testing.assert_allclose(bench.array(first, "weights"), 1 / 3, atol=1e-3)
-    assert (bench.array(last, "weights")[:, 0] > 0.5).all()
-    assert (bench.array(first, "rounds_learned")[0], bench.array(last, "rounds_learned")[0]) == (0, 11)
+    assert (bench.array(last, "weights")[0, :, 0] > 0.5).all()
+    assert (bench.array(first, "rounds_learned")[0, 0], bench.array(last, "rounds_learned")[0, 0]) == (0, 11)
 
 
 def test_an_observation_sent_twice_and_then_corrected_counts_once(pair):
@@ -77,28 +76,25 @@ def test_a_correction_outlasts_its_file_and_a_new_lead(tmp_path):
 
 def test_a_lost_state_is_an_error_and_no_reason_to_try_for_ever(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-03")
-    with lone_bench.store.database.write() as connection:
-        connection.execute(schema.tile_states.delete())
-    with pytest.raises(UnavailableError, match="lost tile 0"):
+    lone_bench.store.objects.delete(f"{PRODUCT}/state")
+    with pytest.raises(UnavailableError, match="Cannot read .*/state/"):
         lone_bench.run("replay")
 
 
-def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path):
+def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, small_tiles):
     archive = invent(1, leads=(24,), shape=(70, 60))
     archive.observation[0, 0, 0] = np.nan
     # This place's patch lies across the border of two tiles.
     bench = Bench.of(tmp_path / "site", archive, places={"Border": [37.0, 74.0]})
     bench.run("replay")
     cell = 68 * 60 + 16
-    with bench.store.database.read() as connection:
-        own, patch = (ledger.place_tallies(connection, PRODUCT, cell, None, None, patch=p)[24] for p in (False, True))
-        whole = ledger.domain_tallies(connection, PRODUCT, None, None)[24]
+    own, patch, whole = bench.tallies(cell)[24], bench.tallies(cell, patch=True)[24], bench.tallies()[24]
 
     observed = archive.observation.values[0]
     raw = scoringrules.crps_ensemble(observed, archive.forecast_warm.values[0, 0], 0, estimator="nrg", backend="numpy")
     assert (blend_sums(own).cases, blend_sums(patch).cases, blend_sums(whole).cases) == (1, 20, 4199)
     for tally, expected in ((own, raw[68, 16]), (patch, raw[66:, 14:19].sum()), (whole, np.nansum(raw))):
         assert expert_sums(tally, list(EXPERTS))["warm"].crps == pytest.approx(expected, rel=1e-4)
-    table = bench.array(bench.revisions()[0].steps[0], "quantiles")[cell, 3:-3]
+    table = bench.array(bench.revisions()[0], "quantiles")[0][cell, 3:-3]
     served = scoringrules.crps_ensemble(observed[68, 16], table, estimator="nrg", backend="numpy")
     assert blend_sums(own).crps == pytest.approx(served, rel=0.03)

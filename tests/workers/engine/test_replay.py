@@ -17,9 +17,9 @@ def delayed(folder, archive, delay, database=None, **product):
 
 @pytest.mark.parametrize(
     ("method", "delay", "shape"),
-    [("vtmos", "0h", (3, 4)), ("adaptive", "0h", (3, 4)), ("adaptive", "2d", (3, 4)), ("adaptive", "0h", (70, 60))],
+    [("vtmos", "0h", (3, 4)), ("adaptive", "0h", (3, 4)), ("adaptive", "2d", (3, 4)), ("adaptive", "0h", (20, 30))],
 )
-def test_replay_and_backtest_give_the_same_forecasts(tmp_path, method, delay, shape):
+def test_replay_and_backtest_give_the_same_forecasts(tmp_path, small_tiles, method, delay, shape):
     archive = invent(8 if shape == (3, 4) else 6, every="12h", leads=(0, 24), shape=shape)
     archive.forecast_warm[2] = archive.observation[3, 0] = np.nan
     bench = delayed(tmp_path / "site", archive, delay, method=method)
@@ -27,7 +27,7 @@ def test_replay_and_backtest_give_the_same_forecasts(tmp_path, method, delay, sh
     bench.run("backtest", "--out", tmp_path / "out", "--methods", method, "--save-quantiles")
 
     tested = xr.load_dataset(tmp_path / "out" / "quantiles.nc").forecast.sel(method=method)
-    served = [[bench.array(step, "quantiles") for step in revision.steps] for revision in bench.revisions()]
+    served = [bench.array(revision, "quantiles") for revision in bench.revisions()]
     body = np.array(served)[..., np.isin(LEVELS, BODY_LEVELS)]
     np.testing.assert_array_equal(body.swapaxes(2, 3).reshape(tested.shape), tested)
 
@@ -35,7 +35,7 @@ def test_replay_and_backtest_give_the_same_forecasts(tmp_path, method, delay, sh
 def test_late_truth_is_unknown_until_its_delay_has_passed(tmp_path, database_url):
     bench = delayed(tmp_path / "site", invent(), "6d", database_url)
     bench.run("replay")
-    known = [bench.array(revision.steps[0], "rounds_learned")[0] for revision in bench.revisions()]
+    known = [bench.array(revision, "rounds_learned")[0][0] for revision in bench.revisions()]
     assert known == [0] * 7 + [1, 2, 3, 4, 5]
 
 
@@ -43,7 +43,7 @@ def test_stopping_and_going_on_changes_nothing(tmp_path, new_database, monkeypat
     whole, pieces = (delayed(tmp_path / n, invent(), "1d", new_database(), method="adaptive") for n in ("a", "b"))
     whole.run("replay")
     monkeypatch.setattr(replay, "_WINDOW_RUNS", 3)
-    monkeypatch.setattr(advance, "_BATCH_STEPS", 3)
+    monkeypatch.setattr(advance, "_BATCH_ROWS", 36)
     assert "Issued 5 runs" in pieces.run("replay", "--until", "2024-01-05")
     assert "Issued 7 runs" in pieces.run("replay")
     assert "Issued 0 runs and learned 0 rounds" in pieces.run("replay")
@@ -59,7 +59,7 @@ def test_ingesting_day_by_day_equals_a_replay(tmp_path):
         fed.give_truth(fed.archive.observation[day : day + 1])
     newest = [each for each in fed.revisions() if each.number == len(EXPERTS)]
     for one, other in zip(replayed.revisions(), newest, strict=True):
-        np.testing.assert_array_equal(replayed.array(one.steps[1], "quantiles"), fed.array(other.steps[1], "quantiles"))
+        np.testing.assert_array_equal(replayed.array(one, "quantiles")[1], fed.array(other, "quantiles")[1])
 
 
 def test_a_replay_that_finds_nothing_says_so(lone_bench):

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from adaweather.domain import tiles
-from adaweather.store import ledger, runs, states
-from adaweather.store.products import read_domain
+from adaweather.store import ledger, runs, scores, states
+from adaweather.store.forecast_arrays import read_members, read_quantiles
 from tests.services import PRODUCT, Site
 
 EXPERTS = {"sharp": (0.0, 0.5, 5), "warm": (3.0, 1.0, 4), "single": (-1.0, 1.5, 1)}
@@ -59,37 +58,43 @@ class Bench(Site):
     def give_truth(self, observation):
         return self.run("ingest", "truth", self.save(observation.assign_attrs(TEMPERATURE).to_dataset()))
 
-    def revisions(self):
+    def revisions(self, variable=None):
         with self.store.database.read() as connection:
-            span = runs.run_span(connection, PRODUCT)
-            return runs.read_revisions(connection, PRODUCT, *span) if span else []
+            return runs.read_revisions(connection, PRODUCT, None, None, variable)
 
     def rounds(self):
+        """Those of all runs, one after another."""
         with self.store.database.read() as connection:
-            found = ledger.rounds_of_runs(connection, PRODUCT, *runs.run_span(connection, PRODUCT))
-        return sorted(found, key=lambda each: (each.init_time, each.lead_hours))
+            return np.concatenate([each.rounds for each in ledger.rounds_of_runs(connection, PRODUCT, None, None)])
 
-    def array(self, step, name):
-        return self.store.arrays.read(step.address, name)
+    def array(self, revision, name):
+        """`(lead, cell, ...)`."""
+        arrays = self.store.arrays
+        return read_quantiles(arrays, revision.address) if name == "quantiles" else arrays.read(revision.address, name)
+
+    def members(self, revision, expert):
+        return read_members(self.store.arrays, revision.inputs[expert].address)
+
+    def tallies(self, cell=scores.DOMAIN, variable="temperature", **options):
+        """By lead."""
+        with self.store.database.read() as connection:
+            return scores.read_tallies(connection, PRODUCT, variable, cell, None, None, **options)
 
     def learned(self):
-        """Every array of state, and every score."""
-        found = {}
+        """Every array of state, and by lead the scores of the first variable."""
+        found, arrays = {}, self.store.arrays
         with self.store.database.read() as connection:
-            count = len(tiles(read_domain(connection, PRODUCT).size))
-            for stream, state in states.read_streams(connection, PRODUCT).items():
-                for tile in range(count):
-                    arrays, tally = states.read_tile(connection, state.version, tile)
-                    found |= {(stream, tile, name): values for name, values in (arrays | {"tally": tally}).items()}
-            return found | ledger.domain_tallies(connection, PRODUCT, None, None)
+            addresses = states.read_states(connection, PRODUCT)
+        for key, address in addresses.items():
+            names = arrays.group(address.segments[-1].path).layouts.keys() - {"time", "lead_time"}
+            found |= {(key, address.leads, name): arrays.read(address, name) for name in names}
+        return found | self.tallies(variable=self.settings.products[PRODUCT].variable.name)
 
     def issued(self):
         """Every number that has been served."""
-        arrays = self.store.arrays
         return {
-            (each.init_time, each.number, each.as_of, step.lead_hours, name): arrays.read(step.address, name)
+            (each.variable, each.init_time, each.number, each.as_of, each.leads, name): self.array(each, name)
             for each in self.revisions()
-            for step in each.steps
             for name in ("quantiles", "weights", "rounds_learned")
         }
 

@@ -1,0 +1,46 @@
+from datetime import timedelta
+
+import numpy as np
+
+from adaweather.tally import blend_sums
+from adaweather.times import now
+from tests.workers.engine.weather import Bench, assert_same, invent
+
+LEADS = range(1, 31)
+
+
+def hourly(folder, **product):
+    """Replayed up to the start of its last run, which was 5 hours and some minutes ago."""
+    last = now().replace(minute=0, second=0, microsecond=0, tzinfo=None) - timedelta(hours=5)
+    archive = invent(6, start=last - timedelta(days=5), leads=LEADS, shape=(1, 1))
+    bench = Bench.of(folder, archive, method="adaptive", truth={}, **product)
+    bench.give_truth(archive.observation.sel(time=slice(last)))
+    bench.run("replay")
+    return bench, archive.observation.sel(time=slice(last + timedelta(hours=1), None))
+
+
+def test_an_observation_revises_the_hours_ahead_and_keeps_the_others(tmp_path):
+    bench, coming = hourly(tmp_path, refresh=True)
+    started = now()
+    assert "Refreshed the newest run" in bench.give_truth(coming[:5] + 3)
+    first, refreshed = bench.revisions()[-2:]
+    assert (first.refreshed, refreshed.refreshed, refreshed.number, refreshed.leads) == (False, True, 2, tuple(LEADS))
+    assert started <= refreshed.as_of <= now()
+
+    passed = (refreshed.as_of - refreshed.init_time) // timedelta(hours=1)
+    before, after = bench.array(first, "quantiles"), bench.array(refreshed, "quantiles")
+    np.testing.assert_array_equal(before[:passed], after[:passed])
+    assert after[passed].mean() > before[passed].mean() + 0.1
+    assert "Refreshed" not in bench.give_truth(coming[:5] + 3)
+
+
+def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path):
+    (plain, coming), (refreshing, _) = hourly(tmp_path / "plain"), hourly(tmp_path / "refreshing", refresh=True)
+    for bench in (plain, refreshing):
+        bench.give_truth(coming[:5])
+        bench.give_truth(coming)
+    assert not any(each.refreshed for each in plain.revisions())
+    assert not plain.tallies(refreshes=True)
+    assert_same(plain.learned(), refreshing.learned())
+    scored = refreshing.tallies(refreshes=True)
+    assert {hours: blend_sums(tally).cases for hours, tally in scored.items()} == dict.fromkeys(range(1, 25), 1)
