@@ -14,6 +14,10 @@ class InputError(AdaWeatherError):
     """A file, a setting or a request that cannot be used as it stands."""
 
 
+class MissingVariableError(InputError):
+    """A sound file that does not hold what was asked for, which is normal where there are several variables."""
+
+
 class NotFoundError(AdaWeatherError):
     """A product, place or run that the store does not hold."""
 

@@ -15,11 +15,11 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import psutil
 import xarray as xr
 import zarr
 
 from adaweather.config.product import ProductSettings
-from workers.formats.grib.message import library
 from workers.sources import load_product, open_files
 
 LEADS = [12, 24, 36, 48, 60, 72]
@@ -50,7 +50,8 @@ def write(path: Path, box: list[float], members: int) -> None:
 
 
 def write_grib(path: Path, field: np.ndarray, members: int) -> None:
-    codes = library()
+    import eccodes as codes
+
     handle = codes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
     codes.codes_set_key_vals(
         handle,
@@ -74,7 +75,8 @@ def read_plainly(path: Path) -> None:
             for lead in range(len(LEADS)):
                 file["t2m"][lead]
     else:
-        codes = library()
+        import eccodes as codes
+
         with path.open("rb") as raw:
             while handle := codes.codes_grib_new_from_file(raw):
                 codes.codes_get_values(handle)
@@ -88,9 +90,15 @@ def read_as_source(path: Path, box: list[float]) -> None:
         raise SystemExit(source.problems)
 
 
+def cpu_seconds() -> float:
+    """With those of the processes in which GRIB is decoded."""
+    return time.process_time() + sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+
+
 def measured(work: Callable[..., None], *arguments: Any) -> tuple[float, float]:
-    seconds = timeit.repeat(lambda: work(*arguments), timer=time.process_time, repeat=3, number=1)
-    return min(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    seconds = timeit.repeat(lambda: work(*arguments), timer=cpu_seconds, repeat=3, number=1)
+    decoders = sum(child.memory_info().rss for child in psutil.Process().children()) / 2**30
+    return min(seconds), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20 + decoders
 
 
 def main() -> None:

@@ -83,6 +83,11 @@ class Block:
         return self.valid_times if self.leads is None else self.valid_times - self.leads
 
 
+def held(values: np.ndarray) -> Callable[[np.ndarray, Window], np.ndarray]:
+    """A block's `load` for `(slot, member, station)` values in memory."""
+    return lambda slots, window: np.concatenate([values[slots, :, side] for (side,) in window], axis=-1)
+
+
 def to_time(seconds: int) -> datetime:
     return EPOCH + timedelta(seconds=int(seconds))
 

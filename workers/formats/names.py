@@ -3,6 +3,7 @@
 import re
 
 from adaweather.config.reading import Statistic
+from adaweather.errors import InputError, MissingVariableError
 from adaweather.variable import VARIABLES, Variable
 
 _RAIN = (
@@ -76,6 +77,7 @@ DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax":
 NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)", re.IGNORECASE)
 """The labels of statistics that some files list among their members."""
 _UNITS = {variable.standard_name: variable.units for variable in (*VARIABLES.values(), *WIND_COMPONENTS)}
+_CURE = "read.variable (--variable for inspect)"
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 
 
@@ -109,8 +111,8 @@ def is_temperature(name: str) -> bool:
 
 def variable_called(name: str | None) -> Variable:
     """The quantity that goes by this name, or else 2 m temperature."""
-    known = VARIABLES.get(name or "")
-    standard_name = known.standard_name if known else standard_name_of(name or "") or "air_temperature"
+    standard_name = VARIABLES[name].standard_name if name in VARIABLES else standard_name_of(name or "")
+    standard_name = standard_name or "air_temperature"
     return Variable(standard_name=standard_name, units=_UNITS.get(standard_name, "mm/day"))
 
 
@@ -120,6 +122,16 @@ def statistic_of(name: str) -> Statistic | None:
 
 def describe(variable: Variable) -> str:
     return "2 m temperature" if variable.standard_name == "air_temperature" else variable.standard_name
+
+
+def lacking(variable: Variable, others: list[str]) -> InputError:
+    return MissingVariableError(
+        f"It has no {describe(variable)}, only: {listing(others)}. To read one of these, name it in {_CURE}."
+    )
+
+
+def ambiguous(variable: Variable, found: list[str]) -> InputError:
+    return InputError(f"Several variables could be {describe(variable)}: {listing(found)}. Name one in {_CURE}.")
 
 
 def listing(names: list[str]) -> str:

@@ -1,12 +1,14 @@
 """A file that holds only the height of a model's ground."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from adaweather.config.reading import FileOptions
 from adaweather.errors import InputError
+from workers.formats import grib
 from workers.formats.block import Block, Request
 from workers.formats.cf.coordinates import Coordinates
 from workers.formats.cf.places import GRAVITY, find_heights, read_places
@@ -35,13 +37,11 @@ def read_orography(path: Path) -> Block:
 
 
 def _from_grib(path: Path) -> Block:
-    from workers.formats import grib
-
+    messages = grib.read_messages(partial(path.open, "rb"))
     for name, scale in grib.GROUNDS.items():
+        options = FileOptions(variable=name, select={"typeOfLevel": "surface"})
         try:
-            block = grib.file_blocks(
-                path, Request(options=FileOptions(variable=name, select={"typeOfLevel": "surface"}))
-            )[0]
+            block = grib.read_blocks(messages, Request(options=options))[0]
         except InputError:
             continue
         return replace(block, heights=lambda slots, window: block.load(slots, window) * scale)  # noqa: B023

@@ -13,14 +13,15 @@ from workers.formats.untrusted import Guard
 _PIECE = 1 << 20
 
 
-def holds_grids(path: Path, sniff: Callable[[bytes], str]) -> bool:
-    """Whether a zip holds GRIB, NetCDF or Zarr, unlike a workbook or a weather service's tables."""
+def holds_tables(path: Path, sniff: Callable[[bytes], str]) -> bool:
+    """Whether a zip is a workbook or a weather service's tables, which the reader of tables unpacks itself."""
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             with archive.open(member) as file:
-                if member.filename.endswith(("zarr.json", ".zgroup")) or sniff(file.read(1024)) in ("GRIB", "NetCDF"):
-                    return True
-    return False
+                kind = "Zarr" if member.filename.endswith(("zarr.json", ".zgroup")) else sniff(file.read(1024))
+            if kind not in ("table", "zip", "gzip", "bzip2"):
+                return False
+    return True
 
 
 def unpack(path: Path, kind: str, scratch: ExitStack, guard: Guard) -> Path:

@@ -1,33 +1,43 @@
 """Tells a file's format by its content, and hands it to that format's reader."""
 
-from contextlib import ExitStack
+import re
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal, NamedTuple
 
-from adaweather.errors import InputError
-from workers.formats import cf, packing, remote
+from adaweather.errors import InputError, MissingVariableError
+from workers.formats import cf, grib, open_meteo, packing, remote
 from workers.formats.block import Block, Request, refusing_damage
 from workers.formats.cf.container import Container, from_dataset
+from workers.formats.mosmix import Mosmix
 from workers.formats.untrusted import Guard
 
-Format = Literal["GRIB", "NetCDF", "Zarr", "zip", "gzip", "bzip2", "table"]
+Format = Literal["GRIB", "NetCDF", "Zarr", "MOSMIX", "Open-Meteo", "zip", "gzip", "bzip2", "table"]
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_SIGNATURES: dict[bytes, Format] = {
-    _HDF5: "NetCDF",
-    b"CDF\x01": "NetCDF",
-    b"CDF\x02": "NetCDF",
-    b"CDF\x05": "NetCDF",
-    b"PK\x03\x04": "zip",
-    b"\x1f\x8b": "gzip",
-    b"BZh": "bzip2",
+_SMALL_FILE = 1 << 16
+_JSON_GROWTH = 8
+_SIGNATURES: dict[Format, bytes] = {
+    "NetCDF": rb"\x89HDF\r\n\x1a\n|CDF[\x01\x02\x05]",
+    "zip": rb"PK\x03\x04",
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh",
+    "MOSMIX": rb"(\xef\xbb\xbf)?\s*(<\?xml[^<>]*>\s*)?<(kml:)?kml\b",
+    "Open-Meteo": rb'(\xef\xbb\xbf)?[\s[]*\{.*"(generationtime_ms|utc_offset_seconds|hourly|daily|reason)"',
+    "GRIB": rb".*?GRIB...[\x01\x02]",  # a bulletin's header may come first
 }
 
 
 class Contents(NamedTuple):
     format: str
     blocks: list[Block]
+
+
+Location = str | Path | remote.RemoteFile
+Reader = Callable[[Request], Contents]
 
 
 def is_zarr(folder: Path) -> bool:
@@ -47,12 +57,7 @@ def detect(path: Path) -> Format:
 
 
 def sniff(start: bytes) -> Format:
-    for signature, name in _SIGNATURES.items():
-        if start.startswith(signature):
-            return name
-    # A bulletin's header may come before the first message.
-    at = start.find(b"GRIB")
-    return "GRIB" if at >= 0 and start[at + 7 : at + 8] in (b"\x01", b"\x02") else "table"
+    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL)), "table")
 
 
 def open_container(location: str | Path) -> Container:
@@ -66,53 +71,97 @@ def open_container(location: str | Path) -> Container:
     return NetcdfFile(Path(location))
 
 
-def read_file(location: str | Path, request: Request, scratch: ExitStack, guard: Guard | None = None) -> Contents:
-    """The blocks in a local file or a Zarr store. What has to be unpacked lasts as long as `scratch`."""
+def read_file(location: Location, request: Request, scratch: ExitStack, guard: Guard | None = None) -> Contents:
+    return open_file(location, scratch, guard)(request)
+
+
+def open_file(location: Location, scratch: ExitStack, guard: Guard | None = None) -> Reader:
+    """Looks into a file once, for any number of requests. What has to be unpacked lasts as long as `scratch`."""
+    guard = guard or Guard()
     with refusing_damage():
-        if remote.is_remote(str(location)):
-            return Contents("Zarr", cf.read_blocks(open_container(location), request))
-        return _read(Path(location), request, scratch, guard or Guard(), depth=0)
+        if isinstance(location, remote.RemoteFile):
+            reader = _open_by_ranges(location, scratch, guard)
+        elif remote.is_remote(str(location)):
+            reader = _reader("Zarr", partial(cf.read_blocks, open_container(location)))
+        else:
+            reader = _open(Path(location), scratch, guard, depth=0)
+
+    def read(request: Request) -> Contents:
+        with refusing_damage(), guard.watching():
+            return reader(request)
+
+    return read
 
 
-def _read(path: Path, request: Request, scratch: ExitStack, guard: Guard, depth: int) -> Contents:
+def in_ranges(url: str, size: int) -> remote.RemoteFile | None:
+    """None for a file that has to be downloaded: for its format, for its server's sake, or as the quicker way."""
+    file = remote.RemoteFile(url, size)
+    with suppress(remote.RejectedError):
+        return file if size > _SMALL_FILE and sniff(file.read(0, 1024)) in ("GRIB", "NetCDF") else None
+    return None
+
+
+def _reader(kind: str, blocks: Callable[[Request], list[Block]]) -> Reader:
+    return lambda request: Contents(kind, blocks(request))
+
+
+def _open_by_ranges(file: remote.RemoteFile, scratch: ExitStack, guard: Guard) -> Reader:
+    if sniff(file.read(0, 1024)) == "GRIB":
+        return _reader("GRIB", partial(grib.read_blocks, grib.read_messages(file.open)))
+    from workers.formats.cf.netcdf_file import open_remote
+
+    if container := open_remote(file):
+        return _reader("NetCDF", partial(cf.read_blocks, container))
+    copy = Path(scratch.enter_context(TemporaryDirectory(prefix="adaweather-")), "copy")
+    remote.download(file.url, copy)
+    return _open(copy, scratch, guard, depth=0)
+
+
+def _open(path: Path, scratch: ExitStack, guard: Guard, depth: int) -> Reader:
     kind = detect(path)
     guard.check(path, kind)
     if kind == "GRIB":
-        from workers.formats import grib
-        from workers.formats.grib.isolation import check_in_subprocess
-
-        if guard.untrusted:
-            check_in_subprocess(path, request, guard)
-        return Contents(kind, grib.file_blocks(path, request, guard))
+        messages = grib.read_messages(partial(path.open, "rb"), guard)
+        return _reader(kind, partial(grib.read_blocks, messages, guard=guard))
     if kind in ("NetCDF", "Zarr"):
         file = open_container(path)
         guard.spend(sum(array.nbytes for array in file.arrays.values()))
-        return Contents(kind, cf.read_blocks(file, request))
-    if kind == "table" or (kind == "zip" and not packing.holds_grids(path, sniff)):
-        return _read_table(path, request, guard)
+        return _reader(kind, partial(cf.read_blocks, file))
+    if kind == "MOSMIX":
+        return _reader(kind, Mosmix(path).blocks)
+    if kind == "Open-Meteo":
+        guard.spend(_JSON_GROWTH * path.stat().st_size)
+        return _reader(kind, open_meteo.Reply(path.read_bytes()).blocks)
+    if kind == "table" or (kind == "zip" and packing.holds_tables(path, sniff)):
+        return lambda request: _read_table(path, request, guard)
     if depth == 2:
         raise InputError("It is packed more than twice. Unpack it first.")
-    folder = packing.unpack(path, kind, scratch, guard)
-    return _read_unpacked(folder, request, scratch, guard, depth + 1)
+    return _open_unpacked(packing.unpack(path, kind, scratch, guard), scratch, guard, depth + 1)
 
 
-def _read_unpacked(folder: Path, request: Request, scratch: ExitStack, guard: Guard, depth: int) -> Contents:
+def _open_unpacked(folder: Path, scratch: ExitStack, guard: Guard, depth: int) -> Reader:
     """The CDS zips a request's variables in several files, so only some need have the one asked for."""
     stores = [path for path in (folder, *sorted(folder.iterdir())) if is_zarr(path)]
     files = stores[:1] or sorted(path for path in folder.rglob("*") if path.is_file() and path.stat().st_size)
-    grids = [path for path in files if detect(path) != "table"]
-    found, refusals = [], []
-    for path in grids or files:
-        try:
-            with refusing_damage():
-                found.append(_read(path, request, scratch, guard, depth))
-        except InputError as error:
-            refusals.append((path.name, error))
-    if not found:
-        raise refusals[0][1] if refusals else InputError("It is empty. Write or fetch it again.")
-    notes = tuple(f"{name} in it was passed over. {error}" for name, error in refusals)
-    blocks = [replace(block, notes=block.notes + notes) for contents in found for block in contents.blocks]
-    return Contents(found[0].format, blocks)
+    files = [path for path in files if detect(path) != "table"] or files
+    reader_of = cache(lambda path: _open(path, scratch, guard, depth))
+
+    def read(request: Request) -> Contents:
+        found, refusals = [], []
+        for path in files:
+            try:
+                with refusing_damage():
+                    found.append(reader_of(path)(request))
+            except InputError as error:
+                refusals.append((path.name, error))
+        faults = [(name, error) for name, error in refusals if not isinstance(error, MissingVariableError)]
+        if not found:
+            raise (faults or refusals)[0][1] if refusals else InputError("It is empty. Write or fetch it again.")
+        notes = tuple(f"{name} in it was passed over. {error}" for name, error in faults)
+        blocks = [replace(block, notes=block.notes + notes) for contents in found for block in contents.blocks]
+        return Contents(found[0].format, blocks)
+
+    return read
 
 
 def _read_table(path: Path, request: Request, guard: Guard) -> Contents:

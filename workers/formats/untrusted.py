@@ -3,6 +3,9 @@
 import math
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,9 +16,9 @@ from adaweather.errors import InputError
 from adaweather.netcdf import NETCDF_LOCK
 
 _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
-_BEST_DEFLATE_RATIO = 1032
 _MOST_MEMBERS = 10_000
-_MOST_TEXTS = 100_000
+_MOST_TEXTS, _MOST_TEXTS_IN_AN_ATTRIBUTE = 100_000, 32
+_watching: ContextVar["Guard"] = ContextVar("guard")
 
 
 class Guard:
@@ -24,14 +27,23 @@ class Guard:
     def __init__(self, *, untrusted: bool = False, max_unpacked_bytes: float | None = None) -> None:
         self.untrusted = untrusted
         self.limit = math.inf if max_unpacked_bytes is None else max_unpacked_bytes
-        self._spent = 0
+        self._spent = self._inflated = 0
 
     def spend(self, size: int) -> None:
         """Count bytes that are about to be unpacked."""
         self._spent += size
-        self._check_size(self._spent)
+        self.check_size(self._spent)
 
-    def _check_size(self, size: int) -> None:
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Makes it the `current_guard`, for code that lays readings out in a table."""
+        token = _watching.set(self)
+        try:
+            yield
+        finally:
+            _watching.reset(token)
+
+    def check_size(self, size: int) -> None:
         if size > self.limit:
             raise InputError(f"It unpacks to more than the limit of {self.limit:,} bytes. Send it in smaller parts.")
 
@@ -78,7 +90,8 @@ class Guard:
             groups = [file["/"], *(item for item in items if isinstance(item, h5py.Group))]
             if len(set(groups)) < len(groups) or len(groups) > 100:
                 raise InputError("Its groups are too many or hold each other. Send a file without groups.")
-            for item in items:
+            for item in (file["/"], *items):
+                self._check_attributes(item, path.stat().st_size)
                 if isinstance(item, h5py.Dataset):
                     self._check_dataset(item)
 
@@ -87,14 +100,24 @@ class Guard:
             raise _points_elsewhere()
         layout = dataset.id.get_create_plist()
         filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
-        if not set(filters) <= {_DEFLATE, _SHUFFLE, _CHECKSUM} or filters.count(_DEFLATE) > 1:
+        after_deflate = filters[filters.index(_DEFLATE) + 1 :] if _DEFLATE in filters else []
+        if not (set(filters) <= {_DEFLATE, _SHUFFLE, _CHECKSUM} and set(after_deflate) <= {_CHECKSUM}):
             raise InputError("It is compressed by a method that uploads may not use. Compress it with zlib.")
         chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
-        self._check_size(chunk_bytes)
+        self.check_size(chunk_bytes)
         if _DEFLATE in filters:
-            self._check_inflation(dataset)
+            self._check_inflation(dataset, 1 << filters.index(_DEFLATE))
         if dataset.dtype.hasobject:
             self._check_texts(dataset)
+
+    def _check_attributes(self, item: Any, file_bytes: int) -> None:
+        """As for texts in a dataset, but an attribute can only be read whole."""
+        for name in item.attrs:
+            attribute = item.attrs.get_id(name)
+            if attribute.dtype.hasobject and (count := math.prod(attribute.shape or ())) > _MOST_TEXTS_IN_AN_ATTRIBUTE:
+                self.spend(count * file_bytes)
+            elif attribute.dtype.hasobject:
+                self.spend(sum(np.asarray(text).nbytes for text in np.ravel(item.attrs[name])))
 
     def _check_texts(self, dataset: Any) -> None:
         """One stored text can stand in every element, so the file's size says nothing about theirs."""
@@ -103,14 +126,21 @@ class Guard:
         for index in np.ndindex(dataset.shape):
             self.spend(np.asarray(dataset[index]).nbytes)
 
-    def _check_inflation(self, dataset: Any) -> None:
-        # HDF5 inflates a chunk to whatever size comes out, not to the size that it should have.
+    def _check_inflation(self, dataset: Any, is_skipped: int) -> None:
+        """HDF5 inflates a chunk to whatever size comes out, not to the size that it should have."""
         chunks: list[Any] = []
         dataset.id.chunk_iter(chunks.append)
-        for chunk in chunks:
-            if chunk.size * _BEST_DEFLATE_RATIO > self.limit and not chunk.filter_mask:
+        for chunk in chunks if self.limit < math.inf else ():
+            self._inflated += chunk.size
+            self.check_size(self._inflated)
+            if not chunk.filter_mask & is_skipped:
                 packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
-                self._check_size(len(zlib.decompressobj().decompress(packed, int(self.limit) + 1)))
+                self._inflated += len(zlib.decompressobj().decompress(packed, int(self.limit) + 1)) - chunk.size
+                self.check_size(self._inflated)
+
+
+def current_guard() -> Guard:
+    return _watching.get(Guard())
 
 
 def _points_elsewhere() -> InputError:

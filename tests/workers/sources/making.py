@@ -1,13 +1,13 @@
 """Made-up files whose right values are known, and products that read them."""
 
 from datetime import UTC, datetime
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from adaweather.config.product import ProductSettings
-from workers.formats.grib.message import library
 from workers.sources import load_product, open_files
 
 START = datetime(2024, 5, 1, tzinfo=UTC)
@@ -104,6 +104,12 @@ def save(data, path, **options):
     else:
         data.to_netcdf(path, **options)
     return path
+
+
+def library():
+    # ecCodes brings its own copy of PROJ's symbols, and the process crashes at exit if pyproj is loaded after it.
+    import_module("pyproj")
+    return import_module("eccodes")
 
 
 def box(north=54, west=357, south=48, east=3, step=1):

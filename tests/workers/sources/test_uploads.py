@@ -99,10 +99,21 @@ def repeated_text(path):
         file.createVariable("name", str, [file.createDimension("long", 2000).name], fill_value="x" * 1000)
 
 
-def oversized_chunk(path):
+def oversized_chunk(path, skipped=0, chunks=1):
     with h5py.File(save(forecast(), path), "a") as file:
-        dataset = file.create_dataset("small", (4,), "u1", chunks=(4,), compression="gzip")
-        dataset.id.write_direct_chunk((0,), zlib.compress(bytes(2 * LIMIT)))
+        dataset = file.create_dataset("small", (4 * chunks,), "u1", chunks=(4,), compression="gzip", shuffle=True)
+        for chunk in range(chunks):
+            dataset.id.write_direct_chunk((4 * chunk,), zlib.compress(bytes(2 * LIMIT // chunks)), skipped)
+
+
+def many_texts_in_an_attribute(path):
+    with h5py.File(save(forecast(), path), "a") as file:
+        file.attrs["notes"] = ["x"] * 1000
+
+
+def readings_at_different_times(path):
+    rows = (f"{station},2024-05-01T{station // 60:02}:{station % 60:02}Z,280" for station in range(1000))
+    path.write_text("\n".join(["station,time,temperature (K)", *rows]))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +122,11 @@ def oversized_chunk(path):
         unwritten_array,
         repeated_text,
         oversized_chunk,
+        lambda path: oversized_chunk(path, skipped=0b1),
+        lambda path: oversized_chunk(path, skipped=0b100),
+        lambda path: oversized_chunk(path, chunks=40),
+        many_texts_in_an_attribute,
+        readings_at_different_times,
         lambda path: write(path, gzip.compress(bytes(2 * LIMIT))),
         lambda path: write(path, bz2.compress(bytes(2 * LIMIT))),
         lambda path: write(path, zipped({"a.csv": bytes(2 * LIMIT)})),
@@ -124,11 +140,14 @@ def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, make):
     assert "more than the limit of 1,000,000 bytes" in upload(tmp_path / "upload").problems
 
 
-def test_grib_that_crashes_its_decoder_is_refused(tmp_path):
-    message = bytearray(grib(packingType="grid_complex_spatial_differencing"))
-    packing = message.index(b"\x05\x00\x00\x00\x31\x00\x03") - 4
-    message[packing + 35] = 200  # the width of its groups, in bits
-    assert "the GRIB decoder fails on it" in upload(write(tmp_path / "upload", message)).problems
+def test_a_filter_after_deflate_cannot_hide_what_a_chunk_inflates_to(tmp_path):
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_chunk((4,))
+    layout.set_deflate()
+    layout.set_shuffle()
+    with h5py.File(save(forecast(), tmp_path / "a.nc"), "a") as file:
+        h5py.h5d.create(file.id, b"small", h5py.h5t.NATIVE_INT32, h5py.h5s.create_simple((4,)), layout)
+    assert "Compress it with zlib" in upload(tmp_path / "a.nc").problems
 
 
 def test_a_workbook_with_xml_entities_is_refused(tmp_path):

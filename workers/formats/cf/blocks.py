@@ -10,7 +10,7 @@ import numpy as np
 from adaweather.errors import InputError
 from workers.formats import names
 from workers.formats.block import Block, Member, Request
-from workers.formats.cf import ragged, variables
+from workers.formats.cf import conventions, periods, ragged, variables
 from workers.formats.cf.container import Array, Container
 from workers.formats.cf.coordinates import Coordinates, Spread
 from workers.formats.cf.places import Places, find_heights, read_places
@@ -39,29 +39,17 @@ class _Members(NamedTuple):
 
 def read_blocks(file: Container, request: Request) -> list[Block]:
     """Reads coordinates only. Values are read when a block is loaded."""
-    if variables.is_verif(file):
-        file = _with_verif_conventions(file)
+    conventions.spelled_out(file)
     with file.opened():
         chosen = [ragged.squared(file, array) for array in variables.choose(file, request)]
         return [block for holder, array in chosen for block in _blocks(holder, array, request)]
-
-
-def _with_verif_conventions(file: Container) -> Container:
-    shared = {name: str(file.attrs[name]) for name in ("units", "standard_name") if name in file.attrs}
-    if "units" in shared:
-        shared["units"] = re.sub(r"[$^{}]|\\circ|\bo(?=[CF]\$?$)", "", shared["units"])
-    defaults = dict.fromkeys(("fcst", "obs", "ensemble"), shared)
-    defaults |= {"time": {"units": "seconds since 1970-01-01"}, "leadtime": {"units": "hours"}}
-    for name in defaults.keys() & file.arrays.keys():
-        file.arrays[name] = replace(file.arrays[name], attrs=defaults[name] | file.arrays[name].attrs)
-    return file
 
 
 def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
     options, coordinates = request.options, Coordinates(file, array, request.options)
     if array.dtype.kind not in "fiu" or 0 in array.shape:
         raise InputError(f"{array.name!r} holds no numbers. Name another variable in read.variable.")
-    statistic = options.statistic or variables.statistic(array)
+    statistic = options.statistic or variables.statistic(file, array)
     in_archive = variables.is_in_archive(file, array)
     observed = array.name == variables.OBSERVATION
     times = read_times(file, coordinates, observed=observed, over_period=statistic not in (None, "point"))
@@ -78,6 +66,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
     valid = flat(times.valid)
     positions = np.indices(shape).reshape(len(shape), len(valid))
     period = times.period or ((seconds := variables.stated_period(array)) and Spread((), np.array(seconds)))
+    period = period or (array.text("period") == "run" and times.lead)
     is_forecast = times.lead and not (array.name == "obs" and variables.is_verif(file))
     by_slot = {
         "valid_times": valid,
@@ -95,7 +84,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             file, array, dict(zip(slot_dims, positions[:, keep], strict=True)), members.dim, places.dims, fixed
         )
         kept: dict[str, Any] = {name: None if v is None else v[keep].astype(np.int64) for name, v in by_slot.items()}
-        yield Block(
+        block = Block(
             name=array.name,
             units=units,
             geometry=geometry,
@@ -111,6 +100,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             notes=notes,
             **kept,
         )
+        yield block if in_archive else periods.with_era5_periods(periods.on_the_hour(block))
 
 
 def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from adaweather.errors import InputError
+from workers.formats.untrusted import current_guard
 
 Key = tuple[slice, ...]
 _LARGEST_TABLE = 250_000_000
@@ -107,6 +108,7 @@ class Container:
 
 def require_room(shape: tuple[int, ...]) -> None:
     """For readings that are laid out by time and station, however few of those pairs have one."""
+    current_guard().check_size(8 * math.prod(shape))
     if math.prod(shape) > _LARGEST_TABLE:
         raise InputError("It has too many stations and different times to hold at once. Split it by year or station.")
 

@@ -7,8 +7,8 @@ import numpy as np
 from adaweather import units as unit_table
 from adaweather.config.reading import Holds, Statistic
 from adaweather.config.source import TRUTH
-from adaweather.errors import InputError, suggest
-from adaweather.variable import Variable
+from adaweather.errors import InputError, MissingVariableError, suggest
+from adaweather.variable import VARIABLES, Variable
 from workers.formats import names
 from workers.formats.block import Request
 from workers.formats.cf.container import Array, Container
@@ -25,6 +25,11 @@ _AT_TWO_METRES = re.compile(
 )
 _ALOFT = re.compile(r"\d ?(hpa|mb|mbar)\b")
 _DESCRIBED_PERIOD = re.compile(r"(?:daily|monthly) (mean|maximum|minimum)|(mean|maximum|minimum) (?:daily|monthly)")
+_BY_CDO = re.compile(
+    r"(?<= )-?(?:y|yr)?(?:day|mon|seas|year|tim|timsel|run)(max|min|mean|avg|sum|std|range|median)[ ,]"
+)
+_BY_EARTHKIT = re.compile(r"\b(?:daily|monthly)_(?:reduce\([^\n]{0,200}?how=\W?)?(?!reduce)(\w+)(?=[(,)'\"])")
+_REDUCTIONS: dict[str, Statistic] = {"max": "maximum", "min": "minimum", "mean": "mean", "avg": "mean", "sum": "sum"}
 _HEIGHT_IN_WORDS = re.compile(r"(?<![\d.])(\d+)[ -]?m(?:etres?|eters?)?(?![a-z])|^(?:u|v|si|ws)(\d+)\b")
 _ALONG_THE_GRID = re.compile(r"[xy]_wind.*|grid_(east|north)ward_wind")
 
@@ -61,7 +66,8 @@ def choose(file: Container, request: Request) -> list[Array]:
         found = [array for array in file.arrays.values() if array.text("standard_name") == wanted]
         if len(found) == 1:
             return found
-        raise InputError(f"It has no variable {wanted!r}. {suggest(wanted, _data_names(file))}")
+        if wanted not in VARIABLES:
+            raise MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, _data_names(file))}")
     if experts_in(file) or OBSERVATION in file.arrays:
         return [_of_quantity(_from_archive(file, request.role), request)]
     if is_verif(file):
@@ -75,21 +81,21 @@ def _from_archive(file: Container, role: str | None) -> Array:
     experts, observation = experts_in(file), file.arrays.get(OBSERVATION)
     if role == TRUTH or (role is None and not experts):
         if observation is None:
-            raise InputError("It holds forecasts and no observations. Ingest it as a forecast.")
+            raise MissingVariableError("It holds forecasts and no observations. Ingest it as a forecast.")
         return observation
     if not experts:
-        raise InputError("It holds observations and no forecast. Ingest it as truth.")
+        raise MissingVariableError("It holds observations and no forecast. Ingest it as truth.")
     for name, array in sorted(experts.items(), key=lambda item: item[0] != role):
         if role is None or len(experts) == 1 or name.casefold() == role.casefold():
             return array
     found = names.listing([array.name for array in experts.values()])
-    raise InputError(f"It has no {FORECAST_PREFIX}{role}, only {found}. Name one in read.variable.")
+    raise MissingVariableError(f"It has no {FORECAST_PREFIX}{role}, only {found}. Name one in read.variable.")
 
 
 def _of_quantity(array: Array, request: Request) -> Array:
     stated, wanted = array.text("standard_name"), request.variable.standard_name
     if stated and stated.lower() not in {*names.usual_names(request.variable), wanted.removeprefix("air_")}:
-        raise InputError(
+        raise MissingVariableError(
             f"{array.name!r} is {stated}, not {names.describe(request.variable)}. "
             "To read it all the same, name it in read.variable (--variable for inspect)."
         )
@@ -115,20 +121,17 @@ def _by_meaning(file: Container, request: Request) -> list[Array]:
     if not found and variable.standard_name == "air_temperature":
         found = [array for array in arrays if _is_plain_temperature(file, array, request)]
     if len(found) > 1:
-        found = [array for array in found if (statistic(array) or "point") == variable.statistic] or found
+        found = [array for array in found if (statistic(file, array) or "point") == variable.statistic] or found
     if len(found) > 1:
         found = [array for array in found if holds(array) == "values"] or found
     found = [array for array in found if array.name not in names.SECOND_CHOICES] or found
     if len(found) == 1 or sorted(map(holds, found)) == ["mean", "spread"]:
         return found
-    cure = "read.variable (--variable for inspect)"
     if found:
-        options = names.listing([array.name for array in found])
-        raise InputError(f"Several variables could be {names.describe(variable)}: {options}. Name one in {cure}.")
+        raise names.ambiguous(variable, [array.name for array in found])
     if any(array.name.startswith("probability_of") for array in arrays):
         raise InputError("It holds probabilities, not values. Give the members or percentiles that they came from.")
-    others = names.listing([array.name for array in arrays])
-    raise InputError(f"It has no {names.describe(variable)}, only: {others}. To read one of these, name it in {cure}.")
+    raise names.lacking(variable, [array.name for array in arrays])
 
 
 def standard_name(array: Array) -> str:
@@ -215,9 +218,12 @@ def holds(array: Array) -> Holds:
     return "spread" if word.startswith(("s", "S")) and word != "sum" else "values"
 
 
-def statistic(array: Array) -> Statistic | None:
+def statistic(file: Container, array: Array) -> Statistic | None:
     """What the file says was taken over time."""
-    if method := _TIME_METHOD.search(array.text("cell_methods")):
+    method = _TIME_METHOD.search(array.text("cell_methods"))
+    if (not method or method[1] == "point") and (reduction := _reduction(file, array)):
+        return reduction
+    if method:
         if method[1] not in names.STEP_TYPES.values():
             raise InputError(f"{array.name!r} is a {method[1]} over time, which no product forecasts.")
         return method[1]  # type: ignore[return-value]
@@ -234,6 +240,18 @@ def _described_statistic(array: Array) -> Statistic | None:
     text = f"{'daily ' * (array.name in ('tg', 'tx', 'tn'))}{array.text('long_name').lower()}"
     match = _DESCRIBED_PERIOD.search(text)
     return match and (match[1] or match[2])  # type: ignore[return-value]
+
+
+def _reduction(file: Container, array: Array) -> Statistic | None:
+    """The latest statistic over time in the history. The CDS and CDO leave a variable's labels alone."""
+    history = "" if is_in_archive(file, array) else f"{file.attrs.get('history', '')} {file.attrs.get('History', '')}"
+    # CDO puts its latest command first, and earthkit last.
+    found = _BY_CDO.findall(history) or _BY_EARTHKIT.findall(history)[::-1]
+    if not found:
+        return None
+    if (how := found[0]) not in _REDUCTIONS:
+        raise InputError(f"Its history says that it is a {how} over time. If it is not, say so in read.statistic.")
+    return _REDUCTIONS[how]
 
 
 def stated_period(array: Array) -> float | None:

@@ -13,6 +13,7 @@ from workers.formats.geometry.meshes import nearest_points, on_sphere
 
 _SAME_SITE_KM = 1.0
 _SAME_ID_KM = 50.0
+_SAME_CELL_KM = 30.0
 
 
 def _plain(label: str) -> str:
@@ -92,4 +93,19 @@ class Sites(Geometry):
         index = np.full(grid.size, -1)
         for _, cell, site in sorted(found, reverse=True):
             index[cell] = site
+        return index
+
+
+class ModelPoints(Sites):
+    """The grid points that an API chose for some places. They lie beside those places, and their ids mean nothing."""
+
+    kind = "model points"
+
+    def _match(self, stations: Stations) -> np.ndarray:
+        """Each goes to the nearest station that is still free, since two places can share a point."""
+        index = np.full(stations.size, -1)
+        for point, position in enumerate(zip(self.latitude, self.longitude, strict=True)):
+            apart = np.where(index < 0, distance_km(*position, stations.latitude, stations.longitude), np.inf)
+            if apart.min() <= _SAME_CELL_KM:
+                index[apart.argmin()] = point
         return index

@@ -1,42 +1,78 @@
-"""Decodes an uploaded GRIB file in a process of its own first, since some damage makes ecCodes abort."""
+"""ecCodes aborts on some damage, so it runs in processes of its own, which are kept from one message to the next."""
 
-import json
+import atexit
+import os
+import pickle
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from adaweather.errors import InputError, UnavailableError, require
 
-from adaweather.config.reading import FileOptions
-from adaweather.errors import InputError
-from adaweather.variable import Variable
-from workers.formats.block import Request
-from workers.formats.geometry import whole
-from workers.formats.grib.blocks import file_blocks
-from workers.formats.untrusted import Guard
-
-_LONGEST_SECONDS = 600
+_idle: dict[int, list["_Decoder"]] = {}
+"""By process, since a fork must not share its parent's."""
+_turns = threading.Semaphore(min(os.cpu_count() or 1, 8))
 
 
-def check_in_subprocess(path: Path, request: Request, guard: Guard) -> None:
-    task = [str(path), request.variable.model_dump_json(), request.options.model_dump_json(), guard.limit]
-    command, text = [sys.executable, "-P", "-m", __name__], json.dumps(task).encode()
-    try:
-        subprocess.run(command, input=text, capture_output=True, check=True, timeout=_LONGEST_SECONDS)  # noqa: S603
-    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
-        raise InputError("It is so damaged that the GRIB decoder fails on it. Write or fetch it again.") from None
+def require_eccodes() -> None:
+    if not find_spec("eccodes"):
+        require("eccodes", extra="grib", purpose="Reading GRIB")
 
 
-def _decode(path: str, variable: str, options: str, limit: float) -> None:
-    """Only a crash counts. Any other fault is met again, and explained, by the reading proper."""
-    request = Request(Variable.model_validate_json(variable), FileOptions.model_validate_json(options))
-    with suppress(Exception):
-        for block in file_blocks(Path(path), request, Guard(max_unpacked_bytes=limit)):
-            for load in filter(None, (block.load, block.heights)):
-                with suppress(Exception):
-                    load(np.zeros(1, int), whole(block.geometry))
+def decode(task: str, points: int, *arguments: Any) -> Any:
+    """The result of a function in `decoder`, which is given the memory for so many points."""
+    with _turns:
+        idle = _idle.setdefault(os.getpid(), [])
+        while True:
+            try:
+                decoder, is_new = idle.pop(), False
+            except IndexError:
+                decoder, is_new = _Decoder(), True
+            result, fault = decoder.ask(task, points, arguments)
+            if fault is None:
+                idle.append(decoder)
+                return result
+            decoder.close()
+            # A used one may have been killed meanwhile, or harmed by an earlier message.
+            if is_new or fault != _Decoder.DIED:
+                raise InputError(f"It is damaged or not yet fully written ({fault}). Write or fetch it again.")
 
 
-if __name__ == "__main__":
-    _decode(*json.load(sys.stdin))
+class _Decoder:
+    DIED = "the GRIB decoder fails on it"
+
+    def __init__(self) -> None:
+        require_eccodes()
+        self._process: Any = subprocess.Popen(  # noqa: S603
+            [sys.executable, "-P", str(Path(__file__).with_name("decoder.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+        if self.ask("keys", 0, ([], {}, False))[1]:
+            self.close()
+            raise UnavailableError("The GRIB decoder does not start. See why with: python -m eccodes selfcheck")
+
+    def ask(self, task: str, points: int, arguments: tuple[Any, ...]) -> tuple[Any, str | None]:
+        try:
+            pickle.dump((task, points, arguments), self._process.stdin, pickle.HIGHEST_PROTOCOL)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)  # noqa: S301
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None, self.DIED
+
+    def close(self) -> None:
+        with suppress(OSError), self._process:
+            self._process.kill()
+
+
+@atexit.register
+def _close_all() -> None:
+    for decoder in _idle.pop(os.getpid(), ()):
+        decoder.close()

@@ -1,98 +1,108 @@
-"""One GRIB message through ecCodes: its keys, its grid and its values."""
+"""The messages of a GRIB file: their keys, their grids and their values."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, BinaryIO
 
 import numpy as np
 from cachetools import LRUCache, cached
 
-from adaweather.errors import InputError, require
-from workers.formats.geometry import Geometry, Window, cut
+from adaweather.errors import InputError
+from workers.formats.geometry import Geometry, Window
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.meshes import from_positions
+from workers.formats.grib.framing import Frame, frames_in, with_no_data
+from workers.formats.grib.isolation import decode
+from workers.formats.untrusted import Guard
 
-Fetch = Callable[[], bytes]
+Opener = Callable[[], BinaryIO]
 
-_MISSING = 1e30
+_TEXTS = "shortName cfVarName name units centre typeOfLevel stepType dataType expver md5GridSection"
+_NUMBERS = (
+    "paramId dataDate dataTime validityDate validityTime hdate significanceOfReferenceTime numberOfDataPoints "
+    "typeOfGeneratingProcess generatingProcessIdentifier typeOfEnsembleForecast numberOfForecastsInEnsemble "
+    "perturbationNumber derivedForecast probabilityType percentileValue uvRelativeToGrid"
+)
+_KINDS: dict[str, type | None] = dict.fromkeys(_TEXTS.split(), str) | dict.fromkeys(_NUMBERS.split(), int)
+_GRID_KINDS = {"gridType": str, "Ni": int, "Nj": int, "jPointsAreConsecutive": int}
+_MOST_POINTS = 100_000_000
+_HEADS_AT_ONCE, _KEYS_BYTES = 64, 1000
 
 
-@cache
-def library() -> Any:
-    # ecCodes brings its own copy of PROJ's symbols, and the process crashes at exit if pyproj is loaded after it.
-    import pyproj  # noqa: F401
-
-    return require("eccodes", extra="grib", purpose="Reading GRIB")
-
-
+@dataclass(frozen=True)
 class Message:
-    def __init__(self, handle: Any) -> None:
-        self._handle, self._codes = handle, library()
-
-    def get(self, key: str, kind: type | None = None) -> Any:
-        """None where the message has no such key, or marks it as missing."""
-        try:
-            value = self._codes.codes_get(self._handle, key, kind)
-        except self._codes.KeyValueNotFoundError:
-            return None
-        return None if value == self._codes.CODES_MISSING_LONG else value
-
-    def set(self, key: str, value: Any) -> None:
-        self._codes.codes_set(self._handle, key, value)
-
-    def array(self, key: str) -> np.ndarray:
-        return self._codes.codes_get_double_array(self._handle, key)
+    open_file: Opener
+    frame: Frame
+    keys: dict[str, Any]
 
     @property
     def label(self) -> str:
-        kind = self.get("typeOfLevel")
-        level = f" at {kind} {self.get('level')}" if kind != "surface" else ""
-        return f"{self.get('shortName')}{level}"
+        name, kind = self.keys["shortName"], self.keys["typeOfLevel"]
+        return name if kind == "surface" else f"{name} at {kind} {self.keys['level']}"
+
+    @property
+    def grid_key(self) -> str:
+        return f"GRIB {self.keys['md5GridSection']}"
+
+    def loader(self, scale: float = 1) -> "_Loader":
+        return _Loader(self.open_file, self.frame, geometry_of(self).shape, scale)
+
+    def read(self, *, head: bool = False) -> bytes:
+        with self.open_file() as file:
+            return self.frame.read(file, head=head)
 
 
-@contextmanager
-def decoded(data: bytes) -> Iterator[Message]:
-    codes = library()
-    handle = codes.codes_new_from_message(data)
-    try:
-        yield Message(handle)
-    finally:
-        codes.codes_release(handle)
+@dataclass(frozen=True)
+class _Loader:
+    open_file: Opener
+    frame: Frame
+    shape: tuple[int, ...]
+    scale: float
+
+    def __call__(self, _slots: np.ndarray, window: Window) -> np.ndarray:
+        with self.open_file() as file:
+            data = self.frame.read(file)
+        points = decode("values", int(np.prod(self.shape)), data, self.shape, window)
+        return (points if self.scale == 1 else points * self.scale)[None, None]
 
 
-def grid_key(message: Message) -> str:
-    return f"GRIB {message.get('md5GridSection')}"
+def read_messages(open_file: Opener, guard: Guard | None = None) -> list[Message]:
+    """Reads only their heads."""
+    messages, guard = [], guard or Guard()
+    with open_file() as file:
+        frames = frames_in(file)
+        while batch := list(islice(frames, _HEADS_AT_ONCE)):
+            guard.spend(sum(frame.head_bytes + _KEYS_BYTES for frame in batch))
+            heads = decode("keys", 0, [frame.read(file, head=True) for frame in batch], _KINDS | {"level": None}, True)
+            messages += [Message(open_file, frame, keys) for frame, keys in zip(batch, heads, strict=True)]
+    return messages
 
 
-@cached(LRUCache(4), key=grid_key, lock=threading.Lock())
+def has_keys(message: Message, wanted: dict[str, Any]) -> bool:
+    """Any key may be asked for, also one that only the whole message has."""
+    kinds = {key: type(value) for key, value in wanted.items()}
+    (found,) = decode("keys", 0, [message.read(head=True)], kinds, True)
+    if any(found[key] is None for key in wanted):
+        (found,) = decode("keys", 0, [message.read()], kinds, False)
+    return all(found[key] == value for key, value in wanted.items())
+
+
+@cached(LRUCache(4), key=lambda message: message.grid_key, lock=threading.Lock())
 def geometry_of(message: Message) -> Geometry:
-    kind, shape = message.get("gridType"), _shape(message)
+    head, size = message.read(head=True), message.keys["numberOfDataPoints"]
+    data = with_no_data(head, size) if head[7] == 2 else message.read()
+    (grid,) = decode("keys", 0, [data], _GRID_KINDS, False)
+    kind, rows, columns = grid["gridType"], grid["Nj"], grid["Ni"]
     if kind in ("sh", "unstructured_grid"):
         raise InputError(f"Its grid ({kind}) carries no positions. Interpolate it to latitudes and longitudes first.")
-    geometry = from_positions(message.array("latitudes").reshape(shape), message.array("longitudes").reshape(shape))
+    is_flat = not (rows and columns) or kind.startswith("reduced")
+    if size > _MOST_POINTS or not (is_flat or rows * columns == size):
+        raise InputError("Its grid and its number of points disagree: it is damaged. Write or fetch it again.")
+    shape = (size,) if is_flat else (columns, rows) if grid["jPointsAreConsecutive"] else (rows, columns)
+    geometry = from_positions(*(axis.reshape(shape) for axis in decode("positions", size, data)))
     if not isinstance(geometry, Axes):
         geometry.kind = f"{kind} grid".replace("_gg", " Gaussian").replace("_ll", "").replace("_", " ")
-    geometry.key = grid_key(message)
+    geometry.key = message.grid_key
     return geometry
-
-
-def _shape(message: Message) -> tuple[int, ...]:
-    rows, columns, size = message.get("Nj"), message.get("Ni"), message.get("numberOfDataPoints")
-    if not (rows and columns) or message.get("gridType").startswith("reduced"):
-        return (size,)
-    if rows * columns != size:
-        raise InputError("Its grid and its number of points disagree: it is damaged. Write or fetch it again.")
-    return (columns, rows) if message.get("jPointsAreConsecutive") else (rows, columns)
-
-
-def load_values(fetch: Fetch, scale: float, _slots: np.ndarray, window: Window) -> np.ndarray:
-    with decoded(fetch()) as message:
-        message.set("missingValue", _MISSING)
-        values = message.array("values").reshape(_shape(message))
-        if values.ndim == 2 and message.get("alternativeRowScanning"):
-            values[1::2] = values[1::2, ::-1].copy()
-    points = cut(values, window)
-    points[points == _MISSING] = np.nan
-    return (points if scale == 1 else points * scale)[None, None]

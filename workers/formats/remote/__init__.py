@@ -11,6 +11,7 @@ from workers.formats.remote.failures import (
 )
 from workers.formats.remote.http import ask, ask_json
 from workers.formats.remote.objects import Config, Entry, children, download, get, head, listing
+from workers.formats.remote.ranges import RemoteFile
 
 __all__ = [
     "RETRY",
@@ -20,6 +21,7 @@ __all__ = [
     "Entry",
     "RateLimitError",
     "RejectedError",
+    "RemoteFile",
     "UnreachableError",
     "absolute",
     "ask",

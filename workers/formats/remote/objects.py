@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
@@ -31,37 +31,36 @@ class Entry(NamedTuple):
 
 def get(url: str, start: int | None = None, end: int | None = None, *, config: Config = None) -> bytes:
     """A whole object, or its bytes from `start` to before `end`. A negative `start` counts from the end."""
+    return get_with_version(url, start or 0, end, config)[0]
 
-    def attempt() -> bytes:
-        with _opened(url, start or 0, end, config) as pieces:
+
+def get_with_version(url: str, start: int, end: int | None, config: Config = None) -> tuple[bytes, str]:
+    def attempt() -> tuple[bytes, str]:
+        with _opened(url, start, end, config) as (pieces, meta):
             data = b"".join(pieces)
-        if end and len(data) != end - (start or 0):
+        if end and len(data) != end - start:
             raise UnavailableError(f"Cannot read {redact(url)}: the reply was cut short. Try later.")
-        return data
+        return data, _entry(url, meta).version
 
     return retrying(attempt)
 
 
 def download(url: str, path: Path, *, config: Config = None) -> None:
     def attempt() -> None:
-        with _explained(url), _opened(url, 0, None, config) as pieces, path.open("wb") as file:
+        with _explained(url), _opened(url, 0, None, config) as (pieces, _), path.open("wb") as file:
             file.writelines(pieces)
 
     retrying(attempt)
 
 
 def head(url: str, *, config: Config = None) -> Entry | None:
-    def attempt() -> Entry:
+    def attempt() -> Any:
         with http.send("HEAD", url, headers=_AS_STORED) as reply:
-            stated = reply.headers.get("Last-Modified")
-            modified = parsedate_to_datetime(stated) if stated else datetime.fromtimestamp(0, UTC)
-            size = int(reply.headers.get("Content-Length", 0))
-            return _entry(url, {"size": size, "e_tag": reply.headers.get("ETag"), "last_modified": modified})
+            return _meta(reply.headers)
 
     try:
-        if url.startswith("http"):
-            return retrying(attempt)
-        return _entry(url, _in_bucket(url, config, lambda store, key: store.head(key)))
+        is_web = url.startswith("http")
+        return _entry(url, retrying(attempt) if is_web else _in_bucket(url, config, lambda store, key: store.head(key)))
     except AbsentError:
         return None
 
@@ -83,23 +82,33 @@ def _root(url: str) -> str:
     return "/".join(url.split("/")[:3])
 
 
+def _meta(headers: Mapping[str, str]) -> dict[str, Any]:
+    """As a bucket gives it."""
+    modified = datetime.fromtimestamp(0, UTC)
+    with suppress(ValueError):
+        modified = parsedate_to_datetime(headers.get("Last-Modified", "")).replace(tzinfo=UTC)
+    return {"size": int(headers.get("Content-Length", 0)), "e_tag": headers.get("ETag"), "last_modified": modified}
+
+
 def _entry(url: str, meta: Any) -> Entry:
     return Entry(url, meta["size"], meta["e_tag"] or meta["last_modified"].isoformat(), meta["last_modified"])
 
 
 @contextmanager
-def _opened(url: str, start: int, end: int | None, config: Config) -> Iterator[Iterable[bytes]]:
+def _opened(url: str, start: int, end: int | None, config: Config) -> Iterator[tuple[Iterable[bytes], Any]]:
     if not url.startswith("http"):
         span = (start, end) if end else {"offset" if start > 0 else "suffix": abs(start)} if start else None
         with _explained(url):
             store, key = _locate(url, config)
-            yield store.get(key, options={"range": span} if span else None).stream()
+            result = store.get(key, options={"range": span} if span else None)
+            meta = result.meta
+            yield result.stream(), meta
         return
     wanted = f"{start}-{end - 1}" if end else f"{start}-" if start > 0 else start
     with http.send("GET", url, headers=_AS_STORED | ({"Range": f"bytes={wanted}"} if wanted else {})) as reply:
         if wanted and reply.status_code != 206:
             raise RejectedError(f"Cannot read {redact(url)}: the server does not give a part of it. Copy it to disk.")
-        yield reply.iter_bytes()
+        yield reply.iter_bytes(), _meta(reply.headers)
 
 
 def _in_bucket(url: str, config: Config, request: Callable[[Any, str], Result]) -> Result:

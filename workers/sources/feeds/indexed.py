@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 from importlib.util import find_spec
+from io import BytesIO
 from typing import ClassVar
 
 from cachetools import LRUCache
@@ -162,7 +163,7 @@ class IndexedFeed(Feed):
             blocks = [
                 replace(block, members=(member,), labelled=True)
                 for member, message in messages.items()
-                for block in grib.message_blocks(message, self._request)
+                for block in grib.read_blocks(grib.read_messages(partial(BytesIO, message)), self._request)
             ]
         except InputError as error:
             raise UnavailableError(f"{file.data}: {error}") from None

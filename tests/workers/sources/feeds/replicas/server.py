@@ -30,6 +30,7 @@ class Server(ThreadingHTTPServer):
     """`objects` maps paths, without a leading slash, to bytes or to functions that make them."""
 
     request_queue_size = 128
+    gives_ranges = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -101,7 +102,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _send_object(self, path, cut):
         data, span = self.server.content(path), re.fullmatch(r"bytes=(\d*)-(\d*)", self.headers["Range"] or "")
         headers = {"ETag": f'"{zlib.crc32(data):x}"', "Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}
-        if span is None:
+        if span is None or not self.server.gives_ranges:
             return self._reply(path, 200, data, headers, cut)
         first = int(span[1]) if span[1] else max(0, len(data) - int(span[2]))
         part = data[first : int(span[2]) + 1 if span[1] and span[2] else None]

@@ -1,0 +1,106 @@
+"""DWD's MOSMIX: one run's forecasts for stations, as KML."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, iterparse
+
+import numpy as np
+
+from adaweather.config.reading import Statistic
+from adaweather.errors import InputError, MissingVariableError, suggest
+from adaweather.times import parse_time
+from adaweather.variable import VARIABLES
+from workers.formats import names
+from workers.formats.block import HOUR, Block, Request, held, to_seconds
+from workers.formats.cf.container import require_room
+from workers.formats.geometry.sites import Sites
+
+
+class _Meaning(NamedTuple):
+    standard_name: str
+    units: str
+    statistic: Statistic = "point"
+    hours: int = 0
+
+
+_ELEMENTS = {
+    "TTT": _Meaning("air_temperature", "K"),
+    "TX": _Meaning("air_temperature", "K", "maximum", 12),
+    "TN": _Meaning("air_temperature", "K", "minimum", 12),
+    "Td": _Meaning("dew_point_temperature", "K"),
+    "N": _Meaning("cloud_area_fraction", "%"),
+    "FF": _Meaning("wind_speed", "m/s"),
+    "FX1": _Meaning("wind_speed_of_gust", "m/s", "maximum", 1),
+    "DD": _Meaning("wind_from_direction", "degree"),
+    "PPPP": _Meaning("air_pressure_at_mean_sea_level", "Pa"),
+    "RR1c": _Meaning(names.AMOUNTS[0], "mm", "sum", 1),
+    "RR3c": _Meaning(names.AMOUNTS[0], "mm", "sum", 3),
+}
+
+
+class Mosmix:
+    """Read as a stream: the file of all stations has hundreds of megabytes, mostly of other elements."""
+
+    def __init__(self, path: Path) -> None:
+        self._values: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+        self._stations: list[tuple[str, str, float, float]] = []
+        times: dict[str, list[int]] = {"IssueTime": [], "TimeStep": []}
+        # The format is told by its root coming first, so no entities can have been declared.
+        for _, element in iterparse(path):  # noqa: S314
+            if (tag := element.tag.rpartition("}")[2]) in times:
+                times[tag].append(to_seconds(parse_time((element.text or "").strip())))
+            elif tag == "Placemark":
+                self._add_station(element, len(times["TimeStep"]))
+                element.clear()
+        if len(times["IssueTime"]) != 1 or not self._values:
+            raise InputError("It is KML without a MOSMIX forecast. Give one of DWD's MOSMIX_S or MOSMIX_L files.")
+        self._start, self._times = times["IssueTime"][0], np.array(times["TimeStep"])
+
+    def _add_station(self, place: Element, steps: int) -> None:
+        for forecast in place.iterfind(".//{*}Forecast"):
+            if (name := next(iter(forecast.attrib.values()))) in _ELEMENTS:
+                words = forecast.findtext("{*}value", "").split()
+                if len(words) != steps:
+                    raise InputError(f"{name} has {len(words)} values for {steps} times. Download it again.")
+                row = np.array(["nan" if word == "-" else word for word in words], float)
+                self._values[name][len(self._stations)] = row
+        longitude, latitude, *_ = map(float, place.findtext(".//{*}coordinates", "nan,nan").split(","))
+        label, title = (place.findtext(tag, "").strip() for tag in ("{*}name", "{*}description"))
+        self._stations.append((label, title, latitude, longitude))
+
+    def blocks(self, request: Request) -> list[Block]:
+        name, options = self._choose(request), request.options
+        meaning, (ids, titles, latitude, longitude) = _ELEMENTS[name], zip(*self._stations, strict=True)
+        require_room((len(self._times), len(ids)))
+        values = np.full((len(self._times), 1, len(ids)), np.nan)
+        values[:, 0, list(self._values[name])] = np.transpose(list(self._values[name].values()))
+        known = ~np.isnan(values).all(axis=(1, 2))
+        block = Block(
+            name=name,
+            units=options.units or meaning.units,
+            geometry=Sites((len(ids),), ids, np.array(latitude), np.array(longitude), titles),
+            valid_times=self._times[known],
+            leads=self._times[known] - self._start,
+            members=(None,),
+            load=held(values[known]),
+            statistic=options.statistic or meaning.statistic,
+            periods=np.full(known.sum(), meaning.hours * HOUR) if meaning.hours else None,
+            labelled=False,
+            standard_name=meaning.standard_name,
+        )
+        return [block]
+
+    def _choose(self, request: Request) -> str:
+        variable, wanted = request.variable, request.options.variable
+        if wanted in self._values:
+            return wanted
+        if wanted and wanted not in VARIABLES:
+            raise MissingVariableError(
+                f"It has no variable {wanted!r} that can be read. {suggest(wanted, self._values)}"
+            )
+        usual = names.usual_names(variable)
+        fitting = [name for name in _ELEMENTS if name in self._values and _ELEMENTS[name].standard_name in usual]
+        if not fitting:
+            raise names.lacking(variable, list(self._values))
+        return max(fitting, key=lambda name: _ELEMENTS[name].statistic == variable.statistic)
