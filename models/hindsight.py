@@ -1,25 +1,95 @@
 """The best fixed mixture in hindsight: the yardstick of regret. It has seen the future, so it is never served."""
 
 import numpy as np
-from scipy.optimize import nnls
 
+from models.kernels import frozen, kernel
 from models.simplex import gram
 
 _RIDGE = 1e-10
 """Shares the weight evenly among identical experts."""
+_FLAT = 1e-13
+"""A slope that rounding could explain."""
 
 
 def best_mixture(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """The p on the simplex, as `(cell, component)`, that minimises S(p) = a·p - ½ pᵀDp = pᵀCp.
+    """The p on the simplex, as `(row, component)`, that minimises S(p) = a·p - ½ pᵀDp = pᵀCp.
 
     It points the same way as the q ≥ 0 that minimises qᵀCq + (Σq - 1)², which is non-negative least squares.
     """
-    cells, size = errors.shape
     grams = gram(errors, distances)
     scale = np.trace(grams, axis1=1, axis2=2)[:, None, None]
-    spectrum, axes = np.linalg.eigh(grams / np.where(scale > 0, scale, 1))
-    roots = np.sqrt(np.maximum(spectrum, 0) + _RIDGE)[:, :, None] * axes.transpose(0, 2, 1)
-    designs = np.concatenate([roots, np.ones((cells, 1, size))], axis=1)
-    target = np.append(np.zeros(size), 1)
-    best = np.array([nnls(design, target, maxiter=50 * size)[0] for design in designs]).reshape(cells, size)
+    normal = grams / np.where(scale > 0, scale, 1) + (1 + _RIDGE * np.eye(errors.shape[1]))
+    best = np.zeros(errors.shape)
+    _least_squares(frozen(normal), best)
     return best / best.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _least_squares(normals: np.ndarray, solutions: np.ndarray) -> None:
+    """The q ≥ 0 that minimises qᵀGq - 2 Σq for each G, by the active sets of Lawson and Hanson."""
+    size = solutions.shape[1]
+    free, trial, system = np.empty(size, np.bool_), np.empty(size), np.empty((size, size))
+    for row in range(len(solutions)):
+        normal, solution = normals[row], solutions[row]
+        free[:] = False
+        for _ in range(10 * size):
+            entering = _steepest(normal, solution, free)
+            if entering < 0:
+                break
+            free[entering] = True
+            for _ in range(size):
+                _solve(normal, free, system, trial)
+                if _approach(solution, trial, free):
+                    break
+
+
+@kernel
+def _steepest(normal: np.ndarray, solution: np.ndarray, free: np.ndarray) -> int:
+    """The component at 0 that would lower the loss fastest, or -1 if none would."""
+    best, steepest = -1, _FLAT
+    for row in range(len(free)):
+        slope = 1.0
+        for column in range(len(free)):
+            slope -= normal[row, column] * solution[column]
+        if slope > steepest and not free[row]:
+            best, steepest = row, slope
+    return best
+
+
+@kernel
+def _solve(normal: np.ndarray, free: np.ndarray, system: np.ndarray, trial: np.ndarray) -> None:
+    """Gq = 1 for the free components, with the others at 0. Rounding may not turn a pivot negative."""
+    size = len(free)
+    for row in range(size):
+        trial[row] = free[row]
+        for column in range(size):
+            system[row, column] = normal[row, column] if free[row] and free[column] else row == column
+    for pivot in range(size):
+        system[pivot, pivot] = max(system[pivot, pivot], _RIDGE)
+        for row in range(pivot + 1, size):
+            factor = system[row, pivot] / system[pivot, pivot]
+            trial[row] -= factor * trial[pivot]
+            for column in range(pivot + 1, size):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(size - 1, -1, -1):
+        for column in range(row + 1, size):
+            trial[row] -= system[row, column] * trial[column]
+        trial[row] /= system[row, row]
+
+
+@kernel
+def _approach(solution: np.ndarray, trial: np.ndarray, free: np.ndarray) -> bool:
+    """Move towards the trial, and say whether it was reached. If not, the component that came to 0 stays there."""
+    blocking = -1
+    for index in range(len(free)):
+        if trial[index] < 0:
+            # Pull the trial back to where this component reaches 0. The last to need that is the first to block.
+            step, blocking = solution[index] / (solution[index] - trial[index]), index
+            for each in range(len(free)):
+                trial[each] = solution[each] + step * (trial[each] - solution[each])
+            trial[index] = 0.0
+    for index in range(len(free)):
+        solution[index] = max(trial[index], 0.0)
+    if blocking >= 0:
+        free[blocking] = False
+    return blocking < 0

@@ -18,7 +18,7 @@ commands = typer.Typer()
 _STUDIES = "Further studies"
 _WARNINGS_SHOWN = 5
 _OPTIONAL_FILES = (
-    "quantiles.nc",
+    "quantiles*.nc",
     "leave_out.csv",
     "sensitivity.csv",
     "station_scores.csv",
@@ -36,6 +36,7 @@ def backtest(
     methods: Annotated[
         str, typer.Option(metavar="A,B", help="By default adaptive, vtmos, vovk, equal, emos, boa and hindsight.")
     ] = "",
+    variables: Annotated[str, typer.Option(metavar="A,B", help="Score only these. The others still inform them.")] = "",
     score_from: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first init time to score. Earlier runs are learned from.")
     ] = None,
@@ -45,9 +46,12 @@ def backtest(
     model: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A trained network. Repeat it for a U-Net and a MoWE.")
     ] = None,
-    save_quantiles: Annotated[bool, typer.Option("--save-quantiles", help="Write quantiles.nc too.")] = False,
+    save_quantiles: Annotated[
+        bool, typer.Option("--save-quantiles", help="Write the forecasts to NetCDF too.")
+    ] = False,
     thresholds: Annotated[
-        str, typer.Option(metavar="A,B", help="For the Brier score, in the product's unit. By default, two are chosen.")
+        str,
+        typer.Option(metavar="A,B", help="For the Brier score, in the variable's unit. By default, two are chosen."),
     ] = "",
     threads: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
     leave_out: Annotated[
@@ -80,6 +84,7 @@ def backtest(
     settings = load_settings(config, required=False)
     options = backtests.Options(
         methods=_split(methods),
+        variables=_split(variables),
         score_from=None if score_from is None else parse_time(score_from),
         truth_delay=None if truth_delay is None else parse_duration(truth_delay),
         models=model or (),
@@ -90,12 +95,15 @@ def backtest(
         stations=stations,
         station_list=station_list,
         worker=settings.worker.model_copy(update={"threads": threads or settings.worker.threads}),
+        store=settings.store,
     )
+    earlier = {file: file.stat().st_mtime_ns for pattern in _OPTIONAL_FILES for file in sorted(out.glob(pattern))}
     findings = backtests.backtest(archive or _configured(settings, product), options, out, progress)
     write_report(findings, out / "report.html")
     _show(findings)
-    written = {f"{name}.csv" for name in findings.tables} | ({"quantiles.nc"} if save_quantiles else set())
-    if stale := [name for name in _OPTIONAL_FILES if name not in written and (out / name).exists()]:
+    if stale := [
+        file.name for file, written in earlier.items() if file.exists() and file.stat().st_mtime_ns == written
+    ]:
         typer.echo(f"Warning: left over from an earlier backtest in {out}: {', '.join(stale)}.", err=True)
     console.print(f"Open {out / 'report.html'}. The tables are beside it, as CSV.")
 

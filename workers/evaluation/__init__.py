@@ -7,7 +7,7 @@ from adaweather.errors import InputError
 from adaweather.progress import Progress, silent
 from workers.archive import archive_product
 from workers.evaluation.findings import Findings
-from workers.evaluation.plan import Options
+from workers.evaluation.options import Options
 from workers.evaluation.run import Backtest
 from workers.product import Product
 
@@ -17,16 +17,16 @@ __all__ = ["Findings", "Options", "backtest"]
 def backtest(
     subject: str | Path | Product, options: Options | None = None, out: Path | None = None, progress: Progress = silent
 ) -> Findings:
-    """Test on an archive or a product. With `out`, the CSV files and `quantiles.nc` appear there once all are whole."""
+    """Test on an archive or a product. With `out`, the CSV files and quantiles appear there once all are whole."""
     archive, product = (None, subject) if isinstance(subject, Product) else (Path(subject), archive_product(subject))
-    test = Backtest(product, options or Options(), archive)
+    test = Backtest(product, options or Options(), archive, progress)
     if out:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file. Give --out the name of a folder.")
         out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".backtest-") as name:
         draft = Path(name)
-        findings = test.run(draft, progress)
+        findings = test.run(draft)
         if out:
             findings.save(draft)
             for file in [*draft.glob("*.csv"), *draft.glob("*.nc")]:

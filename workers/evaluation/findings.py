@@ -1,35 +1,45 @@
 """All that a backtest found, as tables, and how they are saved."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from adaweather.domain import Grid
 from adaweather.tables import csv_text
-from workers.evaluation import ranking, tables
-from workers.evaluation.results import Results
-from workers.evaluation.tile import MOST_FLAGS, Flag
+from adaweather.times import format_time
 from workers.product import Product
+
+Tables = dict[str, pd.DataFrame]
+"""By the name of their CSV file. One that would be empty is left out."""
 
 
 @dataclass(frozen=True)
 class Findings:
     product: Product
-    tables: dict[str, pd.DataFrame]
-    """By the name of their CSV file. One that would be empty is left out."""
+    """With the truth's delay that was used."""
+    by_variable: dict[str, Tables]
+    """A variable without truth has no scores."""
     runs: Sequence[datetime]
     """All that were issued, scored or not."""
-    truth_delay: timedelta
-    verified: int
-    """Scored cases with an observation and any expert, the common ones among them."""
     networks: dict[str, datetime]
     """Until when each kind was trained."""
     warnings: Sequence[str] = ()
     """What had to be refused, and whatever else casts doubt on the results."""
     notes: Sequence[str] = ()
+
+    @cached_property
+    def tables(self) -> Tables:
+        """Of all variables, which the column `variable` tells apart. It leads only where there are several."""
+        parts = defaultdict(list)
+        for variable, tables in self.by_variable.items():
+            for name, table in tables.items():
+                parts[name].append(part := table.copy())
+                part.insert(0 if len(self.product.settings.variables) > 1 else part.shape[1], "variable", variable)
+        return {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -42,42 +52,15 @@ class Findings:
 
     def save(self, folder: Path) -> None:
         for name, table in self.tables.items():
-            texts = {column: table[column].map(csv_text) for column in table.select_dtypes(["object", "string"])}
+            texts = {
+                column: _as_text(table[column]) for column in table.select_dtypes(["object", "string", "datetimetz"])
+            }
             marked = table.assign(**texts, **({"simulated": True} if self.product.settings.simulated else {}))
-            marked.to_csv(folder / f"{name}.csv", index=False, float_format="%.7g", date_format="%Y-%m-%dT%H:%M:%SZ")
+            marked.to_csv(folder / f"{name}.csv", index=False, float_format="%.7g")
 
 
-def main_tables(results: Results) -> dict[str, pd.DataFrame]:
-    return {
-        "scores": ranking.scores_by_lead(results),
-        "summary": ranking.summary(results),
-        "own_cases": tables.part_timers(results),
-        "runs": tables.runs(results),
-        "cells": tables.cells(results),
-        "places": tables.places(results),
-        "buckets": tables.buckets(results),
-        "pit": tables.pit(results),
-        "reliability": tables.reliability(results),
-        "brier": tables.brier(results),
-    }
-
-
-def station_tables(results: Results) -> dict[str, pd.DataFrame]:
-    if not results.by_lead:
-        return {}
-    return {
-        "station_scores": ranking.scores_by_lead(results),
-        "station_summary": ranking.summary(results),
-        "station_cells": tables.cells(results),
-    }
-
-
-def flagged(product: Product, flags: dict[Flag, float]) -> pd.DataFrame:
-    """The first observations that a method took for wild."""
-    domain = product.domain
-    return pd.DataFrame(
-        {"valid_time": time}
-        | ({} if isinstance(domain, Grid) else {"station": domain.ids[cell]})
-        | {"latitude": domain.latitude[cell], "longitude": domain.longitude[cell], "observation": value}
-        for (time, cell), value in sorted(flags.items())[:MOST_FLAGS]
+def _as_text(column: pd.Series) -> pd.Series:
+    """Each value is written only once, for most come many times."""
+    return column.map(
+        {each: format_time(each) if isinstance(each, datetime) else csv_text(each) for each in column.dropna().unique()}
     )

@@ -1,170 +1,192 @@
-"""A backtest from its sources to its tables."""
+"""A backtest from its sources to its tables: the engine replays the history, and an observer scores it."""
 
-import logging
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
-from adaweather.progress import Progress, Report, silent
-from adaweather.times import format_duration, format_time
+from adaweather.progress import Progress
+from adaweather.store.objects import Objects, open_objects
+from adaweather.times import format_duration, format_time, to_hours
+from models.learner import Learner
 from workers.devices import worker_device
-from workers.evaluation import plan, tables
-from workers.evaluation.cluster import WorkerLostError, open_dask_crew
-from workers.evaluation.crew import Crew, LocalCrew
-from workers.evaluation.feed import Feed
-from workers.evaluation.findings import Findings, flagged, main_tables, station_tables
-from workers.evaluation.plan import HINDSIGHT, Contest, Options
-from workers.evaluation.quantile_file import Frame, QuantileFile, create_quantile_file
-from workers.evaluation.results import Results
-from workers.evaluation.scorebook import Layout
-from workers.evaluation.sensitivity import sensitivity
-from workers.evaluation.share import Remarks, Share
-from workers.evaluation.stations import StationCheck
-from workers.evaluation.thresholds import choose_thresholds
-from workers.evaluation.weights import WeightLog
-from workers.executors import connect, cores
+from workers.engine.context import open_scratch_context
+from workers.engine.replay import Replay
+from workers.engine.tiles import cut_into_tiles
+from workers.evaluation.entrants import choose_methods, load_networks, make_entrants, make_learner
+from workers.evaluation.findings import Findings, Tables
+from workers.evaluation.history import History, choose_thresholds
+from workers.evaluation.options import Options, choose_variables, first_scored_run, with_delay
+from workers.evaluation.recording.flags import flag_table
+from workers.evaluation.recording.hindsight import HindsightRecorder
+from workers.evaluation.recording.observer import Brief, Record, Relay, TileRecorder
+from workers.evaluation.recording.quantile_file import FileAxes, QuantileFile, create_quantile_file
+from workers.evaluation.recording.weights import weight_table
+from workers.evaluation.scoring.scope import HINDSIGHT, Scope
+from workers.evaluation.scoring.passes import TileCases
+from workers.evaluation.scoring.results import gather_results
+from workers.evaluation.studies.leave_out import leave_out, leave_out_entrants
+from workers.evaluation.studies.sensitivity import sensitivity
+from workers.evaluation.studies.stations import StationCheck
+from workers.evaluation.tables import main_tables, station_tables
+from workers.networks import Network
 from workers.product import Product
 
 
 class Backtest:
-    """Making one checks the options. `quantiles.nc` gets the coordinates of `archive`, if the product is one."""
+    """Making one checks the options. Saved quantiles get the coordinates of `archive`, if the product is one."""
 
-    def __init__(self, product: Product, options: Options, archive: Path | None = None) -> None:
-        self.product, self.options, self.archive = product, options, archive
-        self.device = worker_device(options.worker.device)
-        self.networks = plan.load_networks(product, options.models, self.device)
-        self.methods = plan.choose_methods(product, options.methods, list(self.networks))
-        self.entrants = plan.make_entrants(product, self.methods, list(self.networks), self.device)
-        self.variants = plan.leave_out_variants(product, self.methods) if options.leave_out else []
-        delay = product.settings.truth.delay if options.truth_delay is None else options.truth_delay
-        plan.check_numbers(product, delay, options.thresholds)
-        self.feed = Feed.open(product, delay)
-        self.history = history = self.feed.history
-        self.first_run = plan.first_scored_run(history.runs, options.score_from, list(self.networks.values()))
-        if not any(time >= history.runs[self.first_run] for time in history.offered[TRUTH]):
-            raise self._nothing_to_score()
+    def __init__(self, product: Product, options: Options, archive: Path | None, progress: Progress) -> None:
+        self.product = product = with_delay(product, options.truth_delay)
+        self.options, self.archive, self.progress = options, archive, progress
+        self.variables, device = choose_variables(product, options), worker_device(options.worker.device)
+        self.networks = load_networks(product, options.models, device)
+        self.methods = choose_methods(product, options.methods, list(self.networks))
+        self.ranked = make_entrants(product, self.methods, list(self.networks), device)
+        self.entrants = self.ranked + (leave_out_entrants(product, self.methods) if options.leave_out else [])
         self.stations = options.stations and StationCheck(
-            history, options.stations, options.station_list, self.first_run
+            _only(product, *self.variables), options.stations, options.station_list
         )
 
-    def run(self, folder: Path, progress: Progress = silent) -> Findings:
-        """`folder` takes temporary files, and `quantiles.nc` if that is asked for."""
-        worker = self.options.worker
-        if worker.dask:
-            return self._run_on_cluster(worker.dask, folder, progress)
-        cells, networks = slice(0, self.product.domain.size), list(self.networks.values())
-        with closing(Share(self.feed, cells, networks, worker.threads or cores(), folder)) as share:
-            return self._run(LocalCrew(share), folder, progress)
-
-    def _run_on_cluster(self, address: str, folder: Path, progress: Progress) -> Findings:
-        """Tiles move in step, so to teach a lost worker's tiles anew takes as long as to start again."""
-        files, attempts = [path.read_bytes() for path in self.options.models], self.options.worker.attempts
-        with connect(address) as client:
-            while True:
-                try:
-                    with open_dask_crew(client, self.history, files, self.device) as crew:
-                        return self._run(crew, folder, progress)
-                except WorkerLostError as error:
-                    if not (attempts := attempts - 1):
-                        raise
-                    logging.getLogger(__name__).warning("%s Starting again on the others.", error)
-
-    def _run(self, crew: Crew, folder: Path, progress: Progress) -> Findings:
-        thresholds = sorted(set(self.options.thresholds)) or choose_thresholds(crew, self.history, self.first_run)
-        names = tuple(each.name for each in self.entrants + self.variants)
-        layout = Layout(names, tuple(self.product.settings.experts), tuple(thresholds), self.first_run)
-        results = Results(self.product, layout, self.methods, self.history.runs)
-        if self.stations:
-            self.stations.begin(replace(layout, entrants=names[: len(self.entrants)]), folder)
-        with self._quantile_file(folder) as file:
-            with progress("Forecasting") as report:
-                weights = self._forecast(crew, layout, file, report)
-                remarks = crew.finish()
-            results.gather(crew.examine)
-            if not results.by_lead:
-                raise self._nothing_to_score()
-            if file and HINDSIGHT in self.methods:
-                with progress("Saving hindsight") as report:
-                    self._save_hindsight(crew, file, report)
-        found = main_tables(results) | {"weights": weights}
-        if self.options.sensitivity:
-            with progress("Sampling") as report:
-                found["sensitivity"] = sensitivity(crew, self.history, results, report)
-        return self._findings(results, found, remarks)
-
-    def _quantile_file(self, folder: Path) -> AbstractContextManager[QuantileFile | None]:
-        if not self.options.save_quantiles:
-            return nullcontext()
-        product, archive, runs = self.product, self.archive, self.history.runs
-        frame = Frame.of_archive(product, archive, runs) if archive else Frame.of_product(product, runs)
-        return create_quantile_file(folder / "quantiles.nc", product, frame, self.methods)
-
-    def _forecast(self, crew: Crew, layout: Layout, file: QuantileFile | None, report: Report) -> pd.DataFrame:
-        """Returns the weights."""
-        watched = (
-            np.arange(self.product.domain.size) if file else self.stations.watched if self.stations else np.arange(0)
-        )
-        contest = Contest(self.entrants + self.variants, layout, watched, with_members=bool(self.stations))
-        weights = WeightLog(self.entrants, self.history.runs)
-        for round_, outcome in crew.play(contest, self.history.rounds()):
-            weights.add(round_.run, outcome.weights)
-            if file:
-                for entrant in self.entrants:
-                    file.write(round_, entrant.name, outcome.quantiles[entrant.name])
-            if self.stations:
-                self.stations.record(round_, outcome)
-            report(round_.run + 1, len(self.history.runs))
-        return weights.table()
-
-    def _save_hindsight(self, crew: Crew, file: QuantileFile, report: Report) -> None:
-        for round_, outcome in crew.play_hindsight(self.history.rounds(), np.arange(self.product.domain.size)):
-            file.write(round_, HINDSIGHT, outcome.quantiles[HINDSIGHT])
-            report(round_.run + 1, len(self.history.runs))
-
-    def _findings(self, results: Results, found: dict[str, pd.DataFrame], remarks: list[Remarks]) -> Findings:
-        found["flagged"] = flagged(
-            self.product, {flag: value for each in remarks for flag, value in each.flags.items()}
-        )
-        warnings = self._network_warnings() + self.feed.problems + [line for each in remarks for line in each.problems]
-        notes = self.feed.notes + [line for each in remarks for line in each.notes]
-        if self.options.leave_out:
-            found["leave_out"] = tables.leave_out(results)
-        if self.stations:
-            found |= station_tables(self.stations.results(self.methods))
-            warnings += self.stations.source.problems
-            if "station_cells" not in found:
-                warnings.append(f"No station of {self.options.stations} has an observation where there is a forecast.")
+    def run(self, folder: Path) -> Findings:
+        """`folder` takes temporary files, and the quantiles if they are asked for."""
+        learners, networks = [each.learner for each in self.entrants], [*self.networks.values()]
+        with ExitStack() as stack:
+            objects = open_objects(stack.enter_context(self._shared()) or str(folder / "records"))
+            replay, relay = stack.enter_context(self._replay(learners, networks))
+            history = History.of(replay)
+            first_run = first_scored_run(history.runs, self.options.score_from, networks)
+            if not history.truth_times or history.truth_times[-1] < history.runs[first_run]:
+                raise _nothing_to_score(replay, history, first_run)
+            brief = self._brief(objects, history, first_run)
+            record = Record(brief, dict(self._quantile_files(stack, folder, history)))
+            relay.open_tile, relay.take = partial(TileRecorder, brief), record.take
+            with self.progress("Forecasting") as report:
+                replay.run(report)
+            found = {
+                name: self._tables(name, history, brief, record, replay.context.executor) for name in self.variables
+            }
+            if not any("scores" in tables for tables in found.values()):
+                raise _nothing_to_score(replay, history, first_run)
+            if self.options.save_quantiles and HINDSIGHT in self.methods:
+                self._save_hindsight(brief, record)
         return Findings(
             product=self.product,
-            tables={name: table for name, table in found.items() if not table.empty},
-            runs=self.history.runs,
-            truth_delay=self.history.delay,
-            verified=results.verified,
+            by_variable=found,
+            runs=history.runs,
             networks={kind: network.train_until for kind, network in self.networks.items()},
-            warnings=list(dict.fromkeys(warnings)),
-            notes=list(dict.fromkeys(notes)),
+            warnings=list(dict.fromkeys(self._warnings(history, first_run, found, replay.problems))),
+            notes=list(dict.fromkeys(replay.notes)),
         )
 
-    def _network_warnings(self) -> list[str]:
-        known, warnings = self.history.runs[self.first_run] - self.history.delay, []
+    @contextmanager
+    def _replay(self, learners: Sequence[Learner], networks: Sequence[Network] = ()) -> Iterator[tuple[Replay, Relay]]:
+        relay = Relay()
+        with (
+            self._shared() as shared,
+            open_scratch_context(self.product, self.options.worker, learners, relay, networks, shared) as context,
+        ):
+            yield Replay(context), relay
+
+    @contextmanager
+    def _shared(self) -> Iterator[str | None]:
+        """On Dask, a new place under the configured arrays that is removed afterwards."""
+        if not self.options.worker.dask:
+            yield None
+            return
+        arrays, prefix = self.options.store.arrays, f"backtest-{uuid4().hex}"
+        try:
+            yield f"{arrays.rstrip('/')}/{prefix}"
+        finally:
+            open_objects(arrays).delete(prefix)
+
+    def _brief(self, objects: Objects, history: History, first_run: int) -> Brief:
+        product, asked = self.product, tuple(sorted(set(self.options.thresholds)))
+        chosen = {} if asked else choose_thresholds(history, first_run, product.domain.size, self.variables)
+        names, experts = tuple(each.name for each in self.entrants), tuple(product.settings.experts)
+        times = np.array(product.settings.leads), np.array([*map(to_hours, history.runs)]), first_run
+        scopes = {
+            name: Scope(variable, names, experts, asked or chosen[name], *times)
+            for name, variable in self.variables.items()
+        }
+        brief = Brief(objects, self.entrants, scopes, self.options.save_quantiles)
+        if not self.stations:
+            return brief
+        ranked = {name: replace(each, entrants=names[: len(self.ranked)]) for name, each in scopes.items()}
+        tiles = [tile.cells for tile in cut_into_tiles(product)]
+        return replace(brief, stations=self.stations.stage(ranked, tiles, objects))
+
+    def _quantile_files(self, stack: ExitStack, folder: Path, history: History) -> Iterator[tuple[str, QuantileFile]]:
+        for name in self.variables if self.options.save_quantiles else ():
+            product, archive = _only(self.product, name), self.archive
+            if is_folder := bool(archive and (archive / f"{name}.nc").exists()):
+                archive = Path(archive or "", f"{name}.nc")
+            several = len(self.product.settings.variables) > 1
+            axes = FileAxes.of(product, history.runs, archive if is_folder or not several else None)
+            path = folder / (f"quantiles-{name}.nc" if is_folder or several else "quantiles.nc")
+            yield name, stack.enter_context(create_quantile_file(path, product, axes, self.methods))
+
+    def _tables(self, variable: str, history: History, brief: Brief, record: Record, executor: Executor) -> Tables:
+        tables: Tables = {}
+        tiles = [tile for _, tile in sorted(record.cases[variable].items())]
+        if results := gather_results(_only(self.product, variable), self.methods, tiles, executor):
+            tables |= main_tables(results)
+            if self.options.leave_out:
+                tables["leave_out"] = leave_out(results)
+            if self.options.sensitivity:
+                with self.progress("Sampling") as report:
+                    tables["sensitivity"] = sensitivity(history, results, report)
+        if sums := record.weights[variable]:
+            tables["weights"] = pd.concat(
+                weight_table(name, learner.methods[variable], sums[name], history.runs)
+                for name, learner, _ in self.ranked
+            )
+        tables["flagged"] = flag_table(self.product.domain, record.flags[variable])
+        if self.stations:
+            product, scope = _only(self.stations.product, variable), brief.stations[variable].scope
+            cases = TileCases(scope, slice(0, product.domain.size), brief.objects, record.station_cases[variable])
+            if results := gather_results(product, scope.entrants, [cases], executor):
+                tables |= station_tables(results)
+        return {name: table for name, table in tables.items() if not table.empty}
+
+    def _save_hindsight(self, brief: Brief, record: Record) -> None:
+        surveys = {(name, at): tile.survey_key for name, tiles in record.cases.items() for at, tile in tiles.items()}
+        learner = make_learner(self.product, "equal", tuple(self.product.settings.experts))
+        with self._replay([learner]) as (replay, relay), self.progress("Saving hindsight") as report:
+            relay.open_tile, relay.take = partial(HindsightRecorder, brief, surveys), record.take
+            replay.run(report)
+
+    def _warnings(
+        self, history: History, first_run: int, found: dict[str, Tables], problems: list[str]
+    ) -> Iterator[str]:
+        delay = self.product.settings.truth.delay
         for kind, network in self.networks.items():
-            if network.card.observed_until > known:
-                warnings.append(
+            if network.card.observed_until > history.runs[first_run] - delay:
+                yield (
                     f"The {kind} network was trained on observations that the first scored runs could not have known. "
-                    f"Train it with --truth-delay {format_duration(self.history.delay)}, or score from a later date."
+                    f"Train it with --truth-delay {format_duration(delay)}, or score from a later date."
                 )
             if network.card.simulated and not self.product.settings.simulated:
-                warnings.append(f"The {kind} network was trained on simulated data.")
-        return warnings
+                yield f"The {kind} network was trained on simulated data."
+        yield from problems
+        if self.stations:
+            yield from self.stations.source.problems
+            if not any("station_cells" in tables for tables in found.values()):
+                yield f"No station of {self.options.stations} has an observation where there is a forecast."
 
-    def _nothing_to_score(self) -> InputError:
-        cause = (
-            f"No run from {format_time(self.history.runs[self.first_run])} on has an observation to be scored against."
-        )
-        cure = "Check that the truth covers the runs' valid times and cells, or choose an earlier --score-from."
-        return InputError(" ".join([cause, cure, *dict.fromkeys(self.feed.problems)]))
+
+def _only(product: Product, *variables: str) -> Product:
+    return replace(product, settings=product.settings.only(*variables))
+
+
+def _nothing_to_score(replay: Replay, history: History, first_run: int) -> InputError:
+    cause = f"No run from {format_time(history.runs[first_run])} on has an observation to be scored against."
+    cure = "Check that the truth covers the runs' valid times and cells, or choose an earlier --score-from."
+    return InputError(" ".join([cause, cure, *dict.fromkeys(replay.problems)]))

@@ -6,8 +6,7 @@ from scipy.signal import lfilter
 
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import observed, trial
-from workers.evaluation.bootstrap import gain_interval
-from workers.evaluation.marks import INSIDE, PIT, mark
+from workers.evaluation.tables.bootstrap import gain_intervals
 
 
 def test_an_expert_that_joins_late_does_not_cost_the_others_their_cases(tmp_path):
@@ -53,18 +52,31 @@ def test_a_wild_observation_is_listed(tmp_path):
     assert [335, 70.25] in flagged[["observation", "longitude"]].to_numpy().tolist()
 
 
-def test_dry_days_under_a_dry_forecast_give_a_flat_pit():
-    members, lots = np.zeros((1000, 9), np.float32), (np.arange(1000) + 0.5) / 1000
-    marks = mark(members, np.zeros(1000), np.empty(0), lots, is_table=False)
-    assert np.bincount(marks[:, PIT]).tolist() == [100] * 10
-    assert set(marks[:, INSIDE]) == {2}
+def test_the_cases_that_lack_an_expert_count_in_the_scores_over_all_cases(tmp_path):
+    archive = invent(12, leads=(24,))
+    archive.forecast_warm[:3] = np.nan
+    summary = trial(tmp_path, archive, "equal", "hindsight")[0].summary.set_index("method")
+    errors = abs(archive.forecast_single - observed(archive))
+    assert set(summary.cases) == {108}
+    assert summary.all_cases.dropna().to_dict() == {"sharp": 144, "equal": 144, "single": 144, "warm": 108}
+    assert summary.crps["single"] == pytest.approx(float(errors[3:].mean()), rel=1e-5)
+    assert summary.all_crps["single"] == pytest.approx(float(errors.mean()), rel=1e-5)
+
+
+def intervals(crps, scored=True):
+    """Over a reference of 1, for daily runs `(run, lead, row)`."""
+    reference, scored = np.ones(crps.shape[:2]), np.broadcast_to(scored, crps.shape[:2])
+    return gain_intervals(crps * scored[..., None], reference * scored, scored, 24 * np.arange(len(crps)), np.full(crps.shape[1], 24))
 
 
 def test_intervals_hold_the_true_gain_although_runs_resemble_their_neighbours():
-    differences = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(0, 0.1, (200, 300)), axis=0)
-    low, high = gain_interval(0.9 + differences, np.ones(200))
+    low, high = intervals(0.9 + lfilter([1], [1, -0.6], np.random.default_rng(0).normal(0, 0.1, (200, 1, 300)), axis=0))
     assert 0.88 < np.mean((low < 10) & (high > 10)) < 0.99
 
 
-def test_a_few_runs_give_no_interval():
-    assert np.isnan(gain_interval(np.ones((7, 1)), np.ones(7))).all()
+def test_each_lead_is_resampled_from_its_own_runs_and_a_few_give_no_interval():
+    crps, runs = np.random.default_rng(0).uniform(size=(40, 3, 2)), np.arange(40)
+    together = intervals(crps, np.column_stack([runs >= 0, runs % 3 > 0, runs < 7]))
+    np.testing.assert_allclose(together[:, :1], intervals(crps[:, :1]))
+    np.testing.assert_allclose(together[:, 1:2], intervals(crps[runs % 3 > 0, 1:2]))
+    assert np.isnan(together[:, 2]).all()

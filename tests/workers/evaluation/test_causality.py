@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.workers.engine.weather import invent
-from tests.workers.evaluation.trials import trial
+from tests.workers.evaluation.trials import invent_site, site_trial, trial
 
 LEARNERS = ("adaptive", "vtmos", "vtmos-sampled", "vovk", "emos", "boa")
 
@@ -39,3 +39,18 @@ def test_later_runs_and_the_scored_period_change_no_forecast(tmp_path):
     start = archive.indexes["init_time"][3].tz_localize("UTC")
     short = trial(tmp_path, archive.isel(init_time=slice(6)), *LEARNERS, score_from=start)[1]
     np.testing.assert_array_equal(short, whole[:, :6])
+
+
+@pytest.mark.parametrize("delay_hours", [0, 5])
+def test_no_observation_of_any_variable_lead_or_neighbour_reaches_a_forecast_before_it_arrives(tmp_path, delay_hours):
+    site, delay = invent_site(30, leads=range(1, 13)), timedelta(hours=delay_hours)
+    site["temperature"].observation[:, 2] = np.nan  # this station can only learn from its neighbours
+    before = site_trial(tmp_path, site, "adaptive", truth_delay=delay)[1]
+    last_unaware = before.init_time.values[24]
+    for archive in (site["temperature"], site["humidity"], site["wind_direction"]):
+        archive["observation"] = archive.observation.where(
+            archive.time + np.timedelta64(delay) <= last_unaware, abs(archive.observation - 7)
+        )
+    differs = (site_trial(tmp_path, site, "adaptive", truth_delay=delay)[1] != before).any(["method", "level"])
+    assert not differs[:, :25].any()
+    assert differs.isel(init_time=25).drop_sel(variable="cloud_cover").any("lead_time")[:, :2].all()

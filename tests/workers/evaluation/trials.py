@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from adaweather.variable import VARIABLES
+from tests.workers.engine.weather import invent
 from workers.evaluation import Options, backtest
 
 
@@ -22,6 +24,38 @@ def trial(folder, archive, *methods, **options):
     subject = save(archive, folder) if isinstance(archive, xr.Dataset) else archive
     findings = backtest(subject, Options(methods=methods, save_quantiles=True, **options), out)
     return findings, xr.load_dataset(out / "quantiles.nc", decode_timedelta=True).forecast
+
+
+def invent_site(days, leads=range(1, 7), every="6h"):
+    """An archive for each variable, at three stations. Humidity is often 100%, and cloud has no truth."""
+    shapes = {
+        "temperature": lambda kelvin: kelvin,
+        "humidity": lambda kelvin: (100 + 3 * (kelvin - 291)).clip(0, 100),
+        "wind_direction": lambda kelvin: 10 * (kelvin - 290) % 360,
+        "cloud_cover": lambda kelvin: (50 + 8 * (kelvin - 290)).clip(0, 100),
+    }
+    site = {}
+    for seed, (name, shape) in enumerate(shapes.items()):
+        attributes = VARIABLES[name].model_dump(include={"standard_name", "units"})
+        archive = at_stations(invent(days, every=every, leads=list(leads), shape=(1, 3), seed=seed), "abc")
+        site[name] = archive.assign({key: shape(each).assign_attrs(attributes) for key, each in archive.items()})
+    return site | {"cloud_cover": site["cloud_cover"].drop_dims("time")}
+
+
+def save_site(site, folder):
+    folder = Path(mkdtemp(dir=folder))
+    for name, archive in site.items():
+        archive.to_netcdf(folder / f"{name}.nc")
+    return folder
+
+
+def site_trial(folder, site, *methods, **options):
+    """The findings, and the saved quantiles with a dimension of variables."""
+    out = Path(mkdtemp(dir=folder))
+    findings = backtest(save_site(site, folder), Options(methods=methods, save_quantiles=True, **options), out)
+    files = {name: out / f"quantiles-{name}.nc" for name in findings.by_variable}
+    quantiles = {name: xr.load_dataset(file, decode_timedelta=True).forecast for name, file in files.items()}
+    return findings, xr.Dataset(quantiles).to_dataarray("variable")
 
 
 def assert_same_trial(one, other, tolerance=0):

@@ -1,36 +1,40 @@
 """A backtest's findings as one page of HTML that needs nothing beside it."""
 
+from dataclasses import replace
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from adaweather.words import count
 from workers.evaluation.findings import Findings
-from workers.evaluation.report import (
+from workers.evaluation.report import verdict
+from workers.evaluation.report.parts import Plot, Section
+from workers.evaluation.report.sections import (
     calibration,
     extremes,
     geography,
-    history,
+    over_time,
+    overview,
     protocol,
     skill,
     studies,
     trust,
-    verdict,
 )
-from workers.evaluation.report.parts import Plot
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report.subject import Subject, subjects_of
 
 _SECTIONS = (
     skill.ranking,
     geography.places,
-    history.over_time,
+    over_time.over_time,
     extremes.extremes,
     calibration.calibration,
     trust.weights,
-    history.regret,
+    over_time.regret,
     studies.leave_out,
     geography.stations,
     studies.sensitivity,
@@ -38,26 +42,46 @@ _SECTIONS = (
 )
 
 
+class Chapter(NamedTuple):
+    """All that is said of one variable. Its anchors begin with `prefix`."""
+
+    title: str
+    prefix: str
+    verdict: verdict.Verdict
+    key_figures: list[verdict.KeyFigure]
+    sections: list[Section]
+
+
 def write_report(findings: Findings, path: Path) -> None:
-    subject, settings = Subject(findings), findings.product.settings
-    title = settings.title or findings.product.name
-    facts = protocol.describe_variable(settings.variable), protocol.describe_domain(subject)
+    subjects, settings = subjects_of(findings), findings.product.settings
+    title, several = settings.title or findings.product.name, len(subjects) > 1
+    what = count(len(subjects), "variable") if several else protocol.describe_variable(subjects[0].variable)
     templates = Environment(
         loader=PackageLoader(__name__, "page"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters["script_json"] = _script_json
+    chapters = [_chapter(each, f"{each.name}-" * several) for each in subjects]
     page = templates.get_template("report.html").render(
         title=title,
-        subtitle=" · ".join(fact for fact in facts if fact.casefold() != title.casefold()),
+        subtitle=" · ".join(
+            fact for fact in (what, protocol.describe_domain(subjects[0])) if fact.casefold() != title.casefold()
+        ),
         banner=verdict.SIMULATED if settings.simulated else None,
         warnings=findings.warnings,
-        verdict=verdict.verdict(subject),
-        key_figures=verdict.key_figures(subject),
-        sections=[section for make in _SECTIONS if (section := make(subject))],
+        verdict=verdict.overall_verdict(subjects) if several else chapters[0].verdict,
+        overview=overview.overview(subjects) if several else None,
+        chapters=chapters,
         plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
         version=version("adaweather"),
     )
     path.write_text(page, encoding="utf-8")
+
+
+def _chapter(subject: Subject, prefix: str) -> Chapter:
+    if not subject.is_scored:
+        return Chapter(subject.title, prefix, verdict.unscored_verdict(subject), [], [])
+    sections = [replace(each, anchor=prefix + each.anchor) for make in _SECTIONS if (each := make(subject))]
+    return Chapter(subject.title, prefix, verdict.verdict(subject), verdict.key_figures(subject), sections)
 
 
 def _script_json(plots: list[Plot]) -> Markup:

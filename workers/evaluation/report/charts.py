@@ -1,6 +1,7 @@
 """Plotly traces and layouts. Plotly reads some HTML in its labels, so all text is escaped on its way in."""
 
 import math
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -13,6 +14,8 @@ from workers.evaluation.report.subject import GREY, Subject
 
 Trace = dict[str, Any]
 MOST_POINTS = 800
+MOST_LEADS = 16
+"""Up to this many each get a tick, a dot and a column."""
 
 
 def text(label: str) -> str:
@@ -43,6 +46,16 @@ def axis(title: str = "", **options: Any) -> dict[str, Any]:
     return {"title": {"text": text(title)}, **options}
 
 
+def lead_step(leads: Sequence[int]) -> int:
+    """Round hours between those of many leads that are named."""
+    return next((step for step in (3, 6, 12, 24, 48, 120) if leads[-1] - leads[0] <= 12 * step), leads[-1] // 288 * 24)
+
+
+def lead_axis(leads: Sequence[int]) -> dict[str, Any]:
+    ticks = {"tickvals": list(leads)} if len(leads) <= MOST_LEADS else {"tick0": 0, "dtick": lead_step(leads)}
+    return axis("Lead (hours)", **ticks)
+
+
 def line(subject: Subject, name: str, x: list[Any], y: ArrayLike, *, shown: bool = True, dots: bool = False) -> Trace:
     """The featured method is bold, and whatever is not a method is dashed."""
     style = {"color": subject.contrast(name), "width": 3 if name == subject.featured else 1.6}
@@ -67,6 +80,12 @@ def guide(name: str, x: list[Any], y: ArrayLike) -> Trace:
 def whiskers(value: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> dict[str, Any]:
     above, below = numbers(np.subtract(high, value)), numbers(np.subtract(value, low))
     return {"array": above, "arrayminus": below, "color": colour, "thickness": 1.3, "width": 3}
+
+
+def band(x: list[Any], low: ArrayLike, high: ArrayLike, colour: str) -> list[Trace]:
+    """In place of whiskers that would stand too close."""
+    edge = {"x": x, "mode": "lines", "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
+    return [edge | {"y": numbers(low)}, edge | {"y": numbers(high), "fill": "tonexty", "fillcolor": f"{colour}2b"}]
 
 
 def ranked_bars(labels: list[str], values: ArrayLike, colours: list[str], x: dict[str, Any], **extra: Any) -> Plot:

@@ -15,6 +15,7 @@ class Cell(NamedTuple):
     note: str = ""
     colour: str = ""
     """Of a swatch before the text."""
+    columns: int = 1
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,22 @@
-"""What every section needs to know of a backtest's findings: who is who, and in which colour."""
+"""What every section needs to know of one variable's findings: who is who, and in which colour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle
 
 import pandas as pd
 
 from adaweather.domain import Grid
-from workers.evaluation.findings import Findings
-from workers.evaluation.ranking import EXPERT, METHOD, OWN_CASES
+from adaweather.variable import Variable
+from workers.evaluation.findings import Findings, Tables
 from workers.evaluation.report import words
+from workers.evaluation.tables.ranking import EXPERT, METHOD, OWN_CASES
+from workers.product import Product
 
 INK, GREY = "#1b2733", "#8793a0"
 _FEATURED = "#0b5cad"
 _METHODS = ("#d9620f", "#12917a", "#a23b9c", "#c79a00", "#c8324b", "#2ba3d4", "#6b52c8", "#5c8a1f", "#8a5a33")
+PALETTE = (_FEATURED, *_METHODS)
 _EXPERTS = ("#77aadd", "#ee8866", "#44bb99", "#e3c95b", "#c79ad6", "#99ddff", "#ffaabb", "#aabb44", "#b59a7c")
 _OTHERS = ("#27405c", "#56718f", "#93a7bd", "#3f5f57", "#7f9c93")
 
@@ -21,21 +24,40 @@ _OTHERS = ("#27405c", "#56718f", "#93a7bd", "#3f5f57", "#7f9c93")
 @dataclass(frozen=True)
 class Subject:
     findings: Findings
+    name: str
+
+    @cached_property
+    def product(self) -> Product:
+        """With this variable alone."""
+        return replace(self.findings.product, settings=self.findings.product.settings.only(self.name))
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return self.findings.tables
+    def variable(self) -> Variable:
+        return self.product.settings.variable
+
+    @property
+    def title(self) -> str:
+        return self.name.replace("_", " ").capitalize()
+
+    @property
+    def tables(self) -> Tables:
+        return self.findings.by_variable[self.name]
+
+    @property
+    def is_scored(self) -> bool:
+        """If not, it has no truth, and nothing below applies."""
+        return "summary" in self.tables
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """By name, best first."""
-        return self.findings.summary.set_index("method")
+        return self.tables["summary"].set_index("method")
 
     @cached_property
     def methods(self) -> list[str]:
         """Those that could be served: the featured one, then the others from the best."""
         ranked = list(self.summary.index[self.summary.kind == METHOD])
-        return sorted(ranked, key=lambda name: name != self.findings.product.settings.method)
+        return sorted(ranked, key=lambda name: name != self.product.settings.method)
 
     @property
     def featured(self) -> str:
@@ -61,6 +83,21 @@ class Subject:
         return [name for name in self.experts if name == self.best_expert]
 
     @property
+    def rival_crps(self) -> float:
+        row = self.summary.loc[self.featured]
+        return row.crps / (1 - row.gain_percent / 100) if row.gain_percent < 100 else 0.0
+
+    @property
+    def all_cases(self) -> int:
+        """Those with an observation and any expert."""
+        return int(self.summary.all_cases.max())
+
+    @property
+    def lost_cases(self) -> bool:
+        """Whether some are not compared on."""
+        return self.all_cases > self.cases
+
+    @property
     def cases(self) -> int:
         return int(self.summary.cases.max())
 
@@ -70,11 +107,11 @@ class Subject:
 
     @property
     def unit(self) -> str:
-        return words.unit(self.findings.product.settings.variable.units)
+        return words.unit(self.variable.units)
 
     @property
     def cell_noun(self) -> str:
-        return "grid cell" if isinstance(self.findings.product.domain, Grid) else "station"
+        return "grid cell" if isinstance(self.product.domain, Grid) else "station"
 
     @cached_property
     def digits(self) -> int:
@@ -99,5 +136,9 @@ class Subject:
     def _colours(self) -> dict[str, str]:
         components = self.tables["weights"].component.unique()
         colours = dict(zip(components, cycle(_OTHERS)))
-        colours |= dict(zip(self.findings.product.settings.experts, cycle(_EXPERTS)))
+        colours |= dict(zip(self.product.settings.experts, cycle(_EXPERTS)))
         return colours | dict(zip(sorted(self.methods[1:]), cycle(_METHODS))) | {self.featured: _FEATURED}
+
+
+def subjects_of(findings: Findings) -> list[Subject]:
+    return [Subject(findings, name) for name in findings.by_variable]

@@ -1,25 +1,32 @@
 """The verdict and the ranking, for a terminal."""
 
+from collections.abc import Sequence
+
 from rich.box import SIMPLE_HEAD
-from rich.console import Group
+from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from workers.evaluation.findings import Findings
-from workers.evaluation.ranking import EXPERT, OWN_CASES, YARDSTICK
-from workers.evaluation.report import skill, verdict, words
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report import verdict, words
+from workers.evaluation.report.sections import skill
+from workers.evaluation.report.subject import Subject, subjects_of
+from workers.evaluation.tables.ranking import EXPERT, OWN_CASES, YARDSTICK
 
 _MARKS = {EXPERT: " (raw)", YARDSTICK: " (yardstick)"}
+_ALL_CASES = "The column 'all cases' has the CRPS over all cases with an observation."
 
 
 def ranked_table(findings: Findings) -> Group:
-    subject = Subject(findings)
-    table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("method", overflow="fold")
-    for column in ("CRPS", "gain", "95% interval", "10-90%", "cases"):
-        table.add_column(Text(column), justify="right", no_wrap=True)
-    for row in findings.summary.itertuples():
+    """The methods of one variable, or the blend of each of several."""
+    subjects = subjects_of(findings)
+    table, *lines = _methods(*subjects) if len(subjects) == 1 else _variables(subjects)
+    return Group(table, *map(Text, map(str, lines + [verdict.SIMULATED] * findings.product.settings.simulated)))
+
+
+def _methods(subject: Subject) -> list[RenderableType]:
+    table = _table("method", "CRPS", "gain", "95% interval", "10-90%", "cases", *["all cases"] * subject.lost_cases)
+    for row in subject.tables["summary"].itertuples():
         cells = (
             row.method + (" (raw, own cases)" if row.scored_on == OWN_CASES else _MARKS.get(row.kind, "")),
             subject.crps(row.crps),
@@ -27,9 +34,45 @@ def ranked_table(findings: Findings) -> Group:
             "" if row.method == row.gain_over else words.span(row.gain_low, row.gain_high),
             words.share(row.coverage_80, 1),
             f"{row.cases:,}",
+            *[subject.crps(row.all_crps)] * subject.lost_cases,
         )
-        plain = (cell.replace(words.MINUS, "-").replace(words.NOTHING, "-") for cell in cells)
-        table.add_row(*map(Text, plain), style="bold" if row.method == subject.featured else None)
+        table.add_row(*map(_plain, cells), style="bold" if row.method == subject.featured else None)
     estimators = f"CRPS in {subject.unit}: of the served quantiles, or of a raw expert's plain members."
-    lines = [skill.which_cases(subject), estimators, "", verdict.verdict(subject).headline]
-    return Group(table, *map(Text, lines + [verdict.SIMULATED] * findings.product.settings.simulated))
+    lines = [skill.which_cases(subject), estimators, *[_ALL_CASES] * subject.lost_cases]
+    return [table, *lines, "", verdict.verdict(subject).headline]
+
+
+def _variables(subjects: Sequence[Subject]) -> list[RenderableType]:
+    table = _table("variable", "method", "CRPS", "gain", "95% interval", "all cases", "10-90%")
+    for each in subjects:
+        if not each.is_scored:
+            table.add_row(_plain(each.name), _plain("no truth"), style="dim")
+            continue
+        row = each.summary.loc[each.featured]
+        cells = (
+            f"{each.name} ({each.unit})",
+            each.featured,
+            each.crps(row.crps),
+            words.change(row.gain_percent),
+            words.span(row.gain_low, row.gain_high),
+            each.crps(row.all_crps),
+            words.share(row.all_coverage_80, 1),
+        )
+        table.add_row(*map(_plain, cells))
+    caption = (
+        "CRPS and gain over the best raw forecast are on the cases that the regular experts share. The last two "
+        "columns are the CRPS and the coverage over all cases with an observation. summary.csv has every method."
+    )
+    return [table, caption, "", verdict.overall_verdict(subjects).headline]
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for column in others:
+        table.add_column(Text(column), justify="right", no_wrap=True)
+    return table
+
+
+def _plain(text: str) -> Text:
+    return Text(text.replace(words.MINUS, "-").replace(words.NOTHING, "-"))

@@ -1,15 +1,20 @@
 """The outcome of a backtest in plain words."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from adaweather.times import to_hours
 from adaweather.words import count
-from workers.evaluation.bootstrap import gain, gain_interval, runs_during
-from workers.evaluation.ranking import EXPERT
 from workers.evaluation.report import words
 from workers.evaluation.report.subject import Subject
+from workers.evaluation.tables.bootstrap import gain, gain_intervals
+from workers.evaluation.tables.ranking import EXPERT
 
 SIMULATED = "Simulated data. The weather and the forecasts are invented, and prove nothing about skill on real ones."
+_CAUSAL = "Each forecast used only the observations that had arrived when it was issued."
 _NEGLIGIBLE_PERCENT = 0.5
 """Merely turning members into a table of quantiles moves a score by tenths of a percent, and always the same way."""
 
@@ -47,6 +52,33 @@ def verdict(subject: Subject) -> Verdict:
     return Verdict("unclear", headline, explanation, points)
 
 
+def unscored_verdict(subject: Subject) -> Verdict:
+    explanation = "It was blended, but no scored run has an observation of it. So it is neither calibrated nor scored."
+    return Verdict("unclear", f"{subject.title} has no truth.", explanation, [])
+
+
+def overall_verdict(subjects: Sequence[Subject]) -> Verdict:
+    """On several variables."""
+    tones = {each.title.lower(): verdict(each).tone for each in subjects if each.is_scored}
+    better, worse, unclear = (
+        [name for name in tones if tones[name] == tone] for tone in ("better", "worse", "unclear")
+    )
+    unscored = [each.title.lower() for each in subjects if not each.is_scored]
+    where = words.some_of(len(better), len(tones), "scored variable" if unscored else "variable")
+    others = {
+        "It does worse for": worse,
+        "There is no clear difference for": unclear,
+        "There is no truth for": unscored,
+    }
+    sentences = [f"{opening} {words.series(names)}." for opening, names in others.items() if names]
+    return Verdict(
+        "better" if len(better) == len(tones) else "worse" if len(worse) > len(better) else "unclear",
+        f"The blend beats the best raw forecast for {where}.",
+        " ".join([*sentences, _CAUSAL]),
+        [],
+    )
+
+
 def key_figures(subject: Subject) -> list[KeyFigure]:
     row, unit = subject.summary.loc[subject.featured], subject.unit
     interval = f"95% interval {words.span(row.gain_low, row.gain_high)}"
@@ -59,7 +91,7 @@ def key_figures(subject: Subject) -> list[KeyFigure]:
         KeyFigure(
             f"{subject.crps(row.crps)} {unit}",
             "Error of the blend (CRPS)",
-            f"Best raw forecast: {subject.crps(_rival_crps(subject))} {unit}",
+            f"Best raw forecast: {subject.crps(subject.rival_crps)} {unit}",
         ),
         KeyFigure(words.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
         KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {count(len(subject.scored_runs), 'run')}"),
@@ -72,23 +104,17 @@ def _rival(subject: Subject) -> str:
     return f"the {'best ' * (len(subject.experts) > 1)}raw forecast ({subject.best_expert})"
 
 
-def _rival_crps(subject: Subject) -> float:
-    row = subject.summary.loc[subject.featured]
-    return row.crps / (1 - row.gain_percent / 100) if row.gain_percent < 100 else 0.0
-
-
 def _explanation(subject: Subject) -> str:
     runs, unit = subject.scored_runs, subject.unit
     return (
         f"Over the runs from {words.day(runs[0])} to {words.day(runs[-1])}, its average error (CRPS) was "
         f"{subject.crps(subject.summary.crps[subject.featured])} {unit}, against "
-        f"{subject.crps(_rival_crps(subject))} {unit}. Each forecast used only the observations that had arrived "
-        "when it was issued."
+        f"{subject.crps(subject.rival_crps)} {unit}. {_CAUSAL}"
     )
 
 
 def _leads(subject: Subject) -> str | None:
-    scores = subject.findings.scores
+    scores = subject.tables["scores"]
     gains = scores.gain_percent[scores.method == subject.featured]
     if len(gains) < 2:
         return None
@@ -123,17 +149,18 @@ def _methods(subject: Subject) -> str | None:
 
 def _certainty(subject: Subject, other: str) -> str:
     sums = subject.by_run("crps") * subject.by_run("cases")
-    overlap = runs_during(subject.scored_runs, subject.findings.scores.lead_hours.max())
-    low, high = gain_interval(sums[[subject.featured]].to_numpy(), sums[other].to_numpy(), overlap)[:, 0]
+    own, others = sums[[subject.featured]].to_numpy()[:, None], sums[[other]].to_numpy()
+    times = np.array([*map(to_hours, sums.index)]), np.array([subject.tables["scores"].lead_hours.max()])
+    low, high = gain_intervals(own, others, np.ones(others.shape, bool), *times).ravel()
     if math.isnan(low):
         return ""
     return ", a difference that could be chance" if low <= 0 <= high else ", a difference too large to be chance"
 
 
 def _extremes(subject: Subject) -> str | None:
-    buckets = subject.tables["buckets"].pivot(index="bucket", columns="method", values="crps")
-    if not subject.rivals:
+    if not subject.rivals or "buckets" not in subject.tables:
         return None
+    buckets = subject.tables["buckets"].pivot(index="bucket", columns="method", values="crps")
     low, _, high = subject.tables["buckets"].bucket.unique()
     gains = gain(*buckets.loc[[low, high], [subject.featured, subject.best_expert]].to_numpy().T)
     pairs = zip((low, high), gains, strict=True)
@@ -148,10 +175,8 @@ def _coverage(subject: Subject) -> str:
         judgement = "It is too sure of itself"
     elif covered <= 0.85:
         judgement = "Its stated uncertainty is about right"
-    elif subject.findings.product.settings.variable.lower_bound is None:
-        judgement = "It is more cautious than it need be"
     else:
-        judgement = "It covers more than 80%, as a sound forecast does where many observations are zero"
+        judgement = "It is more cautious than it need be"
     raw = summary.coverage_80[summary.kind == EXPERT].max()
     others = f" No raw forecast's held more than {words.share(raw)}." if 0.05 < raw < min(covered, 0.75) else ""
     return f"{judgement}: its 10-90% range held {words.share(covered)} of the observations.{others}"

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from adaweather.words import count
 
-_UNITS = {"degC": "°C", "degF": "°F"}
+_UNITS = {"degC": "°C", "degF": "°F", "degree": "°"}
 NOTHING, MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
 
 

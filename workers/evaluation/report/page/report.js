@@ -14,18 +14,33 @@ const template = {
 };
 const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
 
-async function drawAll() {
-  for (const plot of document.querySelectorAll(".plot")) {
+async function drawShown() {
+  delete document.body.dataset.drawn;
+  for (const plot of document.querySelectorAll(".plot:not(.js-plotly-plot)")) {
+    if (plot.closest("[hidden]")) continue;
     const views = JSON.parse(plot.nextElementSibling.textContent);
     const choice = plot.parentElement.querySelector("select");
     const draw = () => {
       const { data, layout } = structuredClone(views[choice?.selectedIndex ?? 0]);
       return Plotly.newPlot(plot, data, { ...layout, template }, config);
     };
-    choice?.addEventListener("change", draw);
+    if (choice) choice.onchange = draw;
     await draw();
     await new Promise(setTimeout); // lets the page be read while the rest is drawn
   }
   document.body.dataset.drawn = "";
 }
-drawAll();
+
+// Of several variables one is shown at a time: the one that the address points into.
+function showVariable() {
+  const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  const chosen = target?.closest("article") ?? document.querySelector("article");
+  for (const article of document.querySelectorAll("article")) article.hidden = article !== chosen;
+  for (const link of document.querySelectorAll(".variables a")) {
+    link.ariaCurrent = decodeURIComponent(link.hash) === `#${chosen.id}` ? "true" : null;
+  }
+  target?.scrollIntoView();
+  drawShown();
+}
+addEventListener("hashchange", showVariable);
+showVariable();

@@ -1,0 +1,57 @@
+"""The forecasts of `hindsight`. Its weights are known only at the end, so they take a second replay."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+
+from adaweather.times import to_hours
+from adaweather.variable import Variable
+from models.circle import Bearing
+from models.method import Arrays, Case, Issued
+from models.mixtures import issue_mixture
+from workers.evaluation.recording.observer import Brief, TileRecord
+from workers.evaluation.recording.quantile_file import for_file
+from workers.evaluation.scoring.cases import stand_ins
+from workers.evaluation.scoring.scope import HINDSIGHT
+from workers.evaluation.scoring.spool import Spool, get_arrays
+
+
+class HindsightRecorder:
+    """`surveys` has each `TileCases.survey_key` by variable and first cell. Without one, the weights are equal."""
+
+    def __init__(self, brief: Brief, surveys: dict[tuple[str, int], str], cells: slice) -> None:
+        self._brief, self._cells = brief, cells
+        self._weights = {
+            variable: get_arrays(brief.objects, key)[0]
+            for variable in brief.scopes
+            if (key := surveys.get((variable, cells.start)))
+        }
+        self._spools = defaultdict[str, Spool](partial(Spool, brief.objects))
+
+    def issued(
+        self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
+    ) -> None:
+        if (scope := self._brief.scopes.get(variable)) is None:
+            return
+        hour, best = to_hours(init_time), np.ones(case.present.shape)
+        if variable in self._weights:
+            best = self._weights[variable][scope.stream(np.array(hour), scope.leads)].reshape(best.shape)
+        weights = np.einsum("ri,rij->rj", best, stand_ins(case.present))
+        self._spools[variable].add(for_file(hour, _mix(case, weights, scope.variable)))
+
+    def verified(self, *_: object, **__: object) -> None:
+        """All is scored already."""
+
+    def close(self) -> TileRecord:
+        quantiles = {(variable, HINDSIGHT): spool.flush() for variable, spool in self._spools.items()}
+        return TileRecord(self._cells, {}, {}, quantiles, {}, {})
+
+
+def _mix(case: Case, weights: np.ndarray, variable: Variable) -> np.ndarray:
+    if variable.circle:
+        bearing = Bearing(case, variable.circle)
+        return bearing.serve(issue_mixture(bearing.case, weights)).quantiles
+    return issue_mixture(case, weights).quantiles.clip(variable.lower_bound, variable.upper_bound)

@@ -1,0 +1,144 @@
+"""The backtest's eyes on the engine: each tile scores what is verified, and hands little to the client."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaweather.store.objects import Objects
+from adaweather.times import to_hours
+from models.method import Arrays, Case, Issued
+from workers.evaluation.entrants import Entrant
+from workers.evaluation.recording.flags import find_flags, first_flags
+from workers.evaluation.recording.quantile_file import QuantileFile, for_file
+from workers.evaluation.recording.weights import sum_weights
+from workers.evaluation.scoring.cases import Rounds, score_cases
+from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.passes import TileCases
+from workers.evaluation.scoring.spool import Spool
+from workers.evaluation.studies.stations import StationTruth
+
+
+class Relay:
+    """An observer that gets its work after the engine is made. Only `open_tile` travels with the tasks."""
+
+    open_tile: Callable[[slice], Any]
+    take: Callable[[Any], None]
+
+    def open(self, cells: slice, objects: Objects) -> Any:
+        return self.open_tile(cells)
+
+    def collect(self, results: Sequence[Any]) -> None:
+        for result in results:
+            self.take(result)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"open_tile": self.open_tile}
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What each tile is to write down, and where."""
+
+    objects: Objects
+    entrants: Sequence[Entrant]
+    """In the order of the engine's learners, the ranked ones first."""
+    scopes: dict[str, Scope]
+    """By variable, for those that are scored."""
+    save_quantiles: bool = False
+    stations: dict[str, StationTruth] = field(default_factory=dict)
+
+
+class TileRecord(NamedTuple):
+    """What a tile wrote down in one batch, by variable, or by variable and method. Strings are keys of a `Spool`."""
+
+    cells: slice
+    cases: dict[str, list[str]]
+    station_cases: dict[str, list[str]]
+    quantiles: dict[tuple[str, str], list[str]]
+    weights: dict[tuple[str, str], dict[int, np.ndarray]]
+    """By init hour."""
+    flags: dict[str, list[np.ndarray]]
+
+
+class TileRecorder:
+    def __init__(self, brief: Brief, cells: slice) -> None:
+        self._brief, self._cells, self._ranked = brief, cells, [each for each in brief.entrants if each.ranked]
+        self._cases, self._station_cases, self._quantiles = (
+            defaultdict[Any, Spool](partial(Spool, brief.objects)) for _ in range(3)
+        )
+        self._weights: dict[tuple[str, str], dict[int, np.ndarray]] = defaultdict(dict)
+        self._flags: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._stations = {name: each.on(cells) for name, each in brief.stations.items()}
+
+    def issued(
+        self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
+    ) -> None:
+        if variable not in self._brief.scopes:
+            return
+        hour, ranked = to_hours(init_time), issued[: len(self._ranked)]
+        for (name, learner, _), forecast in zip(self._ranked, ranked, strict=True):
+            self._weights[variable, name][hour] = sum_weights(learner.methods[variable], forecast, network_weights)
+            if self._brief.save_quantiles:
+                self._quantiles[variable, name].add(for_file(hour, forecast.quantiles))
+        if stations := self._stations.get(variable):
+            self._station_cases[variable].add(stations.score(hour, case, ranked))
+
+    def verified(
+        self,
+        variable: str,
+        init_hours: np.ndarray,
+        leads: np.ndarray,
+        case: Case,
+        issued: Sequence[Issued],
+        observation: np.ndarray,
+        wild: Sequence[np.ndarray],
+    ) -> None:
+        if (scope := self._brief.scopes.get(variable)) is None:
+            return
+        rounds = Rounds(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
+        if (flagged := np.any(wild[: len(self._ranked)], axis=0)).any():
+            self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
+        if init_hours.max() >= scope.run_hours[scope.first_run]:
+            members, tables = case.members[: len(scope.experts)], [each.quantiles for each in issued]
+            self._cases[variable].add(score_cases(scope, rounds, members, tables, observation))
+
+    def close(self) -> TileRecord:
+        cases, station_cases, quantiles = (
+            {name: spool.flush() for name, spool in spools.items()}
+            for spools in (self._cases, self._station_cases, self._quantiles)
+        )
+        return TileRecord(self._cells, cases, station_cases, quantiles, self._weights, self._flags)
+
+
+class Record:
+    """The client's side: all tiles' records of all batches, by variable. Quantiles go straight to their files."""
+
+    def __init__(self, brief: Brief, files: dict[str, QuantileFile]) -> None:
+        self._brief, self._files = brief, files
+        self.cases: dict[str, dict[int, TileCases]] = defaultdict(dict)
+        """By the tile's first cell."""
+        self.station_cases: dict[str, list[str]] = defaultdict(list)
+        self.weights: dict[str, Arrays] = defaultdict(dict)
+        """By method: `(run, sum)`."""
+        self.flags: dict[str, list[np.ndarray]] = defaultdict(list)
+
+    def take(self, part: TileRecord) -> None:
+        objects, scopes = self._brief.objects, self._brief.scopes
+        for variable, keys in part.cases.items():
+            tile = TileCases(scopes[variable], part.cells, objects)
+            self.cases[variable].setdefault(part.cells.start, tile).keys += keys
+        for variable, keys in part.station_cases.items():
+            self.station_cases[variable] += keys
+        for (variable, method), keys in part.quantiles.items():
+            self._files[variable].move_in(method, part.cells, objects, keys)
+        for (variable, method), by_hour in part.weights.items():
+            run_hours, sums = scopes[variable].run_hours, np.array([*by_hour.values()])
+            total = self.weights[variable].setdefault(method, np.zeros((len(run_hours), sums.shape[1])))
+            total[run_hours.searchsorted([*by_hour])] += sums
+        for variable, flags in part.flags.items():
+            self.flags[variable] = [first_flags(self.flags[variable] + flags)]

@@ -1,0 +1,45 @@
+"""The section on cold, normal and hot cases, or their like for another variable."""
+
+from workers.evaluation.report import charts, words
+from workers.evaluation.report.parts import Figure, Section, Table
+from workers.evaluation.report.sections.skill import name_cell, score_cells
+from workers.evaluation.report.subject import Subject
+
+
+def extremes(subject: Subject) -> Section | None:
+    if (buckets := subject.tables.get("buckets")) is None:
+        return None
+    low, _, high = names = list(buckets.bucket.unique())
+    order = [name for name in subject.summary.index if name not in subject.part_timers]
+    crps = buckets.pivot(index="bucket", columns="method", values="crps").loc[names, order]
+    cases = buckets.groupby("bucket").cases.max()
+    columns = [score_cells(row, subject.crps, subject.methods + subject.experts) for _, row in crps.iterrows()]
+    table = Table(
+        f"CRPS by bucket ({subject.unit})",
+        f"Cases: {words.series([f'{cases[name]:,} {name}' for name in names])}.",
+        ["", *(name.capitalize() for name in names)],
+        [[name_cell(subject, name), *cells] for name, *cells in zip(order, *columns, strict=True)],
+        wide=False,
+    )
+    bars = [
+        {"type": "bar", "name": charts.text(name), "x": [each.capitalize() for each in names]}
+        | {"y": charts.numbers(crps[name]), "marker": {"color": subject.contrast(name)}}
+        for name in order
+        if name in (*subject.methods, subject.best_expert)
+    ]
+    plot = charts.plot(bars, charts.axis(type="category"), charts.axis(f"CRPS ({subject.unit})"), bargap=0.25)
+    caption = "Choosing cases by their outcome favours a forecast that leans that way, so read the three together."
+    is_bounded = subject.variable.lower_bound is not None
+    zeros = f" Where more than a tenth of the observations are zero, all of those are {low}." * is_bounded
+    return Section(
+        "extremes",
+        "Does it hold in the extremes?",
+        f"A case is {low} if its observation is in the lowest tenth for its {subject.cell_noun}, lead and hour over "
+        f"the scored period, and {high} if it is in the highest tenth.{zeros}",
+        [
+            Figure(
+                f"{low.capitalize()}, normal and {high} cases", caption, {"": plot}, height=max(360, 34 * len(order))
+            ),
+            table,
+        ],
+    )

@@ -1,0 +1,194 @@
+"""The section on skill: the ranking, over all leads and by lead."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from adaweather.words import count
+from workers.evaluation.report import charts, words
+from workers.evaluation.report.parts import Cell, Figure, Section, Table
+from workers.evaluation.report.subject import INK, Subject
+from workers.evaluation.tables.ranking import EXPERT, OWN_CASES, YARDSTICK
+
+
+def ranking(subject: Subject) -> Section:
+    parts: list[Table | Figure] = [ranking_table(subject, subject.tables["summary"], which_cases(subject))]
+    if "own_cases" in subject.tables:
+        parts.append(_own_cases(subject))
+    parts += by_lead(subject, subject.tables["scores"])
+    return Section(
+        "ranking",
+        "Which forecast is best?",
+        "The CRPS is the average error of a forecast that gives probabilities. Lower is better, and for a single "
+        f"number it is the mean absolute error. A gain of 10% is a tenth less error than {subject.best_expert} has.",
+        parts,
+    )
+
+
+def which_cases(subject: Subject) -> str:
+    """A sentence or two on the cases that the ranking rests on."""
+    cases, verified = subject.cases, subject.all_cases
+    ranked = set(subject.experts).difference(subject.part_timers)
+    unranked = [name for name in subject.product.settings.experts if name not in ranked]
+    needs = "the regular experts" if unranked else "every expert"
+    sentence = f"Compared on the same {count(cases, 'case')}: those with an observation and {needs}"
+    sentence += f", out of {verified:,} with any expert." if verified > cases else "."
+    if unranked:
+        sentence += f" Not ranked, for lack of some of these cases: {words.series(unranked)}."
+    return sentence
+
+
+def name_cell(subject: Subject, name: str, note: str = "") -> Cell:
+    return Cell(name, "name featured" if name == subject.featured else "name", note, subject.colour(name))
+
+
+def ranking_table(subject: Subject, summary: pd.DataFrame, cases: str) -> Table:
+    lost = bool(summary.all_cases.max() > summary.cases.max())
+    notes = {EXPERT: "raw", YARDSTICK: "yardstick"}
+    rows = [
+        [
+            name_cell(subject, row.method, "raw, own cases" if row.scored_on == OWN_CASES else notes.get(row.kind, "")),
+            Cell(subject.crps(row.crps), "muted" if row.scored_on == OWN_CASES else "strong"),
+            gain_cell(row.gain_percent) if row.method != row.gain_over else Cell("reference", "muted"),
+            Cell(words.span(row.gain_low, row.gain_high) if row.method != row.gain_over else "", "muted"),
+            Cell(subject.crps(row.fair_crps)),
+            Cell(words.share(row.coverage_80, 1)),
+            Cell(words.share(row.coverage_98, 1)),
+            Cell(f"{row.cases:,}", "muted"),
+            *[Cell(subject.crps(row.all_crps), "muted" if row.kind == EXPERT else "")] * lost,
+        ]
+        for row in summary.itertuples()
+    ]
+    hindsight = (
+        " Hindsight is the best fixed mixture of the raw experts, found afterwards: nobody could have issued it."
+    )
+    return Table(
+        "Ranking over all leads",
+        f"{cases} Methods are scored on their served quantiles, and raw experts on their members as they are. The fair "
+        "CRPS is what an endless ensemble would score. Intervals come from a block bootstrap over runs."
+        + " The last column is over all cases with an observation that the row has." * lost
+        + hindsight * bool((summary.kind == YARDSTICK).any()),
+        ["", f"CRPS ({subject.unit})", "Gain", "95% interval", "Fair CRPS", "In 10-90%", "In 1-99%", "Cases"]
+        + ["CRPS, all cases"] * lost,
+        rows,
+    )
+
+
+def gain_cell(percent: float) -> Cell:
+    return Cell(words.change(percent), "better" if percent >= 0.05 else "worse" if percent <= -0.05 else "")
+
+
+def score_cells(scores: pd.Series, write: Callable[[float], str], contenders: list[str]) -> list[Cell]:
+    """The lowest score among the contenders is marked."""
+    best = write(scores[scores.index.isin(contenders)].min())
+    return [
+        Cell(write(score), "best" if name in contenders and write(score) == best != words.NOTHING else "")
+        for name, score in scores.items()
+    ]
+
+
+def by_lead(subject: Subject, scores: pd.DataFrame) -> list[Table | Figure]:
+    """Charts and a table, or with one lead a chart of gains."""
+    ranked = scores[scores.scored_on != OWN_CASES]
+    if scores.lead_hours.nunique() == 1:
+        return [_gains(subject, ranked)]
+    order = [name for name in subject.summary.index if name in set(ranked.method)]
+    crps = ranked.pivot(index="lead_hours", columns="method", values="crps")[order]
+    leads = crps.index.tolist()
+    x, few = charts.lead_axis(leads), len(leads) <= charts.MOST_LEADS
+    shown = order if few else [*subject.methods, *subject.experts[:1]]
+    lines = [charts.line(subject, name, leads, crps[name], shown=name in shown, dots=few) for name in order]
+    gains = []
+    for name in subject.methods:
+        rows = ranked[ranked.method == name]
+        hours, interval = rows.lead_hours.tolist(), (rows.gain_low, rows.gain_high, subject.colour(name))
+        trace = charts.line(subject, name, hours, rows.gain_percent, dots=few)
+        if name == subject.featured and few:
+            trace["error_y"] = charts.whiskers(rows.gain_percent, *interval)
+        elif name == subject.featured:
+            gains += charts.band(hours, *interval)
+        gains.append(trace)
+    return [
+        Figure(
+            "CRPS by lead",
+            "Dotted lines are raw experts and yardsticks. Click a name to show or hide it.",
+            {"": charts.plot(lines, x, charts.axis(f"CRPS ({subject.unit})"))},
+            height=380,
+        ),
+        Figure(
+            "Gain over the best raw expert of each lead",
+            f"With the 95% block-bootstrap intervals of {subject.featured}. The table has the others.",
+            {"": charts.plot(gains, x, charts.axis("Gain", ticksuffix="%", rangemode="tozero", zeroline=True))},
+            height=380,
+        ),
+        _lead_table(subject, crps if few else crps.iloc[_round_leads(leads)], ranked),
+    ]
+
+
+def _round_leads(leads: list[int]) -> np.ndarray:
+    """The places of the first and the last lead, and of those that begin a round step."""
+    return np.union1d(np.unique(np.array(leads) // charts.lead_step(leads), return_index=True)[1], [len(leads) - 1])
+
+
+def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> Table:
+    contenders, details = subject.methods + subject.experts, scores.set_index(["method", "lead_hours"])
+    columns = {lead: score_cells(row, subject.crps, contenders) for lead, row in crps.iterrows()}
+
+    def with_gain(cell: Cell, name: str, lead: int) -> Cell:
+        if name not in subject.methods:
+            return cell
+        row = details.loc[name, lead]
+        note = words.change(row.gain_percent) if pd.isna(row.gain_low) else words.span(row.gain_low, row.gain_high)
+        return cell._replace(note=note)
+
+    rows = [
+        [name_cell(subject, name), *(with_gain(cells[index], name, lead) for lead, cells in columns.items())]
+        for index, name in enumerate(crps.columns)
+    ]
+    caption = "The best of each lead is marked. Under a method's score is its gain, as a 95% interval if there is one."
+    caption += " scores.csv has every lead." * (len(columns) < scores.lead_hours.nunique())
+    return Table(f"CRPS by method and lead ({subject.unit})", caption, ["", *(f"{lead} h" for lead in columns)], rows)
+
+
+def _gains(subject: Subject, rows: pd.DataFrame) -> Figure:
+    """An expert that is far behind would squeeze all others into a corner, so its bar is cut off."""
+    left, right = (rows[["gain_percent", side]].stack() for side in ("gain_low", "gain_high"))
+    edge = -max(2 * right.max(), 30)
+    is_cut = rows.gain_percent < edge
+    scale = {"range": [edge, 1.05 * right.max() + 1]} if left.min() < edge else {}
+    bars = charts.ranked_bars(
+        list(rows.method),
+        rows.gain_percent,
+        [subject.colour(name) for name in rows.method],
+        charts.axis("Gain", ticksuffix="%", zeroline=True, showgrid=True, **scale),
+        error_x=charts.whiskers(rows.gain_percent, rows.gain_low, rows.gain_high, INK),
+    )
+    bars["layout"]["annotations"] = [
+        {"x": edge, "y": row, "text": f"◂ {words.change(percent)}", "xanchor": "left", "showarrow": False}
+        for row, percent in enumerate(rows.gain_percent)
+        if is_cut.iloc[row]
+    ]
+    title = f"Gain over the best raw expert at a lead of {rows.lead_hours.iloc[0]} h"
+    caption = "A whisker is a 95% interval. One that crosses zero shows no clear difference."
+    return Figure(title, caption, {"": bars}, wide=True, height=charts.bars_height(len(rows)))
+
+
+def _own_cases(subject: Subject) -> Table:
+    rows = [
+        [
+            name_cell(subject, row.expert),
+            Cell(f"{row.cases:,}", "muted"),
+            Cell(subject.crps(row.expert_crps)),
+            Cell(subject.crps(row.crps)),
+            gain_cell(row.gain_percent),
+        ]
+        for row in subject.tables["own_cases"].itertuples()
+        if row.method == subject.featured
+    ]
+    return Table(
+        "Experts that cover only some cases",
+        "Each is compared with the blend on the cases that it has.",
+        ["", "Cases", f"Its CRPS ({subject.unit})", f"CRPS of {subject.featured}", "Gain of the blend"],
+        rows,
+    )

@@ -1,0 +1,72 @@
+"""The sections that are made on request: leaving experts out, and the number of samples."""
+
+import pandas as pd
+
+from adaweather.words import count
+from workers.evaluation.report import charts, words
+from workers.evaluation.report.parts import Cell, Figure, Section, Table
+from workers.evaluation.report.subject import GREY, INK, Subject
+from workers.evaluation.studies.sensitivity import REFERENCE_SAMPLES, SEEDS
+
+
+def leave_out(subject: Subject) -> Section | None:
+    if (table := subject.tables.get("leave_out")) is None:
+        return None
+    is_single = table.without.isin(subject.product.settings.experts)
+    groups = {"Leaving one expert out": table[is_single], "Leaving a pair out": table[~is_single]}
+    height = charts.bars_height(max(map(len, groups.values())))
+    figures = []
+    for title, rows in groups.items():
+        if len(rows):
+            bars = charts.ranked_bars(
+                list(rows.without),
+                rows.loss_percent,
+                [subject.colour(name) for name in rows.without],
+                charts.axis("Rise in CRPS", ticksuffix="%", zeroline=True, showgrid=True),
+                error_x=charts.whiskers(rows.loss_percent, rows.loss_low, rows.loss_high, INK),
+            )
+            figures.append(Figure(title, "With 95% intervals.", {"": bars}, wide=is_single.all(), height=height))
+    most = table[is_single].iloc[0]
+    introduction = (
+        f"The {most.method} blend was learned anew without each expert and each pair, and with no network. "
+        f"Without {most.without}, which it misses most, its error changes by {words.change(most.loss_percent)}."
+    )
+    return Section("leave-out", "Which experts does it need?", introduction, figures)
+
+
+def sensitivity(subject: Subject) -> Section | None:
+    if (table := subject.tables.get("sensitivity")) is None:
+        return None
+    sampled, solver = table[table.samples.fillna(REFERENCE_SAMPLES) < REFERENCE_SAMPLES], table.iloc[-1]
+    samples, errors, colour = sampled.samples.tolist(), sampled.cdf_rmse, subject.colour(subject.featured)
+    spread = charts.whiskers(errors, errors - sampled.cdf_rmse_sd, errors + sampled.cdf_rmse_sd, GREY)
+    traces = [
+        {"name": "Algorithm 1", "x": samples, "y": charts.numbers(errors), "error_y": spread, "line": {"color": GREY}},
+        charts.guide("moment solver", samples, [solver.cdf_rmse] * len(samples)) | {"line": {"color": colour}},
+    ]
+    x, y = charts.axis("Samples M", type="log", tickvals=samples), charts.axis("RMSE of the CDF", rangemode="tozero")
+    rows = [
+        [
+            Cell("Moment solver" if pd.isna(row.samples) else f"M = {row.samples:,}", "name"),
+            Cell(words.number(row.cdf_rmse, 4)) if row.cdf_rmse_sd > 0 or pd.isna(row.samples) else Cell(words.NOTHING),
+            Cell(subject.crps(row.crps)),
+        ]
+        for row in table.itertuples()
+    ]
+    cases = f"{count(solver.cases, 'case')} at {count(solver.cells, subject.cell_noun)}"
+    return Section(
+        "sensitivity",
+        "How many samples does VT-MOS need?",
+        "The paper's Algorithm 1 averages over M sampled mixtures, and the moment solver needs none. Both are held "
+        f"against M = {REFERENCE_SAMPLES:,}, which has some sampling error of its own.",
+        [
+            Figure("Sensitivity to M", f"Mean and deviation over {SEEDS} seeds.", {"": charts.plot(traces, x, y)}),
+            Table(
+                "Distance and score",
+                f"On {cases}, at a lead of {solver.lead_hours} h, learning from nothing.",
+                ["", "RMSE of the CDF", f"CRPS ({subject.unit})"],
+                rows,
+                wide=False,
+            ),
+        ],
+    )

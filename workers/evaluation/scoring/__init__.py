@@ -1,0 +1,1 @@
+"""From forecasts and observations to scored cases, and from those to sums."""

@@ -1,0 +1,75 @@
+"""The sums that the backtest of a variable ends with. Every table and figure is made from them."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from operator import methodcaller
+
+import numpy as np
+import pandas as pd
+
+from workers.evaluation.scoring.scope import BEST_BY_LEAD, Scope
+from workers.evaluation.scoring.panels import Patterns, choose_panels
+from workers.evaluation.scoring.passes import TileCases, best_mixtures
+from workers.evaluation.scoring.sums import Scores, Sums
+from workers.product import Product
+
+
+@dataclass(frozen=True)
+class Results:
+    product: Product
+    scope: Scope
+    methods: tuple[str, ...]
+    """The ranked rows, as they were asked for."""
+    sums: Sums
+    by_cell: np.ndarray
+    """`(cell, 2, row)`."""
+
+    def row(self, name: str) -> int:
+        return self.scope.rows.index(name)
+
+    @cached_property
+    def expert_rows(self) -> np.ndarray:
+        return len(self.scope.entrants) + np.arange(len(self.scope.experts))
+
+    @cached_property
+    def total(self) -> Scores:
+        return Scores.of(self.sums.by_run.sum(axis=(0, 1)))
+
+    @cached_property
+    def init_times(self) -> pd.DatetimeIndex:
+        return pd.to_datetime(self.scope.run_hours, unit="h", utc=True)
+
+    @cached_property
+    def scored_leads(self) -> np.ndarray:
+        """The leads that have cases."""
+        return self.scope.leads[Scores.of(self.sums.by_run).cases[..., -1].any(axis=0)]
+
+    def best_expert(self, scores: Scores) -> np.ndarray:
+        """The row of the best raw expert among those that have every case, or else of each lead's best."""
+        means = np.nan_to_num(scores.comparable[..., self.expert_rows], nan=np.inf)
+        return np.where(
+            np.isfinite(means).any(axis=-1), self.expert_rows[means.argmin(axis=-1)], self.row(BEST_BY_LEAD)
+        )
+
+
+def gather_results(
+    product: Product, methods: tuple[str, ...], tiles: Sequence[TileCases], executor: Executor
+) -> Results | None:
+    """None without cases. Tiles are added up in order, so no result depends on where they were computed."""
+    if not (tiles := [tile for tile in tiles if tile.keys]):
+        return None
+    scope = tiles[0].scope
+    panels = choose_panels(Patterns.join(executor.map(TileCases.count_patterns, tiles)), scope.streams)
+    grams = np.zeros((scope.streams, len(scope.triangle[0])))
+    for tile, (key, part) in zip(tiles, executor.map(methodcaller("survey", panels), tiles), strict=True):
+        tile.survey_key = key
+        grams += part
+    best_experts = np.where(panels, grams[:, np.equal(*scope.triangle)], np.inf).argmin(axis=1)
+    mixtures = [best_mixtures(scope, grams), np.eye(len(scope.experts))[best_experts]]
+    sums, by_cell = Sums.zeros(scope), np.zeros((product.domain.size, 2, len(scope.rows)))
+    for tile, (own, cells) in zip(tiles, executor.map(methodcaller("add_up", panels, mixtures), tiles), strict=True):
+        sums.merge(own)
+        by_cell[tile.cells] = cells
+    return Results(product, scope, methods, sums, by_cell)

@@ -1,0 +1,1 @@
+"""What a backtest works out on request."""

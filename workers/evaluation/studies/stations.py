@@ -1,0 +1,105 @@
+"""A gridded blend verified at stations, which it never learns from. Each gets the forecast of its cell."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from adaweather.config.product import DomainSettings
+from adaweather.config.source import TRUTH, TruthSettings
+from adaweather.domain import Grid, Stations
+from adaweather.errors import InputError
+from adaweather.store.objects import Objects
+from adaweather.times import to_hours
+from models.method import Case, Issued
+from workers.evaluation.history import forecast_times, read_truth
+from workers.evaluation.scoring.cases import Cases, Rounds, score_cases
+from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.spool import get_arrays, put_arrays
+from workers.product import Product
+from workers.sources import load_product, open_source
+
+
+class TileStations(NamedTuple):
+    scope: Scope
+    stations: np.ndarray
+    cells: np.ndarray
+    """Counted from the tile's first."""
+    hours: np.ndarray
+    values: np.ndarray
+    """`(hour, station)`."""
+
+    def score(self, init_hour: int, case: Case, issued: Sequence[Issued]) -> Cases:
+        leads = self.scope.leads
+        rows = np.arange(case.rows).reshape(len(leads), -1)[:, self.cells].ravel()
+        places = self.hours.searchsorted(init_hour + leads).clip(max=len(self.hours) - 1)
+        observation = np.where((self.hours[places] == init_hour + leads)[:, None], self.values[places], np.nan)
+        members = [each[rows] for each in case.members[: len(self.scope.experts)]]
+        rounds = Rounds(np.full(len(leads), init_hour), leads, self.stations)
+        return score_cases(
+            self.scope, rounds, members, [each.quantiles[rows] for each in issued], observation.ravel()
+        )
+
+
+@dataclass(frozen=True)
+class StationTruth:
+    """The observations of one variable, put away for each tile that has stations."""
+
+    scope: Scope
+    objects: Objects
+    keys: dict[int, str]
+    """By the tile's first cell."""
+
+    def on(self, cells: slice) -> TileStations | None:
+        key = self.keys.get(cells.start)
+        return TileStations(self.scope, *get_arrays(self.objects, key)) if key else None
+
+
+class StationCheck:
+    """Making one checks the stations, and `stage` their observations."""
+
+    def __init__(self, product: Product, observations: Path, positions: Path | None) -> None:
+        if not isinstance(product.domain, Grid):
+            raise InputError(f"{product.name!r} is verified at stations already. Leave out --stations.")
+        self.product, self._observations = _station_product(product, observations, positions), observations
+        self._cells = _cells_of(self.product, product.domain)
+        if (self._cells < 0).all():
+            raise InputError(f"No station of {positions or observations} lies on the grid. Check their positions.")
+        self.source = open_source(self.product, TRUTH)
+
+    def stage(
+        self, scopes: dict[str, Scope], tiles: Sequence[slice], objects: Objects
+    ) -> dict[str, StationTruth]:
+        first = next(iter(scopes.values()))
+        if not (times := forecast_times(self.source.available(), first.run_hours[first.first_run :], first.leads)):
+            cure = f"{self._observations} has no observation at a valid time of the scored runs. Check its dates."
+            raise InputError(" ".join([cure, *self.source.problems]))
+        hours, values = np.array([*map(to_hours, times)]), read_truth(self.source, times, np.arange(len(self._cells)))
+        truths = {name: StationTruth(scope, objects, {}) for name, scope in scopes.items()}
+        for tile in tiles:
+            if len(own := np.flatnonzero((self._cells >= tile.start) & (self._cells < tile.stop))):
+                for name, truth in truths.items():
+                    arrays = own, self._cells[own] - tile.start, hours, values[name][:, own]
+                    truth.keys[tile.start] = put_arrays(objects, arrays)
+        return truths
+
+
+def _station_product(product: Product, observations: Path, positions: Path | None) -> Product:
+    domain = DomainSettings(stations=str(positions)) if positions else DomainSettings(like=str(observations))
+    changes = {"domain": domain, "places": {}, "truth": TruthSettings(path=(str(observations),))}
+    stations = load_product(product.name, product.settings.model_copy(update=changes))
+    if not isinstance(stations.domain, Stations):
+        raise InputError(f"{observations} holds a grid. Give --stations a file of observations at stations.")
+    return stations
+
+
+def _cells_of(stations: Product, grid: Grid) -> np.ndarray:
+    """The cell of each station, or -1 for one off the grid."""
+    cells = np.full(stations.domain.size, -1)
+    for place in stations.places:
+        with suppress(InputError):
+            cells[place.cell] = grid.nearest(place.latitude, place.longitude)
+    return cells
