@@ -138,4 +138,4 @@ def test_packed_files_and_bulletin_headers(tmp_path):
     with zipfile.ZipFile(tmp_path / "download.nc", "w") as archive:
         archive.write(save(forecast().rename(t2m="tp"), tmp_path / "accum.nc"), "accum.nc")
         archive.write(netcdf, "instant.nc")
-    assert "accum.nc in it was passed over" in assert_reads(tmp_path / "download.nc").notes
+    assert not assert_reads(tmp_path / "download.nc").notes  # another variable in another file is no fault
