@@ -17,19 +17,19 @@ POINT = "/v1/forecast?lat=20&lon=70"
 
 
 def stored(bench, address, name):
-    return Path(bench.settings.store.arrays, address.path, name)
+    return Path(bench.settings.store.arrays, address.segments[0].path, name)
 
 
 @pytest.mark.parametrize(
     ("name", "damage"),
-    [("quantiles/c.0.0.0", flip_a_bit), ("weights/c.0.0.0", Path.unlink), ("zarr.json", flip_a_bit)],
+    [("quantile_gaps/c.0.0.0", flip_a_bit), ("weights/c.0.0.0", Path.unlink), ("zarr.json", flip_a_bit)],
 )
 def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(bench, name, damage):
     for day in (0, 1):
         bench.give_run(day, ["sharp"])
     with api(bench) as client:
         older, newest = client.read(POINT, init="2024-01-01"), client.read(POINT)
-    path = stored(bench, bench.revisions()[-1].steps[0].address, name)
+    path = stored(bench, bench.revisions()[-1].address, name)
     backup = path.read_bytes()
     damage(path)
     with api(bench) as client:
@@ -50,7 +50,7 @@ def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path):
     with api(bench) as client:
         good = client.read(POINT)
         bench.give_run(1, ["sharp"])
-        path = stored(bench, bench.revisions()[-1].steps[0].address, "quantiles/c.0.0.0")
+        path = stored(bench, bench.revisions()[-1].address, "quantile_gaps/c.0.0.0")
         chunk = path.read_bytes()
         path.unlink()
         os.mkfifo(path)  # Reading it blocks until it is written.
@@ -64,7 +64,7 @@ def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path):
 
 def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(bench):
     bench.give_run(0, ["sharp", "warm"])
-    shutil.rmtree(stored(bench, bench.revisions()[-1].steps[0].inputs["warm"], ""))
+    shutil.rmtree(stored(bench, bench.revisions()[-1].inputs["warm"].address, ""))
     with api(bench) as client:
         step = client.read(POINT, include="experts")["steps"][0]
     assert (step["weights"].keys(), step["experts"].keys()) == ({"sharp", "warm"}, {"sharp"})

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from adaweather.store.forecast_arrays import read_quantiles
 from tests.app.api.serving import api
 from tests.app.api.worlds import HALF, SILENT, signature
 
@@ -48,10 +49,10 @@ def test_a_cell_without_forecasts_is_null(rockies):
 
 
 def test_the_quantiles_are_those_that_were_stored(rockies, rockies_site):
-    step = rockies_site.revisions()[-1].steps[0]
-    levels = rockies_site.store.arrays.group(step.address.path).attributes["levels"]
+    address, arrays = rockies_site.revisions()[-1].address, rockies_site.store.arrays
+    levels = arrays.group(address.segments[0].path).attributes["levels"]
     served = rockies.read("/v1/forecast", place="Denver", quantiles=",".join(map(str, levels)))
-    row = rockies_site.array(step, "quantiles")[[*rockies_site.archive.station.values].index("Denver")]
+    row = read_quantiles(arrays, address)[0, [*rockies_site.archive.station.values].index("Denver")]
     np.testing.assert_array_equal(np.float32([*served["steps"][0]["quantiles"].values()]), row)
     assert served["steps"][0]["mean"] == pytest.approx(np.interp(np.linspace(0, 1, 10**5), levels, row).mean())
 
