@@ -134,9 +134,8 @@ def _compute(
     batches = [[], *_batches(events, context.product.domain.size, pooled_between=pools)]
     for own, following in zip(batches, [*batches[1:], []], strict=True):
         issued_from = {key for event in following if isinstance(event, Issue) for key in _state_keys(event)}
-        for key in (key for event in own if isinstance(event, Update) for key in _state_keys(event)):
-            position.pooled.pop(key, None)
-        to_pool = sorted(issued_from - position.pooled.keys()) if pools else []
+        changed = {event.key for event in own if isinstance(event, Update)}
+        to_pool = sorted(issued_from - (position.pooled.keys() - changed)) if pools else []
         if own or to_pool:
             Batch(context, position, own).run(tiles, to_pool)
         for event in own:

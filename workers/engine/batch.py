@@ -88,6 +88,7 @@ class Batch:
         results = list(context.executor.map(partial(compute_tile, work), tiles))
         for key, group in work.groups.items():
             context.store.arrays.finish(group, results[0].layouts[key], self._attributes(key))
+        position.pooled = {key: each for key, each in position.pooled.items() if key not in self.learned}
         for key in to_pool:
             methods = (learner.methods[key.variable] for learner in position.learners)
             parts = zip(*(result.pooled[key] for result in results), strict=True)
