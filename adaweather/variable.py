@@ -29,6 +29,8 @@ _QUANTITIES = {
     "precipitation_flux": _Quantity("mm/day", 0, 30000),
     "wind_speed": _Quantity("m/s", 0, 150),
     "wind_speed_of_gust": _Quantity("m/s", 0, 150),
+    "eastward_wind": _Quantity("m/s", -150, 150),
+    "northward_wind": _Quantity("m/s", -150, 150),
     "wind_from_direction": _Quantity("degree", 0, 360),
     "air_pressure_at_mean_sea_level": _Quantity("Pa", 80000, 112000),
 }
@@ -101,6 +103,10 @@ VARIABLES = {
     "precipitation": Variable(standard_name="lwe_thickness_of_precipitation_amount", units="mm", statistic="sum"),
 }
 """Those that a configuration can name, as they are unless it says more."""
+INGREDIENTS = VARIABLES | {
+    name: Variable(standard_name=name, units="m/s") for name in ("eastward_wind", "northward_wind")
+}
+"""Those that a source may be asked for, to derive what it lacks."""
 _NAMES = {variable.standard_name: name for name, variable in VARIABLES.items()} | {
     "precipitation_amount": "precipitation"
 }

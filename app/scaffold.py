@@ -2,11 +2,12 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import InlineTable, Table
 
 from adaweather.config.settings import FILE_NAME, Settings, parse_settings
 from adaweather.config.source import TRUTH
@@ -15,6 +16,7 @@ from adaweather.errors import InputError
 from adaweather.presets import largest_cities, read_preset
 from workers.formats.remote import is_remote, redact
 from workers.sources.cells import resolve_domain
+from workers.sources.describe.keys import shortened
 from workers.sources.describe.product import describe_files
 from workers.sources.files.paths import is_pattern
 
@@ -24,6 +26,7 @@ _HEADER = """\
 # The store lies in data/. ADAWEATHER_* variables override this file.
 
 """
+_SOURCES = ("experts", TRUTH)
 _COMMENTS = {
     "leads": "hours",
     "cycles": "the hours (UTC) at which runs start",
@@ -35,10 +38,19 @@ _COMMENTS = {
 }
 
 
-def write_for_archive(folder: Path, archive: Path | str, name: str | None = None) -> Path:
-    """One product that reads an archive or other files, and watches a folder for each source."""
+def write_for_archive(
+    folder: Path,
+    archive: Path | str,
+    name: str | None = None,
+    variables: Sequence[str] = (),
+    notes: list[str] | None = None,
+) -> Path:
+    """One product that reads an archive or other files, and watches a folder for each source.
+
+    What is left out of it goes to `notes`.
+    """
     _refuse_existing(folder)
-    table = describe_files(archive)
+    table = shortened(describe_files(archive, variables, notes))
     table.setdefault("deadline", "10h")
     table.setdefault("method", "adaptive")
     table[TRUTH] = {"delay": "0h"} | table.get(TRUTH, {})
@@ -94,10 +106,18 @@ def _parse_bbox(text: str) -> list[float]:
 
 def _commented(values: dict[str, Any]) -> Table:
     table = tomlkit.table()
-    for key, value in sorted(values.items(), key=lambda item: isinstance(item[1], dict)):
-        if value is not None and value != {}:
+    for key, value in sorted(values.items(), key=lambda item: (isinstance(item[1], dict), item[0] in _SOURCES)):
+        if key == "variables" and isinstance(value, dict):
+            table.add(key, {name: _inline(own) for name, own in value.items()})
+        elif value is not None and value != {}:
             item = _commented(value) if isinstance(value, dict) else tomlkit.item(value)
             table.add(key, item.comment(_COMMENTS[key]) if key in _COMMENTS and not isinstance(value, dict) else item)
+    return table
+
+
+def _inline(values: dict[str, Any]) -> InlineTable:
+    table = tomlkit.inline_table()
+    table.update(values)
     return table
 
 

@@ -1,10 +1,11 @@
-"""An archive as a product: all that a backtest or `init --from` needs, read from the file itself."""
+"""An archive, or a folder with one for each variable, as a product: all that a backtest or `init --from` needs."""
 
+import os
 import re
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,16 +19,20 @@ from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
+from adaweather.variable import VARIABLES
 from workers.formats import cf, names, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage
 from workers.formats.cf.container import Container
 from workers.formats.cf.variables import OBSERVATION, experts_in
-from workers.formats.reader import detect, open_container
+from workers.formats.reader import detect, is_zarr, open_container
 from workers.product import Product
 from workers.sources.cells import domain_of
-from workers.sources.describe.timetable import Schedule, describe_timetable
+from workers.sources.describe.keys import describe_timetable, describe_variables, schedule_of
 
-_LAYOUT = "An archive is NetCDF or Zarr with forecast_<expert> variables; `adaweather inspect` shows other files."
+_LAYOUT = (
+    "An archive is NetCDF or Zarr with forecast_<expert> variables, or a folder of those with names such as "
+    "temperature.nc. `adaweather inspect` shows other files."
+)
 
 
 def describe_archive(path: str | Path) -> dict[str, Any]:
@@ -38,8 +43,7 @@ def describe_archive(path: str | Path) -> dict[str, Any]:
 def is_archive(path: str) -> bool:
     """For a local path, or the address of a Zarr store."""
     with suppress(InputError), refusing_damage():
-        is_container = remote.is_remote(path) or detect(Path(path)) in ("NetCDF", "Zarr")
-        return is_container and bool(experts_in(open_container(path)))
+        return bool(_by_variable(path)) or (_is_container(path) and bool(experts_in(open_container(path))))
     return False
 
 
@@ -49,13 +53,39 @@ def archive_product(path: str | Path) -> Product:
     return Product(name or "archive", settings, domain)
 
 
+class _Archive(NamedTuple):
+    location: str
+    file: Container
+    blocks: dict[str, Block]
+    """By expert."""
+
+
+def _is_container(location: str) -> bool:
+    return remote.is_remote(location) or detect(Path(location)) in ("NetCDF", "Zarr")
+
+
+def _by_variable(location: str) -> dict[str, str]:
+    """The archives in a folder, in the order of `VARIABLES`."""
+    paths = ((name, Path(location, name + suffix)) for name in VARIABLES for suffix in (".nc", ".zarr"))
+    return {name: str(path) for name, path in paths if os.path.exists(path) and _is_like_an_archive(str(path))}  # noqa: PTH110
+
+
+def _is_like_an_archive(path: str) -> bool:
+    """One that cannot be opened counts, so that it is refused and not passed over."""
+    with suppress(InputError), refusing_damage():
+        return bool(experts_in(open_container(path)))
+    return True
+
+
 def _read(path: str | Path) -> tuple[dict[str, Any], ProductSettings, Domain]:
     location = remote.absolute(path)
+    several = {name: _open(each, each) for name, each in _by_variable(location).items()}
+    archives = list(several.values()) or [_open(location, str(path))]
     try:
         with refusing_damage():
-            if not remote.is_remote(location) and detect(Path(location)) not in ("NetCDF", "Zarr"):
-                raise InputError(f"It is not an archive. {_LAYOUT}")
-            table, domain = _describe(open_container(location), location)
+            table, domain = _describe(archives, location)
+            variables = {name: _variable(archive, name) for name, archive in several.items()}
+            table |= describe_variables(variables) if several else {"variable": _variable(archives[0])}
         return table, ProductSettings.model_validate(table), domain
     except InputError as error:
         raise InputError(f"{remote.redact(str(path))}: {error}") from None
@@ -63,52 +93,67 @@ def _read(path: str | Path) -> tuple[dict[str, Any], ProductSettings, Domain]:
         raise InputError(f"{remote.redact(str(path))} cannot be a product:\n{describe_faults(error)}") from None
 
 
-def _describe(file: Container, location: str) -> tuple[dict[str, Any], Domain]:
-    arrays = experts_in(file)
-    if not arrays:
-        raise InputError(f"It has no forecasts. {_LAYOUT}")
-    blocks = {
-        expert: cf.read_blocks(file, Request(options=FileOptions(variable=array.name)))[0]
-        for expert, array in arrays.items()
-    }
-    first = next(iter(blocks.values()))
-    domain = domain_of(first)
-    schedules = {expert: _schedule(block) for expert, block in blocks.items()}
-    truth = file.arrays.get(OBSERVATION)
+def _open(location: str, label: str) -> _Archive:
+    try:
+        with refusing_damage():
+            if (Path(location).is_dir() and not is_zarr(Path(location))) or not _is_container(location):
+                raise InputError(f"It is not an archive. {_LAYOUT}")
+            with (file := open_container(location)).opened():
+                blocks = {
+                    expert: cf.read_blocks(file, Request(options=FileOptions(variable=array.name)))[0]
+                    for expert, array in experts_in(file).items()
+                }
+            if not blocks:
+                raise InputError(f"It has no forecasts. {_LAYOUT}")
+            return _Archive(location, file, {expert: _checked(block) for expert, block in blocks.items()})
+    except InputError as error:
+        raise InputError(f"{remote.redact(label)}: {error}") from None
+
+
+def _describe(archives: list[_Archive], location: str) -> tuple[dict[str, Any], Domain]:
+    first, experts, schedules = archives[0], {}, []
+    domain = domain_of(next(iter(first.blocks.values())))
+    for expert in dict.fromkeys(expert for archive in archives for expert in archive.blocks):
+        own = [archive for archive in archives if expert in archive.blocks]
+        blocks = [archive.blocks[expert] for archive in own]
+        schedules.append(schedule := schedule_of(blocks))
+        counts = {"leads": schedule.leads, "members": min(len(block.members) for block in blocks)}
+        experts[expert] = {"path": [location]} | counts | _credits(own[0].file, blocks[0].name)
+    truth = next((archive.file for archive in archives if OBSERVATION in archive.file.arrays), None)
+    title = first.file.attrs.get("title") if first.location == location else None
     table = {
-        "title": str(file.attrs.get("title") or Path(remote.redact(location)).stem),
-        "variable": _variable(file, blocks),
-        "domain": {"like": location},
+        "title": str(title or Path(remote.redact(location)).stem),
+        "domain": {"like": first.location},
         "places": _cities(domain),
-        **describe_timetable(schedules.values()),
-        "experts": {
-            expert: {"path": [location], "leads": schedules[expert].leads, "members": len(block.members)}
-            | _credits(file, arrays[expert].attrs)
-            for expert, block in blocks.items()
-        },
-        TRUTH: {"path": [location]} | _credits(file, truth.attrs) if truth else {},
-        "simulated": str(file.attrs.get("simulated", "")).lower() in ("true", "1", "yes"),
+        **describe_timetable(schedules),
+        "experts": experts,
+        TRUTH: {"path": [location]} | _credits(truth, OBSERVATION) if truth else {},
+        "simulated": any(str(each.file.attrs.get("simulated")).lower() in ("true", "1", "yes") for each in archives),
     }
     return table, domain
 
 
-def _schedule(block: Block) -> Schedule:
+def _checked(block: Block) -> Block:
     if block.leads is None or not len(block.leads):
         raise InputError(f"{block.name!r} has no init times and leads. Give it the dimensions init_time and lead_time.")
     starts = block.starts
     if (starts % HOUR).any() or (block.leads % HOUR).any():
         raise InputError(f"{block.name!r} has init times or leads that are not whole hours. Leave those out.")
-    if len(np.unique(np.stack([starts, block.leads]), axis=1).T) < len(starts):
+    if not np.diff(np.sort((starts << 20) + block.leads // HOUR)).all():
         raise InputError(f"{block.name!r} has the same init time and lead twice. Keep one of them.")
-    return Schedule(starts, np.unique(block.leads // HOUR).tolist())
+    return block
 
 
-def _variable(file: Container, blocks: dict[str, Block]) -> dict[str, Any]:
+def _variable(archive: _Archive, called: str | None = None) -> dict[str, Any]:
     """The observations' unit is the product's."""
-    block = next(iter(blocks.values()))
+    file, block = archive.file, next(iter(archive.blocks.values()))
     arrays = [array for name in (OBSERVATION, block.name) if (array := file.arrays.get(name))]
     unit = units.canonical(arrays[0].text("units") or block.units)
     standard_name = next((name for array in arrays if (name := array.text("standard_name"))), None)
+    if called and VARIABLES[called].standard_name != standard_name != "precipitation_amount":
+        if standard_name and standard_name not in names.usual_names(VARIABLES[called]):
+            raise InputError(f"{Path(archive.location).name} holds {standard_name}. Name it for its variable.")
+        standard_name = VARIABLES[called].standard_name
     if standard_name is None and not units.is_temperature(unit):
         raise InputError(f"{block.name!r} has no standard_name. Add one, such as wind_speed.")
     variable: dict[str, Any] = {"standard_name": standard_name or "air_temperature", "units": unit}
@@ -122,7 +167,8 @@ def _cities(domain: Domain) -> dict[str, list[float]]:
     return within(domain, INDIA_CITIES) if isinstance(domain, Grid) else {}
 
 
-def _credits(file: Container, attrs: dict[str, Any]) -> dict[str, str]:
+def _credits(file: Container, array: str) -> dict[str, str]:
+    attrs = file.arrays[array].attrs
     spellings = {"licence": ("licence", "license"), "credit": ("credit", "attribution", "institution")}
     found = {
         key: next((holder[name] for holder in (attrs, file.attrs) for name in options if holder.get(name)), None)

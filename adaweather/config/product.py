@@ -1,40 +1,21 @@
 """A product: what is forecast, where, from which experts, against which truth, and how."""
 
-import re
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from adaweather.config.base import Duration, Location, Name, Section, Time
+from adaweather.config.leads import Leads, Ordered
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import suggest
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
-_Ordered = AfterValidator(lambda values: tuple(sorted(set(values))))
-
-
-def _expand_leads(leads: Any) -> Any:
-    """From "1..168", or with a step "6..360/6"; a list may hold several of those beside single hours."""
-    if not isinstance(leads, str | list | tuple):
-        return leads
-    expanded = []
-    for part in [leads] if isinstance(leads, str) else leads:
-        if not (isinstance(part, str) and ".." in part):
-            expanded.append(part)
-        elif match := re.fullmatch(r"(\d{1,5})\.\.(\d{1,5})(?:/([1-9]\d*))?", part.replace(" ", "")):
-            first, last, step = int(match[1]), int(match[2]), int(match[3] or 1)
-            if first > last or (last - first) % step:
-                raise ValueError(f"steps of {step} h from {first} do not reach {last}.")
-            expanded += range(first, last + 1, step)
-        else:
-            raise ValueError(f'{part!r} is not a range of hours. Write it as "1..168" or "6..360/6".')
-    return expanded
 
 
 def _check_zone(name: str) -> str:
@@ -90,11 +71,11 @@ class ProductSettings(Section):
     """A list of names, or for each name a table like `variable` of what differs from the usual."""
     domain: DomainSettings
     places: dict[str, tuple[Latitude, Longitude]] = Field(default_factory=dict)
-    leads: Annotated[tuple[NonNegativeInt, ...], Field(min_length=1), BeforeValidator(_expand_leads), _Ordered]
+    leads: Annotated[Leads, Field(min_length=1)]
     """Hours: a list, or a range such as "1..168" or "6..360/6"."""
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     """Whose calendar days the answers use. By default each place's own."""
-    cycles: Annotated[tuple[Cycle, ...], Field(min_length=1), _Ordered] = (0,)
+    cycles: Annotated[tuple[Cycle, ...], Field(min_length=1), Ordered] = (0,)
     """The hours (UTC) at which runs start."""
     interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(days=1)
     """The time between two runs of one cycle."""
@@ -167,6 +148,14 @@ class ProductSettings(Section):
                 own, wanted = getattr(expert, key), getattr(self, key)
                 if own is not None and set(own).isdisjoint(wanted):
                     raise ValueError(f"the expert {name!r} has none of the product's {key}, {list(wanted)}. Remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_reading(self) -> Self:
+        known = [*self.variables, *INGREDIENTS]
+        for name, source in self.sources.items():
+            if unknown := next((each for each in source.read.variables if each not in known), None):
+                raise ValueError(f"read.variables of {name!r} has no variable {unknown!r}. {suggest(unknown, known)}")
         return self
 
     @property

@@ -99,5 +99,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _advise(text: str, error: tomllib.TOMLDecodeError) -> str:
     if re.search("Unescaped|hex value", str(error)):
         return WINDOWS_PATHS
+    if re.search(r"^\s*(```|~~~)", text, re.MULTILINE):
+        return "It has the fence of a Markdown code block. Delete the lines that start with ``` or ~~~."
     pasted = re.search("[\u00a0\u201c\u201d]", text)
     return "The file has curly quotes or no-break spaces. Retype them as plain ones." if pasted else ""

@@ -3,9 +3,10 @@
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
 from adaweather.config.base import Duration, Location, Section, Time
+from adaweather.config.leads import Leads
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
 
@@ -56,7 +57,7 @@ class HistorySettings(Section):
 class ExpertSettings(SourceSettings):
     """A run waits for an expert only at these leads and cycles (by default all), and for this many members."""
 
-    leads: tuple[NonNegativeInt, ...] | None = None
+    leads: Leads | None = None
     cycles: tuple[Cycle, ...] | None = None
     members: PositiveInt = 1
     max_age: Duration | None = None

@@ -23,7 +23,12 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print all as JSON, with every value at the point.")] = False,
     at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Show the values at the nearest cell.")] = None,
     station: Annotated[str | None, typer.Option(metavar="ID", help="Show the values at this station.")] = None,
-    variable: Annotated[str | None, typer.Option(metavar="NAME", help="By default, 2 m temperature.")] = None,
+    variable: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Such as humidity or wind_speed, or its name in the file. By default temperature."
+        ),
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Try a setting, as in read.units=degC. May be repeated."),
@@ -32,14 +37,14 @@ def inspect(
     """Show how a file would be read, and suggest its configuration."""
     if at and station:
         raise InputError("Give either --at or --station.")
-    position, settings = _position(at) if at else None, _settings(overrides or [], variable)
+    position, settings = _position(at) if at else None, _settings(overrides or [])
 
     import orjson
 
     from workers.sources.describe.file import inspect_file
 
     try:
-        report = inspect_file(file, settings, position, station)
+        report = inspect_file(file, settings, position, station, variable)
     except InputError as error:
         names_a_setting = " read." in str(error) or " table." in str(error)
         raise InputError(f"{error}" + "\nTry a setting here with --set KEY=VALUE." * names_a_setting) from None
@@ -59,7 +64,7 @@ def _position(text: str) -> tuple[float, float]:
     return latitude, longitude
 
 
-def _settings(overrides: Sequence[str], variable: str | None) -> "SourceSettings":
+def _settings(overrides: Sequence[str]) -> "SourceSettings":
     import tomllib
 
     from pydantic import ValidationError
@@ -67,7 +72,7 @@ def _settings(overrides: Sequence[str], variable: str | None) -> "SourceSettings
     from adaweather.config.settings import describe_faults
     from adaweather.config.source import SourceSettings
 
-    given: dict[str, Any] = {"read": {"variable": variable}} if variable else {}
+    given: dict[str, Any] = {}
     for override in overrides:
         key, equals, text = override.partition("=")
         *tables, name = key.strip().split(".")
@@ -138,6 +143,7 @@ def _values(points: Sequence[dict[str, Any]]) -> Iterator[str]:
     for point in points:
         run = f" from {point['init_time']}" if point["init_time"] else ""
         kind = "" if point["holds"] == "values" else f" {point['holds']}"
+        kind += f" over {point['period_hours']:g} h" if "period_hours" in point else ""
         value = "missing" if point["value"] is None else f"{point['value']:.2f}"
         rows.setdefault(f"{point['valid_time']}{run}{kind}", []).append(value)
     yield from (f"  {time}  {_few(values)}" for time, values in list(rows.items())[:_TIMES_SHOWN])

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 import numpy as np
 
 from adaweather.config.product import ProductSettings
-from adaweather.config.reading import FileOptions
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km, wrap_longitude
 from adaweather.errors import InputError
 from workers.formats import remote
@@ -15,6 +14,7 @@ from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
 from workers.sources.files.opening import existing_items, read_item
 from workers.sources.fitting.regridding import ground_of
+from workers.sources.requests import requests_for, with_ingredients
 
 _MOST_CELLS = 50_000_000
 
@@ -39,15 +39,15 @@ def resolve_domain(settings: ProductSettings) -> Domain:
 def _domain_like(location: str, settings: ProductSettings) -> Domain:
     """The file may need the settings of any of the product's sources, or none."""
     sources = [*settings.experts.values(), settings.truth]
-    requests = [Request(settings.variable, source.read, table=source.table) for source in sources]
+    usual = [*(Request(options=source.read, table=source.table) for source in sources), Request()]
     refusals = []
-    for request in (*requests, Request(settings.variable, FileOptions())):
-        with ExitStack() as scratch:
-            try:
-                with refusing_damage():
-                    return domain_of(read_item(existing_items(location)[0], request, scratch).blocks[0])
-            except InputError as error:
-                refusals.append(error)
+    for request in usual:
+        with ExitStack() as scratch, refusing_damage():
+            requests = with_ingredients(requests_for(settings.variables, request), request)
+            found = read_item(existing_items(location)[0], requests, scratch)
+            if found.blocks:
+                return domain_of(next(iter(found.blocks.values()))[0])
+            refusals.append(found.cause)
     raise refusals[0]
 
 

@@ -1,17 +1,32 @@
-"""What a product asks of the files of one source."""
+"""What is asked of the files of one source."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from adaweather.variable import INGREDIENTS, Variable
 from workers.formats.block import Request
 from workers.product import Product
+from workers.sources.fitting.derived import ingredients_of
 
 
 def requests_of(product: Product, name: str) -> dict[str, Request]:
-    """By variable."""
-    settings, usual = product.settings, Request.of(product, name)
+    """For each of the product's variables."""
+    return requests_for(product.settings.variables, Request.of(product, name))
+
+
+def requests_for(variables: Mapping[str, Variable], usual: Request) -> dict[str, Request]:
     return {
-        key: replace(usual, variable=variable, options=usual.options.of(key, is_first=variable == settings.variable))
-        for key, variable in settings.variables.items()
+        name: replace(usual, variable=variable, options=usual.options.of(name, is_first=not position))
+        for position, (name, variable) in enumerate(variables.items())
+    }
+
+
+def with_ingredients(requests: Mapping[str, Request], usual: Request) -> dict[str, Request]:
+    """Also for the variables that these can be derived from."""
+    names = [name for request in requests.values() for name in ingredients_of(request) if name not in requests]
+    return {**requests} | {
+        name: replace(usual, variable=INGREDIENTS[name], options=usual.options.of(name, is_first=False))
+        for name in names
     }
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
 from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, write
+from tests.workers.sources.test_variables import weather
 from workers.archive import archive_product
 from workers.sources import load_product, open_source
 from workers.sources.describe.product import describe_files
@@ -65,3 +66,52 @@ def test_a_single_forecast_file_makes_a_product_that_reads_it(tmp_path):
 def test_files_that_make_no_product_point_to_inspect(tmp_path, data, complaint):
     with pytest.raises(InputError, match=f"(?s){complaint}.*adaweather inspect"):
         describe_files(save(data, tmp_path / "a.nc"))
+
+
+def test_files_of_several_variables_are_sorted_by_their_model(tmp_path):
+    arrays = {"t2m": ("degC", 5), "u10": ("m/s", 3), "v10": ("m/s", 4), "msl": ("Pa", 1e5), "sd": ("m", 0)}
+    for model, names in (("icon", ["t2m", "u10", "v10", "sd"]), ("gfs", ["msl", "t2m"])):
+        for name in names:
+            save(weather(**{name: arrays[name]}), tmp_path / f"{model}_{name}.nc")
+    table = describe_files(tmp_path, notes=(notes := []))
+    assert list(table["variables"]) == ["temperature", "wind_speed", "wind_direction", "pressure"]
+    assert {name: len(expert["path"]) for name, expert in table["experts"].items()} == {"gfs": 2, "icon": 3}
+    assert [note.partition(":")[0] for note in notes] == [str(tmp_path / "icon_sd.nc")]
+    product = load_product("test", ProductSettings.model_validate(table))
+    assert Reading(open_source(product, "icon"), "wind_speed")[0, 6][0, 0] == 5
+    assert describe_files(tmp_path, ["pressure"])["experts"].keys() == {"gfs"}
+
+
+def test_a_folder_of_archives_in_which_experts_and_truth_lack_variables(tmp_path):
+    def archive(name, units, **experts):
+        arrays = weather(**{f"forecast_{expert}": (units, value) for expert, value in experts.items()})
+        truth = weather(analysis(6), observation=(units, 1)) if name == "temperature" else {}
+        save(xr.merge([arrays, truth]), tmp_path / f"{name}.nc")
+
+    archive("cloud_cover", "%", b=80), archive("dew_point", "degC", a=3), archive("temperature", "degC", a=9, b=8)
+    product = archive_product(tmp_path)
+    found = {}
+    for name in product.settings.sources:
+        source = open_source(product, name)
+        found[name] = {each.variable: each.values.flat[0] for each in source.read(list(source.available()))}
+        assert (source.problems, source.notes) == ([], [])
+    assert list(product.settings.variables) == ["temperature", "dew_point", "cloud_cover"]
+    assert found == {
+        "a": {"temperature": 9, "dew_point": 3},
+        "b": {"temperature": 8, "cloud_cover": 80},
+        "truth": {"temperature": 1},
+    }
+
+
+@pytest.mark.parametrize("name", ["ifs", "truth"])
+def test_budva_has_eight_variables_as_xarray_reads_them(real_data, name):
+    product = archive_product(folder := real_data / "archives" / "budva")
+    source = open_source(product, name)
+    fields = list(source.read(list(source.available())))
+    assert len(product.settings.variables) == 8
+    assert {each.variable for each in fields} >= {"temperature", "humidity", "precipitation"}
+    assert not source.problems
+    for variable in {each.variable for each in fields}:
+        right = xr.load_dataset(folder / f"{variable}.nc")["observation" if name == "truth" else "forecast_ifs"]
+        found = [each.values.ravel() for each in fields if each.variable == variable]
+        np.testing.assert_array_equal(np.concatenate(found), right.values[right.notnull()])

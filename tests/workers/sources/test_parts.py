@@ -9,7 +9,7 @@ import xarray as xr
 
 from tests.workers.sources.making import START, analysis, forecast, grib_run, product, save, stations, write
 from workers.sources import open_files
-from workers.sources.fitting import field_index
+from workers.sources.fitting import reading
 
 
 def fields_of(path, chosen, cells=None, name="model"):
@@ -24,7 +24,7 @@ def assert_slices_add_up(path, chosen):
     (whole,) = fields_of(path, chosen)
     parts = [fields_of(path, chosen, slice(at, at + 2))[0] for at in range(0, chosen.domain.size, 2)]
     assert {(part.variable, tuple(part.leads), part.labels) for part in parts} == {
-        ("temperature", (6, 12), frozenset("012"))
+        ("temperature", (6, 12), tuple("012"))
     }
     np.testing.assert_array_equal(np.concatenate([part.values for part in parts], axis=-1), whole.values)
     assert whole.values.dtype == np.float32
@@ -51,7 +51,7 @@ def test_only_a_whole_read_leaves_out_what_has_no_value(tmp_path):
 
 
 def test_a_large_run_comes_in_pieces_unless_it_is_sliced(tmp_path, monkeypatch):
-    monkeypatch.setattr(field_index, "FIELDS_VALUES", 60)
+    monkeypatch.setattr(reading, "FIELDS_VALUES", 60)
     path = save(forecast(hours=[0, 24]), tmp_path / "a.nc")
     assert [each.leads.tolist() for each in fields_of(path, product())] == [[6], [12]] * 2
     assert [each.leads.tolist() for each in fields_of(path, product(), slice(0, 20))] == [[6, 12]] * 2

@@ -105,8 +105,8 @@ def test_the_store_keeps_each_runs_exact_time_and_own_count_of_members(tmp_path)
     for path in (first, save(forecast(members=range(1, 51), hours=[6]), tmp_path / "second.nc")):
         site.run("ingest", "forecast", "--expert", "model", path)
     with site.store.database.read() as connection:
-        stored = inputs.expert_forecasts(connection, PRODUCT, "model", START, START + timedelta(days=30))
-    assert {(each.init_time, each.members) for each in stored} == {(START, 51), (START + timedelta(hours=6), 50)}
+        stored = inputs.source_inputs(connection, PRODUCT, "model", START, START + timedelta(days=30))
+    assert {(each.time, each.members[0]) for each in stored} == {(START, 51), (START + timedelta(hours=6), 50)}
 
 
 def test_temperature_is_found_behind_fields_at_other_heights(tmp_path):

@@ -12,9 +12,8 @@ import pytest
 from adaweather.errors import InputError
 from tests.workers.sources.making import Reading, expected, forecast, grib, grib_run, product, read, save, write
 from workers.sources import open_files
-from workers.sources.files import FileSource
-from workers.sources.files import index as file_index
-from workers.sources.fitting import field_index
+from workers.sources.files import FileSource, opening
+from workers.sources.fitting import reading
 
 
 def watch(folder):
@@ -37,8 +36,8 @@ def test_a_mistyped_path_is_a_fault_when_it_is_handed_over(tmp_path):
 
 
 def test_polls_and_copies_of_a_source_look_into_a_file_once(tmp_path, monkeypatch):
-    scanned, read_file = [], file_index.read_file
-    monkeypatch.setattr(file_index, "read_file", lambda path, *rest: scanned.append(path) or read_file(path, *rest))
+    scanned, open_file = [], opening.open_file
+    monkeypatch.setattr(opening, "open_file", lambda path, *rest: scanned.append(path) or open_file(path, *rest))
     save(forecast(), tmp_path / "a.nc")
     source = watch(tmp_path)
     before = source.available()
@@ -104,7 +103,7 @@ def test_a_file_replaced_after_the_poll_is_read_by_its_new_layout(tmp_path):
 
 
 def test_a_file_replaced_in_the_middle_of_a_read_is_not_misread(tmp_path, monkeypatch):
-    monkeypatch.setattr(field_index, "FIELDS_VALUES", 1)
+    monkeypatch.setattr(reading, "FIELDS_VALUES", 1)
     source = watch(write(tmp_path / "a.grib", grib(6), grib(12)))
     fields = source.read(list(source.available()))
     assert next(fields).leads.tolist() == [6]

@@ -100,7 +100,10 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             notes=notes,
             **kept,
         )
-        yield block if in_archive else periods.with_era5_periods(periods.on_the_hour(block))
+        if in_archive:
+            yield periods.with_interval(block, array.text("cell_methods"))
+        else:
+            yield periods.with_era5_periods(periods.on_the_hour(block))
 
 
 def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:

@@ -1,5 +1,6 @@
 """When a block's values hold, where the file's times are inexact or have no bounds."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,15 @@ def on_the_hour(block: Block) -> Block:
     times = np.where(moved, hours, block.valid_times)
     periods = None if block.periods is None else np.where(block.periods == block.leads, times - runs, block.periods)
     return replace(block, valid_times=times, leads=times - runs, periods=periods, notes=(*block.notes, *notes))
+
+
+def with_interval(block: Block, cell_methods: str) -> Block:
+    """A sum's `interval` is that of what was summed. Where it is also the block's step, it is the period."""
+    stated = re.search(r"sum \(interval: (\d+) h", cell_methods)
+    steps = np.diff(np.unique(block.valid_times if block.leads is None else block.leads)) if stated else ()
+    if not (stated and len(steps)) or block.periods is not None or min(steps) != int(stated[1]) * HOUR:
+        return block
+    return replace(block, periods=np.full(len(block.valid_times), min(steps)))
 
 
 def with_era5_periods(block: Block) -> Block:

@@ -1,48 +1,56 @@
 """How a file would be read, and the configuration that would read it."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import tomlkit
 
+from adaweather import units
 from adaweather.config.source import TRUTH, SourceSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time
-from adaweather.variable import Variable
+from adaweather.variable import VARIABLES, Variable
 from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage, to_time
 from workers.formats.geometry import whole
 from workers.formats.geometry.sites import Sites
-from workers.formats.reader import Contents
-from workers.sources.describe.point import Point, Position, in_shown_units, read_point, shown_units
-from workers.sources.describe.product import Series, describe_series, describe_variable
-from workers.sources.files.index import with_member_in_name
+from workers.sources.describe.keys import shortened
+from workers.sources.describe.point import Point, Position, in_units, read_point
+from workers.sources.describe.product import Series, describe_series, describe_variable, statistic_of
 from workers.sources.files.opening import existing_items, read_item
-from workers.sources.fitting.regridding import FEWEST_TO_JUDGE, plausible_range
+from workers.sources.files.paths import Item
+from workers.sources.fitting.derived import derive
+from workers.sources.fitting.regridding import FEWEST_TO_JUDGE, onto_bounds, plausible_range
 from workers.sources.fitting.slots import check_quantity
+from workers.sources.requests import requests_for, with_ingredients
 
 _SAMPLED_SIDE = 256
 _SMALL = 2_000_000
 
 
 def inspect_file(
-    location: str, settings: SourceSettings, at: Position | None = None, station: str | None = None
+    location: str,
+    settings: SourceSettings,
+    at: Position | None = None,
+    station: str | None = None,
+    name: str | None = None,
 ) -> dict[str, Any]:
-    """Plain data, as `adaweather inspect --json` prints them."""
+    """Plain data, as `adaweather inspect --json` prints them. `name` is one of `VARIABLES`, or the file's own."""
     location = remote.absolute(location)
     try:
         with ExitStack() as scratch, refusing_damage():
-            contents = _read(location, settings, scratch)
-            blocks, found = contents.blocks, read_point(contents.blocks, at, station)
-            variable = _variable(blocks)
+            kind, blocks, settings = _read(location, settings, name, scratch)
+            shown = _shown_units(blocks[0], None if settings.read.variable else name)
+            found, variable = read_point(blocks, shown, at, station), _variable(blocks, shown)
             notes = [note for block in blocks for note in block.notes] + _mask_strays(found, variable)
             return {
                 "file": remote.redact(location),
-                "format": contents.format,
-                **_contents(blocks),
+                "format": kind,
+                **_contents(blocks, shown),
                 "sampled_range": _sampled_range(blocks, variable),
                 "notes": list(dict.fromkeys(notes + _caveats(blocks))),
                 "configuration": _configuration(location, blocks, settings),
@@ -53,29 +61,55 @@ def inspect_file(
         raise InputError(f"{remote.redact(location)}: {error}") from None
 
 
-def _read(location: str, settings: SourceSettings, scratch: ExitStack) -> Contents:
+def _read(
+    location: str, settings: SourceSettings, name: str | None, scratch: ExitStack
+) -> tuple[str, list[Block], SourceSettings]:
+    """With the settings that read it."""
     items = existing_items(location)
     if len(items) > 1:
         raise InputError(f"It has {len(items)} files. Name one, or let `adaweather init DIR --from` look at all.")
-    request = Request(names.variable_called(settings.read.variable), settings.read, table=settings.table)
-    contents = read_item(items[0], request, scratch)
-    blocks = [block for block in contents.blocks if len(block.valid_times)]
+    literal = settings.model_copy(update={"read": settings.read.model_copy(update={"variable": name})})
+    if name and name not in VARIABLES:
+        return *_find(items[0], literal, None, scratch), literal
+    try:
+        return *_find(items[0], settings, name, scratch), settings
+    except InputError:
+        # What a file calls just "pressure" is mostly that at the station.
+        with suppress(InputError):
+            if name and name != "pressure":
+                return *_find(items[0], literal, None, scratch), literal
+        raise
+
+
+def _find(item: Item, settings: SourceSettings, name: str | None, scratch: ExitStack) -> tuple[str, list[Block]]:
+    variable = VARIABLES[name] if name else names.variable_called(settings.read.variable)
+    usual = Request(options=settings.read, table=settings.table)
+    requests = with_ingredients(requests_for({variable.name: variable}, usual), usual)
+    found, request = read_item(item, requests, scratch), requests[variable.name]
+    blocks = found.blocks.get(variable.name) or [block for block, _ in derive(request, [found.blocks])]
     if not blocks:
+        raise found.cause
+    if not (blocks := [block for block in blocks if len(block.valid_times)]):
         raise InputError("None of its times is known. Write or fetch it again.")
-    for block in () if settings.read.variable else blocks:
-        check_quantity(block, request.variable)
-    return Contents(contents.format, with_member_in_name(blocks, location, request))
+    for block in () if request.options.variable else blocks:
+        check_quantity(block, variable)
+    known = {"standard_name": variable.standard_name} if name else {}
+    return found.format, [replace(block, **known) for block in blocks]  # type: ignore[arg-type]
 
 
-def _variable(blocks: Sequence[Block]) -> Variable:
+def _shown_units(block: Block, name: str | None) -> str:
+    return "K" if units.is_temperature(block.units) else VARIABLES[name].units if name else block.units
+
+
+def _variable(blocks: Sequence[Block], shown: str) -> Variable:
     """Only for its range, so a quantity in a unit that does not suit it has none."""
     try:
-        return Variable(standard_name=describe_variable(blocks)["standard_name"], units=shown_units(blocks[0]))
+        return Variable(standard_name=describe_variable(blocks)["standard_name"], units=shown)
     except ValueError:
-        return Variable(standard_name="unknown")
+        return Variable(standard_name="unknown", units=shown)
 
 
-def _contents(blocks: Sequence[Block]) -> dict[str, Any]:
+def _contents(blocks: Sequence[Block], shown: str) -> dict[str, Any]:
     first, geometry = blocks[0], blocks[0].geometry
     kinds = [kind for kind in ("values", "quantiles", "mean", "spread") if any(b.holds == kind for b in blocks)]
     runs = [(block.starts, block.leads) for block in blocks if block.leads is not None]
@@ -85,9 +119,9 @@ def _contents(blocks: Sequence[Block]) -> dict[str, Any]:
         "variable": first.name,
         "holds": kinds[0],
         "also_holds": kinds[1:],
-        "units": shown_units(first),
+        "units": shown,
         "stored_units": first.units,
-        "statistic": first.statistic or "point",
+        "statistic": statistic_of(first) or "point",
         "period_hours": [_hours(seconds) for seconds in sorted(periods)],
         "cells": {"kind": geometry.kind, "shape": list(geometry.shape or (1,)), "bbox": geometry.bbox()},
         "stations": [label for label in geometry.ids if label] if isinstance(geometry, Sites) else [],
@@ -110,6 +144,8 @@ def _span(seconds: np.ndarray) -> dict[str, Any] | None:
 
 
 def _mask_strays(found: Point, variable: Variable) -> list[str]:
+    bounded = onto_bounds(np.array(list(found.values.values())), variable) if variable.upper_bound else None
+    found.values.update({} if bounded is None else zip(found.values, bounded.tolist(), strict=True))
     ranges = {holds: plausible_range(variable, holds) for holds in {reading.holds for reading in found.values}}
     strays = [r for r, value in found.values.items() if value < ranges[r.holds][0] or value > ranges[r.holds][1]]
     found.values.update(dict.fromkeys(strays, np.nan))
@@ -119,7 +155,7 @@ def _mask_strays(found: Point, variable: Variable) -> list[str]:
 def _sampled_range(blocks: Sequence[Block], variable: Variable) -> list[float] | None:
     """The least and greatest value in the middle of a few fields. Refuses values on a wrong scale."""
     alike = [block for block in blocks if block.holds == blocks[0].holds]
-    values = np.concatenate([_sample(alike[index]) for index in _ends(len(alike))])
+    values = np.concatenate([_sample(alike[index], variable) for index in _ends(len(alike))])
     low, high = plausible_range(variable, blocks[0].holds)
     good = values[(values >= low) & (values <= high)]
     if len(good) < len(values) / 2 and (len(values) >= FEWEST_TO_JUDGE or not len(good)):
@@ -134,12 +170,12 @@ def _ends(count: int) -> np.ndarray:
     return np.unique([0, count // 2, count - 1])
 
 
-def _sample(block: Block) -> np.ndarray:
+def _sample(block: Block, variable: Variable) -> np.ndarray:
     shape, count = block.geometry.shape, len(block.valid_times)
     middle = tuple(slice(max(0, (n - _SAMPLED_SIDE) // 2), min(n, (n + _SAMPLED_SIDE) // 2)) for n in shape)
     slots = np.arange(count) if count * len(block.members) * block.geometry.size <= _SMALL else _ends(count)
     values = block.load(slots, (middle,) if len(shape) == 2 else whole(block.geometry))
-    return in_shown_units(block, values[~np.isnan(values)])
+    return onto_bounds(in_units(block, values[~np.isnan(values)], variable.units), variable)
 
 
 def _caveats(blocks: Sequence[Block]) -> list[str]:
@@ -154,14 +190,14 @@ def _caveats(blocks: Sequence[Block]) -> list[str]:
 
 def _configuration(location: str, blocks: list[Block], settings: SourceSettings) -> str:
     label = remote.redact(location)
-    series = Series([label], blocks)
+    series = Series([label], [{"": blocks}])
     if blocks[0].in_archive and not remote.is_remote(location) and is_archive(location):
         product, settings = describe_archive(location), SourceSettings()
     elif series.is_truth:
         product = {TRUTH: {"path": [label]}}
     else:
-        product = describe_series([series])
+        product = describe_series([series], [""])
     given = settings.model_dump(mode="json", exclude_unset=True, exclude_defaults=True)
     for source in product["experts"].values() if "experts" in product else [product[TRUTH]]:
         source.update(given)
-    return tomlkit.dumps({"products": {"forecast": {key: value for key, value in product.items() if value}}})
+    return tomlkit.dumps({"products": {"forecast": {key: value for key, value in shortened(product).items() if value}}})

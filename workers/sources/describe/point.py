@@ -9,7 +9,7 @@ from adaweather import units
 from adaweather.domain import distance_km, wrap_longitude
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_time
-from workers.formats.block import Block, Member, to_time
+from workers.formats.block import HOUR, Block, Member, to_time
 from workers.formats.geometry import Geometry, window_around
 from workers.formats.geometry.sites import Sites
 
@@ -21,12 +21,13 @@ class Reading(NamedTuple):
     valid_time: int
     holds: str
     member: Member
+    period: int | None
 
 
 class Point(NamedTuple):
     location: dict[str, Any] | None
     values: dict[Reading, float]
-    """Temperatures in K, and NaN where missing."""
+    """NaN where missing."""
 
     def points(self) -> list[dict[str, Any]]:
         ordered = sorted(self.values.items(), key=lambda item: (item[0].init_time or 0, item[0].valid_time))
@@ -38,26 +39,23 @@ class Point(NamedTuple):
                 "value": value if np.isfinite(value) else None,
                 "holds": reading.holds,
             }
+            | ({"period_hours": reading.period / HOUR} if reading.period else {})
             for reading, value in ordered
         ]
 
 
-def shown_units(block: Block) -> str:
-    return "K" if units.is_temperature(block.units) else block.units
+def in_units(block: Block, values: np.ndarray, shown: str) -> np.ndarray:
+    return units.convert(values.astype(float), block.units, shown, difference=block.holds == "spread")
 
 
-def in_shown_units(block: Block, values: np.ndarray) -> np.ndarray:
-    return units.convert(values.astype(float), block.units, shown_units(block), difference=block.holds == "spread")
-
-
-def read_point(blocks: Sequence[Block], at: Position | None, station: str | None) -> Point:
+def read_point(blocks: Sequence[Block], shown: str, at: Position | None, station: str | None) -> Point:
     """Empty if the file has several points and none is asked for."""
     geometries = {block.geometry.key: block.geometry for block in blocks}
     points = {key: _choose(geometry, at, station) for key, geometry in geometries.items()}
     found = [(block, point) for block in blocks if (point := points[block.geometry.key]) is not None]
     if not found and (at or station):
         raise _not_found(blocks[0].geometry, at, station)
-    rows = [row for block, point in found for row in _rows(block, point)]
+    rows = [row for block, point in found for row in _rows(block, point, shown)]
     values = dict.fromkeys((reading for _, reading, _ in rows), np.nan)
     values |= {reading: value for _, reading, value in sorted(rows, key=lambda row: row[0]) if not np.isnan(value)}
     return Point(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
@@ -95,11 +93,11 @@ def _not_found(geometry: Geometry, at: Position | None, station: str | None) -> 
     return InputError(f"It has no station {station!r}. {suggest(str(station), filter(None, geometry.ids))}")
 
 
-def _rows(block: Block, point: int) -> list[tuple[bool, Reading, float]]:
+def _rows(block: Block, point: int, shown: str) -> list[tuple[bool, Reading, float]]:
     """Each value with whether it is final, which outranks a preliminary one of the same time."""
     window, _, _ = window_around(block.geometry.shape, np.array([point]))
     slots = np.arange(len(block.valid_times))
-    values = in_shown_units(block, block.load(slots, window)[..., 0])
+    values = in_units(block, block.load(slots, window)[..., 0], shown)
     if isinstance(block.geometry, Sites):
         # The times of a table are those of all its stations together.
         slots = slots[~np.isnan(values).all(axis=1)]
@@ -107,8 +105,9 @@ def _rows(block: Block, point: int) -> list[tuple[bool, Reading, float]]:
     for slot in slots.tolist():
         valid, final = int(block.valid_times[slot]), block.preliminary is None or not block.preliminary[slot]
         start = None if block.leads is None else valid - int(block.leads[slot])
+        period = None if block.periods is None else int(block.periods[slot])
         members = zip(block.members, values[slot].tolist(), strict=True)
-        rows += [(final, Reading(start, valid, block.holds, member), value) for member, value in members]
+        rows += [(final, Reading(start, valid, block.holds, member, period), value) for member, value in members]
     return rows
 
 

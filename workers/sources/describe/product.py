@@ -14,27 +14,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather import units
+from adaweather.config.reading import Statistic
 from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
-from adaweather.errors import InputError
+from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.times import format_duration
-from adaweather.variable import Variable
+from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
-from workers.formats.block import HOUR, Block, Request
+from workers.formats.block import Block, Request
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
-from workers.sources.describe.timetable import Schedule, describe_timetable
+from workers.sources.describe.keys import Schedule, describe_timetable, describe_variables, schedule_of
 from workers.sources.files.opening import read_item
-from workers.sources.files.paths import Lister
+from workers.sources.files.paths import Item, Lister
+from workers.sources.fitting.derived import derive
 from workers.sources.fitting.slots import check_quantity
+from workers.sources.requests import requests_for, with_ingredients
+
+Blocks = dict[str, list[Block]]
+"""By variable."""
 
 
 class Series(NamedTuple):
-    """Files whose names differ only in their numbers."""
+    """Files whose names differ only in their numbers, and what each holds."""
 
     files: list[str]
-    blocks: list[Block]
+    contents: list[Blocks]
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for file in self.contents for blocks in file.values() for block in blocks]
 
     @property
     def is_truth(self) -> bool:
@@ -45,52 +55,105 @@ class Series(NamedTuple):
     def members(self) -> set[tuple[str, Any]]:
         return {(block.holds, member) for block in self.blocks for member in block.members}
 
+    def is_named_like(self, other: "Series") -> bool:
+        """Whether their paths differ only in numbers and in the names of their variables."""
+        held = [*self.contents[0], *other.contents[0]]
+        spellings = _words(" ".join([*held, *(each for key in held for each in names.usual_names(INGREDIENTS[key]))]))
+        own, others = ([word for word in _words(each.files[0]) if word not in spellings] for each in (self, other))
+        return own == others
 
-def describe_files(location: str | Path) -> dict[str, Any]:
-    """The keys of a product's table for an archive, or for the 2 m temperature in a file, a folder or a glob."""
-    location = remote.absolute(location)
+
+def describe_files(location: str | Path, only: Sequence[str] = (), notes: list[str] | None = None) -> dict[str, Any]:
+    """The keys of a product's table for an archive, or for a file, a folder or a glob.
+
+    It gets every variable that the forecasts hold or give, or `only` these. What is left out goes to `notes`.
+    """
+    location, notes = remote.absolute(location), [] if notes is None else notes
     items = sorted(Lister().items(location))
     if not items:
         raise InputError(f"There is no file at {remote.redact(location)}. Check the path.")
-    if len(items) == 1 and not items[0].is_copied and is_archive(items[0].location):
-        return describe_archive(items[0].location)
-    found: dict[str, Series] = defaultdict(lambda: Series([], []))
-    refusals = []
+    for whole in (location, items[0].location)[: 1 + (len(items) == 1)] if not items[0].is_copied else ():
+        if is_archive(whole):
+            return _narrowed(describe_archive(whole), only)
     with ExitStack() as scratch:
-        for item in items:
-            try:
-                blocks = read_item(item, Request(), scratch).blocks
-                check_quantity(blocks[0], Variable())
-            except InputError as error:
-                refusals.append(f"{remote.redact(item.location)}: {error}")
-                continue
-            series = found[re.sub(r"\d+", "0", item.location)]
-            series.files.append(item.location)
-            series.blocks.extend(blocks)
-        if all(series.is_truth for series in found.values()):
-            cause = next(iter(refusals), f"{remote.redact(location)} holds observations and no forecast.")
+        found = _series(items, {name: VARIABLES[name] for name in only or VARIABLES}, scratch, notes)
+        if all(series.is_truth for series in found):
+            cause = next(iter(notes), f"{remote.redact(location)} holds observations and no forecast.")
             raise InputError(f"{cause}\n`adaweather inspect FILE` shows how a file is read, and suggests settings.")
-        return describe_series(list(found.values()), [item.location for item in items])
+        return _narrowed(describe_series(found, list(only or VARIABLES), [item.location for item in items]), only)
 
 
-def describe_series(found: Sequence[Series], neighbours: Sequence[str] = ()) -> dict[str, Any]:
+def _narrowed(table: dict[str, Any], only: Sequence[str]) -> dict[str, Any]:
+    variables = table.get("variables") or [Variable(**table["variable"]).name]
+    if lacking := [name for name in only if name not in variables]:
+        raise InputError(f"Its forecasts have no {lacking[0]}. {suggest('', variables)}")
+    if only and "variables" in table:
+        table["variables"] = {name: variables[name] for name in only} if isinstance(variables, dict) else list(only)
+    return table
+
+
+def _series(items: list[Item], variables: dict[str, Variable], scratch: ExitStack, notes: list[str]) -> list[Series]:
+    requests = with_ingredients(requests_for(variables, Request()), Request())
+    series: dict[str, Series] = defaultdict(lambda: Series([], []))
+    for item in items:
+        found = read_item(item, requests, scratch)
+        for name, blocks in list(found.blocks.items()):
+            try:
+                check_quantity(blocks[0], requests[name].variable)
+            except InputError as error:
+                found.refusals[name] = error
+                del found.blocks[name]
+        faults = [error for error in found.refusals.values() if not isinstance(error, MissingVariableError)]
+        notes += [f"{remote.redact(item.location)}: {error}" for error in (faults if found.blocks else [found.cause])]
+        if found.blocks:
+            series[key := re.sub(r"\d+", "0", item.location)].files.append(item.location)
+            series[key].contents.append(found.blocks)
+    return sorted(series.values(), key=lambda each: "temperature" not in each.contents[0])
+
+
+def describe_series(found: Sequence[Series], wanted: Sequence[str], neighbours: Sequence[str] = ()) -> dict[str, Any]:
     """With at least one forecast among them. No path that it gives matches other `neighbours` than its own."""
     truths = [series for series in found if series.is_truth]
     experts = _experts([series for series in found if not series.is_truth])
-    schedules = {name: _schedule(parts) for name, parts in experts.items()}
-    first = next(iter(experts.values()))[0]
+    given = {name: blocks for name, parts in experts.items() if (blocks := _given(parts, wanted))}
+    if not given:
+        raise InputError(f"{remote.redact(found[0].files[0])} holds only a part of what {wanted[0]} is derived from.")
+    schedules = {name: _schedule(given[name], experts[name]) for name in given}
     stations = [series for series in (*truths, *found) if _has_placed_stations(series.blocks[0])]
+    timetable = describe_timetable(schedules.values())
     return {
-        "title": " and ".join(experts),
-        "variable": describe_variable(first.blocks),
-        "domain": _domain(next(iter(stations), first)),
-        **describe_timetable(schedules.values()),
+        "title": " and ".join(given),
+        **_variables(list(given.values()), wanted, timetable["leads"]),
+        "domain": _domain(next(iter(stations), experts[next(iter(given))][0])),
+        **timetable,
         "experts": {
-            name: {"path": _paths(parts, neighbours), "leads": schedules[name].leads, "members": _fewest_members(parts)}
-            for name, parts in experts.items()
+            name: {"path": _paths(experts[name], neighbours), "leads": schedules[name].leads}
+            | {"members": min(map(_fewest_members, blocks.values()))}
+            for name, blocks in given.items()
         },
         TRUTH: {"path": _paths(truths, neighbours)} if truths else {},
     }
+
+
+def _given(parts: Sequence[Series], wanted: Sequence[str]) -> Blocks:
+    """What an expert's files hold, and what can be derived from that."""
+    files = [file for series in parts for file in series.contents]
+    found = {name: [block for file in files for block in file.get(name, ())] for name in wanted}
+    for name in found.keys() & VARIABLES.keys():
+        found[name] += [block for block, _ in derive(Request(VARIABLES[name]), files)]
+    return {name: blocks for name, blocks in found.items() if blocks}
+
+
+def _variables(experts: list[Blocks], wanted: Sequence[str], leads: list[int]) -> dict[str, Any]:
+    """Temperature keeps its unit, and among several variables the others get their usual ones."""
+    found = {name: next((blocks[name] for blocks in experts if name in blocks), []) for name in wanted}
+    described = {name: describe_variable(blocks) for name, blocks in found.items() if blocks}
+    if len(described) == 1:
+        return {"variable": next(iter(described.values()))}
+    kept = {"temperature": "units"} | ({"precipitation": "period"} if len(leads) == 1 else {})
+    return describe_variables(
+        {name: {kept[name]: each[kept[name]]} if name in kept else {} for name, each in described.items()}
+    )
 
 
 def describe_variable(blocks: Sequence[Block]) -> dict[str, Any]:
@@ -99,22 +162,36 @@ def describe_variable(blocks: Sequence[Block]) -> dict[str, Any]:
     standard_name = standard_name or ("air_temperature" if units.is_temperature(block.units) else block.name)
     is_amount = standard_name in names.AMOUNTS
     variable = {"standard_name": standard_name, "units": "mm" if is_amount else units.canonical(block.units)}
-    if (statistic := block.statistic or ("sum" if is_amount else "point")) == "point":
+    if (statistic := statistic_of(block) or ("sum" if is_amount else "point")) == "point":
         return variable
     periods = np.unique(np.concatenate([[0], *(each.periods for each in blocks if each.periods is not None)]))
     period = timedelta(seconds=int(periods[1])) if len(periods) > 1 else timedelta(days=1)
     return variable | {"statistic": statistic, "period": format_duration(period)}
 
 
+def statistic_of(block: Block) -> Statistic | None:
+    """A table says it only by the name of its column."""
+    return (
+        block.statistic if block.statistic not in (None, "point") else names.statistic_of(block.name) or block.statistic
+    )
+
+
 def _experts(found: Sequence[Series]) -> dict[str, list[Series]]:
     experts: dict[str, list[Series]] = {}
     for series in found:
-        if kin := next((parts for parts in experts.values() if all(_complete(series, p) for p in parts)), None):
+        if kin := next((parts for parts in experts.values() if _belongs(series, parts)), None):
             kin.append(series)
             continue
         name = _name(series.files[0])
         experts[f"{name}{len(experts) + 1}" if name in (*experts, TRUTH) else name] = [series]
     return experts
+
+
+def _belongs(series: Series, parts: list[Series]) -> bool:
+    """Whether it brings an expert other members, or other variables under a name that is otherwise the same."""
+    rivals = [part for part in parts if not part.contents[0].keys().isdisjoint(series.contents[0])]
+    is_kin = any(series.is_named_like(part) for part in parts if part not in rivals)
+    return bool(is_kin or rivals) and all(_complete(series, part) for part in rivals)
 
 
 def _complete(one: Series, other: Series) -> bool:
@@ -124,24 +201,25 @@ def _complete(one: Series, other: Series) -> bool:
     return same_grid and numbered and one.members.isdisjoint(other.members)
 
 
+def _words(text: str) -> list[str]:
+    return re.findall("[a-z]+", text.lower())
+
+
 def _name(file: str) -> str:
     words = re.split(r"[^a-z0-9]+", PurePath(remote.redact(file)).name.partition(".")[0].lower())
     return "_".join(word for word in words if word.isalpha())[:60] or "model"
 
 
-def _schedule(parts: Sequence[Series]) -> Schedule:
-    blocks = [block for series in parts for block in series.blocks]
-    pairs = [(block.starts, block.leads) for block in blocks if block.leads is not None]
-    starts, leads = np.concatenate(pairs, axis=1)
-    usable = (starts % HOUR == 0) & (leads % HOUR == 0) & (leads >= 0)
-    if not usable.any():
+def _schedule(given: Blocks, parts: Sequence[Series]) -> Schedule:
+    schedule = schedule_of(block for blocks in given.values() for block in blocks)
+    if not schedule.leads:
         raise InputError(f"{remote.redact(parts[0].files[0])} has no run and lead in whole hours. Give hourly steps.")
-    return Schedule(starts[usable], np.unique(leads[usable] // HOUR).tolist())
+    return schedule
 
 
-def _fewest_members(parts: Sequence[Series]) -> int:
+def _fewest_members(blocks: Sequence[Block]) -> int:
     members: dict[tuple[int, int], set[Any]] = defaultdict(set)
-    for block in (block for series in parts for block in series.blocks if block.holds == "values"):
+    for block in (block for block in blocks if block.holds == "values"):
         for slot in zip(block.valid_times.tolist(), () if block.leads is None else block.leads.tolist(), strict=False):
             members[slot].update(block.members)
     return min(map(len, members.values()), default=1)

@@ -14,7 +14,7 @@ from workers.product import Product
 from workers.sources.files.index import FileIndex, shared_index
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.fitting.regridding import weights_for
-from workers.sources.requests import requests_of
+from workers.sources.requests import requests_of, with_ingredients
 from workers.sources.source import Fields, Source
 
 
@@ -36,7 +36,8 @@ class FileSource(Source):
         self.licence, self.credit = settings.licence, settings.credit
         self.is_local = not any(map(remote.is_remote, locations))
         self._product, self._name, self._token = product, name, uuid4().hex
-        self._arguments = product, requests or requests_of(product, name), locations, untrusted, max_unpacked_bytes
+        requests = with_ingredients(requests or requests_of(product, name), Request.of(product, name))
+        self._arguments = product, requests, locations, untrusted, max_unpacked_bytes
         self._index = FileIndex(*self._arguments)
         self._is_listed = False
 
@@ -48,8 +49,8 @@ class FileSource(Source):
         self._index = shared_index(self._token, self._arguments)
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
-        fields, self.problems = self._index.refresh()
-        self.notes, self._is_listed = list(fields.notes), True
+        fields, self.problems, self.notes = self._index.refresh()
+        self._is_listed = True
         return fields.available(since, until)
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:

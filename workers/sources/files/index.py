@@ -1,37 +1,33 @@
 """What the files behind some paths hold. A file is looked into once, until it changes."""
 
-import re
 import threading
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from cachetools import TTLCache, cached
 
-from adaweather.errors import InputError, UnavailableError
+from adaweather.errors import MissingVariableError, UnavailableError
 from workers.formats import remote
-from workers.formats.block import Block, Request, UnreadableError
-from workers.formats.reader import read_file
+from workers.formats.block import Request, UnreadableError
 from workers.formats.untrusted import Guard
 from workers.product import Product
 from workers.sources.files.downloads import Downloads
+from workers.sources.files.opening import Found, read_variables
 from workers.sources.files.paths import Item, Lister, has_changed
+from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.source import Offer
 
 
 class _Scan(NamedTuple):
-    outcome: Offer | str
-    """Its blocks, or why it was refused."""
+    offer: Offer
+    found: Found
     scratch: ExitStack
-    is_final: bool = True
+    is_final: bool
     """A file that was locked or forbidden can become readable without changing."""
-    format: str = ""
-    problems: Sequence[str] = ()
-    """Why some of its variables were refused."""
 
 
 class FileIndex:
@@ -51,8 +47,8 @@ class FileIndex:
         self._index_fields([])
         weakref.finalize(self, _close, self._scans, self._downloads)
 
-    def refresh(self) -> tuple[FieldIndex, list[str]]:
-        """The fields of the files as they are now, and all that had to be refused."""
+    def refresh(self) -> tuple[FieldIndex, list[str], list[str]]:
+        """The fields of the files as they are now, with all problems and notes."""
         with self._lock:
             items, failures = self._list()
             for gone in self._scans.keys() - set(items):
@@ -63,15 +59,37 @@ class FileIndex:
                         self._scans[item] = self._scan(item)
                 except UnavailableError as error:
                     failures.append(str(error))
-            outcomes = [(item, self._scans[item].outcome) for item in items if item in self._scans]
-            if failures and not outcomes:
+            scans = {item: self._scans[item] for item in items if item in self._scans}
+            if failures and not scans:
                 raise UnavailableError(failures[0])
-            offers = [(item, outcome) for item, outcome in outcomes if isinstance(outcome, Offer)]
+            offers = [(item, scan.offer) for item, scan in scans.items() if scan.found.blocks]
             if [item for item, _ in offers] != list(self._items.values()):
                 self._index_fields(offers)
-            refusals = [outcome for _, outcome in outcomes if isinstance(outcome, str)]
-            refusals += [problem for item, _ in offers for problem in self._scans[item].problems]
-            return self.fields, [*failures, *refusals, *self.fields.problems]
+            problems = [f"{scan.offer.label}: {error}" for scan in scans.values() for error in self._faults(scan.found)]
+            return self.fields, [*failures, *problems, *self.fields.problems], [*self.fields.notes, *self._lacking()]
+
+    def _faults(self, found: Found) -> list[str]:
+        """Among several variables, a file may well lack some or all, unless no file has any."""
+        wanted = self._product.settings.variables
+        needed = {
+            *wanted,
+            *(each for name in wanted if name not in found.blocks for each in ingredients_of(self._requests[name])),
+        }
+        errors = [error for name, error in found.refusals.items() if name in needed]
+        faults = [str(error) for error in errors if not isinstance(error, MissingVariableError)]
+        is_quiet = found.blocks or (len(wanted) > 1 and self._items)
+        return list(dict.fromkeys(faults)) or ([] if is_quiet else [str(errors[0])])
+
+    def _lacking(self) -> list[str]:
+        """An archive says what its variables are. In other files, one may go by a name that is not known."""
+        found = [scan.found for scan in self._scans.values() if scan.found.blocks]
+        if all(each.is_archive for each in found):
+            return []
+        held = {name for each in found for name in each.blocks} | self.fields.variables
+        names = ", ".join(name for name in self._product.settings.variables if name not in held)
+        return [f"Found no {names}. If the files use another name, give it in read.variables."] * bool(
+            names and self.fields.variables
+        )
 
     def fetch(self, offers: Iterable[Offer]) -> None:
         """Brings back the local copies of remote files that were dropped to make room."""
@@ -87,7 +105,7 @@ class FileIndex:
         """Not for a remote store, whose chunks every part would fetch again, nor for a file that is downloaded."""
         item = self._items.get(id(offer))
         scan = self._scans.get(item) if item and not remote.is_remote(item.location) else None
-        return scan is not None and scan.format in ("NetCDF", "Zarr")
+        return scan is not None and scan.found.format in ("NetCDF", "Zarr")
 
     def is_streamed(self, offer: Offer) -> bool:
         item = self._items.get(id(offer))
@@ -110,41 +128,21 @@ class FileIndex:
         return list(dict.fromkeys(items)), failures
 
     def _scan(self, item: Item) -> _Scan:
-        guard, scratch = self._guard(), ExitStack()
+        guard, scratch, settings = self._guard(), ExitStack(), self._product.settings
         label = "The upload" if guard.untrusted else remote.redact(item.location)
-        try:
-            location = self._downloads.fetch(item) if item.is_copied else item.location
-            found, refusals = {}, []
-            for name, request in self._requests.items():
-                try:
-                    found[name] = read_file(location, request, scratch, self._guard())
-                except InputError as error:
-                    refusals.append(error)
-            if not found:
-                raise refusals[0]
-            blocks = {name: with_member_in_name(found[name].blocks, label, self._requests[name]) for name in found}
-            offer = Offer(label, item.stamp, blocks, partial(has_changed, item))
-            return _Scan(offer, scratch, format=next(iter(found.values())).format)
-        except InputError as error:
+        location = self._downloads.fetch(item) if item.is_copied else item.location
+        experts = settings.experts if len(settings.variables) > 1 else ()
+        found = read_variables(location, label, self._requests, scratch, guard, experts)
+        if not found.blocks:
             scratch.close()
-            return _Scan(f"{label}: {error}", scratch, item.is_copied or not isinstance(error, UnreadableError))
+        is_final = item.is_copied or not any(isinstance(error, UnreadableError) for error in found.refusals.values())
+        return _Scan(Offer(label, item.stamp, found.blocks, partial(has_changed, item)), found, scratch, is_final)
 
 
 @cached(TTLCache(32, ttl=600), key=lambda token, _: token, lock=threading.Lock())
 def shared_index(token: str, arguments: tuple[Any, ...]) -> FileIndex:
     """One for all the copies of a source that tasks bring to this process, so that each need not scan again."""
     return FileIndex(*arguments)
-
-
-def with_member_in_name(blocks: list[Block], name: str, request: Request) -> list[Block]:
-    pattern = request.options.member_in_name
-    if pattern is None or any(len(block.members) > 1 for block in blocks):
-        return blocks
-    found = re.findall(pattern, name)
-    if not found:
-        raise InputError("Its name does not match read.member_in_name. Correct the name or the pattern.")
-    member = int(found[-1]) if found[-1].isdecimal() else found[-1]
-    return [replace(block, members=(member,), labelled=True) for block in blocks]
 
 
 def _close(scans: dict[Item, _Scan], downloads: Downloads) -> None:

@@ -1,12 +1,37 @@
-"""Reads a listed file once, wherever it lies."""
+"""Looks into one file for all the variables of a source."""
 
+import re
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import PurePath
+from typing import NamedTuple
 
-from adaweather.errors import InputError
-from workers.formats.block import Request
-from workers.formats.reader import Contents, read_file
+from adaweather.errors import InputError, MissingVariableError
+from adaweather.variable import VARIABLES
+from workers.formats import remote
+from workers.formats.block import Block, Request
+from workers.formats.reader import Location, open_file
+from workers.formats.untrusted import Guard
 from workers.sources.files.downloads import Downloads
 from workers.sources.files.paths import Item, Lister
+
+
+class Found(NamedTuple):
+    format: str
+    blocks: dict[str, list[Block]]
+    """By variable."""
+    refusals: dict[str, InputError]
+    """Why it does not give the others."""
+
+    @property
+    def is_archive(self) -> bool:
+        return self.format in ("NetCDF", "Zarr") and all(blocks[0].in_archive for blocks in self.blocks.values())
+
+    @property
+    def cause(self) -> InputError:
+        """The refusal that says most."""
+        return min(self.refusals.values(), key=lambda error: isinstance(error, MissingVariableError))
 
 
 def existing_items(location: str) -> list[Item]:
@@ -16,10 +41,54 @@ def existing_items(location: str) -> list[Item]:
     raise InputError("There is no such file. Check the path.")
 
 
-def read_item(item: Item, request: Request, scratch: ExitStack) -> Contents:
+def read_item(item: Item, requests: Mapping[str, Request], scratch: ExitStack) -> Found:
     """Its blocks can be loaded as long as `scratch` lasts."""
-    if not item.is_copied:
-        return read_file(item.location, request, scratch)
     downloads = Downloads()
     scratch.callback(downloads.close)
-    return read_file(downloads.fetch(item), request, scratch)
+    location = downloads.fetch(item) if item.is_copied else item.location
+    return read_variables(location, remote.redact(item.location), requests, scratch)
+
+
+def read_variables(
+    location: Location,
+    label: str,
+    requests: Mapping[str, Request],
+    scratch: ExitStack,
+    guard: Guard | None = None,
+    experts: Collection[str] = (),
+) -> Found:
+    """`label` is the file's name. An archive's forecasts of `experts` are never taken for another's."""
+    try:
+        read = open_file(location, scratch, guard)
+    except InputError as error:
+        return Found("", {}, dict.fromkeys(requests, error))
+    kind, blocks, refusals = "", {}, {}
+    stem = PurePath(label).stem
+    for name, request in requests.items():
+        try:
+            kind, found = read(request)
+            if found[0].in_archive and not request.options.variable:
+                _check_own(found[0], name == (stem if stem in VARIABLES else next(iter(requests))), request, experts)
+            blocks[name] = _with_member_in_name(found, label, request)
+        except InputError as error:
+            refusals[name] = error
+    return Found(kind, blocks, refusals)
+
+
+def _check_own(block: Block, is_meant: bool, request: Request, experts: Collection[str]) -> None:
+    """An archive's only expert, and its arrays without a standard name, would answer to any request."""
+    if not (block.standard_name or is_meant):
+        raise MissingVariableError(f"{block.name!r} does not say that it is {request.variable.name}. Name it so.")
+    if block.name in {f"forecast_{expert}" for expert in experts if expert != request.role}:
+        raise MissingVariableError(f"It has no forecast_{request.role}, only {block.name}. Name it in read.variable.")
+
+
+def _with_member_in_name(blocks: list[Block], name: str, request: Request) -> list[Block]:
+    pattern = request.options.member_in_name
+    if pattern is None or any(len(block.members) > 1 for block in blocks):
+        return blocks
+    found = re.findall(pattern, name)
+    if not found:
+        raise InputError("Its name does not match read.member_in_name. Correct the name or the pattern.")
+    member = int(found[-1]) if found[-1].isdecimal() else found[-1]
+    return [replace(block, members=(member,), labelled=True) for block in blocks]

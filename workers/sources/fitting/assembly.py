@@ -12,7 +12,7 @@ from workers.formats.block import HOUR, refusing_damage, to_time
 from workers.sources.fitting import members
 from workers.sources.fitting.members import Ensemble, Part
 from workers.sources.fitting.regridding import Regridder
-from workers.sources.fitting.steps import NONE, Steps
+from workers.sources.fitting.steps import NONE, Steps, run_edges
 from workers.sources.source import Offer, Source
 
 _CHANGED = "It changed while it was read. Take it in again once it is fully written."
@@ -37,7 +37,8 @@ class Assembler:
     def load(self, fields: np.ndarray) -> list[Stack]:
         """Without those that are refused, which go to the source's problems."""
         terms, weights = self._steps.terms[fields], self._steps.weights[fields]
-        steps = self._load_steps(np.unique(terms[terms != NONE]))
+        used = np.sort(terms[terms != NONE])
+        steps = self._load_steps(used[run_edges(used[None])[:-1]])
         stacks = []
         for rows, found in _alike(terms, steps, complete=True):
             try:
@@ -90,7 +91,8 @@ class Assembler:
                     self._refuse(slots[rows], steps[rows], str(error))
         # A file that was replaced meanwhile has been read by its old layout.
         offers = self._steps.block_offers[self._steps.block[slots]]
-        changed = np.isin(offers, [each for each in np.unique(offers) if self._offers[each].has_changed()]).any(axis=1)
+        stale = [each for each in np.flatnonzero(np.bincount(offers.ravel())) if self._offers[each].has_changed()]
+        changed = np.isin(offers, stale).any(axis=1)
         self._refuse(slots[changed], steps[changed], _CHANGED)
         return [stack for stack in stacks if not np.isin(stack.numbers[:1], slots[changed]).all()]
 
@@ -138,7 +140,7 @@ def _alike(
     usable = ((owners != NONE) | (table == NONE)).all(axis=1) if complete else (owners != NONE).any(axis=1)
     firsts = np.cumsum([0, *sizes])
     for rows in equal_rows(owners):
-        for same in (rows[usable[rows]],) if usable[rows].any() else ():
+        if len(same := rows[usable[rows]]):
             columns = [(owner, found[same, at]) for at, owner in enumerate(owners[same[0]].tolist()) if owner != NONE]
             yield same, [(stacks[owner], take(stacks[owner].values, at - firsts[owner])) for owner, at in columns]
 

@@ -81,10 +81,32 @@ def weigh(steps: list[Part], weights: np.ndarray, variable: Variable) -> Part:
     terms = [_paired(step, steps[0].ensemble) for step in steps]
     if variable.statistic in ("maximum", "minimum"):
         return Part(steps[0].ensemble, reduce(np.maximum if variable.statistic == "maximum" else np.minimum, terms))
-    if turn := variable.circle:  # the shorter way round
-        terms = [terms[0] + (term - terms[0] + turn / 2) % turn - turn / 2 for term in terms]
+    if turn := variable.circle:
+        terms = [terms[0] + _shorter_way(term - terms[0], turn) for term in terms]
     total = reduce(np.add, (term * weights[:, at, None, None] for at, term in enumerate(terms)))
     return Part(steps[0].ensemble, _bounded(total, variable))
+
+
+def fill_gaps(values: np.ndarray, times: np.ndarray, max_gap: float, variable: Variable) -> np.ndarray:
+    """Interpolates along the first axis, between known values whose rising `times` are at most `max_gap` apart."""
+    if not (missing := np.isnan(values)).any():
+        return values
+    rows, last = np.arange(len(values), dtype=np.int32)[:, None, None], len(values) - 1
+    before = np.maximum.accumulate(np.where(missing, 0, rows))[missing]
+    after = np.minimum.accumulate(np.where(missing, last, rows)[::-1])[::-1][missing]
+    row, member, cell = np.nonzero(missing)
+    gap, low = times[after] - times[before], values[before, member, cell]
+    rise = values[after, member, cell] - low
+    share = np.where(gap <= max_gap, (times[row] - times[before]) / np.maximum(gap, 1), np.nan)
+    values = values.copy()
+    values[missing] = _bounded(
+        low + share * (_shorter_way(rise, variable.circle) if variable.circle else rise), variable
+    )
+    return values
+
+
+def _shorter_way(difference: np.ndarray, turn: float) -> np.ndarray:
+    return (difference + turn / 2) % turn - turn / 2
 
 
 def _paired(part: Part, ensemble: Ensemble) -> np.ndarray:

@@ -8,14 +8,16 @@ import numpy as np
 from adaweather import units
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
-from adaweather.times import format_duration, format_time
 from adaweather.variable import Variable
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request, to_time
+from workers.formats.block import HOUR, Block, Request
 from workers.formats.geometry.sites import Sites
 from workers.product import Product
+from workers.sources.fitting.periods import describe_statistic, period_ends, periods_of
 from workers.sources.fitting.regridding import reaches
 from workers.sources.fitting.steps import DAY, Slots
+
+_LONGEST_GUST = 6 * HOUR
 
 
 def usable_slots(blocks: Sequence[Block], product: Product, request: Request) -> list[Slots]:
@@ -38,20 +40,20 @@ def check_quantity(block: Block, variable: Variable) -> None:
         )
     if block.statistic is None and (block.in_archive or variable.standard_name in names.AMOUNTS):
         return
-    if (block.statistic or "point") != variable.statistic:
-        found = _describe(block.statistic or "point", None if block.periods is None else block.periods.max())
-        wanted = _describe(variable.statistic, variable.period.total_seconds() if variable.period else None)
+    if (block.statistic or "point") != variable.statistic and not _is_gust(block, variable):
+        found = describe_statistic(block.statistic or "point", None if block.periods is None else block.periods.max())
+        wanted = describe_statistic(variable.statistic, variable.period.total_seconds() if variable.period else None)
+        is_silent = block.statistic is None
         raise InputError(
             f"{block.name!r} holds {found}, not {wanted}. Use a product whose variable has that statistic and "
-            "period, or set read.statistic if the file does not say what it holds."
+            "period" + (", or set read.statistic if the file does not say what it holds." if is_silent else ".")
         )
 
 
-def _describe(statistic: str, seconds: float | None) -> str:
-    if statistic == "point":
-        return "instants"
-    plural = {"mean": "means", "sum": "totals", "maximum": "maxima", "minimum": "minima"}[statistic]
-    return f"{plural} over {seconds / HOUR:g} h" if seconds else f"{plural} over a period"
+def _is_gust(block: Block, variable: Variable) -> bool:
+    """A gust is a maximum by nature, which models take over the time since their last step."""
+    is_short = block.periods is None or block.periods.max(initial=0) <= _LONGEST_GUST
+    return (variable.name, variable.statistic, block.statistic) == ("wind_gust", "point", "maximum") and is_short
 
 
 def _check_role(blocks: Sequence[Block], request: Request) -> None:
@@ -79,7 +81,7 @@ def _check_place(block: Block, product: Product) -> None:
 
 
 def _slots(block: Block, settings: ProductSettings, request: Request) -> Slots:
-    periods = _periods(block, request)
+    periods = periods_of(block, request)
     if request.is_truth or block.leads is None:
         ends = _counted_times(block, periods, request)
         runs, usable = np.zeros_like(ends), _stands_for_truth(block, request)
@@ -94,38 +96,14 @@ def _slots(block: Block, settings: ProductSettings, request: Request) -> Slots:
 
 def _ranks(block: Block, counted: np.ndarray) -> np.ndarray:
     """Final data outrank preliminary ones, an analysis a forecast, and a nearer or else earlier reading another."""
-    late = block.valid_times - counted
+    late = np.clip(block.valid_times - counted, -DAY // 2, DAY // 2)
     ranks = -2 * np.abs(late) - (late > 0) - (0 if block.leads is None else block.leads << 17)
     return ranks if block.preliminary is None else ranks - (block.preliminary.astype(np.int64) << 50)
 
 
-def _periods(block: Block, request: Request) -> np.ndarray:
-    """The seconds that each slot's statistic covers, or 0 where there is no period to match."""
-    variable, stated = request.variable, request.options.period
-    none = np.zeros(len(block.valid_times), np.int64)
-    if variable.statistic == "point":
-        return none
-    if stated == "run" and block.leads is not None:
-        return block.leads if variable.period else none
-    found = none + round(stated.total_seconds()) if isinstance(stated, timedelta) else block.periods
-    if variable.period is None:
-        if found is not None and not block.in_archive:
-            raise InputError(
-                f"It holds {_describe(variable.statistic, found.max())}, and the product does not say over what "
-                "period it forecasts. Set variable.period."
-            )
-        return none
-    if found is None and not block.in_archive:
-        raise InputError(
-            f"It does not say over what period {block.name!r} is taken. State it in read.period: "
-            f'"{format_duration(variable.period)}", or "run" for totals since the start of the run.'
-        )
-    return none + round(variable.period.total_seconds()) if found is None else found
-
-
 def _counted_times(block: Block, periods: np.ndarray, request: Request) -> np.ndarray:
     """A station's reading counts for the nearest valid time, and a part of a period for the nearest hour."""
-    times, window, period = block.valid_times, request.table.window, request.variable.period
+    times, window, period = period_ends(block, periods, request), request.table.window, request.variable.period
     if not (request.hours and isinstance(block.geometry, Sites)):
         return times
     nearest = _nearest(times, request.hours, window)
@@ -153,22 +131,3 @@ def _stands_for_truth(block: Block, request: Request) -> np.ndarray:
             "Ingest it as a forecast, or let it stand in for the truth with read.max_lead."
         )
     return early
-
-
-def why_unused(block: Block, settings: ProductSettings, request: Request) -> str:
-    """For a block that fits, and yet makes none of the product's fields."""
-    variable, periods = request.variable, _periods(block, request)
-    if variable.period and periods.any() and (periods != variable.period.total_seconds()).all():
-        wanted = _describe(variable.statistic, variable.period.total_seconds())
-        return (
-            f"{block.name!r} holds {_describe(variable.statistic, periods.max())}, not {wanted}, and the steps at hand "
-            "do not make these up. Add the steps that are missing, or change the variable's period."
-        )
-    found = "no time" if not len(block.valid_times) else format_time(to_time(block.valid_times[0]))
-    if request.is_truth:
-        return f"It holds {found}, and forecasts are valid at the hours {sorted(request.hours or ())} UTC."
-    lead = f" at a lead of {block.leads[0] / HOUR:g} h" if block.leads is not None and len(block.leads) else ""
-    return (
-        f"It holds {found}{lead}, and the product has the cycles {list(settings.cycles)} UTC and the "
-        f"leads {list(settings.leads)}. Change cycles or leads to use it."
-    )

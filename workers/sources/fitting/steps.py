@@ -44,6 +44,7 @@ class Steps:
     def __init__(self, placed: Sequence[Placed], settings: ProductSettings, request: Request) -> None:
         """Of two blocks the later outranks the earlier."""
         self.request, self.blocks = request, [each.block for each in placed]
+        self.max_gap = 0 if request.is_truth else settings.max_gap.total_seconds()
         self.block_offers = np.array([each.offers for each in placed])
         slots = Slots(*map(np.concatenate, zip(*(each.slots for each in placed), strict=True)))
         order = np.lexsort((slots.period, slots.end, slots.run))
@@ -98,15 +99,15 @@ class Steps:
 
     def _days(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """With the steps of the days before that a period reaches back to."""
-        days, period = np.unique(self.end // DAY) * DAY, self.request.variable.period
+        days, period = self.end // DAY * DAY, self.request.variable.period
+        days = days[run_edges(days[None])[:-1]]
         reach = round(period.total_seconds()) if period else 0
         return days, self.end.searchsorted(days - reach), self.end.searchsorted(days + DAY)
 
     def _tabulate(self, spans: list[tuple[int, int]], settings: ProductSettings, hour: int) -> tuple[np.ndarray, ...]:
         request = self.request
         leads = sorted(request.hours or ()) if request.is_truth else settings.useful_leads(str(request.role), hour)
-        gap = 0 if request.is_truth else settings.max_gap.total_seconds()
-        recipes = find_recipes(request.variable, spans, leads, gap)
+        recipes = find_recipes(request.variable, spans, leads, self.max_gap)
         shape = len(recipes), max(map(len, recipes.values()), default=1)
         terms, weights = np.full(shape, NONE), np.zeros(shape, np.float32)
         for row, recipe in enumerate(recipes.values()):

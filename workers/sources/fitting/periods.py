@@ -1,0 +1,87 @@
+"""Over what period each slot of a block is taken, and when that period ends."""
+
+from datetime import UTC, timedelta
+
+import numpy as np
+
+from adaweather.config.tables import parse_zone
+from adaweather.errors import InputError
+from adaweather.times import format_duration
+from workers.formats.block import HOUR, Block, Request, to_seconds, to_time
+from workers.sources.fitting.steps import DAY
+
+
+def describe_statistic(statistic: str, seconds: float | None) -> str:
+    if statistic == "point":
+        return "instants"
+    plural = {"mean": "means", "sum": "totals", "maximum": "maxima", "minimum": "minima"}[statistic]
+    return f"{plural} over {seconds / HOUR:g} h" if seconds else f"{plural} over a period"
+
+
+def periods_of(block: Block, request: Request) -> np.ndarray:
+    """In seconds, or 0 where there is no period to match. An archive that states none has the product's."""
+    variable, stated = request.variable, request.options.period
+    none = np.zeros(len(block.valid_times), np.int64)
+    if variable.statistic == "point":
+        return none
+    if stated == "run" and block.leads is not None:
+        return block.leads if variable.period else none
+    found = none + round(stated.total_seconds()) if isinstance(stated, timedelta) else block.periods
+    if variable.period is None:
+        if found is not None and not block.in_archive:
+            raise InputError(
+                f"It holds {describe_statistic(variable.statistic, found.max())}, and the product does not say over "
+                "what period it forecasts. Set the variable's period."
+            )
+        return none
+    if found is None and not block.in_archive:
+        raise InputError(f"It does not say over what period {block.name!r} is taken. {_ask_for_period(block, request)}")
+    return none + round(variable.period.total_seconds()) if found is None else found
+
+
+def doubt_period(block: Block, request: Request) -> str | None:
+    """Periods may overlap, but where the file does not say so, a wrong period is more likely."""
+    stated, step = request.options.period, shortest_step(block)
+    period = stated or (request.variable.period if block.periods is None else None)
+    if request.variable.statistic == "point" or not isinstance(period, timedelta) or not step or step >= period:
+        return None
+    return (
+        f"Each value of {block.name!r} is taken to cover {format_duration(period)}, though they are only "
+        f"{format_duration(step)} apart. If each covers less, say so in {_key('period', request)}."
+    )
+
+
+def shortest_step(block: Block) -> timedelta | None:
+    """Between the leads of a forecast, or else between the valid times."""
+    is_forecast = block.leads is not None and block.leads.any()
+    steps = np.diff(np.sort(block.leads if is_forecast and block.leads is not None else block.valid_times))
+    return timedelta(seconds=int(steps[steps > 0].min())) if steps.any() else None
+
+
+def _ask_for_period(block: Block, request: Request) -> str:
+    """Never suggests a value: a file may have only every sixth of the hours that its values each cover."""
+    step = shortest_step(block)
+    hint = f": usually no more than the {format_duration(step)} between its times" if step else ""
+    since_start = ' "run" stands for totals since the start of the run.' * (not request.is_truth)
+    return f"Look up what each value covers, and state it in {_key('period', request)}{hint}.{since_start}"
+
+
+def _key(name: str, request: Request) -> str:
+    return f"read.{name} (among several variables, read.variables.{request.variable.name}.{name})"
+
+
+def period_ends(block: Block, periods: np.ndarray, request: Request) -> np.ndarray:
+    """The valid times, unless these are mere dates: a day's value without bounds may bear its start or its middle."""
+    times, end = block.valid_times, request.table.time_of_day
+    clocks = set((times % DAY).tolist()) if len(times) and (periods == DAY).all() else set()
+    if block.in_archive or block.periods is not None or block.leads is not None or clocks not in ({0}, {DAY // 2}):
+        return times
+    if end is not None:
+        zone = parse_zone(request.table.time_zone or "UTC") or UTC
+        return np.array([to_seconds(to_time(day).replace(tzinfo=zone) + end) for day in times - times % DAY])
+    if clocks == {DAY // 2} and 12 in (request.hours or ()) and request.options.period:
+        return times
+    raise InputError(
+        f"It dates each day's {block.name!r}, and does not say when that day ends. Set table.time_of_day to how long "
+        'after the start of the date: "24h" for the calendar day, or "0h" if the date marks its end.'
+    )
