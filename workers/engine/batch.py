@@ -74,7 +74,7 @@ class Batch:
         self.revisions: list[Revision] = []
         self.learned: dict[StateKey, set[int]] = defaultdict(set)
         self.verified: dict[str, list[tuple[RunKey, Verification]]] = defaultdict(list)
-        self.scored_before: set[RunKey] = set()
+        self.scored_before: dict[RunKey, bool] = {}
         self.touched: set[RunKey] = set()
 
     def run(self, tiles: Sequence[Tile], to_pool: Sequence[StateKey]) -> None:
@@ -132,8 +132,7 @@ class Batch:
         for key, number, leads, truth in update.parts:
             run = self.position.rounds[key]
             parts.append(Verification(self.position.revisions[*key[:2], number], leads, run.scored.only(leads)))
-            if key not in self.touched and run.rounds["truth"].any():
-                self.scored_before.add(key)
+            self.scored_before.setdefault(key, bool(run.rounds["truth"].any()))
             run.rounds["truth"][run.rounds["lead"].searchsorted(leads)] = truth
             self.touched.add(key)
             self.verified[key.variable].append((key, parts[-1]))
@@ -199,7 +198,9 @@ class Batch:
             inputs.mark_blended(connection, name, [each for issue in self.issues for each in issue.arrivals])
             ledger.write_rounds(connection, name, [position.rounds[key] for key in sorted(self.touched)])
             ledger.add_news(connection, name, [key for issue in self.issues for key in issue.scored])
-            scores.record_scores(connection, name, self._scores(results), self.scored_before)
+            scores.record_scores(
+                connection, name, self._scores(results), filter(self.scored_before.get, self.scored_before)
+            )
             states.replace_states(connection, name, position.learners[0].method, addresses)
         replaced = {
             path for key in addresses for path in position.states.get(key, Address()).paths - addresses[key].paths

@@ -175,7 +175,8 @@ def plan_refresh(connection: Connection, product: str, standing: Standing, clock
     init_time = span[1]
     before = newest_revisions(runs.read_revisions(connection, product, init_time, init_time))[init_time]
     first, last_lead = next(iter(before.values())), max(each.leads[-1] for each in before.values())
-    as_of = max(first.as_of, clock.now if clock.is_live(valid_time(init_time, last_lead)) else standing.known_until)
+    as_of = max(first.as_of, standing.known_until)
+    as_of = max(as_of, clock.now) if clock.is_live(valid_time(init_time, last_lead)) else as_of
     passed, number = (as_of - init_time) // timedelta(hours=1), first.number + 1
     leads = {name: tuple(lead for lead in each.leads if lead > passed) for name, each in before.items()}
     if passed >= last_lead or PROVISIONAL_NOTE in first.notes:
