@@ -1,6 +1,6 @@
 """Time the HTTP service on simulated data. Each figure is a ratio taken in one run, on an otherwise idle machine.
 
-    python benchmarks/api.py [--only point,load,history] [--rival-python PYTHON] [--folder DIR]
+    python benchmarks/api.py [--only point,load,history,globe] [--rival-python PYTHON] [--folder DIR]
 
 Needs `wrk`, and xpublish-edr from the `benchmarks` extra or in the Python that --rival-python names.
 """
@@ -16,6 +16,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
 from pathlib import Path
 
 import httpx
@@ -25,6 +26,7 @@ from api_load import load
 
 from tests.services import PRODUCT, Site
 from tests.waiting import free_port, wait_for
+from tests.workers.engine.weather import Bench, invent
 from workers.simulator import MEMBERS, simulate
 
 POINTS = np.random.default_rng(0).uniform((6, 68), (38, 98), (20_000, 2)).round(3).tolist()
@@ -85,7 +87,7 @@ def time_points(site: Site, python: str) -> None:
     if any(each.errors for turn in turns for each in turn):
         sys.exit("Some requests failed, so their times mean nothing.")
     health, ours, theirs = np.median([[each.median_ms for each in turn] for turn in turns], axis=0)
-    show("Point forecast over /healthz, median", ours / health, "at most 2.5", f"{ours:.3f} and {health:.3f} ms")
+    show("Point forecast over /healthz, median", ours / health, "at most 1.5", f"{ours:.3f} and {health:.3f} ms")
     show("xpublish-edr over a point forecast, median", theirs / ours, "at least 10", f"{theirs:.1f} and {ours:.3f} ms")
 
 
@@ -139,6 +141,34 @@ def time_history(folder: Path) -> None:
                 show(what, decade / month, "at most 2", f"{decade:.2f} and {month:.2f} ms")
 
 
+def time_globe(folder: Path) -> None:
+    """A run that outgrows the cache. A point costs the same at any resolution, since chunks do not grow with it."""
+    if not (folder / "adaweather.toml").exists():
+        archive = invent(1, leads=range(6, 361, 6), shape=(91, 180)).drop_dims("time")
+        archive = archive.assign_coords(latitude=np.arange(-90, 91.0, 2), longitude=np.arange(-180, 180.0, 2))
+        Bench.of(folder, archive).run("replay")
+    # Points 72° apart, which share no chunk.
+    paths = [f"/v1/forecast?lat={lat}&lon={lon}" for lat in range(-90, 91, 2) for lon in range(-180, 180, 72)]
+    with Site(folder).serve("--api-only", env={"ADAWEATHER_SERVER__CACHE_MB": "64"}) as client:
+        # A plain connection, since httpx's own time would flatter the ratio.
+        connection = HTTPConnection("127.0.0.1", client.base_url.port)
+
+        def milliseconds(path: str) -> float:
+            started = time.perf_counter()
+            connection.request("GET", path)
+            if b'"steps"' not in connection.getresponse().read():
+                sys.exit("A request failed, so its time means nothing.")
+            return 1e3 * (time.perf_counter() - started)
+
+        first, again = np.median([(milliseconds(path), milliseconds(path)) for path in paths], axis=0)
+    show(
+        "Global point of 60 leads, not cached over cached",
+        first / again,
+        "at most 10",
+        f"{first:.2f} and {again:.2f} ms",
+    )
+
+
 def _milliseconds(client: httpx.Client, path: str) -> float:
     started = time.perf_counter()
     client.get(path).raise_for_status()
@@ -147,7 +177,7 @@ def _milliseconds(client: httpx.Client, path: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", default="point,load,history")
+    parser.add_argument("--only", default="point,load,history,globe")
     parser.add_argument("--rival-python", default=sys.executable)
     parser.add_argument("--folder", type=Path, help="keep the simulated data here, and use them again")
     arguments = parser.parse_args()
@@ -162,6 +192,8 @@ def main() -> None:
             time_load(site)
         if "history" in chosen:
             time_history(folder)
+        if "globe" in chosen:
+            time_globe(folder / "globe")
 
 
 if __name__ == "__main__":

@@ -48,3 +48,16 @@ def bench(tmp_path, database_url):
             for source in (*product["experts"].values(), product["truth"]):
                 del source["path"]
     return site
+
+
+@pytest.fixture(scope="session")
+def coast_site(tmp_path_factory):
+    site = worlds.coast_site(tmp_path_factory.mktemp("coast"))
+    site.run("replay")
+    return site
+
+
+@pytest.fixture(scope="session")
+def coast(coast_site):
+    with api(coast_site) as client:
+        yield client

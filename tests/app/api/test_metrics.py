@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -5,6 +7,7 @@ from adaweather.store import jobs
 from adaweather.times import now, parse_time
 from tests.app.api.serving import api
 from tests.services import PRODUCT
+from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 
 
@@ -56,3 +59,17 @@ def test_the_queue_and_the_latency_are_counted(bench):
     assert value("request_seconds_count", route="/v1/forecast", status="200") == 2
     assert value("request_seconds_count", route="/v1/jobs/{id}", status="404") == 2
     assert value("request_seconds_count", route="other") == 1
+
+
+def test_one_scrape_has_the_requests_of_every_process(coast_site):
+    asked = 0
+    with coast_site.serve("--api-only", "--workers", 2) as client:
+
+        def counts_of_both():
+            nonlocal asked
+            asked += client.get("/v1/places", headers={"Connection": "close"}).is_success
+            text = client.get("/metrics", headers={"Connection": "close"}).text
+            counts = re.findall(r'seconds_count{process="\d+",route="/v1/places",status="200"} (\S+)', text)
+            return len(counts) == 2 and sum(map(float, counts)) == asked
+
+        wait_for(counts_of_both)

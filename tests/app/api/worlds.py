@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from tests.workers.engine.weather import EXPERTS, invent, row_as_stations
+from adaweather.variable import VARIABLES
+from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
 
 FORMULA, MARKUP, SILENT, HALF = "=cmd|'/c calc'!A1", '<b>"Aspen", CO/2</b>', "Silent", "São Tomé"
 STATIONS = {"Denver": (39.74, -104.99, 1609), FORMULA: (40.5, -105, 1500), MARKUP: (39.2, -106.8, 2400)}
@@ -30,3 +31,47 @@ def globe():
 
 def signature(latitude, longitude):
     return 260 + (latitude + 90) / 3 + longitude % 360 / 400
+
+
+def coast(folder):
+    """A folder of four variables on 2x2 cells, for three runs of six hours.
+
+    The wind is 330° to 10° in the west, and 40° more in the east. Cloud has no truth, and is in the first run alone.
+    """
+    air = invent(3, leads=range(1, 7), shape=(2, 2))
+    air = air.assign_coords(elevation=(("latitude", "longitude"), [[0.0, 400.0], [0.0, 400.0]]))
+
+    def spread(centre, width):
+        def members(values):
+            (axis,) = [name for name in values.dims if name.startswith("member")] or [None]
+            steps = xr.DataArray(np.linspace(-1, 1, values.sizes[axis] + 2)[1:-1], dims=axis) if axis else 0
+            return (0 * values + centre + width * steps).astype("f4")
+
+        return air.map(members)
+
+    archives = {
+        "temperature": air,
+        "dew_point": spread(265, 3),
+        "wind_direction": spread(350 + 160 * (air.longitude - 70), 30) % 360,
+        "cloud_cover": spread(50, 30).drop_dims("time").isel(init_time=[0]),
+    }
+    folder.mkdir()
+    for name, archive in archives.items():
+        for values in archive.data_vars.values():
+            values.attrs = VARIABLES[name].model_dump(include={"standard_name", "units"})
+        archive.to_netcdf(folder / f"{name}.nc")
+    return archives
+
+
+def coast_site(folder):
+    """It reads `coast`, and has not been replayed."""
+    archives = coast(folder / "coast")
+    site = Bench.of(folder, archives["temperature"], method="equal", places={"Port": [20, 70]})
+    with site.editing() as document:
+        (table,) = document["products"].values()
+        del table["variable"]
+        table["variables"] = list(archives)
+        for expert in table["experts"].values():
+            expert["path"] = str(folder / "coast")
+        table["truth"]["path"] = [str(folder / f"coast/{name}.nc") for name in archives if name != "cloud_cover"]
+    return site
