@@ -4,7 +4,7 @@ import re
 
 from adaweather.config.reading import Statistic
 from adaweather.errors import InputError, MissingVariableError
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 
 _RAIN = (
     "lwe_thickness_of_precipitation_amount precipitation_amount tp apcp apcp_surface total_precipitation precip "
@@ -41,8 +41,6 @@ _USUAL = {
     "pressure_msl air_pressure_at_sea_level mean_sea_level_pressure sea_level_pressure "
     "pressure_reduced_to_mean_sea_level pressure_reduced_to_msl_msl",
 }
-WIND_COMPONENTS = tuple(Variable(standard_name=name, units="m/s") for name in ("eastward_wind", "northward_wind"))
-"""What to ask a file for to get u and v at 10 m. See `Block.grid_relative`."""
 SECOND_CHOICES = ("mslet", "mslma")
 """NCEP's other reductions to sea level, which stand beside `prmsl`."""
 AT_ANY_LEVEL = {
@@ -76,7 +74,7 @@ DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax":
 """GRIB's words. Seasonal forecasts call their monthly statistics instants, and tell only by the type of data."""
 NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)", re.IGNORECASE)
 """The labels of statistics that some files list among their members."""
-_UNITS = {variable.standard_name: variable.units for variable in (*VARIABLES.values(), *WIND_COMPONENTS)}
+_UNITS = {variable.standard_name: variable.units for variable in INGREDIENTS.values()}
 _CURE = "read.variable (--variable for inspect)"
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 

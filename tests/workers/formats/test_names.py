@@ -6,9 +6,8 @@ import pytest
 from adaweather.errors import InputError
 from tests.workers.formats.reading import blocks, values
 from tests.workers.sources.making import forecast, grib, save, write
-from workers.formats.names import WIND_COMPONENTS
 
-U, V = WIND_COMPONENTS
+U, V = "eastward_wind", "northward_wind"
 HEIGHT, SURFACE, SEA, COLUMN, ISOBAR, BOUNDARY_LAYER = 103, 1, 101, 10, 100, 211
 
 

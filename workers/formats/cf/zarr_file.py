@@ -56,7 +56,7 @@ def _array(name: str, array: Any) -> Array:
 def _is_never_zero(name: str, attrs: dict[str, Any]) -> bool:
     """Writers leave out chunks that hold only zeros, so an absent chunk of rain or of heights is no fault."""
     is_temperature = units.is_temperature(str(attrs.get("units", ""))) or names.is_temperature(name)
-    return is_temperature or bool(attrs.get("add_offset"))
+    return is_temperature or name in ("u10m", "v10m") or bool(attrs.get("add_offset"))
 
 
 def _fetch(array: Any, key: Key) -> np.ndarray:

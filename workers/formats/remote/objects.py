@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from adaweather.errors import InputError, UnavailableError
+from adaweather.times import now
 from workers.formats.remote import http
 from workers.formats.remote.addresses import redact
 from workers.formats.remote.failures import RETRY, AbsentError, RejectedError, Result, refusal, retrying
@@ -56,7 +57,9 @@ def download(url: str, path: Path, *, config: Config = None) -> None:
 def head(url: str, *, config: Config = None) -> Entry | None:
     def attempt() -> Any:
         with http.send("HEAD", url, headers=_AS_STORED) as reply:
-            return _meta(reply.headers)
+            # Of a reply that is made afresh, nothing tells whether it has changed.
+            is_opaque = not any(name in reply.headers for name in ("ETag", "Last-Modified", "Content-Length"))
+            return _meta(reply.headers) | ({"last_modified": now()} if is_opaque else {})
 
     try:
         is_web = url.startswith("http")

@@ -3,14 +3,22 @@
 import json
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, ClassVar
 
+import numpy as np
+
+from adaweather import units
 from adaweather.errors import InputError, UnavailableError, require
 from workers.formats import remote
-from workers.formats.block import to_seconds
+from workers.formats.block import Block, Request, to_seconds
+from workers.formats.cf.container import Container
+from workers.formats.geometry import Window
 from workers.sources.feeds import ecmwf, gefs
+from workers.sources.feeds.slots import select
 from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+from workers.sources.requests import with_defaults
 from workers.sources.source import Fields
 
 _CATALOGUE = "https://stac.dynamical.org"
@@ -22,7 +30,25 @@ class _Dynamical(StoreFeed):
     licence = "CC-BY-4.0"
     needs = "Python 3.12 or later and the dynamical extra"
     is_rewritten = True
-    variables: ClassVar = {"air_temperature": "temperature_2m", "dew_point_temperature": "dew_point_temperature_2m"}
+    arrays: ClassVar = {
+        "temperature": {"temperature_2m": None},
+        "dew_point": {"dew_point_temperature_2m": None},
+        "humidity": {"relative_humidity_2m": None},
+        "cloud_cover": {"total_cloud_cover_atmosphere": None},
+        "eastward_wind": {"wind_u_10m": None},
+        "northward_wind": {"wind_v_10m": None},
+        "wind_gust": {"wind_gust_10m": None, "wind_gust_surface": None},
+        "pressure": {"pressure_reduced_to_mean_sea_level": None},
+    }
+
+    def _blocks(self, file: Container, request: Request) -> list[Block]:
+        variable = request.variable
+        if variable.name == "precipitation" and not request.options.variable:
+            rates = super()._blocks(file, with_defaults(request, variable="precipitation_surface"))
+            return list(map(_as_totals, rates))
+        # GEFS has only the cloud's mean over the last 3 or 6 h.
+        is_cloud = (variable.name, variable.statistic) == ("cloud_cover", "point")
+        return super()._blocks(file, with_defaults(request, statistic="point") if is_cloud else request)
 
     def _connect(self, address: str) -> Any:
         icechunk = _library()
@@ -65,6 +91,20 @@ class Gefs(_Dynamical):
     credit = f"{gefs.Gefs.credit}; processed by dynamical.org"
     addresses = (f"{_CATALOGUE}/noaa-gefs-forecast-35-day/collection.json",)
     chunks = Chunks(leads=64, side=17, value_bytes=1)
+
+
+def _as_totals(rates: Block) -> Block:
+    """From the mean rate since the step before."""
+    leads = np.asarray(rates.leads)
+    steps = np.unique(leads)
+    periods = np.diff(steps, prepend=0)[steps.searchsorted(leads)]
+
+    def load(slots: np.ndarray, window: Window) -> np.ndarray:
+        per_second = units.convert(rates.load(slots, window), rates.units, "mm/s")
+        return per_second * periods[slots, None, None].astype(np.float32)
+
+    totals = replace(rates, units="mm", statistic="sum", periods=periods, load=load, standard_name=None)
+    return select(totals, periods > 0)
 
 
 def _library() -> Any:

@@ -1,14 +1,17 @@
 """ECMWF's open data: the IFS and AIFS ensembles."""
 
 import json
-from collections.abc import Collection
+import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from workers.sources.feeds.indexed import File, IndexedFeed, Spans
+from workers.sources.feeds.indexed import IndexedFeed
+from workers.sources.feeds.messages import File, Spans
+from workers.sources.feeds.parameters import Parameter
 
 _QUARTER_DEGREE = datetime(2024, 2, 1, tzinfo=UTC)
-_MODEL_IN_PATH = datetime(2024, 2, 29, tzinfo=UTC)
+_MODEL_IN_PATH = datetime(2024, 2, 28, 6, tzinfo=UTC)
 _CONTROL_MOVED = datetime(2026, 5, 12, 6, tzinfo=UTC)
 """Since cycle 50r1 the single forecast is the control, and the ensemble's file has none."""
 
@@ -23,44 +26,56 @@ class _OpenData(IndexedFeed):
     )
     members = 51
     message_bytes = 690_000  # with its share of the index
-    parameters: ClassVar = {"air_temperature": "2t", "dew_point_temperature": "2d"}
+    parameters: ClassVar = {
+        "temperature": Parameter(("2t",)),
+        "dew_point": Parameter(("2d",)),
+        "cloud_cover": Parameter(("tcc",)),
+        "eastward_wind": Parameter(("10u",)),
+        "northward_wind": Parameter(("10v",)),
+        "pressure": Parameter(("msl",)),
+        "precipitation": Parameter(("tp",), first_step=3, total_from=lambda _: 0),
+    }
 
     def _spans(self, index: str, file: File) -> Spans:
-        wanted = f'"{self._parameter}"'
-        lines = index.strip().splitlines()
+        wanted = {label: name for name in file.names for label in self.parameters[name].names}
+        lines, mentions = index.strip().splitlines(), re.compile("|".join(f'"{label}"' for label in wanted)).search
         json.loads(lines[-1])  # fails if the index was cut short
-        rows = (json.loads(line) for line in lines if wanted in line)
         return {
-            int(row.get("number", 0)): (row["_offset"], row["_offset"] + row["_length"])
-            for row in rows
-            if (row["param"], row["levtype"]) == (self._parameter, "sfc") and row["type"] in ("pf", "cf", "fc")
+            (wanted[row["param"]], int(row.get("number", 0))): (row["_offset"], row["_offset"] + row["_length"])
+            for row in map(json.loads, filter(mentions, lines))
+            if row["param"] in wanted and row["levtype"] == "sfc" and row["type"] in ("pf", "cf", "fc")
         }
 
 
 class IfsEns(_OpenData):
     title = "ECMWF IFS ENS"
     first_run = datetime(2023, 1, 18, tzinfo=UTC)
+    parameters: ClassVar = _OpenData.parameters | {
+        "dew_point": Parameter(("2d",), since=datetime(2024, 3, 5, 6, tzinfo=UTC)),
+        "wind_gust": Parameter(("10fg", "10fg3"), since=datetime(2024, 11, 13, tzinfo=UTC), first_step=3),
+        "cloud_cover": Parameter(("tcc",), since=datetime(2025, 11, 20, 12, tzinfo=UTC)),
+    }
 
-    def _steps(self, time: datetime) -> Collection[int]:
-        return {*range(0, 145, 3), *(range(150, 361, 6) if time.hour in (0, 12) else ())}
+    def _steps(self, time: datetime) -> Sequence[int]:
+        return [*range(0, 145, 3), *(range(150, 361, 6) if time.hour in (0, 12) else ())]
 
-    def _files(self, time: datetime, lead: int) -> list[File]:
+    def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
         folder = "ifs/0p25" if time >= _MODEL_IN_PATH else "0p25" if time >= _QUARTER_DEGREE else "0p4-beta"
-        control = [_file(time, lead, folder, "oper", "fc")] if time >= _CONTROL_MOVED else []
-        return [_file(time, lead, folder, "enfo", "ef"), *control]
+        control = [_file(time, step, names, folder, "oper", "fc")] if time >= _CONTROL_MOVED else []
+        return [_file(time, step, names, folder, "enfo", "ef"), *control]
 
 
 class AifsEns(_OpenData):
     title = "ECMWF AIFS ENS"
     first_run = datetime(2025, 7, 2, tzinfo=UTC)
 
-    def _steps(self, time: datetime) -> Collection[int]:
+    def _steps(self, time: datetime) -> Sequence[int]:
         return range(0, 361, 6)
 
-    def _files(self, time: datetime, lead: int) -> list[File]:
-        return [_file(time, lead, "aifs-ens/0p25", "enfo", kind) for kind in ("pf", "cf")]
+    def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
+        return [_file(time, step, names, "aifs-ens/0p25", "enfo", kind) for kind in ("pf", "cf")]
 
 
-def _file(time: datetime, lead: int, folder: str, stream: str, kind: str) -> File:
-    stem = f"{time:%Y%m%d/%H}z/{folder}/{stream}/{time:%Y%m%d%H}0000-{lead}h-{stream}-{kind}"
-    return File(f"{stem}.grib2", f"{stem}.index")
+def _file(time: datetime, step: int, names: frozenset[str], folder: str, stream: str, kind: str) -> File:
+    stem = f"{time:%Y%m%d/%H}z/{folder}/{stream}/{time:%Y%m%d%H}0000-{step}h-{stream}-{kind}"
+    return File(f"{stem}.grib2", f"{stem}.index", names)

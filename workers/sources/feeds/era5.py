@@ -1,11 +1,15 @@
 """ARCO-ERA5. Its time axis runs to 2050, and only its attributes say how far the data reach."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from typing import ClassVar
 
 from adaweather.errors import InputError
-from workers.sources.feeds.stores import Store, StoreFeed
+from workers.product import Product
+from workers.sources.feeds.stores import ERA5_ARRAYS, Store, StoreFeed
+from workers.sources.requests import with_defaults
 
-COPERNICUS_LICENCE = "Licence to use Copernicus Products"
+COPERNICUS_LICENCE = "CC-BY-4.0"
 COPERNICUS_CREDIT = "Contains modified Copernicus Climate Change Service information (ERA5)"
 
 
@@ -18,7 +22,13 @@ class Arco(StoreFeed):
     licence = COPERNICUS_LICENCE
     credit = f"{COPERNICUS_CREDIT}, through Google's ARCO-ERA5"
     addresses = ("https://storage.googleapis.com/gcp-public-data-arco-era5/ar/full_37-1h-0p25deg-chunk-1.zarr-v3",)
+    arrays: ClassVar = ERA5_ARRAYS | {"precipitation": {"total_precipitation": "m"}}
     patience = timedelta(days=12)
+
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
+        super().__init__(product, name, paths)
+        if (rain := self._requests.get("precipitation")) and not rain.options.variable:
+            self._requests["precipitation"] = with_defaults(rain, period=timedelta(hours=1))
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
         first, final = _day(store, "valid_time_start"), _day(store, "valid_time_stop")

@@ -1,14 +1,17 @@
 """What all feeds have in common: a description, a calendar, and the way they own up to gaps."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, TypeVar
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError
 from adaweather.times import format_time, now
 from workers.formats import remote
+from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.requests import requests_of
@@ -127,10 +130,16 @@ class Feed(Described):
     def _fields(
         self, offers: Iterable[Offer], time: datetime, leads: Sequence[int], cells: slice | None
     ) -> Iterator[Fields]:
-        index = FieldIndex(self._product, self._requests, offers)
+        """The offers hold only what these leads of this run need, so nothing else is missed."""
+        product, settings = self._product, self._product.settings
+        if not self.is_truth:
+            own = settings.experts[self._name].model_copy(update={"max_age": timedelta(0)})
+            narrow = {"leads": tuple(leads), "cycles": (time.hour,), "experts": {self._name: own}}
+            product = replace(product, settings=settings.model_copy(update=narrow))
+        index = FieldIndex(product, self._requests, offers)
         self.problems += index.problems
         self.notes += index.notes
-        return index.read([time], cells, self, leads)
+        return index.read([time], cells, self)
 
     def _note_unpublished(self, time: datetime, published: Collection[int]) -> None:
         settings = self._product.settings
@@ -143,16 +152,21 @@ class Feed(Described):
         if lacking and note not in self.notes:
             self.notes.append(note)
 
-    def _describe_gaps(self, time: datetime, members: Mapping[int, int], size: int) -> str | None:
-        """From how many members were found at each lead, out of `size`."""
-        if self.is_truth:
-            return None if all(members.values()) else f"{format_time(time)} has no values."
-        counts = sorted({count for count in members.values() if count < size})
-        gaps = [
-            f"{count or 'none'} of its {size} members at {_hours(lead for lead in members if members[lead] == count)}"
-            for count in counts
+    def _describe_gaps(self, time: datetime, members: Mapping[str, Mapping[int, int]], size: int) -> list[str]:
+        """From how many members of each variable were found at each lead, out of `size`."""
+        kinds: dict[str, list[str]] = defaultdict(list)
+        for name, found in members.items():
+            gaps = [
+                f"{count or 'none'} of its {size} members at {_hours(lead for lead in found if found[lead] == count)}"
+                for count in sorted({count for count in found.values() if count < size})
+            ]
+            if gaps:
+                kinds["no values" if self.is_truth else ", and ".join(gaps)].append(name)
+        subject = format_time(time) if self.is_truth else f"The run of {format_time(time)}"
+        return [
+            f"{subject} has {gaps}{f' for {listing(names)}' * (len(names) < len(members))}."
+            for gaps, names in kinds.items()
         ]
-        return f"The run of {format_time(time)} has {', and '.join(gaps)}." if gaps else None
 
 
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

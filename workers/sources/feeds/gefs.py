@@ -1,13 +1,19 @@
 """NOAA's Global Ensemble Forecast System, which has a file for each member and lead."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from workers.sources.feeds.indexed import File, IndexedFeed, Spans
+from workers.product import Product
+from workers.sources.feeds.indexed import IndexedFeed
+from workers.sources.feeds.messages import File, Spans
+from workers.sources.feeds.parameters import Parameter
+from workers.sources.requests import with_defaults
 
-_LAST_QUARTER_DEGREE_LEAD = 240
+_LAST_QUARTER_DEGREE_STEP = 240
+_IN_SECOND_FILE = {"dew_point", "wind_gust"}
+"""At half a degree."""
 
 
 class Gefs(IndexedFeed):
@@ -18,26 +24,48 @@ class Gefs(IndexedFeed):
         "https://noaa-gefs-pds.s3.amazonaws.com",
         "https://storage.googleapis.com/gfs-ensemble-forecast-system",
     )
-    first_run = datetime(2020, 9, 23, tzinfo=UTC)
+    first_run = datetime(2020, 9, 23, 12, tzinfo=UTC)
     members = 31
     message_bytes = 440_000
-    parameters: ClassVar = {"air_temperature": "TMP", "dew_point_temperature": "DPT"}
+    parameters: ClassVar = {
+        "temperature": Parameter(("TMP:2 m above ground",)),
+        "dew_point": Parameter(("DPT:2 m above ground",)),
+        "humidity": Parameter(("RH:2 m above ground",)),
+        "cloud_cover": Parameter(("TCDC:entire atmosphere",), first_step=3),
+        "eastward_wind": Parameter(("UGRD:10 m above ground",)),
+        "northward_wind": Parameter(("VGRD:10 m above ground",)),
+        "wind_gust": Parameter(("GUST:surface",)),
+        "pressure": Parameter(("PRMSL:mean sea level",)),
+        "precipitation": Parameter(("APCP:surface",), first_step=3, total_from=lambda step: (step - 1) // 6 * 6),
+    }
 
-    def _steps(self, time: datetime) -> Collection[int]:
-        return {*range(0, 241, 3), *range(246, (384 if time.hour else 840) + 1, 6)}
+    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
+        super().__init__(product, name, paths)
+        if cloud := self._requests.get("cloud_cover"):
+            # Its mean over the last 3 or 6 h is all that there is.
+            self._requests["cloud_cover"] = with_defaults(cloud, statistic="point")
 
-    def _files(self, time: datetime, lead: int) -> list[File]:
-        folder, grid = ("sp25", "s.0p25") if lead <= _LAST_QUARTER_DEGREE_LEAD else ("ap5", "a.0p50")
-        paths = (
-            f"gefs.{time:%Y%m%d/%H}/atmos/pgrb2{folder}/ge{'p' if member else 'c'}{member:02}.t{time:%H}z."
-            f"pgrb2{grid}.f{lead:03}"
-            for member in range(self.members)
-        )
-        return [File(path, f"{path}.idx") for path in paths]
+    def _steps(self, time: datetime) -> Sequence[int]:
+        return [*range(0, 241, 3), *range(246, (384 if time.hour else 840) + 1, 6)]
+
+    def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
+        kinds = {("ap5", "a.0p50"): names - _IN_SECOND_FILE, ("bp5", "b.0p50"): names & _IN_SECOND_FILE}
+        return [
+            File(path := f"gefs.{time:%Y%m%d/%H}/atmos/pgrb2{folder}/{stem}.pgrb2{grid}.f{step:03}", f"{path}.idx", own)
+            for (folder, grid), own in (
+                kinds if step > _LAST_QUARTER_DEGREE_STEP else {("sp25", "s.0p25"): names}
+            ).items()
+            if own
+            for stem in (f"ge{'p' if member else 'c'}{member:02}.t{time:%H}z" for member in range(self.members))
+        ]
 
     def _spans(self, index: str, file: File) -> Spans:
         rows = [line.split(":") for line in index.split("\n") if line.strip()]
         offsets = [int(row[1]) for row in rows]
-        starts = [int(row[1]) for row in rows if row[3:5] == [self._parameter, "2 m above ground"]]
+        starts = {":".join(row[3:5]): int(row[1]) for row in reversed(rows)}
         member = int(re.findall(r"/ge[cp](\d\d)\.", file.data)[0])
-        return {member: (starts[0], min((offset for offset in offsets if offset > starts[0]), default=None))}
+        return {
+            (name, member): (start, min((offset for offset in offsets if offset > start), default=None))
+            for name in file.names
+            if (start := starts.get(self.parameters[name].names[0])) is not None
+        }

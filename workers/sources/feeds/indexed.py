@@ -1,40 +1,33 @@
-"""Runs that are published as GRIB files with an index beside each. Only the variable's messages are fetched."""
+"""Runs that are published as GRIB files with an index beside each. Only the variables' messages are fetched."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
-from importlib.util import find_spec
-from io import BytesIO
+from itertools import groupby
 from typing import ClassVar
 
 from cachetools import LRUCache
 
-from adaweather.errors import InputError, UnavailableError, require
+from adaweather.errors import InputError, UnavailableError
 from adaweather.times import format_time, now
-from workers.formats import grib, remote
+from adaweather.variable import VARIABLES
+from workers.formats import grib
+from workers.formats.block import Request
 from workers.product import Product
 from workers.sources.feeds.feed import Feed, in_parallel
+from workers.sources.feeds.messages import Fetched, Fetcher, File, Spans
 from workers.sources.feeds.mirrors import Mirrors
+from workers.sources.feeds.parameters import Needs, Parameter, find_needs, parts_of
+from workers.sources.requests import with_ingredients
 from workers.sources.source import Fields, Offer
-
-Spans = dict[int, tuple[int, int | None]]
-"""Where each member's message starts and ends, None being the end of the file. The control is member 0."""
 
 _COMPLETE = "complete"
 _SETTLED = timedelta(days=3)
 """An older run is no longer being published, so its last file stands for all."""
 _KEPT_BYTES = 256 << 20
 _FAILURES_IN_A_RUN = 2
-
-
-@dataclass(frozen=True)
-class File:
-    """Paths below a mirror's root."""
-
-    data: str
-    index: str
 
 
 class IndexedFeed(Feed):
@@ -45,49 +38,60 @@ class IndexedFeed(Feed):
     first_run: ClassVar[datetime]
     members: ClassVar[int]
     message_bytes: ClassVar[int]
-    parameters: ClassVar[dict[str, str]]
-    """By standard name, what the index calls a variable."""
+    parameters: ClassVar[dict[str, Parameter]]
+    """By variable."""
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        variable = product.settings.variable
-        if variable.standard_name not in self.parameters or variable.statistic != "point":
-            raise InputError(f"It gives instant values of {' and '.join(self.parameters)}. Use files for others.")
-        self._request = self._requests[variable.name]
-        self._parameter, self._mirrors = self.parameters[variable.standard_name], Mirrors(self.addresses)
+        self._wanted = [request for request in self._requests.values() if parts_of(request, self.parameters)]
+        if not self._wanted:
+            given = (key for key, variable in VARIABLES.items() if parts_of(Request(variable), self.parameters))
+            raise InputError(f"It gives {', '.join(given)}, all as instants but the rain. Use files for others.")
+        self._requests = with_ingredients(self._requests, Request.of(product, name))
+        self._mirrors = Mirrors(self.addresses)
 
     @abstractmethod
-    def _steps(self, time: datetime) -> Collection[int]:
-        """The leads that a run is published at."""
+    def _steps(self, time: datetime) -> Sequence[int]:
+        """The hours at which a run is published, rising."""
 
     @abstractmethod
-    def _files(self, time: datetime, lead: int) -> list[File]: ...
+    def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]: ...
 
     @abstractmethod
     def _spans(self, index: str, file: File) -> Spans:
         """Raises `ValueError` or `LookupError` on a damaged index."""
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
-        return self.members * self.message_bytes * sum(len(self._leads(time)) for time in times)
+        needs = (_merged(self._needs(time).values()) for time in times)
+        return self.members * self.message_bytes * sum(len(names) for each in needs for names in each.values())
 
     def _forget(self) -> None:
         self._complete: set[datetime] = set()
+        self._plans: dict[tuple[object, ...], dict[int, Needs]] = {}
         # A run with a gap is read again, but its whole leads are not fetched again.
-        self._kept: LRUCache[tuple[datetime, int], Fields] = LRUCache(_KEPT_BYTES, _size_of)
+        self._kept: LRUCache[tuple[object, ...], list[Fields]] = LRUCache(_KEPT_BYTES, _size_of)
+
+    def _needs(self, time: datetime) -> dict[int, Needs]:
+        parameters = {name: each for name, each in self.parameters.items() if time >= each.since}
+        if (key := (time.hour, *parameters)) not in self._plans:
+            leads, gap = super()._leads(time), self._product.settings.max_gap.total_seconds()
+            self._plans[key] = find_needs(self._wanted, parameters, self._steps(time), leads, gap)
+        return self._plans[key]
 
     def _leads(self, time: datetime) -> Sequence[int]:
-        steps = self._steps(time)
-        return [lead for lead in super()._leads(time) if lead in steps]
+        return list(self._needs(time))
+
+    def _files_for(self, time: datetime, needs: Needs) -> list[File]:
+        return [file for step in sorted(needs) for file in self._files(time, step, frozenset(needs[step]))]
 
     def _require_answer(self, time: datetime) -> None:
         self.notes += self._mirrors.call_roll(self._indexes(time)[0])
 
     def _offered(self, since: datetime, until: datetime) -> dict[datetime, str]:
-        if not find_spec("eccodes"):  # said before anything is downloaded
-            require("eccodes", extra="grib", purpose="Reading GRIB")
+        grib.require_eccodes()  # before anything is downloaded
         runs = self._runs(max(since, self.first_run), until)
         for time in {time.hour: time for time in runs}.values():
-            self._note_unpublished(time, self._steps(time))
+            self._note_unpublished(time, self._leads(time))
         if unsure := [time for time in runs if time not in self._complete]:
             self._require_answer(unsure[-1])
         marks = dict.fromkeys(runs, _COMPLETE) | dict(zip(unsure, in_parallel(self._state, unsure), strict=True))
@@ -95,7 +99,7 @@ class IndexedFeed(Feed):
         return {time: mark for time, mark in marks.items() if mark}
 
     def _indexes(self, time: datetime) -> list[str]:
-        return [file.index for lead in self._leads(time) for file in self._files(time, lead)]
+        return [file.index for file in self._files_for(time, _merged(self._needs(time).values()))]
 
     def _state(self, time: datetime) -> str:
         """A run's fingerprint, empty if it is not on offer."""
@@ -112,63 +116,62 @@ class IndexedFeed(Feed):
         return _COMPLETE if count == len(indexes) else f"{count} files" if count and is_due else ""
 
     def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
-        members: dict[int, int] = {}
-        failures: list[UnavailableError] = []
-        for lead in leads:
-            try:
-                field = self._kept.get((time, lead)) or self._fetch_field(time, lead)
-            except UnavailableError as error:
-                failures.append(error)
-                if len(failures) == _FAILURES_IN_A_RUN:
+        """Leads that end with the same step go together. A file is held until the last of those that need it."""
+        needs, keys, fetch = self._needs(time), [], Fetcher(self._mirrors, self._requests, self._spans).fetch
+        files = {
+            step: self._files_for(time, {step: names}) for step, names in _merged(needs[lead] for lead in leads).items()
+        }
+        held: dict[File, Fetched] = {}
+        members: dict[str, dict[int, int]] = defaultdict(dict)
+        faults: list[UnavailableError] = []
+        lost = 0
+        for last, together in groupby(leads, key=lambda lead: max(needs[lead])):
+            group = list(together)
+            keys.append(key := (time, *group))
+            if (fields := self._kept.get(key)) is None:
+                used = [file for step in _merged(needs[lead] for lead in group) for file in files[step]]
+                new = [file for file in used if file not in held]
+                held |= zip(new, in_parallel(fetch, new), strict=True)
+                faults += (failed := [fault for file in new if (fault := held[file].fault)])
+                fields = self._assemble({file: held[file] for file in used}, time, group)
+                if (lost := lost + bool(failed and not fields)) == _FAILURES_IN_A_RUN:
                     break
-                continue
-            members[lead] = field.values.shape[1] if field else 0
-            if field:
-                yield replace(field, values=field.values[..., cells]) if cells else field
-        if gaps := self._describe_gaps(time, members, self.members):
-            self.notes.append(gaps)
-        if failures:
-            raise failures[0]
-        for lead in () if gaps else leads:
-            self._kept.pop((time, lead), None)
+                is_whole = all(held[file].blocks and not held[file].fault for file in used)
+                is_whole &= all(each.values.shape[1] >= self.members for each in fields)
+                if is_whole and 0 < _size_of(fields) <= _KEPT_BYTES:
+                    self._kept[key] = fields
+            self._count_members(members, fields, {lead: needs[lead] for lead in group})
+            yield from (replace(each, values=each.values[..., cells]) if cells else each for each in fields)
+            later = _merged(needs[lead] for lead in leads if max(needs[lead]) > last)
+            held = {file: held[file] for step in later for file in files[step] if file in held}
+        gaps = self._describe_gaps(time, members, self.members)
+        self.notes += gaps
+        if faults:
+            raise faults[0]
+        for key in () if gaps else keys:
+            self._kept.pop(key, None)
 
-    def _fetch_field(self, time: datetime, lead: int) -> Fields | None:
-        files = self._files(time, lead)
-        fetched = in_parallel(lambda file: self._mirrors.first(partial(self._fetch_messages, file)), files)
-        offers = [self._offer(file, messages) for file, messages in zip(files, fetched, strict=True) if messages]
-        fields = list(self._fields(offers, time, [lead], None))
-        if fields and fields[0].values.shape[1] >= self.members and _size_of(fields[0]) <= _KEPT_BYTES:
-            self._kept[time, lead] = fields[0]
-        return fields[0] if fields else None
+    def _count_members(self, members: dict[str, dict[int, int]], fields: list[Fields], needs: dict[int, Needs]) -> None:
+        for lead, steps in needs.items():
+            for request in self._wanted:
+                if set(parts_of(request, self.parameters)) <= set().union(*steps.values()):
+                    members[request.variable.name][lead] = 0
+        for each in fields:
+            members[each.variable] |= dict.fromkeys(each.leads.tolist(), each.values.shape[1])
 
-    def _fetch_messages(self, file: File, root: str) -> dict[int, bytes] | None:
-        """By member, from one mirror: offsets need not hold on another. None if the file is not published."""
-        index, data = remote.join(root, file.index), remote.join(root, file.data)
-        try:
-            spans = self._spans(remote.get(index).decode(), file)
-        except remote.AbsentError:
-            return None
-        except (ValueError, LookupError, TypeError):
-            spans = {}
-        if not spans:
-            raise UnavailableError(f"{remote.redact(index)} is damaged or lacks {self._parameter}. Try later.")
-        messages = in_parallel(lambda span: remote.get(data, *span), list(spans.values()))
-        if not all(message.startswith(b"GRIB") and message.endswith(b"7777") for message in messages):
-            raise UnavailableError(f"{remote.redact(data)} does not match its index. Try later.")
-        return dict(zip(spans, messages, strict=True))
-
-    def _offer(self, file: File, messages: dict[int, bytes]) -> Offer:
-        """Members are numbered as the index has them: a control run outside the ensemble carries no number."""
-        try:
-            blocks = [
-                replace(block, members=(member,), labelled=True)
-                for member, message in messages.items()
-                for block in grib.read_blocks(grib.read_messages(partial(BytesIO, message)), self._request)
-            ]
-        except InputError as error:
-            raise UnavailableError(f"{file.data}: {error}") from None
-        return Offer(file.data, file.data, {self._request.variable.name: blocks})
+    def _assemble(self, fetched: dict[File, Fetched], time: datetime, leads: list[int]) -> list[Fields]:
+        """A control run does not stand in for an ensemble whose own file is damaged."""
+        offers = [Offer(file.data, file.data, each.blocks) for file, each in fetched.items() if each.blocks]
+        fewest = 2 if any(each.fault for each in fetched.values()) else 1
+        return [each for each in self._fields(offers, time, leads, None) if each.values.shape[1] >= fewest]
 
 
-def _size_of(field: Fields) -> int:
-    return field.values.nbytes
+def _merged(needs: Iterable[Needs]) -> Needs:
+    merged: Needs = defaultdict(set)
+    for step, names in (item for each in needs for item in each.items()):
+        merged[step] |= names
+    return merged
+
+
+def _size_of(fields: list[Fields]) -> int:
+    return sum(each.values.nbytes for each in fields)

@@ -24,16 +24,17 @@ class Mirrors:
         return self.first(lambda root: remote.head(remote.join(root, path))) is not None
 
     def first(self, fetch: Callable[[str], Result | None]) -> Result | None:
-        """The result from the first root that has one. None only if every root says that it has none."""
-        failures = []
+        """The result from the first root that has one. None if all say that they have none, or some are too busy."""
+        failures, is_absent = [], False
         for root in self._in_use:
             try:
                 if (result := fetch(root)) is not None:
                     return result
+                is_absent = True
             except UnavailableError as error:
                 failures.append(error)
                 self._in_use = [*(other for other in self._in_use if other != root), root]
-        if failures:
+        if failures and not (is_absent and all(isinstance(error, remote.RateLimitError) for error in failures)):
             raise failures[0]
         return None
 

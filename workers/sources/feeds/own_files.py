@@ -1,6 +1,7 @@
 """Files that the user makes or fetches, and whose maker's documentation settles what they leave open."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 from adaweather.errors import InputError
 from workers.formats.block import Request
@@ -8,16 +9,27 @@ from workers.product import Product
 from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
 from workers.sources.feeds.feed import Described
 from workers.sources.files import FileSource
-from workers.sources.requests import requests_of, with_defaults
+from workers.sources.requests import requests_of, with_defaults, with_ingredients
 
-_EARTH2STUDIO = {"air_temperature": "t2m", "dew_point_temperature": "d2m"}
+_EARTH2STUDIO: dict[str, dict[str, object]] = {
+    "temperature": {"variable": "t2m", "units": "K"},
+    "dew_point": {"variable": "d2m", "units": "K"},
+    "humidity": {"units": "%"},
+    "cloud_cover": {"variable": "tcc", "units": "1"},
+    "eastward_wind": {"variable": "u10m", "units": "m/s"},  # its u10 is at 10 hPa
+    "northward_wind": {"variable": "v10m", "units": "m/s"},
+    "wind_gust": {"variable": "fg10m", "units": "m/s"},
+    "pressure": {"variable": "msl", "units": "Pa"},
+    "precipitation": {"variable": "tp06", "units": "m", "period": timedelta(hours=6)},
+}
 
 
 class OwnFiles(FileSource, Described):
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         if not paths:
             raise InputError(f"It needs {self.needs}.")
-        requests = {key: self._completed(request) for key, request in requests_of(product, name).items()}
+        usual = with_ingredients(requests_of(product, name), Request.of(product, name))
+        requests = {key: self._completed(request) for key, request in usual.items()}
         super().__init__(product, name, paths, requests)
         self.licence, self.credit = type(self).licence, type(self).credit
 
@@ -34,8 +46,8 @@ class Earth2Studio(OwnFiles):
     needs = "the folder of your own runs, as Zarr or NetCDF, in path"
 
     def _completed(self, request: Request) -> Request:
-        known = _EARTH2STUDIO.get(request.variable.standard_name)
-        return with_defaults(request, variable=known, units="K") if known and not request.options.variable else request
+        known = {} if request.options.variable else _EARTH2STUDIO.get(request.variable.name, {})
+        return with_defaults(request, **known)
 
 
 class CdsFiles(OwnFiles):

@@ -22,7 +22,18 @@ _KEYS = {
     "access_key_id": "SALIENT_DIRECT_ID",
     "secret_access_key": "SALIENT_DIRECT_SECRET",
 }
-_DAILY = {"maximum": "tmax", "minimum": "tmin", "mean": "temp"}
+_DAILY = {
+    ("temperature", "maximum"): "tmax",
+    ("temperature", "minimum"): "tmin",
+    ("temperature", "mean"): "temp",
+    ("humidity", "mean"): "rh",
+    ("cloud_cover", "mean"): "cc",
+    ("wind_speed", "mean"): "wspd",
+    ("wind_gust", "maximum"): "wgst",
+    ("pressure", "mean"): "mslp",
+    ("precipitation", "sum"): "precip",
+}
+_DAY = timedelta(days=1)
 
 
 class Gem(StoreFeed):
@@ -33,21 +44,24 @@ class Gem(StoreFeed):
     addresses = ("s3://gem-north-america/forecast",)
     is_rewritten = True
     patience = timedelta(days=3)
-    units: ClassVar = dict.fromkeys(_DAILY.values(), "degC")
     chunks = Chunks(side=64, value_bytes=1)
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        variable = product.settings.variable
-        is_daily = variable.statistic in _DAILY and variable.period == timedelta(days=1)
-        if variable.standard_name == "air_temperature" and not is_daily:
+        daily = {}
+        for key, variable in product.settings.variables.items():
+            array, request = _DAILY.get((key, variable.statistic)), self._requests[key]
+            if (array and variable.period == _DAY) or (key != "temperature" and request.options.variable):
+                units = "mm" if array == "precip" else None
+                daily[key] = with_defaults(
+                    request, variable=array, units=units, statistic=variable.statistic, period=_DAY
+                )
+        if not daily:
             raise InputError(
-                'It has daily temperatures only. Set variable.period to "24h", and variable.statistic to '
-                '"maximum", "minimum" or "mean".'
+                'It has daily values only. Set the variable\'s period to "24h", and its '
+                f"statistic to one of: {', '.join(map(' '.join, _DAILY))}."
             )
-        name_in_store = _DAILY[variable.statistic] if variable.standard_name == "air_temperature" else None
-        defaults = {"variable": name_in_store, "statistic": variable.statistic, "period": timedelta(days=1)}
-        self._requests = {variable.name: with_defaults(self._requests[variable.name], **defaults)}
+        self._requests = daily
 
     def _connect(self, address: str) -> Any:
         if unset := [name for name in _KEYS.values() if not os.environ.get(name)]:
@@ -56,6 +70,8 @@ class Gem(StoreFeed):
         return RemoteStore(address, config=config | {"region": "enam"})
 
     def _blocks(self, file: Container, request: Request) -> list[Block]:
+        for name in file.arrays.keys() & {"tmin", "tmax", "temp"}:
+            file.arrays[name].attrs.setdefault("units", "degC")
         if request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:
             return super()._blocks(file, request)
         low, high = file.arrays["tmin"], file.arrays["tmax"]
@@ -63,7 +79,7 @@ class Gem(StoreFeed):
             low,
             name="temp",
             dtype=np.dtype(float),
-            attrs={"units": low.text("units") or "degC"},
+            attrs={"units": low.text("units")},
             fetch=lambda key: (low.read(key) + high.read(key)) / 2,
         )
         return cf.read_blocks(file, request)
@@ -87,8 +103,7 @@ class GemReforecast(StoreFeed):
     addresses = ("https://gemv3-reforecast.salient-open-data.com/forecast",)
     patience = None
     # Its arrays' names are not documented, so the reader's usual names decide, and so do the store's own units.
-    variables: ClassVar = {}
-    units: ClassVar = {}
+    arrays: ClassVar = {}
     chunks = Chunks(leads=7, side=36, value_bytes=1)
 
     def _connect(self, address: str) -> Any:

@@ -1,15 +1,30 @@
 """Parts of a block that spans years, and reads that suit how its store is chunked."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from workers.formats.block import Block
+from workers.formats.cf.container import Container, Key
 from workers.formats.geometry import Window
 
 _MOST_VALUES = 2**27
+
+
+def with_kept_coordinates(file: Container) -> Container:
+    """Every variable's blocks need the same axes, which are then fetched once."""
+    for name, array in file.arrays.items():
+        if len(array.dims) < 2 or name == "valid_time":
+            whole = cache(partial(array.fetch, tuple(slice(None) for _ in array.dims)))
+            file.arrays[name] = replace(array, fetch=partial(_part_of, whole))
+    return file
+
+
+def _part_of(whole: Callable[[], np.ndarray], key: Key) -> np.ndarray:
+    return np.array(whole()[key])
 
 
 def select(block: Block, keep: np.ndarray) -> Block:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import ClassVar
 
 from workers.formats.block import HOUR, Block, Request, to_seconds
 from workers.formats.cf.container import Container
@@ -19,7 +18,6 @@ class StationBench(StoreFeed):
     licence = "CC-BY-NC-4.0"
     credit = "Meteostat and its data providers, through Jua's StationBench"
     addresses = ("https://opendata.jua.sh/stationbench/meteostat_benchmark.zarr",)
-    variables: ClassVar = {"air_temperature": "2m_temperature", "wind_speed": "10m_wind_speed"}
 
     def _blocks(self, file: Container, request: Request) -> list[Block]:
         return [in_spans(block, _HOURS_IN_A_CHUNK) for block in super()._blocks(file, request)]

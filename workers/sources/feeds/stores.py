@@ -1,6 +1,7 @@
 """Feeds that are Zarr stores. The shared reader finds their dimensions, units and grid."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from cachetools import LRUCache
 
-from adaweather.errors import InputError, UnavailableError
+from adaweather.errors import InputError, MissingVariableError, UnavailableError
 from workers.formats import cf, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
 from workers.formats.cf.container import Container
@@ -18,12 +19,25 @@ from workers.formats.digests import digest
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
 from workers.sources.feeds.feed import Feed
-from workers.sources.feeds.slots import in_one_box, in_spans, select
+from workers.sources.feeds.slots import in_one_box, in_spans, select, with_kept_coordinates
+from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.regridding import weights_for
-from workers.sources.requests import with_defaults
+from workers.sources.requests import with_defaults, with_ingredients
 from workers.sources.source import Fields, Offer
 
-ERA5_NAMES = {"air_temperature": "2m_temperature", "dew_point_temperature": "2m_dewpoint_temperature"}
+Arrays = dict[str, dict[str, str | None]]
+"""By variable, the arrays that may hold it, the best first. Each has its documented unit, in case it states none."""
+ERA5_ARRAYS: Arrays = {
+    "temperature": {"2m_temperature": "K"},
+    "dew_point": {"2m_dewpoint_temperature": "K"},
+    "cloud_cover": {"total_cloud_cover": "1"},
+    "wind_speed": {"10m_wind_speed": "m/s"},
+    "eastward_wind": {"10m_u_component_of_wind": "m/s"},
+    "northward_wind": {"10m_v_component_of_wind": "m/s"},
+    "wind_gust": {"10m_wind_gust_since_previous_post_processing": "m/s"},
+    "pressure": {"mean_sea_level_pressure": "Pa"},
+    "precipitation": {f"total_precipitation_{hours}hr": "m" for hours in (6, 12, 24)},
+}
 
 
 class Store(NamedTuple):
@@ -50,21 +64,15 @@ class Chunks(NamedTuple):
 class StoreFeed(Feed):
     """Offers the times along a store's axis."""
 
-    variables: ClassVar[dict[str, str]] = ERA5_NAMES
-    """By standard name. The reader looks for any other by its usual names."""
-    units: ClassVar[dict[str, str]] = dict.fromkeys(ERA5_NAMES.values(), "K") | {"10m_wind_speed": "m/s"}
-    """As documented, for the arrays that state none."""
+    arrays: ClassVar[Arrays] = ERA5_ARRAYS
+    """The reader looks for any other variable by its usual names."""
     chunks: ClassVar[Chunks] = Chunks()
     is_rewritten: ClassVar[bool] = False
     """Whether a store changes, and so has to be opened anew at each poll."""
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        for key, request in self._requests.items():
-            if request.variable.statistic == "point":
-                self._requests[key] = with_defaults(
-                    request, variable=self.variables.get(request.variable.standard_name)
-                )
+        self._requests = with_ingredients(self._requests, Request.of(product, name))
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if not times:
@@ -95,20 +103,27 @@ class StoreFeed(Feed):
         return RemoteStore(address)
 
     def _blocks(self, file: Container, request: Request) -> list[Block]:
-        for name in file.arrays.keys() & self.units.keys():
-            file.arrays[name].attrs.setdefault("units", self.units[name])
-        return cf.read_blocks(file, request)
+        variable = request.variable
+        known = self.arrays.get(variable.name, {}) if variable.statistic in ("point", "sum") else {}
+        present = [name for name in known if name in file.arrays]
+        for name in filter(known.get, present):
+            file.arrays[name].attrs.setdefault("units", known[name])
+        return cf.read_blocks(file, with_defaults(request, variable=next(iter(present), None)))
 
     def _variables_in(self, file: Container) -> dict[str, list[Block]]:
-        """A store may lack some, but not all."""
-        found, refusals = {}, []
-        for name, request in self._requests.items():
+        """With the ingredients of those that it lacks. It may lack some, but not all."""
+        found: dict[str, list[Block]] = {}
+        refusals: dict[str, InputError] = {}
+        pending = [name for name in self._product.settings.variables if name in self._requests]
+        for name in pending:
             try:
-                found[name] = self._blocks(file, request)
+                found[name] = self._blocks(file, self._requests[name])
             except InputError as error:
-                refusals.append(error)
+                refusals[name] = error
+                pending += [each for each in ingredients_of(self._requests[name]) if each not in pending]
         if not found:
-            raise refusals[0]
+            raise next(iter(refusals.values()))
+        self.problems += [str(error) for error in refusals.values() if not isinstance(error, MissingVariableError)]
         return found
 
     def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
@@ -124,7 +139,7 @@ class StoreFeed(Feed):
             label = remote.redact(address)
             try:
                 with refusing_damage():
-                    file = ZarrFile(self._connect(address))
+                    file = with_kept_coordinates(ZarrFile(self._connect(address)))
                     self._opened[address] = Store(label, file, self._variables_in(file))
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
@@ -145,7 +160,7 @@ class StoreFeed(Feed):
             self._opened.clear()
         offered: dict[datetime, str] = {}
         for store in map(self._store, self._addresses(since, until)):
-            seconds = np.unique(np.concatenate([block.starts for each in store.blocks.values() for block in each]))
+            seconds = np.unique(np.concatenate([block.starts for block in next(iter(store.blocks.values()))]))
             hours = next(iter(self._requests.values())).hours if self.is_truth else range(24)
             usable = np.isin(seconds % 86400 / HOUR, list(hours or ()))
             usable &= (seconds >= since.timestamp()) & (seconds <= until.timestamp())
@@ -166,16 +181,19 @@ class StoreFeed(Feed):
         offers = [offer for store in self._stores_of(time) if (offer := self._offer(store, time, leads)).blocks]
         blocks = [block for offer in offers for each in offer.blocks.values() for block in each]
         published = set().union(*(self._served(block, leads) for block in blocks))
-        members, problems = {lead: 0 for lead in leads if self.is_truth or lead in published}, len(self.problems)
+        expected, problems = {lead: 0 for lead in leads if self.is_truth or lead in published}, len(self.problems)
+        members: dict[str, dict[int, int]] = defaultdict(expected.copy)
         for fields in self._fields(offers, time, leads, cells):
             for lead in leads if self.is_truth else fields.leads.tolist():
-                members[lead] = max(members.get(lead, 0), fields.values.shape[1])
+                members[fields.variable][lead] = max(members[fields.variable].get(lead, 0), fields.values.shape[1])
             yield fields
-        gaps = self._describe_gaps(time, members, max((len(block.members) for block in blocks), default=0))
-        if gaps and self._is_filling(time):
-            self.problems.append(f"{gaps} It will be tried again.")
-        elif gaps and len(self.problems) == problems:
-            self.notes.append(gaps)
+        held = {name for offer in offers for name in offer.blocks if name in self._product.settings.variables}
+        found = {name: members[name] for name in self._requests if name in held or name in members} or {"": expected}
+        gaps = self._describe_gaps(time, found, max((len(block.members) for block in blocks), default=1))
+        if self._is_filling(time):
+            self.problems += [f"{gap} It will be tried again." for gap in gaps]
+        elif len(self.problems) == problems:
+            self.notes += gaps
 
     def _offer(self, store: Store, time: datetime, leads: Sequence[int]) -> Offer:
         parts = {

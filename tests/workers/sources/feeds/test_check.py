@@ -80,6 +80,11 @@ def test_a_feed_opens_and_pickles_without_a_request_and_has_terms(monkeypatch, n
     assert source.credit
 
 
+@pytest.mark.parametrize("name", ["arco-era5", "weatherbench2-era5", "cds-era5"])
+def test_era5_has_the_licence_of_july_2025(name):
+    assert FEEDS[name].licence == "CC-BY-4.0"
+
+
 def test_the_configurations_terms_outrank_the_feeds(server):
     assert open_replica("noaa-gefs", server.url, source={"licence": "Ours"}).licence == "Ours"
 
@@ -93,7 +98,8 @@ def test_the_configurations_terms_outrank_the_feeds(server):
         ("noaa-gefs", "downloads", {}, "keep path and remove feed"),
         ("weathernext-2", ["s3://a", "s3://b"], {}, "one address"),
         ("earth2studio", [], {}, "needs the folder of your own runs"),
-        ("noaa-gefs", [], {"variable": {"standard_name": "wind_speed", "units": "m/s"}}, "instant values of"),
+        ("noaa-gefs", [], {"variable": {"statistic": "maximum", "period": "6h"}}, "gives temperature, dew_point"),
+        ("ecmwf-aifs-ens", [], {"variables": ["wind_gust"]}, "wind_speed, wind_direction, pressure"),
     ],
 )
 def test_a_feed_that_cannot_work_is_refused_at_once(feed, path, options, cure):

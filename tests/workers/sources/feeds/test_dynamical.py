@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from adaweather.errors import InputError, UnavailableError
+from adaweather.variable import VARIABLES
 from tests.workers.sources.feeds.replicas import weather
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
-from tests.workers.sources.feeds.replicas.weather import assert_reads, midnight, open_replica
+from tests.workers.sources.feeds.replicas.weather import assert_gives, assert_reads, midnight, open_replica
 from tests.workers.sources.making import by_lead
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.sources.feeds import dynamical
@@ -98,6 +99,26 @@ def test_the_newest_run_is_read_again_when_an_update_has_filled_it(publish):
     publish(forecasts(RUNS))
     assert [time for time, mark in source.available(RUNS[0]).items() if before.get(time) != mark] == RUNS[1:]
     assert_reads(source, RUNS[1], range(6))
+
+
+def test_gefs_gives_all_nine_variables_with_its_dew_point_derived_and_its_rain_from_a_rate(publish):
+    dataset = forecasts(RUNS[:1]).isel(lead_time=[0, 1, 2, 4, 6, 8])
+    arrays = {
+        "relative_humidity_2m": (70, "percent", "instant"),
+        "total_cloud_cover_atmosphere": (75, "percent", "avg"),
+        "wind_u_10m": (3, "m s-1", "instant"),
+        "wind_v_10m": (4, "m s-1", "instant"),
+        "wind_u_100m": (30, "m s-1", "instant"),
+        "wind_gust_surface": (9, "m s-1", "instant"),
+        "pressure_surface": (90000, "Pa", "instant"),
+        "pressure_reduced_to_mean_sea_level": (101000, "Pa", "instant"),
+        "precipitation_surface": (0.5 / 3600, "kg m-2 s-1", "avg"),
+    }
+    for name, (value, units, kind) in arrays.items():
+        dataset[name] = (dataset["temperature_2m"] * 0 + value).assign_attrs(units=units, step_type=kind)
+    source = open_replica("dynamical-gefs", publish(dataset), variables=list(VARIABLES))
+
+    assert_gives(source, RUNS[0], VARIABLES, leads=[12, 24], rain=6)
 
 
 def test_a_frozen_store_is_noticed(publish):

@@ -45,7 +45,7 @@ def test_a_run_is_offered_once_whole_and_read_through_503s_and_cut_replies(serve
 
 
 @pytest.mark.parametrize(
-    "time", [utc(2023, 6, 1), utc(2024, 2, 10), utc(2024, 3, 1), utc(2026, 5, 12), utc(2026, 5, 12, 6)]
+    "time", [utc(2023, 6, 1), utc(2024, 2, 28), utc(2024, 2, 28, 6), utc(2026, 5, 12), utc(2026, 5, 12, 6)]
 )
 def test_each_of_ecmwfs_past_layouts_gives_the_control_too(server, time):
     publish_ifs(server, time, members=FEW)
@@ -63,9 +63,64 @@ def test_gefs_has_an_analysis_and_a_coarser_grid_beyond_ten_days(server):
 
 
 def test_the_dew_point_is_its_own_message(server):
-    publish_ifs(server, RUN, members=FEW, dew_point=True)
+    publish_ifs(server, RUN, members=FEW, others=["2d"])
 
     assert_reads(open_ifs(server, variable={"standard_name": "dew_point_temperature"}), RUN, FEW, offset=-5)
+
+
+def test_the_dew_point_is_offered_from_its_own_first_run(server):
+    for time in (utc(2024, 3, 5), utc(2024, 3, 5, 6)):
+        publish_ifs(server, time, members=FEW)
+    source = open_ifs(server, variables=["dew_point"], cycles=[0, 6])
+
+    assert list(source.available(utc(2024, 3, 5), utc(2024, 3, 6))) == [utc(2024, 3, 5, 6)]
+    both = open_ifs(server, variables=["temperature", "dew_point"])
+    assert_reads(both, utc(2024, 3, 5), FEW)
+    assert not both.problems
+
+
+def test_gefs_has_its_dew_point_in_another_file_beyond_ten_days(server):
+    publish_gefs(server, RUN, leads=[246], others=["DPT"])
+    source = open_replica("noaa-gefs", f"{server.url}/gefs", leads=[246], variables=["dew_point"])
+
+    assert_reads(source, RUN, range(31), leads=[246], offset=-5)
+
+
+def test_gefs_is_not_asked_for_runs_before_its_twelfth_version(server):
+    for hour in (0, 12):
+        publish_gefs(server, utc(2020, 9, 23, hour))
+    source = open_replica("noaa-gefs", f"{server.url}/gefs", cycles=[0, 12])
+
+    assert list(source.available(utc(2020, 9, 22), utc(2020, 9, 24))) == [utc(2020, 9, 23, 12)]
+
+
+def test_one_members_stale_index_loses_only_that_member(server):
+    publish_gefs(server, RUN, leads=(12, 24, 36))
+    for path in [path for path in server.objects if "gep04" in path and not path.endswith(".idx")]:
+        server.objects[path] = b"repacked" + server.content(path)
+    source = open_replica("noaa-gefs", f"{server.url}/gefs", leads=[12, 24, 36])
+
+    assert_reads(source, RUN, [member for member in range(31) if member != 4], leads=(12, 24, 36))
+    assert "does not match its index" in source.problems[0]
+
+
+def test_a_damaged_variable_hides_no_other(server):
+    publish_ifs(server, RUN, leads=[12], members=FEW, others=["2d"])
+    for path in [path for path in server.objects if path.endswith("index")]:
+        server.objects[path] = server.content(path).replace(b'"2d"', b'"x"').replace(b'"mx2t3"', b'"2d"')
+    source = open_ifs(server, variables=["temperature", "dew_point"], leads=[12])
+
+    assert_reads(source, RUN, FEW, leads=[12])
+    assert "does not match its index" in source.problems[0]
+
+
+def test_a_busy_mirror_does_not_turn_an_unpublished_run_into_a_failure(server):
+    source = open_ifs(server, "first", "second")
+    server.fail("^second.*-24h-", 429)
+
+    assert source.available(RUN, RUN) == {}
+    assert not source.problems
+    assert len([each for each in server.log if each.path.startswith("second") and "-24h-" in each.path]) == 2
 
 
 def test_at_the_deadline_a_run_is_taken_as_it_is_and_later_completed_without_fetching_it_all_again(server):
@@ -102,8 +157,8 @@ def test_gaps_after_downtime_are_offered_and_complete_runs_are_not_asked_about_a
 @pytest.mark.parametrize(
     ("suffix", "damage", "cause"),
     [
-        ("index", lambda data: data[: len(data) // 2 - 9], "is damaged or lacks 2t"),
-        ("index", lambda data: b"<html>Maintenance</html>", "is damaged or lacks 2t"),
+        ("index", lambda data: data[: len(data) // 2 - 9], "is damaged or lacks temperature"),
+        ("index", lambda data: b"<html>Maintenance</html>", "is damaged or lacks temperature"),
         ("grib2", lambda data: data[:4000], "Cannot read"),
         ("grib2", lambda data: b"padding" + data, "does not match its index"),
     ],

@@ -78,4 +78,4 @@ def test_a_final_download_from_the_cds_outranks_a_later_preliminary_one_in_a_zip
     assert list(source.available()) == [RUN]
     assert_reads(source, RUN, [0], leads=[0])
     assert source.problems == []
-    assert "Copernicus" in source.licence
+    assert "Copernicus" in source.credit

@@ -56,7 +56,7 @@ def test_missing_keys_are_named_and_refused_ones_are_not_shown(server, keys, mon
 
 
 def test_a_product_of_instants_cannot_have_it():
-    with pytest.raises(InputError, match="daily temperatures only"):
+    with pytest.raises(InputError, match="daily values only"):
         open_replica("salient-gem", "s3://replica/forecast")
 
 

@@ -1,5 +1,6 @@
 """Invented weather in which a value tells its place, its valid time and its member."""
 
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -52,3 +53,20 @@ def assert_reads(source, time, members, leads=(12, 24), offset=0, tolerance=0.01
     for _, lead, values in fields:
         expected = kelvin(cells.latitude, cells.longitude, hours_of(time) + lead, np.array(members)[:, None]) + offset
         np.testing.assert_allclose(values, expected, atol=tolerance)
+
+
+def assert_gives(source, time, names, leads, rain):
+    """That the source gives just these variables, of a steady weather with a dew point 5 K below the temperature."""
+    found = defaultdict(dict)
+    for fields in source.read([time]):
+        found[fields.variable] |= zip(fields.leads.tolist(), fields.values, strict=True)
+    assert (set(found), source.problems) == (set(names), [])
+    assert {tuple(sorted(each)) for each in found.values()} == {tuple(leads)}
+    right = {"cloud_cover": 75, "wind_speed": 5, "wind_direction": 216.87, "wind_gust": 9, "pressure": 1010}
+    for name, by_lead_of in found.items():
+        for lead, values in by_lead_of.items():
+            if name == "dew_point":
+                np.testing.assert_allclose(found["temperature"][lead] - values, 5, atol=0.5)
+            elif name != "temperature":
+                wanted = (right | {"humidity": 70, "precipitation": rain})[name]
+                np.testing.assert_allclose(values, wanted, atol=2.5 if name == "humidity" else 0.01, err_msg=name)
