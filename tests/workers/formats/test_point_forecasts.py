@@ -8,6 +8,7 @@ import pytest
 
 from adaweather.errors import InputError
 from adaweather.variable import VARIABLES, Variable
+from tests.commands import invoke
 from tests.workers.formats.reading import blocks, valid_times, values
 from tests.workers.formats.replies import as_json, mosmix, open_meteo
 from tests.workers.sources.making import product, read, stations, write
@@ -23,6 +24,11 @@ def test_all_rows_are_at_the_replys_offset(saved, time):
     (block,) = blocks(saved(open_meteo(time=time, temperature_2m=[1.5, None], apparent_temperature=[0, 0])))
     assert (valid_times(block), block.units, block.leads) == (["01-15 10:00", "01-15 11:00"], "°C", None)
     np.testing.assert_array_equal(values(block).ravel(), [1.5, np.nan])
+
+
+def test_inspect_shows_a_replys_only_place(saved):
+    found = json.loads(invoke("inspect", saved(open_meteo(temperature_2m=[1.5, 2])), "--json").stdout)
+    assert (found["format"], found["points"][0]["value"]) == ("Open-Meteo", pytest.approx(274.65))
 
 
 def test_members_and_models(saved):

@@ -34,7 +34,12 @@ class Sites(Geometry):
         names: Sequence[str] = (),
         aliases: Sequence[str] = (),
     ) -> None:
-        self.shape, self.ids, self.names, self.aliases = shape, tuple(ids), tuple(names), tuple(aliases)
+        self.shape, self.ids, self.names, self.aliases = (
+            shape,
+            tuple(ids),
+            tuple(names or [""] * len(ids)),
+            tuple(aliases),
+        )
         self.latitude, self.longitude = latitude, longitude
 
     def _identity(self) -> tuple[Any, ...]:
