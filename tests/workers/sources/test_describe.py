@@ -79,7 +79,7 @@ def test_files_of_several_variables_are_sorted_by_their_model(tmp_path):
     assert [note.partition(":")[0] for note in notes] == [str(tmp_path / "icon_sd.nc")]
     product = load_product("test", ProductSettings.model_validate(table))
     assert Reading(open_source(product, "icon"), "wind_speed")[0, 6][0, 0] == 5
-    assert describe_files(tmp_path, ["pressure"])["experts"].keys() == {"gfs"}
+    assert describe_files(tmp_path, ["pressure"])["experts"].keys() == {"gfs_msl"}
 
 
 def test_a_folder_of_archives_in_which_experts_and_truth_lack_variables(tmp_path):
