@@ -166,7 +166,12 @@ class ProductSettings(Section):
     def only(self, *names: str) -> Self:
         """The same product with just these of its variables."""
         variables = {name: self.variables[name] for name in names}
-        return self.model_copy(update={"variable": variables[names[0]], "variables": variables})
+        first = self.variable.name
+        sources = {
+            name: each.model_copy(update={"read": each.read.tied_to(first)}) for name, each in self.sources.items()
+        }
+        changes = {"variable": variables[names[0]], "variables": variables, TRUTH: sources.pop(TRUTH)}
+        return self.model_copy(update=changes | {"experts": sources})
 
     def expected_leads(self, expert: str, init_time: datetime) -> tuple[int, ...]:
         """The leads of a run that an expert is counted on for."""

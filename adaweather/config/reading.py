@@ -12,6 +12,9 @@ Holds = Literal["values", "mean", "spread", "quantiles"]
 Statistic = Literal["point", "mean", "sum", "maximum", "minimum"]
 
 
+_NOT_SHARED = dict.fromkeys(("variable", "units", "statistic", "period"))
+
+
 class VariableOptions(Section):
     """What can differ between the variables of a file."""
 
@@ -58,9 +61,15 @@ class FileOptions(VariableOptions):
 
     def of(self, name: str, *, is_first: bool) -> Self:
         """Those for one variable. A name, unit, statistic or period outside `variables` is the first variable's."""
-        shared = {} if is_first else dict.fromkeys(("variable", "units", "statistic", "period"))
+        shared = {} if is_first else _NOT_SHARED
         own = self.variables.get(name, VariableOptions())
         return self.model_copy(update=shared | {key: value for key, value in own if value not in (None, {})})
+
+    def tied_to(self, first: str) -> Self:
+        """The same, whichever variable comes first."""
+        options = self.of(first, is_first=True)
+        own = VariableOptions.model_construct(**{key: getattr(options, key) for key in VariableOptions.model_fields})
+        return self.model_copy(update=_NOT_SHARED | {"variables": self.variables | {first: own}})
 
     @field_validator("member_in_name")
     @classmethod

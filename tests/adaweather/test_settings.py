@@ -2,7 +2,9 @@ import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from pydantic import TypeAdapter
 
+from adaweather.config.leads import Leads, format_leads
 from adaweather.config.settings import load_settings
 from adaweather.errors import InputError
 
@@ -68,6 +70,8 @@ def test_a_start_is_a_time_in_utc(load, written):
         ('experts.truth.path = "x"', "an expert cannot be called 'truth'"),
         ('experts."../up".path = "x"', "a name has up to 64 letters, digits"),
         ("method = adaptive", "is not valid TOML: Invalid value (at line 8, column 10)"),
+        ("```", "fence of a Markdown code block"),
+        ('truth.read.variables.humidty = "rh"', "Did you mean 'humidity'"),
         ('method =\u00a0"vtmos"', "The file has curly quotes or no-break spaces"),
         ('experts.gefs.path = "C:\\data\\new"', "Write a Windows path in single quotes"),
         ('experts.gefs.path = "C:\\temp\\new"', "Write a Windows path in single quotes"),
@@ -76,6 +80,11 @@ def test_a_start_is_a_time_in_utc(load, written):
 def test_a_mistake_names_its_key_and_its_cure(load, line, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load(TEXT + line)
+
+
+@pytest.mark.parametrize("written", ["1..48", "6..360/6", [12, 24], ["0..144/3", "150..360/6"], [1, "24..120/24", 130]])
+def test_leads_are_written_as_they_are_read(written):
+    assert format_leads(TypeAdapter(Leads).validate_python(written)) == written
 
 
 def test_variables_override_the_file_and_keep_its_other_keys(load, monkeypatch):

@@ -76,6 +76,25 @@ def test_an_archive_is_read_in_place_and_each_source_gets_an_inbox(tmp_path):
         assert (site / "inbox" / name).is_dir()
 
 
+def test_a_folder_of_archives_makes_a_short_configuration(tmp_path):
+    (folder := tmp_path / "coast").mkdir()
+    archive = invent(days=2, leads=range(1, 49), shape=(1, 2))
+    archive.to_netcdf(folder / "temperature.nc")
+    archive.map(lambda each: each.assign_attrs(standard_name="dew_point_temperature")).to_netcdf(
+        folder / "dew_point.nc"
+    )
+
+    product = init(tmp_path / "all", "--from", folder)
+
+    text = (tmp_path / "all" / "adaweather.toml").read_text()
+    assert (product.name, text.count("leads = ")) == ("coast", 1)
+    assert 'leads = "1..48"' in text
+    assert 'variables = ["temperature", "dew_point"]' in text
+    assert list(init(tmp_path / "one", "--from", folder, "--variables", "dew_point").settings.variables) == [
+        "dew_point"
+    ]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cure"),
     [
@@ -86,6 +105,7 @@ def test_an_archive_is_read_in_place_and_each_source_gets_an_inbox(tmp_path):
         (["--preset", "paper", "--bbox", "nan,1,3,4"], "finite"),
         (["--preset", "paper", "--stations", "absent.csv"], "Cannot read the list of stations"),
         (["--preset", "paper", "--name", 'a"]b'], "a name has up to 64 letters"),
+        (["--from", "a.nc", "--variables", "humidty"], "Did you mean 'humidity'"),
         (["--from", "absent.nc"], "no file"),
         (["--from", "a.nc", "--bbox", "1,2,3,4"], "brings its own cells"),
     ],

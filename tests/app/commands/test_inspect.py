@@ -8,14 +8,18 @@ import xarray as xr
 
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
+from adaweather.variable import VARIABLES
 from tests.commands import adaweather, invoke
 from tests.conftest import REAL_DATA
-from tests.workers.sources.making import analysis, assert_reads, forecast, grib, kelvin, save, write
+from tests.workers.sources.making import NINE, analysis, assert_reads, forecast, grib, kelvin, save, weather, write
 from workers.sources import load_product
 
-EXPECTED = REAL_DATA / "formats" / "expected.tsv"
-ROWS = list(csv.DictReader(EXPECTED.read_text().splitlines(), delimiter="\t")) if EXPECTED.exists() else []
-REFUSALS = "no 2 m temperature|not instants|probabilities|calendar"
+ROWS = [
+    row | {"file": f"{table.parent.name}/{row['file']}"}
+    for table in sorted(REAL_DATA.glob("*/expected.tsv"))
+    for row in csv.DictReader(table.read_text().splitlines(), delimiter="\t")
+]
+REFUSALS = "no 2 m temperature|not instants|probabilities|calendar|no station"
 
 
 def shown(*arguments):
@@ -27,15 +31,15 @@ def inspect(*arguments):
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["file"])
-def test_public_sample_files(real_data, row):
-    path = real_data / "formats" / row["file"]
+def test_sample_files(real_data, row):
+    arguments = [real_data / row["file"], *([] if row["where"] == "-" else row["where"].split())]
     if row["outcome"] == "refuse":
         with pytest.raises(InputError, match=REFUSALS):
-            inspect(path)
+            inspect(*arguments)
         return
-    report = inspect(path, *([] if row["where"] == "-" else row["where"].split()))
+    report = inspect(*arguments)
     values = [point["value"] for point in report["points"] if point["valid_time"] == row["valid_time"][:-1] + ":00Z"]
-    assert (report["holds"], report["units"]) == (row["holds"], "K")
+    assert (report["holds"], report["units"]) == (row["holds"], "m/s" if "wind_speed" in arguments else "K")
     assert pytest.approx(float(row["kelvin"]), abs=0.0051) in values
 
 
@@ -58,6 +62,22 @@ def test_points_are_the_nearest_cells_own_values_in_kelvin(tmp_path):
     ]
     first = {"init_time": "2024-05-01T00:00:00Z", "valid_time": "2024-05-01T06:00:00Z", "member": 0}
     assert first.items() <= report["points"][0].items()
+
+
+@pytest.mark.parametrize("name", NINE)
+def test_a_variable_is_found_by_its_own_name_and_shown_in_its_usual_unit(tmp_path, name):
+    path = save(weather(**{name: (unit, value) for name, unit, value, _ in NINE.values()}), tmp_path / "a.nc")
+    report = inspect(path, "--at=50,0", "--variable", name)
+    assert (report["units"], report["points"][0]["value"]) == (VARIABLES[name].units, pytest.approx(NINE[name][-1]))
+
+
+def test_wind_is_derived_and_a_stations_pressure_is_not_taken_for_that_at_sea_level(tmp_path):
+    path = save(weather(u10=("m/s", 0), v10=("m/s", 2), pressure=("hPa", 950)), tmp_path / "a.nc")
+    assert inspect(path, "--at=50,0", "--variable", "wind_direction")["points"][0]["value"] == 180
+    with pytest.raises(InputError, match="has no air_pressure_at_mean_sea_level"):
+        inspect(path, "--variable", "pressure")
+    with pytest.raises(InputError, match="Give the files of both together"):
+        inspect(save(weather(u10=("m/s", 0)), tmp_path / "u.nc"), "--variable", "wind_speed")
 
 
 def test_era5_has_one_value_for_each_time(tmp_path):

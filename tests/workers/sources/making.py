@@ -12,6 +12,18 @@ from workers.sources import load_product, open_files
 
 START = datetime(2024, 5, 1, tzinfo=UTC)
 LATITUDES, LONGITUDES = np.arange(48.0, 55), np.arange(-3.0, 4)
+NINE = {
+    "temperature": ("t2m", "degC", 20, 293.15),
+    "dew_point": ("d2m", "degF", 50, 283.15),
+    "humidity": ("r2", "%", 55, 55),
+    "cloud_cover": ("tcc", "(0 - 1)", 0.25, 25),
+    "wind_speed": ("si10", "km/h", 18, 5),
+    "wind_gust": ("gust", "kt", 36, 18.52),
+    "wind_direction": ("wdir10", "degree", 200, 200),
+    "pressure": ("msl", "Pa", 101300, 1013),
+    "precipitation": ("tp", "m", 0.002, 2),
+}
+"""For each variable a name, a unit and a value in a file, and that value in the usual unit."""
 
 
 def kelvin(latitude, longitude):
@@ -84,6 +96,12 @@ def forecast(latitude=LATITUDES, longitude=LONGITUDES, leads=(6, 12), members=ra
     values = np.add.outer(shifts, kelvin(np.asarray(latitude)[:, None], longitude)).astype(np.float32)
     values = np.repeat(values[None], len(hours), axis=0)
     return xr.Dataset({"t2m": (tuple(coordinates), values, {"units": "K"})}, coordinates)
+
+
+def weather(like=None, **arrays):
+    """Each array is its unit and its values, which may differ by member."""
+    shape = (forecast() if like is None else like).t2m
+    return xr.Dataset({name: (shape * 0 + value).assign_attrs(units=unit) for name, (unit, value) in arrays.items()})
 
 
 def analysis(*hours):

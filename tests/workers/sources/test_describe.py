@@ -1,13 +1,14 @@
 """Products described from archives and from plain files."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
-from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, write
-from tests.workers.sources.test_variables import weather
+from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, weather, write
 from workers.archive import archive_product
 from workers.sources import load_product, open_source
 from workers.sources.describe.product import describe_files
@@ -101,6 +102,8 @@ def test_a_folder_of_archives_in_which_experts_and_truth_lack_variables(tmp_path
         "b": {"temperature": 8, "cloud_cover": 80},
         "truth": {"temperature": 1},
     }
+    clouds = replace(product, settings=product.settings.only("cloud_cover"))
+    assert (Reading(open_source(clouds, "a")), Reading(open_source(clouds, "b")).problems) == ({}, "")
 
 
 @pytest.mark.parametrize("name", ["ifs", "truth"])

@@ -18,9 +18,9 @@ from tests.workers.sources.making import (
     save,
     stations,
     times,
+    weather,
     write,
 )
-from tests.workers.sources.test_variables import weather
 from workers.formats.block import HOUR
 from workers.sources import open_files
 from workers.sources.fitting import reading
@@ -144,10 +144,16 @@ def test_hourly_rain_adds_up_to_the_truth_of_a_day_and_no_period_is_guessed(tmp_
     assert "only 1h apart" in read(path, rain("1d", leads=[24], read={"period": "1d"}), "truth").notes
 
 
+def test_an_archives_hourly_rain_adds_up_if_its_interval_says_what_it_is(tmp_path):
+    data = weather(forecast(leads=range(1, 13)), forecast_model=("mm", 1))
+    data.forecast_model.attrs["cell_methods"] = "time: sum (interval: 1 hour)"
+    assert firsts(read(save(data, tmp_path / "a.nc"), rain("6h"))) == {6: 6, 12: 6}
+
+
 def test_a_stations_ten_minute_totals_add_up_to_hours(tmp_path):
-    coordinates = {"time": times(*np.arange(1, 18) / 6).round("s"), "latitude": 52.0, "longitude": 0.0}
-    data = xr.Dataset({"tp": (("time", "station"), np.arange(17.0)[:, None], {"units": "mm"})}, {"station": ["a"]})
-    data = data.assign_coords(time=coordinates["time"], latitude=("station", [52]), longitude=("station", [0]))
+    place = {"station": ["a"], "latitude": ("station", [52]), "longitude": ("station", [0])}
+    tips = ("time", "station"), np.arange(17.0)[:, None], {"units": "mm"}
+    data = xr.Dataset({"tp": tips}, place | {"time": times(*np.arange(1, 18) / 6).round("s")})
     chosen = rain("1h", domain=stations(tmp_path, ("a", 52, 0, 0)), leads="1..6", read={"period": "10min"})
     assert firsts(read(save(data, tmp_path / "a.nc"), chosen, "truth")) == {1: 15, 2: 51}
 

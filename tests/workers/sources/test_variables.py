@@ -1,31 +1,27 @@
 """Several variables from one source, and those that are derived."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyproj
 import pytest
 import xarray as xr
 
 from adaweather.variable import VARIABLES
-from tests.workers.sources.making import Reading, analysis, forecast, grib, product, read, save, stations, write
+from tests.workers.sources.making import (
+    NINE,
+    Reading,
+    analysis,
+    forecast,
+    grib,
+    product,
+    read,
+    save,
+    stations,
+    weather,
+    write,
+)
 from workers.sources import open_files
-
-NINE = {
-    "temperature": ("t2m", "degC", 20, 293.15),
-    "dew_point": ("d2m", "degF", 50, 283.15),
-    "humidity": ("r2", "%", 55, 55),
-    "cloud_cover": ("tcc", "(0 - 1)", 0.25, 25),
-    "wind_speed": ("si10", "km/h", 18, 5),
-    "wind_gust": ("gust", "kt", 36, 18.52),
-    "wind_direction": ("wdir10", "degree", 200, 200),
-    "pressure": ("msl", "Pa", 101300, 1013),
-    "precipitation": ("tp", "m", 0.002, 2),
-}
-
-
-def weather(like=None, **arrays):
-    """Each array is its unit and its values, which may differ by member."""
-    shape = (forecast() if like is None else like).t2m
-    return xr.Dataset({name: (shape * 0 + value).assign_attrs(units=unit) for name, (unit, value) in arrays.items()})
 
 
 def by_member(*values):
@@ -53,6 +49,7 @@ def test_a_lacking_variable_is_no_fault_and_an_unreadable_one_is(tmp_path):
     found = variable(tmp_path, chosen, "temperature")
     assert (len(found), found.problems) == (2, "")
     assert "Found no pressure, cloud_cover" in found.notes
+    assert "snow.nc: It has no 2 m" in found.notes
     assert "It has no 2 m temperature" in read(tmp_path / "snow.nc", chosen).problems
     found = variable(save(weather(t2m=("K", 280), msl=("", 1e5)), tmp_path / "b.nc"), chosen, "temperature")
     assert len(found) == 2
@@ -65,6 +62,8 @@ def test_a_plain_name_or_unit_is_the_first_variables_alone(tmp_path):
     chosen = product(variables=list(NINE)[:4], read={"variable": "a", "units": "degC", "variables": own})
     found = [variable(path, chosen, name)[0, 6][0, 0] for name in chosen.settings.variables]
     assert found == pytest.approx([293.15, 283.15, 52.5, 40], abs=0.05)
+    narrowed = replace(chosen, settings=chosen.settings.only("humidity", "temperature"))
+    assert [variable(path, narrowed, name)[0, 6][0, 0] for name in ("temperature", "humidity")] == found[:3:2]
 
 
 def test_wind_comes_member_by_member_from_components_in_different_files(tmp_path):
@@ -74,6 +73,16 @@ def test_wind_comes_member_by_member_from_components_in_different_files(tmp_path
     assert variable(tmp_path, chosen, "wind_speed")[0, 12][:, 7] == pytest.approx([5, 1, 2])
     assert variable(tmp_path, chosen, "wind_direction")[0, 12][:, 7] == pytest.approx([216.87, 0, 90], abs=0.01)
     assert "Give the files of both together" in read(tmp_path / "u.nc", chosen).problems
+    one = product(variables="wind_speed", read={"variable": "u10"})
+    assert "one component of the wind" in read(tmp_path / "u.nc", one).problems
+
+
+def test_an_upload_gives_all_its_variables(tmp_path):
+    messages = [grib(), *(grib(shortName=name, values=lambda right: right * 0 - 1) for name in ("10u", "10v"))]
+    chosen = product(variables=["temperature", "wind_direction", "pressure"])
+    source = open_files(chosen, "model", [write(tmp_path / "body", *messages)], untrusted=True)
+    found = {each.variable: each.values.flat[0] for each in source.read(list(source.available()))}
+    assert (found, source.problems) == (pytest.approx({"temperature": 272.18, "wind_direction": 45}, abs=0.01), [])
 
 
 def test_grib_components_give_the_speed_unless_the_files_have_it(tmp_path):

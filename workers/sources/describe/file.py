@@ -24,6 +24,7 @@ from workers.sources.describe.product import Series, describe_series, describe_v
 from workers.sources.files.opening import existing_items, read_item
 from workers.sources.files.paths import Item
 from workers.sources.fitting.derived import derive
+from workers.sources.fitting.omissions import unused_ingredient
 from workers.sources.fitting.regridding import FEWEST_TO_JUDGE, onto_bounds, plausible_range
 from workers.sources.fitting.slots import check_quantity
 from workers.sources.requests import requests_for, with_ingredients
@@ -88,6 +89,9 @@ def _find(item: Item, settings: SourceSettings, name: str | None, scratch: ExitS
     found, request = read_item(item, requests, scratch), requests[variable.name]
     blocks = found.blocks.get(variable.name) or [block for block, _ in derive(request, [found.blocks])]
     if not blocks:
+        if found.blocks and not found.faults({variable.name: request}) and name:
+            held, (block, *_) = next(iter(found.blocks.items()))
+            raise InputError(unused_ingredient(block, held, [request]))
         raise found.cause
     if not (blocks := [block for block in blocks if len(block.valid_times)]):
         raise InputError("None of its times is known. Write or fetch it again.")

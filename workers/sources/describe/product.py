@@ -17,7 +17,7 @@ from adaweather import units
 from adaweather.config.reading import Statistic
 from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
-from adaweather.errors import InputError, MissingVariableError, suggest
+from adaweather.errors import InputError, suggest
 from adaweather.times import format_duration
 from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 from workers.archive import describe_archive, is_archive
@@ -103,8 +103,8 @@ def _series(items: list[Item], variables: dict[str, Variable], scratch: ExitStac
             except InputError as error:
                 found.refusals[name] = error
                 del found.blocks[name]
-        faults = [error for error in found.refusals.values() if not isinstance(error, MissingVariableError)]
-        notes += [f"{remote.redact(item.location)}: {error}" for error in (faults if found.blocks else [found.cause])]
+        faults = found.faults({name: requests[name] for name in variables}) if found.blocks else [str(found.cause)]
+        notes += [f"{remote.redact(item.location)}: {fault}" for fault in faults]
         if found.blocks:
             series[key := re.sub(r"\d+", "0", item.location)].files.append(item.location)
             series[key].contents.append(found.blocks)

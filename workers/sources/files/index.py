@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 
 from cachetools import TTLCache, cached
 
-from adaweather.errors import MissingVariableError, UnavailableError
+from adaweather.errors import UnavailableError
 from workers.formats import remote
 from workers.formats.block import Request, UnreadableError
 from workers.formats.untrusted import Guard
 from workers.product import Product
 from workers.sources.files.downloads import Downloads
-from workers.sources.files.opening import Found, read_variables
+from workers.sources.files.opening import Found, named_variable, read_variables
 from workers.sources.files.paths import Item, Lister, has_changed
-from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.source import Offer
 
@@ -65,31 +64,23 @@ class FileIndex:
             offers = [(item, scan.offer) for item, scan in scans.items() if scan.found.blocks]
             if [item for item, _ in offers] != list(self._items.values()):
                 self._index_fields(offers)
-            problems = [f"{scan.offer.label}: {error}" for scan in scans.values() for error in self._faults(scan.found)]
-            return self.fields, [*failures, *problems, *self.fields.problems], [*self.fields.notes, *self._lacking()]
+            problems, notes = self._remarks(list(scans.values()))
+            return self.fields, [*failures, *problems, *self.fields.problems], [*self.fields.notes, *notes]
 
-    def _faults(self, found: Found) -> list[str]:
-        """Among several variables, a file may well lack some or all, unless no file has any."""
-        wanted = self._product.settings.variables
-        needed = {
-            *wanted,
-            *(each for name in wanted if name not in found.blocks for each in ingredients_of(self._requests[name])),
-        }
-        errors = [error for name, error in found.refusals.items() if name in needed]
-        faults = [str(error) for error in errors if not isinstance(error, MissingVariableError)]
-        is_quiet = found.blocks or (len(wanted) > 1 and self._items)
-        return list(dict.fromkeys(faults)) or ([] if is_quiet else [str(errors[0])])
-
-    def _lacking(self) -> list[str]:
-        """An archive says what its variables are. In other files, one may go by a name that is not known."""
-        found = [scan.found for scan in self._scans.values() if scan.found.blocks]
-        if all(each.is_archive for each in found):
-            return []
-        held = {name for each in found for name in each.blocks} | self.fields.variables
-        names = ", ".join(name for name in self._product.settings.variables if name not in held)
-        return [f"Found no {names}. If the files use another name, give it in read.variables."] * bool(
-            names and self.fields.variables
-        )
+    def _remarks(self, scans: list[_Scan]) -> tuple[list[str], list[str]]:
+        """Files may lack some variables. One with none is a problem, unless a product of several has other files."""
+        wanted, problems, notes = self._product.settings.variables, [], []
+        for label, found in ((scan.offer.label, scan.found) for scan in scans):
+            if faults := found.faults({name: self._requests[name] for name in wanted}):
+                problems += [f"{label}: {fault}" for fault in faults]
+            elif not found.blocks and not (self._items and named_variable(label)):
+                (notes if self._items and len(wanted) > 1 else problems).append(f"{label}: {found.cause}")
+        # An archive says what its variables are. In other files, one may go by a name that is not known.
+        if self.fields.variables and not all(scan.found.is_archive for scan in scans if scan.found.blocks):
+            held = self.fields.variables.union(*(scan.found.blocks for scan in scans))
+            if lacking := ", ".join(name for name in wanted if name not in held):
+                notes.append(f"Found no {lacking}. If the files use another name, give it in read.variables.")
+        return problems, notes
 
     def fetch(self, offers: Iterable[Offer]) -> None:
         """Brings back the local copies of remote files that were dropped to make room."""
@@ -131,7 +122,7 @@ class FileIndex:
         guard, scratch, settings = self._guard(), ExitStack(), self._product.settings
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         location = self._downloads.fetch(item) if item.is_copied else item.location
-        experts = settings.experts if len(settings.variables) > 1 else ()
+        experts = settings.experts if len(settings.variables) > 1 or named_variable(label) else ()
         found = read_variables(location, label, self._requests, scratch, guard, experts)
         if not found.blocks:
             scratch.close()

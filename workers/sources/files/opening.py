@@ -15,6 +15,7 @@ from workers.formats.reader import Location, open_file
 from workers.formats.untrusted import Guard
 from workers.sources.files.downloads import Downloads
 from workers.sources.files.paths import Item, Lister
+from workers.sources.fitting.derived import ingredients_of
 
 
 class Found(NamedTuple):
@@ -32,6 +33,17 @@ class Found(NamedTuple):
     def cause(self) -> InputError:
         """The refusal that says most."""
         return min(self.refusals.values(), key=lambda error: isinstance(error, MissingVariableError))
+
+    def faults(self, wanted: Mapping[str, Request]) -> list[str]:
+        """Why these variables, or what they would be derived from, are refused. To lack one is no fault."""
+        lacking = [(name, *ingredients_of(request)) for name, request in wanted.items() if name not in self.blocks]
+        errors = [self.refusals[name] for names in lacking for name in names if name in self.refusals]
+        return list(dict.fromkeys(str(error) for error in errors if not isinstance(error, MissingVariableError)))
+
+
+def named_variable(path: str) -> str | None:
+    """That of an archive in a folder of archives."""
+    return stem if (stem := PurePath(path).stem) in VARIABLES else None
 
 
 def existing_items(location: str) -> list[Item]:
@@ -63,12 +75,11 @@ def read_variables(
     except InputError as error:
         return Found("", {}, dict.fromkeys(requests, error))
     kind, blocks, refusals = "", {}, {}
-    stem = PurePath(label).stem
     for name, request in requests.items():
         try:
             kind, found = read(request)
             if found[0].in_archive and not request.options.variable:
-                _check_own(found[0], name == (stem if stem in VARIABLES else next(iter(requests))), request, experts)
+                _check_own(found[0], name == (named_variable(label) or next(iter(requests))), request, experts)
             blocks[name] = _with_member_in_name(found, label, request)
         except InputError as error:
             refusals[name] = error

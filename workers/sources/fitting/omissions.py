@@ -68,8 +68,8 @@ def unused_ingredient(block: Block, name: str, requests: list[Request]) -> str:
     request = next(request for request in requests if name in ingredients_of(request))
     wanted, (first, second) = request.variable.name, ingredients_of(request)
     return (
-        f"It has no {wanted}, only {block.name!r}. Where no other file has {wanted}, it is derived from the members "
-        f"of {first} and {second} for the same cells and times. Give the files of both together."
+        f"It has no {wanted}, only {block.name!r}. A {wanted} that no file has is derived from the members of "
+        f"{first} and {second} at the same cells and times. Give the files of both together."
     )
 
 

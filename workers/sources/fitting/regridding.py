@@ -48,7 +48,7 @@ def _weights(geometry: Geometry, domain: Domain, start: int, stop: int) -> Weigh
 @cached(LRUCache(256), key=lambda geometry, domain: (geometry.key, domain), lock=threading.Lock())
 def reaches(geometry: Geometry, domain: Domain) -> bool:
     """Whether it covers any cell. A grid is tried part by part, so that no weights of a whole domain are made."""
-    step = domain.size if isinstance(geometry, Sites) else 1 << 16
+    step = domain.size if isinstance(geometry, Sites) else 1 << 13
     return any(weights_for(geometry, domain, slice(at, at + step)).covered for at in range(0, domain.size, step))
 
 
