@@ -80,9 +80,9 @@ def test_a_folder_of_archives_makes_a_short_configuration(tmp_path):
     (folder := tmp_path / "coast").mkdir()
     archive = invent(days=2, leads=range(1, 49), shape=(1, 2))
     archive.to_netcdf(folder / "temperature.nc")
-    archive.map(lambda each: each.assign_attrs(standard_name="dew_point_temperature")).to_netcdf(
-        folder / "dew_point.nc"
-    )
+    for array in archive.data_vars.values():
+        array.attrs = {"standard_name": "dew_point_temperature", "units": "K"}
+    archive.to_netcdf(folder / "dew_point.nc")
 
     product = init(tmp_path / "all", "--from", folder)
 
