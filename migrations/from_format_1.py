@@ -153,6 +153,7 @@ class _Product:
         self.arrays.finish(
             group, writer.layouts, origin | {"units": self.variable.units, "variables": [self.variable.name]}
         )
+        self.arrays.sync([path])
         return path
 
     def _tile(self, stream: Row, tile: int) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """Arrays by row and cell, in Zarr groups that are written once and never change."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -69,9 +69,10 @@ class ArrayStore:
         writer = GroupWriter(self, group, 0)
         writer.append(arrays)
         self.finish(group, writer.layouts, attributes)
+        self.sync([group.path])
 
     def write_file(self, path: str, name: str, layout: Layout, place: tuple[int, int], values: np.ndarray) -> None:
-        self.objects.put(f"{path}/{name}/{layout.file_key(*place)}", layout.encode(values))
+        self.objects.stage(f"{path}/{name}/{layout.file_key(*place)}", layout.encode(values))
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
         """Give a group, whose tiles are written, its coordinates and metadata."""
@@ -93,20 +94,25 @@ class ArrayStore:
             "longitude": self._write_axis(path, "longitude", "cell", longitude, {"units": "degrees_east"}),
         }
         self._write_metadata(path, described, {})
+        self.sync([path])
+
+    def sync(self, paths: Collection[str]) -> None:
+        """Finished groups may be published once this has returned."""
+        if self.is_durable:
+            self.objects.sync(paths)
 
     def delete(self, path: str) -> None:
         self.objects.delete(path)
 
     def _write_axis(self, path: str, name: str, dimension: str, values: np.ndarray, attributes: dict) -> dict:
         layout = Layout((dimension,), values.shape, values.shape, values.dtype.name)
-        self.objects.put(f"{path}/{name}/{layout.file_key()}", layout.encode(values))
+        self.objects.stage(f"{path}/{name}/{layout.file_key()}", layout.encode(values))
         return layout.to_metadata(attributes)
 
     def _write_metadata(self, path: str, arrays: dict[str, dict[str, Any]], attributes: dict[str, Any]) -> None:
         for name, metadata in arrays.items():
-            self.objects.put(f"{path}/{name}/zarr.json", orjson.dumps(metadata))
-        self.objects.put(f"{path}/zarr.json", encode_group(arrays, attributes))
-        self.objects.sync(path)
+            self.objects.stage(f"{path}/{name}/zarr.json", orjson.dumps(metadata))
+        self.objects.stage(f"{path}/zarr.json", encode_group(arrays, attributes))
 
     def _load_group(self, path: str) -> Group:
         return Group(*self._load(f"{path}/zarr.json", decode_group))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from adaweather.store.addresses import Address, Leads
-from adaweather.store.zarr_format import Layout
+from adaweather.store.zarr_format import Compression, Layout
 
 _FILE_VALUES = 4096
 """A small domain keeps up to this many rows times cells in a file, or years of one station would be a flood."""
@@ -42,7 +42,7 @@ class NewGroup:
     file_cells: int
     chunk_cells: int | None = None
     """Where less than a file will be read at a time."""
-    compressor: str = "lz4"
+    compression: Compression = "quick"
 
     @staticmethod
     def name(folder: str, time: datetime, token: str | None = None) -> str:
@@ -69,7 +69,7 @@ class NewGroup:
         file = (self.file_rows(), cells + (-cells % chunk_cells if chunk_cells else 0), *inner)
         names = _INNER_DIMENSIONS.get(name, ()) or tuple(f"{name}_{axis}" for axis in range(len(inner)))
         shape = self.rows, self.cells, *inner
-        return Layout(("row", "cell", *names), shape, file, values.dtype.name, chunk_cells, self.compressor)
+        return Layout(("row", "cell", *names), shape, file, values.dtype.name, chunk_cells, self.compression)
 
 
 class Files(Protocol):

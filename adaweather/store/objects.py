@@ -4,7 +4,8 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from adaweather.errors import InputError, UnavailableError
 
+_SYNCS_AT_ONCE = 16
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _RESTORE = "`adaweather verify` finds all such damage, and says how to mend it."
 
@@ -45,6 +47,14 @@ class Folder:
             except FileExistsError:
                 self.replace(key, data)
 
+    def stage(self, key: str, data: bytes) -> None:
+        """As `put`, without waiting for the disk. It outlasts a power cut only after `sync`."""
+        with self._explained("write", key):
+            try:
+                _create(self.root / key, lambda file: file.write(data), wait=False)
+            except FileExistsError:
+                self.replace(key, data)
+
     def replace(self, key: str, data: bytes) -> None:
         """The object appears whole or not at all."""
         self._swap_in(key, lambda file: file.write(data))
@@ -54,12 +64,13 @@ class Folder:
         with path.open("rb") as source:
             self._swap_in(key, lambda file: shutil.copyfileobj(source, file))
 
-    def sync(self, prefix: str) -> None:
-        """Make the names below a prefix, and the way to it, outlast a power cut as their bytes do."""
-        path = self.root / prefix
-        with self._explained("write", prefix):
-            for folder in (*(each for each, _, _ in os.walk(path)), *path.parents[: len(Path(prefix).parts)]):
-                _sync_folder(folder)
+    def sync(self, prefixes: Collection[str]) -> None:
+        """Wait until all below some prefixes, and the way to them, is on the disk. Waiting together is quicker."""
+        paths = {self.root / parent for prefix in prefixes for parent in Path(prefix).parents}
+        for folder, _, names in (each for prefix in prefixes for each in os.walk(self.root / prefix)):
+            paths.update(Path(folder, name) for name in ("", *names))
+        with self._explained("write", min(prefixes, default="")), ThreadPoolExecutor(_SYNCS_AT_ONCE) as threads:
+            list(threads.map(_sync, paths))
 
     def download(self, key: str, path: Path) -> None:
         with self._explained("copy", key):
@@ -90,7 +101,7 @@ class Folder:
         with self._explained("write", key):
             _create(draft, write)
             draft.replace(path)
-            _sync_folder(path.parent)
+            _sync(path.parent)
 
     @contextmanager
     def _explained(self, action: str, key: str) -> Iterator[None]:
@@ -104,22 +115,26 @@ class Folder:
             raise UnavailableError(f"{fault} {cure} {self.root}.") from error
 
 
-def _sync_folder(path: str | Path) -> None:
-    folder = os.open(path, os.O_RDONLY)
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(descriptor)
     finally:
-        os.close(folder)
+        os.close(descriptor)
 
 
-def _create(path: Path, write: Callable[[BinaryIO], object]) -> None:
+def _create(path: Path, write: Callable[[BinaryIO], object], *, wait: bool = True) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("xb") as file:
         try:
             write(file)
             file.flush()
-            # The database must not outlive a power cut pointing at bytes that did not.
-            os.fsync(file.fileno())
+            if wait:
+                # The database must not outlive a power cut pointing at bytes that did not.
+                os.fsync(file.fileno())
+            elif hasattr(os, "posix_fadvise"):
+                # Linux starts writing at once, and keeps in its cache what is not written yet.
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError:
             path.unlink()
             raise
@@ -151,9 +166,9 @@ class Bucket:
         with self._explained("write", key):
             self._store.put(key, data)
 
-    replace = upload = put
+    stage = replace = upload = put
 
-    def sync(self, prefix: str) -> None:
+    def sync(self, prefixes: Collection[str]) -> None:
         """A bucket has done so by the time that it answers."""
 
     def download(self, key: str, path: Path) -> None:

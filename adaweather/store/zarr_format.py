@@ -6,7 +6,7 @@ Chunks are coded here and not through `zarr`, which reads a lost chunk as its fi
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import google_crc32c
 import numpy as np
@@ -17,7 +17,8 @@ from numcodecs import blosc
 blosc.use_threads = False
 
 _FORMAT = 2
-_LEVELS = {"lz4": 3, "zstd": 1}
+Compression = Literal["none", "quick", "tight"]
+_BLOSC = {"none": ("lz4", 0, blosc.NOSHUFFLE), "quick": ("lz4", 1, blosc.SHUFFLE), "tight": ("zstd", 1, blosc.SHUFFLE)}
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM = {"name": "crc32c"}
 _ABSENT = 2**64 - 1
@@ -34,7 +35,7 @@ class Layout:
     dtype: str
     chunk_cells: int | None = None
     """If set, a file is a shard: chunks of this many cells, which can be read alone, and their index."""
-    compressor: str = "lz4"
+    compression: Compression = "quick"
 
     @cached_property
     def chunk(self) -> tuple[int, ...]:
@@ -86,11 +87,12 @@ class Layout:
             filled = np.full(self.chunk, self.fill, self.dtype)
             filled[tuple(map(slice, values.shape))] = values
             values = filled
-        values = np.ascontiguousarray(values, self.dtype)
-        return _sealed(blosc.compress(values, self.compressor.encode(), _LEVELS[self.compressor], blosc.SHUFFLE))
+        name, level, shuffle = _BLOSC[self.compression]
+        return _sealed(blosc.compress(np.ascontiguousarray(values, self.dtype), name.encode(), level, shuffle))
 
     def to_metadata(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        compression = {"cname": self.compressor, "clevel": _LEVELS[self.compressor], "shuffle": "shuffle"}
+        name, level, shuffle = _BLOSC[self.compression]
+        compression = {"cname": name, "clevel": level, "shuffle": "shuffle" if shuffle else "noshuffle"}
         compression |= {"blocksize": 0, "typesize": np.dtype(self.dtype).itemsize}
         codecs = [_BYTES, {"name": "blosc", "configuration": compression}, _CHECKSUM]
         if self.chunk_cells:
@@ -143,7 +145,7 @@ def decode_group(data: bytes) -> tuple[dict[str, Layout], dict[str, Any]]:
     return {name: Layout.from_metadata(array) for name, array in arrays.items()}, attributes
 
 
-def _checksum(data: bytes) -> bytes:
+def _checksum(data: bytes | memoryview) -> bytes:
     return google_crc32c.value(data).to_bytes(4, "little")
 
 
@@ -151,8 +153,8 @@ def _sealed(data: bytes) -> bytes:
     return data + _checksum(data)
 
 
-def _unsealed(data: bytes) -> bytes:
-    content = data[:-4]
+def _unsealed(data: bytes) -> memoryview:
+    content = memoryview(data)[:-4]
     if not content or _checksum(content) != data[-4:]:
         raise ValueError("its checksum is wrong")
     return content

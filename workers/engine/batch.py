@@ -147,8 +147,6 @@ class Batch:
         for key, leads in self.learned.items():
             time = max(event.known_at for event in self.events if isinstance(event, Update))
             self._new_rows(GroupKey("state", *key), time, tuple(sorted(leads)))
-        cells = product.domain.size, tile_cells(product)
-        for_points = cells_within(_POINT_ROWS, len(product.settings.leads)), "zstd"
         truth = {}
         for variable, verified in self.verified.items():
             hours = np.concatenate([to_hours(key.init_time) + np.array(part.leads) for key, part in verified])
@@ -162,13 +160,20 @@ class Batch:
             states=dict(position.states),
             truth=truth,
             steps=steps,
-            groups={
-                key: NewGroup(rows.path, tuple(rows.runs), *cells, *(for_points if key.folder == "issued" else ()))
-                for key, rows in self.rows.items()
-            },
+            groups={key: self._group(key) for key in self.rows},
             pooled=dict(position.pooled),
             to_pool=to_pool,
         )
+
+    def _group(self, key: GroupKey) -> NewGroup:
+        product, rows = self.context.product, self.rows[key]
+        group = NewGroup(rows.path, tuple(rows.runs), product.domain.size, tile_cells(product))
+        if key.folder == "issued":
+            return replace(
+                group, chunk_cells=cells_within(_POINT_ROWS, len(product.settings.leads)), compression="tight"
+            )
+        # A large state is soon replaced, and would take longer to compress than to write.
+        return replace(group, compression="none") if key.folder == "state" and group.cells > group.file_cells else group
 
     def _attributes(self, key: GroupKey) -> dict[str, Any]:
         learner, experts = self.position.learners[0], self.position.standing.roster
@@ -191,6 +196,7 @@ class Batch:
         written = {key: next(iter(work.groups[GroupKey("state", *key)].addresses())) for key in self.learned}
         addresses = {key: each.over(position.states.get(key, Address())) for key, each in written.items()}
         standing = self._standing_after()
+        context.store.arrays.sync([group.path for group in work.groups.values()])
         with context.publishing() as connection:
             changes = {"known_until": standing.known_until, "has_newer_truth": standing.has_newer_truth}
             products.change_product(connection, name, position.standing.generation, **changes)

@@ -139,4 +139,5 @@ def _predict(arrays: ArrayStore, network: Network, issue: Issue) -> Address:
         writer.append({"members": prediction.members, "weights": prediction.weights})
     units = product.settings.variables[network.variable].units
     arrays.finish(group, writer.layouts, {"units": units, "components": prediction.experts, "source": network.kind})
+    arrays.sync([path])
     return Address.of(path, 0, leads)

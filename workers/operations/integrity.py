@@ -52,7 +52,7 @@ def copy_checked(source: Objects, target: Objects, items: Collection[str], repor
     def copy(item: str) -> None:
         for key, data in read_checked(source, item):
             (target.replace if key == marker_of(item) else target.put)(key, data)
-        target.sync(item)
+        target.sync([item])
 
     return _for_each(copy, items, report)
 

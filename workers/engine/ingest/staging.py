@@ -64,12 +64,15 @@ def stage(context: Context, wanted: Mapping[str, tuple[Source, Sequence[datetime
     """Read these times of each source, and write whatever differs from the store."""
     stagers = [_Stager(context, name, source, sorted(times)) for name, (source, times) in wanted.items()]
     tasks = [stager.start() for stager in stagers]
-    return [stager.finish(list(results)) for stager, results in zip(stagers, tasks, strict=True)]
+    staged = [stager.finish(list(results)) for stager, results in zip(stagers, tasks, strict=True)]
+    context.store.arrays.sync([path for stager in stagers for path in stager.paths])
+    return staged
 
 
 class _Stager:
     def __init__(self, context: Context, name: str, source: Source, times: Sequence[datetime]) -> None:
         self.context, self.source, self.times = context, source, times
+        self.paths: list[str] = []
         self.said = len(source.problems), len(source.notes)
         with context.store.database.read() as connection:
             stored = inputs.source_inputs(connection, context.product.name, name, times[0], times[-1]) if times else []
@@ -123,6 +126,7 @@ class _Stager:
             return
         units = self.context.product.settings.variables[variable].units
         self.context.store.arrays.finish(group, layouts, attributes | {"units": units})
+        self.paths.append(group.path)
         for (time, leads), address in zip(group.runs, group.addresses(), strict=True):
             rows = slice(address.segments[0].row, address.segments[0].row + len(leads))
             if counts := members[rows][is_new[rows]].tolist():
