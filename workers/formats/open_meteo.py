@@ -101,11 +101,11 @@ class Reply:
             statistic = options.statistic or "maximum"
         lead = day * _DAY or (None if options.lead is None else round(options.lead.total_seconds()))
         ids = [str(place.get("location_id", 0)) for place in places] if places[1:] else [request.table.station or ""]
-        position = (np.array([place[axis] for place in places], float) for axis in ("latitude", "longitude"))
+        latitude, longitude = (np.array([place[axis] for place in places], float) for axis in ("latitude", "longitude"))
         return Block(
             name=first.name,
             units=options.units or str(places[0][f"{first.section}_units"][first.key]),
-            geometry=ModelPoints((len(places),), ids, *position),
+            geometry=ModelPoints((len(places),), ids, latitude, longitude),
             valid_times=times,
             leads=None if lead is None else np.full(len(times), lead),
             members=tuple(int(each.parts["member"] or 0) for each in members) if members[1:] else (None,),

@@ -1,7 +1,6 @@
 """A file that holds only the height of a model's ground."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +36,7 @@ def read_orography(path: Path) -> Block:
 
 
 def _from_grib(path: Path) -> Block:
-    messages = grib.read_messages(partial(path.open, "rb"))
+    messages = grib.read_messages(lambda: path.open("rb"))
     for name, scale in grib.GROUNDS.items():
         options = FileOptions(variable=name, select={"typeOfLevel": "surface"})
         try:

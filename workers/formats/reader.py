@@ -121,7 +121,7 @@ def _open(path: Path, scratch: ExitStack, guard: Guard, depth: int) -> Reader:
     kind = detect(path)
     guard.check(path, kind)
     if kind == "GRIB":
-        messages = grib.read_messages(partial(path.open, "rb"), guard)
+        messages = grib.read_messages(lambda: path.open("rb"), guard)
         return _reader(kind, partial(grib.read_blocks, messages, guard=guard))
     if kind in ("NetCDF", "Zarr"):
         file = open_container(path)

@@ -24,7 +24,7 @@ class NetcdfFile(Container):
         self._path = path.absolute()
         with path.open("rb") as file:
             if file.read(3) == b"CDF":
-                read_classic(partial(path.open, "rb"))  # the library believes any header
+                read_classic(lambda: path.open("rb"))  # the library believes any header
         self._describe()
 
     def _describe(self) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -74,10 +73,11 @@ def _limit(seconds: int, points: int) -> None:
 
 
 def _serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
+    reply: tuple[Any, str | None]
     os.dup2(2, 1)  # ecCodes prints some of its complaints
-    while sys.stdin.buffer.peek(1):
-        task, points, arguments = pickle.load(sys.stdin.buffer)  # noqa: S301
+    while requests.peek(1):
+        task, points, arguments = pickle.load(requests)  # noqa: S301
         _limit(_LONGEST_SECONDS, points)
         try:
             reply = globals()[task](*arguments), None
