@@ -27,6 +27,15 @@ _HEADER = """\
 
 """
 _SOURCES = ("experts", TRUTH)
+_RETENTION = """\
+[retention] # bounds the disk; without a key, that part is kept for ever
+members = "400d" # the experts' own forecasts
+runs = "1100d" # issued forecasts
+history = "3700d" # observations and each run's scores, which then stay as sums
+refreshes = "1d"
+compact = true
+
+"""
 _COMMENTS = {
     "leads": "hours",
     "cycles": "the hours (UTC) at which runs start",
@@ -57,7 +66,7 @@ def write_for_archive(
     for source, settings in {**table["experts"], TRUTH: table[TRUTH]}.items():
         settings["path"] = [*settings.get("path", ()), f"inbox/{source}"]
     name = name or _as_name(table["title"] if is_pattern(str(archive)) else _stem(str(archive)))
-    return _write(folder, _HEADER + tomlkit.dumps({"products": {name: _commented(table)}}))
+    return _write(folder, _HEADER + _RETENTION + tomlkit.dumps({"products": {name: _commented(table)}}))
 
 
 def write_for_preset(
@@ -78,7 +87,8 @@ def write_for_preset(
     if stations or bbox:
         del table["title"]
         _move_places(table["places"], resolve_domain(_validate(folder, tomlkit.dumps(document)).products[name]))
-    return _write(folder, tomlkit.dumps(document))
+    heading, gap, rest = tomlkit.dumps(document).partition("\n\n")
+    return _write(folder, heading + gap + _RETENTION + rest)
 
 
 def _move_places(places: Any, domain: Domain) -> None:

@@ -19,10 +19,10 @@ from safetensors.numpy import load
 from sqlalchemy import Connection, MetaData, Row, Select, select
 
 from adaweather.errors import UnavailableError
-from adaweather.store.addresses import EXPIRED, Address, Segment, leads_to_json
+from adaweather.store.addresses import Address, RowKey, Segment, leads_to_json
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.groups import GroupWriter, NewGroup
-from adaweather.store.ledger import ROUND, truth_versions
+from adaweather.store.ledger import ROUND, truth_version
 from adaweather.tally import LeadTallies
 from adaweather.times import as_utc, to_hours
 from adaweather.variable import Variable
@@ -105,7 +105,7 @@ class _Product:
 
     def _rounds(self) -> Iterator[Values]:
         truths = self.connection.execute(self._own("old_truths"))
-        versions = {(row.valid_time, row.digest): _version(row.array_row) for row in truths}
+        versions = {(row.valid_time, row.digest): truth_version(*_parse(row.array_row)) for row in truths}
 
         def version(row: Row) -> int:
             return versions.get((row.valid_time, row.truth_digest), _OTHER_TRUTH) if row.truth_digest else 0
@@ -180,16 +180,13 @@ class _Product:
             self.connection.execute(self.tables[table].insert(), some)
 
 
+def _parse(place: str) -> RowKey:
+    path, _, row = place.rpartition("#")
+    return path, int(row)
+
+
 def _address(places: Mapping[int, str]) -> Address:
-    """From the `path#row` of each rising lead. Those that follow each other in a group share a segment."""
-    found: list[tuple[str, int, list[int]]] = []
-    for lead, place in places.items():
-        path, _, row = place.rpartition("#")
-        if found and found[-1][0] == path and (path == EXPIRED or found[-1][1] + len(found[-1][2]) == int(row)):
-            found[-1][2].append(lead)
-        else:
-            found.append((path, int(row), [lead]))
-    return Address(tuple(Segment(path, row, tuple(leads)) for path, row, leads in found))
+    return Address.from_rows((lead, _parse(place)) for lead, place in places.items())
 
 
 def _by_lead(rows: Iterable[Row]) -> Address:
@@ -202,10 +199,6 @@ def _text(address: Address) -> str:
 
 def _hours(time: datetime) -> int:
     return to_hours(as_utc(time))
-
-
-def _version(place: str) -> int:
-    return int(truth_versions(_address({0: place}), np.zeros(1, int))[0])
 
 
 def _tallies(rows: Sequence[Row], column: str) -> bytes | None:

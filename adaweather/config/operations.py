@@ -1,7 +1,7 @@
 """Settings of the workers and of housekeeping."""
 
 from datetime import timedelta
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
@@ -32,6 +32,14 @@ class RetentionSettings(Section):
     """How long the experts' members are kept, which training reads. By default for ever."""
     runs: Duration | None = None
     """How long issued runs and their scores by cell are kept. By default for ever."""
+    history: Duration | None = None
+    """How long truth, the ledger and the scores of single runs are kept. Older scores stay, summed by month."""
+    refreshes: Duration | None = None
+    """How long a refreshed revision is kept that has been scored and is not its run's last. By default, with its run."""
+    compact: bool = False
+    """Whether `prune` joins small groups of arrays, and rewrites those that have mostly expired."""
+    every: Annotated[Duration, Field(ge=timedelta(minutes=10))] | None = None
+    """How often the service prunes. If set, `replay` prunes too as it goes. By default the service does so daily."""
     uploads: Duration = timedelta(days=30)
     """How long an upload's job is remembered, and the file of one that failed."""
     orphans: Duration = Field(default=timedelta(days=1), ge=timedelta(hours=1))

@@ -12,6 +12,8 @@ EXPIRED = "expired"
 """Stands for the path of a group that retention has dropped."""
 
 Leads = tuple[int, ...]
+RowKey = tuple[str, int]
+"""The path of a group, and one of its rows."""
 
 
 class Segment(NamedTuple):
@@ -31,6 +33,22 @@ class Address:
     @classmethod
     def of(cls, path: str, row: int, leads: Iterable[int]) -> "Address":
         return cls((Segment(path, row, tuple(leads)),))
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[int, RowKey]]) -> "Address":
+        """From rising leads and their rows, in as few segments as can be."""
+        found: list[tuple[str, int, list[int]]] = []
+        for lead, (path, row) in rows:
+            if found and found[-1][0] == path and (path == EXPIRED or found[-1][1] + len(found[-1][2]) == row):
+                found[-1][2].append(lead)
+            else:
+                found.append((path, row, [lead]))
+        return cls(tuple(Segment(path, row, tuple(leads)) for path, row, leads in found))
+
+    def rows(self) -> list[tuple[int, RowKey]]:
+        return sorted(
+            (lead, (path, row)) for path, first, leads in self.segments for row, lead in enumerate(leads, first)
+        )
 
     def __bool__(self) -> bool:
         return bool(self.segments)

@@ -64,6 +64,15 @@ class ArrayStore:
             bands.append(np.concatenate(parts, axis=1) if parts[1:] else parts[0])
         return np.concatenate(bands) if bands[1:] else bands[0]
 
+    def read_whole(self, path: str) -> dict[str, np.ndarray]:
+        """Every array of a group, with its axes."""
+        return {
+            name: self.read_segment(name, Segment(path, 0, tuple(range(layout.shape[0]))), ALL_CELLS)
+            if layout.shape[1:]
+            else self._load(f"{path}/{name}/{layout.file_key()}", layout.decode)
+            for name, layout in self.group(path).layouts.items()
+        }
+
     def write(self, group: NewGroup, arrays: Mapping[str, np.ndarray], attributes: dict[str, Any]) -> None:
         """A whole group at once."""
         writer = GroupWriter(self, group, 0)

@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Update, bindparam, extract, fu
 
 from adaweather.store.addresses import Address
 from adaweather.store.database import between, upsert
-from adaweather.store.schema import rounds
+from adaweather.store.schema import products, rounds
 from adaweather.times import from_hours, to_hours, valid_time
 
 ROUND = np.dtype([("lead", "<i4"), ("revision", "<i4"), ("truth", "<i8"), ("closed", "?")])
@@ -51,13 +51,17 @@ def enter_rounds(run: RunRounds | None, key: RunKey, leads: Sequence[int], revis
     return replace(run, rounds=np.sort(np.concatenate([kept, entered]), order="lead"))
 
 
+def truth_version(path: str, row: int) -> int:
+    return (zlib.crc32(path.encode()) << 30) + row + 1
+
+
 def truth_versions(truth: Address, hours: np.ndarray) -> np.ndarray:
     """For each of some hours since 1970, 0 without an observation, or else a number that changes when its row does."""
     if not truth:
         return np.zeros(len(hours), np.int64)
     known = np.concatenate([segment.leads for segment in truth.segments])
     counts = np.array([len(segment.leads) for segment in truth.segments])
-    firsts = np.array([(zlib.crc32(path.encode()) << 30) + row + 1 for path, row, _ in truth.segments])
+    firsts = np.array([truth_version(path, row) for path, row, _ in truth.segments])
     versions = np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(len(known))
     order = known.argsort()
     found = order[known.searchsorted(hours, sorter=order).clip(max=len(known) - 1)]
@@ -142,7 +146,9 @@ def newest_learned(connection: Connection, product: str, cycle: int) -> datetime
 
 
 def count_learned(connection: Connection, product: str) -> int:
-    return int(connection.scalar(select(func.sum(rounds.c.learned)).filter_by(product=product, refresh=0)) or 0)
+    kept = select(func.sum(rounds.c.learned)).filter_by(product=product, refresh=0)
+    forgotten = select(products.c.rounds_forgotten).filter_by(name=product)
+    return sum(int(connection.scalar(query) or 0) for query in (kept, forgotten))
 
 
 def _overlapping(since: datetime, until: datetime) -> list[ColumnElement[bool]]:

@@ -5,6 +5,7 @@ from datetime import datetime
 import orjson
 from sqlalchemy import (
     JSON,
+    BigInteger,
     Boolean,
     Column,
     DateTime,
@@ -92,6 +93,9 @@ products = Table(
     Column("has_newer_truth", Boolean),
     # Arrays written before this are another database's, and no orphans of this one.
     Column("registered_at", UtcTime, nullable=False, default=now),
+    # The ledger before this time is forgotten, with this many learned rounds.
+    Column("kept_from", UtcTime),
+    Column("rounds_forgotten", Integer),
 )
 
 inputs = Table(
@@ -169,6 +173,17 @@ states = Table(
     _key("cycle", Integer),
     _required("method", String),
     _required("address", StoredAddress),
+)
+
+sizes = Table(
+    "sizes",
+    metadata,
+    _key("product", String),
+    _key("day", UtcTime),
+    _required("measured_at", UtcTime),
+    _required("array_bytes", BigInteger),
+    # Of all products together.
+    _required("database_bytes", BigInteger),
 )
 
 jobs = Table(

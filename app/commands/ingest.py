@@ -10,6 +10,8 @@ from app.commands.shared import ConfigOption, ProductOption, console, progress
 
 if TYPE_CHECKING:
     from adaweather.config.settings import Settings
+    from adaweather.progress import Report
+    from workers.engine.context import Context
 
 commands = typer.Typer()
 ingest = typer.Typer(help="Take in files, then issue and learn what is due.", no_args_is_help=True)
@@ -103,9 +105,22 @@ def _replay(settings: "Settings", name: str, since: datetime | None, until: date
             console.print(f"{name}: about {decimal(size)} to download.")
         if not dry_run:
             with progress(f"Replaying {name}") as report:
-                outcome = history.run(report)
+                outcome = history.run(_pruning(contexts[name], report) if settings.retention.every else report)
             console.print(f"{name}: {outcome.summary()}")
     _conclude(history.notes, history.problems)
+
+
+def _pruning(context: "Context", report: "Report") -> "Report":
+    """Prunes after each window of a replay, whose groups are large enough as they are."""
+    from workers.operations.prune import prune
+
+    retention = context.settings.retention.model_copy(update={"compact": False})
+
+    def prune_and_report(done: int, total: int) -> None:
+        prune(context.store, context.product.name, retention, context.publishing)
+        report(done, total)
+
+    return prune_and_report
 
 
 def _conclude(notes: list[str], problems: list[str]) -> None:

@@ -9,9 +9,12 @@ from adaweather.words import count
 from app.commands.shared import ConfigOption, console
 
 if TYPE_CHECKING:
+    from adaweather.store.sizes import StoreSize
     from adaweather.store.status import ProductStatus
 
 commands = typer.Typer()
+
+_FEW_DAYS = 30
 
 
 @commands.command()
@@ -24,20 +27,26 @@ def status(
     import orjson
 
     from adaweather.config.settings import load_settings
-    from adaweather.store.database import Database
+    from adaweather.store import Store
+    from adaweather.store.sizes import read_size
     from adaweather.store.status import read_statuses
 
     settings = load_settings(config)
-    stored = read_statuses(Database(settings.store.database))
+    store = Store(settings.store)
+    stored = read_statuses(store.database)
+    size = read_size(store) if stored else None
     unstarted = sorted(set(settings.products) - {each.product for each in stored})
     if as_json:
         options = orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS | orjson.OPT_INDENT_2
-        console.print(orjson.dumps({"products": stored, "not_started": unstarted}, option=options).decode())
+        found = {"products": stored, "not_started": unstarted, "store": size}
+        console.print(orjson.dumps(found, option=options).decode())
     else:
         for each in stored:
             _show(each, configured=each.product in settings.products)
         for name in unstarted:
             console.print(f"{name}: nothing stored yet. Run `adaweather replay` or `adaweather serve`.")
+        if size:
+            _show_size(size)
     if check and (unstarted or any(each.needs_attention for each in stored if each.product in settings.products)):
         raise typer.Exit(1)
 
@@ -102,3 +111,25 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
         )
     if status.unattended:
         console.print("  Jobs are overdue. Check that `adaweather serve` or a worker is running.", style="yellow")
+
+
+def _show_size(size: "StoreSize") -> None:
+    from rich.filesize import decimal
+
+    total, growth = size.database_bytes + (size.array_bytes or 0), size.bytes_per_day
+    trend = (
+        ""
+        if growth is None
+        else f" It grows by {decimal(round(growth))} a day."
+        if growth > 0
+        else " It is not growing."
+    )
+    arrays = "" if size.array_bytes is not None else ", and arrays that `prune` has yet to measure"
+    console.print(f"The store takes {decimal(total)} ({decimal(size.database_bytes)} of database){arrays}.{trend}")
+    if size.free_bytes is not None:
+        lasting = "" if size.days_left is None else f", which lasts {count(int(size.days_left), 'day')}"
+        is_short = size.days_left is not None and size.days_left < _FEW_DAYS
+        cure = " Free some space, or shorten [retention]." * is_short
+        console.print(
+            f"Its disk has {decimal(size.free_bytes)} free{lasting}.{cure}", style="yellow" if is_short else None
+        )

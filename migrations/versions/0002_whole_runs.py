@@ -20,6 +20,8 @@ def upgrade() -> None:
     _create_tables()
     op.add_column("products", sa.Column("variables", sa.JSON()))
     op.add_column("products", sa.Column("has_newer_truth", sa.Boolean()))
+    op.add_column("products", sa.Column("kept_from", sa.DateTime()))
+    op.add_column("products", sa.Column("rounds_forgotten", sa.Integer()))
     convert(op.get_bind(), context.config.attributes["arrays"])
     with op.batch_alter_table("products") as products:
         products.alter_column("variables", nullable=False)
@@ -63,6 +65,11 @@ def _create_tables() -> None:
         "states",
         key={"variable": sa.String, "cycle": sa.Integer},
         required={"method": sa.String, "address": sa.Text},
+    )
+    _create(
+        "sizes",
+        key={"day": sa.DateTime},
+        required={"measured_at": sa.DateTime, "array_bytes": sa.BigInteger, "database_bytes": sa.BigInteger},
     )
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from adaweather.config.product import ProductSettings
-from adaweather.store import inputs, ledger, runs
+from adaweather.store import history, inputs, ledger, runs
 from adaweather.store.addresses import EXPIRED, Leads
 from adaweather.store.inputs import Input
 from adaweather.store.ledger import RunKey, RunRounds
@@ -87,6 +87,7 @@ class PendingRuns:
             return
         first, last = min(self._given.runs), max(self._given.runs)
         self._issued_span = runs.run_span(connection, product)
+        self._kept_from = history.kept_from(connection, product) or first
         self._truth = cache(
             lambda name: set(inputs.read_truth(connection, product, name, first, self._end(last)).leads)
         )
@@ -120,7 +121,7 @@ class PendingRuns:
         if all(variable in before and before[variable].inputs.get(name) == each for variable, name, each in given):
             return RunState.UNCHANGED
         has_expired = any(EXPIRED in each.address.paths for _, _, each in given) or (is_entered and not before)
-        if has_expired or (is_entered and self._is_over(run.init_time)):
+        if has_expired or run.init_time < self._kept_from or (is_entered and self._is_over(run.init_time)):
             return RunState.TOO_LATE
         if self._clock.now < run.init_time + self._settings.deadline and (run.lacking or run.is_early(self._clock.now)):
             return RunState.WAITING

@@ -66,6 +66,7 @@ class Backup:
         With `lock`, writers wait until the states are copied. Returns those that were not `present`, and their faults.
         """
         has_states = snapshot.format_version() != 1
+        # What `source` sees is settled by its first query, which comes within the lock.
         with store.database.read() as source:
             with store.database.lock() if lock else nullcontext():
                 states = _state_groups(source) - present if has_states else set()

@@ -1,13 +1,17 @@
 """What the database points to in the array store. An item is a Zarr group, a network's weights or an upload."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from datetime import datetime
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from sqlalchemy import JSON, Column, ColumnElement, Connection, bindparam, literal_column, select, text
 
 from adaweather.store import products
 from adaweather.store.addresses import EXPIRED, Address
+from adaweather.store.objects import Objects
 from adaweather.store.schema import inputs, jobs, networks, revisions, rounds, states
+from adaweather.store.sizes import bytes_on_disk
 
 FOLDERS = ("issued", "members", "networks", "scored", "state", "truth", "uploads")
 """Of a product. Whatever else lies in the array store is left alone."""
@@ -16,6 +20,24 @@ GROUP_SUFFIX = ".zarr"
 ADDRESS_COLUMNS = (inputs.c.address, revisions.c.address, revisions.c.inputs, rounds.c.scored, states.c.address)
 
 _STREAMED = {"yield_per": 2000}
+
+
+class Stored(NamedTuple):
+    written_at: datetime
+    size: int
+    on_disk: int
+
+
+def list_items(objects: Objects, product: str) -> dict[str, Stored]:
+    """Those that are there, whether or not anything points to them."""
+    found: dict[str, Stored] = {}
+    for folder in FOLDERS:
+        for item, own in groupby(objects.list(f"{product}/{folder}"), lambda entry: item_of(entry.key)):
+            entries = list(own)
+            time, size, on_disk = found.get(item, Stored(entries[0].written_at, 0, 0))
+            time, size = max(time, *(each.written_at for each in entries)), size + sum(each.size for each in entries)
+            found[item] = Stored(time, size, on_disk + bytes_on_disk(entries))
+    return found
 
 
 def item_of(key: str) -> str:

@@ -11,10 +11,11 @@ from sqlalchemy import ColumnElement, Connection, Text, cast, exists, func, sele
 
 from adaweather.config.operations import RetentionSettings
 from adaweather.config.source import TRUTH
-from adaweather.store import ledger, products, runs
+from adaweather.store import history, ledger, products, runs, schema
 from adaweather.store.addresses import Address
-from adaweather.store.schema import inputs, jobs, revisions, rounds
-from adaweather.times import now, to_hours
+from adaweather.store.schema import inputs, jobs, revisions, rounds, seen
+from adaweather.times import now, start_of_day, to_hours
+from workers.operations.folding import fold_scores
 from workers.operations.references import GROUP_SUFFIX, change_addresses
 
 
@@ -23,7 +24,10 @@ class Expiry:
     rounds_closed: int = 0
     fields_dropped: int = 0
     runs_dropped: int = 0
+    refreshes_dropped: int = 0
     uploads_forgotten: int = 0
+    kept_from: datetime | None = None
+    """If it has moved on."""
 
 
 def expire(connection: Connection, product: str, settings: RetentionSettings) -> Expiry:
@@ -38,10 +42,15 @@ def expire(connection: Connection, product: str, settings: RetentionSettings) ->
             given = [period for period in periods if period is not None]
             return min(needed, _before(present, min(given))) if given else None
 
-        if time := cutoff(settings.runs):
+        if time := cutoff(settings.runs, settings.history):
             expiry.runs_dropped = _drop_runs(connection, product, time)
-        if time := cutoff(settings.members, settings.runs):
+        if time := cutoff(settings.members, settings.runs, settings.history):
             expiry.fields_dropped = _drop_members(connection, product, time)
+        if time := cutoff(settings.history):
+            expiry.kept_from = _forget(connection, product, start_of_day(time))
+        if settings.refreshes is not None:
+            time = _before(min(now(), standing.known_until), settings.refreshes)
+            expiry.refreshes_dropped = _drop_refreshes(connection, product, time)
     if expiry != Expiry():
         # Work that was planned before this must plan again.
         products.change_product(connection, product, standing.generation)
@@ -97,6 +106,44 @@ def _drop_runs(connection: Connection, product: str, cutoff: datetime) -> int:
     before = runs.count_runs(connection, product)
     connection.execute(revisions.delete().filter_by(product=product).where(revisions.c.init_time < cutoff))
     return before - runs.count_runs(connection, product)
+
+
+def _drop_refreshes(connection: Connection, product: str, cutoff: datetime) -> int:
+    """Those that a later revision has replaced, and that are scored as far as they will be."""
+    later, own = revisions.alias(), ("product", "variable", "init_time")
+    is_replaced = exists().where(
+        *(later.c[name] == revisions.c[name] for name in own), later.c.number > revisions.c.number
+    )
+    query = select(revisions.c.variable, revisions.c.init_time, revisions.c.number).filter_by(product=product)
+    replaced = connection.execute(query.where(revisions.c.refreshed, revisions.c.as_of <= cutoff, is_replaced))
+    awaiting = {
+        run.key
+        for run in ledger.read_rounds(connection, product, rounds.c.open, rounds.c.refresh > 0)
+        if run.news or not (run.rounds["closed"] | (run.rounds["truth"] != 0)).all()
+    }
+    dropped = {tuple(key) for key in replaced} - awaiting
+    for variable, init_time, number in dropped:
+        key = {"product": product, "variable": variable, "init_time": init_time}
+        connection.execute(revisions.delete().filter_by(**key, number=number))
+        connection.execute(rounds.delete().filter_by(**key, refresh=number))
+    return len({key[1:] for key in dropped})
+
+
+def _forget(connection: Connection, product: str, cutoff: datetime) -> datetime | None:
+    """Leave only sums of what came before `cutoff`. Returns it, if any run did."""
+    old = rounds.delete().filter_by(product=product).where(rounds.c.init_time < cutoff)
+    forgotten = connection.execute(old.returning(rounds.c.learned, rounds.c.refresh)).all()
+    if forgotten:
+        fold_scores(connection, product, cutoff)
+        learned = func.coalesce(schema.products.c.rounds_forgotten, 0) + sum(
+            n for n, refresh in forgotten if not refresh
+        )
+        statement = schema.products.update().filter_by(name=product)
+        connection.execute(statement.values(kept_from=cutoff, rounds_forgotten=learned))
+    if kept_from := history.kept_from(connection, product):
+        connection.execute(inputs.delete().filter_by(product=product, pending=False).where(_is_followed_by(kept_from)))
+        connection.execute(seen.delete().filter_by(product=product).where(seen.c.time < kept_from))
+    return cutoff if forgotten else None
 
 
 def _has_arrays(column: ColumnElement) -> ColumnElement[bool]:

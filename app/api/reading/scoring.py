@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from adaweather.errors import InputError
-from adaweather.store import ledger, scores, states
+from adaweather.store import history, ledger, scores, states
 from adaweather.store.addresses import EXPIRED, Address
 from adaweather.store.objects import MissingObjectError
 from adaweather.tally import ExpertSums, LeadTallies, add_tallies, blend_sums, empty_tally, expert_sums
@@ -63,7 +63,9 @@ def _scored_rows(variable: VariableView, span: Span) -> list[Address]:
             f"Away from a place, a span is added up from the stored rounds, in at most {MAX_READS:,} reads. "
             "Shorten it, or leave out `from` and `to` for all history."
         )
-    if any(EXPIRED in address.paths for address in found):
+    kept_from = variable.product.recall(history.kept_from)
+    is_forgotten = kept_from and (span.since is None or span.since < kept_from)
+    if is_forgotten or any(EXPIRED in address.paths for address in found):
         raise InputError(
             "The scores of single cells in that span have expired. "
             "Choose a later span or a place, or leave out `from` and `to` for all history."

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from adaweather.errors import InputError
+from adaweather.store import history
 from app.api.reading import scoring
 from app.api.reading.places import Located
 from app.api.reading.runs import Span
@@ -23,6 +24,7 @@ ESTIMATORS = {
     "expert": "empirical-CDF CRPS of the raw members; fair_crps is the fair estimator",
 }
 _COLUMNS = ("place", "method", "lead_hours", "cases", "crps")
+_WIDENED = "Scores of that age are kept only by month or year, so `from` and `to` were widened to whole ones."
 
 
 class ScoresQuery(OfRuns, Point, InUnits, AsTable):
@@ -59,6 +61,8 @@ class Scores(AboutVariable):
     area: scoring.Area
     since: datetime | None = Field(alias="from")
     until: datetime | None = Field(alias="to")
+    note: str | None = None
+    """Says so where `from` and `to` are not those that were asked for."""
     location: Location | None
     refreshes: bool
     """These are the scores of refreshed revisions, and `lead_hours` counts from their own issue."""
@@ -75,7 +79,8 @@ def scores(query: ScoresQuery, call: Call) -> Any:
     station, or where there are no places at all, of the whole domain.
     """
     variable = query.view(call.snapshot)
-    product, units, span = variable.product, variable.choose_units(query.units), Span(query.since, query.until)
+    product, units = variable.product, variable.choose_units(query.units)
+    span = Span(*product.recall(history.whole_periods, query.since, query.until))
     pointed = (query.place, query.lat, query.lon) != (None, None, None)
     if pointed and query.area == "domain":
         raise InputError("area=domain takes in every cell. Leave out the point, or choose area=cell or patch.")
@@ -96,11 +101,13 @@ def scores(query: ScoresQuery, call: Call) -> Any:
     ]
     common = about(variable, query.format) | {"units": units}
     if query.format == "csv":
+        common |= {} if span == (query.since, query.until) else {"from": stamp(span.since), "to": stamp(span.until)}
         return as_csv((row | common | {"estimator": ESTIMATORS[row["kind"]]} for row in rows), _COLUMNS)
     return common | {
         "area": query.area if points else "domain",
-        "from": stamp(query.since),
-        "to": stamp(query.until),
+        "from": stamp(span.since),
+        "to": stamp(span.until),
+        "note": None if span == (query.since, query.until) else _WIDENED,
         "location": points[0].location if pointed else None,
         "refreshes": refreshes,
         "estimator": ESTIMATORS,

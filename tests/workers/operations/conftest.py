@@ -6,16 +6,23 @@ from tests.bucket import s3_server
 from tests.workers.engine.weather import Bench, invent
 
 
+def keeping_everything(site):
+    """Without the retention that `init` writes."""
+    with site.editing() as document:
+        del document["retention"]
+    return site
+
+
 @pytest.fixture
 def bench(tmp_path, database_url):
     """Not replayed yet, on each database."""
-    return Bench.of(tmp_path / "site", invent(8), database_url)
+    return keeping_everything(Bench.of(tmp_path / "site", invent(8), database_url))
 
 
 @pytest.fixture
 def lone_bench(tmp_path):
     """The same on SQLite alone, where the database makes no difference."""
-    return Bench.of(tmp_path / "site", invent(8))
+    return keeping_everything(Bench.of(tmp_path / "site", invent(8)))
 
 
 @pytest.fixture(scope="session")

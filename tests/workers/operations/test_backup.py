@@ -47,7 +47,7 @@ def test_a_restored_store_answers_and_goes_on_learning_alike(bench, tmp_path, po
         assert "Issued 3 runs" in twin.run("replay")
         assert_same(bench.issued(), twin.issued())
         assert_same(bench.learned(), twin.learned())
-    for group in (f"{PRODUCT}/cells.zarr", twin.revisions()[0].steps[0].address.path):
+    for group in (f"{PRODUCT}/cells.zarr", twin.revisions()[0].address.segments[0].path):
         assert xr.open_zarr(Path(twin.settings.store.arrays, group), consolidated=False).sizes["cell"] == 12
 
 
@@ -103,8 +103,8 @@ def test_later_backups_add_to_earlier_ones_until_those_are_let_go(replayed, tmp_
 
 
 def test_damage_does_not_get_into_a_backup_unnoticed(replayed, tmp_path):
-    flip_a_bit(chunk := chunk_of(replayed, replayed.revisions()[0].steps[0].address, "quantiles"))
-    with pytest.raises(UnavailableError, match=f"{chunk.parent.parent.name}/quantiles/.* is damaged"):
+    flip_a_bit(chunk := chunk_of(replayed, replayed.revisions()[0].address, "quantile_gaps"))
+    with pytest.raises(UnavailableError, match=f"{chunk.parent.parent.name}/quantile_gaps/.* is damaged"):
         replayed.run("backup", tmp_path / "backup")
     with pytest.raises(UnavailableError, match="no sound copy"):
         replayed.run("restore", tmp_path / "backup", "--repair")
@@ -133,9 +133,9 @@ def test_mistakes_are_refused_before_anything_is_written(replayed, tmp_path):
 def test_a_backup_that_was_cut_off_is_completed_by_the_next(replayed, tmp_path):
     replayed.run("backup", folder := tmp_path / "backup")
     shutil.rmtree(folder / "snapshots")
-    group = folder / "arrays" / replayed.revisions()[0].steps[0].address.path
+    group = folder / "arrays" / replayed.revisions()[0].address.segments[0].path
     (group / "zarr.json").unlink()
-    next(group.glob("quantiles/c.*")).write_bytes(b"half")
+    next(group.glob("quantile_gaps/c.*")).write_bytes(b"half")
     assert "1 new item" in replayed.run("backup", folder)
     twin = empty_twin(replayed, tmp_path / "twin")
     twin.run("restore", folder)

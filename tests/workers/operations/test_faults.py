@@ -139,23 +139,23 @@ def test_a_damaged_run_is_never_served_and_a_backup_mends_it(lone_bench, tmp_pat
         lone_bench.run("replay")
         lone_bench.run("backup", tmp_path / "backup")
         sound = answers(lone_bench)
-        harm(chunk_of(lone_bench, lone_bench.revisions()[-1].steps[0].address, "quantiles"))
+        harm(chunk_of(lone_bench, lone_bench.revisions()[-1].address, "quantile_gaps"))
         wait_for(lambda: client.get("/readyz").status_code == 503)
         assert newest(client) == last_good
         assert client.get("/v1/forecast", params=POINT | {"init": "2024-01-08"}).status_code == 503
-        with pytest.raises(UnavailableError, match=r"quantiles/c\S+ is (damaged|missing)(.|\n)*--repair"):
+        with pytest.raises(UnavailableError, match=r"quantile_gaps/c\S+ is (damaged|missing)(.|\n)*--repair"):
             lone_bench.run("verify")
         assert "Restored 1 item" in lone_bench.run("restore", tmp_path / "backup", "--repair")
         wait_for(lambda: newest(client) == sound["2024-01-08T00:00:00Z"])
 
 
-@pytest.mark.parametrize(("array", "cases"), [("members", 8), ("quantiles", 7)])
+@pytest.mark.parametrize(("array", "cases"), [("members", 8), ("quantile_gaps", 7)])
 def test_without_a_backup_damage_can_be_given_up(bench, array, cases):
     """Members are read again from their source. A run that was issued is gone, and so is its round."""
     bench.run("replay", "--until", "2024-01-03")
     bench.run("replay", *HALFWAY)
-    step = bench.revisions()[-1].steps[0]
-    flip_a_bit(chunk_of(bench, step.inputs["sharp"] if array == "members" else step.address, array))
+    revision = bench.revisions()[-1]
+    flip_a_bit(chunk_of(bench, revision.inputs["sharp"].address if array == "members" else revision.address, array))
     with pytest.raises(UnavailableError, match="damaged"):
         bench.run("replay")
     assert "Gave up" in bench.run("verify", "--give-up")

@@ -28,9 +28,9 @@ LONGEST_LIFE = {"replay": 400, "worker": 400, "scheduler": 40}
 
 
 def work_in_small_pieces():
-    assert advance._BATCH_STEPS
+    assert advance._BATCH_ROWS
     assert replay._WINDOW_RUNS
-    advance._BATCH_STEPS, replay._WINDOW_RUNS = 5, 3
+    advance._BATCH_ROWS, replay._WINDOW_RUNS = 5 * 12, 3
 
 
 def die_after(writes, seconds):

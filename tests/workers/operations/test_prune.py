@@ -1,10 +1,9 @@
 from datetime import timedelta
 
-import numpy as np
 import pytest
 from sqlalchemy import func, select
 
-from adaweather.store import schema, states
+from adaweather.store import schema
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from tests.services import PRODUCT
@@ -13,9 +12,9 @@ from tests.workers.operations.forks import forked
 from tests.workers.operations.watching import POINT, answers, ask, client_of, configure, queue, wait_until_idle
 from workers.engine import replay
 from workers.engine.context import open_contexts
-from workers.engine.intake import take_files
+from workers.engine.ingest.offers import take_files
 from workers.operations import prune, retention
-from workers.operations.holdings import holding_of
+from workers.operations.references import item_of
 
 KEEP_NOTHING = {"corrections": "0h", "members": "0h", "runs": "0h"}
 
@@ -85,7 +84,7 @@ def test_members_can_go_while_every_run_is_still_served(bench):
     before, stored = answers(bench), files(bench)
     said = bench.run("prune", "--dry-run")
     assert files(bench) == stored
-    assert count(bench, schema.rounds, closed=True) == 0
+    assert not bench.rounds()["closed"].any()
     assert said.partition(": ")[2] == bench.run("prune").partition(": ")[2]
     assert {key.split("/")[1] for key in stored - files(bench)} == {"members"}
     assert answers(bench) == before
@@ -118,15 +117,14 @@ def test_orphans_go_once_their_writer_cannot_be_at_work(bench, pass_days):
     store, sound = bench.store, files(bench)
     strangers = {"notes.txt", f"{PRODUCT}/notes.txt"}
     orphans = {f"{PRODUCT}/issued/lost.zarr/quantiles/c.0.0.0", f"{PRODUCT}/uploads/lost"}
+    orphans.add(f"{PRODUCT}/state/temperature/lost.zarr/tally/c.0.0.0")
     for key in strangers | orphans:
         store.objects.put(key, b"x")
-    with store.database.write() as connection:
-        states.write_tile(connection, "lost", 0, {}, np.zeros(1))
     bench.run("prune")
-    assert (files(bench), count(bench, schema.tile_states, version="lost")) == (sound | strangers | orphans, 1)
+    assert files(bench) == sound | strangers | orphans
     pass_days(2)
     bench.run("prune")
-    assert (files(bench), count(bench, schema.tile_states, version="lost")) == (sound | strangers, 0)
+    assert files(bench) == sound | strangers
     assert bench.learned()
 
 
@@ -179,12 +177,12 @@ def test_the_scheduler_has_it_done(lone_bench):
 
 
 @pytest.mark.parametrize(
-    ("key", "holding"),
+    ("key", "item"),
     [
         ("p/issued/a.zarr/zarr.json", "p/issued/a.zarr"),
         ("p.zarr/members/e.zarr/a.zarr/members/c.0.0.0", "p.zarr/members/e.zarr/a.zarr"),
         ("p.zarr/uploads/abc", "p.zarr/uploads/abc"),
     ],
 )
-def test_names_that_end_like_a_group_are_not_taken_for_one(key, holding):
-    assert holding_of(key) == holding
+def test_names_that_end_like_a_group_are_not_taken_for_one(key, item):
+    assert item_of(key) == item

@@ -22,8 +22,8 @@ from tests.workers.operations.forks import forked, log_entries
 from tests.workers.operations.watching import ask, configure, queue, wait_until_idle
 from workers.engine import advance, batch
 from workers.engine.context import open_contexts
-from workers.engine.duties import Duties, NotNowError
-from workers.engine.intake import take_files
+from workers.engine.ingest.offers import take_files
+from workers.engine.jobs.handlers import Handlers, NotNowError
 
 ADVANCE = Request.advance(PRODUCT)
 
@@ -37,7 +37,7 @@ def take_in_everything(bench):
 
 def pause_before_publishing(folder):
     """Until the test creates `go`. The process is in no transaction meanwhile."""
-    advance._BATCH_STEPS, publish = 3, batch.Batch._publish
+    advance._BATCH_ROWS, publish = 3 * 12, batch.Batch._publish
 
     def wait_then_publish(*arguments):
         Path(folder, "paused").touch()
@@ -123,7 +123,7 @@ def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
 
 
 def die_when_publishing():
-    batch.Batch._publish = lambda _: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
+    batch.Batch._publish = lambda *_: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
 
 
 def test_a_job_that_keeps_killing_its_workers_is_set_aside(lone_bench):
@@ -165,8 +165,8 @@ def test_history_waits_for_a_folder_that_an_arrival_points_to_but_not_for_a_rout
             jobs.enqueue(connection, poll)
             polling, job = (jobs.claim(connection, request.id, lease) for request in (poll, ADVANCE))
         with pytest.raises(NotNowError):
-            Duties(threading.Event()).perform(contexts[PRODUCT], job)
+            Handlers(threading.Event(), {}).perform(contexts[PRODUCT], job)
         with database.write() as connection:
             jobs.finish(connection, polling)
             jobs.enqueue(connection, poll, routine=True)
-        assert "Issued 8 runs" in Duties(threading.Event()).perform(contexts[PRODUCT], job)
+        assert "Issued 8 runs" in Handlers(threading.Event(), {}).perform(contexts[PRODUCT], job)

@@ -6,7 +6,14 @@ from pathlib import Path
 
 from tests.workers.engine.weather import Bench, invent
 
-for module in ("app.api", "app.processes", "psycopg", "pytest", "workers.engine.scheduler", "workers.engine.worker"):
+for module in (
+    "app.api",
+    "app.processes",
+    "psycopg",
+    "pytest",
+    "workers.engine.jobs.scheduler",
+    "workers.engine.jobs.worker",
+):
     import_module(module)
 
 for method in ("adaptive", "vtmos"):

@@ -81,4 +81,4 @@ def configure(site, poll=None, **sections):
 
 def chunk_of(site, address, array):
     """The file of the first chunk of an array."""
-    return min(Path(site.settings.store.arrays, address.path, array).glob("c.*"))
+    return min(Path(site.settings.store.arrays, address.segments[0].path, array).glob("c.*"))

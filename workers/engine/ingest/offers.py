@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import AdaWeatherError, InputError
-from adaweather.store import feeds, inputs, jobs
+from adaweather.store import feeds, history, inputs, jobs
 from adaweather.store.database import again_on_conflict
 from adaweather.store.jobs import Request
 from adaweather.times import now
@@ -45,7 +45,8 @@ def find_new(context: Context, name: str, source: Source, since: datetime | None
     suffix = describe_reading(settings, name)
     with context.store.database.read() as connection:
         seen = feeds.read_seen(connection, context.product.name, name, since)
-    marks = {time: f"{mark} {suffix}" for time, mark in sorted(available.items())}
+        kept_from = history.kept_from(connection, context.product.name)
+    marks = {time: f"{mark} {suffix}" for time, mark in sorted(available.items()) if time >= (kept_from or time)}
     return Offer(source, {time: mark for time, mark in marks.items() if _has_news(mark, seen.get(time, ""))})
 
 

@@ -70,7 +70,7 @@ def _routines_by_period(settings: Settings) -> dict[timedelta, list[_Routine]]:
             elif source.path or source.feed:
                 by_period[source.poll_period].append(_Routine(poll))
         by_period[_ADVANCE_EVERY].append(_Routine(Request.advance(name), partial(_has_work, name, product)))
-        by_period[_PRUNE_EVERY].append(_Routine(Request.prune(name)))
+        by_period[settings.retention.every or _PRUNE_EVERY].append(_Routine(Request.prune(name)))
     return by_period
 
 
