@@ -12,6 +12,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from models.record import Record
+
 Arrays = dict[str, np.ndarray]
 
 BODY_LEVELS = (np.arange(100) + 0.5) / 100
@@ -31,6 +33,8 @@ class Setup:
     """Only ever grows, and at its end: an expert that was removed stays, as an absent one."""
     network: str | None = None
     """The expert whose members are a network's output, if there is one."""
+    record: Record | None = None
+    """What that network scored before it joined."""
     rate: float | None = None
     """η before `rate_scale`. None leaves it to the method."""
     rate_scale: float = 1.0

@@ -59,6 +59,16 @@ class LossLearner(Method):
     def carry(self, state: Arrays, origin: Origin) -> Arrays:
         return self.losses.widen(state)
 
+    def totals(self, state: Arrays, case: Case) -> tuple[np.ndarray, np.ndarray]:
+        """The state's a and D, with the network's record added in the rows where the network is present."""
+        setup, (errors, distances) = self.setup, self.losses.totals(state)
+        if setup.record is None or setup.network not in setup.experts:
+            return errors, distances
+        error, distance = setup.record.one_round(setup.experts, setup.network)
+        present = case.present[:, setup.experts.index(setup.network)]
+        rounds = present * setup.record.worth(case.valid_day, setup.interval_days)
+        return errors + np.multiply.outer(rounds, error), distances + np.multiply.outer(rounds, distance)
+
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
         distances = ensembles.distances(case.members, device=self.setup.device)
         self.losses.add(state, self._errors(case, observation), distances, issued.weights, case.valid_day)
@@ -76,7 +86,7 @@ class Vovk(LossLearner):
     default_rate = 1.0
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        errors, distances = self.losses.totals(state)
+        errors, distances = self.totals(state, case)
         scores = errors - distances.diagonal(axis1=1, axis2=2) / 2
         best = scores.min(axis=1, keepdims=True, where=case.present, initial=scores.max(initial=0))
         return issue_mixture(case, np.exp(-self.rate * np.maximum(scores - best, 0)), self.setup.device)

@@ -6,10 +6,10 @@ F̂(y) = ½ - ¼ ln( E_w exp(-2 (p·F(y))²) / E_w exp(-2 (1 - p·F(y))²) )
 import numpy as np
 
 from models import ensembles
-from models.losses import renormalise
+from models.losses import fold_absent, renormalise
 from models.method import LEVELS, THRESHOLDS, Arrays, Case, Issued, Setup
 from models.mixtures import LossLearner
-from models.simplex import gram
+from models.simplex import gram, moments
 
 _NEGLIGIBLE = 1e-12
 """A sample that weighs less cannot move a float32 sum."""
@@ -19,7 +19,9 @@ class Vtmos(LossLearner):
     """Takes p·F(y) as Gaussian, with mean m and variance v under w, which gives F̂ = ½ + (m - ½) / (1 + 4v)."""
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        weights, covariance = self.losses.posterior(state, self.rate, case.present)
+        weights, covariance = fold_absent(
+            *moments(*self.totals(state, case), self.rate, self.setup.device), case.present
+        )
         quantiles = ensembles.blend_quantiles(case.members, weights, covariance, device=self.setup.device)
         return Issued(quantiles, weights.astype(np.float32))
 

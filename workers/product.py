@@ -8,6 +8,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.domain import Domain, Place, Stations
 from adaweather.errors import InputError
 from models.method import Setup
+from models.record import Record
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Product:
         network: str | None = None,
         device: str | None = None,
         variables: tuple[str, ...] | None = None,
+        record: Record | None = None,
     ) -> Setup:
         """What a method needs to know to blend these experts. `variables` may hold some that were removed."""
         quantity, learning = self.settings.variables[variable], self.settings.learning
@@ -47,6 +49,7 @@ class Product:
         return Setup(
             experts=experts,
             network=network,
+            record=record,
             rate=rate,
             rate_scale=quantity.rate_scale,
             half_life=learning.half_life,

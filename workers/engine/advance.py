@@ -12,6 +12,7 @@ from adaweather.store import inputs, ledger, products, states
 from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.objects import MissingObjectError
 from adaweather.store.products import Standing
+from adaweather.store.registry import Registered
 from adaweather.store.states import StateKey
 from adaweather.times import format_duration, format_time
 from adaweather.words import count
@@ -24,6 +25,7 @@ from workers.engine.inference import serving_network
 from workers.engine.plan import Event, Plan, Update, make_plan
 from workers.engine.run_states import Issue
 from workers.engine.tiles import cut_into_tiles
+from workers.networks.service import record_of
 
 _BATCH_ROWS = 2**17
 """Leads times cells. A batch bounds the memory that is held, and the work that a crash can undo."""
@@ -98,19 +100,15 @@ def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Pos
         if vet:
             vet(connection, plan)
         addresses = states.read_states(connection, product.name)
-    learners = (
-        context.comparison.learners
-        if context.comparison
-        else [_own_learner(context, plan.standing, network and network.kind)]
-    )
+    learners = context.comparison.learners if context.comparison else [_own_learner(context, plan.standing, network)]
     return plan, Position(plan.standing, addresses, plan.rounds, plan.revisions, plan.truth, learners, network)
 
 
-def _own_learner(context: Context, standing: Standing, network: str | None) -> Learner:
+def _own_learner(context: Context, standing: Standing, network: Registered | None) -> Learner:
     product, roster = context.product, standing.roster
-    slot = network or next((name for name in reversed(roster) if name in get_args(Kind)), None)
-    variables = product.settings.variables
-    setups = {name: product.setup(name, roster, slot, context.device, standing.variables) for name in variables}
+    slot = network.kind if network else next((name for name in reversed(roster) if name in get_args(Kind)), None)
+    variables, record = product.settings.variables, record_of(network)
+    setups = {name: product.setup(name, roster, slot, context.device, standing.variables, record) for name in variables}
     return Learner(product.settings.method, setups)
 
 

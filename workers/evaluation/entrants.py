@@ -1,12 +1,13 @@
 """Who competes in a backtest: the methods, and the networks that some of them need."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from adaweather.errors import InputError, suggest
 from models.catalogue import METHODS
 from models.learner import Learner
+from models.record import Record
 from workers.evaluation.scoring.scope import HINDSIGHT
 from workers.networks import Network, load_network
 from workers.product import Product
@@ -58,18 +59,27 @@ def load_networks(product: Product, files: Sequence[Path], device: str | None) -
 
 
 def make_entrants(
-    product: Product, methods: Sequence[str], networks: Sequence[str], device: str | None
+    product: Product, methods: Sequence[str], networks: Mapping[str, Network], device: str | None
 ) -> list[Entrant]:
     """A method that takes any network gets the first."""
     entrants = []
     for name in (name for name in methods if name != HINDSIGHT):
         network = next(iter(networks), None) if METHODS[name].network == "any" else METHODS[name].network
         experts = (*product.settings.experts, *([network] if network else []))
-        entrants.append(Entrant(name, make_learner(product, name, experts, network, device)))
+        record = networks[network].card.record if network else None
+        entrants.append(Entrant(name, make_learner(product, name, experts, network, device, record)))
     return entrants
 
 
 def make_learner(
-    product: Product, method: str, experts: tuple[str, ...], network: str | None = None, device: str | None = None
+    product: Product,
+    method: str,
+    experts: tuple[str, ...],
+    network: str | None = None,
+    device: str | None = None,
+    record: Record | None = None,
 ) -> Learner:
-    return Learner(method, {name: product.setup(name, experts, network, device) for name in product.settings.variables})
+    return Learner(
+        method,
+        {name: product.setup(name, experts, network, device, record=record) for name in product.settings.variables},
+    )

@@ -49,7 +49,7 @@ class Backtest:
         self.variables, device = choose_variables(product, options), worker_device(options.worker.device)
         self.networks = load_networks(product, options.models, device)
         self.methods = choose_methods(product, options.methods, list(self.networks))
-        self.ranked = make_entrants(product, self.methods, list(self.networks), device)
+        self.ranked = make_entrants(product, self.methods, self.networks, device)
         self.entrants = self.ranked + (leave_out_entrants(product, self.methods) if options.leave_out else [])
         self.stations = options.stations and StationCheck(
             _only(product, *self.variables), options.stations, options.station_list

@@ -11,22 +11,26 @@ from models.simplex import gram
 from workers.networks.batches import Examples
 from workers.networks.card import Card
 from workers.networks.fold import Fold
+from workers.networks.validation import LEAST_PERIODS
 
-_ROUNDS_PER_RUN = 10
+_ROUNDS_PER_RUN = 15
 """A run's many cells and leads say more than one round of one cell does, though far less than their number."""
-_MOST_ROUNDS = 365
-"""So that a daily stream outweighs it within a year."""
+_MOST_ROUNDS = 400
 
 
 def earn_record(card: Card, folds: Sequence[Fold], examples: Examples, report: Report) -> Record | None:
     """Over all cells and leads. Each fold's network forecasts that fold's validation cases."""
     size, keys = len(card.experts) + 1, [key for fold in folds for key in fold.validation]
+    # The first few runs count for nothing, since they cannot tell skill from luck.
+    rounds = min(_ROUNDS_PER_RUN * (len({key.init_time for key in keys}) - LEAST_PERIODS), _MOST_ROUNDS)
+    if rounds <= 0:
+        return None
     total, cells = np.zeros((size, size)), 0
     for done, grams in enumerate(_held_out_grams(card, folds, examples), 1):
         total, cells = total + grams.sum(axis=0), cells + len(grams)
         report(done, len(keys))
-    rounds = min(_ROUNDS_PER_RUN * len({key.init_time for key in keys}), _MOST_ROUNDS)
-    return Record(card.experts, tuple(map(tuple, (total / cells).tolist())), rounds) if cells else None
+    day = card.train_until.timestamp() / 86400
+    return Record(card.experts, tuple(map(tuple, (total / cells).tolist())), rounds, day) if cells else None
 
 
 def _held_out_grams(card: Card, folds: Sequence[Fold], examples: Examples) -> Iterator[np.ndarray]:

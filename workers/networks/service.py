@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from pydantic import TypeAdapter
+
 from adaweather.config.training import TrainingSettings
 from adaweather.store import Store, registry
 from adaweather.store.registry import Registered
 from adaweather.times import now
 from models.catalogue import METHODS
+from models.record import Record
 from workers.devices import network_device
 from workers.networks.files import decode_network
 from workers.networks.stored import StoredSource
 from workers.product import Product
 from workers.sources.source import Source
 
+_RECORD = TypeAdapter(Record)
 _TINY_RUNS = 30
 _TINY = TrainingSettings(size="small", epochs=4, learning_rate=2e-3)
 
@@ -56,6 +60,11 @@ def caveats(product: Product, network: Registered) -> Iterator[str]:
         yield f"It was trained without {', '.join(added)}, which only the online blend can use until you train again."
     if removed := [name for name in known if name not in present]:
         yield f"It was trained with {', '.join(removed)}, which it now takes as absent."
+
+
+def record_of(network: Registered | None) -> Record | None:
+    given = network.details.get("record") if network else None
+    return _RECORD.validate_python(given) if given else None
 
 
 def takes_network(product: Product, kind: str) -> bool:

@@ -15,7 +15,7 @@ LEAST_PERIODS = 3
 """Fewer cannot tell a gain from luck."""
 _MOST_PERIODS = 10
 """Neighbouring runs share their weather, so a gain is judged by longer periods where there are any."""
-_CONFIDENCE = 0.975
+_CONFIDENCE = 0.95
 FEW_RUNS = 100
 """With fewer, the last fifth would mislead, so each run validates in turn."""
 _FOLDS = 4

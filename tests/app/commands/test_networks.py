@@ -1,16 +1,22 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 import torch
 import xarray as xr
 
 from adaweather.errors import InputError, NotFoundError, UnavailableError
 from adaweather.store import registry
+from models import tensors
+from models.record import Record
+from tests.app.api.serving import api
+from tests.commands import invoke
 from tests.services import PRODUCT, Site
 from tests.waiting import wait_for
 from tests.workers.networks.toy import train
 from workers.engine.register import register
+from workers.networks.files import decode_network, encode_network
 from workers.networks.service import train_tiny_network
 from workers.simulator import simulate
 
@@ -151,6 +157,29 @@ def test_a_method_that_takes_no_network_is_pointed_out(site, files):
     with site.editing() as document:
         document["products"][PRODUCT]["method"] = "vtmos"
     assert "'vtmos' takes no unet" in site.run("networks", "add", files / "unet", "--activate")
+
+
+def test_a_hybrid_in_service_starts_from_its_networks_record(files, tmp_path):
+    card, weights = decode_network((files / "unet").read_bytes(), "unet")
+    flawless = tuple(map(tuple, np.diag([1.0] * len(card.experts) + [0]).tolist()))
+    record = Record(card.experts, flawless, rounds=400, day=card.train_until.timestamp() / 86400)
+    (tmp_path / "net").write_bytes(encode_network(card.model_copy(update={"record": record}), weights))
+    site = Site.from_archive(tmp_path / "site", files / "week.nc")
+    with site.editing() as document:
+        document["products"][PRODUCT]["method"] = "vtmos+unet"
+    site.run("networks", "add", tmp_path / "net", "--activate")
+    site.run("replay")
+    with api(site) as client:
+        assert client.read("/v1/forecast", place="Delhi")["steps"][0]["weights"]["unet"] > 0.8
+
+
+def test_the_device_check_passes_equal_forecasts_and_fails_others(monkeypatch):
+    rows = invoke("check-device", "--device", "cpu", "--side", 4).stdout.splitlines()
+    assert [row.split()[0] for row in rows[1:]] == ["vtmos", "adaptive", "unet", "The"]
+    quantiles = tensors.blend_quantiles
+    monkeypatch.setattr(tensors, "blend_quantiles", lambda *arguments: quantiles(*arguments) + 0.1)
+    with pytest.raises(UnavailableError, match=r"vtmos.* gave other forecasts"):
+        invoke("check-device", "--device", "cpu", "--side", 4)
 
 
 def test_an_empty_store_is_explained(site):

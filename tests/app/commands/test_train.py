@@ -100,20 +100,8 @@ def test_the_archive_is_never_overwritten(archive):
 
 def test_on_real_rain_the_unet_beats_equal_weights_and_improves_vtmos(real_data):
     archive = real_data / "archives" / "india-rain-grid.nc"
-    # The best epoch comes early here, so little patience gives the default network sooner.
-    run(
-        "train",
-        archive,
-        "--train-until",
-        "2009-12-31",
-        "--out",
-        "net",
-        "--validate-from",
-        "2003-01-01",
-        "--patience",
-        "1",
-    )
+    run("train", archive, "--train-until", "2009-12-31", "--out", "net", "--epochs", "1")
     run("backtest", archive, "--model", "net", "--methods", "equal,vtmos,unet,vtmos+unet", "--out", "report")
     crps = pd.read_csv("report/scores.csv", index_col="method").crps
     assert crps["unet"] < 0.8 * crps["equal"]
-    assert crps["vtmos+unet"] < 0.95 * crps["vtmos"]
+    assert crps["vtmos+unet"] < min(0.95 * crps["vtmos"], 1.03 * crps["unet"])

@@ -22,9 +22,9 @@ TRAINED_RUNS = 5
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     bench = Bench.of(tmp_path_factory.mktemp("files"), ARCHIVE)
-    for name, kind, seed in [("unet", "unet", 0), ("other-unet", "unet", 1), ("mowe", "mowe", 0)]:
-        options = ["--network", kind, "--seed", seed, "--epochs", 1, "--out", bench.folder / name]
-        bench.run("train", bench.folder / "archive.nc", "--train-until", "2024-01-05", *options)
+    short = ["--validate-from", "2024-01-04", "--train-until", "2024-01-05", "--no-record"]
+    for name, options in {"unet": [], "other-unet": ["--plain"], "mowe": ["--network", "mowe"]}.items():
+        bench.run("train", bench.folder / "archive.nc", *short, *options, "--out", bench.folder / name)
     return bench.folder
 
 
@@ -154,14 +154,14 @@ def damage_weights(bench, monkeypatch):
         bench.store.objects.put(registry.find_network(connection, PRODUCT, 1).path, b"rubbish")
 
 
-def drop_an_expert(bench, monkeypatch):
+def add_a_lead(bench, monkeypatch):
     with bench.editing() as document:
-        del document["products"][PRODUCT]["experts"]["single"]
+        document["products"][PRODUCT]["leads"] = [24, 48]
 
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [(crash, "log"), (lose_weights, "log"), (damage_weights, "log"), (drop_an_expert, "its experts are")],
+    [(crash, "log"), (lose_weights, "log"), (damage_weights, "log"), (add_a_lead, "its leads are")],
 )
 def test_a_run_goes_out_without_a_network_that_fails_and_says_so(site, monkeypatch, fault, cause):
     bench = site("unet", "unet")

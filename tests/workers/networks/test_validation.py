@@ -19,7 +19,7 @@ def test_each_run_validates_once_and_its_fold_never_trains_on_its_truth():
 
 def test_a_gain_is_clear_where_a_t_test_says_so():
     samples = np.random.default_rng(0).normal(1, 1, (50, 6))
-    expected = ttest_1samp(samples, 0, axis=1, alternative="greater").pvalue < 0.025
+    expected = ttest_1samp(samples, 0, axis=1, alternative="greater").pvalue < 0.05
     assert [is_clear_gain(each) for each in samples] == expected.tolist()
     assert 0 < expected.sum() < 50
     assert not is_clear_gain(np.array([1.0, 1.0]))
