@@ -31,6 +31,8 @@ from workers.simulator import MEMBERS, simulate
 
 POINTS = np.random.default_rng(0).uniform((6, 68), (38, 98), (20_000, 2)).round(3).tolist()
 FORECASTS = [f"/v1/forecast?lat={lat}&lon={lon}&quantiles=0.1,0.5,0.9" for lat, lon in POINTS]
+NOVEL_FORECASTS = [f"{path}&elevation=100" for path in FORECASTS]
+"""Their steps are never kept, as those of a cell that has been asked for are."""
 POSITIONS = [f"/edr/position?coords=POINT({lon}%20{lat})" for lat, lon in POINTS]
 LAST_DAY = datetime(2024, 12, 31, tzinfo=UTC)
 TURNS = 3
@@ -82,12 +84,13 @@ def time_points(site: Site, python: str) -> None:
     with site.serve("--api-only") as client, rival(python, site) as rival_port:
         client.get(FORECASTS[0]).raise_for_status()
         port = client.base_url.port
-        cases = (port, ["/healthz"]), (port, FORECASTS), (rival_port, POSITIONS)
+        cases = (port, ["/healthz"]), (port, FORECASTS), (port, NOVEL_FORECASTS), (rival_port, POSITIONS)
         turns = [[load(*case, seconds=2) for case in cases] for _ in range(TURNS)]
     if any(each.errors for turn in turns for each in turn):
         sys.exit("Some requests failed, so their times mean nothing.")
-    health, ours, theirs = np.median([[each.median_ms for each in turn] for turn in turns], axis=0)
+    health, ours, novel, theirs = np.median([[each.median_ms for each in turn] for turn in turns], axis=0)
     show("Point forecast over /healthz, median", ours / health, "at most 1.5", f"{ours:.3f} and {health:.3f} ms")
+    show("The same at a given height, worked out anew", novel / health, "no aim", f"{novel:.3f} and {health:.3f} ms")
     show("xpublish-edr over a point forecast, median", theirs / ours, "at least 10", f"{theirs:.1f} and {ours:.3f} ms")
 
 

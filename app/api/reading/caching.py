@@ -10,7 +10,8 @@ from cachetools import LRUCache
 
 Value = TypeVar("Value")
 
-_OBJECT_BYTES = 8192
+_OBJECT_BYTES, _KEY_BYTES = 8192, 512
+_ABSENT = object()
 
 
 class WouldBlockError(Exception):
@@ -36,24 +37,30 @@ class Cache:
         self._loading: dict[Hashable, threading.Lock] = {}
 
     def get(self, key: Hashable, load: Callable[[], Value]) -> Value:
-        with self._lock, suppress(KeyError):
-            return self._values[key]
+        if (value := self._kept(key)) is not _ABSENT:
+            return value
         leave_event_loop()
         try:
             with self._loading.setdefault(key, threading.Lock()):
-                return self._load_once(key, load)
+                return self.get_quick(key, load)
         finally:
             self._loading.pop(key, None)
 
-    def _load_once(self, key: Hashable, load: Callable[[], Value]) -> Value:
-        with self._lock, suppress(KeyError):
-            return self._values[key]
-        value = load()
-        with self._lock, suppress(ValueError):  # One value may exceed the whole budget.
-            self._values[key] = value
+    def get_quick(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """For a value that is sooner made than waited for, even on the event loop."""
+        if (value := self._kept(key)) is _ABSENT:
+            value = make()
+            with self._lock, suppress(ValueError):  # One value may exceed the whole budget.
+                self._values[key] = value
         return value
+
+    def _kept(self, key: Hashable) -> Any:
+        with self._lock:
+            return self._values.get(key, _ABSENT)
 
 
 def _rough_size(value: Any) -> int:
+    if isinstance(value, bytes):
+        return _KEY_BYTES + len(value)
     parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
     return _OBJECT_BYTES + sum(getattr(part, "nbytes", _OBJECT_BYTES) for part in parts)

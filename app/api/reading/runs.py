@@ -57,7 +57,7 @@ class IssuedRun:
         self._cells = groups[0].layouts["weights"].shape[1]
         self._block_cells = chunk_cells(arrays, revision.address, "weights")
         self._bulk_blocks = max(1, _BULK_VALUES // (self._block_cells * len(self.leads)))
-        self._is_preloaded = False
+        self.is_preloaded = False
         self._has_learned: bool | None = None
 
     def choose_leads(self, wanted: Sequence[int] | None = None, span: Span | None = None) -> Leads:
@@ -101,7 +101,7 @@ class IssuedRun:
         width = len(self.levels) + len(self.components) + len(self.experts)
         if 4 * self._cells * len(self.leads) * width < budget_bytes:
             self._block_cells *= self._bulk_blocks
-            self._is_preloaded = True
+            self.is_preloaded = True
             for number in range(-(-self._cells // self._block_cells)):
                 self._block(number)
             self.has_learned()
@@ -110,7 +110,7 @@ class IssuedRun:
         return slice(None) if len(leads) == len(self.leads) else np.searchsorted(self.leads, leads)
 
     def _parts(self, name: str, leads: Leads, cells: np.ndarray) -> Iterator[np.ndarray]:
-        if self._is_preloaded:
+        if self.is_preloaded:
             rows = np.searchsorted(self.leads, leads)[:, None]
             for number, offsets in by_block(cells, self._block_cells):
                 yield getattr(self._block(number), name)[rows, offsets]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
+import orjson
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from adaweather.errors import InputError, NotFoundError
@@ -53,6 +54,8 @@ def forecast(query: PointQuery, call: Call) -> Any:
     forecaster = Forecaster(query.view(call.snapshot), query)
     target = forecaster.locate(query, interpolate=query.interpolate)
     document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
+    if query.format == "json" and not query.include:
+        return document | target.describe(orjson.Fragment(forecaster.write_steps(target, call.service.written_steps)))
     document |= forecaster.forecast([target])[0]
     if "experts" in query.include:
         add_experts(document, forecaster, forecaster.locate(query))

@@ -13,12 +13,12 @@ from adaweather import units as unit_table
 from adaweather.errors import InputError, NotFoundError
 from adaweather.times import format_time, valid_time
 from app.api.reading import distribution
-from app.api.reading.caching import leave_event_loop
+from app.api.reading.caching import Cache, leave_event_loop
 from app.api.reading.interpolation import Corners, interpolate
 from app.api.reading.runs import Block, IssuedRun, mixed, plain_weights
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
-from app.api.web.responses import stamp_leads
+from app.api.web.responses import stamp_leads, write_json
 
 LAPSE_RATE_K_PER_KM = 6.5
 """That of the standard atmosphere."""
@@ -53,6 +53,9 @@ class Target(NamedTuple):
     correction: dict[str, float] | None = None
     kelvins: float = 0.0
     """How much warmer the air is at the height asked for than at the cell's."""
+
+    def describe(self, steps: object) -> dict[str, Any]:
+        return {"location": self.location, "height_correction": self.correction, "steps": steps}
 
 
 class Forecaster:
@@ -110,10 +113,19 @@ class Forecaster:
         if self.options.thresholds or self.between:
             self._add_probabilities(steps, block.quantiles, 0.0 if offsets is None else offsets)
         count = len(self.leads)
-        return [
-            {"location": target.location, "height_correction": target.correction, "steps": steps[at : at + count]}
-            for at, target in zip(range(0, len(steps), count), targets, strict=True)
-        ]
+        return [target.describe(steps[at * count : (at + 1) * count]) for at, target in enumerate(targets)]
+
+    def write_steps(self, target: Target, cache: Cache) -> bytes:
+        """As JSON. Those of a run that is held in memory are kept, since callers come back to the same cells."""
+
+        def write() -> bytes:
+            return write_json(self.forecast([target])[0]["steps"])
+
+        options = self.options
+        if target.corners or target.kelvins or options.thresholds or not self.run.is_preloaded:
+            return write()
+        key = self.run, target.cell, self.leads, self.units, options.quantiles, self.between, options.timezone
+        return cache.get_quick(key, write)
 
     def _saturation(self, targets: Sequence[Target]) -> np.ndarray:
         """The highest that the dew point's table can be: the temperature's, where a climb has lowered that."""

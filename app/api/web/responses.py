@@ -20,8 +20,12 @@ NETCDF = "application/x-netcdf"
 def as_json(
     document: Any, media_type: str = JSON, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
+    return Response(write_json(document), status, headers, media_type)
+
+
+def write_json(document: Any) -> bytes:
     """NaN is written as null."""
-    return Response(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY), status, headers, media_type)
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def as_csv(records: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> Response:

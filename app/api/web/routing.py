@@ -24,7 +24,7 @@ from adaweather.config.settings import Settings
 from adaweather.errors import InputError
 from adaweather.store import Store
 from adaweather.store.keys import Key
-from app.api.reading.caching import WouldBlockError
+from app.api.reading.caching import Cache, WouldBlockError
 from app.api.reading.watcher import FRESH_SECONDS, Snapshot, StoreWatcher
 from app.api.web import reference
 from app.api.web.guards import Access, AccessControl, read_body
@@ -37,6 +37,7 @@ Value = TypeVar("Value")
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
 _THREADS = 8
+_STEPS_BYTES = 48 * 2**20
 
 
 class Service:
@@ -46,6 +47,7 @@ class Service:
         self.settings, self.store = settings.server, Store(settings.store)
         self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, tuple(settings.products))
         self.access, self.latency = AccessControl(settings.server), Latency()
+        self.written_steps = Cache(_STEPS_BYTES)
         # Apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.
         self.anonymous_threads = ThreadPoolExecutor(_THREADS, "anonymous")
         self.keyed_threads = ThreadPoolExecutor(_THREADS, "keyed")
