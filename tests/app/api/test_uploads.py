@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import h5py
 import pytest
-from workers.engine.worker import Worker
+from workers.engine.jobs.worker import Worker
 
 from tests.app.api.serving import api, bearer, detail
 from tests.app.api.worlds import rockies
