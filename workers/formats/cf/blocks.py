@@ -40,8 +40,9 @@ class _Members(NamedTuple):
 def read_blocks(file: Container, request: Request) -> list[Block]:
     """Reads coordinates only. Values are read when a block is loaded."""
     conventions.spelled_out(file)
+    arrays = variables.choose(file, request)
     with file.opened():
-        chosen = [ragged.squared(file, array) for array in variables.choose(file, request)]
+        chosen = [ragged.squared(file, array) for array in arrays]
         return [block for holder, array in chosen for block in _blocks(holder, array, request)]
 
 

@@ -69,7 +69,9 @@ class FileIndex:
 
     def _remarks(self, scans: list[_Scan]) -> tuple[list[str], list[str]]:
         """Files may lack some variables. One with none is a problem, unless a product of several has other files."""
-        wanted, problems, notes = self._product.settings.variables, [], []
+        wanted = self._product.settings.variables
+        problems: list[str] = []
+        notes: list[str] = []
         for label, found in ((scan.offer.label, scan.found) for scan in scans):
             if faults := found.faults({name: self._requests[name] for name in wanted}):
                 problems += [f"{label}: {fault}" for fault in faults]

@@ -91,8 +91,8 @@ class Assembler:
                     self._refuse(slots[rows], steps[rows], str(error))
         # A file that was replaced meanwhile has been read by its old layout.
         offers = self._steps.block_offers[self._steps.block[slots]]
-        stale = [each for each in np.flatnonzero(np.bincount(offers.ravel())) if self._offers[each].has_changed()]
-        changed = np.isin(offers, stale).any(axis=1)
+        used = np.flatnonzero(np.bincount(offers.ravel())).tolist()
+        changed = np.isin(offers, [each for each in used if self._offers[each].has_changed()]).any(axis=1)
         self._refuse(slots[changed], steps[changed], _CHANGED)
         return [stack for stack in stacks if not np.isin(stack.numbers[:1], slots[changed]).all()]
 

@@ -114,15 +114,14 @@ def _pairs(
 
 def _block(name: str, *parts: tuple[Block, np.ndarray]) -> Block:
     (first, slots), (second, _) = parts
-    by_slot: dict[str, Any] = {key: value[slots] for key, value in vars(first).items() if isinstance(value, np.ndarray)}
-    described = {"units": VARIABLES[name].units, "standard_name": VARIABLES[name].standard_name, "heights": None}
-    load = partial(_load, name, parts)
-    return replace(first, name=f"{first.name} and {second.name}", load=load, **by_slot | described)
+    changes: dict[str, Any] = {key: each[slots] for key, each in vars(first).items() if isinstance(each, np.ndarray)}
+    changes |= {"units": VARIABLES[name].units, "standard_name": VARIABLES[name].standard_name, "heights": None}
+    return replace(first, name=f"{first.name} and {second.name}", load=partial(_load, name, parts), **changes)
 
 
 def _load(name: str, parts: Sequence[tuple[Block, np.ndarray]], slots: np.ndarray, window: Window) -> np.ndarray:
     """An impossible ingredient gives infinity, which the range check masks and counts."""
-    loaded, strays = [], np.False_
+    loaded, strays = [], np.zeros(1, bool)
     for ingredient, (block, own) in zip(_RULES[name].ingredients, parts, strict=True):
         variable = INGREDIENTS[ingredient]
         values = onto_bounds(units.convert(block.load(own[slots], window), block.units, variable.units), variable)
