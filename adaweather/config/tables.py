@@ -13,7 +13,8 @@ from adaweather.config.base import Duration, Section
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Role = Literal[
     "station", "name", "latitude", "longitude", "elevation",
-    "time", "valid_time", "init_time", "lead", "year", "month", "day", "hour", "minute", "time_zone",
+    "time", "valid_time", "init_time", "lead", "time_zone",
+    "year", "month", "day", "day_of_year", "hour", "minute",
     "member", "quantile", "expert", "element", "units",
 ]  # fmt: skip
 
@@ -50,6 +51,8 @@ class TableOptions(Section):
     """The headings of columns that are not recognised by name."""
     station: str | None = None
     """The station of a table that names none."""
+    rain: Literal["total", "counter", "rate"] | None = None
+    """Whether a row's rain is that since the row before, a running total, or a rate."""
     duplicates: Literal["refuse", "first", "last"] | None = None
     """Which to keep of two different values for one station and time."""
 

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from adaweather.errors import InputError, MissingVariableError
 from workers.formats import cf, grib, open_meteo, packing, remote
 from workers.formats.block import Block, Request, refusing_damage
-from workers.formats.cf.container import Container, from_dataset
+from workers.formats.cf.container import Container
 from workers.formats.mosmix import Mosmix
 from workers.formats.untrusted import Guard
 
@@ -133,7 +133,7 @@ def _open(path: Path, scratch: ExitStack, guard: Guard, depth: int) -> Reader:
         guard.spend(_JSON_GROWTH * path.stat().st_size)
         return _reader(kind, open_meteo.Reply(path.read_bytes()).blocks)
     if kind == "table" or (kind == "zip" and packing.holds_tables(path, sniff)):
-        return lambda request: _read_table(path, request, guard)
+        return _open_table(path, guard)
     if depth == 2:
         raise InputError("It is packed more than twice. Unpack it first.")
     return _open_unpacked(packing.unpack(path, kind, scratch, guard), scratch, guard, depth + 1)
@@ -164,22 +164,8 @@ def _open_unpacked(folder: Path, scratch: ExitStack, guard: Guard, depth: int) -
     return read
 
 
-def _read_table(path: Path, request: Request, guard: Guard) -> Contents:
-    from workers.formats.tables import open_table
+def _open_table(path: Path, guard: Guard) -> Reader:
+    from workers.formats.tables import Table
 
-    options = request.options
-    try:
-        table = open_table(
-            path.read_bytes(), path.name, request.table, request.variable, options.variable, options.units
-        )
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{path.name}: ")) from None
-    guard.spend(table.nbytes)
-    # The table's reader has used these settings, and has named its result as an archive does.
-    settled = replace(request, options=options.model_copy(update={"variable": None, "units": None}))
-    notes = tuple(table.attrs.get("notes", ()))
-    blocks = [
-        replace(block, name=table[block.name].attrs.get("column") or block.name, notes=block.notes + notes)
-        for block in cf.read_blocks(from_dataset(table), settled)
-    ]
-    return Contents(table.attrs.get("format", "table"), blocks)
+    table = Table(path.read_bytes(), path.name, guard.spend)
+    return lambda request: Contents(*table.read(request))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from adaweather.config.reading import FileOptions, Statistic
 from adaweather.config.tables import TableOptions
 from adaweather.variable import Variable
 
@@ -12,22 +13,25 @@ OBSERVED = ""
 
 
 @dataclass(frozen=True)
-class Request:
-    options: TableOptions
+class TableRequest:
     variable: Variable
-    column: str | None = None
-    units: str | None = None
+    options: TableOptions
+    read: FileOptions
+    is_look: bool = False
+    """True where no product asks, so that naming a column also names the variable."""
     notes: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Readings:
     rows: pd.DataFrame
-    """One value each: line, station, time, value and expert, and for forecasts init_time and member."""
+    """One value each: line, station, time, value, expert, member, holds and period, and for forecasts init_time."""
     stations: pd.DataFrame
-    """By id, with any of station_name, station_alias, latitude, longitude and elevation."""
+    """By id, with any of name, alias, latitude, longitude and elevation."""
     units: str
     column: str
-    holds: str = "values"
+    standard_name: str | None
+    """None for a column such as "value", which does not say what it holds."""
+    statistic: Statistic | None = None
     format: str = "table"
     """Any other is a network's own, which may report one time twice."""

@@ -1,23 +1,52 @@
+import numpy as np
+import pandas as pd
+
+from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
-from adaweather.variable import Variable
-from workers.formats.tables import open_table
+from adaweather.variable import VARIABLES, Variable
+from workers.formats.block import Request
+from workers.formats.geometry import whole
+from workers.formats.tables import Table
 
 
-def read(content, *, column=None, units=None, variable=None, name="table.csv", **options):
-    data = content.encode() if isinstance(content, str) else content
-    return open_table(data, name, TableOptions(**options), variable or Variable(), column, units)
+def blocks(content, variable=None, *, column=None, units=None, period=None, role=None, name="table.csv", **options):
+    variable = VARIABLES[variable] if isinstance(variable, str) else variable or Variable()
+    request = Request(variable, FileOptions(variable=column, units=units, period=period), role, TableOptions(**options))
+    return Table(content.encode() if isinstance(content, str) else content, name).read(request)[1]
 
 
-def observations(dataset):
+def read(content, variable=None, **settings):
+    (block,) = blocks(content, variable, **settings)
+    return block
+
+
+def _cells(block):
+    values = block.load(np.arange(len(block.valid_times)), whole(block.geometry))
+    for slot, member, station in np.argwhere(~np.isnan(values)):
+        yield slot, block.members[member], block.geometry.ids[station], round(values[slot, member, station], 6)
+
+
+def _time(seconds):
+    return pd.Timestamp(int(seconds), unit="s")
+
+
+def observations(block):
     """{(station, "2024-01-02 06:00"): value}"""
-    values = dataset["observation"].to_series().dropna()
-    return {(station, f"{time:%Y-%m-%d %H:%M}"): round(value, 6) for (time, station), value in values.items()}
+    assert block.leads is None
+    return {(at, f"{_time(block.valid_times[slot]):%Y-%m-%d %H:%M}"): value for slot, _, at, value in _cells(block)}
 
 
-def forecasts(dataset, expert="table"):
+def forecasts(block):
     """{(init, lead hours, member, station): value}"""
-    values = dataset[f"forecast_{expert}"].to_series().dropna()
     return {
-        (f"{init:%Y-%m-%d %H}", lead.total_seconds() / 3600, member, station): value
-        for (init, lead, member, station), value in values.items()
+        (f"{_time(block.starts[slot]):%Y-%m-%d %H}", block.leads[slot] / 3600, member, station): value
+        for slot, member, station, value in _cells(block)
     }
+
+
+def values(block):
+    return [value for *_, value in _cells(block)]
+
+
+def notes(block):
+    return " ".join(block.notes)

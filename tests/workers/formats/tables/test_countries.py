@@ -58,7 +58,7 @@ def test_a_clock_far_from_the_date_gets_a_question():
 
 
 def test_bare_dates_are_pointed_out():
-    assert "read as 00:00" in " ".join(read("station,date,temp (°C)\nA,2024-01-13,12.5").attrs["notes"])
+    assert "read as 00:00" in " ".join(read("station,date,temp (°C)\nA,2024-01-13,12.5").notes)
 
 
 def test_a_date_and_the_hour_of_its_run():
@@ -77,7 +77,7 @@ TABLE = "time,temp (°C),dewpoint (°C)\n2024-01-13 06:00,12.5,1\n"
         (f"Station: A\n{TABLE}\nStation: B\n{TABLE.replace('13', '14')}", "Line 5 starts a table"),
         (f"{TABLE}time,dewpoint (°C),temp (°C)\n2024-01-14 06:00,1,12.5", "Line 3 starts a table"),
         (TABLE.replace("temp", "temp_10m"), "No column is air_temperature"),
-        ("init,lead,member,temp (°C)\n2024-01-12,6,mean,12\n2024-01-12,6,sd,1", "not a member"),
+        ("init,lead,member,temp (°C)\n2024-01-12,6,mean,12\n2024-01-12,6,max,1", "not a member"),
     ],
 )
 def test_what_would_be_misread_is_refused(table, complaint):

@@ -30,17 +30,15 @@ def test_layouts_of_an_ensemble(table):
     ],
 )
 def test_quantiles_are_not_members(table):
-    dataset = read(table, units="C")
-    assert dataset["forecast_table"].holds == "quantiles"
-    assert forecasts(dataset) == {(RUN, 6, 0.1, ""): 1, (RUN, 6, 0.9, ""): 9}
+    block = read(table, units="C")
+    assert block.holds == "quantiles"
+    assert forecasts(block) == {(RUN, 6, 0.1, ""): 1, (RUN, 6, 0.9, ""): 9}
 
 
 def test_several_models_and_their_observations():
-    dataset = read(
-        "model,init_time,lead,forecast (C),observed (C)\nifs,2024-01-02 12:00,6,1,3\ngfs,2024-01-02 12:00,6,2,3"
-    )
-    assert [forecasts(dataset, name)[RUN, 6, 0, ""] for name in ("ifs", "gfs")] == [1, 2]
-    assert observations(dataset) == {("", "2024-01-02 18:00"): 3}
+    table = "model,init_time,lead,forecast (C),observed (C)\nifs,2024-01-02 12:00,6,1,3\ngfs,2024-01-02 12:00,6,2,3"
+    assert [forecasts(read(table, role=name))[RUN, 6, 0, ""] for name in ("ifs", "gfs")] == [1, 2]
+    assert observations(read(table, role="truth")) == {("", "2024-01-02 18:00"): 3}
 
 
 @pytest.mark.parametrize(

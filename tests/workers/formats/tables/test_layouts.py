@@ -4,7 +4,7 @@ import pytest
 
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from tests.workers.formats.tables.reading import forecasts, observations, read
+from tests.workers.formats.tables.reading import forecasts, observations, read, values
 from workers.formats.tables import read_stations
 
 AT_SIX = "2024-01-13 06:00"
@@ -31,9 +31,9 @@ AT_SIX = "2024-01-13 06:00"
     ],
 )
 def test_one_reading_in_many_guises(table):
-    dataset = read(table)
+    block = read(table)
 
-    assert (observations(dataset), dataset["observation"].units) == ({("A", AT_SIX): 4.5}, "degC")
+    assert (observations(block), block.units) == ({("A", AT_SIX): 4.5}, "degC")
 
 
 def test_in_tenths_minus_99_is_a_reading():
@@ -51,16 +51,16 @@ def test_one_station_in_the_spellings_of_spreadsheets_and_typists():
     ids = ['"42,182"', "42 182", "4.2182E+04", "042182", "DEL.", "del"]
     table = "station,time,temp_c\n" + "".join(f"{id_},2024-01-13 0{hour}:00,1\n" for hour, id_ in enumerate(ids))
 
-    assert list(read(table)["station"]) == ["42182", "del"]
+    assert list(read(table).geometry.ids) == ["42182", "del"]
 
 
 def test_merged_cells_are_filled_down_but_a_lone_gap_is_not():
     header = "Station,Date,Time,Temp (°C)\n"
-    dataset = read(header + "A,2024-01-13,00:00,1\n,,06:00,2\nB,2024-01-14,00:00,3\n,,06:00,4")
+    block = read(header + "A,2024-01-13,00:00,1\n,,06:00,2\nB,2024-01-14,00:00,3\n,,06:00,4")
 
-    assert observations(dataset)["A", AT_SIX] == 2
-    assert observations(dataset)["B", "2024-01-14 06:00"] == 4
-    assert "read as the cell above" in dataset.notes[0]
+    assert observations(block)["A", AT_SIX] == 2
+    assert observations(block)["B", "2024-01-14 06:00"] == 4
+    assert "read as the cell above" in block.notes[0]
     with pytest.raises(InputError, match="Line 3, column 'Station'"):
         read(header + "A,2024-01-13,00:00,1\n,2024-01-13,06:00,2\nB,2024-01-14,00:00,3")
 
@@ -75,17 +75,18 @@ def test_a_column_for_each_hour(hours):
 
 
 def test_a_column_for_each_lead():
-    dataset = read("station,init_time,member,+24h,+48h\nA,2024-01-13 00:00,1,281.5,282")
+    block = read("station,init_time,member,+24h,+48h\nA,2024-01-13 00:00,1,281.5,282")
 
-    assert forecasts(dataset) == {("2024-01-13 00", 24, 1, "A"): 281.5, ("2024-01-13 00", 48, 1, "A"): 282}
+    assert forecasts(block) == {("2024-01-13 00", 24, 1, "A"): 281.5, ("2024-01-13 00", 48, 1, "A"): 282}
 
 
 @pytest.mark.parametrize("headings", ["gfs (K),ifs (K)", "forecast_gfs,forecast_ifs", "t2m_GFS,t2m_IFS"])
 def test_a_column_for_each_expert(headings):
-    dataset = read(f"station,init_time,lead,{headings},dewpoint (K),obs (K)\nA,2024-01-12 06:00,24,281.5,282.5,270,283")
+    table = f"station,init_time,lead,{headings},dewpoint (K),obs (K)\nA,2024-01-12 06:00,24,281.5,282.5,270,283"
 
-    assert list(dataset) == ["forecast_gfs", "forecast_ifs", "observation"]
-    assert list(forecasts(dataset, "ifs").values()) == [282.5]
+    assert [values(read(table, role=role)) for role in ("gfs", "ifs", "truth")] == [[281.5], [282.5], [283]]
+    with pytest.raises(InputError, match=r"no forecast of dewpoint, only of gfs, ifs\."):
+        read(table, role="dewpoint")
 
 
 def test_a_days_extreme_needs_the_time_at_which_its_day_ends():
@@ -93,15 +94,15 @@ def test_a_days_extreme_needs_the_time_at_which_its_day_ends():
 
     with pytest.raises(InputError, match=r"When does its period end\? Set table\.time_of_day"):
         read(table, variable=highest)
-    dataset = read(table, variable=highest, time_of_day="35.5h", time_zone="+05:30")
-    assert observations(dataset) == {("", AT_SIX): 9}
+    block = read(table, variable=highest, time_of_day="35.5h", time_zone="+05:30")
+    assert observations(block) == {("", AT_SIX): 9}
     assert observations(read(table.replace("date", "valid_time"), variable=highest)) == {("", "2024-01-12 00:00"): 9}
 
 
 def test_a_column_that_may_name_stations_is_pointed_out():
-    dataset = read("Posten,time,temp_c\nA,2024-01-13T00:00Z,1\nB,2024-01-13T06:00Z,2")
+    block = read("Posten,time,temp_c\nA,2024-01-13T00:00Z,1\nB,2024-01-13T06:00Z,2")
 
-    assert "If 'Posten' names stations" in dataset.notes[0]
+    assert "If 'Posten' names stations" in block.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -136,7 +137,7 @@ def test_a_code_page_is_told_by_its_script(name, encoding, tmp_path):
     content = f"station,lat,lon,time,temp_c\n{name},1,2,{AT_SIX},1".encode(encoding)
     (path := tmp_path / "stations.csv").write_bytes(content)
 
-    assert tuple(read(content)["station"]) == read_stations(path).ids == (name,)
+    assert read(content).geometry.ids == read_stations(path).ids == (name,)
 
 
 def test_a_name_that_two_code_pages_spell_is_a_question_unless_a_heading_answers_it():
@@ -144,9 +145,9 @@ def test_a_name_that_two_code_pages_spell_is_a_question_unless_a_heading_answers
 
     with pytest.raises(InputError, match=r"gb18030 or cp949\. Set table\.encoding"):
         read(table.encode("gbk"))
-    assert list(read(table.encode("gbk"), encoding="gbk")["station"]) == ["北京"]
-    assert list(read(table.replace("temp_c", "气温(℃)").encode("gbk"))["station"]) == ["北京"]
+    assert list(read(table.encode("gbk"), encoding="gbk").geometry.ids) == ["北京"]
+    assert list(read(table.replace("temp_c", "气温(℃)").encode("gbk")).geometry.ids) == ["北京"]
 
 
 def test_names_keep_their_symbols():
-    assert read(f"id,name,time,temp_c\n1,Plot № 2 (30 m²),{AT_SIX},1")["station_name"].item() == "Plot № 2 (30 m²)"
+    assert read(f"id,name,time,temp_c\n1,Plot № 2 (30 m²),{AT_SIX},1").geometry.names[0] == "Plot № 2 (30 m²)"

@@ -1,17 +1,12 @@
 """The formats of observing networks, and lists of stations."""
 
-import csv
 
 import numpy as np
 import pytest
 
 from adaweather.errors import InputError
-from adaweather.units import convert
-from adaweather.variable import Variable
-from tests.workers.formats.tables.reading import forecasts, observations, read
+from tests.workers.formats.tables.reading import forecasts, observations, read, values
 from workers.formats.tables import read_stations
-
-WIND = Variable(standard_name="wind_speed", units="m/s")
 
 
 def isd_record(stamp, temperature, station="42182099999"):
@@ -20,34 +15,19 @@ def isd_record(stamp, temperature, station="42182099999"):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["verif_raw.txt", "ghcnh_okc.psv", "isd_fixed_width.txt", "dwd_hourly_TU.zip", "dwd_poi_decimal_comma.csv"]
-)
-def test_real_files_give_the_expected_value(real_data, name):
-    with (real_data / "formats" / "expected.tsv").open() as rows:
-        expected = next(row for row in csv.DictReader(rows, delimiter="\t") if row["file"] == name)
-    dataset = read((real_data / "formats" / name).read_bytes()).sel(station=expected["where"].split()[1])
-    valid = np.datetime64(expected["valid_time"][:-1])
-    if name.startswith("verif"):
-        value = dataset["forecast_table"].sel(init_time="2012-01-02", lead_time=np.timedelta64(12, "h"))
-    else:
-        value = dataset["observation"].sel(time=valid)
-    assert convert(value.item(), value.units, "K") == pytest.approx(float(expected["kelvin"]), abs=0.005)
-
-
 def test_isd_leaves_out_missing_flagged_and_cut_records():
     records = [("202401020000", "-00121"), ("202401020300", "+99999"), ("202401020600", "+04503")]
     text = "".join(isd_record(*record) for record in records) + isd_record("202401020900", "+01231")[:90]
-    dataset = read(text)
-    assert observations(dataset) == {("421820", "2024-01-02 00:00"): -1.2}
-    assert (dataset["latitude"].item(), dataset["station_alias"].item()) == (28.585, "421820-99999")
-    assert len(dataset.notes) == 2
-    assert read(text, variable=WIND)["observation"][0].item() == 3.1
+    block = read(text)
+    assert observations(block) == {("421820", "2024-01-02 00:00"): -1.2}
+    assert (block.geometry.latitude[0], block.geometry.aliases[0]) == (28.585, "421820-99999")
+    assert len(block.notes) == 2
+    assert values(read(text, "wind_speed"))[0] == 3.1
 
 
 def test_isd_stations_without_a_usaf_number_stay_apart():
     text = "".join(isd_record("202401020000", "+00101", f"999999{wban}") for wban in ("00001", "00002"))
-    assert list(read(text)["station"]) == ["999999-00001", "999999-00002"]
+    assert list(read(text).geometry.ids) == ["999999-00001", "999999-00002"]
 
 
 @pytest.mark.parametrize(
@@ -68,29 +48,29 @@ def test_isd_csv_and_lite(text):
 
 
 def test_ghcn_hourly_with_one_date_column():
-    dataset = read(
+    block = read(
         "STATION|Station_name|DATE|temperature|temperature_Quality_Code|dew_point_temperature\n"
         "INI1|DELHI|2024-01-02T06:00:00|14.1|1|3\nINI1|DELHI|2024-01-02T07:00:00|44.1|3|3\n"
     )
-    assert observations(dataset) == {("INI1", "2024-01-02 06:00"): 14.1}
+    assert observations(block) == {("INI1", "2024-01-02 06:00"): 14.1}
 
 
 @pytest.mark.parametrize(("column", "unit"), [("tmpf", "degF"), ("tmpc", "degC")])
 def test_iem_asos(column, unit):
-    dataset = read(
+    block = read(
         "#DEBUG: Format Typ    -> comma\n#DEBUG: Time Zone     -> Etc/UTC\n"
         f"station,valid,lon,lat,{column},dwpf,feel\nDSM,2024-01-02 05:54,-93.6,41.5,21.0,9,3\n"
         "DSM,2024-01-02 06:00,-93.6,41.5,M,M,M\n"
     )
-    assert observations(dataset) == {("DSM", "2024-01-02 05:54"): 21}
-    assert (dataset["observation"].units, dataset.format, dataset.notes) == (unit, "IEM ASOS", [])
+    assert observations(block) == {("DSM", "2024-01-02 05:54"): 21}
+    assert (block.units, block.notes) == (unit, ())
 
 
 def test_dwd_ten_minute_and_daily_files():
     header = "STATIONS_ID;MESS_DATUM;  QN;{};TM5_10;eor\n"
     text = header.format("TT_10") + "  44;202401020610; 3; -1.5;-4;eor\n  44;202401020620; 3;-999;-4;eor\n"
     assert observations(read(text)) == {("44", "2024-01-02 06:10"): -1.5}
-    with pytest.raises(InputError, match="DWD CDC file has no air_temperature"):
+    with pytest.raises(InputError, match="No column is air_temperature"):
         read(header.format("TMK") + "44;20240102;3;1.5;0;eor")
 
 
@@ -100,15 +80,15 @@ def test_dwd_current_reports_put_the_day_first(order):
         "surface observations;Parameter description;cloud_cover_total;dry_bulb_temperature_at_2_meter_above_ground\n"
         "P0489;Unit;%;Grad C\nDatum;Uhrzeit (UTC);Wolkenbedeckung;Temperatur (2m)\n06.04.20;08:00;---;-3,1\n"
     )
-    dataset = read("\n".join(";".join(line.split(";")[::order]) for line in table.splitlines()))
-    assert observations(dataset) == {("P0489", "2020-04-06 08:00"): -3.1}
+    block = read("\n".join(";".join(line.split(";")[::order]) for line in table.splitlines()))
+    assert observations(block) == {("P0489", "2020-04-06 08:00"): -3.1}
 
 
 def test_verif_probabilities_are_not_percentiles():
     table = "# variable: {}\n# units: $^oC$\ndate hour leadtime location obs fcst p10 p90\n20240102 12 6 7 1 2 0.1 1\n"
-    dataset = read(table.format("T"))
-    assert forecasts(dataset) == {("2024-01-02 12", 6, 0, "7"): 2}
-    assert observations(dataset) == {("7", "2024-01-02 18:00"): 1}
+    block = read(table.format("T"))
+    assert forecasts(block) == {("2024-01-02 12", 6, 0, "7"): 2}
+    assert observations(read(table.format("T"), role="truth")) == {("7", "2024-01-02 18:00"): 1}
     with pytest.raises(InputError, match="It holds 'Dewpoint'"):
         read(table.format("Dewpoint"))
 

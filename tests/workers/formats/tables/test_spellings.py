@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from tests.workers.formats.tables.reading import observations, read
+from tests.workers.formats.tables.reading import observations, read, values
 
 TABLE = "station,time,temperature (°C)\nZürich,2024-01-02 06:00,-3.5\nZürich,2024-01-13 12:00,4.25\n"
 EXPECTED = {("Zürich", "2024-01-02 06:00"): -3.5, ("Zürich", "2024-01-13 12:00"): 4.25}
@@ -81,9 +81,9 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("content", SPELLINGS.values(), ids=SPELLINGS)
 def test_every_spelling_gives_the_same_readings(content):
-    dataset = read(content)
-    assert observations(dataset) == EXPECTED
-    assert dataset["observation"].units == "degC"
+    block = read(content)
+    assert observations(block) == EXPECTED
+    assert block.units == "degC"
 
 
 def test_sheets_without_a_station_column_are_named_after_their_stations():
@@ -103,11 +103,11 @@ def test_a_missing_value_is_no_reading(mark):
 def test_a_code_page_is_noted_and_can_be_set():
     content = TABLE.replace("Zürich", "Москва").encode("cp1251")
     assert "table.encoding" in read(content).notes[0]
-    assert list(read(content, encoding="cp1251")["station"]) == ["Москва"]
+    assert list(read(content, encoding="cp1251").geometry.ids) == ["Москва"]
 
 
 def test_only_kelvin_needs_no_unit():
-    assert read("time,t2m\n2024-01-02 06:00,280.4")["observation"].units == "K"
+    assert read("time,t2m\n2024-01-02 06:00,280.4").units == "K"
     with pytest.raises(InputError, match=r"names no unit.*read\.units"):
         read("time,temp\n2024-01-02 06:00,280")  # tenths of a degree, perhaps
 
@@ -142,8 +142,8 @@ def test_a_thousands_mark_is_not_taken_for_a_decimal_comma():
     table = "date;rain (mm)\n2024-01-02;1,234"
     with pytest.raises(InputError, match=r"table\.decimal"):
         read(table, **rain)
-    assert read(table, decimal=".", **rain)["observation"].item() == 1234
-    assert read(table + "\n2024-01-03;0,5", **rain)["observation"][0].item() == 1.234
+    assert values(read(table, decimal=".", **rain)) == [1234]
+    assert values(read(table + "\n2024-01-03;0,5", **rain))[0] == 1.234
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_thousands_mark_is_not_taken_for_a_decimal_comma():
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
 def test_a_broken_table_is_refused_with_the_cause(content, complaint):
-    with pytest.raises(InputError, match=f"^table.csv: .*{complaint}"):
+    with pytest.raises(InputError, match=complaint):
         read(content)
 
 

@@ -114,7 +114,7 @@ def test_local_time_needs_its_zone(cell, layout):
 
 def test_times_without_a_zone_are_utc_and_say_so():
     assert "table.time_zone" in read("time,temp_c\n2024-01-31 06:00,1").notes[0]
-    assert read("time,temp_c\n2024-01-31 06:00Z,1").notes == []
+    assert read("time,temp_c\n2024-01-31 06:00Z,1").notes == ()
 
 
 def test_an_offset_in_the_cell_beats_the_setting():

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 
 from adaweather.errors import InputError
-from workers.formats.tables.workbooks import is_workbook
+from workers.formats.tables.text.workbooks import is_workbook
 
 
 def unpack(data: bytes, name: str) -> dict[str, bytes]:

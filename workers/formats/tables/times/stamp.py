@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from adaweather.config.tables import DateOrder
-from workers.formats.tables.cells import as_digits, whole
-from workers.formats.tables.dates import month_number, serial_as_date
-from workers.formats.tables.headings import Heading
-from workers.formats.tables.sheet import fault, map_distinct
+from workers.formats.tables.headings.heading import Heading
+from workers.formats.tables.layout.sheet import fault, map_distinct
+from workers.formats.tables.text.cells import as_digits, whole
+from workers.formats.tables.times.dates import month_number, serial_as_date
 
 Cells = dict[Heading, pd.Series]
 
@@ -22,27 +23,43 @@ _HEADED_ORDERS: dict[DateOrder, str] = {
 
 @dataclass(frozen=True)
 class Stamp:
-    """The columns that spell one time: a date or year, month and day, then maybe a clock or hour and minute."""
+    """The columns that spell one time.
+
+    First a date, a year and its day, or year, month and day. Then maybe a clock, or hour and minute.
+    """
 
     date: tuple[Heading, ...]
     clock: tuple[Heading, ...] = ()
 
     @property
+    def headings(self) -> tuple[Heading, ...]:
+        return *self.date, *self.clock
+
+    @property
+    def wording(self) -> str:
+        return " ".join(heading.full_text for heading in self.headings)
+
+    @property
     def headed_order(self) -> DateOrder | None:
         """From a heading such as "Date (DD/MM/YYYY)"."""
-        text = f"{self.date[0].text} {self.date[0].below}".casefold()
+        if len(self.date) > 1:
+            return "ymd"
+        text = self.date[0].full_text.casefold()
         return next((order for order, pattern in _HEADED_ORDERS.items() if re.search(pattern, text)), None)
 
     def text(self, cells: Cells) -> pd.Series:
-        for column in (cells[heading] for heading in (*self.date, *self.clock)):
+        for column in (cells[heading] for heading in self.headings):
             if (column == "").any():
                 raise fault(column, column == "", "is empty. Give every row its date and time.")
-        text, *month_and_day = (map_distinct(cells[heading], as_digits) for heading in self.date)
-        if month_and_day:
-            text = text + "-" + map_distinct(month_and_day[0], month_number) + "-" + month_and_day[1]
+        text = map_distinct(cells[self.date[0]], as_digits)
+        if len(self.date) == 2:
+            text = text + "-" + map_distinct(cells[self.date[1]], partial(_ordinal, has_clock=bool(self.clock)))
+        elif len(self.date) == 3:
+            month, day = (map_distinct(cells[heading], as_digits) for heading in self.date[1:])
+            text = text + "-" + map_distinct(month, month_number) + "-" + day
         if self.clock:
             text = map_distinct(text, _bare_date) + " " + self._clock(cells)
-        return text.rename(" + ".join(heading.text for heading in (*self.date, *self.clock)))
+        return text.rename(" + ".join(heading.text for heading in self.headings))
 
     def _clock(self, cells: Cells) -> pd.Series:
         hour, *minute = (map_distinct(cells[heading], whole) for heading in self.clock)
@@ -55,6 +72,15 @@ class Stamp:
             raise fault(hour, unclear, "could be hours and minutes, or a fraction. Write it as 05:30.")
         as_hhmm = any(cell.isdigit() and len(cell) > 2 for cell in distinct)
         return map_distinct(hour, lambda cell: cell.zfill((4 if as_hhmm else 2) * cell.isdigit()))
+
+
+def _ordinal(cell: str, *, has_clock: bool) -> str:
+    """A day of the year, whose fraction is the time of day unless a clock gives that."""
+    if not re.fullmatch(r"\d{1,3}([.,]\d*)?", cell):
+        raise ValueError("is not a day of the year. Write it as a number from 1 to 366.")
+    day, minutes = divmod(float(cell.replace(",", ".")) * 1440, 1440)
+    clock = "" if has_clock or cell.isdigit() else " {:02}:{:02}".format(*divmod(round(minutes), 60))
+    return f"{int(day):03}{clock}"
 
 
 def _bare_date(cell: str) -> str:

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from workers.formats.tables.headings import Heading
-from workers.formats.tables.sheet import Row, Sheet
+from workers.formats.tables.headings.heading import Heading
+from workers.formats.tables.layout.sheet import Row, Sheet
 
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:00)?( ?(z|utc|gmt))?|\d\d(\d\d)? ?(z|utc|gmt)", re.IGNORECASE)
 _LEAD = re.compile(r"(t?\+|f)\d+ ?h?|\d+ ?(h|hrs?|hours)", re.IGNORECASE)
 
 
-def straighten(sheet: Sheet, notes: list[str]) -> Sheet:
-    return _unfolded(_filled_down(sheet, notes))
+def straighten(sheet: Sheet) -> Sheet:
+    return _unfolded(_filled_down(sheet))
 
 
-def _filled_down(sheet: Sheet, notes: list[str]) -> Sheet:
+def _filled_down(sheet: Sheet) -> Sheet:
     """A station or a date that is written once for a group of rows, as merged cells leave it."""
     times = [*sheet.roles.get("time", ()), *sheet.roles.get("hour", ())]
     dates = [heading for heading in times if sheet.holds_dates(heading)] if len(times) > 1 else []
@@ -24,7 +24,7 @@ def _filled_down(sheet: Sheet, notes: list[str]) -> Sheet:
     merged = [heading for heading in (*labels, *dates) if _is_written_once(sheet, heading)]
     if not merged:
         return sheet
-    notes.append(f"Empty cells in {[heading.text for heading in merged]} were read as the cell above.")
+    sheet.notes.append(f"Empty cells in {[heading.text for heading in merged]} were read as the cell above.")
 
     def rows() -> Iterator[Row]:
         above = dict.fromkeys((heading.index for heading in merged), "")
@@ -48,9 +48,10 @@ def _unfolded(sheet: Sheet) -> Sheet:
     folded = [heading for heading in sheet.headings if pattern.fullmatch(heading.outside_brackets)]
     if len(folded) < 2:
         return sheet
+    units = tuple(filter(None, [folded[0].meaning.measure.units]))
     kept = [heading for heading in sheet.headings if heading.ranked_role or sheet.holds_dates(heading)]
     headings = [replace(heading, index=index) for index, heading in enumerate(kept)]
-    headings += [Heading(len(kept), name), Heading(len(kept) + 1, "value", folded[0].units or "")]
+    headings += [Heading(len(kept), name), Heading(len(kept) + 1, "value", folded[0].above, units)]
 
     def rows() -> Iterator[Row]:
         for line, cells in sheet.records():

@@ -1,31 +1,51 @@
-"""A table as people save it: some titles, a header, maybe a row of units, the rows, maybe a footer."""
+"""A table as people save it: some titles, a header, the rows, maybe a footer."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from adaweather.config.tables import Role
 from adaweather.errors import InputError, suggest
-from workers.formats.tables.cells import tidy
-from workers.formats.tables.headings import Heading
+from workers.formats.tables.headings.heading import Heading
+from workers.formats.tables.text.cells import tidy
 
 Row = tuple[float, list[str]]
 """A line number and its cells. Rows that come from one line differ in the number's fraction."""
+Site = dict[Heading, str]
+"""What the lines above the header say of one site."""
 
 STATION_KEY = "station(?: id| name)?"
 HEAD_ROWS = 200
+_BATCH_ROWS = 50_000
 DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d{1,2} [^\W\d]{3,9} \d{4}|\d{4}年")
 SUMMARY = re.compile(
     r"(grand )?(totals?|summe?|gesamt|mean|average|avg|mittel(wert)?|m(in|ax)(imum)?|count)\W*", re.IGNORECASE
 )
 
 
-@dataclass
+@dataclass(frozen=True)
+class Conventions:
+    """What the documentation of a format settles."""
+
+    name: str = "table"
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """For the settings of `TableOptions` that are left open."""
+    clock: str = ""
+    """What a heading would say of its times, such as "local standard time"."""
+    failed: Collection[str] = ()
+    """The quality codes of suspect or wrong values."""
+    has_special_reports: bool = False
+    """Between the hourly ones, with the rain of part of the hour."""
+
+
+@dataclass(eq=False)
 class Sheet:
     title: str
     preamble: list[str]
@@ -34,10 +54,18 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     """Starts again at the first row below the header."""
     named: dict[Role, str] = field(default_factory=dict)
-    footnotes: set[str] = field(default_factory=set)
-    """The remarks among and below the rows that have been read so far."""
+    sites: list[Site] = field(default_factory=list)
+    station: str = ""
+    """That of rows which name none."""
+    conventions: Conventions = field(default_factory=Conventions)
+    notes: list[str] = field(default_factory=list)
+    """Those that hold for every variable."""
+    footnotes: dict[int, str] = field(default_factory=dict)
+    """By line, the remarks among and below the rows that have been read so far."""
     short_lines: set[int] = field(default_factory=set)
     """Those read so far that have fewer cells than the header."""
+    found: dict[object, Any] = field(default_factory=dict, init=False)
+    """What has been worked out for one variable, and serves the next."""
 
     @cached_property
     def sample(self) -> list[list[str]]:
@@ -59,9 +87,18 @@ class Sheet:
     def role(self, role: Role) -> Heading | None:
         return next(iter(self.roles.get(role, ())), None)
 
+    def called(self, name: str) -> list[Heading]:
+        """The headings that a name fits best."""
+        wanted = name.casefold()
+        tests = (
+            lambda heading: heading.label.casefold() == wanted,
+            lambda heading: heading.text.casefold() == wanted,
+            lambda heading: heading.is_called(name),
+        )
+        return next(filter(None, (list(filter(test, self.headings)) for test in tests)), [])
+
     def find(self, name: str) -> Heading | None:
-        exact = [heading for heading in self.headings if heading.text.casefold() == name.casefold()]
-        found = exact or [heading for heading in self.headings if heading.is_called(name)]
+        found = self.called(name)
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are headed {name!r}. Give them different headings.")
         return found[0] if found else None
@@ -73,7 +110,7 @@ class Sheet:
 
     @property
     def texts(self) -> list[str]:
-        return [heading.text for heading in self.headings if heading.text]
+        return [heading.label for heading in self.headings if heading.text]
 
     def examples(self, heading: Heading) -> list[str]:
         return [cells[heading.index] for cells in self.sample if cells[heading.index]]
@@ -83,25 +120,38 @@ class Sheet:
 
     def stated(self, key: str) -> str | None:
         """The value of a line such as "Station: Delhi" above the header."""
-        return _stated(key, self.preamble)
+        return stated(key, self.preamble)
 
     def read(self, headings: Iterable[Heading]) -> dict[Heading, pd.Series]:
-        """Only these columns, as tidy text by line number: a file may have hundreds."""
+        """These columns, as tidy text by line number."""
         wanted = list(dict.fromkeys(headings))
-        indices = [heading.index for heading in wanted]
-        rows = [(line, *[cells[index] for index in indices]) for line, cells in self.records()]
-        if not rows:
+        if any(heading.index not in self.found for heading in wanted):
+            # Of maybe hundreds of columns, one pass keeps those that another variable may want.
+            useful = [each for each in self.headings if each.ranked_role or each.meaning.quantity]
+            self._keep(sorted({heading.index for heading in (*wanted, *useful)} - self.found.keys()))
+        return {heading: self._tidied(heading) for heading in wanted}
+
+    def _keep(self, indices: list[int]) -> None:
+        pick, records, lines, parts = itemgetter(*indices, indices[0]), self.records(), [], []
+        while batch := [(line, *pick(cells)) for line, cells in islice(records, _BATCH_ROWS)]:
+            numbers, *columns, _ = zip(*batch, strict=True)
+            lines += numbers
+            parts.append([_shared(column) for column in columns])
+        if not lines:
             raise InputError("It has a header but no rows. Export it again.")
-        lines, *columns = zip(*rows, strict=True)
-        index = pd.Index(lines)
-        return {
-            heading: map_distinct(pd.Series(cells, index, dtype=object, name=heading.text), tidy)
-            for heading, cells in zip(wanted, columns, strict=True)
-        }
+        numbered = self.found.setdefault("lines", pd.Index(lines))
+        for index, column in zip(indices, zip(*parts, strict=True), strict=True):
+            self.found[index] = pd.Series(np.concatenate(column), numbered, object)
+
+    def _tidied(self, heading: Heading) -> pd.Series:
+        if heading not in self.found:
+            self.found[heading] = map_distinct(self.found[heading.index].rename(heading.label), tidy)
+        return self.found[heading]
 
     def records(self) -> Iterator[Row]:
         """The rows of data, each as wide as the header."""
         width, header = len(self.headings), [heading.text for heading in self.headings]
+        others = {cell for heading in self.headings for cell in (*heading.above, *heading.below)}
         for line, cells in self.rows():
             first = next((text for cell in cells if (text := cell.strip())), "")
             if not first:
@@ -109,12 +159,14 @@ class Sheet:
             if not first[0].isdigit() and _is_aside(first, cells, header):
                 self._pass_over(line, [tidy(cell) for cell in cells], header)
                 continue
-            if any(cell.strip() for cell in cells[width:]):
+            if first in others and all(tidy(cell) in others for cell in cells if cell.strip()):
+                continue
+            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 raise InputError(
                     f"Line {line} has {len(cells)} cells, but the header has {width}. "
                     "Put quotes around cells that hold the separator, such as decimal commas."
                 )
-            if any(header[len(cells) :]):
+            if len(cells) < width and any(header[len(cells) :]):
                 self.short_lines.add(int(line))
             yield line, cells + [""] * (width - len(cells))
 
@@ -124,15 +176,21 @@ class Sheet:
         if all(cell in header for cell in cells if cell):
             is_another = "\t" in text and any(cell not in ("", own) for cell, own in zip(cells, header, strict=False))
         else:
-            self.footnotes.add(text)
-            station = _stated(STATION_KEY, [text])
+            self.footnotes[int(line)] = text[:1000]
+            station = stated(STATION_KEY, [text])
             rows_name_it = any(heading.ranked_role and heading.ranked_role[0] == "station" for heading in self.headings)
             is_another = station not in (None, self.stated(STATION_KEY)) and not rows_name_it
         if is_another:
             raise InputError(f"Line {line} starts a table of other columns or another station. Give each its own file.")
 
 
-def _stated(key: str, lines: Iterable[str]) -> str | None:
+def _shared(cells: tuple[str, ...]) -> np.ndarray:
+    """With one object for equal cells, which saves most of the memory."""
+    codes, distinct = pd.factorize(np.array(cells, object))
+    return distinct[codes]
+
+
+def stated(key: str, lines: Iterable[str]) -> str | None:
     pattern = re.compile(rf"\W*(?:{key})\s*[:=\t]\s*(.+)", re.IGNORECASE)
     return next((match[1].strip() for line in lines if (match := pattern.fullmatch(line))), None)
 

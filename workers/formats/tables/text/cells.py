@@ -9,13 +9,35 @@ _PLAIN_FORMS |= {
     ord(sign): plain for sign, plain in {"º": "°", "℃": "°C", "℉": "°F", "\u2212": "-", "\u2013": "-"}.items()
 }
 
+_MISREAD_UTF8 = {"Â°": "°", "â„ƒ": "°C", "â„‰": "°F"}
+_LONGEST = 500
+"""No reading or heading is longer, and patterns are slow on text that is."""
+
 
 def tidy(cell: str) -> str:
     """Without padding, full-width digits, typographic minus signs or the wrappers that keep an id as text."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.replace("Â°", "°").translate(_PLAIN_FORMS))
-    cell = " ".join(cell.split())
+        for misread, sign in _MISREAD_UTF8.items():
+            cell = cell.replace(misread, sign)
+        cell = unicodedata.normalize("NFC", cell.translate(_PLAIN_FORMS))
+    cell = " ".join(cell.split())[:_LONGEST]
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def fold(text: str) -> str:
+    """In lower case and without accents."""
+    if text.isascii():
+        return text.lower()
+    plain = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return unicodedata.normalize("NFC", plain).casefold()
+
+
+def split_camel_case(text: str) -> str:
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(split_camel_case(text)))
 
 
 def whole(cell: str) -> str:

@@ -10,8 +10,8 @@ import pandas as pd
 from adaweather.config.tables import DateOrder, parse_zone
 from adaweather.errors import InputError
 from adaweather.times import now
-from workers.formats.tables.headings import fold
-from workers.formats.tables.sheet import fault, map_distinct
+from workers.formats.tables.layout.sheet import fault, map_distinct
+from workers.formats.tables.text.cells import fold
 
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari января",
@@ -47,6 +47,8 @@ _RESPELLINGS = (
     (r"(?:오전|上午|午前) ?([\d:]+)", r"\1 am"),
     (r"(?:오후|下午|午後) ?([\d:]+)", r"\1 pm"),
     (r"([ap])\. m\.", r"\1m"),
+    (r"(:\d\d ?[ap])$", r"\1m"),
+    (r"^(\d{4} \d\d \d\d \d\d) (\d\d)$", r"\1:\2"),
     (r"([-+]\d\d:?\d\d) ?[(\[].*[)\]]$", r"\1"),  # JavaScript and Java name the zone after its offset
     (r"^(\d\d)(:\d\d)?z(\d\d?[a-z]{3}\d{4})$", r"\3 \1\2z"),  # GrADS
 )
@@ -55,6 +57,7 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,})\W{0,3}((?<!\d)\d{1,2}|[^\W\d_]{3,})\W{0,3}((?<!\d)\d{1,4})(?!\d)[t\s,_:.-]*(.*)"
 )
 _COMPACT = re.compile(r"(18[5-9]\d|19\d\d|20\d\d)(\d\d)(\d\d)[t _]?((?:\d\d){0,3}(?!\d).*|\d:.*)")
+_ORDINAL = re.compile(r"(1[89]\d\d|2[01]\d\d)[-/. ]?(\d{3})(?:[t _:]+(.*))?")
 _CLOCK = re.compile(r"(\d{1,2}?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,]\d+)?)?)?(?![\d:.,])h? ?(?:([ap])\.?m\.?)? ?(.*)")
 _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -132,7 +135,7 @@ def _normalise(cell: str) -> str:
 
 
 def _needs_order(cell: str) -> bool:
-    match = _DATE.fullmatch(_normalise(cell))
+    match = None if _ORDINAL.fullmatch(cell) else _DATE.fullmatch(_normalise(cell))
     return bool(match and len(match[1]) <= 2 and match[2].isdigit())
 
 
@@ -147,11 +150,21 @@ def _parse_stamp(cell: str, *, order: DateOrder, zone_given: bool) -> datetime:
         return _SERIAL_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
     if re.fullmatch(r"(\d{9}|1[0-7]\d{8}|18[0-4]\d{7})(\.\d+)?|1\d{12}", text):
         return datetime.fromtimestamp(int(float(text)) // (1000 if float(text) > 1e11 else 1), UTC)
+    if match := _ORDINAL.fullmatch(text):
+        elapsed, zone = _parse_clock(match[3] or "", zone_given)
+        return _day_of_year(int(match[1]), int(match[2])).replace(tzinfo=zone) + elapsed
     match = _COMPACT.fullmatch(text) or _DATE.fullmatch(text)
     if match is None:
         raise ValueError(_NOT_A_TIME)
     elapsed, zone = _parse_clock(match[4], zone_given)
     return _midnight(match[1], match[2], match[3], order).replace(tzinfo=zone) + elapsed
+
+
+def _day_of_year(year: int, day: int) -> datetime:
+    midnight = datetime(year, 1, 1) + timedelta(days=day - 1)  # noqa: DTZ001
+    if midnight.year != year:
+        raise ValueError(f"is not a day of {year}. Count from 1 for the first of January.")
+    return midnight
 
 
 def _midnight(first: str, second: str, third: str, order: DateOrder) -> datetime:
@@ -197,13 +210,17 @@ def _cell_zone(text: str, zone_given: bool) -> tzinfo | None:
     if text.lower() in _ZONE_HOURS:
         return timezone(timedelta(hours=_ZONE_HOURS[text.lower()]))
     zone = parse_zone(text) or parse_zone(text.title()) or parse_zone(re.sub(r"(?<=\d) \(?[a-z]+$", "", text))
-    if zone or not text or (zone_given and text.isalpha()):
+    if zone or not text or (zone_given and text.replace(" ", "").isalpha()):
         return zone
     raise ValueError(f'has the zone {text.upper()!r}, which is unclear. Set table.time_zone, such as "Asia/Kolkata".')
 
 
 def column_zone(text: str, zone_given: bool) -> tzinfo | None:
-    """In a column of its own, a zone may also be a number of hours."""
+    """In a column of its own, a zone may also be a number of hours or of seconds."""
     if re.fullmatch(r"[-+]?(\d|1[0-4])([.,](0|5|25|75)0?)?", text):
         return timezone(timedelta(hours=float(text.replace(",", "."))))
+    seconds = re.fullmatch(r"([-+]?\d{4,5})(\.0+)?", text)
+    # -0700 is seven hours, and -7200 is two.
+    if seconds and not re.match(r"[-+]0", text) and abs(int(seconds[1])) <= 50400 and not int(seconds[1]) % 900:
+        return timezone(timedelta(seconds=int(seconds[1])))
     return _cell_zone(text, zone_given)

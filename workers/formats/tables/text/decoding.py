@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from adaweather.errors import InputError
-from workers.formats.tables.code_pages import fitting_pages
+from workers.formats.tables.text.code_pages import fitting_pages
 
 _UTF32_MARKS = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)

@@ -1,0 +1,1 @@
+"""Where the header and the rows of a table are."""

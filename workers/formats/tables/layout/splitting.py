@@ -1,0 +1,104 @@
+"""Finds the sheets in a text or a workbook: their separator and their header."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from adaweather.config.tables import TableOptions
+from adaweather.errors import InputError, suggest
+from workers.formats.tables.layout.header import find_names, read_header
+from workers.formats.tables.layout.preamble import read_sites, with_legends
+from workers.formats.tables.layout.sheet import HEAD_ROWS, SUMMARY, Row, Sheet
+from workers.formats.tables.text.cells import tidy
+from workers.formats.tables.text.workbooks import read_workbook
+
+_SEPARATORS = ",;\t| "
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
+_WRAPPED = re.compile(r'^"(?=.*[,;])((?:[^"\n]|"")*)"$', re.MULTILINE)
+"""A spreadsheet that took each line for one cell saves it in quotes."""
+_LONGEST_LINE = 1000
+_CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
+
+
+def text_sheet(text: str, options: TableOptions) -> Sheet:
+    """The table in a text, split by whichever separator gives the best header."""
+    if not text.strip():
+        raise InputError("It is empty. Export it again.")
+    if text.lstrip().startswith(("<", "{", "[{")):
+        raise InputError("It holds HTML, XML or JSON, not a table. Download it again, or export it as CSV.")
+    if all(_WRAPPED.fullmatch(line) for line in text.split("\n", 3)[:3] if line):
+        text = _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
+    head = "\n".join(text.split("\n", HEAD_ROWS)[:HEAD_ROWS])
+    heads = {separator: list(_split(head, separator, strict=False)) for separator in _SEPARATORS}
+    scores = {separator: find_names(head, options.columns.values())[0] for separator, head in heads.items()}
+    # Headings hold spaces, so a space separates only where nothing else does.
+    marked = [separator for separator in _SEPARATORS[:-1] if scores[separator].has_rows or scores[separator].known > 3]
+    separator = max(
+        marked or _SEPARATORS, key=lambda separator: (scores[separator], separator != " " and separator in head)
+    )
+    sheet = _sheet("", heads[separator], partial(_split, text, separator), options, aligned=separator != " ")
+    if separator == " ":
+        sheet.rows = partial(_aligned, sheet.rows, len(sheet.headings))
+    return sheet
+
+
+def spaced_rows(text: str, width: int) -> Iterator[Row]:
+    return _aligned(partial(_split, text, " "), width)
+
+
+def workbook_sheets(data: bytes, options: TableOptions) -> list[Sheet]:
+    """The sheets that hold anything, or the one that the options name."""
+    grids = {title: list(enumerate(rows, 1)) for title, rows in read_workbook(data).items() if any(map(any, rows))}
+    if options.sheet is not None:
+        if options.sheet not in grids:
+            raise InputError(f"It has no sheet {options.sheet!r} (table.sheet). {suggest(options.sheet, grids)}")
+        grids = {options.sheet: grids[options.sheet]}
+    if not grids:
+        raise InputError("It is empty. Export it again.")
+    return [_sheet(title, rows[:HEAD_ROWS], rows.__iter__, options) for title, rows in grids.items()]
+
+
+def _split(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
+    if separator == " ":
+        for line, content in enumerate(io.StringIO(text), 1):
+            cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(content)]
+            yield line, ["".join(cells[:2]), *cells[2:]] if cells[:1] == ["#"] else cells
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line and any(cell.count(separator) > 1 for cell in cells if "\n" in cell):
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        if strict:
+            raise InputError(f"Line {line} opens a quote that it does not close. Close or remove it.") from None
+
+
+def _aligned(rows: Callable[[], Iterator[Row]], width: int) -> Iterator[Row]:
+    """With spaces for separators, a gap would shift every later cell into the wrong column."""
+    for line, cells in rows():
+        if len(cells) > width:
+            for index in range(len(cells) - 1, 0, -1):
+                if _CLOCK.fullmatch(cells[index]):
+                    cells[index - 1 : index + 1] = [" ".join(cells[index - 1 : index + 1])]
+        if 1 < len(cells) < width and not cells[0].startswith("#") and not SUMMARY.fullmatch(cells[0]):
+            raise InputError(f"Line {line} has {len(cells)} cells, but the header has {width}. Write NA in each gap.")
+        yield line, cells
+
+
+def _sheet(
+    title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], options: TableOptions, *, aligned: bool = True
+) -> Sheet:
+    headings, start, stop = read_header(head, find_names(head, options.columns.values())[1], aligned=aligned)
+    preamble = ["\t".join(tidy(cell) for cell in cells if cell.strip())[:_LONGEST_LINE] for _, cells in head[:start]]
+    if not aligned:
+        preamble = [line.replace("\t", " ") for line in preamble]
+    sites = read_sites([cells for _, cells in head[:start]])
+    headings = with_legends(headings, preamble, sites)
+    return Sheet(title, preamble, headings, lambda: islice(rows(), stop, None), dict(options.columns), sites)

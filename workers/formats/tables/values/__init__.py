@@ -1,0 +1,1 @@
+"""Which columns hold a variable, and what their cells amount to."""

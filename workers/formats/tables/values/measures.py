@@ -1,0 +1,171 @@
+"""The numbers in the columns of a variable, all in one unit."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from adaweather import units as unit_table
+from adaweather.errors import InputError, MissingVariableError
+from workers.formats.tables.headings import vocabulary as known
+from workers.formats.tables.headings.units import TENTHS, Measure, parse_measure, parse_unit
+from workers.formats.tables.layout.sheet import Sheet, fault
+from workers.formats.tables.request import TableRequest
+from workers.formats.tables.values.columns import ValueColumn
+from workers.formats.tables.values.numbers import Numbers
+from workers.formats.tables.values.suitability import quantity_of
+from workers.formats.tables.values.words import spell_out
+
+_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999]
+_RECORDS = {
+    known.TEMPERATURE: (70, "degC"), known.DEW_POINT: (70, "degC"), known.HUMIDITY: (110, "%"), known.CLOUD: (110, "%"),
+    known.WIND_SPEED: (90, "m/s"), known.GUST: (90, "m/s"), known.DIRECTION: (360, "degree"),
+    known.PRESSURE: (1100, "hPa"), known.RAIN: (900, "mm"),
+}  # fmt: skip
+"""Nines beyond these mean "missing". Within them they are readings, as 999.9 hPa is."""
+_EVIDENT = {
+    # The unit that a median in this range can only be in.
+    known.HUMIDITY: [("%", 1.5, 105)],
+    known.CLOUD: [("%", 10.5, 100)],
+    known.DIRECTION: [("degree", 37, 360)],
+    known.PRESSURE: [("inHg", 15, 33), ("kPa", 60, 110), ("hPa", 820, 1100), ("Pa", 60000, 110000)],
+}
+_OF_MERCURY = {"in": "inHg", "mm": "mmHg"}
+_UNITS_IN_TITLE = (
+    re.compile(r"[(\[]([^()\[\]]{2,}|[CFK%])[)\]]"),
+    re.compile(r"° ?[CF]\b|\b(?:deg(?:rees?)? ?[CF]|celsius|fahrenheit|kelvin)\b", re.IGNORECASE),
+    re.compile(r"\bin (mm|inches|knots|m/s|km/h|mph|hPa|oktas)\b"),
+)
+
+
+class Measures:
+    def __init__(self, sheet: Sheet, request: TableRequest) -> None:
+        self._sheet, self._request = sheet, request
+        self._quantity, self._numbers = quantity_of(request.variable), Numbers(sheet, request.options)
+        self._choices = unit_table.convertible(request.variable.units)
+        if self._quantity == known.RAIN:
+            self._choices = list(
+                dict.fromkeys([*self._choices, *unit_table.convertible("mm"), "mm/day", "mm/h", "in/h", "mm/s"])
+            )
+
+    def read(
+        self, columns: Mapping[ValueColumn, pd.Series], row_units: pd.Series, spread_rows: pd.Series
+    ) -> tuple[list[np.ndarray], str]:
+        """The values of each column, and their unit."""
+        shared = next((each.heading.meaning.measure for each in columns if each.heading.meaning.measure.units), None)
+        common, found = None, []
+        for column, cells in columns.items():
+            values, units = self._measured(column, cells, row_units, shared)
+            is_spread = spread_rows.to_numpy() | (column.holds == "spread")
+            # A spread that names no unit is in that of its mean, which comes first.
+            for difference in (False, True):
+                for stated in dict.fromkeys(units[~np.isnan(values) & (is_spread == difference)]):
+                    rows = (units == stated) & (is_spread == difference)
+                    unit = stated or (common if difference else None) or self._evident(column, values[rows])
+                    common = common or self._checked(unit, column)
+                    values[rows] = unit_table.convert(
+                        values[rows], self._checked(unit, column), common, difference=difference
+                    )
+            found.append(values)
+        return found, common or self._request.variable.units
+
+    def _measured(
+        self, column: ValueColumn, cells: pd.Series, row_units: pd.Series, fallback: Measure | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The values, and the unit that is stated for each, or ""."""
+        cells = spell_out(cells, column.heading, self._quantity, self._numbers, self._request.notes)
+        numbers, units = self._numbers.measures(cells, small=self._request.variable.is_temperature)
+        measure, is_bare = self._measure(column, fallback), units == ""
+        scales = np.where(is_bare, measure.scale, 1.0)
+        for stated in filter(None, row_units.unique()):
+            rows, own = is_bare & (row_units == stated).to_numpy(), parse_measure(stated)
+            units[rows], scales[rows] = own.units or stated, own.scale
+        units[units == ""] = measure.units or ""
+        is_nines = np.isin(np.abs(numbers), _NINES)
+        if (wrong := (scales < 1) & (numbers % 1 > 0) & ~is_nines).any():
+            raise fault(cells, wrong, 'has decimals, but its column is in tenths. Set read.units, such as "1 degC".')
+        values = np.where(scales < 1, numbers / 10, numbers * scales)
+        values[is_nines & (values <= -99)] = np.nan
+        for unit in set(units[is_nines]):
+            values[is_nines & (units == unit) & (values > self._record(unit))] = np.nan
+        if self._quantity == known.CLOUD:
+            self._leave_out_obscured(values, units, column)
+        return values, units
+
+    def _measure(self, column: ValueColumn, fallback: Measure | None) -> Measure:
+        """The setting gives the unit, and leaves the scale to the file unless it has one of its own."""
+        own = column.heading.meaning.measure
+        if own.units == "degree" and self._quantity != known.DIRECTION:  # of which scale?
+            own, fallback = Measure(), None
+        stated = own if own.units else fallback or self._titled(column)
+        if not (setting := self._request.read.units):
+            return stated
+        if re.match(r"1 \D", setting):
+            return Measure(setting[2:])
+        given = parse_measure(setting)
+        return given if given.scale != 1 else Measure(setting, stated.scale)
+
+    def _titled(self, column: ValueColumn) -> Measure:
+        if stated := self._sheet.stated("units?"):
+            return parse_measure(stated)
+        legends = [heading.legend for heading in self._sheet.headings if heading.legend]
+        lines = [line for line in self._sheet.preamble if not line.endswith(tuple(legends))]
+        found = {Measure(unit, 0.1 if TENTHS.search(line) else 1) for line in lines for unit in self._units_in(line)}
+        if len({measure.scale for measure in found}) > 1:
+            label = column.heading.label
+            raise InputError(f"The lines above the header speak of tenths. Add its own unit to the heading {label!r}.")
+        return found.pop() if len(found) == 1 else Measure(None, min((each.scale for each in found), default=1))
+
+    def _units_in(self, line: str) -> set[str]:
+        found = {parse_unit(text) for pattern in _UNITS_IN_TITLE for text in pattern.findall(TENTHS.sub("", line))}
+        return {unit for unit in self._choices if unit in found}
+
+    def _record(self, units: str) -> float:
+        record, its_units = _RECORDS.get(self._quantity, (np.inf, ""))
+        units = self._spelt(units)
+        if units in unit_table.convertible(its_units):
+            return unit_table.convert(float(record), its_units, units)
+        return 1100 if self._quantity == known.PRESSURE else 998 if its_units else 999.5
+
+    def _leave_out_obscured(self, values: np.ndarray, units: np.ndarray, column: ValueColumn) -> None:
+        in_oktas = np.isin(units, [unit for unit in set(units) if self._spelt(unit) == "okta"])
+        if (obscured := in_oktas & np.isin(values, (9, -1))).any():
+            self._request.notes.append(
+                f"Left out {obscured.sum()} readings of {column.heading.label!r} that see no sky."
+            )
+            values[obscured] = np.nan
+
+    def _evident(self, column: ValueColumn, values: np.ndarray) -> str:
+        low, middle, high = np.nanpercentile(values, [0, 50, 100])
+        are_whole = not (values % 1).any()
+        # No air is this hot in °C or °F, but whole numbers could be tenths of either.
+        ranges = [("K", 180, 340)] * (not are_whole) if self._request.variable.is_temperature else []
+        typical = middle if self._request.variable.is_temperature or self._quantity == known.PRESSURE else high
+        for unit, least, most in ranges or _EVIDENT.get(self._quantity, []):
+            if least < typical <= most:
+                self._request.notes.append(f"The table names no unit; its values can only be in {unit}.")
+                return unit
+        if not values.any() and self._quantity in (known.RAIN, known.WIND_SPEED, known.GUST, known.CLOUD):
+            return self._request.variable.units
+        tenths = ', with "0.1 " before it for tenths' * are_whole
+        raise self._refusal(column)(
+            f"Column {column.heading.label!r} names no unit, and runs from {low:g} to {high:g}. "
+            f"Set read.units to one of {', '.join(self._choices)}{tenths}, or add the unit to its heading in brackets."
+        )
+
+    def _refusal(self, column: ValueColumn) -> type[InputError]:
+        """A column such as "value" may well be another variable of the product."""
+        return InputError if column.meaning.name or self._request.read.variable else MissingVariableError
+
+    def _spelt(self, stated: str) -> str:
+        unit = parse_unit(stated) or unit_table.canonical(stated)
+        return _OF_MERCURY.get(unit, unit) if self._quantity == known.PRESSURE else unit
+
+    def _checked(self, stated: str, column: ValueColumn) -> str:
+        if (unit := self._spelt(stated)) not in self._choices:
+            raise self._refusal(column)(
+                f"Column {column.heading.label!r} is in {stated!r}, which does not convert to "
+                f"{self._request.variable.units}. Choose another with read.variable, or correct the unit with read.units."
+            )
+        return unit
