@@ -68,11 +68,15 @@ class Sites(Geometry):
         return index, (distance * EARTH_RADIUS_KM <= _SAME_SITE_KM).astype(float)
 
     def weights(self, domain: Domain, cells: slice = slice(None)) -> Weights:
-        if self.ids == ("",) and np.isnan(self.latitude[0]):
+        if self.ids == ("",) and (np.isnan(self.latitude[0]) or self._is_near_lone_cell(domain)):
             index = np.full(domain.size, 0 if domain.size == 1 else -1)
         else:
             index = self._match(domain) if isinstance(domain, Stations) else self._nearest_in_cells(domain)
         return Weights.of(self.shape, np.maximum(index, 0)[cells, None], (index >= 0)[cells, None].astype(float))
+
+    def _is_near_lone_cell(self, domain: Domain) -> bool:
+        """An API answers for a place with the position of its model's cell."""
+        return domain.size == 1 and distance_km(domain.latitude, domain.longitude, *self.positions())[0] <= _SAME_ID_KM
 
     def _match(self, stations: Stations) -> np.ndarray:
         index = self.find(stations.ids)
@@ -105,6 +109,10 @@ class ModelPoints(Sites):
     """The grid points that an API chose for some places. They lie beside those places, and their ids mean nothing."""
 
     kind = "model points"
+
+    def _is_near_lone_cell(self, domain: Domain) -> bool:
+        """An API answers for a place with the position of its model's cell."""
+        return domain.size == 1 and distance_km(domain.latitude, domain.longitude, *self.positions())[0] <= _SAME_ID_KM
 
     def _match(self, stations: Stations) -> np.ndarray:
         """Each goes to the nearest station that is still free, since two places can share a point."""

@@ -1,4 +1,7 @@
+import io
+
 import numpy as np
+import openpyxl
 import pandas as pd
 
 from adaweather.config.reading import FileOptions
@@ -7,6 +10,17 @@ from adaweather.variable import VARIABLES, Variable
 from workers.formats.block import Request
 from workers.formats.geometry import whole
 from workers.formats.tables import Table
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
 
 
 def blocks(content, variable=None, *, column=None, units=None, period=None, role=None, name="table.csv", **options):

@@ -1,7 +1,7 @@
 import pytest
 
 from adaweather.errors import InputError
-from tests.workers.formats.tables.reading import forecasts, observations, read
+from tests.workers.formats.tables.reading import blocks, forecasts, observations, read, values
 
 RUN = "2024-01-02 12"
 
@@ -56,3 +56,33 @@ def test_several_models_and_their_observations():
 def test_unclear_forecasts_are_refused(table, complaint):
     with pytest.raises(InputError, match=complaint):
         read(table, units="C")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "mean (F),spread (F)\n{0},50,9",
+        "t2m_sd,t2m_ens_mean (F)\n{0},9,50",
+        "forecast (F),Standard Deviation\n{0},50,9",
+        "temperature_2m (°F),temperature_2m_spread (K),wind_sd\n{0},50,5,1",
+        "member,temp (F)\n{0},stddev,9\n{0},mean,50",
+        "statistic,value (F)\n{0},ensemble mean,50\n{0},spread,9",
+    ],
+)
+def test_a_mean_and_its_spread(rows):
+    found = blocks("init_time,lead," + rows.format("2024-01-02 12:00,6"))
+    assert {block.holds: (values(block), block.units) for block in found} == {
+        "mean": ([50], "degF"),
+        "spread": ([9], "degF"),
+    }
+
+
+def test_each_variable_has_its_own_members():
+    table = "init_time,lead,wind_10m_m1 (kt),wind_10m_m2 (kt),t2m_m1 (C),t2m_m2 (C)\n2024-01-02 12:00,6,1,2,3,4"
+    assert [values(read(table, name)) for name in ("wind_speed", "temperature")] == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize("chances", ["p06,p12", "P6,P24", "q06,q12"])
+def test_chances_of_rain_are_not_percentiles(chances):
+    block = read(f"init_time,lead,temperature (°F),{chances}\n2024-01-02 12:00,6,66,15,20")
+    assert (block.holds, values(block)) == ("values", [66])

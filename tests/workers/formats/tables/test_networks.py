@@ -1,10 +1,11 @@
 """The formats of observing networks, and lists of stations."""
-
+# ruff: noqa: E501, ISC004
 
 import numpy as np
 import pytest
 
 from adaweather.errors import InputError
+from adaweather.variable import VARIABLES
 from tests.workers.formats.tables.reading import forecasts, observations, read, values
 from workers.formats.tables import read_stations
 
@@ -115,6 +116,7 @@ def test_a_list_of_stations_as_people_write_it(tmp_path):
     [
         ("id,lat\na,1", "needs rows with id, latitude and longitude"),
         ("id,lat,lon\na,120,30", "swapped"),
+        ("id,lat,lon,height\na,1,2,high", "'high' is not a number. Correct it, or leave it empty"),
         ("id,lat,lon\na,,30", "Line 2.*not a position"),
         ("id,lat,lon\na,1,2\nA,3,4", "Line 3.*two positions"),
     ],
@@ -123,3 +125,144 @@ def test_an_unusable_list_of_stations(tmp_path, text, complaint):
     (tmp_path / "stations.csv").write_text(text)
     with pytest.raises(InputError, match=complaint):
         read_stations(tmp_path / "stations.csv")
+
+
+def test_isd_gives_the_other_variables():
+    text = isd_record("202401020000", "-00121").strip() + "ADDAA106002591GF107991999999999999999999OC101231REMAA101"
+    names = "dew_point", "pressure", "wind_direction", "wind_gust", "cloud_cover", "precipitation"
+    assert [values(read(text, name)) for name in names] == [[5], [1013.2], [330], [12.3], [7], [2.5]]
+    assert read(text, "precipitation").periods.tolist() == [6 * 3600]
+
+
+BOM = "Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in"
+NOON = "2024-07-15 12:00"
+FILES = {
+    "NDBC": (
+        "#YY  MM DD hh mm WDIR WSPD GST  WVHT   PRES  ATMP  WTMP  DEWP\n"
+        "#yr  mo dy hr mn degT m/s  m/s     m    hPa  degC  degC  degC\n"
+        "2024 07 15 12 00 210  7.1  8.9 99.00  979.2  17.3  21.0  12.1\n"
+        "2024 07 15 13 00 999 99.0   MM 99.00 9999.0 999.0  21.0 999.0\n",
+        {"temperature": "17.3 degC", "wind_speed": "7.1 m/s", "wind_gust": "8.9 m/s", "pressure": "979.2 hPa",
+         "wind_direction": "210 degree", "dew_point": "12.1 degC"},
+    ),
+    "KNMI": (
+        "# STN         LON(east)   LAT(north)  ALT(m)      NAME\n# 260         5.180       52.100      1.90        De Bilt\n"
+        "# HH        : tijd (HH=uur, UT.12 UT=13 MET, 14 MEZT)\n# RH        : Uursom van de neerslag (in 0.1 mm)\n"
+        "# STN,YYYYMMDD,HH,DD,FH,FF,FX,T,T10N,RH,P,N,U\n  260,20240715,12,220,40,50,90,152,,-1,10134,7,81\n",
+        {"temperature": "15.2 degC", "wind_speed": "5 m/s", "wind_gust": "9 m/s", "pressure": "1013.4 hPa",
+         "humidity": "81 %", "precipitation": "0 mm", "cloud_cover": "7 okta", "wind_direction": "220 degree"},
+    ),
+    "JMA": (
+        "ダウンロードした時刻：2024/08/01 10:00:00\n\n," + ",".join(["東京"] * 11) + "\n"  # noqa: RUF001
+        "年月日時,気温(℃),気温(℃),気温(℃),降水量(mm),降水量(mm),風速(m/s),風速(m/s),風速(m/s),風速(m/s),現地気圧(hPa),海面気圧(hPa)\n"
+        ",,,,,,,,風向,風向,,\n,,品質情報,均質番号,,現象なし情報,,品質情報,,品質情報,,\n"
+        "2024/7/15 21:00:00,25.1,8,1,0.5,0,2.5,8,北北東,8,1005.0,1008.0\n2024/7/15 22:00:00,55.1,2,1,,,9,4,静穏,8,,\n",
+        {"temperature": "25.1 degC", "wind_speed": "2.5 m/s", "wind_direction": "22.5 degree", "pressure": "1008 hPa",
+         "precipitation": "0.5 mm"},
+    ),
+    "BoM": (
+        f"hd,Station Number,{BOM} Local time,{BOM} Local standard time,{BOM} Universal coordinated time,"
+        "Precipitation since last (AWS) observation in mm,Air Temperature in degrees Celsius,Quality of air temperature,"
+        "Air temperature (1-minute maximum) in degrees Celsius,Wet bulb temperature in degrees Celsius,"
+        "Wind (1 minute) speed in km/h,Station level pressure in hPa,Mean sea level pressure in hPa,#\n"
+        "hd, 66037,2024,07,15,23,00,2024,07,15,22,00,2024,07,15,12,00,0.2, 11.5,Y,11.9,9,13,1011,1012,#\n"
+        "hd, 66037,2024,07,15,23,01,2024,07,15,22,01,2024,07,15,12,01,, 41.5,W,,,,,,#\n",
+        {"temperature": "11.5 degC", "wind_speed": "13 km/h", "pressure": "1012 hPa", "precipitation": "0.2 mm"},
+    ),
+    "MeteoSwiss": (
+        "station_abbr;reference_timestamp;tre200h0;tre200hx;tre005h0;ure200h0;prestah0;pp0qffh0;fkl010h0;fkl010h1\n"
+        "BER;15.07.2024 12:00;21.4;22;30;68.1;950;1015;2;6\n",
+        {"temperature": "21.4 degC", "humidity": "68.1 %", "pressure": "1015 hPa", "wind_speed": "2 m/s",
+         "wind_gust": "6 m/s"},
+    ),
+    "USCRN": (
+        "53131 20240715 1200 20240715 0500  2.623 -111.17   32.24    26.3     0.2    296 0    24.4 C 0    40 0 -99.000 "
+        "-9999.0    24 0   0.78 0\n",
+        {"temperature": "26.3 degC", "humidity": "40 %", "precipitation": "0.2 mm", "wind_speed": "0.78 m/s"},
+    ),
+    "USCRN hourly": (
+        "53131 20240715 1200 20240715 0500 2.6 -111.17 32.24 26.3 26 27 25 1.5" + " 0" * 13 + " 40 0" + " -99.0" * 10,
+        {"temperature": "26.3 degC", "humidity": "40 %", "precipitation": "1.5 mm"},
+    ),
+    "IEM": (
+        "station,valid,tmpf,relh,drct,sknt,gust,alti,mslp,p01i,skyc1,skyc2,skyc3\n"
+        "DSM,2024-07-15 12:00,70,55,180,9,15,29.9,1012.5,T,FEW,BKN,M\n",
+        {"temperature": "70 degF", "humidity": "55 %", "wind_gust": "15 kt", "pressure": "1012.5 hPa",
+         "precipitation": "0 in", "cloud_cover": "6 okta"},
+    ),
+    "Ecowitt": (
+        "Time,Indoor Temperature(℃),Outdoor Temperature(℃),Dew Point(℃),Feels Like(℃),Wind(mph),Gust(mph),"
+        f"Wind Direction(deg),ABS Pressure(hPa),REL Pressure(hPa)\n{NOON},22,15,9,14,4,7,12,990,1013\n",
+        {"temperature": "15 degC", "wind_speed": "4 mph", "wind_gust": "7 mph", "wind_direction": "12 degree",
+         "pressure": "1013 hPa"},
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("text", "expected"), FILES.values(), ids=FILES)
+def test_a_networks_file_needs_no_setting(text, expected):
+    for name, measure in expected.items():
+        block = read(text, name)
+        found = [(time, f"{value:g} {block.units}") for (_, time), value in observations(block).items()]
+        assert found == [(NOON, measure)], name
+
+
+def test_the_stations_above_a_networks_header():
+    sites = read(FILES["KNMI"][0]).geometry
+    assert (sites.ids, sites.names, sites.latitude[0]) == (("260",), ("De Bilt",), 52.1)
+    assert read(FILES["JMA"][0].encode("cp932")).geometry.ids == ("東京",)
+
+
+def test_davis_weatherlink():
+    text = (
+        "\t\tTemp\tHi\tLow\tOut\tDew\tWind\tWind\tWind\tHi\tHi\tWind\tTHW\t\t\tRain\tIn \tIn\tIn \n"
+        "Date\tTime\tOut\tTemp\tTemp\tHum\tPt.\tSpeed\tDir\tRun\tSpeed\tDir\tChill\tIndex\tBar  \tRain\tRate\tTemp\tHum\tDew\n"
+        "7/15/24\t12:00 p\t61\t62\t60\t70\t51\t3\tSW\t1.5\t9\tWSW\t59\t58\t30.01\t0.02\t0.4\t72\t41\t47\n"
+    )
+    units = {"temperature": "F", "dew_point": "F", "wind_speed": "mph", "wind_gust": "mph", "precipitation": "in"}
+    found = {name: values(read(text, name, units=units.get(name)))[0] for name in VARIABLES if name != "cloud_cover"}
+    assert list(found.values()) == [61, 51, 70, 3, 9, 225, 30.01, 0.02]
+
+
+def test_local_climatological_data_are_in_standard_time_and_have_special_reports():
+    text = "STATION,DATE,REPORT_TYPE,HourlyDryBulbTemperature,HourlyPrecipitation\n" + "".join(
+        f"1,2024-07-15T{row}\n" for row in ("03:53,FM-15,60,T", "04:20,FM-16,61s,0.10", "04:53,FM-15,62,0.25")
+    )
+    with pytest.raises(InputError, match="marked 'local'"):
+        read(text, units="F")
+    rain = read(text, "precipitation", units="in", time_zone="America/Los_Angeles")
+    assert observations(rain) == {("1", "2024-07-15 11:53"): 0, ("1", "2024-07-15 12:53"): 0.25}
+    assert values(read(text, units="F", time_zone="-08:00")) == [60, 62]
+
+
+def test_model_output_statistics():
+    text = "station,model,runtime,ftime,n_x,tmp,cld,wsp,p06,p12,q06,q12\nKAAA,GFS,2024-07-15 00:00,2024-07-15 12:00,,66,OV,7,5,9,0,1"
+    assert [values(read(text, name)) for name in ("temperature", "cloud_cover", "wind_speed")] == [[66], [8], [7]]
+
+
+@pytest.mark.parametrize("named", ["", " TOTAL INDEX OBS_SID OBS_LAT OBS_LON OBS_LVL OBS_ELV FCST OBS OBS_QC"])
+def test_matched_pairs_of_met(named):
+    text = (
+        "VERSION MODEL FCST_LEAD FCST_VALID_BEG FCST_VALID_END FCST_VAR FCST_UNITS FCST_LEV OBS_UNITS INTERP_MTHD "
+        f"INTERP_PNTS LINE_TYPE{named}\n"
+    ) + "".join(
+        f"V11 WRF 1080000 20240715_120000 20240715_120000 {line}\n"
+        for line in (
+            "TMP K Z2 C NEAREST 1 MPR 1 1 KDEN 39.8 -104.7 NA 1650 290.15 18 NA",
+            "TMP K Z2 C BILIN 4 MPR 1 1 KDEN 39.8 -104.7 NA 1650 291 18 NA",
+            "TMP K P500 K NEAREST 1 MPR 1 1 KDEN 39.8 -104.7 500 1650 260 261 NA",
+            "TMP K Z2 K NEAREST 1 SL1L2 1 290 291 84390 84100 84681 1",
+            "APCP_03 kg/m^2 A3 NA NEAREST 1 MPR 1 1 KDEN 39.8 -104.7 NA 1650 1.5 2 NA",
+        )
+    )
+    assert forecasts(read(text)) == {("2024-07-11 00", 108, 0, "KDEN"): 290.15}
+    assert observations(read(text, role="truth")) == {("KDEN", NOON): 291.15}
+    assert read(text, "precipitation").periods.tolist() == [3 * 3600]
+
+
+def test_isds_list_of_stations(tmp_path):
+    (path := tmp_path / "isd-history.csv").write_text(
+        '"USAF","WBAN","STATION NAME","CTRY","ICAO","LAT","LON","ELEV(M)"\n"010010","99999","A","NO","ENJA","+70.9","-008.7","+0009.0"\n'
+        '"010020","99999","B","NO","","+80.0","+016.2","-0999.0"\n"999999","00123","C","US","","+40.0","-100.0",""\n'
+    )
+    assert read_stations(path).ids == ("010010", "010020", "999999-00123")

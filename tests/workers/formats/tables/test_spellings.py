@@ -7,29 +7,17 @@ import io
 import zipfile
 from datetime import date, datetime, time
 
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from tests.workers.formats.tables.reading import observations, read, values
+from tests.workers.formats.tables.reading import observations, read, values, workbook
 
 TABLE = "station,time,temperature (°C)\nZürich,2024-01-02 06:00,-3.5\nZürich,2024-01-13 12:00,4.25\n"
 EXPECTED = {("Zürich", "2024-01-02 06:00"): -3.5, ("Zürich", "2024-01-13 12:00"): 4.25}
 HEADER, FIRST, SECOND = TABLE.splitlines()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 def zipped(**files):

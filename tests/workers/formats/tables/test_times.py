@@ -38,6 +38,10 @@ def times(*cells, heading="time", title="", **options):
         "2024013118",
         "202401311800",
         "20240131T180000Z",
+        "2024-031T18:00",
+        "2024031 18:00",
+        "2024 01 31 18 00",
+        "1/31/24 6:00 p",
         "45322.75",
         "1706724000",
         "1706724000000",
@@ -56,6 +60,15 @@ def test_spellings_of_one_time(cell):
         ("date;time", "2024-01-31;11:30+05:30"),
         ("Year;Month;Day;Hour;Min", "2024;Jan;31;6;0"),
         ("YEAR;MO;DY;HR", "2024.0;1.0;31.0;6.0"),
+        ("year;doy;hour", "2024;31;6"),
+        ("Year;Julian Day;hhmm", "2024;031;600"),
+        ("year;day_of_year", "2024;31.25"),
+        ("#YY;MM;DD;hh;mm", "24;01;31;06;00"),
+        ("LST_DATE;LST_TIME;UTC_DATE;UTC_TIME", "20240130;2300;20240131;0600"),
+        ("time;utc_offset_seconds", "2024-01-31 04:00;-7200"),
+        ("time;utc offset", "2024-01-30 23:00;-0700"),
+        ("time_utc;timezone", "2024-01-31 06:00;Asia/Kolkata"),
+        ("dt_iso;timezone", "2024-01-31 06:00:00 +0000 UTC;3600"),
         ("date;hour;minute;tz", "20240131.0;11.0;30.0;+05:30"),
         ("local time;time_utc", "2024-01-31 11:30;2024-01-31 06:00"),
         ("time;timezone", "2024-01-31 11:30;Asia/Kolkata"),
@@ -138,3 +151,46 @@ def test_the_hour_that_never_comes_is_refused():
 def test_unusable_options_are_refused(options):
     with pytest.raises(ValidationError, match=r"write a time zone|name an encoding"):
         TableOptions(**options)
+
+
+def test_a_day_of_the_year_must_be_one():
+    assert times("2024;366", "2024;60", heading="year;day") == ["2024-12-31 00:00", "2024-02-29 00:00"]
+    for day in ("366", "0.5"):
+        with pytest.raises(InputError, match="is not a day of 2023"):
+            times(f"2023;{day}", heading="year;doy")
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"heading": "Date/Time (LST)"},
+        {"heading": "Tid(norsk normaltid)"},
+        {"heading": "time_lst"},
+        {"heading": "Zeit (Winterzeit)"},
+        {"title": "All times are in Local Standard Time"},
+        {"title": "Local time without daylight saving"},
+    ],
+)
+def test_standard_time_has_no_summer(layout):
+    cells = "2024-07-01 12:00", "2024-03-31 02:30"
+    with pytest.raises(InputError, match=r"table\.time_zone"):
+        times(*cells, **layout)
+    assert times(*cells, **layout, time_zone="Europe/Oslo") == ["2024-07-01 11:00", "2024-03-31 01:30"]
+
+
+def test_a_winter_name_that_is_read_with_summer_time_is_pointed_out():
+    block = read("time (EST),temp_c\n2024-07-01 12:00,1", time_zone="America/New_York")
+    assert "set table.time_zone to its offset" in block.notes[0]
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "HH = hour (UT. 12 UT=13 MET, 14 MEST)",
+        "Times in UTC (CET = UTC+1)",
+        "All times GMT. Add 1 hour for local time",
+        "Times are UTC; local time is UTC+05:30",
+    ],
+)
+def test_a_zone_that_is_only_explained_is_not_the_tables(title):
+    assert times("2024-07-01 12:00", title=title) == ["2024-07-01 12:00"]

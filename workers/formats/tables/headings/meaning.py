@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, cast
 
@@ -16,7 +16,8 @@ from workers.formats.tables.text.cells import fold, words_of
 DAY = 24 * HOUR
 _HEIGHT = re.compile(r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(c?)m(?:et(?:er|re)s?)?(?![a-z/])( above (the )?ground)?")
 _PERIOD = re.compile(
-    r"(?<![\d.:])(\d{1,4})[ _-]?(?:(h|hrs?|hours?|stunden?|(?<= )t)|(?<=\d)min|(?<=[015])[ _-]min|mins|minute[ns]?)(?![a-z])"
+    r"(?<![\d.:])(\d{1,4})[ _-]?(?:(h|hrs?|hours?|stunden?|(?<= )t)"
+    r"|(?<=\d)min|(?<=[015])[ _-]min|mins|minute[ns]?)(?![a-z])"
     r"|(?<![a-z])(?:(hourly|hour|stunde)|(daily|day))(?![a-z])|^(?:(hourly)|(daily))(?=rain)"
 )
 _PHRASES = (
@@ -42,7 +43,7 @@ class Meaning:
     """A standard name."""
     rank: int = 0
     """Among columns of one quantity, the lowest is the likeliest to be the weather."""
-    measure: Measure = Measure()
+    measure: Measure = field(default_factory=Measure)
     statistic: Statistic | None = None
     period: int | None = None
     """In seconds."""
@@ -65,6 +66,8 @@ def describe(*parts: str) -> Meaning:
     name = "".join(word for word in words if word not in marked and not (word == "in" and word in words[1:-1]))
     statistic = next((known.STATISTICS[word] for word in words if word in known.STATISTICS), None)
     found, glued = _look_up(name, measure)
+    if statistic == "sum" and found[0] not in (None, known.RAIN):  # as in "total cloud"
+        statistic = None
     is_rate = known.RATES.intersection(words) or unit_table.lookup(measure.units or "").base == "mm/day"
     is_counter = known.COUNTERS.intersection(words) or (found[0] == known.RAIN and "daily" in text)
     return Meaning(

@@ -1,5 +1,5 @@
 """The names of columns: in lower case, without accents, spaces, units, heights or statistics."""
-# ruff: noqa: RUF001
+# ruff: noqa: RUF001, ISC004
 
 import re
 
@@ -65,6 +65,7 @@ _NAMES = (
      "|(relatieve)?vochtigheid|(относительная)?влажность|(相对|相対)?湿度|습도"),
     (WIND_SPEED, 0, "wind(speed|spd|velocity)?|ws|wspd?|ff|si10|ws10|sfcwind|wind(geschwindigkeit|snelheid)|middelvind"
      "|vindhastighet|vitesse(du)?vent|velocidad(del)?viento|velocidade(do)?vento|скоростьветра|風速|风速|풍속"),
+    (WIND_SPEED, 1, "speed"),
     (GUST, 0, "(speed)?(wind)?(speed)?gusts?(speed|spd|wind)?|gst|wgust|wpgt|peakwind(speed|gust)?|(wind)?boen?"
      "|windspitze|windstoot|vindkast|rafales?|rachas?|порывы?(ветра)?|瞬間風速|阵风"),
     (DIRECTION, 0, "wind(from)?(direction|dir|deg|degrees?|bearing)(deg|degrees)?|wd|wdir|wdr|drct|wind(richtung"
@@ -77,7 +78,7 @@ _NAMES = (
     (PRESSURE, 1, f"altimeter(setting)?|alti|altim|({_PRESSURE})?qnh({_PRESSURE})?"),
     (PRESSURE, UNSPECIFIED, _PRESSURE),
     (STATION_PRESSURE, 0, f"{_STATION}{_PRESSURE}|{_PRESSURE}{_STATION}|qfe|sp|ps|psfc|stp"),
-    (CLOUD, 0, "clouds?(cover(age)?|amount|areafraction|fraction|all)?|cloudiness|cloudcover|tcc|tcdc|clt|cld"
+    (CLOUD, 0, "clouds?(cover(age)?|amount|area|fraction|all)?|cloudiness|cloudcover|tcc|tcdc|clt|cld"
      "|sky(cover|conditions?)?|bewolkung|bedeckungsgrad|bewolking|nebulosite|nubosidad|облачность|雲量|总云量|전운량"),
     (RAIN, 0, "(lwe(thickness)?)?(precipitation|precip)(amount|flux)?|prcp|prec|ppt|tp|rr|pr|apcp|niederschlags?(hohe)?"
      "|neerslag|nedbør|precipitations|precipitacion|precipitacao|осадки|降水量|강수량"),

@@ -103,10 +103,12 @@ def _is_datum(cell: str) -> bool:
 
 
 def _is_above(row: list[str], names: list[str]) -> bool:
-    """Unlike a title, it leaves the first column alone or continues its name."""
+    """Unlike a title, it leaves the first column alone, or gives or continues its name."""
     first = next(index for index, name in enumerate([*names, "-"]) if name)
     if not any(row[first + 1 :]) or any(cell.endswith(":") for cell in row):
         return False
+    if any(Heading(0, cell).ranked_role for cell, name in zip(row, names, strict=False) if not name):
+        return True
     return not any(row[: first + 1]) or bool(Heading(0, f"{row[first]} {names[first]}").ranked_role)
 
 

@@ -9,11 +9,23 @@ from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.layout.sheet import Row, Sheet
 
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:00)?( ?(z|utc|gmt))?|\d\d(\d\d)? ?(z|utc|gmt)", re.IGNORECASE)
+_COMPASS = re.compile(r"[NESWO]{1,3}|(?i:north|south|east|west).*")
 _LEAD = re.compile(r"(t?\+|f)\d+ ?h?|\d+ ?(h|hrs?|hours)", re.IGNORECASE)
 
 
 def straighten(sheet: Sheet) -> Sheet:
-    return _unfolded(_filled_down(sheet))
+    return _with_named_winds(_unfolded(_filled_down(sheet)))
+
+
+def _with_named_winds(sheet: Sheet) -> Sheet:
+    """Under "Wind", points of the compass are its direction."""
+
+    def is_direction(heading: Heading) -> bool:
+        cells = sheet.examples(heading) if heading.meaning.name == "wind" else []
+        return any(map(_COMPASS.fullmatch, cells)) and not any(cell[0].isdigit() for cell in cells)
+
+    headings = [replace(h, documented="wind direction") if is_direction(h) else h for h in sheet.headings]
+    return sheet if headings == sheet.headings else replace(sheet, headings=headings)
 
 
 def _filled_down(sheet: Sheet) -> Sheet:

@@ -10,6 +10,7 @@ from workers.formats.tables.networks import dwd, uscrn
 from workers.formats.tables.networks.isd import FAILED_CHECKS
 
 _IN_UTC = {"time_zone": "UTC"}
+_DAY_FIRST = _IN_UTC | {"date_order": "dmy"}
 
 
 class _Network(NamedTuple):
@@ -63,19 +64,27 @@ _OPENWEATHER |= {r"rain_(\d)h": r"rain \1h (mm)"}
 _NETWORKS = (
     _Network(Conventions("GHCN-hourly", _IN_UTC, "", FAILED_CHECKS, True), ("temperature_quality_code",), _GHCNH),
     _Network(Conventions("DWD CDC", _IN_UTC), ("stations_id", "mess_datum"), dwd.CDC),
-    _Network(Conventions("DWD POI", _IN_UTC | {"date_order": "dmy"}), ("datum", r"uhrzeit \(utc\)", "wolkenbedeckung"), dwd.POI),
-    _Network(Conventions("IEM ASOS", _IN_UTC, has_special_reports=True), ("station", "valid", "tmp[cf]|dwp[cf]|relh|sknt|sped|drct|alti|p01[im]|skyc1"), _IEM),
+    _Network(Conventions("DWD POI", _DAY_FIRST), ("datum", r"uhrzeit \(utc\)", "wolkenbedeckung"), dwd.POI),
+    _Network(
+        Conventions("IEM ASOS", _IN_UTC, has_special_reports=True),
+        ("station", "valid", "tmp[cf]|dwp[cf]|relh|sknt|sped|drct|alti|p01[im]|skyc1"),
+        _IEM,
+    ),
     _Network(Conventions("MOS", _IN_UTC), ("runtime", "ftime", "tmp"), _MOS),
-    _Network(Conventions("NOAA LCD", clock="local standard time", has_special_reports=True), ("report_type", "hourly[a-z]+"), {"hourlyprecipitation": "rain 1h"}),
+    _Network(
+        Conventions("NOAA LCD", clock="local standard time", has_special_reports=True),
+        ("report_type", "hourly[a-z]+"),
+        {"hourlyprecipitation": "rain 1h"},
+    ),
     _Network(Conventions("NDBC", _IN_UTC), ("#?yy(yy)?", "wdir|wd", "wspd", "wvht|gst"), _NDBC),
     _Network(Conventions("USCRN", failed=("3",)), ("wbanno", "crx_vn"), uscrn.LEGEND),
     _Network(Conventions("KNMI", _IN_UTC), ("#? ?stn", "yyyymmdd"), _KNMI),
-    _Network(Conventions("MeteoSwiss", _IN_UTC | {"date_order": "dmy"}), ("(tre200|ure200|rre150|fkl010|fu3010)[szhd].",), _METEOSWISS),
+    _Network(Conventions("MeteoSwiss", _DAY_FIRST), ("(tre200|ure200|rre150|fkl010|fu3010)[szhd].",), _METEOSWISS),
     _Network(Conventions("JMA", {"time_zone": "+09:00"}, failed=("0", "1", "2", "4")), ("年月日時?", ".*品質情報")),
     _Network(Conventions("BoM", failed=("W", "S", "I")), ("station number", ".* format in .* time")),
     _Network(Conventions("OpenWeather"), ("dt_iso", "city_name"), _OPENWEATHER),
     _Network(Conventions("NSRDB"), ("year", "minute", "ghi|dni|dhi"), {"pressure": "station pressure"}),
-)  # fmt: skip
+)
 
 
 def with_conventions(sheet: Sheet) -> Sheet:

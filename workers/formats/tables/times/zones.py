@@ -26,7 +26,7 @@ SAYS_UTC = re.compile(
     re.IGNORECASE,
 )
 _LOCAL_WORDS = r"lo[ck]al(e|e?zeit|tid)?|ortszeit|of+icial|l[eé]gale|(normal|somm[ae]r)tid|paikallinen|lt"
-_LOCAL_WORDS += "|normalzeit|winter|eastern|central|mountain|pacific|standard|daylight"
+_LOCAL_WORDS += "|normalzeit|winter(zeit|tijd)?|eastern|central|mountain|pacific|standard|daylight"
 _LOCAL_ZONES = r"[ilecmpbjk][sd]t|(a[ecwk]|nz|sa)[sd]t|[cmew]es?[tz](?<!west)|msk|wita?"
 _LOCAL = re.compile(
     rf"(?<![a-z])({_LOCAL_WORDS}|{_LOCAL_ZONES})(?![a-z])|(?<=[(\[])(?-i:(?!GMT)[A-Z][A-Z]T)\b|мск|местн|当地|現地|地方",
@@ -45,7 +45,8 @@ _STANDARD = re.compile(
 )
 _WINTER_NAME = re.compile(r"\b([ECMP]ST|A[CEWK]ST|NZST|[CEW]ET|MEZ)\b")
 _CONVERSION = re.compile(
-    r"\d+ ?UTC? ?= ?\d+ ?[A-Z]+([,\t ]+\d+ ?[A-Z]+)?|(\b[A-Z]{2,4}|(?i:local( \w+)? time)) ?(=|is) ?(UTC?|GMT) ?[-+] ?[\d:.]+"
+    r"\d+ ?UTC? ?= ?\d+ ?[A-Z]+([,\t ]+\d+ ?[A-Z]+)?"
+    r"|(\b[A-Z]{2,4}|(?i:local( \w+)? time)) ?(=|is) ?(UTC?|GMT) ?[-+] ?[\d:.]+"
     r"|(?i:(add|subtract) [^.;\t]{1,40}(local( \w+)? time|\b[a-z]{2,3}t\b))"
 )
 """Such as "12 UT = 13 MET" or "CET = UTC+1", which explain a zone and do not put the times in it."""

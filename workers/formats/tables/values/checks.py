@@ -58,7 +58,7 @@ def require_sea_level(readings: Readings, meaning: Meaning, request: TableReques
     if (low := typical < halfway.where(heights > 50, _LOWEST_USUAL_HPA)).any():
         raise InputError(
             f"{readings.column!r} is about {typical[low].iloc[0]:.0f} hPa, so it seems to be the pressure at the "
-            "station, not at sea level. If it is reduced to sea level, say so in its heading or name it in read.variable."
+            "station, not at sea level. If it is reduced, say so in its heading or name it in read.variable."
         )
     request.notes.append(f"{readings.column!r} was read as reduced to sea level, which its heading does not say.")
 

@@ -259,11 +259,13 @@ def _wanted(request: TableRequest) -> str:
 
 def _lacks(part: str, headings: list[Heading], request: TableRequest) -> InputError:
     """Offers a choice only among those that are not known to be something else."""
-    open_to_it = [each for each in headings if not (each.is_weather or known.ELSEWHERE.search(each.label.lower()))]
+    wordings = {each: f"{each.legend.lower()} {split_measure(each.label)[0]}".strip() for each in headings}
+    unknown = [each for each in headings if not (each.documented or known.ELSEWHERE.search(wordings[each]))]
+    open_to_it = [each for each in unknown if not each.is_weather]
     cure = "Give a file that has it."
     if open_to_it:
         cure = f"If one of {[each.label for each in open_to_it][:12]} is, name it in read.variable or --variable."
-    elif any(each.is_weather and not each.meaning.quantity for each in headings):
+    elif any(not each.meaning.quantity for each in unknown):
         cure = "If it goes by another name, give that in read.variable or --variable."
     found = [heading.label for heading in headings][:12]
     return MissingVariableError(f"No {part} is {request.read.variable or _wanted(request)}: found {found}. {cure}")

@@ -166,6 +166,6 @@ class Measures:
         if (unit := self._spelt(stated)) not in self._choices:
             raise self._refusal(column)(
                 f"Column {column.heading.label!r} is in {stated!r}, which does not convert to "
-                f"{self._request.variable.units}. Choose another with read.variable, or correct the unit with read.units."
+                f"{self._request.variable.units}. Choose another with read.variable, or correct it with read.units."
             )
         return unit

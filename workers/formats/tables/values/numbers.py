@@ -10,7 +10,9 @@ from adaweather.config.tables import TableOptions
 from workers.formats.tables.headings.units import parse_unit
 from workers.formats.tables.layout.sheet import Sheet, map_distinct
 
-_MISSING = re.compile(r"[-—/.*?_x ]*|mq?|n[./]?[ad]\.?|-?nan|null|none|nil|missing|no ?data|<na>|#.*|[-+]?inf(inity)?")
+_MISSING = re.compile(
+    r"[-—/.*?_x ]*|m[mq]?|n[./]?[ad]\.?|-?nan|null|none|nil|missing|no ?data|<na>|#.*|[-+]?inf(inity)?"
+)
 _NUMBER = re.compile(r"([-+]?) ?(\d[\d.,' ]*?|[.,]\d+)(e[-+]?\d+)?(-?) ?([^\d\s.,].*)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _PLAIN_DECIMAL = re.compile(r"[-+]?\d+([.,])(\d{1,2}|\d{4,})")

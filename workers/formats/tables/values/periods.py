@@ -180,8 +180,8 @@ def _require_plain_totals(rows: pd.DataFrame, steps: pd.Series, column: str) -> 
         )
     falls, is_wet = filled["value"] < before, before > 0
     is_daily_reset = filled["time"][falls].dt.hour.nunique() <= 1 and (steps < DAY).all()
-    if is_wet.sum() >= _FEWEST_TO_JUDGE and (filled["value"] == before)[is_wet].mean() > 0.3:
-        if (not falls.any() or is_daily_reset) and filled["value"][is_wet].nunique() > 2:
-            raise InputError(
-                f'{column!r} hardly ever falls. Set table.rain to "counter" if it is a running total, or else "total".'
-            )
+    stays_up = is_wet.sum() >= _FEWEST_TO_JUDGE and (filled["value"] == before)[is_wet].mean() > 0.3
+    if stays_up and (not falls.any() or is_daily_reset) and filled["value"][is_wet].nunique() > 2:
+        raise InputError(
+            f'{column!r} hardly ever falls. Set table.rain to "counter" if it is a running total, or else "total".'
+        )

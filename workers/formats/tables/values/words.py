@@ -23,7 +23,7 @@ _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa
 _COMPASS_WORDS = {
     "n": "north|nord|norte|noord|北|с",  # noqa: RUF001
     "s": "south|sud|sur|zuid|z|南|ю",
-    "w": "west|ouest|oeste|ovest|西|з",  # noqa: RUF001
+    "w": "west|ouest|oeste|ovest|西|з",
     "e": "east|oost|ost|este?|東|东|в",
 }
 _CHINESE_ORDER = {"en": "ne", "es": "se", "wn": "nw", "ws": "sw"}
