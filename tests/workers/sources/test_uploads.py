@@ -112,8 +112,8 @@ def many_texts_in_an_attribute(path):
 
 
 def readings_at_different_times(path):
-    rows = (f"{station},2024-05-01T{station // 60:02}:{station % 60:02}Z,280" for station in range(1000))
-    path.write_text("\n".join(["station,time,temperature (K)", *rows]))
+    rows = (f"{station},2024-05-01T{station // 60:02}:{station % 60:02}Z,6,280" for station in range(1000))
+    path.write_text("\n".join(["station,init_time,lead,temperature (K)", *rows]))
 
 
 @pytest.mark.parametrize(

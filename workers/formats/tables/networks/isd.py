@@ -68,7 +68,7 @@ def _readings(groups: dict[str, str]) -> list[str]:
     cloud = groups.get("GF1", "")
     cells += [cloud[:2] if cloud[:2] < "10" else "", cloud[4:5]]
     # Its hours, its depth, a condition (2 is a trace, and 9 nothing special) and its quality.
-    rain = {group[:2]: group for name in _RAIN_GROUPS if (group := groups.get(name)) and group[6:7] in "1239"}
+    rain = {group[:2]: group for name in _RAIN_GROUPS if (group := groups.get(name, "")) and group[6:7] in "1239"}
     for hours in _RAIN_HOURS:
         group = rain.get(f"{hours:02}", "")
         cells += [group[2:6], group[7:8]]

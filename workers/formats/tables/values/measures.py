@@ -24,7 +24,7 @@ _RECORDS = {
     known.PRESSURE: (1100, "hPa"), known.RAIN: (900, "mm"),
 }  # fmt: skip
 """Nines beyond these mean "missing". Within them they are readings, as 999.9 hPa is."""
-_EVIDENT = {
+_EVIDENT: dict[str, list[tuple[str, float, float]]] = {
     # The unit that a median in this range can only be in.
     known.HUMIDITY: [("%", 1.5, 105)],
     known.CLOUD: [("%", 10.5, 100)],
@@ -140,9 +140,10 @@ class Measures:
         low, middle, high = np.nanpercentile(values, [0, 50, 100])
         are_whole = not (values % 1).any()
         # No air is this hot in °C or °F, but whole numbers could be tenths of either.
-        ranges = [("K", 180, 340)] * (not are_whole) if self._request.variable.is_temperature else []
-        typical = middle if self._request.variable.is_temperature or self._quantity == known.PRESSURE else high
-        for unit, least, most in ranges or _EVIDENT.get(self._quantity, []):
+        is_temperature = self._request.variable.is_temperature
+        ranges = [("K", 180.0, 340.0)] if is_temperature and not are_whole else _EVIDENT.get(self._quantity, [])
+        typical = middle if is_temperature or self._quantity == known.PRESSURE else high
+        for unit, least, most in ranges:
             if least < typical <= most:
                 self._request.notes.append(f"The table names no unit; its values can only be in {unit}.")
                 return unit
