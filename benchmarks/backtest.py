@@ -18,7 +18,7 @@ from adaweather.config.operations import WorkerSettings
 from workers.evaluation import Options, backtest
 from workers.simulator import simulate
 
-TARGETS = {"vtmos": 10, "adaptive": 6}
+TARGETS = {"vtmos": 35, "adaptive": 25}
 
 
 def time_backtest(archive: Path, method: str, threads: int) -> tuple[float, float]:
