@@ -1,6 +1,6 @@
 """Several ensembles as step functions: their statistics `(a, D)`, and the quantiles of their blend.
 
-Both come from each expert's CDF at all members in rising order, so memory is linear in the members.
+The quantiles come from each expert's CDF at all members in rising order, so memory is linear in the members.
 `members` is always `Case.members`.
 """
 
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.devices import portable
+from models.distances import mean_distances
 from models.kernels import frozen, kernel, summing_kernel
 from models.method import LEVELS, SLACK, THRESHOLDS
 
@@ -35,10 +36,7 @@ def absolute_errors(members: tuple[np.ndarray, ...], observation: np.ndarray) ->
 @portable
 def distances(members: tuple[np.ndarray, ...]) -> np.ndarray:
     """D_ij = E|X_i - X_j| as `(cell, expert, expert)`: the plain expectation, and 0 for an absent expert."""
-    result = np.zeros((len(members[0]), len(members), len(members)))
-    for cells, merged in _merge(members):
-        _sum_distances(*merged, result[cells])
-    return result
+    return mean_distances(members)
 
 
 @portable
@@ -114,31 +112,6 @@ def _average_errors(members: np.ndarray, observation: np.ndarray, errors: np.nda
         for rank in range(count):
             total += abs(members[cell, rank] - observation[cell])
         errors[cell] = total / count
-
-
-@summing_kernel
-def _sum_distances(
-    keys: np.ndarray,
-    counts: np.ndarray,
-    bits: np.ndarray,
-    values: np.ndarray,
-    cdfs: np.ndarray,
-    sums: np.ndarray,
-    result: np.ndarray,
-) -> None:
-    """E|X_i - X_j| = ∫ F_i (1 - F_j) + F_j (1 - F_i) dy."""
-    for cell in range(len(keys)):
-        gaps = _unpack(keys[cell], counts[cell], bits, cdfs) - 1
-        for rank in range(gaps):
-            sums[0, rank] = np.float64(values[rank + 1]) - values[rank]
-        for row in range(len(cdfs)):
-            for column in range(row + 1):
-                if counts[cell, row] and counts[cell, column]:
-                    distance = 0.0
-                    for rank in range(gaps):
-                        first, second = cdfs[row, rank], cdfs[column, rank]
-                        distance += sums[0, rank] * (first + second - 2 * first * second)
-                    result[cell, row, column] = result[cell, column, row] = distance
 
 
 @kernel

@@ -106,6 +106,13 @@ class Case:
                 firsts[:, expert] = members[:, 0]
         return ~np.isnan(firsts)
 
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """E|X_i - X_j| as `(row, expert, expert)`, worked out once for all who learn from this case or score it."""
+        from models.distances import mean_distances  # the API reads this module, and starts without Numba
+
+        return mean_distances(self.members)
+
 
 def make_case(members: list[np.ndarray | None], valid_day: np.ndarray) -> Case:
     """A case from each expert's sorted members, with None for an absent one."""

@@ -70,7 +70,8 @@ class LossLearner(Method):
         return errors + np.multiply.outer(rounds, error), distances + np.multiply.outer(rounds, distance)
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
-        distances = ensembles.distances(case.members, device=self.setup.device)
+        device = self.setup.device
+        distances = case.distances if device is None else ensembles.distances(case.members, device=device)
         self.losses.add(state, self._errors(case, observation), distances, issued.weights, case.valid_day)
 
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> None:

@@ -29,9 +29,9 @@ from workers.evaluation.recording.hindsight import HindsightRecorder
 from workers.evaluation.recording.observer import Brief, Record, Relay, TileRecorder
 from workers.evaluation.recording.quantile_file import FileAxes, QuantileFile, create_quantile_file
 from workers.evaluation.recording.weights import weight_table
-from workers.evaluation.scoring.scope import HINDSIGHT, Scope
 from workers.evaluation.scoring.passes import TileCases
 from workers.evaluation.scoring.results import gather_results
+from workers.evaluation.scoring.scope import HINDSIGHT, Scope
 from workers.evaluation.studies.leave_out import leave_out, leave_out_entrants
 from workers.evaluation.studies.sensitivity import sensitivity
 from workers.evaluation.studies.stations import StationCheck

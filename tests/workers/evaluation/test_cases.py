@@ -66,7 +66,9 @@ def test_the_cases_that_lack_an_expert_count_in_the_scores_over_all_cases(tmp_pa
 def intervals(crps, scored=True):
     """Over a reference of 1, for daily runs `(run, lead, row)`."""
     reference, scored = np.ones(crps.shape[:2]), np.broadcast_to(scored, crps.shape[:2])
-    return gain_intervals(crps * scored[..., None], reference * scored, scored, 24 * np.arange(len(crps)), np.full(crps.shape[1], 24))
+    return gain_intervals(
+        crps * scored[..., None], reference * scored, scored, 24 * np.arange(len(crps)), np.full(crps.shape[1], 24)
+    )
 
 
 def test_intervals_hold_the_true_gain_although_runs_resemble_their_neighbours():

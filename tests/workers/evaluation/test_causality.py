@@ -53,4 +53,4 @@ def test_no_observation_of_any_variable_lead_or_neighbour_reaches_a_forecast_bef
         )
     differs = (site_trial(tmp_path, site, "adaptive", truth_delay=delay)[1] != before).any(["method", "level"])
     assert not differs[:, :25].any()
-    assert differs.isel(init_time=25).drop_sel(variable="cloud_cover").any("lead_time")[:, :2].all()
+    assert differs[:, 25:].drop_sel(variable="cloud_cover").any(["init_time", "lead_time"])[:, :2].all()

@@ -1,8 +1,6 @@
 import os
-import pickle
 import signal
 from contextlib import contextmanager
-from datetime import timedelta
 from unittest import mock
 
 import numpy as np
@@ -10,29 +8,30 @@ import obstore
 import pytest
 
 from adaweather.config.operations import WorkerSettings
-from adaweather.errors import InputError
+from adaweather.config.settings import StoreSettings
 from tests.bucket import s3_server
 from tests.cluster import dask_cluster
 from tests.waiting import wait_for
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import assert_same_trial, save, station_table, trial
-from workers.archive import archive_product
+from workers.engine import replay, tiles
 from workers.evaluation import Options, backtest
-from workers.evaluation.band import reopen
-from workers.evaluation.cluster import DaskCrew
-from workers.evaluation.feed import Feed
-from workers.sources.files import FileSource
 
-TWO_TILES = (70, 60)
 METHODS = ("adaptive", "vtmos")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _three_tiles_and_two_windows():
+    with mock.patch.object(tiles, "TILE_BYTES", 2**18), mock.patch.object(replay, "_WINDOW_RUNS", 2):
+        yield
 
 
 @pytest.fixture(scope="module")
 def weather():
-    archive = invent(4, leads=(24,), shape=TWO_TILES)
-    archive.forecast_warm[1, :, :, 60:] = archive.forecast_sharp[..., :2, 68:, :] = np.nan
+    archive = invent(4, leads=(24,), shape=(15, 10))
+    archive.forecast_warm[1, :, :, 6:] = archive.forecast_sharp[..., :2, 13:, :] = np.nan
     for name in ("sharp", "warm", "single"):
-        archive[f"forecast_{name}"][2, :, :, 60:] = np.nan  # all of the second worker's rows
+        archive[f"forecast_{name}"][2, :, :, 12:] = np.nan  # all of the last tile
     return archive
 
 
@@ -59,63 +58,45 @@ def cluster(s3_variables):
 
 
 @pytest.fixture
-def worker(cluster):
+def on_dask(cluster, tmp_path):
+    """The options, and afterwards a check that nothing was left in the array store."""
     wait_for(lambda: len(cluster.nthreads()) == 2)
-    return WorkerSettings(dask=cluster.scheduler.address)
+    arrays = tmp_path / "arrays"
+    yield {"worker": WorkerSettings(dask=cluster.scheduler.address), "store": StoreSettings(arrays=str(arrays))}
+    assert not list(arrays.glob("*"))
 
 
-def test_a_cluster_gives_the_local_results_of_every_study(archive, weather, worker, tmp_path):
-    stations = station_table(weather, tmp_path / "stations.csv", [(0, 0), (69, 59)])
+def test_a_cluster_gives_the_local_results_of_every_study(archive, weather, on_dask, tmp_path):
+    stations = station_table(weather, tmp_path / "stations.csv", [(0, 0), (14, 9)])
     options = {"stations": stations, "sensitivity": True}
     local = trial(tmp_path, archive, *METHODS, "hindsight", **options)
-    assert_same_trial(local, trial(tmp_path, archive, *METHODS, "hindsight", **options, worker=worker))
+    assert_same_trial(local, trial(tmp_path, archive, *METHODS, "hindsight", **options, **on_dask))
 
 
-def test_workers_read_from_s3_and_no_field_passes_through_the_client(weather, expected, worker, tmp_path, monkeypatch):
+def test_workers_that_share_no_disk_meet_on_s3_and_leave_nothing_there(weather, expected, on_dask, tmp_path):
     weather.to_zarr(tmp_path / "weather.zarr", consolidated=False)
     bucket = obstore.store.S3Store("runs")
     for file in filter(os.path.isfile, (tmp_path / "weather.zarr").rglob("*")):
         bucket.put(file.relative_to(tmp_path).as_posix(), file.read_bytes())
-    answers, ask = [], DaskCrew.ask
-    monkeypatch.setattr(FileSource, "read", lambda *_: pytest.fail("The client read a field."))
-    monkeypatch.setattr(DaskCrew, "ask", lambda crew, job: answers.append(ask(crew, job)) or answers[-1])
+    held = []
 
-    findings = backtest("s3://runs/weather.zarr", Options(METHODS, thresholds=[290], worker=worker))
-    assert findings.scores.equals(expected.scores)
-    *sums, by_cell = answers
-    assert {len(each) for each in answers} == {2}
-    assert max(len(pickle.dumps(each)) for each in sums) < weather.forecast_single[0].nbytes
-    assert sum(len(tile) for share in by_cell for tile in share) == 70 * 60
+    @contextmanager
+    def watching(_):
+        yield lambda *_: held.append(len(bucket.list("arrays").collect()))
+
+    options = Options(METHODS, worker=on_dask["worker"], store=StoreSettings(arrays="s3://runs/arrays"))
+    assert backtest("s3://runs/weather.zarr", options, progress=watching).scores.equals(expected.scores)
+    assert min(held) > 0
+    assert not bucket.list("arrays").collect()
 
 
-def test_a_worker_killed_midway_changes_no_result(archive, expected, worker, cluster):
+def test_a_worker_killed_midway_changes_no_result(archive, expected, on_dask, cluster):
     victims = [min(cluster.run(os.getpid).values())]
 
     @contextmanager
     def killing(_):
         yield lambda done, _total: done == 2 and victims and os.kill(victims.pop(), signal.SIGKILL)
 
-    findings = backtest(archive, Options(METHODS, worker=worker), progress=killing)
+    findings = backtest(archive, Options(METHODS, **on_dask), progress=killing)
     assert not victims
     assert_same_trial((findings, 0), (expected, 0))
-    wait_for(lambda: not cluster.who_has())
-
-
-def test_a_band_reads_its_own_rows_and_says_what_it_cannot_read(weather, tmp_path, monkeypatch):
-    path = save(weather, tmp_path)
-    feed, cells = Feed.open(archive_product(path), timedelta(0)), slice(4096, 4200)
-    whole, sizes, read = next(feed.forecasts()), set(), FileSource.read
-
-    def measured(*arguments):
-        for field in read(*arguments):
-            sizes.add(field.values.shape[1])
-            yield field
-
-    monkeypatch.setattr(FileSource, "read", measured)
-    np.testing.assert_array_equal(
-        next(reopen(feed.history, cells).forecasts()).members["warm"], whole.members["warm"][:, cells]
-    )
-    assert sizes == {3 * 60}
-    path.unlink()
-    with pytest.raises(InputError, match="under the same path"):
-        reopen(feed.history, cells)

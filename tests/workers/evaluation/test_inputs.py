@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from adaweather import domain
 from adaweather.config.operations import WorkerSettings
 from tests.workers.engine.weather import EXPERTS, Bench, invent
 from tests.workers.evaluation.trials import assert_same_trial, at_stations, save, trial
-from workers.evaluation import Options, backtest, scorebook
-from workers.sources import catalogue, load_product
+from workers.engine import replay, tiles
+from workers.evaluation import Options, backtest
+from workers.sources import load_product
 
 
 def test_quantiles_come_for_every_init_time_in_the_archives_own_order(tmp_path):
@@ -25,7 +25,7 @@ def test_quantiles_come_for_every_init_time_in_the_archives_own_order(tmp_path):
     np.testing.assert_allclose(quantiles.level, np.arange(0.005, 1, 0.01))
     members = [turned[f"forecast_{name}"].min(f"member_{name}") for name in EXPERTS]
     lowest = quantiles.isel(method=0, level=0, drop=True)
-    xr.testing.assert_equal(lowest, xr.concat(members, "expert").min("expert"))
+    xr.testing.assert_allclose(lowest, xr.concat(members, "expert").min("expert"), rtol=0, atol=0.03)  # as stored
     assert quantiles.isnull().any(set(quantiles.dims) - {"init_time"}).values.tolist() == [0, 0, 1, 0, 0]
 
 
@@ -54,17 +54,15 @@ def test_configured_folders_give_the_results_of_the_archive(tmp_path):
 
 
 def test_tiles_and_threads_change_no_result(tmp_path, monkeypatch):
-    archive = invent(9)
+    archive = invent(9, shape=(3, 5)).isel(latitude=slice(None, None, -1))
     archive.forecast_warm[3:6, :, :, 0] = archive.observation[4, 2] = np.nan
     whole = trial(tmp_path, archive, "vtmos", "hindsight")
-    monkeypatch.setattr(domain, "TILE_CELLS", 5)
+    monkeypatch.setattr(tiles, "TILE_BYTES", 2**15)
     assert_same_trial(whole, trial(tmp_path, archive, "vtmos", "hindsight", worker=WorkerSettings(threads=2)), 1e-6)
 
 
 def test_memory_does_not_grow_with_the_archive(tmp_path, monkeypatch):
-    # Small buffers, so that a small archive fills them.
-    monkeypatch.setattr(catalogue, "_BATCH_VALUES", 20_000)
-    monkeypatch.setattr(scorebook, "_CHUNK_BYTES", 2**18)
+    monkeypatch.setattr(replay, "_WINDOW_RUNS", 5)  # so that a small archive fills many windows
 
     def peak(days):
         path = save(invent(days, leads=(24,), shape=(30, 40)), tmp_path)

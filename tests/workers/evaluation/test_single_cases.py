@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from adaweather.variable import VARIABLES
-from models.method import LEVELS
+from models.method import LEVELS, make_case
 from workers.evaluation.scoring.cases import Rounds, score_cases
 from workers.evaluation.scoring.kernels import INTERVALS
 from workers.evaluation.scoring.scope import Scope
@@ -14,8 +14,8 @@ def score(variable, members, tables, observation, thresholds=()):
     names = (tuple(map(str, range(len(each)))) for each in (tables, members))
     scope = Scope(VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
     rounds = Rounds(np.array([0]), np.array([24]), np.arange(len(observation)))
-    members = [np.sort(each).astype(np.float32) for each in members]
-    return scope, score_cases(scope, rounds, members, [each.astype(np.float32) for each in tables], observation)
+    case = make_case([np.sort(each).astype(np.float32) for each in members], np.zeros(len(observation)))
+    return scope, score_cases(scope, rounds, case, [each.astype(np.float32) for each in tables], observation)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,9 @@ def test_the_loss_of_every_mixture_is_that_of_its_members(variable, distance):
     scope, cases = score(variable, members, [], observation)
 
     errors = np.array([np.nanmean(distance(each - observation[:, None]), axis=1) for each in members])
-    pairs = np.array([[np.nanmean(distance(a[:, :, None] - b[:, None]), axis=(1, 2)) for a in members] for b in members])
+    pairs = np.array(
+        [[np.nanmean(distance(a[:, :, None] - b[:, None]), axis=(1, 2)) for a in members] for b in members]
+    )
     np.testing.assert_allclose(scope.unpack(cases.gram).T, (errors + errors[:, None] - pairs) / 2, atol=1e-3)
     np.testing.assert_allclose(cases.fair_crps[:, 1], errors[1] - pairs[1, 1] * 7 / 6 / 2, atol=1e-3)
 

@@ -168,7 +168,10 @@ class _TileTask:
         known_hours, truth = self.truth[variable]
         observation = flatten(truth[known_hours.searchsorted(starts + leads)])
         issued = [_as_issued(learner_arrays(forecast, number)) for number in range(len(work.learners))]
-        case = self._case(forecast, starts + leads, work.experts)
+        # Learners with the same experts share a case, and so what it has worked out.
+        rosters = {work.experts, *map(_experts, work.learners)}
+        cases = {experts: self._case(forecast, starts + leads, experts) for experts in rosters}
+        case = cases[work.experts]
         circle = work.learners[0].methods[variable].setup.circle
         if not step.learns:
             tally = score_rounds(case, issued[0].quantiles, observation, np.zeros(case.rows), circle)
@@ -180,9 +183,7 @@ class _TileTask:
         with self.states[step.key].changing(leads.tolist()) as state:
             each = zip(work.learners, self.states[step.key].of_learners(state), issued, strict=True)
             wild = [
-                learner.learn(
-                    variable, own, self._case(forecast, starts + leads, _experts(learner)), made, observation, known
-                )
+                learner.learn(variable, own, cases[_experts(learner)], made, observation, known)
                 for learner, own, made in each
             ]
             if self.observer:

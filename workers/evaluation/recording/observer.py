@@ -17,8 +17,8 @@ from workers.evaluation.recording.flags import find_flags, first_flags
 from workers.evaluation.recording.quantile_file import QuantileFile, for_file
 from workers.evaluation.recording.weights import sum_weights
 from workers.evaluation.scoring.cases import Rounds, score_cases
-from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.passes import TileCases
+from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.spool import Spool
 from workers.evaluation.studies.stations import StationTruth
 
@@ -104,8 +104,8 @@ class TileRecorder:
         if (flagged := np.any(wild[: len(self._ranked)], axis=0)).any():
             self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
         if init_hours.max() >= scope.run_hours[scope.first_run]:
-            members, tables = case.members[: len(scope.experts)], [each.quantiles for each in issued]
-            self._cases[variable].add(score_cases(scope, rounds, members, tables, observation))
+            tables = [each.quantiles for each in issued]
+            self._cases[variable].add(score_cases(scope, rounds, case, tables, observation))
 
     def close(self) -> TileRecord:
         cases, station_cases, quantiles = (

@@ -7,10 +7,10 @@ import numpy as np
 
 from models.crps import quantile_crps
 from models.kernels import frozen
-from models.method import LEVELS
-from workers.evaluation.scoring.scope import Scope
+from models.method import LEVELS, Case
 from workers.evaluation.scoring.directions import score_directions, turn_members, turn_table
-from workers.evaluation.scoring.kernels import place_in_tables, score_members
+from workers.evaluation.scoring.kernels import place_among_members, place_in_tables
+from workers.evaluation.scoring.scope import Scope
 
 
 class Cases(NamedTuple):
@@ -49,29 +49,22 @@ class Rounds(NamedTuple):
 
 
 def score_cases(
-    scope: Scope,
-    rounds: Rounds,
-    members: Sequence[np.ndarray],
-    tables: Sequence[np.ndarray],
-    observation: np.ndarray,
+    scope: Scope, rounds: Rounds, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray
 ) -> Cases:
-    """From each expert's sorted members and each entrant's quantiles. Rows that are no scored case are left out."""
+    """From the raw experts, which lead the case, and each entrant's quantiles. Only scored cases are returned."""
     runs, cells = scope.run_hours.searchsorted(rounds.init_hours), rounds.cells
     # Evenly spread over runs, leads and cells, and the same however the cells are cut into tiles.
     lots = (0.5 + cells * 0.8191725134 + runs[:, None] * 0.6710436067 + rounds.leads[:, None] * 0.5497004779) % 1
-    streams, observation = scope.stream(rounds.init_hours, rounds.leads), frozen(observation, np.float32)
-    cases = Cases(
-        *(np.repeat(each.astype(np.int32), len(cells)) for each in (runs, streams)),
-        np.tile(cells.astype(np.int32), len(runs)),
-        observation,
-        *_score(scope, members, tables, observation, lots.ravel()),
-    )
-    cases = cases.where((cases.run >= scope.first_run) & ~np.isnan(observation) & cases.present.any(axis=1))
-    if (short := ~cases.present.all(axis=1)).any():
-        mixtures = stand_ins(cases.present[short])
+    places = np.empty((3, *lots.shape), np.int32)
+    places[0], places[1], places[2] = runs[:, None], scope.stream(rounds.init_hours, rounds.leads)[:, None], cells
+    observation = frozen(observation, np.float32)
+    cases = Cases(*places.reshape(3, -1), observation, *_score(scope, case, tables, observation, lots.ravel()))
+    experts = case.present[:, : len(scope.experts)].sum(axis=1)
+    if (short := (experts > 0) & (experts < len(scope.experts))).any():
+        mixtures = stand_ins(case.present[short, : len(scope.experts)])
         grams = mixtures @ scope.unpack(cases.gram[short]) @ mixtures.transpose(0, 2, 1)
         cases.gram[short] = grams[:, *scope.triangle]
-    return cases
+    return cases.where((cases.run >= scope.first_run) & ~np.isnan(observation) & (experts > 0))
 
 
 def stand_ins(present: np.ndarray) -> np.ndarray:
@@ -81,28 +74,33 @@ def stand_ins(present: np.ndarray) -> np.ndarray:
 
 
 def _score(
-    scope: Scope,
-    members: Sequence[np.ndarray],
-    tables: Sequence[np.ndarray],
-    observation: np.ndarray,
-    lots: np.ndarray,
+    scope: Scope, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray, lots: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """The fields of `Cases` from `crps` on."""
-    variable, rows, thresholds = scope.variable, len(observation), frozen(scope.thresholds, np.float32)
+    variable, members = scope.variable, case.members[: len(scope.experts)]
     if circle := variable.circle:
         tables = [turn_table(each, observation, circle) for each in tables]
-        members = [turn_members(each, observation, circle) for each in members]
-    bounds = [bound for bound in (variable.lower_bound, variable.upper_bound) if bound is not None]
-    given = observation, lots, (observation[:, None] == bounds).any(axis=1), thresholds
-    bins = np.zeros((len(scope.forecasters), rows), np.uint8)
-    chances, crps = np.zeros((*bins.shape, len(thresholds)), np.uint16), np.empty((rows, len(tables)), np.float32)
-    for index, table in enumerate(tables):
-        crps[:, index] = quantile_crps(table, observation, circle=circle)
-        place_in_tables(frozen(table, np.float32), frozen(LEVELS), *given, bins[index], chances[index])
-    fair_crps = np.full((rows, len(members)), np.nan, np.float32)
-    gram = np.zeros((rows, len(scope.triangle[0])), np.float32)
-    joined = frozen(np.concatenate(members, axis=1), np.float32), np.cumsum([0, *(each.shape[1] for each in members)])
-    score_members(*joined, *given, fair_crps, gram, bins[len(tables) :], chances[len(tables) :])
+        members = tuple(turn_members(each, observation, circle) for each in members)
+    on_bound = (observation[:, None] == scope.bounds).any(axis=1)
+    given = observation, lots, on_bound, frozen(scope.thresholds, np.float32)
+    bins = np.zeros((len(scope.forecasters), case.rows), np.uint8)
+    chances = np.zeros((*bins.shape, len(scope.thresholds)), np.uint16)
+    crps, (errors, counts) = np.empty((len(tables), case.rows), np.float32), np.zeros((2, len(members), case.rows))
+    for row, table in enumerate(tables):
+        crps[row] = quantile_crps(table, observation, circle=circle)
+        place_in_tables(frozen(table, np.float32), frozen(LEVELS), *given, bins[row], chances[row])
+    for row, each, error, count in zip(range(len(tables), len(bins)), members, errors, counts, strict=True):
+        place_among_members(frozen(each, np.float32), *given, bins[row], chances[row], error, count)
     if circle:
         fair_crps, gram = score_directions(members, observation, circle)
-    return crps, fair_crps, gram, bins.T, chances.swapaxes(0, 1)
+    else:
+        fair_crps, gram = _losses(scope, errors, counts, case.distances)
+    return crps.T, fair_crps.T.astype(np.float32), gram.T.astype(np.float32), bins.T, chances.swapaxes(0, 1)
+
+
+def _losses(scope: Scope, errors: np.ndarray, counts: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fair CRPS and C, with the rows last as in `errors` and `counts`."""
+    rows, columns = scope.triangle
+    packed = distances[:, rows, columns].T
+    fair_crps = errors - packed[rows == columns] * counts / (2 * np.maximum(counts - 1, 1))
+    return np.where(counts > 0, fair_crps, np.nan), (errors[rows] + errors[columns] - packed) / 2

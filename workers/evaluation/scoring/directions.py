@@ -20,7 +20,7 @@ def turn_members(members: np.ndarray, observation: np.ndarray, circle: float) ->
 
 
 def score_directions(members: Sequence[np.ndarray], observation: np.ndarray, circle: float) -> tuple[np.ndarray, ...]:
-    """`Cases.fair_crps` and `Cases.gram`. Two experts' entry of C follows from the CRPS of their members together."""
+    """The fair CRPS and C, with the rows last. Two experts' entry follows from the CRPS of their members together."""
     plain, fair = np.swapaxes([ensemble_crps(each, observation, circle) for each in members], 0, 1)
     counts = np.array([np.isfinite(each).sum(axis=1) for each in members])
     gram = []
@@ -28,7 +28,7 @@ def score_directions(members: Sequence[np.ndarray], observation: np.ndarray, cir
         both = ensemble_crps(np.sort(np.hstack([members[one], members[other]])), observation, circle)[0]
         cross = both * (counts[one] + counts[other]) ** 2 - (plain * counts**2)[[one, other]].sum(axis=0)
         gram.append(cross / (2 * np.maximum(counts[one] * counts[other], 1)))
-    return fair.T.astype(np.float32), np.nan_to_num(gram).T.astype(np.float32)
+    return fair, np.nan_to_num(gram)
 
 
 def _turns(angle: np.ndarray, circle: float) -> np.ndarray:

@@ -12,8 +12,8 @@ import numpy as np
 from adaweather.store.objects import Objects
 from models.hindsight import best_mixture
 from workers.evaluation.scoring.cases import Cases
-from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.panels import Patterns, has_panel
+from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.spool import get_arrays, put_arrays
 from workers.evaluation.scoring.sums import Sums, sum_by
 

@@ -9,9 +9,9 @@ from operator import methodcaller
 import numpy as np
 import pandas as pd
 
-from workers.evaluation.scoring.scope import BEST_BY_LEAD, Scope
 from workers.evaluation.scoring.panels import Patterns, choose_panels
 from workers.evaluation.scoring.passes import TileCases, best_mixtures
+from workers.evaluation.scoring.scope import BEST_BY_LEAD, Scope
 from workers.evaluation.scoring.sums import Scores, Sums
 from workers.product import Product
 

@@ -39,6 +39,10 @@ class Scope:
         return np.tril_indices(len(self.experts))
 
     @cached_property
+    def bounds(self) -> list[float]:
+        return [bound for bound in (self.variable.lower_bound, self.variable.upper_bound) if bound is not None]
+
+    @cached_property
     def cycles(self) -> np.ndarray:
         return np.unique(self.run_hours % 24)
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from workers.evaluation.scoring.cases import Cases
-from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.kernels import CERTAIN, INTERVALS, PIT_BINS
+from workers.evaluation.scoring.scope import Scope
 
 CHANCE_BINS = 10
 _STORED = np.arange(CERTAIN + 1)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from adaweather.errors import InputError
 from workers.evaluation.entrants import Entrant, has_its_network, make_learner
-from workers.evaluation.scoring.scope import HINDSIGHT
 from workers.evaluation.scoring.results import Results
+from workers.evaluation.scoring.scope import HINDSIGHT
 from workers.evaluation.tables.bootstrap import gain
 from workers.evaluation.tables.ranking import intervals
 from workers.product import Product

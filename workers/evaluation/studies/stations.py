@@ -37,11 +37,9 @@ class TileStations(NamedTuple):
         rows = np.arange(case.rows).reshape(len(leads), -1)[:, self.cells].ravel()
         places = self.hours.searchsorted(init_hour + leads).clip(max=len(self.hours) - 1)
         observation = np.where((self.hours[places] == init_hour + leads)[:, None], self.values[places], np.nan)
-        members = [each[rows] for each in case.members[: len(self.scope.experts)]]
+        own = Case(tuple(each[rows] for each in case.members[: len(self.scope.experts)]), case.valid_day[rows])
         rounds = Rounds(np.full(len(leads), init_hour), leads, self.stations)
-        return score_cases(
-            self.scope, rounds, members, [each.quantiles[rows] for each in issued], observation.ravel()
-        )
+        return score_cases(self.scope, rounds, own, [each.quantiles[rows] for each in issued], observation.ravel())
 
 
 @dataclass(frozen=True)
@@ -70,9 +68,7 @@ class StationCheck:
             raise InputError(f"No station of {positions or observations} lies on the grid. Check their positions.")
         self.source = open_source(self.product, TRUTH)
 
-    def stage(
-        self, scopes: dict[str, Scope], tiles: Sequence[slice], objects: Objects
-    ) -> dict[str, StationTruth]:
+    def stage(self, scopes: dict[str, Scope], tiles: Sequence[slice], objects: Objects) -> dict[str, StationTruth]:
         first = next(iter(scopes.values()))
         if not (times := forecast_times(self.source.available(), first.run_hours[first.first_run :], first.leads)):
             cure = f"{self._observations} has no observation at a valid time of the scored runs. Check its dates."

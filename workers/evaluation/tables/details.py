@@ -8,9 +8,9 @@ import pandas as pd
 
 from adaweather.domain import Grid
 from adaweather.variable import Variable
-from workers.evaluation.scoring.scope import HINDSIGHT, ONE_MIXTURE
 from workers.evaluation.scoring.kernels import PIT_BINS
 from workers.evaluation.scoring.results import Results
+from workers.evaluation.scoring.scope import HINDSIGHT, ONE_MIXTURE
 from workers.evaluation.scoring.sums import CHANCE_BINS, Scores, ratio
 from workers.evaluation.tables.bootstrap import gain
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from workers.evaluation.scoring.scope import HINDSIGHT, YARDSTICKS
 from workers.evaluation.scoring.results import Results
+from workers.evaluation.scoring.scope import HINDSIGHT, YARDSTICKS
 from workers.evaluation.scoring.sums import Scores, ratio
 from workers.evaluation.tables.bootstrap import gain, gain_intervals
 
@@ -45,9 +45,7 @@ def _rank(results: Results, leads: np.ndarray, group: Callable[[np.ndarray, int]
     fair_crps[:, results.expert_rows] = group(sums.fair_crps, 0)
     inside, others = (_no_yardsticks(group(each, 0).sum(axis=2)) for each in (sums.bins, sums.other_bins))
     all_cases = (inside + others).sum(axis=-1)
-    kinds = [
-        EXPERT if name in scope.experts else YARDSTICK if name == HINDSIGHT else METHOD for name in scope.rows
-    ]
+    kinds = [EXPERT if name in scope.experts else YARDSTICK if name == HINDSIGHT else METHOD for name in scope.rows]
     columns = {
         "method": scope.rows,
         "lead_hours": leads[:, None],

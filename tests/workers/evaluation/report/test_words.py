@@ -60,7 +60,7 @@ def test_the_page_opens_with_an_honest_verdict(archive, method, tone, headline, 
 )
 def test_the_lead_over_the_next_method_is_put_to_a_test(rival, words, tmp_path):
     findings = backtest(save(station(30), tmp_path), Options(["vtmos", rival]))
-    assert re.search(words, " ".join(verdict(Subject(findings)).points))
+    assert re.search(words, " ".join(verdict(Subject(findings, "temperature")).points))
 
 
 def test_rain_has_dry_and_wet_cases_and_thresholds_above_zero(tmp_path):
