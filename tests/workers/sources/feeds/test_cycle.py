@@ -18,10 +18,10 @@ from tests.workers.sources.feeds.replicas.grib_runs import publish_aifs, publish
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.sites import preset_site
 from tests.workers.sources.feeds.replicas.weather import hours_of, kelvin, midnight, utc
-from workers.engine import intake
 from workers.engine.advance import advance
+from workers.engine.clock import Clock
 from workers.engine.context import open_contexts
-from workers.engine.plan import Clock
+from workers.engine.ingest.offers import poll
 from workers.sources import load_product, open_source
 from workers.sources.feeds.check import check_source
 
@@ -66,7 +66,7 @@ def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path
             "ifs": "CC-BY-4.0",
             "aifs": "CC-BY-4.0",
             "gefs": "US government open data",
-            "truth": "Licence to use Copernicus Products",
+            "truth": "CC-BY-4.0",
         }
         assert "ECMWF" in sources()["ifs"]["credit"]
 
@@ -90,7 +90,7 @@ def test_era5s_late_day_and_its_correction_reach_the_store_and_count_once(server
         with open_contexts(site.settings) as contexts:
             context = contexts["india-t2m"]
             for name in ("ifs", "truth"):
-                list(intake.poll(context, name, open_source(context.product, name)))
+                list(poll(context, name, open_source(context.product, name)))
             advance(context, Clock(now()))
         with TestClient(create_app(site.settings)) as api:
             scores = api.get("/v1/scores", params={"place": "Delhi"}).json()["scores"]
@@ -160,5 +160,5 @@ def test_the_paper_replays_across_its_archives_and_resumes_after_an_outage(serve
     with paper.store.database.read() as connection:
         revisions = runs.read_revisions(connection, "india-t2m", utc(2022, 1, 1), utc(2025, 1, 1))
         terms = read_description(connection, "india-t2m").experts["ifs"]
-    assert [sorted(each.steps[0].inputs) for each in revisions] == [["fgn", "gem", "gencast", "ifs"]] * 2
+    assert [sorted(each.inputs) for each in revisions] == [["fgn", "gem", "gencast", "ifs"]] * 2
     assert terms.licence == "CC-BY-4.0. Runs before 2023-01-01: TIGGE licence: for research only"
