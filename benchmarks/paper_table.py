@@ -1,6 +1,7 @@
 """The paper's table of CRPS by method and lead, on two simulated years of India.
 
-The networks train on the first year, the online methods learn throughout, and the second year is scored.
+The networks train on the first year, the online methods learn throughout, and the second year is scored:
+once as it is, and once with two models upgraded and a third degrading from April on.
 The weather is simulated, so the table shows that the methods work together and says nothing of real skill.
 
     python benchmarks/paper_table.py [--resolution 2] [--epochs 4] [--size small] [--seed 0] [--keep DIR]
@@ -17,6 +18,7 @@ import pandas as pd
 
 METHODS = ("vtmos+unet", "vtmos+mowe", "vtmos", "vovk+unet", "vovk", "unet", "mowe", "equal", "adaptive")
 START, TRAIN_UNTIL, SCORE_FROM, DAYS = "2022-01-01", "2022-12-31", "2023-01-01", 730
+WORLDS = {"steady": (), "changing": ("--changes-from", "2023-04-01")}
 
 
 def cpu_seconds() -> float:
@@ -31,17 +33,20 @@ def adaweather(*arguments: object) -> None:
     print(f"{arguments[0]}: {cpu_seconds() - before:.0f} CPU-seconds", file=sys.stderr)
 
 
-def measure(folder: Path, options: argparse.Namespace) -> pd.DataFrame:
-    archive, seed = folder / "india.nc", ("--seed", options.seed)
-    adaweather("simulate", archive, "--start", START, "--days", DAYS, "--resolution", options.resolution, *seed)
+def measure(folder: Path, options: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    """The scores in each world. They are the same in the first year, so the networks are trained once."""
+    seed = ("--seed", options.seed)
+    weather = ("--start", START, "--days", DAYS, "--resolution", options.resolution, *seed)
+    for world, changes in WORLDS.items():
+        adaweather("simulate", folder / f"{world}.nc", *weather, *changes)
     training = ("--train-until", TRAIN_UNTIL, "--epochs", options.epochs, "--size", options.size, *seed)
     for kind in ("unet", "mowe"):
-        adaweather("train", archive, "--network", kind, "--out", folder / kind, *training)
+        adaweather("train", folder / "steady.nc", "--network", kind, "--out", folder / kind, *training)
     models = ("--model", folder / "unet", "--model", folder / "mowe")
-    adaweather(
-        "backtest", archive, *models, "--methods", ",".join(METHODS), "--score-from", SCORE_FROM, "--out", folder
-    )
-    return pd.read_csv(folder / "scores.csv")
+    for world in WORLDS:
+        scoring = ("--methods", ",".join(METHODS), "--score-from", SCORE_FROM, "--out", folder / world)
+        adaweather("backtest", folder / f"{world}.nc", *models, *scoring)
+    return {world: pd.read_csv(folder / world / "scores.csv") for world in WORLDS}
 
 
 def by_lead(scores: pd.DataFrame) -> pd.DataFrame:
@@ -62,9 +67,10 @@ def main() -> None:
     with TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        table = by_lead(measure(folder, options))
-    print(f"CRPS (K) on SIMULATED India at {options.resolution:g}°, in the year from {SCORE_FROM}\n")
-    print(table.rename_axis(index=None, columns=None).to_string(float_format="{:.3f}".format))
+        scores = measure(folder, options)
+    for world, table in scores.items():
+        print(f"\nCRPS (K) on SIMULATED India at {options.resolution:g}° from {SCORE_FROM}, with {world} experts\n")
+        print(by_lead(table).rename_axis(index=None, columns=None).to_string(float_format="{:.3f}".format))
     print(f"\n{cpu_seconds() / 60:.1f} CPU-minutes")
 
 
