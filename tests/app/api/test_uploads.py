@@ -19,7 +19,7 @@ from workers.engine.context import open_contexts
 def working(site):
     stopping = threading.Event()
     with open_contexts(site.settings) as contexts:
-        thread = threading.Thread(target=Worker(contexts, stopping).run)
+        thread = threading.Thread(target=Worker(contexts, stopping, {}).run)
         thread.start()
         try:
             yield
