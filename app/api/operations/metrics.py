@@ -1,9 +1,11 @@
 """Prometheus metrics. All but the latency are read from the store, so any API process speaks for the workers."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -11,6 +13,7 @@ from prometheus_client.registry import Collector
 
 from adaweather.errors import UnavailableError
 from adaweather.store import feeds, jobs
+from adaweather.tally import LeadTallies
 from adaweather.times import now
 from app.api.reading.runs import Span
 from app.api.reading.scoring import domain_tallies, score_rows
@@ -23,6 +26,7 @@ from app.api.web.routing import Call, Routes
 routes = Routes("Operations")
 
 ROLLING_ROUNDS = 30
+_LEADS_SHOWN = 14
 
 _GAUGES = {
     "store_up": "1 if the database and the newest runs can be read.",
@@ -102,8 +106,18 @@ def _skill(variable: VariableView) -> Iterator[Reading]:
     if variable.newest_scored is None:
         return
     since = variable.newest_scored - (ROLLING_ROUNDS - 1) * variable.product.description.interval
-    for row in score_rows(variable, domain_tallies(variable, Span(since, None)), variable.settings.units):
+    tallies = domain_tallies(variable, Span(since, None))
+    if variable.label:
+        tallies = _thinned(tallies, variable.product.description.leads)
+    for row in score_rows(variable, tallies, variable.settings.units):
         lead = {"lead_hours": str(row["lead_hours"])} | variable.label
         yield Reading("rolling_crps", row["crps"], {"method": row["method"], "kind": row["kind"], **lead})
         if row["kind"] == "expert" and row["crps"] > 0:
             yield Reading("rolling_crps_ratio", row["blend_crps"] / row["crps"], {"expert": row["method"], **lead})
+
+
+def _thinned(tallies: LeadTallies, leads: tuple[int, ...]) -> LeadTallies:
+    """The first lead and every n-th. Nine variables at every hour of a week would make some 18,000 series."""
+    step = math.ceil(len(leads) / _LEADS_SHOWN)
+    shown = np.isin(tallies.leads, [leads[0], *leads[step - 1 :: step]])
+    return LeadTallies(tallies.leads[shown], tallies.tallies[shown])

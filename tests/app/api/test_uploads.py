@@ -6,13 +6,13 @@ from contextlib import contextmanager
 
 import h5py
 import pytest
-from workers.engine.jobs.worker import Worker
 
 from tests.app.api.serving import api, bearer, detail
 from tests.app.api.worlds import rockies
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench
 from workers.engine.context import open_contexts
+from workers.engine.jobs.worker import Worker
 
 
 @contextmanager

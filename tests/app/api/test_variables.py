@@ -1,10 +1,13 @@
 """A product of several variables, with an expert that stands in, and refreshes."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
 from covjson_pydantic.coverage import Coverage
 
+from app.api.operations import metrics
 from tests.app.api.serving import api, strict_json
 from tests.app.api.test_metrics import scrape
 from tests.workers.engine.weather import Bench, invent
@@ -112,6 +115,11 @@ def test_scores_in_the_metrics_name_their_variable_only_where_there_are_several(
     value = scrape(coast)("rolling_crps", variable="dew_point", kind="blend", lead_hours="1")
     assert value == pytest.approx(row["crps"])
     assert "variable=" not in india.get("/metrics").text
+
+
+def test_the_metrics_of_several_variables_leave_out_leads(coast, monkeypatch):
+    monkeypatch.setattr(metrics, "_LEADS_SHOWN", 2)
+    assert set(re.findall(r'lead_hours="(\d+)"', coast.get("/metrics").text)) == {"1", "3", "6"}
 
 
 def test_a_refresh_is_marked_keeps_the_past_and_is_scored_apart(tmp_path):
