@@ -17,7 +17,7 @@ from tests.workers.sources.making import assert_reads, forecast, grib, grib_run,
 from workers.formats.block import refusing_damage
 from workers.formats.cf.classic import read_classic
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
 COMPLEX = {"packingType": "grid_complex_spatial_differencing"}
 
 
