@@ -97,7 +97,9 @@ def rollback(
 
 @commands.command()
 def check_device(
-    device: Annotated[Literal["cuda", "cpu"], typer.Option(help="cpu tries the GPU's code without one.")] = "cuda",
+    device: Annotated[
+        Literal["auto", "cpu", "cuda"], typer.Option(help="cpu tries the GPU's code without one.")
+    ] = "cuda",
     side: Annotated[int, typer.Option(min=1, max=1024, help="Of the square grid, in cells.")] = 125,
 ) -> None:
     """Check that a GPU forecasts as the CPU does, and time both, on random ensembles of the paper's sizes."""
@@ -106,18 +108,18 @@ def check_device(
     from adaweather.errors import UnavailableError
     from workers.devices import network_device
 
-    network_device(device)
+    chosen = network_device(device)
 
     from workers.networks.device_check import compare_devices
 
-    results = compare_devices(device, side)
-    table = Table("One lead of", "Without a device", f"On {device}", "Speed-up", "Difference", box=None)
+    results = compare_devices(chosen, side)
+    table = Table("One lead of", "Without a device", f"On {chosen}", "Speed-up", "Difference", box=None)
     for name, cpu, other, difference in results:
         table.add_row(name, f"{cpu:.3g} s", f"{other:.3g} s", f"{cpu / other:.2g}x", f"{difference:.1g} K")
     console.print(table)
     if wrong := [each.name for each in results if not each.agrees]:
-        raise UnavailableError(f"On {device}, {', '.join(wrong)} gave other forecasts. Run workers without --device.")
-    console.print(f"The forecasts agree. `worker --device {device}` pays for what has a speed-up above 1.")
+        raise UnavailableError(f"On {chosen}, {', '.join(wrong)} gave other forecasts. Run workers without --device.")
+    console.print("The forecasts agree. Give workers --device only if their method has a speed-up above 1.")
 
 
 def open_product(config: Path | None, name: str | None) -> tuple["Store", "Product"]:

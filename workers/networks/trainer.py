@@ -38,7 +38,7 @@ class Trainer:
 
     @property
     def can_judge(self) -> bool:
-        return np.count_nonzero(self.scores[0].sum(axis=0)) >= LEAST_PERIODS
+        return int(np.count_nonzero(self.scores[0].sum(axis=0))) >= LEAST_PERIODS
 
     @property
     def has_diverged(self) -> bool:
