@@ -58,3 +58,19 @@ def test_a_station_verifies_the_grid_cell_that_holds_it(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("station,lat,lon,time,temp (°C)\nA,50.1,-0.9,2024-05-01T06:00Z,10\nB,50.4,-1,2024-05-01T06:00Z,20")
     assert observed(path, product())[6] == pytest.approx([0, 283.15] + [0] * 18)
+
+
+def test_a_nameless_series_near_the_only_station_is_its_own(tmp_path):
+    chosen, path = product(stations(tmp_path, ("home", 48.1, 11.5, 520))), tmp_path / "a.csv"
+    path.write_text(text := "latitude,longitude\n48.14,11.58\n\ntime,temperature (K)\n2024-05-01T06:00Z,281")
+    assert observed(path, chosen) == {6: [281]}
+    path.write_text(text.replace("48.14", "52.5"))
+    assert "None of its stations" in read(path, chosen, "truth").problems
+
+
+def test_a_loggers_counter_and_its_short_totals_make_the_products_rain(tmp_path):
+    chosen = product(stations(tmp_path, ("home", 48, 11, 520)), variables=["precipitation"])
+    for heading, cells in (("Daily Rain (in)", np.arange(73) / 100), ("Rain (in)", [0.01] * 73)):
+        rows = (f"{time}Z,{cell}" for time, cell in zip(times(*np.arange(73) / 6), cells, strict=True))
+        (path := tmp_path / "a.csv").write_text("\n".join([f"time,{heading}", *rows]))
+        assert observed(path, chosen) == {6: [pytest.approx(0.36 * 25.4)], 12: [pytest.approx(0.36 * 25.4)]}

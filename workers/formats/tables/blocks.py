@@ -90,7 +90,7 @@ def _with_leads(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _distinct(rows: pd.DataFrame, rule: str, notes: list[str]) -> pd.DataFrame:
-    key = [name for name in ("station", "init_time", "time", "member", "holds") if name in rows]
+    key = [name for name in ("station", "init_time", "time", "member", "holds", "period") if name in rows]
     if not rows.duplicated(key).any():
         return rows
     different = rows.drop_duplicates([*key, "value"])

@@ -14,8 +14,8 @@ from adaweather.errors import InputError, MissingVariableError
 from workers.formats.block import Block, Request
 from workers.formats.tables.blocks import to_blocks
 from workers.formats.tables.layout.shapes import straighten
-from workers.formats.tables.layout.sheet import Sheet
-from workers.formats.tables.layout.splitting import text_sheet, workbook_sheets
+from workers.formats.tables.layout.sheet import Sheet, Site
+from workers.formats.tables.layout.splitting import text_sheets, workbook_sheets
 from workers.formats.tables.networks import dwd, isd, met, uscrn
 from workers.formats.tables.networks.known import with_conventions
 from workers.formats.tables.readings import read_sheet
@@ -73,20 +73,21 @@ def _parts(data: bytes, name: str, options: TableOptions) -> list[_Part]:
             if is_workbook(content):
                 parts += _sheets_of_workbook(content, options)
             elif len(files) == 1 or not PurePath(inner).name.lower().startswith(("readme", "licen")):
-                sheet = _sheet_of_text(content, inner, options)
-                sheet.sites = sheet.sites or dwd.sites(files)
-                parts.append(_Part(label, sheet, b"" if options.encoding else content))
+                sheets = _sheets_of_text(content, inner, options, dwd.sites(files))
+                parts += [_Part(label, sheet, b"" if options.encoding else content) for sheet in sheets]
     if not parts:
         raise InputError("It is empty. Export it again.")
     return parts
 
 
-def _sheet_of_text(data: bytes, name: str, options: TableOptions) -> Sheet:
+def _sheets_of_text(data: bytes, name: str, options: TableOptions, sites: list[Site]) -> list[Sheet]:
+    """`sites` are those that another file describes."""
     notes: list[str] = []
     text = decode(data, options.encoding, notes)
-    sheet = isd.sheet_of(text, name, options) or uscrn.sheet_of(text) or met.sheet_of(text) or text_sheet(text, options)
-    sheet.notes += notes
-    return straighten(with_conventions(sheet))
+    known = isd.sheet_of(text, name, options) or uscrn.sheet_of(text) or met.sheet_of(text)
+    sheets = [known] if known else text_sheets(text, options)
+    sheets = [replace(sheet, notes=notes + sheet.notes, sites=sheet.sites or sites) for sheet in sheets]
+    return [straighten(with_conventions(sheet)) for sheet in sheets]
 
 
 def _sheets_of_workbook(data: bytes, options: TableOptions) -> list[_Part]:

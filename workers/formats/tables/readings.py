@@ -6,18 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from adaweather import units as unit_table
 from adaweather.errors import InputError, MissingVariableError
 from adaweather.variable import VARIABLES, Variable
+from workers.formats.block import HOUR
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
-from workers.formats.tables.layout.sheet import Sheet, map_distinct
+from workers.formats.tables.layout.sheet import DATE, Sheet, map_distinct
 from workers.formats.tables.request import OBSERVED, Readings, TableRequest
 from workers.formats.tables.rows import describe_rows
 from workers.formats.tables.times.timing import Timing
 from workers.formats.tables.values import checks
-from workers.formats.tables.values.columns import Chooser, ValueColumn, rows_of_variable
+from workers.formats.tables.values.choice import choose_columns, rows_of_variable
+from workers.formats.tables.values.columns import Candidates, ValueColumn
 from workers.formats.tables.values.measures import Measures
-from workers.formats.tables.values.periods import routine_reports, with_periods
+from workers.formats.tables.values.periods import with_periods
+from workers.formats.tables.values.rain import as_totals, routine_reports
 from workers.formats.tables.values.suitability import quantity_of
 
 _USUAL = {variable.standard_name: variable for variable in VARIABLES.values()}
@@ -29,7 +33,7 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
         raise InputError("It has no rows below a header. Export it as a table with a row of headings.")
     request = _settled(request, sheet)
     timing = Timing(sheet, request.options, over_period=request.variable.period is not None)
-    columns = Chooser(sheet, timing.headings, request).columns(is_forecast=timing.is_forecast)
+    columns = choose_columns(Candidates(sheet, timing.headings, request), is_forecast=timing.is_forecast)
     cells, row_units = _cells(sheet, columns, timing, request)
     filled = pd.concat([each != "" for each in cells.values()], axis=1).any(axis=1)
     if not filled.any():
@@ -43,12 +47,14 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
     values, units = Measures(sheet, request).read(cells, row_units.loc[frame.index], frame["holds"] == "spread")
     parts = [_rows_of(column, each, frame, sheet, request) for column, each in zip(cells, values, strict=True)]
     rows, first = pd.concat(parts).reset_index(names="line").astype({"line": int}), next(iter(cells))
-    if sheet.conventions.has_special_reports and first.meaning.quantity == known.RAIN and first.meaning.period == 3600:
-        rows = routine_reports(rows, request.notes)
     standard_name = request.variable.standard_name if first.meaning.name or request.read.variable else None
     readings = Readings(rows, stations, units, first.heading.label, standard_name, format=sheet.conventions.name)
-    checks.require_sea_level(readings, first.meaning, request)
-    return with_periods(readings, first.meaning, request, is_by_date=timing.is_by_date)
+    if quantity_of(request.variable) != known.RAIN or unit_table.lookup(request.variable.units).base != "mm":
+        checks.require_sea_level(readings, first.meaning, request)
+        return with_periods(readings, first.meaning, request, is_by_date=timing.is_by_date)
+    if sheet.conventions.has_special_reports and first.meaning.period == HOUR:
+        readings.rows = routine_reports(rows, request.notes)
+    return as_totals(readings, first.meaning, request, is_by_date=timing.is_by_date)
 
 
 def _settled(request: TableRequest, sheet: Sheet) -> TableRequest:
@@ -111,6 +117,8 @@ def _passed_over(sheet: Sheet, lines: pd.Index) -> list[str]:
             f"Line {short[0]} has fewer cells than the header ({len(short)} in all). Its last columns were taken as "
             "empty. If a cell in between was left out, its values are in the wrong columns: keep its separator."
         )
+    if dated := [line for line in sheet.preamble if DATE.match(line) and re.search(r"\t-?\d", line)]:
+        notes.append(f"Passed over {len(dated)} dated lines above the header.")
     if numbered := sorted(line for line, text in sheet.footnotes.items() if re.search(r"\d", text)):
         notes.append(f"Passed over line {numbered[0]} as a total or a remark ({len(numbered)} in all).")
     return notes

@@ -8,11 +8,12 @@ import pandas as pd
 from adaweather.config.tables import Role, TableOptions
 from adaweather.errors import InputError
 from workers.formats.names import NO_MEMBER
+from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.layout.sheet import STATION_KEY, Sheet, fault, map_distinct
 from workers.formats.tables.stations import STATION_ROLES, describe_stations, sites_by_id, station_ids
 from workers.formats.tables.times.timing import Timing
 from workers.formats.tables.times.zones import site_offset
-from workers.formats.tables.values.columns import MEAN, SPREAD
+from workers.formats.tables.values.forecasts import split_statistic
 from workers.formats.tables.values.numbers import Numbers
 
 NAMELESS_EXPERT = "table"
@@ -40,7 +41,9 @@ def _describe(sheet: Sheet, timing: Timing, options: TableOptions, chosen: pd.In
     roles = {role: heading for role in _ROLES if (heading := sheet.role(role))}
     cells = {heading: each.loc[chosen] for heading, each in sheet.read([*timing.headings, *roles.values()]).items()}
     by_role, numbers = {role: cells[heading] for role, heading in roles.items()}, Numbers(sheet, options)
-    ids, stated = station_ids(by_role), options.station or sheet.stated(STATION_KEY) or sheet.station
+    ids, stated, notes = station_ids(by_role), options.station or sheet.stated(STATION_KEY) or sheet.station, []
+    if ids is None and not stated:
+        ids, notes = _unheaded_stations(sheet, pd.DataFrame(dict(enumerate(cells.values()))), [*cells])
     frame = pd.DataFrame({"station": stated if ids is None else ids}, cells[timing.headings[0]].index)
     frame["member"], frame["holds"] = _members(by_role, numbers) if timing.is_forecast else ("", "values")
     frame["expert"] = by_role.get("expert", NAMELESS_EXPERT)
@@ -48,21 +51,21 @@ def _describe(sheet: Sheet, timing: Timing, options: TableOptions, chosen: pd.In
     offsets = {station: site_offset(site) for station, site in sites_by_id(sheet, frame["station"].unique()).items()}
     times = timing.read(cells, series, map_distinct(frame["station"], lambda station: offsets.get(station, "")))
     stations = describe_stations(frame["station"], sheet, numbers)
-    return Rows(
-        frame.join(times), stations, timing.notes + _unused_labels(sheet, timing) * (ids is None and not stated)
-    )
+    return Rows(frame.join(times), stations, timing.notes + notes)
 
 
-def _unused_labels(sheet: Sheet, timing: Timing) -> list[str]:
+def _unheaded_stations(sheet: Sheet, keys: pd.DataFrame, used: list[Heading]) -> tuple[pd.Series | None, list[str]]:
+    """A first column of words names the stations, whatever its heading, if only it tells rows of one time apart."""
     for heading in sheet.headings:
-        examples = sheet.examples(heading)
-        is_text = len(examples) == len(sheet.sample) and all(cell[0].isalpha() for cell in examples)
-        is_used = heading in timing.headings or heading.ranked_role or heading.is_weather
-        if is_text and not is_used and len(set(examples)) > 1:
-            return [
-                f"All rows were read as one station's. If {heading.label!r} names stations, set table.columns.station."
-            ]
-    return []
+        is_free = heading not in used and not (heading.ranked_role or heading.is_weather)
+        if not (is_free and sheet.holds_words(heading) and len(set(sheet.examples(heading))) > 1):
+            continue
+        labels = sheet.read([heading])[heading].loc[keys.index]
+        if heading.index == 0 and keys.duplicated().any() and not keys.assign(label=labels).duplicated().any():
+            return station_ids({"station": labels}), [f"{heading.label!r} was read as the station."]
+        cure = f"If {heading.label!r} names stations, set table.columns.station."
+        return None, [f"All rows were read as one station's. {cure}"]
+    return None, []
 
 
 def _members(cells: dict[Role, pd.Series], numbers: Numbers) -> tuple[pd.Series | str, pd.Series | str]:
@@ -79,8 +82,9 @@ def _members(cells: dict[Role, pd.Series], numbers: Numbers) -> tuple[pd.Series 
 
 
 def _holds(member: str) -> str:
-    if MEAN.fullmatch(member) or SPREAD.fullmatch(member):
-        return "mean" if MEAN.fullmatch(member) else "spread"
+    rest, holds = split_statistic(member)
+    if holds and not rest:
+        return holds
     if NO_MEMBER.fullmatch(member) or member.lower() in ("median", "variance", "var", "minimum", "maximum"):
         raise ValueError("is a statistic of the ensemble, not a member. Leave those rows out.")
     return "values"

@@ -86,3 +86,8 @@ def test_each_variable_has_its_own_members():
 def test_chances_of_rain_are_not_percentiles(chances):
     block = read(f"init_time,lead,temperature (°F),{chances}\n2024-01-02 12:00,6,66,15,20")
     assert (block.holds, values(block)) == ("values", [66])
+
+
+def test_a_mean_and_a_spread_for_each_expert():
+    table = "init_time,lead,ifs_mean,ifs_sd,gfs_mean,gfs_sd\n2024-01-02 12:00,6,281.5,1,282.5,2"
+    assert [(block.holds, values(block)) for block in blocks(table, role="gfs")] == [("mean", [282.5]), ("spread", [2])]

@@ -181,3 +181,28 @@ def test_what_is_left_out_is_reported():
         "Left out 1 readings of 'temp_c' that are marked as suspect or estimated.",
         "'temp_c' has no value at B, C.",
     )
+
+
+def test_tables_below_each_other_share_the_site_above_them():
+    text = (
+        "latitude,longitude,utc_offset_seconds\n48,11,7200\n\ntime,temperature_2m (°C)\n2024-07-15T14:00,19\n\n"
+        "time,wind_speed_10m (kn),temperature_2m (°C)\n2024-07-15T15:00,7,20\n"
+    )
+
+    assert observations(read(text)) == {("", NOON): 19, ("", "2024-07-15 13:00"): 20}
+    assert values(read(text, "wind_speed")) == [7]
+
+
+def test_a_first_column_that_tells_rows_apart_names_the_stations():
+    block = read(f"Messort,time,temp_c\nBER,{NOON}Z,1\nSIO,{NOON}Z,2")
+
+    assert (observations(block), notes(block)) == (
+        {("BER", NOON): 1, ("SIO", NOON): 2},
+        "'Messort' was read as the station.",
+    )
+
+
+def test_the_line_of_an_export_does_not_swallow_the_zone_below_it():
+    assert observations(read("Export of our network\nTime zone: +02:00\ntime,temp_c\n2024-07-15 14:00,1")) == {
+        ("", NOON): 1
+    }

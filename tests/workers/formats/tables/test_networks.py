@@ -1,5 +1,5 @@
 """The formats of observing networks, and lists of stations."""
-# ruff: noqa: E501, ISC004
+# ruff: noqa: E501
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ import pytest
 from adaweather.errors import InputError
 from adaweather.variable import VARIABLES
 from tests.workers.formats.tables.reading import forecasts, observations, read, values
+from tests.workers.formats.tables.samples import NOON, SAMPLES
 from workers.formats.tables import read_stations
 
 
@@ -127,90 +128,18 @@ def test_an_unusable_list_of_stations(tmp_path, text, complaint):
         read_stations(tmp_path / "stations.csv")
 
 
-def test_isd_gives_the_other_variables():
-    text = isd_record("202401020000", "-00121").strip() + "ADDAA106002591GF107991999999999999999999OC101231REMAA101"
-    names = "dew_point", "pressure", "wind_direction", "wind_gust", "cloud_cover", "precipitation"
-    assert [values(read(text, name)) for name in names] == [[5], [1013.2], [330], [12.3], [7], [2.5]]
-    assert read(text, "precipitation").periods.tolist() == [6 * 3600]
-
-
-BOM = "Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in"
-NOON = "2024-07-15 12:00"
-FILES = {
-    "NDBC": (
-        "#YY  MM DD hh mm WDIR WSPD GST  WVHT   PRES  ATMP  WTMP  DEWP\n"
-        "#yr  mo dy hr mn degT m/s  m/s     m    hPa  degC  degC  degC\n"
-        "2024 07 15 12 00 210  7.1  8.9 99.00  979.2  17.3  21.0  12.1\n"
-        "2024 07 15 13 00 999 99.0   MM 99.00 9999.0 999.0  21.0 999.0\n",
-        {"temperature": "17.3 degC", "wind_speed": "7.1 m/s", "wind_gust": "8.9 m/s", "pressure": "979.2 hPa",
-         "wind_direction": "210 degree", "dew_point": "12.1 degC"},
-    ),
-    "KNMI": (
-        "# STN         LON(east)   LAT(north)  ALT(m)      NAME\n# 260         5.180       52.100      1.90        De Bilt\n"
-        "# HH        : tijd (HH=uur, UT.12 UT=13 MET, 14 MEZT)\n# RH        : Uursom van de neerslag (in 0.1 mm)\n"
-        "# STN,YYYYMMDD,HH,DD,FH,FF,FX,T,T10N,RH,P,N,U\n  260,20240715,12,220,40,50,90,152,,-1,10134,7,81\n",
-        {"temperature": "15.2 degC", "wind_speed": "5 m/s", "wind_gust": "9 m/s", "pressure": "1013.4 hPa",
-         "humidity": "81 %", "precipitation": "0 mm", "cloud_cover": "7 okta", "wind_direction": "220 degree"},
-    ),
-    "JMA": (
-        "ダウンロードした時刻：2024/08/01 10:00:00\n\n," + ",".join(["東京"] * 11) + "\n"  # noqa: RUF001
-        "年月日時,気温(℃),気温(℃),気温(℃),降水量(mm),降水量(mm),風速(m/s),風速(m/s),風速(m/s),風速(m/s),現地気圧(hPa),海面気圧(hPa)\n"
-        ",,,,,,,,風向,風向,,\n,,品質情報,均質番号,,現象なし情報,,品質情報,,品質情報,,\n"
-        "2024/7/15 21:00:00,25.1,8,1,0.5,0,2.5,8,北北東,8,1005.0,1008.0\n2024/7/15 22:00:00,55.1,2,1,,,9,4,静穏,8,,\n",
-        {"temperature": "25.1 degC", "wind_speed": "2.5 m/s", "wind_direction": "22.5 degree", "pressure": "1008 hPa",
-         "precipitation": "0.5 mm"},
-    ),
-    "BoM": (
-        f"hd,Station Number,{BOM} Local time,{BOM} Local standard time,{BOM} Universal coordinated time,"
-        "Precipitation since last (AWS) observation in mm,Air Temperature in degrees Celsius,Quality of air temperature,"
-        "Air temperature (1-minute maximum) in degrees Celsius,Wet bulb temperature in degrees Celsius,"
-        "Wind (1 minute) speed in km/h,Station level pressure in hPa,Mean sea level pressure in hPa,#\n"
-        "hd, 66037,2024,07,15,23,00,2024,07,15,22,00,2024,07,15,12,00,0.2, 11.5,Y,11.9,9,13,1011,1012,#\n"
-        "hd, 66037,2024,07,15,23,01,2024,07,15,22,01,2024,07,15,12,01,, 41.5,W,,,,,,#\n",
-        {"temperature": "11.5 degC", "wind_speed": "13 km/h", "pressure": "1012 hPa", "precipitation": "0.2 mm"},
-    ),
-    "MeteoSwiss": (
-        "station_abbr;reference_timestamp;tre200h0;tre200hx;tre005h0;ure200h0;prestah0;pp0qffh0;fkl010h0;fkl010h1\n"
-        "BER;15.07.2024 12:00;21.4;22;30;68.1;950;1015;2;6\n",
-        {"temperature": "21.4 degC", "humidity": "68.1 %", "pressure": "1015 hPa", "wind_speed": "2 m/s",
-         "wind_gust": "6 m/s"},
-    ),
-    "USCRN": (
-        "53131 20240715 1200 20240715 0500  2.623 -111.17   32.24    26.3     0.2    296 0    24.4 C 0    40 0 -99.000 "
-        "-9999.0    24 0   0.78 0\n",
-        {"temperature": "26.3 degC", "humidity": "40 %", "precipitation": "0.2 mm", "wind_speed": "0.78 m/s"},
-    ),
-    "USCRN hourly": (
-        "53131 20240715 1200 20240715 0500 2.6 -111.17 32.24 26.3 26 27 25 1.5" + " 0" * 13 + " 40 0" + " -99.0" * 10,
-        {"temperature": "26.3 degC", "humidity": "40 %", "precipitation": "1.5 mm"},
-    ),
-    "IEM": (
-        "station,valid,tmpf,relh,drct,sknt,gust,alti,mslp,p01i,skyc1,skyc2,skyc3\n"
-        "DSM,2024-07-15 12:00,70,55,180,9,15,29.9,1012.5,T,FEW,BKN,M\n",
-        {"temperature": "70 degF", "humidity": "55 %", "wind_gust": "15 kt", "pressure": "1012.5 hPa",
-         "precipitation": "0 in", "cloud_cover": "6 okta"},
-    ),
-    "Ecowitt": (
-        "Time,Indoor Temperature(℃),Outdoor Temperature(℃),Dew Point(℃),Feels Like(℃),Wind(mph),Gust(mph),"
-        f"Wind Direction(deg),ABS Pressure(hPa),REL Pressure(hPa)\n{NOON},22,15,9,14,4,7,12,990,1013\n",
-        {"temperature": "15 degC", "wind_speed": "4 mph", "wind_gust": "7 mph", "wind_direction": "12 degree",
-         "pressure": "1013 hPa"},
-    ),
-}  # fmt: skip
-
-
-@pytest.mark.parametrize(("text", "expected"), FILES.values(), ids=FILES)
+@pytest.mark.parametrize(("text", "expected"), SAMPLES.values(), ids=SAMPLES)
 def test_a_networks_file_needs_no_setting(text, expected):
     for name, measure in expected.items():
-        block = read(text, name)
+        block = read(text, name, role="truth" * ("lead" in text.lower()) or None)
         found = [(time, f"{value:g} {block.units}") for (_, time), value in observations(block).items()]
         assert found == [(NOON, measure)], name
 
 
 def test_the_stations_above_a_networks_header():
-    sites = read(FILES["KNMI"][0]).geometry
+    sites = read(SAMPLES["KNMI"][0]).geometry
     assert (sites.ids, sites.names, sites.latitude[0]) == (("260",), ("De Bilt",), 52.1)
-    assert read(FILES["JMA"][0].encode("cp932")).geometry.ids == ("東京",)
+    assert read(SAMPLES["JMA"][0].encode("cp932")).geometry.ids == ("東京",)
 
 
 def test_davis_weatherlink():

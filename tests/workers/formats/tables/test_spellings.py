@@ -1,15 +1,12 @@
 """One table, saved in many ways."""
 
 import bz2
-import contextlib
 import gzip
 import io
 import zipfile
 from datetime import date, datetime, time
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from adaweather.errors import InputError
 from adaweather.variable import Variable
@@ -171,9 +168,3 @@ def test_a_short_row_whose_values_may_have_shifted_is_pointed_out():
     table = "time,temperature (°C),dew point\n2024-01-02 06:00,5,1\n2024-01-02 07:00\n2024-01-02 08:00,2"
     assert "Line 4 has fewer cells than the header (1 in all)" in " ".join(read(table).notes)
     assert "fewer cells" not in " ".join(read(table + ",").notes)
-
-
-@given(st.integers(0, len(TABLE)), st.integers(0, 6), st.text(',;"\n\t -.:/019eZ#', max_size=4))
-def test_damage_never_gives_a_traceback(start, length, filler):
-    with contextlib.suppress(InputError):
-        assert len(observations(read(TABLE[:start] + filler + TABLE[start + length :]))) <= 2

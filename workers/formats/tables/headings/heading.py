@@ -40,7 +40,9 @@ class Heading:
     def label(self) -> str:
         """For messages, and for choosing it."""
         words = [cell for cell in self.below if not parse_measure(cell).units or cell == "In"]
-        return " ".join(filter(None, (*self.above, self.text, *words)))
+        own = {*words_of(self.text), "smp", "wvc", "ts"}
+        above, below = ([cell for cell in cells if cell.lower() not in own] for cells in (self.above, words))
+        return " ".join(filter(None, (*above, self.text, *below)))
 
     @cached_property
     def full_text(self) -> str:
@@ -87,7 +89,8 @@ class Heading:
             return lower
         for core, context in (((self.text, *self.below), self.above), ((self.text,), (*self.above, *self.below))):
             if context and (found := describe_beside(core, " ".join(context))).quantity:
-                return replace(found, statistic=meaning.statistic or found.statistic, is_spread=meaning.is_spread)
+                statistic = found.statistic if meaning.statistic in (None, "sum") else meaning.statistic
+                return replace(found, statistic=statistic, is_spread=meaning.is_spread, measure=meaning.measure)
         return meaning
 
     @property

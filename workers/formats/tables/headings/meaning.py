@@ -26,6 +26,7 @@ _PHRASES = (
     (r"since (the )?(last|previous) (\(aws\) )?(observation|reading|report|row)", ""),
     (r"since \d+ ?[ap]m( local( standard)? time)?|since midnight|(?<![a-z])today", " since daily "),
     (r"^(total|yearly|monthly|weekly|event)rain$", r"counter rain"),
+    (r"_set_\dd?$", ""),
     (r"rainrate", "rain rate"),
     (r"quality[ _]code", "quality"),
 )
@@ -58,7 +59,7 @@ class Meaning:
 def describe(*parts: str) -> Meaning:
     """Of one text, or of the cells of a heading from the top down."""
     texts, measures = zip(*(_without_measure(part, alone=len(parts) == 1) for part in parts), strict=True)
-    text, measure = " ".join(texts), next((measure for measure in measures if measure.units), Measure())
+    text, measure = " ".join(texts).strip(), next((measure for measure in measures if measure.units), Measure())
     for phrase, plain in _PHRASES:
         text = re.sub(phrase, plain, text)
     words = list(dict.fromkeys(words_of(_PERIOD.sub(" ", _HEIGHT.sub(" ", text)))))
@@ -120,7 +121,7 @@ def _without_measure(text: str, *, alone: bool) -> tuple[str, Measure]:
 
 def _look_up(name: str, measure: Measure) -> tuple[tuple[str | None, int], str | None]:
     """The quantity and rank, and a statistic that is written into the name, as in tmax."""
-    name = known.ABBREVIATED.get(name, name)
+    name = known.ABBREVIATED.get(name, name).removeprefix("hourly")
     glued = _GLUED_STATISTIC.fullmatch(name)
     for stem, statistic in [(name, None), *([(glued[2] or glued[3], glued[1] or glued[4])] if glued else [])]:
         found = [(quantity, rank) for quantity, rank, names in known.QUANTITIES if names.fullmatch(stem)]

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from adaweather import units as unit_table
@@ -51,6 +52,7 @@ def parse_unit(text: str) -> str | None:
     return name if name in unit_table.UNITS else None
 
 
+@lru_cache(maxsize=4096)
 def parse_measure(text: str) -> Measure:
     """Of a text that is only a unit, such as "in 0.1 mm"."""
     scale = 0.1 if TENTHS.search(text) else 10 if _TENS.search(text) else 1

@@ -58,8 +58,8 @@ _NAMES = (
     (TEMPERATURE, 0, "temperatures?|temp|t|2t|tt|ta|tas|tair|tmp|(luft)?temperatur|temperatura|temperatuur|atmp|airtemp"
      "|drybulb(temp|temperature)?|airtemperature|temperatura(doar|delaire|powietrza)|temperaturedelair|teplota"
      "|aussentemperatur|sıcaklık|suhu|(ilman)?lampotila|температура(воздуха)?|气温|温度|氣溫|溫度|気温|기온"),
-    (DEW_POINT, 0, "dew(point|pt)?(temp|temperature)?|td|tdew|d|2d|dwpt?|dpt|dewp|taupunkt(temperatur)?|pointderosee"
-     "|dauwpunts?(temperatuur)?|duggpunktstemperatur|puntoderocio|точкаросы|露点(温度)?|이슬점온도"),
+    (DEW_POINT, 0, "dew(point|pt)?(temp|temperature)?|td|t(2m)?dew|d|2d|dwpt?|dpt|dewp|taupunkt(temperatur)?"
+     "|pointderosee|dauwpunts?(temperatuur)?|duggpunktstemperatur|puntoderocio|точкаросы|露点(温度)?|이슬점온도"),
     (HUMIDITY, 0, "(rel|relative)?(atmospheric)?(humidity|hum|humid|(luft)?feuchte|(luft)?feuchtigkeit)|rh|relh|rhum"
      "|hurs|humidite(relative)?|humedad(relativa)?|umidade(relativa)?|umidita(relativa)?|relativluftfuktighet"
      "|(relatieve)?vochtigheid|(относительная)?влажность|(相对|相対)?湿度|습도"),
@@ -80,8 +80,8 @@ _NAMES = (
     (STATION_PRESSURE, 0, f"{_STATION}{_PRESSURE}|{_PRESSURE}{_STATION}|qfe|sp|ps|psfc|stp"),
     (CLOUD, 0, "clouds?(cover(age)?|amount|area|fraction|all)?|cloudiness|cloudcover|tcc|tcdc|clt|cld"
      "|sky(cover|conditions?)?|bewolkung|bedeckungsgrad|bewolking|nebulosite|nubosidad|облачность|雲量|总云量|전운량"),
-    (RAIN, 0, "(lwe(thickness)?)?(precipitation|precip)(amount|flux)?|prcp|prec|ppt|tp|rr|pr|apcp|niederschlags?(hohe)?"
-     "|neerslag|nedbør|precipitations|precipitacion|precipitacao|осадки|降水量|강수량"),
+    (RAIN, 0, "(lwe(thickness)?)?(precipitation|precip)(amount|flux)?|prcp|prec(totcorr)?|ppt|tp|rr|pr|apcp"
+     "|niederschlags?(hohe)?|neerslag|nedbør|precipitations|precipitacion|precipitacao|осадки|降水量|강수량"),
     (RAIN, 1, "rain(fall)?(amount)?|regen|pluie|lluvia|chuva|pioggia|雨量|降雨量"),
 )  # fmt: skip
 QUANTITIES = [(quantity, rank, re.compile(names)) for quantity, rank, names in _NAMES]
@@ -101,7 +101,12 @@ OBSERVED = {"obs", "observed", "observation", "observations", "measured", "truth
 FORECAST = {"fcst", "fc", "forecast", "predicted", "prediction"}
 OUTDOOR = {"outdoor", "outdoors", "outside", "out", "aussen", "exterior", "exterieure", "ambient"}
 FILLERS = {"value", "values", "reading", "wert", "air", "at", "of", "the", "to", "screen", "smp", "sample", "piezo"}
-FILLERS |= {"last", "past", "previous", "over", "during", "above", "agl", "instant"} | OBSERVED | FORECAST | OUTDOOR
+FILLERS |= (
+    {"last", "past", "previous", "over", "during", "above", "agl", "instant", "prevailing"}
+    | OBSERVED
+    | FORECAST
+    | OUTDOOR
+)
 FLAGS = {"flag", "flags", "quality", "qc", "qualitat", "品質情報"}
 SPREADS = {"spread", "sd", "std", "stdev", "stddev", "sdev", "sigma", "sprd"}
 COUNTERS = {"since", "today", "cumulative", "cumulated", "cum", "accum", "accumulated", "counter", "running"}

@@ -13,6 +13,7 @@ from workers.formats.tables.text.cells import tidy
 
 _MOST_ROWS = 4
 """On either side of the names."""
+_JUDGED_CELLS = 300
 _TIME_ROLES = ("time", "valid_time", "init_time", "year")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d")
 _HEIGHT_OR_SPAN = re.compile(r"\d+([.,]\d+)? ?(c?m|min|h|hr|hours?)\b.*")
@@ -33,24 +34,27 @@ class Header(NamedTuple):
 
 def find_names(head: Sequence[Row], named: Collection[str]) -> tuple[Score, int]:
     """The score and position of the row that reads most like the names of columns."""
-    best, position, last_words = Score(), 0, 0
+    best, position, last_words, is_complete = Score(), 0, 0, False
     for index, (_, cells) in enumerate(head):
         filled = [tidy(cell) for cell in cells if cell.strip()]
         if len(filled) < 2 or filled[0].endswith(":") or filled[0].startswith("#DEBUG"):
             continue
         if any(DATE.match(cell) for cell in filled):
+            if is_complete and len(filled) > best.cells / 2:  # its readings have begun
+                break
             position = position if best.known else last_words
             continue
         is_units = index and index - 1 == last_words == position and best.known and _holds_units(filled)
         if is_units or _is_legend(filled):
             continue
         last_words = index
-        headings = [Heading(0, cell) for cell in filled if not _NUMERIC.match(cell)]
+        headings = [Heading(0, cell) for cell in filled[:_JUDGED_CELLS] if not _NUMERIC.match(cell)]
         known = sum(2 * (bool(each.ranked_role) or each.text in named) or each.is_weather for each in headings)
         below = head[index + 1 : index + 4]
         has_rows = not below or any(len(row) > max(1, len(filled) // 2) for _, row in below)
         if known and Score(has_rows, known, len(filled)) > best and not _describes_sites(head, index):
             best, position = Score(has_rows, known, len(filled)), index
+            is_complete = any(map(_is_time, filled)) and any(each.meaning.quantity for each in headings)
     return best, position
 
 
@@ -60,7 +64,7 @@ def read_header(head: Sequence[Row], position: int, *, aligned: bool = True) -> 
     names = rows[position]
 
     def fits(row: list[str]) -> bool:
-        return (aligned or len(row) == len(names)) and not any(map(_is_datum, row))
+        return (aligned or len(row) in (0, len(names))) and not any(map(_is_datum, row))
 
     upward = rows[max(0, position - _MOST_ROWS) : position][::-1]
     above = list(takewhile(lambda row: fits(row) and _is_above(row, names), upward))[::-1]
@@ -103,18 +107,19 @@ def _is_datum(cell: str) -> bool:
 
 
 def _is_above(row: list[str], names: list[str]) -> bool:
-    """Unlike a title, it leaves the first column alone, or gives or continues its name."""
-    first = next(index for index, name in enumerate([*names, "-"]) if name)
-    if not any(row[first + 1 :]) or any(cell.endswith(":") for cell in row):
+    """Unlike a title or a fact, it leaves the columns of time and place alone, or gives or continues their names."""
+    if not any(row[1:]) or any(cell.endswith(":") for cell in row):
         return False
-    if any(Heading(0, cell).ranked_role for cell, name in zip(row, names, strict=False) if not name):
+    pairs = list(zip(row, names, strict=False))
+    if any(Heading(0, cell).ranked_role for cell, name in pairs if not name):
         return True
-    return not any(row[: first + 1]) or bool(Heading(0, f"{row[first]} {names[first]}").ranked_role)
+    fixed = [(cell, name) for cell, name in pairs if Heading(0, name).ranked_role][:1] or pairs[:1]
+    return all(not cell or Heading(0, f"{cell} {name}").ranked_role for cell, name in fixed)
 
 
 def _is_below(row: list[str], names: list[str]) -> bool:
     is_comment = row[:1] and row[0].startswith("#") and not (names[0].startswith("#") or _holds_units(row))
-    return any(row[1:]) and row != names and not is_comment
+    return not any(row) or (any(row[1:]) and row != names and not is_comment)
 
 
 def _holds_units(cells: Sequence[str]) -> bool:
@@ -139,7 +144,7 @@ def _describes_sites(head: Sequence[Row], index: int) -> bool:
         words = [cell for cell in map(tidy, cells) if cell]
         return len(words) > 1 and any(map(_is_time, words)) and not any(map(_is_datum, words))
 
-    if has_times(head[index][1]) or not any(_is_datum(tidy(cell)) for _, row in head[index:][:2] for cell in row):
+    if has_times(head[index][1]) or not any(_is_datum(tidy(cell)) for _, row in head[index:][:4] for cell in row):
         return False
     undated = takewhile(lambda row: not any(DATE.match(cell) for cell in row[1][:2]), head[index + 1 :])
     return any(has_times(cells) for _, cells in undated)

@@ -21,12 +21,12 @@ _LEGEND = re.compile(r"[#%* ]*(?:([^:=\t]+?) ?[:=][ \t]|([A-Z][A-Z\d_]+)[ \t])(.
 
 def read_sites(rows: Sequence[list[str]]) -> list[Site]:
     """The rows of a table of sites, or else the one site that keys and values describe."""
-    rows = [_cells(row) for row in rows]
+    rows = [cells for cells in map(_cells, rows) if any(cells)]
     for position, names in enumerate(rows[:-1]):
         roles = {heading.ranked_role[0] for heading in _headings(names) if heading.ranked_role}
         is_header = len(roles.intersection(_SITE_ROLES)) > 1 and not any(re.match(r"[-+]?\d", name) for name in names)
-        below = list(takewhile(lambda row: len(row) > 2 and re.search(r"\d", "".join(row)), rows[position + 1 :]))
-        if is_header and below and roles & {"latitude", "time_zone"}:
+        below = list(takewhile(_could_be_site, rows[position + 1 :])) if is_header else []
+        if below and roles & {"latitude", "time_zone"}:
             return [_site(names, row) for row in below]
     site = dict(_pairs(rows))
     return [site] if site else []
@@ -44,6 +44,10 @@ def with_legends(headings: list[Heading], preamble: list[str], sites: list[Site]
         return found or stated(re.escape(heading.text) + " units?", preamble) or ""
 
     return [replace(heading, legend=legend(heading)) if heading.text else heading for heading in headings]
+
+
+def _could_be_site(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) > 1 and any(re.match(r"[-+]?\d", cell) for cell in cells)
 
 
 def _cells(row: list[str]) -> list[str]:

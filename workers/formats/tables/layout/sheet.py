@@ -118,6 +118,10 @@ class Sheet:
     def holds_dates(self, heading: Heading) -> bool:
         return any(DATE.match(cell) for cell in self.examples(heading)[:3])
 
+    def holds_words(self, heading: Heading) -> bool:
+        cells = self.examples(heading)
+        return len(cells) == len(self.sample) and all(cell[0].isalpha() for cell in cells)
+
     def stated(self, key: str) -> str | None:
         """The value of a line such as "Station: Delhi" above the header."""
         return stated(key, self.preamble)

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice, pairwise, takewhile
 
 from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError, suggest
@@ -19,12 +21,18 @@ _SEPARATORS = ",;\t| "
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _WRAPPED = re.compile(r'^"(?=.*[,;])((?:[^"\n]|"")*)"$', re.MULTILINE)
 """A spreadsheet that took each line for one cell saves it in quotes."""
+_MOST_SECTIONS = 5
+"""More are the pages of one table."""
 _LONGEST_LINE = 1000
 _CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
 
 
 def text_sheet(text: str, options: TableOptions) -> Sheet:
-    """The table in a text, split by whichever separator gives the best header."""
+    return text_sheets(text, options)[0]
+
+
+def text_sheets(text: str, options: TableOptions) -> list[Sheet]:
+    """The tables in a text, split by whichever separator gives the best header."""
     if not text.strip():
         raise InputError("It is empty. Export it again.")
     if text.lstrip().startswith(("<", "{", "[{")):
@@ -41,8 +49,27 @@ def text_sheet(text: str, options: TableOptions) -> Sheet:
     )
     sheet = _sheet("", heads[separator], partial(_split, text, separator), options, aligned=separator != " ")
     if separator == " ":
-        sheet.rows = partial(_aligned, sheet.rows, len(sheet.headings))
-    return sheet
+        return [replace(sheet, rows=partial(_aligned, sheet.rows, len(sheet.headings)))]
+    return _sections(sheet, text, separator, options)
+
+
+def _sections(first: Sheet, text: str, separator: str, options: TableOptions) -> list[Sheet]:
+    """After an empty line, a header with the same first heading starts a table under the same titles."""
+    opening = re.escape(first.headings[0].text + separator) if first.headings and first.headings[0].text else "(?!)"
+    starts = [match.end() for match in islice(re.finditer(rf"\n\n(?={opening})", text), _MOST_SECTIONS + 1)]
+    top = next(first.rows(), (0, []))[0]
+    lines = [line for start in starts if (line := text.count("\n", 0, start) + 1) > top]
+    if len(starts) > _MOST_SECTIONS or not lines:
+        return [first]
+
+    def between(start: float, stop: float) -> Iterator[Row]:
+        return takewhile(lambda row: row[0] < stop, dropwhile(lambda row: row[0] < start, _split(text, separator)))
+
+    sheets = [replace(first, rows=partial(between, top, lines[0]))]
+    for start, stop in pairwise([*lines, math.inf]):
+        own = _sheet("", list(islice(between(start, stop), HEAD_ROWS)), partial(between, start, stop), options)
+        sheets.append(replace(own, preamble=first.preamble, sites=first.sites))
+    return sheets
 
 
 def spaced_rows(text: str, width: int) -> Iterator[Row]:
@@ -95,6 +122,8 @@ def _aligned(rows: Callable[[], Iterator[Row]], width: int) -> Iterator[Row]:
 def _sheet(
     title: str, head: Sequence[Row], rows: Callable[[], Iterator[Row]], options: TableOptions, *, aligned: bool = True
 ) -> Sheet:
+    if not head:
+        raise InputError("Line 1 opens a quote that it does not close, or is too long. Correct it.")
     headings, start, stop = read_header(head, find_names(head, options.columns.values())[1], aligned=aligned)
     preamble = ["\t".join(tidy(cell) for cell in cells if cell.strip())[:_LONGEST_LINE] for _, cells in head[:start]]
     if not aligned:

@@ -111,7 +111,9 @@ def _as_network(sheet: Sheet, network: _Network) -> Sheet:
     if conventions.name == "DWD CDC":
         dwd.note_old_times(sheet)
     headings = [replace(heading, documented=documented(heading.text)) for heading in sheet.headings]
-    return replace(sheet, headings=headings, conventions=conventions)
+    places = {heading.above[-1] for heading in headings if heading.above}
+    station = places.pop() if conventions.name == "JMA" and len(places) == 1 else sheet.station
+    return replace(sheet, headings=headings, conventions=conventions, station=station)
 
 
 def _as_verif(sheet: Sheet) -> Sheet:

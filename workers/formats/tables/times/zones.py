@@ -19,7 +19,11 @@ from workers.formats.tables.times.stamp import Stamp
 _NAMED_ZONE = re.compile(
     r"(?:utc|gmt) ?[-+] ?\d(?:[:.,]?\d)*|(?-i:[A-Z][a-z]+(?:/[A-Z][\w-]+)+)|(?<!\d)[-+]\d\d:\d\d", re.IGNORECASE
 )
-_EXPORTED = re.compile(r"(export|generat|download|creat|print|retriev|erstellt)\D*\d[\d\WTZ]*(utc|gmt)?", re.IGNORECASE)
+_EXPORTED = re.compile(
+    r"(export|generat|download|creat|print|retriev|erstellt)((?!zone|utc|gmt|offset|times)[^\d\n])*"
+    r"\d((?!\n)[\d\WTZ])*(utc|gmt)?",
+    re.IGNORECASE,
+)
 """The zone of the moment of an export says nothing of the readings."""
 SAYS_UTC = re.compile(
     r"(?<![a-z])(utc|gmt|zulu|(?-i:UT)|(coordinated )?universal( coordinated)? time)(?![a-z])|[ _(]z\)? ?$|^dateutc\b",
@@ -47,7 +51,7 @@ _WINTER_NAME = re.compile(r"\b([ECMP]ST|A[CEWK]ST|NZST|[CEW]ET|MEZ)\b")
 _CONVERSION = re.compile(
     r"\d+ ?UTC? ?= ?\d+ ?[A-Z]+([,\t ]+\d+ ?[A-Z]+)?"
     r"|(\b[A-Z]{2,4}|(?i:local( \w+)? time)) ?(=|is) ?(UTC?|GMT) ?[-+] ?[\d:.]+"
-    r"|(?i:(add|subtract) [^.;\t]{1,40}(local( \w+)? time|\b[a-z]{2,3}t\b))"
+    r"|(?i:(add|subtract) [^.;\t\n]{1,40}(local( \w+)? time|\b[a-z]{2,3}t\b))"
 )
 """Such as "12 UT = 13 MET" or "CET = UTC+1", which explain a zone and do not put the times in it."""
 
@@ -61,7 +65,7 @@ class Zone(NamedTuple):
 def stated_zone(stamp: Stamp, sheet: Sheet, options: TableOptions, notes: list[str]) -> Zone:
     """The zone of the times whose cells name none: from their headings, the setting or the titles."""
     headed = f"{stamp.wording} {sheet.conventions.clock}"
-    titled = _EXPORTED.sub(" ", " ".join([*sheet.preamble, *sheet.footnotes.values()]))
+    titled = _EXPORTED.sub(" ", "\n".join([*sheet.preamble, *sheet.footnotes.values()]))
     if SAYS_UTC.search(unexplained := _CONVERSION.sub(" ", titled)):
         titled = unexplained
     setting = parse_zone(options.time_zone or "")

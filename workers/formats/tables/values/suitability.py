@@ -21,7 +21,8 @@ def quantity_of(variable: Variable) -> str:
 def best(headings: Iterable[Heading], variable: Variable) -> list[Heading]:
     """Those that suit it, and equally well."""
     ranks = {heading: found for heading in headings if (found := rank(heading.meaning, variable)) is not None}
-    return [heading for heading, found in ranks.items() if found == min(ranks.values())]
+    lowest = min(ranks.values(), default=None)
+    return [heading for heading, found in ranks.items() if found == lowest]
 
 
 def rank(meaning: Meaning, variable: Variable) -> Rank | None:
