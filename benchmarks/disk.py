@@ -1,13 +1,15 @@
-"""The room that one place takes on disk as the days go by: python benchmarks/disk.py [--days N]
+"""The room that one place takes on disk as the days go by: python benchmarks/disk.py [--days N] [--skim N]
 
 Nine variables, nine experts, 168 hourly leads and four runs a day, with an observation and a refresh every hour.
 The values are simulated noise, which compresses no better than weather. The clock is a logical one.
+The first `--skim` days go by in steps of six hours, which is quicker, and leaves a sixth of the refreshes' scores.
 """
 
 import argparse
 import tempfile
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ from workers.engine.clock import Clock
 from workers.engine.context import open_contexts
 from workers.engine.ingest.offers import Offer, take_offers
 from workers.operations.prune import prune
-from workers.sources.source import Fields, Source
+from workers.sources.source import Fields, Source, gathered
 
 EXPERTS = [f"model{number}" for number in range(9)]
 START = datetime(2024, 1, 20, tzinfo=UTC)
@@ -56,6 +58,9 @@ class Noise(Source):
         return {}
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
+        return gathered(self._pieces(times), is_whole=True)
+
+    def _pieces(self, times: Sequence[datetime]) -> Iterator[Fields]:
         for time in times:
             start, leads = (
                 (start_of_day(time), np.array([time.hour])) if self.name == TRUTH else (time, np.arange(1, 169))
@@ -71,7 +76,7 @@ def megabytes(*folders: Path) -> float:
     return sum(path.stat().st_blocks for folder in folders for path in folder.rglob("*")) * 512 / 1e6
 
 
-def main(folder: Path, days: int) -> None:
+def main(folder: Path, days: int, skim: int) -> None:
     (folder / "stations.csv").write_text("id,latitude,longitude\nplace,42.3,18.8\n")
     (folder / "adaweather.toml").write_text(CONFIGURATION)
     settings = load_settings(folder / "adaweather.toml")
@@ -80,16 +85,17 @@ def main(folder: Path, days: int) -> None:
     retention = settings.retention.model_copy(update={"orphans": timedelta(0)})
     with open_contexts(settings) as contexts:
         context, peak = contexts["place"], 0.0
-        for hour in range(1, 24 * days + 1):
+        for last, hour in pairwise([*range(0, 24 * skim, 6), *range(24 * skim, 24 * days + 1)]):
             time = START + timedelta(hours=hour)
-            due = sources if time.hour % 6 == 0 else [TRUTH]
-            take_offers(context, {name: Offer(sources[name], {time: "simulated"}) for name in due})
+            due = {name: [time] for name in EXPERTS if hour % 6 == 0}
+            due[TRUTH] = [START + timedelta(hours=each + 1) for each in range(last, hour)]
+            take_offers(context, {name: Offer(sources[name], dict.fromkeys(due[name], "simulated")) for name in due})
             advance(context, Clock(time))
-            if hour % PRUNE_HOURS == 0:
+            if hour % (PRUNE_HOURS if hour > 24 * skim else 24) == 0:
                 before = megabytes(folder / "data")
                 prune(context.store, "place", retention, context.publishing)
                 peak = max(peak, before, megabytes(folder / "data"))
-            if hour % 24 == 0:
+            if hour % 24 == 0 and hour > 24 * skim:
                 parts = (
                     f"{each.name} {megabytes(each):.0f}" for each in sorted(folder.glob("data/arrays/place/*[!r]"))
                 )
@@ -105,5 +111,6 @@ def main(folder: Path, days: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=14)
+    parser.add_argument("--skim", type=int, default=0)
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), parser.parse_args().days)
+        main(Path(scratch), **vars(parser.parse_args()))

@@ -51,8 +51,11 @@ def read_checked(objects: Objects, item: str) -> Iterator[tuple[str, bytes]]:
 def copy_checked(source: Objects, target: Objects, items: Collection[str], report: Report) -> Faults:
     def copy(item: str) -> None:
         for key, data in read_checked(source, item):
-            (target.replace if key == marker_of(item) else target.put)(key, data)
-        target.sync([item])
+            if key != marker_of(item):
+                target.stage(key, data)
+                continue
+            target.sync({item} - {key})
+            target.replace(key, data)
 
     return _for_each(copy, items, report)
 

@@ -1,6 +1,10 @@
 """Freezes a small store of the current format, with its answers, for later versions to upgrade. Simulated data.
 
 Run `python -m tests.workers.operations.frozen` before a format is first released, and never for it again.
+
+Two more stores were written by the release of format 1, each with its answers `before` and `after` two further runs.
+Both have an expert that joined later, several revisions, expired members, and a correction, new truth and a forecast
+that were not yet used. `format-1-tiles` has two tiles, and `format-1-network` a network with made-up weights.
 """
 
 import tarfile

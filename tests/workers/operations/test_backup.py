@@ -6,12 +6,13 @@ import xarray as xr
 
 from adaweather.errors import InputError, UnavailableError
 from adaweather.store import keys, registry
+from adaweather.store.database import Database
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from tests.damage import flip_a_bit
 from tests.services import PRODUCT
 from tests.workers.engine.weather import Bench, assert_same, invent
-from tests.workers.operations.watching import answers, ask, chunk_of, configure
+from tests.workers.operations.watching import answers, ask, chunk_of, configure, queue
 from workers.operations import backup
 
 
@@ -81,6 +82,37 @@ def test_a_backup_is_of_one_moment_while_the_store_moves_on(bench, tmp_path, mon
     twin.run("restore", tmp_path / "backup")
     assert answers(bench) != before
     assert answers(twin) == (answers(bench) if overtaken else before)
+
+
+def test_a_backup_ends_though_the_state_is_replaced_whenever_it_can_be(bench, tmp_path, monkeypatch):
+    for day in range(8):
+        bench.give_run(day, ["sharp"])
+    observations, copy, lock = iter(bench.archive.observation), backup.copy_checked, Database.lock
+    locked = []
+
+    def learn():
+        assert "learned 0" not in bench.give_truth(next(observations).expand_dims("time"))
+
+    def copy_states_late(source, target, items, report):
+        if not locked and any("/state/" in item for item in items):
+            learn()
+        return copy(source, target, items, report)
+
+    learn()
+    store = bench.store
+    monkeypatch.setattr(backup, "copy_checked", copy_states_late)
+    monkeypatch.setattr(store.database, "lock", lambda: locked.append(True) or lock(store.database))
+    assert not backup.Backup(str(tmp_path / "backup")).add(store, lambda done, total: None).faults
+    assert locked
+    twin = empty_twin(bench, tmp_path / "twin")
+    twin.run("restore", tmp_path / "backup")
+    assert_same(bench.learned(), twin.learned())
+
+
+def test_a_restore_has_the_sources_read_again(replayed, tmp_path):
+    replayed.run("backup", tmp_path / "backup")
+    replayed.run("restore", tmp_path / "backup", "--replace")
+    assert queue(replayed)[Request.poll(PRODUCT, "truth").id].state == "queued"
 
 
 def test_later_backups_add_to_earlier_ones_until_those_are_let_go(replayed, tmp_path):

@@ -10,10 +10,12 @@ from functools import partial
 import pytest
 
 from adaweather.errors import InputError, UnavailableError
-from adaweather.store import Store
+from adaweather.store import Store, inputs, states
+from adaweather.store.jobs import Request
 from tests.bucket import s3_server
 from tests.damage import flip_a_bit
 from tests.postgres import Postgres
+from tests.services import PRODUCT
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
 from tests.workers.operations.forks import forked, log_entries
@@ -24,6 +26,7 @@ from tests.workers.operations.watching import (
     client_of,
     configure,
     get,
+    queue,
     wait_until_idle,
 )
 
@@ -164,6 +167,20 @@ def test_without_a_backup_damage_can_be_given_up(bench, array, cases):
     found = answers(bench)
     assert {"2024-01-03T00:00:00Z", "2024-01-08T00:00:00Z"} <= found.keys()
     assert found["scores"]["scores"][0]["cases"] == cases
+
+
+def test_a_state_that_is_given_up_starts_afresh_and_lost_truth_is_asked_for(lone_bench):
+    lone_bench.run("replay", *HALFWAY)
+    with lone_bench.store.database.read() as connection:
+        (state,) = states.read_states(connection, PRODUCT).values()
+        truth = inputs.read_truth(connection, PRODUCT, "temperature", None, None)
+    flip_a_bit(chunk_of(lone_bench, state, "tally"))
+    flip_a_bit(chunk_of(lone_bench, truth, "observation"))
+    lone_bench.run("verify", "--give-up")
+    assert queue(lone_bench)[Request.poll(PRODUCT, "truth").id].state == "queued"
+    assert "Issued 3 runs and learned 9 rounds" in lone_bench.run("replay")
+    assert answers(lone_bench)["scores"]["scores"][0]["cases"] == 4
+    assert "sound" in lone_bench.run("verify")
 
 
 def test_arrays_in_the_wrong_place_are_not_given_up(lone_bench):

@@ -1,31 +1,40 @@
+import itertools
+import os
 import shutil
+import signal
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
+import xarray as xr
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import inspect
 
 from adaweather.errors import InputError, UnavailableError
 from adaweather.store import schema
+from adaweather.store.arrays import ArrayStore
 from adaweather.store.database import Database
 from tests.workers.operations import frozen
+from tests.workers.operations.forks import forked
 from tests.workers.operations.watching import answers, client_of, configure
+from workers.operations.backup import Backup
+from workers.operations.snapshots import copy_rows, list_snapshots, open_snapshot
 
 FROZEN = [frozen.FOLDER / f"format-{version}.tar.xz" for version in range(1, schema.FORMAT_VERSION + 1)]
 
 
-def assert_still_says(now, then):
+def assert_still_says(now, then, ignored=frozenset(), where="", **tolerance):
     """An answer may gain fields, and a number may round otherwise on another processor."""
     if isinstance(then, dict):
-        for key, value in then.items():
-            assert_still_says(now[key], value)
+        for key in then.keys() - ignored:
+            assert_still_says(now[key], then[key], ignored, f"{where} {key}", **tolerance)
     elif isinstance(then, list):
         for each, value in zip(now, then, strict=True):
-            assert_still_says(each, value)
+            assert_still_says(each, value, ignored, where, **tolerance)
     else:
-        assert now == (pytest.approx(then, rel=1e-6) if isinstance(then, float) else then)
+        assert now == (pytest.approx(then, rel=1e-6, **tolerance) if isinstance(then, float) else then), where
 
 
 def test_the_migrations_lead_to_the_schema(database_url):
@@ -51,6 +60,73 @@ def test_a_frozen_store_answers_as_it_did_and_goes_on(archive, way, tmp_path, po
     assert_still_says(answers(site), said)
     assert "Issued 2 runs and learned 7 rounds" in site.run("replay")
     assert "sound" in site.run("verify")
+
+
+def thaw_eventful(name, folder, database=None):
+    """With its configuration pointed at `database`, which gets its rows as they are."""
+    site, said = frozen.thaw(frozen.FOLDER / f"format-1-{name}.tar.xz", folder)
+    site.archive = xr.load_dataset(folder / "archive.nc")
+    if database:
+        old, moved = Database(site.settings.store.database), Database(database)
+        moved.upgrade(1)
+        with old.read() as source, moved.write() as target:
+            copy_rows(source, target)
+        moved.close()
+        configure(site, store={"database": database})
+    return site, said
+
+
+def ask_again(site, said):
+    with client_of(site) as client:
+        return {path: client.get(path).json() for path in said}
+
+
+@pytest.mark.parametrize(("name", "on_postgres"), [("tiles", False), ("tiles", True), ("network", False)])
+def test_an_eventful_store_answers_as_it_did_and_learns_as_it_would_have(name, on_postgres, tmp_path, postgres):
+    site, said = thaw_eventful(name, tmp_path, on_postgres and postgres.new_database())
+    site.run("db", "upgrade")
+    assert_still_says(ask_again(site, said["before"]), said["before"])
+    site.give_run(6, ["warm", "single"])
+    site.give_truth(site.archive.observation[5:])
+    site.give_run(7)
+    # Quantiles are now stored to 1/200 of their 10-90% range, which is about 2 K.
+    assert_still_says(ask_again(site, said["after"]), said["after"], ignored={"issued_at"}, abs=0.01)
+    assert "sound" in site.run("verify")
+
+
+def die_at_the_second_state():
+    finish, calls = ArrayStore.finish, itertools.count()
+    ArrayStore.finish = lambda *arguments: os.kill(os.getpid(), signal.SIGKILL) if next(calls) else finish(*arguments)
+
+
+def test_an_upgrade_that_is_killed_loses_nothing(tmp_path, database_url):
+    site, said = thaw_eventful("tiles", tmp_path, database_url)
+    with forked(site, "db", "upgrade", prepare=die_at_the_second_state) as process:
+        process.join(180)
+    database = Database(database_url)
+    assert (process.exitcode, database.format_version()) == (-signal.SIGKILL, 1)
+    database.close()
+    size = Path(str(database)).stat().st_size if database.is_sqlite else None
+    assert "Upgraded from format 1" in site.run("db", "upgrade")
+    assert_still_says(ask_again(site, said["before"]), said["before"])
+    assert "Deleted 0 stored items" in configure(site, retention={"corrections": "9d", "members": "9d"}).run("prune")
+    assert size is None or Path(str(database)).stat().st_size < size / 3
+
+
+def test_a_store_is_backed_up_before_its_upgrade_and_after_to_the_same_place(tmp_path):
+    site, said = thaw_eventful("network", tmp_path / "site")
+    first = site.run("backup", backup := tmp_path / "backup").split()[3]
+    assert "0 new items" in site.run("backup", backup)
+    with open_snapshot(Backup(str(backup)).root, first) as snapshot:
+        assert snapshot.format_version() == 1
+    site.run("db", "upgrade")
+    assert "and 2 new items" in site.run("backup", backup, "--keep", 2)
+    for number, name in enumerate(list_snapshots(Backup(str(backup)).root)):
+        configure(site, store={"database": f"{number}.db", "arrays": f"arrays-{number}"})
+        site.run("restore", backup, "--snapshot", name)
+        assert "sound" in site.run("verify")
+        assert_still_says(ask_again(site, said["before"]), said["before"])
+    assert number == 1
 
 
 def test_upgrade_creates_a_store_and_is_safe_to_repeat(bench):
