@@ -45,6 +45,7 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
             from workers.engine.jobs.worker import Worker
 
             contexts = stack.enter_context(open_contexts(settings))
+            settings = settings.model_copy(update={"products": {name: settings.products[name] for name in contexts}})
         if scheduler:
             stack.enter_context(scheduling(settings, open_store(settings.store)))
         if worker:

@@ -68,3 +68,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: One forecast request in a hundred takes more than half a second.
+
+      - alert: AdaWeatherDataHeld
+        expr: max by (product, source) (adaweather_held) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Data of {{ $labels.source }} for {{ $labels.product }} are held aside as implausible."
+
+      - alert: AdaWeatherProductFault
+        expr: max by (product, part) (adaweather_product_fault) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.product }} has a fault in its {{ $labels.part }}."

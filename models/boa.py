@@ -47,6 +47,9 @@ class Boa(Method):
         self._count(state, case, issued, new, 1)
         self._count(state, case, issued, old, -1)
 
+    def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
+        self._count(state, case, issued, observation, -1)
+
     def _count(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray, sign: int) -> None:
         cells = ~np.isnan(observation + issued.quantiles[:, 0])
         blend = issued.quantiles[cells, None]

@@ -58,7 +58,8 @@ class Learner:
     ) -> np.ndarray:
         """Count each observation once, and return the mask of the new and the corrected ones that look wild.
 
-        `previous` is what these rows have learned already: one that differs from it is corrected.
+        `previous` is what these rows have learned already: one that differs from it is corrected, and one that is
+        now NaN is forgotten.
         """
         method, nothing = self.methods[variable], np.float32(np.nan)
         if method.setup.circle:
@@ -74,6 +75,8 @@ class Learner:
             if changed.any():
                 old, new = np.where(changed, previous, nothing), np.where(changed, observation, nothing)
                 flags.append(method.correct(state, case, issued, old, new))
+            if (withdrawn := known & np.isnan(observation)).any():
+                method.forget(state, case, issued, np.where(withdrawn, previous, nothing))
             observation = np.where(known, nothing, observation)
         if not np.isnan(observation).all():
             flags.append(method.learn(state, case, issued, observation))

@@ -182,6 +182,13 @@ class Method(ABC):
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray | None:
         """Replace observations that were learned as `old`, and answer as `learn` does. Other rows are NaN in both."""
 
+    def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
+        """Take back, in place, what `learn` added for these observations. This suits a state of sums and a clock."""
+        alone = self.start(case.rows) | {name: state[name].copy() for name in state.keys() & {"clock"}}
+        self.learn(alone, case, issued, observation)
+        for name in state.keys() - {"clock"}:
+            state[name] -= alone[name]
+
 
 def sort_members(values: np.ndarray) -> np.ndarray:
     """From `(member, cell)` to the layout of `Case.members`."""

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
 from adaweather.config.base import WINDOWS_PATHS, Location, Name, Section
 from adaweather.config.environment import apply_variables
@@ -37,6 +37,12 @@ class Settings(Section):
     worker: WorkerSettings = Field(default={}, validate_default=True)
     retention: RetentionSettings = Field(default={}, validate_default=True)
     products: dict[Name, ProductSettings] = Field(default_factory=dict)
+    _set_aside: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def set_aside(self) -> dict[str, str]:
+        """The products whose own settings cannot be used, each with the reason."""
+        return self._set_aside
 
     def require_products(self) -> None:
         if not self.products:
@@ -45,10 +51,12 @@ class Settings(Section):
     def choose_product(self, name: str | None) -> str:
         """The name of the product meant, which may be left out where there is only one."""
         self.require_products()
-        if name is None and len(self.products) == 1:
+        if name in self.set_aside:
+            raise InputError(self.set_aside[name])
+        if name is None and len(self.products) == 1 and not self.set_aside:
             return next(iter(self.products))
         if name is None:
-            raise InputError(f"Name a product with --product. {suggest('', self.products)}")
+            raise InputError(f"Name a product with --product. {suggest('', [*self.products, *self.set_aside])}")
         if name not in self.products:
             raise InputError(f"There is no product {name!r}. {suggest(name, self.products)}")
         return name
@@ -65,11 +73,23 @@ def load_settings(path: Path | None = None, *, required: bool = True) -> Setting
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:
-    """Validate settings as if they stood in the file at `path`."""
+    """Validate settings as if they stood in the file at `path`. Faulty products are set aside, if others are sound."""
     try:
         return Settings.model_validate(values, context={"folder": path.resolve().parent})
     except ValidationError as error:
-        raise InputError(f"{path} cannot be used:\n{describe_faults(error)}") from None
+        places = {fault["loc"][:2] for fault in error.errors()}
+        faulty = {place[1] for place in places if len(place) == 2 and place[0] == "products"}
+        if len(faulty) < len(places) or len(faulty) == len(values["products"]):
+            raise InputError(f"{path} cannot be used:\n{describe_faults(error)}") from None
+    settings = parse_settings(
+        values | {"products": {name: each for name, each in values["products"].items() if name not in faulty}}, path
+    )
+    for name in sorted(map(str, faulty)):
+        try:
+            parse_settings({"products": {name: values["products"][name]}}, path)
+        except InputError as error:
+            settings.set_aside[name] = str(error)
+    return settings
 
 
 def describe_faults(error: ValidationError) -> str:

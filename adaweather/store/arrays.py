@@ -9,10 +9,9 @@ import numpy as np
 import orjson
 from cachetools import LRUCache, cached
 
-from adaweather.errors import UnavailableError
 from adaweather.store.addresses import Address, Segment
 from adaweather.store.groups import Group, GroupWriter, NewGroup
-from adaweather.store.objects import Objects, open_objects
+from adaweather.store.objects import DamagedObjectError, Objects, open_objects
 from adaweather.store.zarr_format import Layout, decode_group, encode_group
 
 Decoded = TypeVar("Decoded")
@@ -72,6 +71,15 @@ class ArrayStore:
             else self._load(f"{path}/{name}/{layout.file_key()}", layout.decode)
             for name, layout in self.group(path).layouts.items()
         }
+
+    def read_axes(self, path: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's time in seconds since 1970, and its lead."""
+        layouts = self.group(path).layouts
+        time, lead = (
+            self._load(f"{path}/{name}/{layouts[name].file_key()}", layouts[name].decode)
+            for name in ("time", "lead_time")
+        )
+        return time, lead
 
     def write(self, group: NewGroup, arrays: Mapping[str, np.ndarray], attributes: dict[str, Any]) -> None:
         """A whole group at once."""
@@ -148,7 +156,9 @@ class ArrayStore:
         try:
             return decode(self.objects.get(key, *span))
         except ValueError as error:
-            raise UnavailableError(f"{key} in the array store is damaged: {error}. Restore it from a backup.") from None
+            raise DamagedObjectError(
+                f"{key} in the array store is damaged: {error}. Restore it from a backup.", key
+            ) from None
 
 
 class ArraysInMemory(ArrayStore):

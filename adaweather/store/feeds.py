@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 from sqlalchemy import Connection, func, select
 
@@ -13,6 +14,7 @@ from adaweather.store.products import Description
 from adaweather.store.schema import feeds, seen
 from adaweather.times import format_time, now
 
+Part = Literal["configuration", "arrays"]
 READING = "read-"
 """Begins the last word of a fingerprint that was seen, which says how the source was read."""
 
@@ -83,6 +85,18 @@ def adopt_seen(connection: Connection, product: str, source: str, reading: str) 
     connection.execute(statement.values(fingerprint=func.substr(old, 1, func.length(old) - 8).concat(reading)))
 
 
-def forget_seen(connection: Connection, product: str) -> None:
+def forget_seen(connection: Connection, product: str, since: datetime | None = None) -> None:
     """Every source is then read again."""
-    connection.execute(seen.delete().filter_by(product=product))
+    connection.execute(seen.delete().filter_by(product=product).where(*between(seen.c.time, since, None)))
+
+
+def record_fault(connection: Connection, product: str, part: Part, fault: str | None) -> None:
+    """Of something that is no source. Writes only what has changed."""
+    if read_faults(connection).get((product, part)) != fault:
+        record_check(connection, product, f":{part}", error=fault)
+
+
+def read_faults(connection: Connection) -> dict[tuple[str, str], str]:
+    """By product and part."""
+    rows = connection.execute(select(feeds).where(feeds.c.source.startswith(":"), feeds.c.error.is_not(None)))
+    return {(row.product, row.source[1:]): row.error for row in rows}

@@ -1,10 +1,10 @@
 """The catalogue of what has been taken in: each expert's runs, and the truth by day."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, select
+from sqlalchemy import ColumnElement, Connection, Delete, Update, bindparam, func, select
 
 from adaweather.config.source import TRUTH
 from adaweather.store.addresses import Address
@@ -32,14 +32,35 @@ class Input:
     def key(self) -> tuple[str, datetime]:
         return self.variable, self.time
 
+    def __bool__(self) -> bool:
+        return bool(self.address)
+
+    def only(self, leads: Iterable[int]) -> "Input":
+        address, counts = self.address.only(leads), dict(zip(self.address.leads, self.members, strict=True))
+        return replace(self, address=address, members=tuple(counts[lead] for lead in address.leads))
+
+    def over(self, old: "Input | None") -> "Input":
+        """With those leads of `old` that this lacks."""
+        if not old:
+            return self
+        counts = dict(zip(old.address.leads + self.address.leads, old.members + self.members, strict=True))
+        return replace(
+            self, address=self.address.over(old.address), members=tuple(map(counts.__getitem__, sorted(counts)))
+        )
+
 
 def read_inputs(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Input]:
     columns = inputs.c.source, inputs.c.variable, inputs.c.time, inputs.c.address, inputs.c.members, inputs.c.pending
     query = select(*columns).where(inputs.c.product == product, *conditions).order_by(inputs.c.time)
-    return [
-        Input(source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)), pending)
-        for source, variable, time, address, members, pending in connection.execute(query)
-    ]
+    return [to_input(*row) for row in connection.execute(query)]
+
+
+def to_input(
+    source: str, variable: str, time: datetime, address: Address, members: list[int], pending: bool = False
+) -> Input:
+    return Input(
+        source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)), pending
+    )
 
 
 def source_inputs(
@@ -87,11 +108,23 @@ def to_row(product: str, each: Input) -> dict[str, object]:
 
 def mark_blended(connection: Connection, product: str, blended: Sequence[Input]) -> None:
     """A forecast that was replaced meanwhile has another address, and stays pending."""
+    _change(connection, product, inputs.update().values(pending=False), blended)
+
+
+def mark_pending(connection: Connection, product: str, forecasts: Sequence[Input]) -> None:
+    _change(connection, product, inputs.update().values(pending=True), forecasts)
+
+
+def remove_inputs(connection: Connection, product: str, removed: Sequence[Input]) -> None:
+    _change(connection, product, inputs.delete(), removed)
+
+
+def _change(connection: Connection, product: str, statement: Update | Delete, chosen: Sequence[Input]) -> None:
     names = ("source", "time", "variable", "address")
-    statement = inputs.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in names})
-    if blended:
-        keys = [{f"_{name}": getattr(each, name) for name in names} for each in blended]
-        connection.execute(statement.values(pending=False), keys)
+    if keys := [{f"_{name}": getattr(each, name) for name in names} for each in chosen]:
+        connection.execute(
+            statement.filter_by(product=product, **{name: bindparam(f"_{name}") for name in names}), keys
+        )
 
 
 def first_init_time(connection: Connection, product: str) -> datetime | None:

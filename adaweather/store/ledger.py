@@ -16,7 +16,11 @@ from adaweather.store.schema import products, rounds
 from adaweather.times import from_hours, to_hours, valid_time
 
 ROUND = np.dtype([("lead", "<i4"), ("revision", "<i4"), ("truth", "<i8"), ("closed", "?")])
-"""One lead. `truth` is the version that was learned, or 0. Past the correction window a round is `closed`."""
+"""One lead. `truth` is the version that was learned, or 0. Past the correction window a round is `closed`.
+
+A `revision` that was withdrawn has a minus sign, until another takes the round over."""
+WITHDRAWN = -2
+"""In the place of a version of the truth: what the round has learned is to be taken back."""
 
 
 class RunKey(NamedTuple):
@@ -78,18 +82,15 @@ def read_rounds(connection: Connection, product: str, *conditions: ColumnElement
 
 
 def rounds_of_runs(
-    connection: Connection, product: str, since: datetime | None, until: datetime | None
+    connection: Connection,
+    product: str,
+    since: datetime | None,
+    until: datetime | None,
+    *,
+    with_refreshes: bool = False,
 ) -> list[RunRounds]:
-    """Without those of refreshed revisions."""
-    return read_rounds(connection, product, rounds.c.refresh == 0, *between(rounds.c.init_time, since, until))
-
-
-def scored_addresses(
-    connection: Connection, product: str, variable: str, since: datetime | None, until: datetime | None, limit: int
-) -> list[Address]:
-    """`RunRounds.scored` of up to `limit` runs in a span that have learned something."""
-    query = select(rounds.c.scored).filter_by(product=product, variable=variable, refresh=0).where(rounds.c.learned > 0)
-    return list(connection.scalars(query.where(*between(rounds.c.init_time, since, until)).limit(limit)))
+    own = [] if with_refreshes else [rounds.c.refresh == 0]
+    return read_rounds(connection, product, *own, *between(rounds.c.init_time, since, until))
 
 
 def rounds_with_news(connection: Connection, product: str) -> list[RunRounds]:

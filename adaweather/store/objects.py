@@ -18,8 +18,16 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _RESTORE = "`adaweather verify` finds all such damage, and says how to mend it."
 
 
-class MissingObjectError(UnavailableError):
-    """An object that the database points to is gone."""
+class DamagedObjectError(UnavailableError):
+    """An object that the database points to is not what was written. Trying again does not help."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class MissingObjectError(DamagedObjectError):
+    """It is gone."""
 
 
 class Entry(NamedTuple):
@@ -110,7 +118,7 @@ class Folder:
         except OSError as error:
             fault = f"Cannot {action} {key} in {self._label}: {error.strerror}."
             if isinstance(error, FileNotFoundError) and action == "read":
-                raise MissingObjectError(f"{fault} {_RESTORE}") from error
+                raise MissingObjectError(f"{fault} {_RESTORE}", key) from error
             cure = "Free some space under" if error.errno in _FULL else "Check the disk and the permissions of"
             raise UnavailableError(f"{fault} {cure} {self.root}.") from error
 
@@ -194,7 +202,7 @@ class Bucket:
         except (BaseError, OSError) as error:
             fault = f"Cannot {action} {key} in {self._label}"
             if isinstance(error, FileNotFoundError) and action == "read" and "NoSuchBucket" not in str(error):
-                raise MissingObjectError(f"{fault}: it is not in the bucket. {_RESTORE}") from error
+                raise MissingObjectError(f"{fault}: it is not in the bucket. {_RESTORE}", key) from error
             cause = "there is no such bucket" if "NoSuchBucket" in str(error) else str(error).partition("\n")[0]
             raise UnavailableError(f"{fault}: {cause}. Check the bucket and the AWS_* variables.") from error
 

@@ -1,5 +1,6 @@
 """What each product is. The API learns it from here, and so needs none of the sources' files."""
 
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
@@ -15,6 +16,9 @@ from adaweather.domain import Domain, Grid, Place, Stations
 from adaweather.store.database import ConflictError
 from adaweather.store.schema import products
 from adaweather.variable import Variable
+
+FORMER = "@"
+"""Parts a product's name from the time at which it was replaced by its rebuilt self."""
 
 
 class Terms(BaseModel):
@@ -55,6 +59,8 @@ class Standing:
     generation: int
     known_until: datetime | None
     has_newer_truth: bool
+    identity: str | None
+    predecessor: str | None
 
 
 def read_generations(connection: Connection) -> dict[str, int]:
@@ -66,7 +72,18 @@ def read_generations(connection: Connection) -> dict[str, int]:
 def read_standing(connection: Connection, product: str) -> Standing:
     columns = (products.c[each.name] for each in fields(Standing))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    return Standing(tuple(row.roster), tuple(row.variables), row.generation, row.known_until, bool(row.has_newer_truth))
+    lists = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
+    return Standing(**row._asdict() | lists | {"has_newer_truth": bool(row.has_newer_truth)})
+
+
+def read_served(connection: Connection) -> dict[str, tuple[str, int]]:
+    """By the name under which each product is served: the one that is stored for it, and that one's generation."""
+    rows = {
+        row.name: row
+        for row in connection.execute(select(products.c.name, products.c.predecessor, products.c.generation))
+    }
+    served = {name: rows[row.predecessor or name] for name, row in sorted(rows.items())}
+    return {name: (row.name, row.generation) for name, row in served.items()}
 
 
 def read_description(connection: Connection, product: str) -> Description:
@@ -100,6 +117,11 @@ def change_product(connection: Connection, product: str, generation: int, **valu
     statement = products.update().filter_by(name=product, generation=generation)
     if not connection.execute(statement.values(generation=generation + 1, **values)).rowcount:
         raise ConflictError(f"Another process has changed {product!r} meanwhile.")
+
+
+def renew_identity(connection: Connection, product: str, **values: object) -> None:
+    generation = read_standing(connection, product).generation
+    change_product(connection, product, generation, identity=secrets.token_hex(8), **values)
 
 
 def enrol(connection: Connection, product: str, experts: Sequence[str], variables: Sequence[str] = ()) -> None:

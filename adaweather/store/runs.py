@@ -12,6 +12,8 @@ from adaweather.store.database import between
 from adaweather.store.schema import revisions
 from adaweather.times import from_hours, to_hours
 
+_IS_GOOD = revisions.c.withdrawn.is_not(True)
+
 
 class Contribution(NamedTuple):
     """The `members` that an expert gave to a revision. A network's rows have its `weights` over the raw experts too."""
@@ -46,6 +48,8 @@ class Revision:
     """The leads that each expert was counted on for."""
     refreshed: bool = False
     """It revises the hours ahead by newer observations, and keeps the earlier ones of the revision before."""
+    withdrawn: bool = False
+    """It stays on record, and is served only to whoever names it."""
 
     @property
     def leads(self) -> Leads:
@@ -67,6 +71,12 @@ def add_revisions(connection: Connection, product: str, added: Sequence[Revision
         connection.execute(revisions.insert(), rows)
 
 
+def mark_withdrawn(connection: Connection, product: str, withdrawn: Sequence[Revision]) -> None:
+    for init_time, number in {(each.init_time, each.number) for each in withdrawn}:
+        statement = revisions.update().filter_by(product=product, init_time=init_time, number=number)
+        connection.execute(statement.values(withdrawn=True))
+
+
 def read_revisions(
     connection: Connection, product: str, since: datetime | None, until: datetime | None, variable: str | None = None
 ) -> list[Revision]:
@@ -82,19 +92,21 @@ def latest_runs(
     limit: int,
     since: datetime | None = None,
     until: datetime | None = None,
+    with_withdrawn: bool = False,
 ) -> list[Revision]:
-    """The newest revision of each of the last `limit` runs in a span, oldest first."""
+    """The newest good revision of each of the last `limit` runs in a span, oldest first."""
     time, own = revisions.c.init_time, _of(product, variable)
     newest = select(time, func.max(revisions.c.number).label("number")).filter_by(**own)
+    newest = newest if with_withdrawn else newest.where(_IS_GOOD)
     last = newest.where(*between(time, since, until)).group_by(time).order_by(time.desc()).limit(limit).subquery()
     query = select(revisions).filter_by(**own).where(time == last.c.init_time, revisions.c.number == last.c.number)
     return [_to_revision(row) for row in connection.execute(query.order_by(time))]
 
 
 def run_span(connection: Connection, product: str, variable: str | None = None) -> tuple[datetime, datetime] | None:
-    """The init times of the first and the newest run."""
+    """The init times of the first and the newest run that is not withdrawn."""
     first, last = (
-        connection.scalar(select(end(revisions.c.init_time)).filter_by(**_of(product, variable)))
+        connection.scalar(select(end(revisions.c.init_time)).filter_by(**_of(product, variable)).where(_IS_GOOD))
         for end in (func.min, func.max)
     )
     return (first, last) if first and last else None
@@ -112,7 +124,7 @@ def _of(product: str, variable: str | None) -> dict[str, str]:
 def _to_revision(row: Any) -> Revision:
     fields = row._asdict()
     del fields["product"]
-    fields["notes"] = tuple(row.notes)
+    fields["notes"], fields["withdrawn"] = tuple(row.notes), bool(row.withdrawn)
     fields["expected"] = {name: leads_from_json(leads) for name, leads in row.expected.items()}
     fields["inputs"] = {
         name: Contribution(from_hours(hours), Address.from_json(address))

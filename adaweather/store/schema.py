@@ -91,6 +91,10 @@ products = Table(
     Column("known_until", UtcTime),
     # Truth has been learned since the latest revision was issued.
     Column("has_newer_truth", Boolean),
+    # Changes with its cells or method. A process that registered it under another may publish no more.
+    Column("identity", String),
+    # The product that is served in its place while it is rebuilt.
+    Column("predecessor", String),
     # Arrays written before this are another database's, and no orphans of this one.
     Column("registered_at", UtcTime, nullable=False, default=now),
     # The ledger before this time is forgotten, with this many learned rounds.
@@ -114,6 +118,21 @@ inputs = Table(
     Index("inputs_by_time", "product", "time"),
 )
 
+held = Table(
+    "held",
+    metadata,
+    _key("product", String),
+    _key("id", String),
+    _key("time", UtcTime),
+    _key("variable", String),
+    _required("source", String),
+    _required("address", StoredAddress),
+    _required("members", JSON),
+    _required("reason", String),
+    _required("held_at", UtcTime),
+    _required("released", Boolean),
+)
+
 revisions = Table(
     "revisions",
     metadata,
@@ -130,6 +149,7 @@ revisions = Table(
     _required("inputs", JSON),
     _required("expected", JSON),
     _required("refreshed", Boolean),
+    Column("withdrawn", Boolean),
 )
 
 rounds = Table(

@@ -5,9 +5,10 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
-from adaweather.store import feeds, jobs, ledger, products, registry, runs, scores
+from adaweather.store import feeds, held, jobs, ledger, products, registry, runs, scores
 from adaweather.store.database import Database
 from adaweather.store.feeds import FeedHealth
+from adaweather.store.held import HeldSummary
 from adaweather.store.jobs import Job
 from adaweather.tally import add_tallies, blend_sums
 from adaweather.times import now
@@ -28,6 +29,9 @@ class ProductStatus:
     feeds: list[FeedHealth]
     jobs: list[Job]
     """Those that are not done."""
+    held: list[HeldSummary]
+    damage: str | None
+    is_rebuilding: bool
 
     @property
     def unattended(self) -> bool:
@@ -38,7 +42,7 @@ class ProductStatus:
     @property
     def needs_attention(self) -> bool:
         failed = any(job.state == "failed" for job in self.jobs)
-        return failed or self.unattended or any(feed.reason for feed in self.feeds)
+        return failed or self.unattended or bool(self.held or self.damage) or any(feed.reason for feed in self.feeds)
 
 
 def read_statuses(database: Database) -> list[ProductStatus]:
@@ -48,6 +52,14 @@ def read_statuses(database: Database) -> list[ProductStatus]:
     database.prepare()
     with database.read() as connection:
         return [_read_status(connection, name) for name in products.read_generations(connection)]
+
+
+def read_set_aside(database: Database) -> dict[str, str]:
+    """The products that the service could not start, each with the reason."""
+    if database.format_version() is None:
+        return {}
+    with database.read() as connection:
+        return {name: fault for (name, part), fault in feeds.read_faults(connection).items() if part == "configuration"}
 
 
 def _read_status(connection: Connection, product: str) -> ProductStatus:
@@ -68,4 +80,7 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
         network=network.number if network else None,
         feeds=feeds.read_health(connection, product, description),
         jobs=jobs.unfinished_jobs(connection, product),
+        held=held.summarise_held(connection, product),
+        damage=feeds.read_faults(connection).get((product, "arrays")),
+        is_rebuilding=bool(products.read_standing(connection, product).predecessor),
     )

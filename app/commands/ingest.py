@@ -60,7 +60,7 @@ def _ingest(config: Path | None, product: str | None, expert: str | None, paths:
             # Whoever hands over truth wants it learned, whichever experts are there.
             outcome = advance(contexts[name], Clock(now(), patient=expert is not None), report=report)
         console.print(outcome.summary())
-    _conclude(staged.notes, staged.problems)
+    _conclude(staged.notes, [*staged.problems, *outcome.damage.values()])
 
 
 @commands.command()
@@ -80,10 +80,10 @@ def replay(
     first, last = (parse_time(time) if time else None for time in (since, until))
     if first and last and first > last:
         raise InputError(f"--from {since} lies after --until {until}. Swap them.")
-    if product or len(settings.products) < 2:
+    if product or len(settings.products) + len(settings.set_aside) < 2:
         _replay(settings, settings.choose_product(product), first, last, dry_run=dry_run)
         return
-    failures = []
+    failures = [f"{name}: {fault}" for name, fault in settings.set_aside.items()]
     for name in settings.products:
         try:
             _replay(settings, name, first, last, dry_run=dry_run)
@@ -107,6 +107,7 @@ def _replay(settings: "Settings", name: str, since: datetime | None, until: date
             with progress(f"Replaying {name}") as report:
                 outcome = history.run(_pruning(contexts[name], report) if settings.retention.every else report)
             console.print(f"{name}: {outcome.summary()}")
+            history.problems += outcome.damage.values()
     _conclude(history.notes, history.problems)
 
 

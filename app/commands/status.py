@@ -29,25 +29,31 @@ def status(
     from adaweather.config.settings import load_settings
     from adaweather.store import Store
     from adaweather.store.sizes import read_size
-    from adaweather.store.status import read_statuses
+    from adaweather.store.status import read_set_aside, read_statuses
 
     settings = load_settings(config)
     store = Store(settings.store)
     stored = read_statuses(store.database)
     size = read_size(store) if stored else None
-    unstarted = sorted(set(settings.products) - {each.product for each in stored})
+    faults = {name: fault for name, fault in read_set_aside(store.database).items() if name in settings.products}
+    faults |= settings.set_aside
+    unstarted = sorted(set(settings.products) - {each.product for each in stored} - faults.keys())
     if as_json:
         options = orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS | orjson.OPT_INDENT_2
-        found = {"products": stored, "not_started": unstarted, "store": size}
+        found = {"products": stored, "not_started": unstarted, "set_aside": faults, "store": size}
         console.print(orjson.dumps(found, option=options).decode())
     else:
         for each in stored:
-            _show(each, configured=each.product in settings.products)
+            _show(each, configured=each.product in settings.products or each.product in faults)
+        for name, fault in faults.items():
+            console.print(f"{name} is set aside: {fault}", style="red")
         for name in unstarted:
             console.print(f"{name}: nothing stored yet. Run `adaweather replay` or `adaweather serve`.")
         if size:
             _show_size(size)
-    if check and (unstarted or any(each.needs_attention for each in stored if each.product in settings.products)):
+    if check and (
+        faults or unstarted or any(each.needs_attention for each in stored if each.product in settings.products)
+    ):
         raise typer.Exit(1)
 
 
@@ -71,12 +77,12 @@ def retry(
 def discard(
     job: Annotated[str, typer.Argument(help="Its id, as `status` shows it.")], config: ConfigOption = None
 ) -> None:
-    """Forget a job that was set aside, such as the upload of a bad file."""
+    """Forget a job that was set aside, or data that were held aside."""
     from adaweather.config.settings import load_settings
-    from adaweather.store import jobs, open_store
+    from adaweather.store import held, jobs, open_store
 
     with open_store(load_settings(config).store).database.write() as connection:
-        if not jobs.discard(connection, job):
+        if not (jobs.discard(connection, job) or held.discard_held(connection, job)):
             raise _not_set_aside(job)
     console.print(f"Discarded {job}.")
 
@@ -96,6 +102,7 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
         console.print(f"  Network {status.network} is active")
     if status.wild_observations:
         console.print(f"  {count(status.wild_observations, 'observation')} flagged as wild")
+    _show_repairs(status)
     width = max(len(feed.source) for feed in status.feeds)
     for feed in status.feeds:
         state = "fault" if feed.problem else "stale" if feed.stale else "ok"
@@ -111,6 +118,17 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
         )
     if status.unattended:
         console.print("  Jobs are overdue. Check that `adaweather serve` or a worker is running.", style="yellow")
+
+
+def _show_repairs(status: "ProductStatus") -> None:
+    if status.is_rebuilding:
+        console.print("  It is being rebuilt. What it was is served until it has caught up.")
+    if status.damage:
+        console.print(f"  Some work waits for damaged arrays: {status.damage}", style="red")
+    for each in status.held:
+        console.print(f"  Held aside as {each.id}: {each}", style="yellow")
+    if status.held:
+        console.print("  Take it in with `adaweather release ID`, or give it up with `adaweather discard ID`.")
 
 
 def _show_size(size: "StoreSize") -> None:

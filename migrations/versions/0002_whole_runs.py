@@ -22,6 +22,8 @@ def upgrade() -> None:
     op.add_column("products", sa.Column("has_newer_truth", sa.Boolean()))
     op.add_column("products", sa.Column("kept_from", sa.DateTime()))
     op.add_column("products", sa.Column("rounds_forgotten", sa.Integer()))
+    op.add_column("products", sa.Column("identity", sa.String()))
+    op.add_column("products", sa.Column("predecessor", sa.String()))
     convert(op.get_bind(), context.config.attributes["arrays"])
     with op.batch_alter_table("products") as products:
         products.alter_column("variables", nullable=False)
@@ -44,6 +46,13 @@ def _create_tables() -> None:
         required={"as_of": sa.DateTime, "issued_at": sa.DateTime, "method": sa.String, "notes": sa.JSON}
         | {"address": sa.Text, "inputs": sa.JSON, "expected": sa.JSON, "refreshed": sa.Boolean},
         network=sa.Integer,
+        withdrawn=sa.Boolean,
+    )
+    _create(
+        "held",
+        key={"id": sa.String, "time": sa.DateTime, "variable": sa.String},
+        required={"source": sa.String, "address": sa.Text, "members": sa.JSON}
+        | {"reason": sa.String, "held_at": sa.DateTime, "released": sa.Boolean},
     )
     _create(
         "rounds",

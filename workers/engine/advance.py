@@ -1,5 +1,6 @@
 """Issues and learns whatever is due."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,9 +9,9 @@ from typing import get_args
 from sqlalchemy import Connection
 
 from adaweather.progress import Report
-from adaweather.store import inputs, ledger, products, states
+from adaweather.store import feeds, inputs, ledger, products, states
 from adaweather.store.database import ConflictError, again_on_conflict
-from adaweather.store.objects import MissingObjectError
+from adaweather.store.objects import DamagedObjectError
 from adaweather.store.products import Standing
 from adaweather.store.registry import Registered
 from adaweather.store.states import StateKey
@@ -21,11 +22,15 @@ from models.networks.blueprint import Kind
 from workers.engine.batch import Batch, Position
 from workers.engine.clock import PATIENCE, Clock
 from workers.engine.context import Context
+from workers.engine.damage import leave_out_damaged
 from workers.engine.inference import serving_network
 from workers.engine.plan import Event, Plan, Update, make_plan
+from workers.engine.rebuilding import is_ready_to_take_over, take_over
 from workers.engine.run_states import Issue
 from workers.engine.tiles import cut_into_tiles
 from workers.networks.service import record_of
+
+log = logging.getLogger(__name__)
 
 _BATCH_ROWS = 2**17
 """Leads times cells. A batch bounds the memory that is held, and the work that a crash can undo."""
@@ -43,11 +48,16 @@ class Outcome:
     """Runs with new forecasts that keep their revision, since they are over and a newer run is out."""
     waiting: dict[datetime, list[str]] = field(default_factory=dict)
     held: int = 0
+    has_taken_over: bool = False
+    damage: dict[str, str] = field(default_factory=dict)
+    """By the path of each group that cannot be read, why. What needs one waits, and the rest goes on."""
 
     def summary(self) -> str:
         said = [f"Issued {count(self.runs, 'run')} and learned {count(self.rounds, 'round')}."]
         if self.refreshes:
             said.append("Refreshed the newest run.")
+        if self.has_taken_over:
+            said.append("The rebuilt product has taken over.")
         if self.too_late:
             said.append(f"Left {count(self.too_late, 'past run')} as issued.")
         for init_time, experts in self.waiting.items():
@@ -69,6 +79,16 @@ def advance(
     outcome = outcome or Outcome()
     while _advance_once(context, clock, outcome, report, vet):
         pass
+    name, fault = context.product.name, "\n".join(outcome.damage.values()) or None
+    with context.store.database.read() as connection:
+        is_ready = is_ready_to_take_over(connection, name)
+        is_news = feeds.read_faults(connection).get((name, "arrays")) != fault
+    if is_ready or is_news:
+        with context.publishing() as connection:
+            feeds.record_fault(connection, name, "arrays", fault)
+            if is_ready:
+                take_over(connection, name)
+    outcome.has_taken_over |= is_ready
     return outcome
 
 
@@ -76,13 +96,19 @@ def advance(
 def _advance_once(context: Context, clock: Clock, outcome: Outcome, report: Report | None, vet: Vet | None) -> bool:
     """Returns whether to plan again: truth may have come for a run that was not yet in the ledger."""
     plan, position = _prepare(context, clock, vet)
+    if outcome.damage:
+        leave_out_damaged(plan, position.states, outcome.damage.keys())
     try:
         _follow(context, plan, position, outcome, report)
-    except (ConflictError, MissingObjectError):
+    except (ConflictError, DamagedObjectError) as error:
         with context.store.database.read() as connection:
-            if products.read_standing(connection, context.product.name).generation == position.standing.generation:
-                raise
-        # Another process has moved the product on, so there is less left to do.
+            if products.read_standing(connection, context.product.name).generation != position.standing.generation:
+                return True  # Another process has moved the product on, so there is less left to do.
+        path = getattr(error, "key", "").rpartition(".zarr/")[0] + ".zarr"
+        if isinstance(error, ConflictError) or path in outcome.damage or context.comparison:
+            raise
+        log.error("%s", error, extra={"product": context.product.name})
+        outcome.damage[path] = str(error)
         return True
     return bool(plan.events)
 

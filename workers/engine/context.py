@@ -1,5 +1,6 @@
 """What every part of the cycle works with."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,8 @@ from sqlalchemy import Connection
 
 from adaweather.config.operations import WorkerSettings
 from adaweather.config.settings import Settings
-from adaweather.store import Store, open_scratch_store, open_store, products
+from adaweather.errors import InputError
+from adaweather.store import Store, feeds, open_scratch_store, open_store, products
 from models.learner import Learner
 from workers.devices import worker_device
 from workers.engine.observer import Observer
@@ -18,6 +20,8 @@ from workers.engine.register import describe, register
 from workers.executors import open_executor
 from workers.networks import Network
 from workers.product import Product
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,24 +43,47 @@ class Context:
     fence: Callable[[Connection], None] | None = None
     """Raises if this process has lost the right to publish."""
     comparison: Comparison | None = None
+    identity: str | None = None
+    """The product's, when this process registered it."""
 
     @contextmanager
     def publishing(self) -> Iterator[Connection]:
         with self.store.database.write() as connection:
             if self.fence:
                 self.fence(connection)
+            if products.read_standing(connection, self.product.name).identity != self.identity:
+                raise InputError(
+                    f"The stations, grid or method of {self.product.name!r} have changed. Restart this process."
+                )
             yield connection
 
 
 @contextmanager
 def open_contexts(settings: Settings, *only: str) -> Iterator[dict[str, Context]]:
-    """Open the store, and register the products named, or all of them."""
+    """Open the store, and register the products named, or all of them.
+
+    Of all, one that is misconfigured is set aside and reported, as long as another can run.
+    """
     settings.require_products()
     device = worker_device(settings.worker.device)
     store = open_store(settings.store)
-    registered = [register(store, name, settings.products[name]) for name in only or settings.products]
+    registered, faults = [], {} if only else dict(settings.set_aside)
+    for name in only or settings.products:
+        try:
+            registered.append(register(store, name, settings.products[name]))
+        except InputError as error:
+            faults[name] = str(error)
+    if faults and not registered:
+        raise InputError("\n".join(faults.values()))
+    for name, fault in faults.items():
+        log.error("%s is set aside: %s", name, fault, extra={"product": name})
+        with store.database.write() as connection:
+            feeds.record_fault(connection, name, "configuration", fault)
     with open_executor(settings.worker) as executor:
-        yield {product.name: Context(settings, store, product, executor, device) for product in registered}
+        yield {
+            each.name: Context(settings, store, each, executor, device, identity=identity)
+            for each, identity in registered
+        }
 
 
 @contextmanager

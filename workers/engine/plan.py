@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from adaweather.config.product import ProductSettings
 from adaweather.store import inputs, ledger, products, runs
 from adaweather.store.addresses import Address, Leads
-from adaweather.store.ledger import RunKey, RunRounds
+from adaweather.store.ledger import WITHDRAWN, RunKey, RunRounds
 from adaweather.store.products import Standing
 from adaweather.store.runs import Revision
 from adaweather.store.states import StateKey
@@ -99,11 +99,12 @@ class _Updates:
         hours = np.concatenate([each.valid_hours for each in of_runs])
         truth = inputs.read_truth(connection, product, variable, from_hours(hours.min()), from_hours(hours.max()))
         versions = ledger.truth_versions(truth, hours)
-        new = (versions != 0) & (versions != rounds["truth"]) & ~rounds["closed"]
+        versions[rounds["revision"] < 0] = 0
+        new = (((versions != 0) & (versions != rounds["truth"])) | (rounds["truth"] == WITHDRAWN)) & ~rounds["closed"]
         self._run = np.repeat(np.arange(len(of_runs)), [len(each.rounds) for each in of_runs])[new]
         self._lead, self._revision, self._truth, self._valid = (
             rounds["lead"][new],
-            rounds["revision"][new],
+            abs(rounds["revision"][new]),
             versions[new],
             hours[new],
         )

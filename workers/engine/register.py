@@ -1,4 +1,4 @@
-"""Brings the store into line with a product's configuration, or refuses a change that would void its state."""
+"""Brings the store into line with a product's configuration, whatever has changed."""
 
 import hashlib
 import logging
@@ -10,10 +10,12 @@ from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Stations
 from adaweather.errors import AdaWeatherError, InputError, suggest
 from adaweather.store import Store, feeds, inputs, products, states
-from adaweather.store.database import again_on_conflict
+from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.products import Description, Terms
 from adaweather.variable import Variable
 from models.catalogue import METHODS
+from workers.engine.rebuilding import abandon_rebuild, begin_rebuild
+from workers.engine.stations import StationMove
 from workers.formats.remote import is_remote
 from workers.product import Product
 from workers.sources import load_product, open_source
@@ -22,23 +24,33 @@ from workers.sources.files.paths import Lister
 log = logging.getLogger(__name__)
 
 
-def register(store: Store, name: str, settings: ProductSettings) -> Product:
+def register(store: Store, name: str, settings: ProductSettings) -> tuple[Product, str | None]:
+    """With the identity that the store now has for it."""
     if settings.method not in METHODS:
         raise InputError(
             f"products.{name}.method: {settings.method!r} cannot be served. {suggest(settings.method, METHODS)}"
         )
     product = _load(store, name, settings)
-    _record(store, product, describe(product))
-    return product
+    return product, _record(store, product, describe(product))
 
 
 @again_on_conflict
-def _record(store: Store, product: Product, description: Description) -> None:
+def _record(store: Store, product: Product, description: Description) -> str | None:
+    name, settings = product.name, product.settings
+    with store.database.read() as connection:
+        if move := _station_move(store, connection, product):
+            move.copy_arrays(connection)
     with store.database.write() as connection:
-        _reconcile(store, connection, product, description)
-        products.enrol(connection, product.name, list(product.settings.experts), list(product.settings.variables))
-        for name in product.settings.sources:
-            feeds.adopt_seen(connection, product.name, name, describe_reading(product.settings, name))
+        if name in products.read_generations(connection):
+            _reconcile(store, connection, product, description, move)
+        else:
+            products.add_product(connection, name, description, product.domain)
+            store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
+        products.enrol(connection, name, list(settings.experts), list(settings.variables))
+        for source in settings.sources:
+            feeds.adopt_seen(connection, name, source, describe_reading(settings, source))
+        feeds.record_fault(connection, name, "configuration", None)
+        return products.read_standing(connection, name).identity
 
 
 def _load(store: Store, name: str, settings: ProductSettings) -> Product:
@@ -81,40 +93,64 @@ def describe_reading(settings: ProductSettings, source: str) -> str:
     return feeds.READING + hashlib.sha256(reading.encode()).hexdigest()[:8]
 
 
-def _reconcile(store: Store, connection: Connection, product: Product, description: Description) -> None:
-    name = product.name
-    generation = products.read_generations(connection).get(name)
-    if generation is None:
-        products.add_product(connection, name, description, product.domain)
-        store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
-        return
-    stored, domain = products.read_description(connection, name), products.read_domain(connection, name)
-    packed = products.pack_domain(product.domain)
-    if change := _voiding_change(connection, product, stored, domain):
-        raise InputError(
-            f"The store holds {name!r} with {change}, and what it has learned does not carry over. Undo the change, "
-            "or give the product a new name and run `adaweather replay`: the old one's data stay as they are."
-        )
-    if not _same_cells(domain, product.domain) or _changed_variable(stored, product.settings):
-        feeds.forget_seen(connection, name)
-        store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
-    if stored != description or products.pack_domain(domain) != packed:
-        products.change_product(
-            connection, name, generation, description=description.model_dump(mode="json"), domain=packed
-        )
-
-
-def _voiding_change(connection: Connection, product: Product, stored: Description, domain: Domain) -> str | None:
+def _reconcile(
+    store: Store, connection: Connection, product: Product, description: Description, move: StationMove | None
+) -> None:
     name, settings = product.name, product.settings
-    if inputs.first_init_time(connection, name) or inputs.newest_time(connection, name, TRUTH):
-        if changed := _changed_variable(stored, settings):
-            return f"another variable ({', '.join(map(str, changed.model_dump(exclude_none=True).values()))})"
-        if not _same_cells(domain, product.domain):
-            kind = "list of stations" if isinstance(domain, Stations) else "grid"
-            return f"another {kind} ({domain.size} cells within {list(domain.bbox)})"
-    for method in states.read_methods(connection, name):
-        if METHODS[method].target != METHODS[settings.method].target:
-            return f"another method ({method})"
+    predecessor = products.read_standing(connection, name).predecessor
+    if predecessor and _needs_rebuild(connection, product):
+        abandon_rebuild(connection, name, predecessor)
+        move = _station_move(store, connection, product)
+    stored, domain = products.read_description(connection, name), products.read_domain(connection, name)
+    changed, has_inputs = _changed_variable(stored, settings), _has_inputs(connection, name)
+    if changed and has_inputs:
+        old = ", ".join(map(str, changed.model_dump(exclude_none=True).values()))
+        raise InputError(
+            f"The store holds {name!r} with another variable ({old}), and what it has learned does not carry over. "
+            "Undo the change, or give the product a new name and run `adaweather replay`: the old one's data stay."
+        )
+    is_same = _same_cells(domain, product.domain)
+    if _needs_rebuild(connection, product):
+        log.warning("%s has another method or grid, and is rebuilt. What it was is served until then.", name)
+        begin_rebuild(connection, name, keeps_inputs=is_same)
+    elif not is_same and has_inputs:
+        if move is None:
+            raise ConflictError(f"Another process has changed the stations of {name!r} meanwhile.")
+        move.publish(connection)
+        products.renew_identity(connection, name)
+    elif changed or not is_same:
+        feeds.forget_seen(connection, name)
+        products.renew_identity(connection, name)
+    if not is_same:
+        store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
+    if stored != description or products.pack_domain(domain) != products.pack_domain(product.domain):
+        values = {"description": description.model_dump(mode="json"), "domain": products.pack_domain(product.domain)}
+        products.change_product(connection, name, products.read_standing(connection, name).generation, **values)
+
+
+def _has_inputs(connection: Connection, name: str) -> bool:
+    return bool(inputs.first_init_time(connection, name) or inputs.newest_time(connection, name, TRUTH))
+
+
+def _needs_rebuild(connection: Connection, product: Product) -> bool:
+    """Whether nothing that it has learned carries over."""
+    name, old, new = product.name, products.read_domain(connection, product.name), product.domain
+    is_rebuilt = bool(products.read_standing(connection, name).predecessor)
+    methods = states.read_methods(connection, name) | (
+        {products.read_description(connection, name).method} if is_rebuilt else set()
+    )
+    if any(METHODS[each].target != METHODS[product.settings.method].target for each in methods):
+        return True
+    are_stations = isinstance(old, Stations) and isinstance(new, Stations)
+    return not (are_stations or _same_cells(old, new)) and (is_rebuilt or _has_inputs(connection, name))
+
+
+def _station_move(store: Store, connection: Connection, product: Product) -> StationMove | None:
+    if product.name not in products.read_generations(connection):
+        return None
+    old, new = products.read_domain(connection, product.name), product.domain
+    if isinstance(old, Stations) and isinstance(new, Stations) and old.ids != new.ids:
+        return StationMove(store, product, old, new)
     return None
 
 

@@ -2,6 +2,7 @@
 
 | State | When | Then |
 |---|---|---|
+| `UNLEARNING` | A revision was withdrawn, and what it taught is not yet taken back | Nothing yet |
 | `UNCHANGED` | Its newest revision is made of these very forecasts | Nothing |
 | `TOO_LATE` | It is over and a newer run is out, or its arrays have expired | It stays as it was issued |
 | `WAITING` | It lacks an expert, and its deadline has not passed | Nothing yet |
@@ -25,7 +26,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.store import history, inputs, ledger, runs
 from adaweather.store.addresses import EXPIRED, Leads
 from adaweather.store.inputs import Input
-from adaweather.store.ledger import RunKey, RunRounds
+from adaweather.store.ledger import WITHDRAWN, RunKey, RunRounds
 from adaweather.store.products import Standing
 from adaweather.store.runs import Contribution, Revision
 from adaweather.times import to_hours, valid_time
@@ -36,6 +37,7 @@ REFRESH_HOURS_SCORED = 24
 
 
 class RunState(Enum):
+    UNLEARNING = auto()
     UNCHANGED = auto()
     TOO_LATE = auto()
     WAITING = auto()
@@ -105,7 +107,9 @@ class PendingRuns:
         is_provisional = any(PROVISIONAL_NOTE in each.notes for each in before.values())
         if is_provisional and not any(each.rounds["truth"].any() for each in rounds.values()):
             rounds = {}  # Nothing is settled, so the next revision takes them all over.
-        match state := self._state(run, before, is_entered=bool(rounds)):
+        match state := self._state(run, before, list(rounds.values())):
+            case RunState.UNLEARNING:
+                pass
             case RunState.UNCHANGED:
                 decisions.unused += run.arrivals
             case RunState.TOO_LATE:
@@ -116,7 +120,12 @@ class PendingRuns:
             case RunState.PROVISIONAL | RunState.DUE:
                 decisions.issues.append(self._issue(run, state, next(iter(before.values()), None), rounds))
 
-    def _state(self, run: RunInputs, before: dict[str, Revision], *, is_entered: bool) -> RunState:
+    def _state(self, run: RunInputs, before: dict[str, Revision], rounds: Sequence[RunRounds]) -> RunState:
+        if any(((each.rounds["truth"] == WITHDRAWN) & (each.rounds["revision"] < 0)).any() for each in rounds):
+            return RunState.UNLEARNING
+        is_entered = bool(rounds)
+        if any(each.withdrawn for each in before.values()):
+            before, is_entered = {}, False
         given = [(variable, *each) for variable, own in run.inputs.items() for each in own.items()]
         if all(variable in before and before[variable].inputs.get(name) == each for variable, name, each in given):
             return RunState.UNCHANGED
@@ -180,7 +189,7 @@ def plan_refresh(connection: Connection, product: str, standing: Standing, clock
     as_of = max(as_of, clock.now) if clock.is_live(valid_time(init_time, last_lead)) else as_of
     passed, number = (as_of - init_time) // timedelta(hours=1), first.number + 1
     leads = {name: tuple(lead for lead in each.leads if lead > passed) for name, each in before.items()}
-    if passed >= last_lead or PROVISIONAL_NOTE in first.notes:
+    if passed >= last_lead or first.withdrawn or PROVISIONAL_NOTE in first.notes:
         return None
     scored = {
         RunKey(name, init_time, number): soon
@@ -207,4 +216,5 @@ def _to_score(leads: Leads, entered: RunRounds | None, as_of: datetime) -> Leads
     if entered is None:
         return leads
     settled = (entered.rounds["truth"] != 0) | (entered.valid_hours * 3600 <= as_of.timestamp())
+    settled &= entered.rounds["revision"] > 0
     return tuple(np.setdiff1d(leads, entered.rounds["lead"][settled]).tolist())

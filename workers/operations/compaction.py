@@ -20,7 +20,8 @@ from adaweather.store import Store, ledger, products, schema
 from adaweather.store.addresses import Address, RowKey
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.groups import NewGroup
-from workers.operations.references import ADDRESS_COLUMNS, Stored, change_addresses, read_addresses
+from adaweather.store.references import ADDRESS_COLUMNS, change_addresses, read_addresses
+from workers.operations.references import Stored
 
 _AXES = ("time", "lead_time")
 _BYTES_AT_ONCE = 16 * 2**20

@@ -12,8 +12,9 @@ from adaweather.store import inputs, jobs, ledger, products, runs, schema, state
 from adaweather.store.addresses import Address
 from adaweather.store.jobs import Request
 from adaweather.store.ledger import RunRounds
+from adaweather.store.references import change_addresses
 from adaweather.times import valid_time
-from workers.operations.references import change_addresses, read_all_items
+from workers.operations.references import read_all_items
 
 
 def give_up(connection: Connection, items: Collection[str]) -> None:

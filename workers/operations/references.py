@@ -1,25 +1,21 @@
 """What the database points to in the array store. An item is a Zarr group, a network's weights or an upload."""
 
-from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import JSON, Column, ColumnElement, Connection, bindparam, literal_column, select, text
+from sqlalchemy import JSON, Connection, literal_column, select, text
 
 from adaweather.store import products
-from adaweather.store.addresses import EXPIRED, Address
+from adaweather.store.addresses import EXPIRED
 from adaweather.store.objects import Objects
-from adaweather.store.schema import inputs, jobs, networks, revisions, rounds, states
+from adaweather.store.references import read_addresses
+from adaweather.store.schema import jobs, networks
 from adaweather.store.sizes import bytes_on_disk
 
 FOLDERS = ("issued", "members", "networks", "scored", "state", "truth", "uploads")
 """Of a product. Whatever else lies in the array store is left alone."""
 GROUP_SUFFIX = ".zarr"
-# Only a revision's inputs name a network's output, and the members that a later delivery has replaced.
-ADDRESS_COLUMNS = (inputs.c.address, revisions.c.address, revisions.c.inputs, rounds.c.scored, states.c.address)
-
-_STREAMED = {"yield_per": 2000}
 
 
 class Stored(NamedTuple):
@@ -47,44 +43,12 @@ def item_of(key: str) -> str:
     return path + GROUP_SUFFIX if is_in_group else key
 
 
-def read_addresses(connection: Connection, product: str) -> Iterator[Address]:
-    for column in ADDRESS_COLUMNS:
-        query = select(column).filter_by(product=product).order_by(*column.table.primary_key)
-        for value in connection.scalars(query, execution_options=_STREAMED):
-            yield from (
-                [value] if isinstance(value, Address) else (Address.from_json(each) for _, each in value.values())
-            )
-
-
-def change_addresses(
-    connection: Connection,
-    product: str,
-    column: Column,
-    change: Callable[[Address], Address],
-    *only: ColumnElement[bool],
-) -> list[Any]:
-    """Rewrite one of `ADDRESS_COLUMNS`. Returns the values that have changed, as they were."""
-
-    def changed(value: Any) -> Any:
-        if isinstance(value, Address):
-            return change(value)
-        old = {name: Address.from_json(address) for name, (_, address) in value.items()}
-        new = {name: change(address) for name, address in old.items()}
-        return value if new == old else {name: (value[name][0], address.to_json()) for name, address in new.items()}
-
-    table, names = column.table, [f"_{each.name}" for each in column.table.primary_key]
-    rows = connection.execute(select(column, *table.primary_key).filter_by(product=product).where(*only)).all()
-    changes = [(old, new, key) for old, *key in rows if (new := changed(old)) != old]
-    if changes:
-        one_row = table.update().where(*(each == bindparam(f"_{each.name}") for each in table.primary_key))
-        connection.execute(
-            one_row, [dict(zip(names, key, strict=True)) | {column.name: new} for _, new, key in changes]
-        )
-    return [old for old, _, _ in changes]
-
-
 def read_items(connection: Connection, product: str) -> set[str]:
-    groups = {path for address in read_addresses(connection, product) for path in address.paths}
+    """With those of its former selves, which lie in the same folder."""
+    names = [
+        name for name in products.read_generations(connection) if product in (name, name.partition(products.FORMER)[0])
+    ]
+    groups = {path for name in names for address in read_addresses(connection, name) for path in address.paths}
     return groups - {EXPIRED} | _files(connection, product)
 
 

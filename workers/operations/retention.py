@@ -13,10 +13,11 @@ from adaweather.config.operations import RetentionSettings
 from adaweather.config.source import TRUTH
 from adaweather.store import history, ledger, products, runs, schema
 from adaweather.store.addresses import Address
+from adaweather.store.references import change_addresses
 from adaweather.store.schema import inputs, jobs, revisions, rounds, seen
 from adaweather.times import now, start_of_day, to_hours
 from workers.operations.folding import fold_scores
-from workers.operations.references import GROUP_SUFFIX, change_addresses
+from workers.operations.references import GROUP_SUFFIX
 
 
 @dataclass

@@ -98,6 +98,7 @@ class Extract:
             "adaweather:revision": revision.number,
             "adaweather:simulated": self.product.description.simulated,
             "adaweather:refreshed": revision.refreshed,
+            "adaweather:withdrawn": revision.withdrawn,
             "adaweather:calibrated": {
                 name: self.product.variables[name].is_calibrated(run) for name, run in runs.items()
             },

@@ -76,6 +76,6 @@ def _warnings(product: ProductView) -> list[str]:
         return [f"{product.name} has no run yet."]
     return [
         f"The feed {feed.source} of {product.name} is {'failing' if feed.problem else 'stale'}."
-        for feed in product.read(feeds.read_health, product.description)
+        for feed in product.watch(feeds.read_health, product.description)
         if feed.reason
     ]

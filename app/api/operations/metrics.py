@@ -12,7 +12,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from adaweather.errors import UnavailableError
-from adaweather.store import feeds, jobs
+from adaweather.store import feeds, held, jobs
 from adaweather.tally import LeadTallies
 from adaweather.times import now
 from app.api.reading.runs import Span
@@ -34,6 +34,8 @@ _GAUGES = {
     "feed_age_seconds": "Since the init time of an expert's newest run, or the valid time of the newest truth.",
     "feed_stale": "1 if two deliveries in a row are overdue, or there has never been one.",
     "feed_failing": "1 if the source could not be listed or read when it was last tried.",
+    "held": "What a source gave that cannot be true, and is held aside.",
+    "product_fault": "1 if a product is set aside for its configuration, or some of its work waits for damaged arrays.",
     "jobs": "Jobs that are queued, running, or set aside as failed.",
     "queue_wait_seconds": "How long the oldest due job has waited.",
     "job_seconds": "The duration of the latest attempt at each kind of job.",
@@ -60,10 +62,17 @@ class _StoreCollector(Collector):
                 skill = (reading for each in product.variables.values() for reading in _skill(each))
                 for gauge, value, labels in (*_ages(product), *_queue(product), *skill):
                     families[gauge].add_sample(families[gauge].name, {"product": product.name, **labels}, value)
+            for name, part in self._faults():
+                families["product_fault"].add_sample("adaweather_product_fault", {"product": name, "part": part}, 1)
         except UnavailableError:
             up = False
         families["store_up"].add_metric([], up)
         yield from families.values()
+
+    def _faults(self) -> dict[tuple[str, str], str]:
+        any_product = None if self.snapshot.problem else next(iter(self.snapshot.products.values()), None)
+        faults = any_product.watch(lambda connection, _: feeds.read_faults(connection)) if any_product else {}
+        return {key: fault for key, fault in faults.items() if key[0] in self.snapshot.configured}
 
 
 @routes.get("/metrics", media_types=("text/plain",), reuse="never")
@@ -83,8 +92,10 @@ def _render(snapshot: Snapshot, latency: Latency) -> bytes:
 def _ages(product: ProductView) -> Iterator[Reading]:
     if product.latest:
         yield Reading("run_age_seconds", (now() - product.latest.init_time).total_seconds(), {})
-    for feed in product.read(feeds.read_health, product.description):
+    aside = Counter(each.source for each in product.watch(held.summarise_held))
+    for feed in product.watch(feeds.read_health, product.description):
         labels = {"source": feed.source}
+        yield Reading("held", aside[feed.source], labels)
         yield Reading("feed_stale", feed.stale, labels)
         yield Reading("feed_failing", feed.problem is not None, labels)
         if feed.newest:
@@ -92,13 +103,13 @@ def _ages(product: ProductView) -> Iterator[Reading]:
 
 
 def _queue(product: ProductView) -> Iterator[Reading]:
-    unfinished = product.read(jobs.unfinished_jobs)
+    unfinished = product.watch(jobs.unfinished_jobs)
     counts = Counter(job.state for job in unfinished)
     for state in ("queued", "running", "failed"):
         yield Reading("jobs", counts[state], {"state": state})
     waits = [(now() - job.due_at).total_seconds() for job in unfinished if job.state == "queued"]
     yield Reading("queue_wait_seconds", max([0, *waits]), {})
-    for kind, seconds in product.read(jobs.latest_job_seconds).items():
+    for kind, seconds in product.watch(jobs.latest_job_seconds).items():
         yield Reading("job_seconds", seconds, {"kind": kind})
 
 

@@ -101,6 +101,7 @@ def _provenance(product: ProductView, revision: Revision) -> dict[str, Any]:
         "simulated": str(description.simulated).lower(),
         "revision": np.int32(revision.number),
         "refreshed": str(revision.refreshed).lower(),
+        "withdrawn": str(revision.withdrawn).lower(),
         "issued_at": format_time(revision.issued_at),
         "license": "; ".join(f"{name}: {terms.licence or 'not stated'}" for name, terms in sources.items()),
         "acknowledgement": "; ".join(terms.credit for terms in sources.values() if terms.credit),

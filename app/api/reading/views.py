@@ -24,12 +24,13 @@ Value = TypeVar("Value")
 
 
 class ProductView:
-    def __init__(self, store: Store, name: str, cache: Cache) -> None:
-        self.store, self.name, self.cache = store, name, cache
+    def __init__(self, store: Store, name: str, cache: Cache, stored_as: str | None = None) -> None:
+        """While a product is rebuilt, what it was is `stored_as` another."""
+        self.store, self.name, self.cache, self.stored_as = store, name, cache, stored_as or name
         with store.database.read() as connection:
-            standing = products.read_standing(connection, name)
-            self.description = products.read_description(connection, name)
-            self.domain = products.read_domain(connection, name)
+            standing = products.read_standing(connection, self.stored_as)
+            self.description = products.read_description(connection, self.stored_as)
+            self.domain = products.read_domain(connection, self.stored_as)
             self.variables = {each: VariableView(self, each, connection) for each in self.description.variables}
         self.generation, self.roster = standing.generation, standing.roster
         self.places = PlaceIndex(self.domain, self.description.places)
@@ -83,7 +84,13 @@ class ProductView:
         """The result of `query(connection, product, ...)`, fresh from the database."""
         leave_event_loop()
         with self.store.database.read() as connection:
-            return query(connection, self.name, *arguments, **options)
+            return query(connection, self.stored_as, *arguments, **options)
+
+    def watch(self, query: Callable[..., Value], *arguments: Any) -> Value:
+        """The same for feeds and jobs, which are those of the product at work, also while it is rebuilt."""
+        leave_event_loop()
+        with self.store.database.read() as connection:
+            return query(connection, self.name, *arguments)
 
     def recall(self, query: Callable[..., Value], *arguments: Hashable, **options: Hashable) -> Value:
         """The same, for a query whose result changes only with the generation."""
@@ -100,10 +107,10 @@ class VariableView:
         self.product: ProductView = weakref.proxy(product)
         self.name, self.settings = name, product.description.variables[name]
         self.circle = self.settings.circle
-        span = runs.run_span(connection, product.name, name)
+        span = runs.run_span(connection, product.stored_as, name)
         self.first_init = span[0] if span else None
-        self.latest = runs.latest_runs(connection, product.name, name, 1, span[1])[0] if span else None
-        self.newest_scored = scores.newest_scored_run(connection, product.name, name)
+        self.latest = runs.latest_runs(connection, product.stored_as, name, 1, span[1])[0] if span else None
+        self.newest_scored = scores.newest_scored_run(connection, product.stored_as, name)
         self.default_run: IssuedRun | None = None
         """The latest run, or if that cannot be read, the last one that could."""
 
@@ -128,22 +135,24 @@ class VariableView:
 
     def _revision(self, init_time: datetime | None, number: int | None) -> Revision:
         of = f" of {self.name}" if self.label else ""
-        if self.latest is None or self.first_init is None:
+        if self.latest and init_time in (None, self.latest.init_time) and number in (None, self.latest.number):
+            return self.latest
+        init_time = init_time or (self.latest and self.latest.init_time)
+        revisions = self.product.recall(runs.read_revisions, init_time, init_time, self.name) if init_time else []
+        if not (init_time and (revisions or self.latest)):
             cure = "Bring one in with `adaweather replay` or `ingest`."
             raise NotFoundError(f"{self.product.name} has no run{of} yet. {cure}")
-        init_time = init_time or self.latest.init_time
-        if init_time == self.latest.init_time and number in (None, self.latest.number):
-            return self.latest
-        revisions = self.product.recall(runs.read_revisions, init_time, init_time, self.name)
         asked = format_time(init_time)
-        if not revisions:
+        if self.latest and self.first_init and not revisions:
             span = f"{format_time(self.first_init)} to {format_time(self.latest.init_time)}"
             having = f" that has {self.name}" if self.label else ""
             raise NotFoundError(f"There is no run of {asked}{having}. /v1/runs lists them, from {span}.")
+        # A run with no good revision is served all the same to whoever names it, and says that it is withdrawn.
+        revisions = sorted(revisions, key=lambda each: not each.withdrawn)
         for revision in reversed(revisions):
             if number in (None, revision.number):
                 return revision
-        numbers = ", ".join(str(revision.number) for revision in revisions)
+        numbers = ", ".join(map(str, sorted(revision.number for revision in revisions)))
         raise NotFoundError(f"The run of {asked} has no revision {number}{of}. Choose from: {numbers}.")
 
     def is_calibrated(self, run: IssuedRun) -> bool:

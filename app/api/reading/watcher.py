@@ -12,7 +12,7 @@ from functools import cached_property
 from adaweather.errors import InputError, NotFoundError, UnavailableError, suggest
 from adaweather.store import Store, runs
 from adaweather.store.keys import Key, read_keys
-from adaweather.store.products import read_generations
+from adaweather.store.products import FORMER, read_served
 from adaweather.store.schema import FORMAT_VERSION
 from app.api.reading.caching import Cache
 from app.api.reading.runs import IssuedRun
@@ -40,6 +40,8 @@ class Snapshot:
     """Why this may be out of date, in words that anyone may read."""
     configured: tuple[str, ...] = ()
     """The store may also hold products that have since been renamed or dropped."""
+    formers: dict[str, ProductView] = field(default_factory=dict)
+    """What products were before they were rebuilt. They are served only to whoever names them."""
 
     def require_known(self) -> None:
         if not self.known:
@@ -48,6 +50,8 @@ class Snapshot:
     def product(self, name: str | None) -> ProductView:
         if name in self.products:
             return self.products[name]
+        if name in self.formers:
+            return self.formers[name]
         if name is None and len(self.configured) == 1 and self.configured[0] in self.products:
             return self.products[self.configured[0]]
         if name is None and len(self.products) == 1:
@@ -136,17 +140,20 @@ class StoreWatcher:
                 cure = "Run `adaweather db upgrade`." if version < FORMAT_VERSION else "Install a newer AdaWeather."
                 return replace(old, problem=f"The store has format {version}, not {FORMAT_VERSION}. {cure}")
         with self._store.database.read() as connection:
-            generations, known_keys = read_generations(connection), read_keys(connection)
+            served, known_keys = read_served(connection), read_keys(connection)
         retry, views = time.monotonic() > self._retry_at, {}
-        for name, generation in generations.items():
-            view = old.products.get(name)
-            if view is None or view.generation != generation or (view.problem and retry):
-                view = self._open(name, view, self._newest.budget_bytes / len(generations))
+        for name, (stored_as, generation) in served.items():
+            view = old.products.get(name) or old.formers.get(name)
+            if view is None or (view.stored_as, view.generation) != (stored_as, generation) or (view.problem and retry):
+                budget_bytes = 0 if FORMER in name else self._newest.budget_bytes / len(served)
+                view = self._open(name, stored_as, view, budget_bytes)
             views[name] = view
-        return Snapshot(views, known_keys, known=True, configured=old.configured)
+        formers = {name: views.pop(name) for name in served if FORMER in name}
+        return Snapshot(views, known_keys, known=True, configured=old.configured, formers=formers)
 
-    def _open(self, name: str, old: ProductView | None, budget_bytes: float) -> ProductView:
-        product = ProductView(self._store, name, self._history)
+    def _open(self, name: str, stored_as: str, old: ProductView | None, budget_bytes: float) -> ProductView:
+        product = ProductView(self._store, name, self._history, stored_as)
+        old = old if old and old.domain.size == product.domain.size else None
         budget_bytes /= len(product.variables)
         for variable in product.variables.values():
             served = old.variables[variable.name].default_run if old and variable.name in old.variables else None

@@ -46,6 +46,8 @@ class Frame(AboutVariable):
     """False if no observation of this variable had been learned: the experts are then only mixed."""
     refreshed: bool
     """This revision has revised the hours that were still ahead, by newer observations."""
+    withdrawn: bool
+    """An operator has taken this revision back. It is served only to whoever names it."""
     expert_init_times: dict[str, datetime] = Field(examples=[{"ifs": "2026-05-01T00:00:00Z"}])
     """Earlier than `init_time` where an expert's older run stands in."""
 
@@ -72,5 +74,6 @@ def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | Non
         "notes": revision.notes,
         "calibrated": variable.is_calibrated(run),
         "refreshed": revision.refreshed,
+        "withdrawn": revision.withdrawn,
         "expert_init_times": {name: stamp(each.init_time, zone) for name, each in revision.inputs.items()},
     }

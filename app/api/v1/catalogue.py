@@ -9,7 +9,7 @@ from adaweather import units as unit_table
 from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
 from adaweather.errors import UnavailableError
-from adaweather.store import feeds, runs
+from adaweather.store import feeds, held, runs
 from adaweather.store.runs import Revision
 from adaweather.times import now
 from app.api.reading.views import ProductView, VariableView
@@ -45,7 +45,9 @@ def list_products(query: AsTable, call: Call) -> Any:
 def list_runs(query: RunsQuery, call: Call) -> Any:
     """The runs that have been issued."""
     variable = query.view(call.snapshot)
-    revisions = variable.product.recall(runs.latest_runs, variable.name, query.limit + 1, query.since, query.until)
+    revisions = variable.product.recall(
+        runs.latest_runs, variable.name, query.limit + 1, query.since, query.until, with_withdrawn=True
+    )
     found = [_summarise(revision, query) for revision in reversed(revisions[-query.limit :])]
     if query.format == "csv":
         return as_csv(found, [name for name in RunSummary.model_fields if name != "expert_init_times"])
@@ -72,7 +74,9 @@ def _product_row(described: dict[str, Any]) -> dict[str, Any]:
     names = [each["name"] for each in described.pop("variables")]
     last = {"variables": names, "timezone": described.pop("timezone")}
     if run := described["latest_run"]:
-        del run["refreshed"], run["expert_init_times"]
+        del run["refreshed"], run["withdrawn"], run["expert_init_times"]
+    for each in described["sources"]:
+        del each["held"]
     return described | {"sources": {each.pop("name"): each for each in described["sources"]}} | last
 
 
@@ -111,15 +115,21 @@ def _describe_variable(variable: VariableView) -> dict[str, Any]:
 
 def _sources(product: ProductView, call: Call) -> list[dict[str, Any]]:
     description = product.description
-    health = {}
+    health, aside = {}, []
     if not call.snapshot.problem:
         with suppress(UnavailableError):
-            health = {feed.source: feed for feed in product.read(feeds.read_health, description)}
+            health = {feed.source: feed for feed in product.watch(feeds.read_health, description)}
+            aside = product.watch(held.summarise_held)
     return [
         {"name": name, "role": "truth" if name == TRUTH else "expert", **terms.model_dump()}
         | _condition(health.get(name), trusted=call.trusted)
+        | {"held": [_describe_held(each) for each in aside if each.source == name]}
         for name, terms in {**description.experts, TRUTH: description.truth}.items()
     ]
+
+
+def _describe_held(each: held.HeldSummary) -> dict[str, Any]:
+    return {"id": each.id, "first": stamp(each.first), "last": stamp(each.last), "reason": each.reason}
 
 
 def _condition(feed: feeds.FeedHealth | None, *, trusted: bool) -> dict[str, Any]:
@@ -150,5 +160,6 @@ def _summarise(revision: Revision, query: InZone) -> dict[str, Any]:
         "missing": sorted(name for name, leads in absent.items() if leads),
         "notes": revision.notes,
         "refreshed": revision.refreshed,
+        "withdrawn": revision.withdrawn,
         "expert_init_times": {name: stamp(each.init_time, query.timezone) for name, each in revision.inputs.items()},
     }

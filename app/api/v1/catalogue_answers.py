@@ -9,6 +9,14 @@ from app.api.v1 import answers
 from app.api.v1.answers import Answer
 
 
+class Held(Answer):
+    id: str = Field(examples=["3f9c2a7b"])
+    first: datetime
+    last: datetime
+    """Init times, or for the truth, days."""
+    reason: str
+
+
 class Source(Answer):
     name: str = Field(examples=["ifs"])
     role: Literal["expert", "truth"]
@@ -21,6 +29,8 @@ class Source(Answer):
     age_hours: float | None = Field(examples=[9.5])
     problem: str | None
     """Why it fails. Shown only to a caller whose key may write."""
+    held: list[Held]
+    """What it gave that cannot be true, and is neither served nor learned from."""
 
 
 class Domain(Answer):
@@ -65,6 +75,8 @@ class RunSummary(Answer):
     notes: list[str]
     refreshed: bool
     """This revision has revised the hours that were still ahead, by newer observations."""
+    withdrawn: bool
+    """An operator has taken this revision back."""
     expert_init_times: dict[str, datetime] = Field(examples=[{"ifs": "2026-05-01T00:00:00Z"}])
     """Earlier than `init_time` where an expert's older run stands in."""
 

@@ -45,7 +45,9 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.store = settings.server, Store(settings.store)
-        self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, tuple(settings.products))
+        self.watcher = StoreWatcher(
+            self.store, settings.server.cache_mb * 2**20, (*settings.products, *settings.set_aside)
+        )
         self.access, self.latency = AccessControl(settings.server), Latency()
         self.written_steps = Cache(_STEPS_BYTES)
         # Apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.

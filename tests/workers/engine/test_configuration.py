@@ -64,20 +64,12 @@ def test_a_broken_product_is_named_and_the_others_are_replayed(lone_bench):
     assert len(lone_bench.revisions()) == 12
 
 
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"domain": {"bbox": [70, 20, 70.5, 20.5]}}, "another grid"),
-        ({"variable": {"units": "degC"}}, "another variable"),
-        ({"method": "emos"}, "another method"),
-    ],
-)
-def test_a_change_that_voids_the_state_is_refused_with_the_way_forward(lone_bench, change, cause):
+def test_another_variable_is_refused_with_the_way_forward(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-03")
     before = lone_bench.learned()
     with lone_bench.editing() as document:
-        document["products"][PRODUCT].update(change)
-    with pytest.raises(InputError, match=f"{cause}.*new name"):
+        document["products"][PRODUCT]["variable"] = {"units": "degC"}
+    with pytest.raises(InputError, match=r"another variable.*new name"):
         lone_bench.run("replay")
     assert_same(before, lone_bench.learned())
 

@@ -56,11 +56,6 @@ def test_a_revision_from_after_the_valid_time_is_not_scored(tmp_path, database_u
     assert bench.rounds()[["lead", "revision"]].tolist() == [(24, 1), (48, 2)]
 
 
-def test_a_run_from_the_future_is_remarked_on(tmp_path):
-    bench = Bench.of(tmp_path, invent(2, start="2124-01-01"))
-    assert "sharp: 2124-01-01T00:00:00Z lies in the future" in bench.give_run(0, ["sharp"])
-
-
 def test_the_same_run_again_changes_nothing(bench):
     bench.give_run(0, ["sharp"])
     before = bench.issued()

@@ -5,6 +5,7 @@ import numpy as np
 from adaweather.tally import blend_sums
 from adaweather.times import now
 from tests.workers.engine.weather import Bench, assert_same, invent
+from workers.engine.ingest import plausibility
 
 LEADS = range(1, 31)
 
@@ -34,8 +35,9 @@ def test_an_observation_revises_the_hours_ahead_and_keeps_the_others(tmp_path):
     assert "Refreshed" not in bench.give_truth(coming[:5] + 3)
 
 
-def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path):
+def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path, monkeypatch):
     (plain, coming), (refreshing, _) = hourly(tmp_path / "plain"), hourly(tmp_path / "refreshing", refresh=True)
+    monkeypatch.setattr(plausibility, "now", lambda: now() + timedelta(days=2))
     for bench in (plain, refreshing):
         bench.give_truth(coming[:5])
         bench.give_truth(coming)

@@ -4,6 +4,7 @@ What is already there changes nothing. New values replace old ones cell by cell,
 """
 
 import secrets
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -12,21 +13,22 @@ import numpy as np
 from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
-from adaweather.store import inputs, ledger
-from adaweather.store.addresses import Address
+from adaweather.errors import NotFoundError
+from adaweather.store import held, inputs, ledger
+from adaweather.store.database import again_on_conflict
 from adaweather.store.inputs import Input
-from adaweather.times import format_time, from_hours, now, to_hours
+from adaweather.times import format_time, from_hours, to_hours
 from adaweather.words import count
 from workers.engine.context import Context
+from workers.engine.ingest.plausibility import Doubt, far_from_the_experts, from_the_future
 from workers.engine.ingest.task import Reading, ReadResult, read_part
 from workers.engine.tiles import cut_cells, tile_cells
 from workers.sources.source import Source
 
 _TILES_IN_PART = 4
-_AHEAD = timedelta(days=1)
 
 
-@dataclass
+@dataclass(eq=False)
 class Staged:
     """Arrays that are written, and that nothing points to yet."""
 
@@ -34,26 +36,45 @@ class Staged:
     stored: dict[tuple[str, datetime], Input]
     fields_read: int = 0
     fields_new: int = 0
-    changed: dict[tuple[str, datetime], Input] = field(default_factory=dict)
-    valid_hours: dict[str, list[int]] = field(default_factory=dict)
-    """By variable, those whose truth is new."""
+    arrivals: dict[tuple[str, datetime], Input] = field(default_factory=dict)
+    """The leads that are new or changed."""
+    held: dict[str, list[Input]] = field(default_factory=dict)
+    """By reason. A stored forecast that waits for its run may be among them, once there are others to judge it by."""
+    others: list["Staged"] = field(default_factory=list)
+    """Of sources that were not read, and only have something held."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, variable: str, time: datetime, address: Address, members: Sequence[int]) -> None:
-        key = variable, time
-        self.fields_new += len(members)
-        if self.source == TRUTH:
-            self.valid_hours.setdefault(variable, []).extend(address.shifted(to_hours(time)).leads)
-        if old := self.changed.get(key) or self.stored.get(key):
-            counts = dict(zip(old.address.leads + address.leads, (*old.members, *members), strict=True))
-            address, members = address.over(old.address), [counts[lead] for lead in sorted(counts)]
-        self.changed[key] = Input(self.source, variable, time, address, tuple(members))
+    def add(self, arrival: Input) -> None:
+        self.fields_new += len(arrival.members)
+        self.arrivals[arrival.key] = arrival.over(self.arrivals.get(arrival.key))
+
+    def hold(self, doubt: Doubt) -> None:
+        doubted, reason = doubt
+        self.held.setdefault(reason, []).append(doubted)
+        if arrival := self.arrivals.pop(doubted.key, None):
+            self.fields_new -= len(doubted.members)
+            if rest := arrival.only(set(arrival.address.leads).difference(doubted.address.leads)):
+                self.arrivals[doubted.key] = rest
+
+    @property
+    def valid_hours(self) -> dict[str, list[int]]:
+        """By variable, those whose truth is new."""
+        hours = defaultdict(list)
+        for each in self.arrivals.values() if self.source == TRUTH else ():
+            hours[each.variable] += each.address.shifted(to_hours(each.time)).leads
+        return hours
 
     def commit(self, connection: Connection, product: str) -> None:
-        inputs.replace_inputs(connection, product, [(self.stored.get(key), new) for key, new in self.changed.items()])
+        changes = [(self.stored.get(key), each.over(self.stored.get(key))) for key, each in self.arrivals.items()]
+        inputs.replace_inputs(connection, product, changes)
         for variable, hours in self.valid_hours.items():
             ledger.announce_truth(connection, product, variable, from_hours(min(hours)), from_hours(max(hours)))
+        for reason, doubted in self.held.items():
+            held.hold(connection, product, reason, doubted)
+            inputs.remove_inputs(connection, product, doubted)
+        for other in self.others:
+            other.commit(connection, product)
 
     def summary(self) -> str:
         noun = "valid time" if self.source == TRUTH else "field"
@@ -66,7 +87,46 @@ def stage(context: Context, wanted: Mapping[str, tuple[Source, Sequence[datetime
     tasks = [stager.start() for stager in stagers]
     staged = [stager.finish(list(results)) for stager, results in zip(stagers, tasks, strict=True)]
     context.store.arrays.sync([path for stager in stagers for path in stager.paths])
-    return staged
+    return _hold_aside(context, {each.source: each for each in staged})
+
+
+@again_on_conflict
+def release_held(context: Context, held_id: str) -> int:
+    """Enter what was held aside, over whatever is stored for the same leads. Returns how many fields it has."""
+    name = context.product.name
+    with context.publishing() as connection:
+        found = [each.input for each in held.read_held(connection, name) if each.id == held_id]
+        if not found:
+            raise NotFoundError(f"Nothing of {name!r} is held aside as {held_id!r}. `adaweather status` lists what is.")
+        stored = inputs.source_inputs(connection, name, found[0].source, found[0].time, found[-1].time)
+        staged = Staged(found[0].source, {each.key: each for each in stored})
+        for each in found:
+            staged.add(each)
+        staged.commit(connection, name)
+        held.mark_released(connection, name, held_id)
+    return staged.fields_new
+
+
+def _hold_aside(context: Context, staged: dict[str, Staged]) -> list[Staged]:
+    product, asked = context.product, list(staged.values())
+    for doubt in list(from_the_future(product, [each for own in asked for each in own.arrivals.values()])):
+        staged[doubt.input.source].hold(doubt)
+    if arrivals := [each for own in asked for each in own.arrivals.values()]:
+        first, last = min(each.time for each in arrivals), max(each.time for each in arrivals)
+        reach = timedelta(hours=product.settings.leads[0] + 24) if TRUTH in staged else timedelta(0)
+        with context.store.database.read() as connection:
+            stored = inputs.forecasts_between(connection, product.name, first - reach, last)
+            trusted = [each.input for each in held.read_held(connection, product.name, released=True)]
+        forecasts = {(each.source, *each.key): each for each in (*stored, *arrivals) if each.source != TRUTH}
+        waiting = [each for each in forecasts.values() if each.pending and each not in trusted]
+        for doubt in far_from_the_experts(context.store.arrays, product, arrivals + waiting, list(forecasts.values())):
+            staged.setdefault(doubt.input.source, Staged(doubt.input.source, {})).hold(doubt)
+    for own in staged.values():
+        for reason, doubted in own.held.items():
+            said = f"{own.source}, {format_time(doubted[0].time)}: held aside. {reason} `adaweather status` lists it."
+            (own if own in asked else asked[0]).notes.append(said)
+    asked[0].others = [each for each in staged.values() if each not in asked] if asked else []
+    return asked
 
 
 class _Stager:
@@ -109,10 +169,6 @@ class _Stager:
         staged.problems, staged.notes, staged.fields_read = first.problems, first.notes, first.unchanged
         for number in range(len(first.groups)):
             self._enter(number, parts)
-        if staged.fields_new and self.times[-1] > now() + _AHEAD and not self.context.product.settings.simulated:
-            staged.notes.append(
-                f"{staged.source}: {format_time(self.times[-1])} lies in the future. Check the file's dates."
-            )
         self._note_late_truth()
         return staged
 
@@ -131,7 +187,7 @@ class _Stager:
             rows = slice(address.segments[0].row, address.segments[0].row + len(leads))
             if counts := members[rows][is_new[rows]].tolist():
                 own = address if len(counts) == len(leads) else address.only(np.array(leads)[is_new[rows]].tolist())
-                self.staged.add(variable, time, own, counts)
+                self.staged.add(Input(self.staged.source, variable, time, own, tuple(counts)))
 
     def _note_late_truth(self) -> None:
         late: set[int] = set()

@@ -14,7 +14,7 @@ from adaweather.store.addresses import EXPIRED, Address, Leads, Segment
 from adaweather.store.arrays import ALL_CELLS, ArrayStore
 from adaweather.store.forecast_arrays import MEMBER_LABELS, MEMBERS_IN_LABEL_ORDER
 from adaweather.store.groups import GroupWriter, NewGroup
-from adaweather.store.objects import MissingObjectError
+from adaweather.store.objects import DamagedObjectError
 from adaweather.store.zarr_format import Layout
 from adaweather.times import format_time
 from workers.engine.ingest.merging import Ensemble, differs, merge
@@ -143,7 +143,7 @@ class _PartReader:
         try:
             attributes = arrays.group(segment.path).attributes
             values = arrays.read_segment(self.array, segment, self.cells or ALL_CELLS)
-        except MissingObjectError:
+        except DamagedObjectError:
             return new, is_new
         labels = tuple(attributes.get(MEMBER_LABELS, ())) if self.array == "members" else ()
         old = Ensemble(values.reshape(*values.shape[:2], -1), labels, attributes.get(MEMBERS_IN_LABEL_ORDER, False))

@@ -78,7 +78,9 @@ class Handlers:
     def _advance(self, context: Context, _: Job) -> str | None:
         vet = partial(_wait_for_history, context.product)
         outcome = advance(context, Clock(now()), report=lambda done, total: self._yield_if_stopping(), vet=vet)
-        return outcome.summary() if outcome.runs or outcome.rounds or outcome.refreshes else None
+        return (
+            outcome.summary() if outcome.runs or outcome.rounds or outcome.refreshes or outcome.has_taken_over else None
+        )
 
     def _upload(self, context: Context, job: Job) -> str:
         """A later attempt does not take the file in again, since it may have been corrected meanwhile."""

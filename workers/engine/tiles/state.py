@@ -17,6 +17,8 @@ from workers.engine.tiles.work import Work, learner_arrays, learner_prefix
 
 ROUNDS, TALLY = "rounds_learned", "tally"
 """The engine's own arrays, beside the method's."""
+UNSTARTED = "unstarted"
+"""One more, after the list of stations has changed: true in the new cells, whose other arrays mean nothing yet."""
 
 
 class TileState:
@@ -66,9 +68,14 @@ class TileState:
         layouts, attributes = self._work.arrays.group(segment.path)
         names = [name for name in layouts if name not in ("time", "lead_time") and (self._is_changed or name != TALLY)]
         arrays = {name: self._work.arrays.read_segment(name, segment, self._tile.cells) for name in names}
+        unstarted = arrays.pop(UNSTARTED, None)
         origin = Origin(attributes["method_version"], tuple(attributes["experts"]), tuple(attributes["variables"]))
         if origin != state_origin(self._methods[0]):
             arrays = self._carry(arrays, origin, attributes)
+        if unstarted is not None:
+            for name, fresh in self._named([self._methods[0].start(unstarted.size)]).items():
+                arrays[name] = arrays[name].copy()
+                arrays[name][unstarted] = fresh[unstarted]
         return {
             name: np.require(values, requirements="CW" if self._is_changed else "C") for name, values in arrays.items()
         }

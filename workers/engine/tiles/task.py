@@ -51,6 +51,7 @@ class _TileTask:
         self.truth = {
             variable: (np.array(address.leads), work.arrays.read(address, "observation", tile.cells))
             for variable, address in work.truth.items()
+            if address
         }
         parts = (part for step in work.steps if isinstance(step, LearnStep) for part in step.parts)
         self.awaited = Counter(_name(part.revision) for part in parts)
@@ -165,8 +166,7 @@ class _TileTask:
         starts = np.repeat(
             [to_hours(part.revision.init_time) for part in step.parts], [len(p.leads) for p in step.parts]
         )
-        known_hours, truth = self.truth[variable]
-        observation = flatten(truth[known_hours.searchsorted(starts + leads)])
+        observation = self._observe(variable, starts + leads, step.parts)
         issued = [_as_issued(learner_arrays(forecast, number)) for number in range(len(work.learners))]
         # Learners with the same experts share a case, and so what it has worked out.
         rosters = {work.experts, *map(_experts, work.learners)}
@@ -178,8 +178,6 @@ class _TileTask:
             self.tallies[variable].append(by_lead(tally, size))
             return
         known, old = self._scored_before(step.parts)
-        if known is not None:
-            observation = np.where(np.isnan(observation), known, observation)
         with self.states[step.key].changing(leads.tolist()) as state:
             each = zip(work.learners, self.states[step.key].of_learners(state), issued, strict=True)
             wild = [
@@ -196,6 +194,17 @@ class _TileTask:
             state[ROUNDS] += blend_sums(change).cases.astype(np.int32)
         self.writers[GroupKey("scored", variable)].append({"observation": by_lead(observation, size), TALLY: tally})
         self.tallies[variable].append(tally)
+
+    def _observe(self, variable: str, hours: np.ndarray, parts: Sequence[Verification]) -> np.ndarray:
+        """NaN where the truth or the revision has been withdrawn, which takes back what was learned."""
+        if variable not in self.truth:
+            return np.full(len(hours) * self.tile.size, np.nan, np.float32)
+        known_hours, truth = self.truth[variable]
+        rows = known_hours.searchsorted(hours).clip(max=len(known_hours) - 1)
+        withdrawn = np.repeat([part.revision.withdrawn for part in parts], [len(part.leads) for part in parts])
+        observation = truth[rows]
+        observation[withdrawn | (known_hours[rows] != hours)] = np.nan
+        return flatten(observation)
 
     def _scored_before(self, parts: Sequence[Verification]) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The observations that these rounds have learned already, and their tally as `(lead, cell, measure)`."""
