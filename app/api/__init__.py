@@ -11,13 +11,17 @@ from adaweather.config.settings import Settings
 from app.api.edr import metadata, queries
 from app.api.operations import health, metrics
 from app.api.v1 import catalogue, coastlines, field, forecast, scores, uploads, weights
+from app.api.v1.outlook import chance, days, scenarios, weather
 from app.api.web.middleware import AroundRequests
 from app.api.web.problems import answer_errors
 from app.api.web.reference import add_reference
 from app.api.web.routing import Service
 from app.dashboard import mount_dashboard
 
-_MODULES = forecast, field, scores, weights, catalogue, coastlines, uploads, metadata, queries, health, metrics
+_MODULES = (
+    *(weather, forecast, days, chance, scenarios, field),
+    *(scores, weights, catalogue, coastlines, uploads, metadata, queries, health, metrics),
+)
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.
 

@@ -19,7 +19,7 @@ def mean_and_quantiles(table: np.ndarray, levels: Levels, wanted: Levels, circle
     coefficients = _coefficients(levels, wanted)
     summary = table @ coefficients
     if circle:
-        summary[..., 0] = _mean_direction(table, coefficients[:, 0], circle)
+        summary[..., 0] = mean_direction(table, coefficients[:, 0], circle)
     return summary
 
 
@@ -36,7 +36,7 @@ def summarise_members(members: np.ndarray, wanted: Levels, circle: float | None)
     """The same of a sample `(row, member)`. Each row rises, has a member, and has its NaNs last."""
     counts = np.isfinite(members).sum(axis=1, keepdims=True)
     if circle:
-        mean = _mean_direction(np.nan_to_num(members), np.isfinite(members), circle)[:, None]
+        mean = mean_direction(np.nan_to_num(members), np.isfinite(members), circle)[:, None]
         members = np.sort(members + turns_towards(members, mean, circle))
     else:
         mean = np.nansum(members, axis=1, keepdims=True) / counts
@@ -70,7 +70,7 @@ def wrap(directions: np.ndarray, circle: float) -> np.ndarray:
     return (directions % circle).astype(np.float32) % np.float32(circle)
 
 
-def _mean_direction(directions: np.ndarray, weights: np.ndarray, circle: float) -> np.ndarray:
+def mean_direction(directions: np.ndarray, weights: np.ndarray, circle: float) -> np.ndarray:
     radians = directions * np.float64(2 * np.pi / circle)
     east, north = ((part(radians) * weights).sum(axis=-1) for part in (np.sin, np.cos))
     return np.arctan2(east, north) * circle / (2 * np.pi)

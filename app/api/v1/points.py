@@ -103,12 +103,7 @@ class Forecaster:
 
     def forecast(self, targets: Sequence[Target]) -> list[dict[str, Any]]:
         """The location, height correction and steps of each."""
-        block = _read(self.run, targets, self.leads)
-        offsets = None
-        if any(target.kelvins for target in targets):
-            offsets = np.array([self.offset(target) for target in targets])
-            if self.variable.name == _DEW_POINT:
-                block = block._replace(quantiles=np.minimum(block.quantiles, self._saturation(targets)))
+        block, offsets = self._at_height(targets)
         steps = self._steps(block, offsets)
         if self.options.thresholds or self.between:
             self._add_probabilities(steps, block.quantiles, 0.0 if offsets is None else offsets)
@@ -126,6 +121,19 @@ class Forecaster:
             return write()
         key = self.run, target.cell, self.leads, self.units, options.quantiles, self.between, options.timezone
         return cache.get_quick(key, write)
+
+    def tables(self, target: Target) -> np.ndarray:
+        """`(lead, level)`, in the variable's unit."""
+        return self._at_height([target])[0].quantiles[:, 0] + self.offset(target)
+
+    def _at_height(self, targets: Sequence[Target]) -> tuple[Block, np.ndarray | None]:
+        """With what has yet to be added to each point's tables."""
+        block = _read(self.run, targets, self.leads)
+        if not any(target.kelvins for target in targets):
+            return block, None
+        if self.variable.name == _DEW_POINT:
+            block = block._replace(quantiles=np.minimum(block.quantiles, self._saturation(targets)))
+        return block, np.array([self.offset(target) for target in targets])
 
     def _saturation(self, targets: Sequence[Target]) -> np.ndarray:
         """The highest that the dew point's table can be: the temperature's, where a climb has lowered that."""

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -50,6 +50,14 @@ def _time(text: Any) -> datetime:
         return parse_time(_LOST_PLUS.sub(r"\1+", str(text)[:60].upper()))
     except InputError as error:
         raise ValueError(str(error)) from None
+
+
+def local_time(text: Any) -> date | datetime:
+    """As it was written: a date, or a time with or without an offset."""
+    if not 1 < _time(text).year < 9999:
+        raise ValueError("Choose a year from 2 to 9998.")
+    time = datetime.fromisoformat(_LOST_PLUS.sub(r"\1+", str(text)[:60].upper()).strip())
+    return time.date() if len(str(text).strip()) <= len("2024-05-01") else time
 
 
 def _end(text: Any) -> datetime:

@@ -25,6 +25,7 @@ GOOD = {
     "place": "Delhi",
     "expert": "sim_heron",
     "thresholds": "290",
+    "below": "290",
     "include": "experts,observations",
     "bbox": "70,20,80,30",
 }

@@ -1,0 +1,155 @@
+"""The scenarios of one run at one point. Values are in base units: K, m/s, %, mm and Pa."""
+
+from collections.abc import Mapping
+from datetime import timedelta, tzinfo
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field
+
+from adaweather import units as unit_table
+from adaweather.errors import NotFoundError
+from adaweather.sky import zone_at
+from adaweather.times import from_hours, to_hours
+from app.api.reading.runs import IssuedRun, all_leads
+from app.api.reading.views import ProductView, VariableView
+from app.api.v1.answers import about_product
+from app.api.v1.points import Forecaster, Options, Site, Target
+from app.api.v1.sources import read_observations
+from app.api.web.parameters import AsTable, OfProduct, Time, Zone
+from app.api.web.responses import stamp
+from models.scenarios import physics
+from models.scenarios.dependence import of_revision
+from models.scenarios.drawing import COUNT, arrange, draw_ranks, spread_evenly
+from models.scenarios.windows import Steps
+
+_HOUR = timedelta(hours=1)
+_LONGEST_DAY = 25
+
+
+class OutlookQuery(OfProduct, Site, AsTable):
+    init: Time | None = None
+    """The init time of the run. By default the newest."""
+    revision: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    """By default the run's newest. A revision never changes."""
+    timezone: Zone | None = Field(None, examples=["Asia/Kolkata"])
+    """The zone, or the offset, of days and times. By default the product's, or else the place's own."""
+    interpolate: bool = False
+    """On a grid, interpolate the distributions between the four cells around the point."""
+
+
+class Course(NamedTuple):
+    """One variable's scenarios, in which observations stand for the steps that have one."""
+
+    steps: Steps
+    scenarios: np.ndarray
+    observed: np.ndarray
+    """NaN where there is none."""
+
+    def count(self, rows: np.ndarray) -> dict[str, int]:
+        return {"steps": len(rows), "observed_steps": int(np.isfinite(self.observed[rows]).sum())}
+
+
+class Outlook:
+    def __init__(self, product: ProductView, query: OutlookQuery, count: int = COUNT) -> None:
+        self.product, self.query, self.count = product, query, count
+        self.runs = product.runs(query.init, query.revision)
+        self.revision = max((run.revision for run in self.runs.values()), key=lambda each: each.number)
+        newest = product.latest or self.revision
+        self.as_issued = query.revision is not None or (query.init or newest.init_time) < newest.init_time
+        """An earlier run, or a named revision, is answered as it was at its issue."""
+        self.leads = all_leads(self.runs.values())
+        self.hours = to_hours(self.revision.init_time) + np.array(self.leads)
+        self.location = self._locate(next(iter(self.runs)))[1].location
+        place = None if query.place is None else product.places.find(query.place)
+        self.position = (place.latitude, place.longitude) if place else (query.lat or 0.0, query.lon or 0.0)
+        self._drawn: dict[str, np.ndarray] = {}
+        self._consistent: dict[str, np.ndarray | None] = {}
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        own = self.product.description.timezone
+        return self.query.timezone or (ZoneInfo(own) if own else zone_at(*self.position))
+
+    def variable(self, name: str | None) -> VariableView:
+        """One that the run has."""
+        variable = self.product.variable(name)
+        if variable.name not in self.runs:
+            run = stamp(self.revision.init_time)
+            raise NotFoundError(f"The run of {run} has no {variable.name}. It has: {', '.join(self.runs)}.")
+        return variable
+
+    def frame(self) -> dict[str, Any]:
+        return about_product(self.product) | {
+            "method": self.revision.method,
+            "init_time": stamp(self.revision.init_time, self.zone),
+            "issued_at": stamp(self.revision.issued_at, self.zone),
+            "revision": self.revision.number,
+            "timezone": str(self.zone).removeprefix("UTC") or "UTC",
+            "location": self.location,
+        }
+
+    def scenarios(self, name: str) -> np.ndarray:
+        """`(lead, scenario)`, NaN where there is no forecast."""
+        if name not in self._consistent:
+            self._consistent[name] = physics.consistent(name, self._draw)
+        found = self._consistent[name]
+        return np.full((len(self.leads), self.count), np.nan, np.float32) if found is None else found
+
+    def course(self, name: str, *, observed: bool) -> Course:
+        settings, init = self.product.variables[name].settings, to_hours(self.revision.init_time)
+        planned = init + np.union1d(self.leads, self.product.description.leads)
+        step = planned[1] - planned[0] if len(planned) > 1 else 24
+        hours = np.concatenate([np.arange(planned[0] - step, planned[0] - _LONGEST_DAY - 1, -step)[::-1], planned])
+        scenarios = np.full((len(hours), self.count), np.nan, np.float32)
+        scenarios[hours.searchsorted(self.hours)] = self.scenarios(name)
+        truth = self._observations(name, hours) if observed else np.full(len(hours), np.nan)
+        in_run, seen = ~np.isnan(scenarios[:, 0]), ~np.isnan(truth)
+        scenarios[seen] = truth[seen, None]
+        period = 0 if settings.statistic == "point" else settings.period / _HOUR if settings.period else step
+        return Course(Steps(hours, in_run, in_run | seen, period, settings.statistic == "sum"), scenarios, truth)
+
+    def express(self, name: str, values: np.ndarray, units: str) -> np.ndarray:
+        variable = self.product.variables[name]
+        own = variable.settings.units
+        return variable.express(unit_table.convert(values.astype(float), unit_table.lookup(own).base, own), units)
+
+    def _draw(self, name: str) -> np.ndarray | None:
+        if name in self.runs and name not in self._drawn:
+            (forecaster, target), run = self._locate(name), self.runs[name]
+            tables = np.full((len(self.leads), len(run.levels)), np.nan, np.float32)
+            tables[np.searchsorted(self.leads, run.leads)] = to_base(forecaster.tables(target), forecaster.units)
+            self._drawn[name] = arrange(spread_evenly(tables, run.levels, self.count), self._ranks[name])
+        return self._drawn.get(name)
+
+    @cached_property
+    def _ranks(self) -> dict[str, np.ndarray]:
+        """They are the same in every cell."""
+        key = "ranks", self.revision.init_time, self.query.revision, self.count
+        return self.product.remember(key, lambda: _draw_ranks(self.runs, self.count))
+
+    def _observations(self, name: str, hours: np.ndarray) -> np.ndarray:
+        forecaster, target = self._locate(name)
+        since, until = from_hours(hours[0]), from_hours(hours[-1])
+        if self.as_issued:
+            until = min(until, self.revision.as_of - self.product.description.truth_delay)
+        found = read_observations(forecaster.variable, target.cell, since, until)
+        values = np.array([found.get(hour, np.nan) for hour in hours.tolist()])
+        return to_base(values + forecaster.offset(target), forecaster.units)
+
+    def _locate(self, name: str) -> tuple[Forecaster, Target]:
+        revision = self.runs[name].revision
+        options = Options.model_construct(init=revision.init_time, revision=revision.number)
+        forecaster = Forecaster(self.product.variables[name], options)
+        return forecaster, forecaster.locate(self.query, interpolate=self.query.interpolate)
+
+
+def to_base(values: unit_table.Values, units: str) -> unit_table.Values:
+    return unit_table.convert(values, units, unit_table.lookup(units).base)
+
+
+def _draw_ranks(runs: Mapping[str, IssuedRun], count: int) -> dict[str, np.ndarray]:
+    dependence = {name: of_revision(name, None) for name, run in runs.items()}
+    return draw_ranks(dependence, all_leads(runs.values()), count)
