@@ -17,13 +17,13 @@ RUN pip install --constraint requirements.lock "$(echo /wheel/*.whl)[postgres]"
 
 # torch comes before the wheel, so that a change of code does not fetch it again.
 FROM builder AS cpu-packages
-RUN pip install --no-deps --index-url https://download.pytorch.org/whl/cpu torch==2.13.0
+RUN pip install --no-deps --constraint requirements.lock --index-url https://download.pytorch.org/whl/cpu torch
 COPY --from=wheel /wheel /wheel
 RUN pip install --constraint requirements.lock "$(echo /wheel/*.whl)[all]"
 
 # The default build of torch brings its CUDA libraries. The host supplies only the driver.
 FROM builder AS cuda-packages
-RUN pip install --constraint requirements.lock torch==2.13.0
+RUN pip install --constraint requirements.lock torch
 COPY --from=wheel /wheel /wheel
 RUN pip install --constraint requirements.lock "$(echo /wheel/*.whl)[all]"
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, model_validator
 
 from adaweather import units as unit_table
-from adaweather.config.base import Duration, Section
+from adaweather.sections import Duration, Section
 
 
 class _Quantity(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveInt
 
-from adaweather.config.base import Duration, Location, Section
+from adaweather.sections import Duration, Location, Section
 
 Device = Literal["auto", "cpu", "cuda"]
 

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
-from adaweather.config.base import Duration, Location, Name, Section, Time
 from adaweather.config.leads import Leads, Ordered
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import suggest
+from adaweather.sections import Duration, Location, Name, Section, Time
 from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]

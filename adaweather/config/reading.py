@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from adaweather.config.base import Duration, Location, Section
+from adaweather.sections import Duration, Location, Section
 
 Holds = Literal["values", "mean", "spread", "quantiles"]
 Statistic = Literal["point", "mean", "sum", "maximum", "minimum"]

@@ -8,12 +8,12 @@ from typing import Any
 
 from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
 
-from adaweather.config.base import WINDOWS_PATHS, Location, Name, Section
 from adaweather.config.environment import apply_variables
 from adaweather.config.operations import RetentionSettings, WorkerSettings
 from adaweather.config.product import ProductSettings
 from adaweather.config.server import ServerSettings
 from adaweather.errors import InputError, suggest
+from adaweather.sections import WINDOWS_PATHS, Location, Name, Section
 
 FILE_NAME = "adaweather.toml"
 CONFIG_VARIABLE = "ADAWEATHER_CONFIG"

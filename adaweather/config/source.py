@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, model_validator
 
-from adaweather.config.base import Duration, Location, Section, Time
 from adaweather.config.leads import Leads
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
+from adaweather.sections import Duration, Location, Section, Time
 
 TRUTH = "truth"
 """The name of a product's truth among its sources."""

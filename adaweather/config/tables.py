@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from adaweather.config.base import Duration, Section
+from adaweather.sections import Duration, Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Role = Literal[

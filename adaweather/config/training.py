@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from adaweather.config.base import Section, Time
+from adaweather.sections import Section, Time
 
 
 class TrainingSettings(Section):

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict
 from safetensors.numpy import load, save
 from sqlalchemy import Connection, select
 
-from adaweather.config.base import Duration
 from adaweather.domain import Domain, Grid, Place, Stations
+from adaweather.sections import Duration
 from adaweather.store.database import ConflictError
 from adaweather.store.schema import products
 from adaweather.variable import Variable

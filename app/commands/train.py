@@ -130,8 +130,8 @@ def _open_archive(archive: Path, truth_delay: str | None) -> tuple["Product", di
     from dataclasses import replace
 
     from adaweather.times import parse_duration
-    from workers.archive import archive_product
     from workers.sources import open_source
+    from workers.sources.describe.archive import archive_product
 
     product = archive_product(archive)
     if truth_delay is not None:

@@ -97,11 +97,10 @@ def test_an_image_is_not_root_and_has_a_health_check(target):
     assert "HEALTHCHECK" in instructions
 
 
-def test_every_file_pins_the_same_torch():
-    files = ("pyproject.toml", "requirements.lock", "Dockerfile", ".github/workflows/ci.yml")
-    pins = [set(re.findall(r"\btorch==[\d.]+", (ROOT / name).read_text())) for name in files]
-    assert pins[0]
-    assert all(each == pins[0] for each in pins)
+def test_only_the_lock_file_pins_versions():
+    for name in ("pyproject.toml", "Dockerfile", "Makefile", ".github/workflows/ci.yml"):
+        assert not re.findall(r"[\w\]]==\d", (ROOT / name).read_text())
+    assert re.search(r"^torch==", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
 
 
 @pytest.mark.parametrize("workers", [["worker"], ["dask-scheduler", "dask-worker", "worker-dask"]], ids="+".join)

@@ -5,11 +5,11 @@ from tempfile import TemporaryDirectory
 
 from adaweather.errors import InputError
 from adaweather.progress import Progress, silent
-from workers.archive import archive_product
 from workers.evaluation.findings import Findings
 from workers.evaluation.options import Options
 from workers.evaluation.run import Backtest
 from workers.product import Product
+from workers.sources.describe.archive import archive_product
 
 __all__ = ["Findings", "Options", "backtest"]
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from adaweather.config.base import Name, Section, Time
 from adaweather.config.training import TrainingSettings
 from adaweather.domain import Grid
 from adaweather.errors import InputError
+from adaweather.sections import Name, Section, Time
 from adaweather.times import format_duration
 from adaweather.variable import Variable
 from models.networks.blueprint import Blueprint, Kind, Size

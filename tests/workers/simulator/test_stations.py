@@ -5,8 +5,8 @@ import xarray as xr
 from adaweather.errors import InputError
 from adaweather.variable import VARIABLES
 from tests.commands import invoke
-from workers.archive import archive_product
 from workers.simulator import simulate_stations
+from workers.sources.describe.archive import archive_product
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import xarray as xr
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
 from tests.workers.sources.making import Reading, analysis, assert_reads, forecast, grib, save, weather, write
-from workers.archive import archive_product
 from workers.sources import load_product, open_source
+from workers.sources.describe.archive import archive_product
 from workers.sources.describe.product import describe_files
 
 ARCHIVES = ["toulouse", "magdeburg", "northwest", "frankfurt-rain", "india-rain-grid", "mediterranean-grid"]

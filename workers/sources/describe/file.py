@@ -13,11 +13,11 @@ from adaweather.config.source import TRUTH, SourceSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time
 from adaweather.variable import VARIABLES, Variable
-from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, Request, refusing_damage, to_time
 from workers.formats.geometry import whole
 from workers.formats.geometry.sites import Sites
+from workers.sources.describe.archive import describe_archive, is_archive
 from workers.sources.describe.keys import shortened
 from workers.sources.describe.point import Point, Position, in_units, read_point
 from workers.sources.describe.product import Series, describe_series, describe_variable, statistic_of

@@ -20,11 +20,11 @@ from adaweather.domain import Grid
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_duration
 from adaweather.variable import INGREDIENTS, VARIABLES, Variable
-from workers.archive import describe_archive, is_archive
 from workers.formats import names, remote
 from workers.formats.block import Block, Request
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
+from workers.sources.describe.archive import describe_archive, is_archive
 from workers.sources.describe.keys import Schedule, describe_timetable, describe_variables, schedule_of
 from workers.sources.files.opening import read_item
 from workers.sources.files.paths import Item, Lister

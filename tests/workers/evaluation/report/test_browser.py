@@ -3,10 +3,10 @@ import csv
 from tests.browser import chromium
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import save, station_table
-from workers.archive import archive_product
 from workers.evaluation import Options, backtest
 from workers.evaluation.report import write_report
 from workers.product import Product
+from workers.sources.describe.archive import archive_product
 
 TITLE = "</title></script><img src=x onerror=alert(1)> {{ 7 * 7 }}"
 CITY, STATION = "=1+1 <b>Town</b>", "<a href='//example.invalid'>Hill</a></script>"
