@@ -4,7 +4,7 @@ PORT ?= 8000
 
 .PHONY: demo test lint install browser lock
 
-demo: install
+demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
 
 test: install browser
@@ -18,11 +18,17 @@ lint: install
 
 install: .venv/installed
 
+# All that a place or the demo needs: no PyTorch, ecCodes, Dask or test tools.
+.venv/core: pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	touch $@
+
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.lock
 	$(BIN)/pip install --quiet --editable '.[all]'
-	touch $@
+	touch $@ .venv/core
 
 browser: install
 	@.ci/install-browser
