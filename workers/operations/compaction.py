@@ -3,7 +3,7 @@
 The rows that are still needed move, bit for bit, into one new group for each kind. The old groups are then orphans.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -38,14 +38,20 @@ class _Wasteful(NamedTuple):
 def rewrite_groups(store: Store, product: str, stored: Mapping[str, Stored]) -> Moves:
     """Write the new groups. Nothing points to them until `move_rows`."""
     with store.database.read() as connection:
+        segments = (each for address in read_addresses(connection, product) for each in address.segments)
         # In the order of their use, so that a run's leads come to lie together.
-        needed = dict.fromkeys(row for each in read_addresses(connection, product) for _, row in each.rows())
-    counts = Counter(path for path, _ in needed if path in stored)
+        needed = dict.fromkeys((path, range(row, row + len(leads))) for path, row, leads in segments if path in stored)
+    by_group = defaultdict(list)
+    for path, rows in needed:
+        by_group[path].append(rows)
+    counts = {path: len(set().union(*rows)) for path, rows in by_group.items() if stored[path].size <= _BYTES_AT_ONCE}
     sets = [paths for alike in _wasteful_by_kind(store.arrays, counts, stored) for paths in _worth_joining(alike)]
     numbers = {path: number for number, paths in enumerate(sets) for path in paths}
-    rows = sorted((row for row in needed if row[0] in numbers), key=lambda row: numbers[row[0]])
-    joined = (_join(store.arrays, list(own)) for _, own in groupby(rows, lambda row: numbers[row[0]]))
-    return {old: new for moves in joined for old, new in moves.items()}
+    chosen = sorted((each for each in needed if each[0] in numbers), key=lambda each: numbers[each[0]])
+    moves: Moves = {}
+    for _, own in groupby(chosen, lambda each: numbers[each[0]]):
+        moves |= _join(store.arrays, list(dict.fromkeys((path, row) for path, rows in own for row in rows)))
+    return moves
 
 
 def move_rows(connection: Connection, product: str, moves: Moves) -> None:

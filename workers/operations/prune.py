@@ -20,7 +20,6 @@ from workers.operations.retention import Expiry, expire
 _CLOCK_SKEW = timedelta(seconds=2)
 """A bucket gives its times to the second."""
 
-
 Publishing = Callable[[], AbstractContextManager[Connection]]
 
 

@@ -85,7 +85,7 @@ def _oldest_needed_run(connection: Connection, product: str, newest: datetime) -
 
 
 def _drop_members(connection: Connection, product: str, cutoff: datetime) -> int:
-    """Their rows stay, so that a source which offers them again changes nothing. Returns how many leads they had."""
+    """Their rows stay, which say that they have expired. Returns how many leads they had."""
     old = revisions.c.init_time < cutoff, _has_arrays(revisions.c.inputs)
     change_addresses(connection, product, revisions.c.inputs, Address.expired, *old)
     unneeded = inputs.c.source != TRUTH, _is_followed_by(cutoff), _has_arrays(inputs.c.address)
@@ -136,11 +136,10 @@ def _forget(connection: Connection, product: str, cutoff: datetime) -> datetime 
     forgotten = connection.execute(old.returning(rounds.c.learned, rounds.c.refresh)).all()
     if forgotten:
         fold_scores(connection, product, cutoff)
-        learned = func.coalesce(schema.products.c.rounds_forgotten, 0) + sum(
-            n for n, refresh in forgotten if not refresh
-        )
+        learned = sum(row.learned for row in forgotten if not row.refresh)
+        in_all = func.coalesce(schema.products.c.rounds_forgotten, 0) + learned
         statement = schema.products.update().filter_by(name=product)
-        connection.execute(statement.values(kept_from=cutoff, rounds_forgotten=learned))
+        connection.execute(statement.values(kept_from=cutoff, rounds_forgotten=in_all))
     if kept_from := history.kept_from(connection, product):
         connection.execute(inputs.delete().filter_by(product=product, pending=False).where(_is_followed_by(kept_from)))
         connection.execute(seen.delete().filter_by(product=product).where(seen.c.time < kept_from))

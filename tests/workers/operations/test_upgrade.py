@@ -92,6 +92,11 @@ def test_an_eventful_store_answers_as_it_did_and_learns_as_it_would_have(name, o
     # Quantiles are now stored to 1/200 of their 10-90% range, which is about 2 K.
     assert_still_says(ask_again(site, said["after"]), said["after"], ignored={"issued_at"}, abs=0.01)
     assert "sound" in site.run("verify")
+    served = ask_again(site, said["after"])
+    assert "Compacted" in configure(site, retention={"corrections": "9d", "members": "9d", "compact": True}).run(
+        "prune"
+    )
+    assert ask_again(site, said["after"]) == served
 
 
 def die_at_the_second_state():
