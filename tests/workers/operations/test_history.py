@@ -14,7 +14,7 @@ from adaweather.store.history import period_of
 from adaweather.times import now, parse_time
 from tests.damage import flip_a_bit
 from tests.services import PRODUCT
-from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+from tests.workers.engine.weather import Bench, assert_same, invent
 from tests.workers.operations.watching import answers, chunk_of, client_of, configure, get
 from workers.engine import replay
 from workers.engine.advance import advance
@@ -170,7 +170,7 @@ def test_compaction_changes_no_answer_and_leaves_damage_for_verify(lone_bench):
     *others, last = lone_bench.revisions()
     assert last.inputs["warm"].address == damaged
     assert all(each.address.paths == last.address.paths for each in others)
-    assert "Issued 0 runs" in lone_bench.give_run(2, EXPERTS)
+    assert "Issued 0 runs" in lone_bench.give_run(2, ["sharp"])
 
 
 def test_status_shows_the_size_its_growth_and_the_days_left(lone_bench, monkeypatch):
