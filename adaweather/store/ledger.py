@@ -93,6 +93,14 @@ def rounds_of_runs(
     return read_rounds(connection, product, *own, *between(rounds.c.init_time, since, until))
 
 
+def scored_addresses(
+    connection: Connection, product: str, variable: str, since: datetime | None, until: datetime | None, limit: int
+) -> list[Address]:
+    """`RunRounds.scored` of up to `limit` runs in a span that have learned something."""
+    query = select(rounds.c.scored).filter_by(product=product, variable=variable, refresh=0).where(rounds.c.learned > 0)
+    return list(connection.scalars(query.where(*between(rounds.c.init_time, since, until)).limit(limit)))
+
+
 def rounds_with_news(connection: Connection, product: str) -> list[RunRounds]:
     return read_rounds(connection, product, rounds.c.news > 0)
 

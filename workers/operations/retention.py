@@ -113,7 +113,9 @@ def _drop_refreshes(connection: Connection, product: str, cutoff: datetime) -> i
     """Those that a later revision has replaced, and that are scored as far as they will be."""
     later, own = revisions.alias(), ("product", "variable", "init_time")
     is_replaced = exists().where(
-        *(later.c[name] == revisions.c[name] for name in own), later.c.number > revisions.c.number
+        *(later.c[name] == revisions.c[name] for name in own),
+        later.c.number > revisions.c.number,
+        later.c.withdrawn.is_not(True),
     )
     query = select(revisions.c.variable, revisions.c.init_time, revisions.c.number).filter_by(product=product)
     replaced = connection.execute(query.where(revisions.c.refreshed, revisions.c.as_of <= cutoff, is_replaced))
