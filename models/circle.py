@@ -19,7 +19,9 @@ class Bearing:
             pull += arrows.sum(axis=1, where=known) / np.maximum(known.sum(axis=1), 1)
         self.radians = np.angle(pull)
         self.origin = (self.radians * circle / (2 * np.pi)).astype(np.float32)[:, None]
-        self.case = Case(tuple(np.sort(self._turn(each - self.origin)) for each in case.members), case.valid_day)
+        self.case = Case(
+            tuple(np.sort(self._turn(each - self.origin)) for each in case.members), case.valid_day, self.radians
+        )
         """The same case, in angles from the origin."""
 
     def serve(self, issued: Issued) -> Issued:

@@ -44,7 +44,7 @@ class Emos(Method):
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         present, (usual, scatter) = case.present, _centre(state["mean"])
         equal = renormalise(present, present)
-        means, spreads = np.nan_to_num(self.space.summarise(case))
+        means, spreads = np.nan_to_num(self.space.summarise(case)[:2])
         mean = (equal * (means - usual[:, 2:])).sum(axis=1, keepdims=True)
         mean += (present.all(axis=1) * usual[:, 2:].mean(axis=1))[:, None]
         departures = np.where(present, means - mean, usual[:, 2:])  # an absent expert stands where it usually does

@@ -35,15 +35,15 @@ class Learner:
 
         `pooled` spans all tiles, and may be empty where this tile is the whole domain.
         """
-        forecasts = {}
+        parts, bearings = {}, {}
         for variable, case in cases.items():
             method, state = self.methods[variable], states[variable]
             shared = pooled.get(variable) or method.join([method.pool(state, cells)])
             if method.setup.circle:
-                bearing = Bearing(case, method.setup.circle)
-                forecasts[variable] = bearing.serve(method.issue(state, bearing.case, shared))
-            else:
-                forecasts[variable] = method.issue(state, case, shared)
+                bearings[variable] = Bearing(case, method.setup.circle)
+            parts[variable] = method, state, bearings[variable].case if variable in bearings else case, shared
+        forecasts = next(iter(self.methods.values())).issue_together(parts, cells, as_of_day)
+        forecasts |= {variable: bearing.serve(forecasts[variable]) for variable, bearing in bearings.items()}
         self._constrain({variable: issued.quantiles for variable, issued in forecasts.items()})
         return forecasts
 

@@ -6,9 +6,10 @@ sees those of other tiles only through `Method.pool`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -59,7 +60,8 @@ class Setup:
     """Of the whole domain."""
     unit: float = 1.0
     zero: float = 0.0
-    """A value times `unit`, plus `zero`, is in the variable's standard unit: K, %, m/s, hPa, mm, mm/day or degrees."""
+    standard_unit: str = "K"
+    """K, %, m/s, hPa, mm, mm/day, degree, or a unit that converts to none. A value in it is `unit` * value + `zero`."""
 
 
 class Cells(NamedTuple):
@@ -92,6 +94,8 @@ class Case:
     """
     valid_day: np.ndarray
     """Float64 `(row,)`: days since 1970."""
+    heading: np.ndarray | None = None
+    """Of a direction, `(row,)` in radians: the members are angles from this."""
 
     @property
     def rows(self) -> int:
@@ -100,7 +104,7 @@ class Case:
     @cached_property
     def present(self) -> np.ndarray:
         """Boolean `(row, expert)`."""
-        firsts = np.full((self.rows, len(self.members)), np.nan, np.float32)
+        firsts = np.full((self.rows, len(self.members)), np.nan, np.float32, order="F")
         for expert, members in enumerate(self.members):
             if members.shape[1]:
                 firsts[:, expert] = members[:, 0]
@@ -167,6 +171,15 @@ class Method(ABC):
     @abstractmethod
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         """The forecast for a case that has all of `setup.leads`. Leaves the state as it is."""
+
+    @classmethod
+    def issue_together(
+        cls, parts: Mapping[str, tuple[Self, Arrays, Case, Arrays]], cells: Cells, as_of_day: float
+    ) -> dict[str, Issued]:
+        """The forecasts of several variables, from each one's method and its arguments to `issue`."""
+        return {
+            variable: method.issue(state, case, pooled) for variable, (method, state, case, pooled) in parts.items()
+        }
 
     @abstractmethod
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray | None:

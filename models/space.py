@@ -12,12 +12,14 @@ POWER = 2 / 3
 _THIRDS = np.array([1, 3, 5]) / 6
 
 
-class Summary(NamedTuple):
-    """Each is `(cell, expert)`, and NaN where the expert is absent."""
+class Moments(NamedTuple):
+    """Each is `(cell, expert)`, and but for the size NaN where the expert is absent."""
 
     mean: np.ndarray
     spread: np.ndarray
     """The standard deviation of the members."""
+    median: np.ndarray
+    size: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,11 @@ class Space:
         excess = np.maximum(values, 0)
         return self.floor + excess * np.sqrt(excess)  # the inverse of `POWER`, and much faster than a power
 
-    def summarise(self, case: Case) -> Summary:
-        moments = np.empty((2, case.rows, len(case.members)))
+    def summarise(self, case: Case) -> Moments:
+        moments = np.empty((4, len(case.members), case.rows))
         for expert, members in enumerate(case.members):
             _take_moments(frozen(self.enter(members), np.float32), expert, moments)
-        return Summary(*moments)
+        return Moments(*moments.transpose(0, 2, 1))
 
     def impute(self, observation: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
         """Equally likely values `(cell, draw)` of an observation in this space.
@@ -81,5 +83,9 @@ def _take_moments(members: np.ndarray, expert: int, moments: np.ndarray) -> None
             departure = members[cell, rank] - first
             total += departure
             squares += departure * departure
-        moments[0, cell, expert] = first + total / count
-        moments[1, cell, expert] = np.sqrt(abs(squares / count - (total / count) ** 2))
+        moments[2, expert, cell] = (
+            (members[cell, (count - 1) // 2] + members[cell, count // 2]) / 2 if count else np.nan
+        )
+        moments[3, expert, cell] = count
+        moments[0, expert, cell] = first + total / count
+        moments[1, expert, cell] = np.sqrt(abs(squares / count - (total / count) ** 2))

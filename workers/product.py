@@ -65,4 +65,5 @@ class Product:
             cells=self.domain.size,
             unit=unit.scale / (100 if unit.base == "Pa" else 1),
             zero=unit.offset,
+            standard_unit="hPa" if unit.base == "Pa" else unit.base,
         )

@@ -5,7 +5,9 @@ grid, which follows the mixture and is finest in its middle.
 """
 
 import numpy as np
+from scipy.special import stdtrit
 
+from models.adaptive.columns import weigh
 from models.kernels import frozen, kernel, summing_kernel
 from models.method import LEVELS
 from models.space import Space
@@ -15,9 +17,12 @@ _FINE = frozen(np.sinh(np.linspace(-1, 1, 64) * np.arcsinh(_REACH)))
 _COARSE = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(_REACH))
 _EDGES, _MIDDLES = frozen(_COARSE[::2]), frozen(_COARSE[1::2])
 _LEVELS = frozen(LEVELS)
+_SPANS = frozen(np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1]))
+_DENSITIES = frozen(_SPANS * 0.3418 * (1 + stdtrit(8, LEVELS) ** 2 / 8) ** -4.5)
+"""Student's, for a width of 1, times the span of each level."""
 
 
-class Mixture:
+class Components:
     """The components of one forecast. Their centres `(cell, component)` are finite, even where the weight is 0.
 
     They share a width and a skew, each `(cell, 1)`. A skew of 0.1 stretches the upper tail by a tenth, and shrinks
@@ -28,9 +33,9 @@ class Mixture:
         self, space: Space, centres: np.ndarray, weights: np.ndarray, width: np.ndarray, skew: np.ndarray
     ) -> None:
         self.space, self.weights, self.skew = space, frozen(weights), skew
-        self.centre = centres[:, :1] + weigh(centres - centres[:, :1], self.weights)
+        self.centre = centres[:, :1] + weigh(centres - centres[:, :1], weights)
         offsets = centres - self.centre
-        self.width = np.sqrt(width**2 + 2 / np.pi * weigh(offsets**2, self.weights))
+        self.width = np.sqrt(width**2 + 2 / np.pi * weigh(offsets**2, weights))
         self._standard = frozen(offsets / self.width), frozen((width / self.width)[:, 0])
 
     def quantiles(self, covariance: np.ndarray) -> np.ndarray:
@@ -52,9 +57,39 @@ class Mixture:
         return self.space.leave(standard)
 
 
-def weigh(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted sum of each row, as `(cell, 1)`."""
-    return np.einsum("ij,ij->i", values, weights)[:, None]
+def newton_step(
+    components: Components, quantiles: np.ndarray, observation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The move of a served table, in widths, that Newton's method takes on its CRPS, and the score's curvature.
+
+    Each is `(cell, 1)`. The curvature is 1 unless a bound holds part of the table, which then cannot move.
+    """
+    lower, upper, results = components.space.lower, components.space.upper, np.empty((2, len(quantiles), 1))
+    bounds = -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+    _differentiate(frozen(quantiles, np.float32), frozen(observation), *bounds, _LEVELS, _SPANS, _DENSITIES, results)
+    return results[0], results[1]
+
+
+@summing_kernel
+def _differentiate(
+    quantiles: np.ndarray,
+    observation: np.ndarray,
+    lower: float,
+    upper: float,
+    levels: np.ndarray,
+    spans: np.ndarray,
+    densities: np.ndarray,
+    results: np.ndarray,
+) -> None:
+    whole = densities.sum()
+    for cell in range(len(quantiles)):
+        slope, curvature = 0.0, 1e-9
+        for level in range(len(levels)):
+            value = quantiles[cell, level]
+            free = (value > lower) & (value < upper)
+            slope += free * spans[level] * (levels[level] - (observation[cell] < value))
+            curvature += free * densities[level]
+        results[0, cell, 0], results[1, cell, 0] = slope / curvature, curvature / whole
 
 
 @kernel

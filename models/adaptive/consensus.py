@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.adaptive.blend import weigh
-from models.adaptive.history import BIASES, MISSES, History, Weather
-from models.adaptive.scale import TINY, Scale
+from models.adaptive.columns import weigh
+from models.adaptive.record import AMOUNT, MISSES, UNPROVEN, Outlook, TrackRecord
+from models.adaptive.scale import TINY, Scale, is_rain, least_amount, likely_error
 from models.losses import renormalise
-from models.space import Summary
+from models.method import Setup
+from models.space import Moments, Space
 
-SHARPNESS = 4
-"""An expert weighs as its error to the minus this. Errors are mostly shared, so small differences say much."""
 OWN_JUMP, SHARED_JUMP = 0.7, 1.4
 """In widths, the change of bias that is half believed: of one expert against the rest, and of all together."""
 BIAS_DOUBT = 2.5
@@ -20,18 +19,24 @@ DOMAIN_ROUNDS = 7
 """The domain's mean error counts as up to this many of a cell's own rounds."""
 OUTLIER = 6
 """In widths, the furthest that an expert may stand from the others."""
+RAIN_MEMBERS = 0.5
+"""An ensemble's rain weighs as its size to this power: a single run's is mostly luck."""
+RAIN_BIAS = 3
+"""In widths, the shared bias of rain that is half corrected. The regression does better with a smaller one."""
 
 
 @dataclass(frozen=True)
 class Consensus:
-    """Arrays are `(cell, 1)` unless said otherwise, and finite even where no expert is present."""
+    """Arrays are `(row, 1)` unless said otherwise, and finite even where no expert is present."""
 
-    weather: Weather
+    outlook: Outlook
     scale: Scale
+    usual_amount: np.ndarray | None
+    """That of a wet day, today's included. None for a variable that is no amount."""
     width: np.ndarray
     """The blend's usual absolute error."""
     weights: np.ndarray
-    """`(cell, expert)`, as are the next four."""
+    """`(row, expert)`, as are the next four."""
     biases: np.ndarray
     """Over the scale."""
     corrections: np.ndarray
@@ -40,69 +45,94 @@ class Consensus:
     """Of the corrected experts from their mean, and 0 for an absent one."""
     rounds: np.ndarray
     """How many each bias rests on."""
+    lopsidedness: np.ndarray
+    """The ensembles' medians, less their means."""
     missing: np.ndarray
     """The share of the usual weight that is absent."""
 
 
-def reach_consensus(history: History, summary: Summary, unit: float | None) -> Consensus:
-    """`unit` is a likely error before any is known, and None for a bounded variable."""
-    present = ~np.isnan(summary.mean)
-    means, spreads = np.where(present, summary, 0)
-    equal = renormalise(present, present)
-    plain = weigh(means, equal)
-    scale = Scale.constant(len(means)) if unit else Scale.by_amount(history.state, plain)
-    likely = unit or scale.factor / 4
-    variance = weigh(spreads**2 + (means - plain) ** 2, equal) / scale.factor**2
-    errors, counts = _usual_errors(history, np.sqrt(likely**2 + 2 / np.pi * variance))
-    errors = np.maximum(errors, likely / 1000)
-    width = errors[:, :1] * scale.factor
+def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Consensus:
+    present, rain = moments.size > 0, is_rain(setup)
+    means, spreads = np.where(present, moments.mean, 0), np.where(present, moments.spread, 0)
+    standing = np.maximum(moments.size, 1) ** RAIN_MEMBERS if rain else 1.0
+    shares = renormalise(standing * present, present)
+    plain = weigh(means, shares)
+    scale, usual_amount, likely = _scale(record, plain, setup)
+    variance = weigh(spreads**2 + (means - plain) ** 2, shares) / scale.factor**2
+    errors = np.maximum(_usual_errors(record, np.sqrt(likely**2 + 2 / np.pi * variance)), likely / 1000)
+    error = errors[:, :1]
+    width = np.hypot(error, record.doubt) * scale.factor
 
-    _, fast, medium, slow = BIASES.read(history.state)
-    trust = (slow.count + 0.01) / (slow.count + 2)
-    merit = trust * (errors[:, :1] / errors[:, 1:]) ** SHARPNESS
+    _, fast, medium, slow = record.biases
+    rounds = (
+        slow.count if usual_amount is not None else np.maximum(slow.count, np.minimum(slow.count / UNPROVEN - 1, 1))
+    )
+    trust = (rounds + 0.01) / (rounds + 2)
+    # Errors are mostly shared, so small differences between them say much.
+    merit = standing * trust * np.square(np.square(error / errors[:, 1:]))
     weights = renormalise(merit, present)
-    settled = medium.mean(slow.mean(), 1)
-    biases = settled + _jumps(fast.mean(settled, 0.5) - settled, weights, errors[:, :1])
-    corrections = scale.factor * biases * _belief(settled / errors[:, 1:], slow.count)
+    if rain:
+        biases = slow.mean()
+        believed = biases * _belief(biases / errors[:, 1:], rounds)
+        shared = weigh(believed, weights)
+        corrections = scale.factor * (believed - shared + _if_large(shared, RAIN_BIAS * error))
+    else:
+        settled = medium.mean(slow.mean(), 1)
+        biases = settled + _jumps(fast.mean(settled, 0.5) - settled, weights, error)
+        corrections = scale.factor * biases * _belief(settled / errors[:, 1:], rounds)
 
-    copies = means - corrections
-    weights = renormalise(weights * _plausibility(copies, renormalise(trust, present), OUTLIER * width), present)
+    copies, reach = means - corrections, OUTLIER * width
+    weights = renormalise(weights * _plausibility(copies, renormalise(trust, present), reach), present)
     centre = weigh(copies, weights)
-    departures = (copies - centre) * present * np.minimum(slow.count / 3, 1)
-    departures = np.clip(departures, -OUTLIER * width, OUTLIER * width)
+    departures = np.minimum(np.maximum((copies - centre) * present * np.minimum(rounds / 3, 1), -reach), reach)
     spread, disagreement = (np.sqrt(weigh(each**2, weights)) / scale.factor for each in (spreads, departures))
-    usual_weights = merit * (counts[:, 1:] + TINY)
+    usual_weights = merit * (record.misses[-1].count[:, 1:] + TINY)
     return Consensus(
-        weather=Weather(centre, spread, disagreement),
+        outlook=Outlook(centre, spread, disagreement),
         scale=scale,
+        usual_amount=usual_amount,
         width=width,
         weights=weights,
         biases=biases,
         corrections=corrections,
         departures=departures,
-        rounds=slow.count,
+        rounds=rounds,
+        lopsidedness=weigh(np.where(present, moments.median - means, 0), weights),
         missing=weigh(usual_weights, ~present) / usual_weights.sum(axis=1, keepdims=True),
     )
 
 
-def _usual_errors(history: History, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each component's mean absolute error and its count. A short record leans on the guess and on the domain."""
-    own = MISSES.read(history.state)[-1]
+def _scale(record: TrackRecord, plain: np.ndarray, setup: Setup) -> tuple[Scale, np.ndarray | None, np.ndarray | float]:
+    """Also the usual amount, and a likely error over the scale before any is known."""
+    if Space.of(setup).floor is None:
+        return Scale.constant(len(plain)), None, likely_error(setup, plain)
+    least = least_amount(setup)
+    usual = AMOUNT.read(record.state)[0].mean(plain, plain + least) + least
+    scale = Scale.by_amount(plain, usual)
+    return scale, usual, scale.factor / 4
+
+
+def _usual_errors(record: TrackRecord, guess: np.ndarray) -> np.ndarray:
+    """Each component's mean absolute error. A short record leans on the guess and on the domain."""
+    own = record.misses[-1]
     errors = own.mean(guess, TINY + 1.6 * np.exp(-own.count / 4))
-    if history.domain is not None:
-        domain = history.borrow(MISSES)[-1]
-        borrowed = DOMAIN_ROUNDS * domain.count / (domain.count + 50)
-        share = borrowed / (borrowed + own.count + 1)
-        errors = abs(errors) ** (1 - share) * abs(domain.mean()) ** share
-    return errors, own.count
+    if record.domain is None:
+        return errors
+    domain = MISSES.read(record.domain)[-1]
+    borrowed = record.spread_out(DOMAIN_ROUNDS * domain.count / (domain.count + 50))
+    logs, theirs = np.log(abs(errors) + 1e-100), record.spread_out(np.log(abs(domain.mean()) + 1e-100))
+    return np.exp(logs + borrowed / (borrowed + own.count + 1) * (theirs - logs))
 
 
 def _jumps(changes: np.ndarray, weights: np.ndarray, error: np.ndarray) -> np.ndarray:
     """The part of the biases' recent changes that is too large for weather, as after a model's upgrade."""
     shared = weigh(changes, weights)
-    parts = (changes - shared, OWN_JUMP), (shared, SHARED_JUMP)
-    own, shared = (part * part**2 / (part**2 + (threshold * error) ** 2) for part, threshold in parts)
-    return own + shared
+    return _if_large(changes - shared, OWN_JUMP * error) + _if_large(shared, SHARED_JUMP * error)
+
+
+def _if_large(value: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    square = value**2
+    return value * square / (square + threshold**2)
 
 
 def _plausibility(copies: np.ndarray, votes: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -1,43 +1,50 @@
 """VT-MOS over a regression on all experts and a calibrated copy of each."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
-from models.adaptive.blend import weigh
-from models.adaptive.consensus import Consensus, reach_consensus
-from models.adaptive.history import AMOUNT, BIASES, CLIMATE, MISSES, SKEW, History
-from models.adaptive.lesson import Lesson
-from models.adaptive.memo import Memo
-from models.adaptive.predictors import WIDTH_PRIORS, Predictors, shift_priors
+from models.adaptive.columns import stack, weigh
+from models.adaptive.draft import Draft
+from models.adaptive.freshest import start_latest
+from models.adaptive.neighbours import join_stations, list_stations
+from models.adaptive.priors import FRESH_SHIFT, choose_priors, informants, is_small, released_priors
+from models.adaptive.recipe import Recipe, most_scatter
+from models.adaptive.record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, TrackRecord, borrow
 from models.adaptive.ridge import Ridge
-from models.adaptive.scale import TINY, usual_amount
+from models.adaptive.scale import is_rain
+from models.adaptive.sharing import Leads
+from models.adaptive.update import Update
 from models.losses import Losses
-from models.method import Arrays, Case, Cells, Issued, Method, Origin, Setup, widen_with_zeros
+from models.method import Arrays, Case, Cells, Issued, Method, Origin, Setup, add_pooled, widen_with_zeros
 from models.space import Space
 
-YEAR_DAYS = 365.25
-SHIFT_HALF_LIFE, WIDTH_HALF_LIFE, LOSS_HALF_LIFE = 600.0, 350.0, 200.0
+SHIFT_HALF_LIFE, WIDTH_HALF_LIFE, LOSS_HALF_LIFE = 1000.0, 350.0, 200.0
 """In rounds."""
-RATE = 1.0
-"""η per usual absolute error, unless the setup names a rate."""
-LEAST_STRETCH = 0.3
+RATE, RAIN_RATE = 1.0, 4.0
+"""η per usual absolute error, unless the setup names a rate. The components of rain lie closer together."""
+LOG_STRETCHES = (-2.0, 1.5)
 SKEW_GAIN, MOST_SKEW = 0.8, 0.25
 SYMMETRIC_ROUNDS = 60
 """The skew starts as if this many rounds had shown none."""
+_POOLED = (BIASES.name, MISSES.name, SKEW.name, "shift", "stretch")
 
 
 class Adaptive(Method):
     """Corrects each expert's bias, regresses the error of their consensus, fits a width, and mixes by VT-MOS."""
 
-    version = 2
-    pools = True
+    version = 3
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.space = Space.of(setup)
-        priors = shift_priors(len(setup.experts), bounded=self.space.floor is not None)
-        self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors)
-        self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, list(WIDTH_PRIORS.values()))
+        self.pools = setup.cells > 1
+        self.space, self.leads, priors = Space.of(setup), Leads(setup.leads), choose_priors(setup)
+        self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors.shift)
+        self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, priors.width)
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
+        self._fresh = [place for place, name in enumerate(priors.shift) if name in FRESH_SHIFT]
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -45,74 +52,118 @@ class Adaptive(Method):
 
     def start(self, rows: int) -> Arrays:
         experts = len(self.setup.experts)
-        averages = BIASES.start(rows, experts) | MISSES.start(rows, 1 + experts) | CLIMATE.start(rows, 3)
-        regressions = self.shift.start(rows) | self.stretch.start(rows)
-        return averages | AMOUNT.start(rows, 1) | SKEW.start(rows, 1) | regressions | self.losses.start(rows)
+        state = BIASES.start(rows, experts) | MISSES.start(rows, 1 + experts) | CLIMATE.start(rows, 3)
+        state |= AMOUNT.start(rows, 1) | SKEW.start(rows, 1) | self.shift.start(rows) | self.stretch.start(rows)
+        if is_small(self.setup):
+            state |= start_latest(rows) | OTHER_LEVELS.start(rows, max(len(informants(self.setup)), 1))
+        return state | self.losses.start(rows)
 
     def carry(self, state: Arrays, origin: Origin) -> Arrays:
-        return widen_with_zeros(self.losses.widen(state), self.start(len(state["clock"])))
+        before = replace(self.setup, experts=origin.experts, variables=origin.variables)
+        priors = released_priors(before) if origin.version < 3 else choose_priors(before)
+        fresh = self.start(len(state["clock"]))
+        ridges = zip((self.shift, self.stretch), priors, strict=True)
+        sums = {ridge.name: ridge.carry(state[ridge.name], list(names)) for ridge, names in ridges}
+        return widen_with_zeros(fresh | self.losses.widen(state) | sums, fresh)
 
     def pool(self, state: Arrays, cells: Cells) -> Arrays:
-        shared = BIASES.name, MISSES.name, SKEW.name, self.shift.name, self.stretch.name
-        parts = {name: state[name] for name in shared} | {"cells": np.isfinite(state["clock"])}
-        leads = len(self.setup.leads)
-        return {name: each.reshape(leads, -1, *each.shape[1:]).sum(1, np.float64) for name, each in parts.items()}
+        if not self.pools:
+            return {}
+        parts = {name: state[name] for name in _POOLED} | {"cells": np.isfinite(state["clock"])}
+        by_lead = {name: each.reshape(len(self.leads), -1, *each.shape[1:]) for name, each in parts.items()}
+        sums = {name: each.sum(axis=1, dtype=np.float64) for name, each in by_lead.items()}
+        return sums | list_stations(state, cells, self.setup)
+
+    def join(self, parts: list[Arrays]) -> Arrays:
+        if not self.pools:
+            return {}
+        sums = add_pooled([{name: part[name] for name in (*_POOLED, "cells")} for part in parts])
+        cells = sums.pop("cells")
+        wanted = is_small(self.setup) or cells.min() < self.setup.cells
+        return borrow(sums, cells) | (join_stations(parts, self.setup) if wanted else {})
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        history = History.of(state, pooled, case.valid_day, self.setup.interval_days)
-        unit = 1 / self.setup.unit if self.space.floor is None else None
-        memo = self._calibrate(history, reach_consensus(history, self.space.summarise(case), unit), case.valid_day)
-        present, rates = case.present, self._rates(state, memo)
-        scaled = {name: rates * state[name] for name in ("errors", "distances")}
-        weights, covariance = self.losses.posterior(scaled, 1, np.hstack([np.ones((case.rows, 1), bool), present]))
-        quantiles = memo.mixture(self.space, weights).quantiles(covariance)
-        uncovered = ~present.any(axis=1)
-        quantiles[uncovered], weights[uncovered] = np.nan, 0
-        return Issued(quantiles, weights.astype(np.float32), memo.pack())
+        """Of a variable on its own, at cells whose places are unknown. `Learner` goes through `issue_together`."""
+        nowhere = Cells(0, *np.full((3, case.rows // len(self.leads)), np.nan))
+        sums = {name: each for name, each in pooled.items() if name in _POOLED}
+        return self._finish(Draft(self.setup, self.leads, state, case, sums, nowhere, np.inf), {})
+
+    @classmethod
+    def issue_together(
+        cls, parts: Mapping[str, tuple[Self, Arrays, Case, Arrays]], cells: Cells, as_of_day: float
+    ) -> dict[str, Issued]:
+        drafts = {
+            variable: Draft(method.setup, method.leads, state, case, pooled, cells, as_of_day)
+            for variable, (method, state, case, pooled) in parts.items()
+        }
+        levels = {name: level for draft in drafts.values() for name, level in draft.levels.items()}
+        return {variable: parts[variable][0]._finish(draft, levels) for variable, draft in drafts.items()}
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray:
-        lesson = Lesson(self.space, case, issued, observation)
-        lesson.teach(state, self.shift, self.stretch, self.setup.interval_days)
-        self.losses.add(state, *lesson.statistics(), issued.weights, case.valid_day)
-        return lesson.wild
+        update = Update(self.setup, case, issued, observation)
+        update.teach(state, self.shift, self.stretch)
+        self.losses.add(state, *update.statistics(), issued.weights, case.valid_day)
+        return update.wild
 
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        right, wrong = Lesson(self.space, case, issued, new), Lesson(self.space, case, issued, old, sign=-1)
-        for lesson in right, wrong:
-            lesson.teach(state, self.shift, self.stretch, self.setup.interval_days)
+        right, wrong = Update(self.setup, case, issued, new), Update(self.setup, case, issued, old, sign=-1)
+        for update in right, wrong:
+            update.teach(state, self.shift, self.stretch)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
         return right.wild
 
-    def _calibrate(self, history: History, consensus: Consensus, valid_day: np.ndarray) -> Memo:
-        seasonal = self.setup.interval_days < YEAR_DAYS / 2
-        predictors = Predictors(history, consensus)
-        of_shift = predictors.of_shift(seasonal * np.exp(2j * np.pi * valid_day[:, None] / YEAR_DAYS))
-        of_width = predictors.of_width()
-        return Memo(
-            weather=consensus.weather,
+    def _finish(self, draft: Draft, levels: Arrays) -> Issued:
+        recipe, state = self._calibrate(draft, draft.inform(levels)), draft.record.state
+        rates = self._rates(recipe, draft.consensus.usual_amount)
+        scaled = {name: rates * state[name] for name in ("errors", "distances")}
+        present = stack([np.ones_like(draft.covered), draft.case.present])
+        weights, covariance = self.losses.posterior(scaled, 1, present)
+        quantiles = recipe.components(self.space, np.asfortranarray(weights), most_scatter(self.setup)).quantiles(
+            covariance
+        )
+        uncovered = ~draft.covered[:, 0]
+        quantiles[uncovered], weights[uncovered] = np.nan, 0
+        return Issued(quantiles, np.ascontiguousarray(weights, np.float32), recipe.pack())
+
+    def _calibrate(self, draft: Draft, levels: np.ndarray) -> Recipe:
+        record, consensus, (shift, width) = draft.record, draft.consensus, draft.predictors
+        named = self.shift.predictors[: -len(self.setup.experts)]
+        of_shift = stack([*(shift[name] for name in named), consensus.departures])
+        of_width = stack(width[name] for name in self.stretch.predictors)
+        terms, stretches = (
+            predictors * ridge.fit(record.state, record.domain, self.leads, smooth=is_small(self.setup))
+            for ridge, predictors in ((self.shift, of_shift), (self.stretch, of_width))
+        )
+        return Recipe(
+            outlook=consensus.outlook,
             scale=consensus.scale,
             usual_width=consensus.width,
-            shift=self.shift.predict(history.state, of_shift, history.domain),
-            stretch=np.maximum(1 + self.stretch.predict(history.state, of_width, history.domain), LEAST_STRETCH),
-            skew=_skew(history),
+            shift=terms.sum(axis=1, keepdims=True),
+            stretch=np.exp(stretches.sum(axis=1, keepdims=True).clip(*LOG_STRETCHES)),
+            skew=_skew(record),
+            nowcast=terms[:, self._fresh].sum(axis=1, keepdims=True),
             shift_predictors=of_shift,
             width_predictors=of_width,
             corrections=consensus.corrections,
-            rounds=np.hstack([weigh(consensus.rounds, consensus.weights), consensus.rounds]),
+            rounds=stack([weigh(consensus.rounds, consensus.weights), consensus.rounds]),
+            levels=levels,
         )
 
-    def _rates(self, state: Arrays, memo: Memo) -> np.ndarray | float:
-        """η for each cell. A bounded variable's losses are mostly those of wet days, and so is its usual error."""
+    def _rates(self, recipe: Recipe, usual: np.ndarray | None) -> np.ndarray | float:
+        """η for each row. An amount's losses are mostly those of wet days, and so is its usual error."""
         if self.setup.rate is not None:
             return self.setup.rate * self.setup.rate_scale
-        if self.space.floor is None:
-            return RATE / memo.usual_width
-        usual = usual_amount(state, memo.scale.amount)
-        error = memo.usual_width / memo.scale.factor * np.sqrt(usual)
-        return RATE / np.maximum(self.space.leave(usual + error) - self.space.leave(usual), TINY)
+        if usual is None:
+            return RATE / recipe.usual_width
+        error = recipe.usual_width / recipe.scale.factor * np.sqrt(usual)
+        return (RAIN_RATE if is_rain(self.setup) else RATE) / (
+            self.space.leave(usual + error) - self.space.leave(usual)
+        )
 
 
-def _skew(history: History) -> np.ndarray:
-    tallies = [SKEW.read(history.state)[0], *([] if history.domain is None else history.borrow(SKEW))]
-    skew = sum(each.total for each in tallies) / (sum(each.count for each in tallies) + SYMMETRIC_ROUNDS)
-    return np.clip(SKEW_GAIN * skew, -MOST_SKEW, MOST_SKEW)
+def _skew(record: TrackRecord) -> np.ndarray:
+    total, count = SKEW.read(record.state)[0]
+    if record.domain is not None:
+        borrowed = SKEW.read(record.domain)[0]
+        total, count = total + record.spread_out(borrowed.total), count + record.spread_out(borrowed.count)
+    return (SKEW_GAIN * total / (count + SYMMETRIC_ROUNDS)).clip(-MOST_SKEW, MOST_SKEW)

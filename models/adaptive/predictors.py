@@ -1,109 +1,137 @@
 """What the two regressions see: that of the consensus's error, and that of the blend's width.
 
-Each predictor is about 0 on a usual day, so that a coefficient without evidence does nothing.
+Each predictor is `(row, 1)`, and about 0 on a usual day, so that a coefficient without evidence does nothing. Those of
+the shift are in the unit of the error, and those of the width have none.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.blend import weigh
+from models.adaptive.columns import stack, weigh
 from models.adaptive.consensus import Consensus
-from models.adaptive.history import BIASES, CLIMATE, LATEST, MISSES, RECENT, History, Weather
-from models.adaptive.ridge import Prior
+from models.adaptive.neighbours import Advice
+from models.adaptive.record import BIASES, CLIMATE, LATEST, RECENT, Outlook, TrackRecord
+from models.adaptive.sharing import OFFSETS, mix
+from models.method import Arrays, Case, Setup
+from models.space import POWER, Space
 
-SHIFT_PRIORS = {
-    "sine of the season": Prior(0, 0.12),
-    "cosine of the season": Prior(0, 0.12),
-    "drift of the bias": Prior(0.5, 0.35),
-    "latest error": Prior(0.15, 0.14),
-    "latest error, if the weather holds": Prior(0.1, 0.18),
-    "latest error of the domain": Prior(0, 0.28),
-    "anomaly": Prior(0, 0.11),
-    "size of the anomaly": Prior(0, 0.2),
-    "latest anomaly": Prior(0, 0.09),
-    "dryness": Prior(-1, 0.6),
-    "spread": Prior(0, 0.65),
-    "disagreement": Prior(0, 0.5),
-}
-BOUNDED_SHIFT_PRIORS = SHIFT_PRIORS | {
-    "drift of the bias": Prior(0.9, 0.25),
-    "latest error": Prior(0, 0.08),
-    "latest error, if the weather holds": Prior(0, 0.08),
-}
-"""Errors of rain hardly last from one day to the next."""
-WIDTH_PRIORS = {
-    "constant": Prior(0.01, 0.05),
-    "spread": Prior(0.32, 0.2),
-    "disagreement": Prior(0.1, 0.09),
-    "recent errors": Prior(0.23, 0.13),
-    "change of weather": Prior(0.02, 0.07),
-    "missing experts": Prior(0.1, 0.1),
-    "youth": Prior(0.1, 0.1),
-}
+USUAL_CHANGES = {"K": 2.0, "%": 20.0, "hPa": 5.0, "m/s": 0.7}
+"""By standard unit: how much a variable's level moves from day to day, in the space where it is modelled."""
+MOST_LEVEL = 3.0
 
 
-def shift_priors(experts: int, *, bounded: bool) -> list[Prior]:
-    """Each expert's departure comes last. Its coefficient is a change of weight, and so smaller among many."""
-    shared = BOUNDED_SHIFT_PRIORS if bounded else SHIFT_PRIORS
-    return [*shared.values(), *[Prior(0, 1.8 / max(experts, 2))] * experts]
+class Predictors(NamedTuple):
+    """By name."""
+
+    shift: Arrays
+    width: Arrays
 
 
-class Predictors:
-    def __init__(self, history: History, consensus: Consensus) -> None:
-        self.history, self.consensus = history, consensus
-        latest, recent, usual = CLIMATE.read(history.state)
-        today = np.hstack(consensus.weather)
-        lately = recent.aged(history.age / RECENT).mean(today, 0.5)
-        self.today, self.recent, self.usual = consensus.weather, Weather.of(lately), Weather.of(usual.mean(today, 1))
-        self.latest = Weather.of(latest.aged(history.age / LATEST).mean(lately, 0.05))
-        self.change = (self.today.centre - self.latest.centre) / (2 * consensus.width)
+def own_predictors(record: TrackRecord, consensus: Consensus, season: np.ndarray) -> Predictors:
+    """Those that a row has without its run. `season` is a complex number on the unit circle, or 0."""
+    today, width, scale = consensus.outlook, consensus.width, consensus.scale.factor
+    latest, recent, usual = _past_outlooks(record, today)
+    anomaly, change = today.centre - recent.centre, (today.centre - latest.centre) / (2 * width)
+    newest, _, medium, slow = record.biases
+    drift = scale * weigh(medium.mean(slow.mean(), 1) - slow.mean(), consensus.weights)
+    error = scale * weigh(
+        consensus.biases - newest.aged(record.age / LATEST).mean(consensus.biases, 0.05), consensus.weights
+    )
+    miss, ones = width / scale, np.ones_like(width)
+    shift = {
+        "constant": width,
+        "sine of the season": width * season.imag,
+        "cosine of the season": width * season.real,
+        "drift of the bias": width * np.tanh(drift / width),
+        "latest error": error,
+        "latest error, if the weather holds": error * (np.exp(-np.minimum(change**2, 30)) - 0.5),
+        "latest error of the domain": scale * _domain_error(record, consensus.weights),
+        "anomaly": anomaly,
+        "size of the anomaly": np.minimum(abs(anomaly) / 2, 3 * width) - width,
+        "latest anomaly": latest.centre - recent.centre,
+        "spread": scale * (today.spread - usual.spread),
+        "disagreement": scale * (today.disagreement - usual.disagreement),
+    }
+    stretch = {
+        "constant": ones,
+        "sine of the season": season.imag,
+        "cosine of the season": season.real,
+        "spread": _excess(today.spread, usual.spread, miss),
+        "disagreement": _excess(today.disagreement, usual.disagreement, miss),
+        "recent errors": _excess(record.misses[0].first.mean(miss, 2), miss, miss),
+        "change of weather": np.minimum(abs(change), 3) - 1,
+        "missing experts": consensus.missing,
+        "youth": 1 / (1 + weigh(consensus.rounds, consensus.weights)),
+    }
+    if (wet := consensus.usual_amount) is not None:
+        wetness = np.sqrt(consensus.scale.amount / wet) - 1
+        shift["bias left"] = weigh(
+            consensus.corrections - scale * consensus.biases * np.minimum(consensus.rounds / 2, 1), consensus.weights
+        )
+        shift["lopsidedness"] = consensus.lopsidedness
+        shift["dryness"] = width * np.maximum(1 - 1.5 * consensus.scale.relevance, 0)
+        shift["amount"], shift["curvature"], stretch["amount"] = (
+            wet * wetness,
+            -wet * wetness**2,
+            np.minimum(wetness, 1),
+        )
+    return Predictors(shift, stretch)
 
-    def of_shift(self, season: np.ndarray) -> np.ndarray:
-        """`(cell, predictor)` in the order of `shift_priors`, each in the unit of the error."""
-        consensus, today, usual = self.consensus, self.today, self.usual
-        width, scale = consensus.width, consensus.scale.factor
-        latest, _, medium, slow = BIASES.read(self.history.state)
-        drift = scale * weigh(medium.mean(slow.mean(), 1) - slow.mean(), consensus.weights)
-        newest = latest.aged(self.history.age / LATEST).mean(consensus.biases, 0.05)
-        error = scale * weigh(consensus.biases - newest, consensus.weights)
-        anomaly = today.centre - self.recent.centre
-        columns = {
-            "sine of the season": width * season.imag,
-            "cosine of the season": width * season.real,
-            "drift of the bias": width * np.tanh(drift / width),
-            "latest error": error,
-            "latest error, if the weather holds": error * (np.exp(-(self.change**2)) - 0.5),
-            "latest error of the domain": scale * self._domain_error(),
-            "anomaly": anomaly,
-            "size of the anomaly": np.minimum(abs(anomaly) / 2, 3 * width) - width,
-            "latest anomaly": self.latest.centre - self.recent.centre,
-            "dryness": width * consensus.scale.dryness,
-            "spread": scale * (today.spread - usual.spread),
-            "disagreement": scale * (today.disagreement - usual.disagreement),
-        }
-        return np.hstack([*(columns[name] for name in SHIFT_PRIORS), consensus.departures])
 
-    def of_width(self) -> np.ndarray:
-        """`(cell, predictor)` in the order of `WIDTH_PRIORS`, each without a unit."""
-        consensus = self.consensus
-        error = consensus.width / consensus.scale.factor
+def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, offsets: np.ndarray) -> Predictors:
+    """The anomaly at the neighbouring leads, less this one's. `offsets` interpolates to each of `OFFSETS` in turn."""
+    near, share = (mix(offsets, each).reshape(len(OFFSETS), -1, 1) for each in (anomaly * covered, 1.0 * covered))
+    changes = dict(zip(OFFSETS, near - share * anomaly, strict=True))
+    shift = {f"anomaly {hours:+} h away": change for hours, change in changes.items()}
+    return Predictors(shift, {"change within hours": np.log(0.5 + abs(changes[3] - changes[-3]) / width) + 0.3})
 
-        def excess(value: np.ndarray, usual: np.ndarray) -> np.ndarray:
-            return np.minimum((value - usual) / (abs(usual) + 0.1 * error), 3)
 
-        columns = {
-            "constant": np.ones_like(error),
-            "spread": excess(self.today.spread, self.usual.spread),
-            "disagreement": excess(self.today.disagreement, self.usual.disagreement),
-            "recent errors": excess(MISSES.read(self.history.state)[0].mean(error, 2)[:, :1], error),
-            "change of weather": np.minimum(abs(self.change), 3) - 1,
-            "missing experts": consensus.missing,
-            "youth": 1 / (1 + weigh(consensus.rounds, consensus.weights)),
-        }
-        return np.hstack([columns[name] for name in WIDTH_PRIORS])
+def neighbour_predictors(advice: Advice | None, consensus: Consensus, age: np.ndarray | float) -> Arrays:
+    """For the shift. `age` is in rounds, from the domain's newest observation."""
+    names = "neighbours' latest error", "neighbours' recent error"
+    if advice is None:
+        return dict.fromkeys(names, np.zeros_like(consensus.width))
+    errors = consensus.scale.factor * advice.errors.reshape(-1, 2) * np.exp2(-age / 8)
+    return dict(zip(names, (errors[:, :1], errors[:, 1:]), strict=True))
 
-    def _domain_error(self) -> np.ndarray | float:
-        if self.history.domain is None:
-            return 0.0
-        latest, _, medium, _ = self.history.borrow(BIASES)
-        errors = medium.mean() - latest.mean(medium.mean(), 1)
-        return weigh(errors, self.consensus.weights) * np.exp2(-self.history.age / 8)
+
+def levels_of(setup: Setup, case: Case, consensus: Consensus, covered: np.ndarray) -> Arrays:
+    """What a variable tells the others, without a unit, and NaN where it has no forecast. It needs no truth."""
+    name, centre = setup.variable, consensus.outlook.centre
+    if case.heading is not None:
+        levels = {f"sine of {name}": np.sin(case.heading)[:, None], f"cosine of {name}": np.cos(case.heading)[:, None]}
+    elif Space.of(setup).floor is None:
+        usual = USUAL_CHANGES.get(setup.standard_unit)
+        levels = {name: centre * setup.unit / usual} if usual else {}
+    elif setup.standard_unit in USUAL_CHANGES:
+        levels = {name: np.maximum(centre, 0) * setup.unit**POWER / USUAL_CHANGES[setup.standard_unit]}
+    else:
+        levels = {name: 2 * np.sqrt(consensus.scale.amount * setup.unit**POWER)}
+    return {name: np.where(covered, level, np.nan) for name, level in levels.items()}
+
+
+def _past_outlooks(record: TrackRecord, today: Outlook) -> tuple[Outlook, Outlook, Outlook]:
+    """Of the latest verified round, the last weeks, and the last months."""
+    latest, recent, usual = CLIMATE.read(record.state)
+    now = stack(today)
+    lately = recent.aged(record.age / RECENT).mean(now, 0.5)
+    return (
+        Outlook.of(latest.aged(record.age / LATEST).mean(lately, 0.05)),
+        Outlook.of(lately),
+        Outlook.of(usual.mean(now, 1)),
+    )
+
+
+def _excess(value: np.ndarray, usual: np.ndarray, miss: np.ndarray) -> np.ndarray:
+    """About the relative excess if that is small, and its logarithm if it is large."""
+    floor = 0.3 * abs(usual) + 0.1 * miss
+    return 1.3 * np.minimum(np.log((abs(value) + floor) / (abs(usual) + floor)), 1.5)
+
+
+def _domain_error(record: TrackRecord, weights: np.ndarray) -> np.ndarray | float:
+    if record.domain is None:
+        return 0.0
+    latest, _, medium, _ = BIASES.read(record.domain)
+    errors = record.spread_out(medium.mean() - latest.mean(medium.mean(), 1))
+    return weigh(errors, weights) * np.exp2(-record.age / 8)

@@ -1,16 +1,17 @@
-"""Ridge regressions that forget, with a prior that the whole domain teaches."""
+"""Ridge regressions that forget, with a prior that all leads and cells teach."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.blend import weigh
-from models.kernels import frozen, kernel, summing_kernel
+from models.adaptive.sharing import Leads, mix
+from models.kernels import frozen, kernel
 from models.method import Arrays
 
-LOCAL_SHARE = 0.75
-"""Of a prior's deviation, the part that is left to each cell once the domain has been fitted."""
+LEAD_SHARE, CELL_SHARE = 0.45, 0.75
+"""Of a prior's deviation, the part that is left to each lead, and then to each cell, once all have been fitted."""
+_LANES = 64
 
 
 class Prior(NamedTuple):
@@ -21,41 +22,56 @@ class Prior(NamedTuple):
 
 
 class Ridge:
-    """Keeps one entry of a state: the lower triangle of Σ w zzᵀ with z = (target, predictors).
+    """Keeps one entry of a state: the lower triangle of Σ w zzᵀ with z = (target, predictors)."""
 
-    New predictors go last, so a state is widened by appending zeros.
-    """
-
-    def __init__(self, name: str, half_life: float, priors: Sequence[Prior]) -> None:
-        self.name, self.half_life = name, half_life
-        self.means, deviations = np.array(priors).T
+    def __init__(self, name: str, half_life: float, priors: Mapping[str, Prior]) -> None:
+        self.name, self.half_life, self.predictors = name, half_life, tuple(priors)
+        self.means, deviations = np.array(list(priors.values())).T
         self.precisions = deviations**-2.0
 
-    def start(self, cells: int) -> Arrays:
+    def start(self, rows: int) -> Arrays:
         size = len(self.means) + 1
-        return {self.name: np.zeros((cells, size * (size + 1) // 2), np.float32)}
+        return {self.name: np.zeros((rows, size * (size + 1) // 2), np.float32)}
 
-    def predict(self, state: Arrays, predictors: np.ndarray, domain: Arrays | None) -> np.ndarray:
-        """`(cell, 1)`. The fit to the `domain`, which has a row for each lead, is the prior of each cell's own."""
-        means, precisions = self.means[None], self.precisions[None]
+    def carry(self, sums: np.ndarray, predictors: Sequence[str]) -> np.ndarray:
+        """From the sums of other `predictors`. Those that are new have none, and so stand at their priors."""
+        sources = np.array([0, *(predictors.index(name) + 1 if name in predictors else -1 for name in self.predictors)])
+        pairs = sources[np.array(np.tril_indices(len(sources)))]
+        longer, shorter = pairs.max(axis=0), pairs.min(axis=0)
+        return sums.take(longer * (longer + 1) // 2 + shorter, axis=1) * (shorter >= 0)
+
+    def fit(self, state: Arrays, domain: Arrays | None, leads: Leads, *, smooth: bool = True) -> np.ndarray:
+        """The coefficients `(row, predictor)`. Each fit is the prior of the next: of all leads, a lead, and a row.
+
+        `domain` has a row for each lead, and is None for a single cell. Unless `smooth`, a row has only its own sums.
+        """
+        own = state[self.name]
+        means, precisions = self.means[None], self.precisions
+        if len(leads) > 1:
+            together = (own if domain is None else domain[self.name]).sum(axis=0, keepdims=True)
+            means, precisions = _fit(together / len(leads) ** 0.5, means, precisions), precisions / LEAD_SHARE**2
         if domain is not None:
-            means = _fit(domain[self.name], means, precisions)
-            precisions = precisions / np.where(domain["cells"] > 0, LOCAL_SHARE**2, 1)[:, None]
-        return weigh(predictors, _fit(state[self.name], means, precisions))
+            means = _fit(mix(leads.to_knots, domain[self.name]), means, precisions)
+            precisions = precisions / CELL_SHARE**2
+        if smooth:
+            return mix(leads.from_knots, _fit(mix(leads.to_knots, own), means, precisions))
+        return _fit(own, means if domain is None else mix(leads.from_knots, means), precisions)
 
     def add(
         self, state: Arrays, predictors: np.ndarray, target: np.ndarray, weights: np.ndarray, advance: np.ndarray
     ) -> None:
         """Count a round in place, as `Averages.add` does. The weights are inverse variances."""
-        rows = np.zeros((len(predictors), len(self.means) + 1))
-        rows[:, :1], rows[:, 1 : predictors.shape[1] + 1] = target, predictors
-        _add(state[self.name], frozen(rows), frozen(weights[:, 0]), frozen(advance / self.half_life))
+        rows = np.empty((len(target), 1 + len(self.means)), np.float32)
+        rows[:, :1], rows[:, 1:] = target, predictors
+        _add(state[self.name], rows, frozen(weights[:, 0]), frozen(advance / self.half_life))
 
 
 def _fit(sums: np.ndarray, means: np.ndarray, precisions: np.ndarray) -> np.ndarray:
-    coefficients = np.empty((len(sums), means.shape[1]))
-    _solve(frozen(sums, np.float32), frozen(means), frozen(precisions), coefficients)
-    return coefficients
+    """Each of the `means` is the prior of an equal run of the `sums`."""
+    coefficients, lanes = np.empty((means.shape[1], len(sums))), min(len(sums), _LANES)
+    lower = np.zeros((sums.shape[1], lanes))
+    _solve(frozen(sums, np.float32), frozen(means), frozen(precisions), lower, coefficients)
+    return coefficients.T
 
 
 @kernel
@@ -66,35 +82,75 @@ def _add(sums: np.ndarray, rows: np.ndarray, weights: np.ndarray, half_lives: np
         faded = np.exp2(-abs(half_lives[cell]))
         kept, gain = (faded, weights[cell]) if half_lives[cell] > 0 else (1.0, faded * weights[cell])
         for row in range(rows.shape[1]):
+            share, factor = np.float32(kept), np.float32(gain * rows[cell, row])
             for column in range(row + 1):
                 place = np.uint64(row * (row + 1) // 2 + column)
-                sums[cell, place] = kept * sums[cell, place] + gain * rows[cell, row] * rows[cell, column]
+                sums[cell, place] = share * sums[cell, place] + factor * rows[cell, column]
 
 
-@summing_kernel
-def _solve(sums: np.ndarray, all_means: np.ndarray, all_precisions: np.ndarray, coefficients: np.ndarray) -> None:
-    """Cholesky's method. The diagonal is raised by more than float32's rounding, and holds its own inverse."""
-    size = all_means.shape[1]
-    lower = np.empty((size, size))
-    for cell in range(len(sums)):
-        lead = cell * len(all_means) // len(sums)
-        solution, means, precisions = coefficients[cell], all_means[lead], all_precisions[lead]
-        for row in range(size):
-            start = (row + 1) * (row + 2) // 2
-            for column in range(row + 1):
-                total = np.float64(sums[cell, start + 1 + column])
-                if column == row:
-                    total = total * (1 + 1e-5) + precisions[row]
-                for inner in range(column):
-                    total -= lower[row, inner] * lower[column, inner]
-                lower[row, column] = (
-                    total * lower[column, column] if column < row else 1 / np.sqrt(max(total, precisions[row]))
-                )
-            total = sums[cell, start] + precisions[row] * means[row]
-            for inner in range(row):
-                total -= lower[row, inner] * solution[inner]
-            solution[row] = total * lower[row, row]
+@kernel
+def _solve(
+    sums: np.ndarray, means: np.ndarray, precisions: np.ndarray, lower: np.ndarray, coefficients: np.ndarray
+) -> None:
+    """Rows lie side by side in lanes, to fill vector registers. The diagonal is raised beyond float32's rounding."""
+    size, total = len(precisions), np.empty(lower.shape[1])
+    for first in range(0, len(sums), lower.shape[1]):
+        lanes = min(lower.shape[1], len(sums) - first)
+        for lane in range(lanes):
+            for place in range(len(lower)):
+                lower[place, lane] = sums[first + lane, place]
+            group = (first + lane) * len(means) // len(sums)
+            for row in range(size):
+                start = (row + 1) * (row + 2) // 2
+                lower[start, lane] += precisions[row] * means[group, row]
+                lower[start + row + 1, lane] += 1e-5 * lower[start + row + 1, lane] + precisions[row]
+        _eliminate(lower, precisions, total)
+        _substitute(lower, size, total)
         for row in range(size - 1, -1, -1):
-            solution[row] *= lower[row, row]
+            start = (row + 1) * (row + 2) // 2
+            for lane in range(lanes):
+                coefficients[row, first + lane] = total[lane] = lower[start, lane] * lower[start + row + 1, lane]
             for inner in range(row):
-                solution[inner] -= lower[row, inner] * solution[row]
+                solved, factors = lower[(inner + 1) * (inner + 2) // 2], lower[start + inner + 1]
+                for lane in range(lanes):
+                    solved[lane] -= factors[lane] * total[lane]
+
+
+@kernel
+def _eliminate(lower: np.ndarray, precisions: np.ndarray, total: np.ndarray) -> None:
+    """Cholesky's method in place. The diagonal holds its own inverse."""
+    lanes = len(total)
+    for row in range(len(precisions)):
+        start = (row + 1) * (row + 2) // 2
+        for column in range(row + 1):
+            other = (column + 1) * (column + 2) // 2
+            for lane in range(lanes):
+                total[lane] = lower[np.uint64(start + column + 1), lane]
+            for inner in range(1, column + 1):
+                for lane in range(lanes):
+                    total[lane] -= lower[np.uint64(start + inner), lane] * lower[np.uint64(other + inner), lane]
+            entry, pivot = lower[start + column + 1], lower[other + column + 1]
+            if column < row:
+                for lane in range(lanes):
+                    total[lane] *= pivot[lane]
+            else:
+                for lane in range(lanes):
+                    total[lane] = 1 / np.sqrt(max(total[lane], precisions[row]))
+            for lane in range(lanes):
+                entry[lane] = total[lane]
+
+
+@kernel
+def _substitute(lower: np.ndarray, size: int, total: np.ndarray) -> None:
+    """Forward through the factor, in the targets' column."""
+    lanes = len(total)
+    for row in range(size):
+        start = (row + 1) * (row + 2) // 2
+        for lane in range(lanes):
+            total[lane] = lower[start, lane]
+        for inner in range(1, row + 1):
+            factors, solved = lower[start + inner], lower[inner * (inner + 1) // 2]
+            for lane in range(lanes):
+                total[lane] -= factors[lane] * solved[lane]
+        for lane in range(lanes):
+            lower[start, lane] = total[lane] * lower[start + row + 1, lane]

@@ -1,48 +1,57 @@
-"""The size of a round's errors, beside that of other rounds.
+"""The size of a round's errors, beside that of other rounds. Nothing here depends on the variable's unit.
 
-An unbounded variable's errors do not depend on its value. Those of rain or wind grow with the forecast amount, and a
-dry day says little of a wet one. Without that, a dry season would unlearn the monsoon.
+Most variables' errors do not depend on their value. Those of an amount, such as rain or wind speed, grow with the
+forecast, and a dry day says little of a wet one. Without that, a dry season would unlearn the monsoon.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.history import AMOUNT
-from models.method import Arrays
+from models.method import Setup
+from models.space import POWER, Space
 
+LIKELY_ERRORS = {"K": 1.0, "%": 8.0, "hPa": 1.0, "m/s": 1.0, "degree": 30.0}
+"""By standard unit, before any error is known. In any other, a tenth of the forecast."""
+LEAST_AMOUNT = 0.01
+"""The usual amount where nothing has ever been forecast: of the standard unit, to the `POWER`."""
 DRY = 0.2
 """The share of the usual amount that keeps a dry forecast's errors above 0."""
-LEAST_RELEVANCE, MOST_RELEVANCE = 0.03, 1.5
+LEAST_RELEVANCE, MOST_RELEVANCE = 0.005, 1.5
 TINY = 1e-9
 
 
 class Scale(NamedTuple):
-    """Each is `(cell, 1)`."""
+    """Each is `(row, 1)`."""
 
     factor: np.ndarray
     """Biases and errors are kept in units of this."""
     relevance: np.ndarray
     """What the round can teach, beside a usual one."""
     amount: np.ndarray
-    """The plain mean of the raw experts, and 0 for an unbounded variable."""
-
-    @property
-    def dryness(self) -> np.ndarray:
-        """About 1 if every member is at the bound, and 0 from 40% of the usual amount on."""
-        return np.maximum(1 - 1.5 * self.relevance, 0)
+    """The mean of the raw experts, and 0 for a variable that is no amount."""
 
     @classmethod
-    def constant(cls, cells: int) -> "Scale":
-        return cls(np.ones((cells, 1)), np.ones((cells, 1)), np.zeros((cells, 1)))
+    def constant(cls, rows: int) -> "Scale":
+        return cls(np.ones((rows, 1)), np.ones((rows, 1)), np.zeros((rows, 1)))
 
     @classmethod
-    def by_amount(cls, state: Arrays, amount: np.ndarray) -> "Scale":
-        usual = usual_amount(state, amount)
+    def by_amount(cls, amount: np.ndarray, usual: np.ndarray) -> "Scale":
         relevance = np.minimum(np.sqrt(amount / usual) + LEAST_RELEVANCE, MOST_RELEVANCE)
         return cls(np.sqrt(amount + DRY * usual), relevance, amount)
 
 
-def usual_amount(state: Arrays, amount: np.ndarray) -> np.ndarray:
-    """That of a wet day, today's included. Always above 0."""
-    return AMOUNT.read(state)[0].mean(amount, amount + TINY) + TINY
+def is_rain(setup: Setup) -> bool:
+    """Any amount but a speed."""
+    return Space.of(setup).floor is not None and setup.standard_unit != "m/s"
+
+
+def least_amount(setup: Setup) -> float:
+    return LEAST_AMOUNT * setup.unit**-POWER
+
+
+def likely_error(setup: Setup, forecast: np.ndarray) -> np.ndarray | float:
+    """Of a variable that is no amount."""
+    if setup.standard_unit in LIKELY_ERRORS:
+        return LIKELY_ERRORS[setup.standard_unit] / setup.unit
+    return np.where(forecast == 0, 1 / setup.unit, abs(forecast) / 10)

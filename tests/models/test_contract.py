@@ -29,9 +29,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 each_method = pytest.mark.parametrize("name", METHODS)
 
 
-def build(name, experts=NAMES, **settings):
+def build(name, experts=NAMES, cells=4, **settings):
     network = "c" if METHODS[name].network in {"unet", "mowe"} and "c" in experts else None
-    return METHODS[name].build(Setup(tuple(experts), network=network, samples=200, **settings))
+    return METHODS[name].build(Setup(tuple(experts), network=network, samples=200, cells=cells, **settings))
 
 
 def assert_sound(method, case, issued):
@@ -115,7 +115,7 @@ def test_the_unit_does_not_matter(name, degree, zero):
 
 @each_method
 def test_tiles_never_change_a_result(name):
-    method, rounds, tiles = build(name), make_rounds(6, cells=70, gaps=0.1), [slice(0, 1), slice(1, 70)]
+    method, rounds, tiles = build(name, cells=70), make_rounds(6, cells=70, gaps=0.1), [slice(0, 1), slice(1, 70)]
     states = [method.start(1), method.start(69)]
     for (case, observation), expected in zip(rounds, play(method, rounds)[1], strict=True):
         pooled = method.join([method.pool(states[0], cells_of(1)), method.pool(states[1], cells_of(69, 1))])

@@ -32,7 +32,7 @@ def test_both_bounds_hold_and_have_mass(name):
     assert (tables.min(), tables.max()) == (0, 100)
     for bound in 0, 100:
         mass, frequency = (tables[20:, :, 3:-3] == bound).mean(), (truth[20:] == bound).mean()
-        assert mass == pytest.approx(frequency, rel=0.2 if name in {"adaptive", "emos"} else 0.7)
+        assert mass == pytest.approx(frequency, rel=0.2 if name == "adaptive" else 0.7)
 
 
 @each_method

@@ -18,6 +18,7 @@ class Feed:
     truth: np.ndarray
     """`(round, cell)`."""
     lower_bound: float | None = None
+    standard_unit: str = "K"
 
     def change(self, expert, by, rounds=slice(None), cells=slice(None)):
         """Add to an expert's members. NaN makes it absent."""
@@ -30,6 +31,10 @@ class Feed:
         truth[rounds, cells] += by
         return replace(self, truth=truth)
 
+    def in_unit(self, unit):
+        experts = {name: each / unit for name, each in self.experts.items()}
+        return replace(self, experts=experts, truth=self.truth / np.float32(unit))
+
     def only(self, *experts):
         return replace(self, experts={name: self.experts[name] for name in experts})
 
@@ -38,7 +43,9 @@ class Feed:
 
     def learner(self, method="adaptive", **settings):
         cells = self.truth.shape[1]
-        setup = Setup(tuple(self.experts), lower_bound=self.lower_bound, cells=cells, **settings)
+        setup = Setup(
+            tuple(self.experts), lower_bound=self.lower_bound, cells=cells, standard_unit=self.standard_unit, **settings
+        )
         return Stream.start(method, setup, cells)
 
     def play(self, method="adaptive", delay=0, **settings):
@@ -62,7 +69,7 @@ class Played:
 
     def crps(self, first=40, last=None, cells=slice(None)):
         quantiles, truth = self.quantiles[first:last, cells], self.truth[first:last, cells]
-        return np.nanmean(quantile_crps(quantiles.reshape(truth.size, -1), truth.ravel()))
+        return quantile_crps(quantiles.reshape(truth.size, -1), truth.ravel())[~np.isnan(truth.ravel())].mean()
 
     def at(self, level):
         return self.quantiles @ np.array([np.interp(level, LEVELS, peak) for peak in np.eye(len(LEVELS))])
@@ -93,7 +100,7 @@ def temperatures(rounds=140, cells=CELLS, seed=0):
     return Feed(experts, truth.astype(np.float32))
 
 
-def bounded(signal, shape, seed=0):
+def bounded(signal, shape, standard_unit="mm", seed=0):
     """Truth and three biased ensembles that are `shape` of the positive part of a noisy `signal (round, cell)`."""
     generator = np.random.default_rng(seed)
     signal = signal + 1.3 * generator.normal(size=signal.shape)
@@ -105,4 +112,4 @@ def bounded(signal, shape, seed=0):
 
     experts = {"drizzly": 0.7 * seen(0.3, 12), "single": 1.3 * seen(0, 1), "dry": seen(-0.3, 8)}
     truth = shape(np.maximum(signal + 0.7 * generator.normal(size=signal.shape), 0))
-    return Feed(experts, truth.astype(np.float32), lower_bound=0.0)
+    return Feed(experts, truth.astype(np.float32), lower_bound=0.0, standard_unit=standard_unit)

@@ -1,7 +1,5 @@
 """Rain and wind speed, on simulated weather."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -16,7 +14,7 @@ def rain(signal):
 
 
 RAIN = rain([0] * 140)
-WIND = bounded(np.full((140, CELLS), 3.5), lambda strength: strength**1.3)
+WIND = bounded(np.full((140, CELLS), 3.5), lambda strength: strength**1.3, "m/s")
 
 
 @pytest.mark.parametrize("feed", [RAIN, WIND], ids=["rain", "wind"])
@@ -25,13 +23,16 @@ def test_it_beats_every_raw_expert_and_is_calibrated(feed):
     assert played.crps() < feed.play("equal").crps()
     assert played.crps() < 0.95 * min(feed.only(name).play("equal").crps() for name in feed.experts)
     assert (played.truth > played.at(0.9))[40:].mean() == pytest.approx(0.1, abs=0.03)
+    assert (played.truth < played.at(0.1))[40:].mean() < 0.13
     assert not played.wild.any()
 
 
 @pytest.mark.parametrize("name", ["adaptive", "emos"])
 def test_no_quantile_is_negative_even_before_the_learner_cuts_it(name):
     learner = RAIN.learner(name)
-    issued = learner.method.issue(learner.state, RAIN.case(0), learner.method.pool(learner.state, cells_of(CELLS)))
+    issued = learner.method.issue(
+        learner.state, RAIN.case(0), learner.method.join([learner.method.pool(learner.state, cells_of(CELLS))])
+    )
     assert issued.quantiles.min() == 0
 
 
@@ -47,17 +48,21 @@ def test_a_dry_season_does_not_unlearn_the_monsoon(before):
     feed = rain([0.5] * before + [-6] * 200 + [0.5] * 30)
     played = feed.play()
     assert played.at(0.9)[-100:-30].mean() < 0.1
-    assert played.crps(-30) < 1.06 * feed.play("equal").crps(-30)
+    assert played.crps(-30) < feed.play("equal").crps(-30)
     assert not played.wild.any()
 
 
-def test_a_broken_gauge_is_flagged_and_harmless():
-    clean, played = RAIN.play(), RAIN.change_truth(999, 70, 0).play()
+@pytest.mark.parametrize("unit", [1, 1000, 86400], ids=["mm", "m", "mm/s"])
+def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(unit):
+    feed = rain([0] * 100)
+    clean, played = feed.in_unit(unit).play(unit=unit), feed.change_truth(999, 70, 0).in_unit(unit).play(unit=unit)
     assert np.argwhere(played.wild).tolist() == [[70, 0]]
     assert played.crps(71, 100, [0]) < 1.05 * clean.crps(71, 100, [0])
 
 
 def test_rain_in_metres_is_rain_in_millimetres():
     feed = rain([0] * 30)
-    metres = replace(feed, experts={name: each / 1000 for name, each in feed.experts.items()}, truth=feed.truth / 1000)
-    np.testing.assert_allclose(metres.play().quantiles * 1000, feed.play().quantiles, rtol=0.01, atol=0.01)
+    metres = feed.in_unit(1000)
+    difference = abs(metres.play(unit=1000).quantiles * 1000 - feed.play().quantiles)
+    assert difference[0].max() < 1e-4
+    assert difference.mean() < 1e-3  # a stored predictor may be rounded the other way

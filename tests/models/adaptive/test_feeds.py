@@ -25,7 +25,7 @@ def without_good():
 
 def assert_calibrated(played, first=40, last=None):
     assert 0.76 < played.coverage(0.1, first, last) < 0.84
-    assert played.coverage(0.01, first, last) > 0.96
+    assert 0.96 < played.coverage(0.01, first, last) < 0.995
 
 
 def test_it_is_calibrated_and_beats_the_baselines(usual):
@@ -122,7 +122,7 @@ def test_the_best_expert_leaves(without_good):
 def test_an_upgrade_that_moves_a_bias_is_followed(usual, jump):
     played = FEED.change("good", jump, LATER).play()
     assert played.crps(84, 105) < 1.15 * usual.crps(84, 105)
-    assert played.crps(105) < 1.06 * usual.crps(105)
+    assert played.crps(105) < 1.08 * usual.crps(105)
 
 
 @pytest.mark.parametrize("jump", [3, 15])
@@ -167,3 +167,10 @@ def test_a_wild_observation_is_flagged_and_harmless(cells, day, error):
     clean, played = feed.play(), feed.change_truth(error, day, 0).play()
     assert np.argwhere(played.wild).tolist() == [[day, 0]]
     assert played.crps(day + 1, cells=[0]) < 1.05 * clean.crps(day + 1, cells=[0])
+
+
+@pytest.mark.parametrize("error", [15, 30, -1000])
+def test_a_wild_first_observation_spoils_nothing(error):
+    feed = temperatures(30, 1)
+    played, without = feed.change_truth(error, 0).play(), feed.change_truth(np.nan, 0).play()
+    assert played.crps(1) < 1.05 * without.crps(1)

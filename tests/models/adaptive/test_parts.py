@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.adaptive.blend import Mixture
-from models.adaptive.fading import Averages
+from models.adaptive.averages import Averages
+from models.adaptive.blend import Components
 from models.adaptive.ridge import Prior, Ridge
+from models.adaptive.sharing import Leads
 from models.method import LEVELS
 from models.space import Space
 
@@ -15,7 +16,7 @@ STUDENT = stats.t(8, scale=1 / stats.t(8).expect(abs))
 
 
 def mixture_of(centres, weights, width=2.0, skew=0.0, bound=None):
-    return Mixture(Space(bound), np.array([centres]), np.array([weights]), np.array([[width]]), np.array([[skew]]))
+    return Components(Space(bound), np.array([centres]), np.array([weights]), np.array([[width]]), np.array([[skew]]))
 
 
 def test_certain_weights_give_the_mixture_of_students():
@@ -58,7 +59,7 @@ def test_the_ridge_is_weighted_least_squares_around_its_prior():
     generator = np.random.default_rng(0)
     predictors, targets = generator.normal(size=(30, 3)), generator.normal(size=30)
     means, deviations = np.array([0.5, 0, -1]), np.array([0.2, 1, 3])
-    ridge = Ridge("test", 10, list(map(Prior, means, deviations)))
+    ridge = Ridge("test", 10, dict(zip("abc", map(Prior, means, deviations), strict=True)))
     state = ridge.start(1)
     for row, target in zip(predictors, targets, strict=True):
         ridge.add(state, row[None], np.array([[target]]), np.array([[2.0]]), np.ones(1))
@@ -66,4 +67,4 @@ def test_the_ridge_is_weighted_least_squares_around_its_prior():
     expected = np.linalg.solve(
         weighted @ predictors + np.diag(deviations**-2), weighted @ targets + means / deviations**2
     )
-    np.testing.assert_allclose(ridge.predict(state, predictors[:1], None)[0], predictors[0] @ expected, rtol=1e-3)
+    np.testing.assert_allclose(ridge.fit(state, None, Leads((24,)))[0], expected, rtol=1e-3)

@@ -2,12 +2,14 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from models.method import Issued, Origin
 from tests.models.adaptive.feeds import bounded, temperatures
-from tests.models.rounds import assert_same_state, dated
+from tests.models.rounds import Stream, assert_same_state, dated
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FEED = temperatures(80)
@@ -51,17 +53,49 @@ def test_a_correction_leaves_no_trace_of_the_wrong_value(name, feed, error):
     assert_same_state(other.state, learner.state, 1e-4)
 
 
-def test_the_memo_keeps_its_shape_and_both_stay_small():
-    learner = FEED.learner()
+def test_a_large_grid_keeps_little_for_each_row():
+    learner = Stream.start("adaptive", replace(FEED.learner().method.setup, cells=10**6), 24)
     nobody = dated([members[:, :0] for members in FEED.case(0).members], 20_000)
-    memos = [learner.issue(nobody).memo, teach(learner, FEED, range(5)).issue(FEED.case(5)).memo]
-    assert [{name: each.shape for name, each in memo.items()} for memo in memos] == [{"parts": (24, 39)}] * 2
-    assert sum(each[0].nbytes for each in learner.state.values()) < 1200
+    memos = [learner.issue(nobody).memo, teach(learner, FEED, range(30)).issue(FEED.case(30)).memo]
+    assert [{name: each.shape for name, each in memo.items()} for memo in memos[1:]] == [
+        {name: each.shape for name, each in memos[0].items()}
+    ]
+    assert sum(each[0].nbytes for each in memos[1].values()) < 120
+    assert sum(each[0].nbytes for each in learner.state.values()) < 1100
+
+
+def test_a_state_and_a_forecast_of_version_2_carry_on():
+    """The file holds what that version had made of this simulated feed after 60 rounds, and its next forecast."""
+    feed, stored = temperatures(80, 2), dict(np.load(Path(__file__).with_name("version_2.npz")))
+    waiting = Issued(stored.pop("quantiles"), stored.pop("weights"), {"parts": stored.pop("parts")})
+    learner, always = feed.learner(), teach(feed.learner(), feed, range(61))
+    learner.state = learner.method.carry(stored, Origin(2, tuple(feed.experts), ("temperature",)))
+    np.testing.assert_allclose(
+        learner.issue(feed.case(60)).quantiles[:, 10:-10], waiting.quantiles[:, 10:-10], atol=0.25
+    )
+    learner.learn(feed.case(60), waiting, feed.truth[60])
+    assert (learner.state["clock"] == 20_060).all()
+    carried, expected = (teach(each, feed, range(61, 79)).issue(feed.case(79)) for each in (learner, always))
+    np.testing.assert_allclose(carried.quantiles[:, 10:-10], expected.quantiles[:, 10:-10], atol=0.15)
+
+
+def test_a_correction_to_an_absurd_value_is_wild():
+    learner = teach(FEED.learner(), FEED, range(20))
+    ((case, issued, truth),) = issue_ahead(learner, FEED, [20])
+    assert not learner.learn(case, issued, truth).any()
+    assert np.flatnonzero(learner.learn(case, issued, truth + 60 * (np.arange(24) == 3), previous=truth)) == [3]
+
+
+def test_pascals_are_hectopascals_from_the_first_round():
+    feed = replace(temperatures(12), standard_unit="hPa")
+    usual, played = feed.play(), feed.in_unit(0.01).play(unit=0.01)
+    np.testing.assert_allclose(played.quantiles / 100, usual.quantiles, atol=0.02)
+    assert not played.wild.any()
 
 
 def test_a_network_can_be_appended_and_then_switched():
     noise = np.random.default_rng(1).normal(size=(2, 80, 4, 24))
-    networks = {"unet": FEED.truth[:, None] + 1.2 * noise[0], "mowe": FEED.truth[:, None] + 0.6 * noise[1]}
+    networks = {"unet": FEED.truth[:, None] + 1.0 * noise[0], "mowe": FEED.truth[:, None] + 0.6 * noise[1]}
     learner = teach(FEED.learner(), FEED, range(20))
     feed = FEED
     for start, name in (20, "unet"), (50, "mowe"):
@@ -72,13 +106,6 @@ def test_a_network_can_be_appended_and_then_switched():
         weights = learner.issue(feed.case(start + 29)).weights.mean(axis=0)
         assert weights[-1] > weights[1:-1].max()
     assert weights[method.components.index("unet")] == 0
-
-
-def test_a_new_station_borrows_its_width_from_the_domain():
-    tenfold = replace(FEED, experts={name: 10 * each[:, :1] for name, each in FEED.only("good").experts.items()})
-    played = replace(tenfold, truth=10 * FEED.truth).change_truth(np.nan, cells=0).play()
-    widths = (played.at(0.9) - played.at(0.1))[-20:].mean(axis=0)
-    assert 0.7 < widths[0] / widths[1:].mean() < 1.5
 
 
 def test_the_rate_and_the_half_life_can_be_set():

@@ -1,6 +1,7 @@
 """Sums over past rounds that fade with age. They add up in any order, and a round can be taken out again."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,21 +9,24 @@ from models.kernels import frozen, kernel
 from models.method import Arrays
 
 
-@dataclass(frozen=True)
-class Tally:
+class WeightedSums(NamedTuple):
     """Weighted sums and their weights, each `(cell, column)`."""
 
     total: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
+
+    @property
+    def first(self) -> "WeightedSums":
+        return WeightedSums(self.total[:, :1], self.count[:, :1])
 
     def mean(self, prior: np.ndarray | float = 0.0, weight: np.ndarray | float = 1e-6) -> np.ndarray:
         """The mean, with `prior` counted `weight` times."""
         return (self.total + weight * prior) / (self.count + weight)
 
-    def aged(self, half_lives: np.ndarray) -> "Tally":
-        """The tally as it will be after this many half-lives without an observation."""
+    def aged(self, half_lives: np.ndarray) -> "WeightedSums":
+        """The sums as they will be after this many half-lives without an observation."""
         kept = np.exp2(-half_lives)
-        return Tally(kept * self.total, kept * self.count)
+        return WeightedSums(kept * self.total, kept * self.count)
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,12 @@ class Averages:
     def start(self, cells: int, columns: int) -> Arrays:
         return {self.name: np.zeros((cells, len(self.half_lives), 2, columns), np.float32)}
 
-    def read(self, state: Arrays) -> list[Tally]:
-        """A tally for each half-life, as of the latest round learned."""
-        return [Tally(*each) for each in state[self.name].transpose(1, 2, 0, 3).astype(np.float64, order="C")]
+    def read(self, state: Arrays) -> list[WeightedSums]:
+        """The sums for each half-life, as of the latest round learned."""
+        return [
+            WeightedSums(total.T, count.T)
+            for total, count in state[self.name].transpose(1, 2, 3, 0).astype(np.float64, order="C")
+        ]
 
     def add(self, state: Arrays, values: np.ndarray, weights: np.ndarray, advance: np.ndarray) -> None:
         """Count, in place, the `values` that are not NaN. `weights` is `(cell, 1)` or `(cell, column)`.
@@ -46,7 +53,7 @@ class Averages:
         `advance` is how many rounds the case lies after the cell's latest, negative if it is late. Where it is
         NaN the cell is left alone.
         """
-        _add(state[self.name], frozen(values), frozen(weights), frozen(advance), frozen(np.array(self.half_lives)))
+        _add(state[self.name], frozen(values.T), frozen(weights.T), frozen(advance), frozen(np.array(self.half_lives)))
 
 
 @kernel
@@ -61,7 +68,7 @@ def _add(
             kept, gain = (faded, 1.0) if advance[cell] > 0 else (1.0, faded)
             for column in range(sums.shape[3]):
                 value = weight = 0.0
-                if column < values.shape[1] and not np.isnan(values[cell, column]):
-                    value, weight = values[cell, column], gain * weights[cell, min(column, weights.shape[1] - 1)]
+                if column < len(values) and not np.isnan(values[column, cell]):
+                    value, weight = values[column, cell], gain * weights[min(column, len(weights) - 1), cell]
                 sums[cell, pace, 0, column] = kept * sums[cell, pace, 0, column] + weight * value
                 sums[cell, pace, 1, column] = max(kept * sums[cell, pace, 1, column] + weight, 0.0)

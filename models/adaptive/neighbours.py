@@ -1,0 +1,145 @@
+"""What the cells with truth, the stations, tell those around them: by kriging on distance and height."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from models.adaptive.averages import WeightedSums
+from models.adaptive.record import BIASES, LATEST, MISSES
+from models.method import Arrays, Cells, Setup
+
+MOST_STATIONS = 8192
+"""A larger domain is cut into this many runs of cells, and the first station of each speaks for it."""
+NEAREST = 24
+REACH_KM, NEAR_HEIGHT_M, FAR_HEIGHT_M = 150, 400.0, 600.0
+NUGGET = 0.25
+"""The variance that is a station's own, beside the 1.5 that it shares."""
+UNSEEN = 1.45
+"""A cell without truth also lacks its own regression and its recent errors, and so errs by more than its bias does."""
+_CHECKED = 512
+_EARTH_KM = 6371.0
+_ENTRIES = ("index", "place", "bias", "miss", "rounds", "errors", "clock")
+
+
+class Advice(NamedTuple):
+    """What the neighbours say of some cells, each without its own word. Arrays are `(lead, cell, column)`."""
+
+    bias: np.ndarray
+    miss: np.ndarray
+    rounds: np.ndarray
+    errors: np.ndarray
+    """The latest and the recent error, beyond the bias."""
+    doubt: np.ndarray
+    """The likely error of `bias`."""
+
+
+def list_stations(state: Arrays, cells: Cells, setup: Setup) -> Arrays:
+    """A tile's stations, on the first axis."""
+    clock = state["clock"].reshape(len(setup.leads), -1)
+    found = np.flatnonzero(np.isfinite(clock).any(axis=0))
+    found = found[_firsts(cells.first + found, setup)]
+    rows = (found[:, None] + clock.shape[1] * np.arange(len(clock))).ravel()
+    latest, fast, medium, slow = BIASES.read({BIASES.name: state[BIASES.name][rows]})
+    misses = MISSES.read({MISSES.name: state[MISSES.name][rows]})[-1]
+    bias = medium.mean(slow.mean(), 1)
+    errors = np.stack([_beyond(bias, latest), _beyond(bias, fast)], axis=1)
+    columns = {"bias": bias, "miss": misses.mean(), "rounds": slow.count, "errors": errors}
+    tables = {name: each.reshape(len(found), len(clock), each.shape[1]) for name, each in columns.items()}
+    return tables | {"index": cells.first + found, "place": _places(cells)[found], "clock": clock.T[found]}
+
+
+def join_stations(parts: list[Arrays], setup: Setup) -> Arrays:
+    """The domain's stations, as departures from their mean, and how far off one is that is left out."""
+    kept = _firsts(np.concatenate([part["index"] for part in parts]), setup)
+    table = {name: np.concatenate([part[name] for part in parts])[kept] for name in _ENTRIES}
+    if not len(kept):
+        return {}
+    clock, table["place"] = table.pop("clock"), _with_heights(table["place"])
+    newest = np.maximum(clock.max(axis=0), -1e9)
+    ages = (newest - clock)[:, :, None] / setup.interval_days
+    table["errors"] *= np.exp2(-ages / np.array([LATEST, 4]))
+    trust = table["rounds"] / (table["rounds"] + 1)
+    overall = trust.max(axis=2, keepdims=True)
+    for name, weights, doubters in ("bias", trust, 0.2), ("miss", overall, 1e-9), ("rounds", overall, 1e-9):
+        table[f"mean {name}"] = mean = (weights * table[name]).sum(axis=0) / (weights.sum(axis=0) + doubters)
+        table[name] = np.minimum(2 * weights, 1) * (table[name] - mean)
+    table["errors"] -= table["errors"].mean(axis=0)  # that of the whole domain is a predictor of its own
+    return table | {"newest": newest, "surprise": _surprise(table, trust)}
+
+
+def advise(table: Arrays, cells: Cells, chosen: np.ndarray) -> Advice:
+    """For the `chosen` cells of a tile."""
+    nearest, weights, variance = _krige(table, _places(cells)[chosen], cells.first + chosen)
+    parts = (_combine(table[name], nearest, weights) + table.get(f"mean {name}", 0) for name in Advice._fields[:-1])
+    bias, miss, rounds, errors = (each.swapaxes(0, 1) for each in parts)
+    miss, rounds = np.maximum(miss, table["mean miss"][:, None] / 3), np.maximum(rounds, 0)
+    return Advice(bias, miss, rounds, errors, table["surprise"][:, None, None] * np.sqrt(variance)[:, None])
+
+
+def _beyond(bias: np.ndarray, lately: WeightedSums) -> np.ndarray:
+    """The observation less the corrected experts."""
+    return (bias * lately.count - lately.total).sum(axis=1) / (lately.count.sum(axis=1) + 0.1)
+
+
+def _firsts(indices: np.ndarray, setup: Setup) -> np.ndarray:
+    return np.flatnonzero(np.diff(indices // -(-setup.cells // MOST_STATIONS), prepend=-1))
+
+
+def _places(cells: Cells) -> np.ndarray:
+    """`(cell, 4)`: kilometres from the centre of the Earth along three axes, and the height."""
+    latitude, longitude = np.radians(cells.latitude), np.radians(cells.longitude)
+    axes = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
+    return np.stack([*(_EARTH_KM * axis for axis in axes), cells.elevation], axis=1)
+
+
+def _with_heights(places: np.ndarray) -> np.ndarray:
+    """An unknown height is that of the nearest place that has one."""
+    known = places[~np.isnan(places[:, 3])]
+    if 0 < len(known) < len(places):
+        return np.where(np.isnan(places), known[KDTree(known[:, :3]).query(places[:, :3])[1]], places)
+    return np.nan_to_num(places)
+
+
+def _surprise(table: Arrays, trust: np.ndarray) -> np.ndarray:
+    """By lead, the mean error of the bias at a station left out, per kriging deviation. It starts at one width."""
+    some = slice(None, None, -(-len(trust) // _CHECKED))
+    nearest, weights, variance = _krige(table, table["place"][some], table["index"][some])
+    errors = ((table["bias"][some] - _combine(table["bias"], nearest, weights)) * trust[some]).mean(axis=2)
+    total = (abs(errors) / np.sqrt(variance)[:, None]).sum(axis=0)
+    return UNSEEN * (total + table["mean miss"][:, 0]) / (trust[some].mean(axis=2).sum(axis=0) + 1)
+
+
+def _krige(table: Arrays, places: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each place its nearest stations, their weights, and the variance that is left. A place's own weighs 0."""
+    stations = table["place"]
+    nearest = KDTree(stations[:, :3]).query(places[:, :3], range(1, min(NEAREST, len(stations)) + 1))[1]
+    around, others = stations[nearest], table["index"][nearest] != indices[:, None]
+    places = np.where(np.isnan(places), around[:, 0], places)
+    among = _covariance(around[:, :, None], around[:, None]) * (others[:, :, None] & others[:, None])
+    towards = _covariance(around, places[:, None]) * others
+    weights = np.linalg.solve(among + NUGGET * np.eye(nearest.shape[1]), towards[:, :, None])[:, :, 0]
+    return nearest, weights, np.maximum(1.5 - (weights * towards).sum(axis=1), 0) + NUGGET
+
+
+def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    distance = np.sqrt(sum((first[..., axis] - second[..., axis]) ** 2 for axis in range(3)))
+    height = abs(first[..., 3] - second[..., 3])
+    return np.exp(-distance / REACH_KM) * (1 + np.exp(-height / NEAR_HEIGHT_M)) / 2 + np.exp(-height / FAR_HEIGHT_M) / 2
+
+
+def _combine(values: np.ndarray, nearest: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    starts = np.arange(len(nearest) + 1) * nearest.shape[1]
+    matrix = csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(nearest), len(values)))
+    return (matrix @ values.reshape(len(values), -1)).reshape(len(nearest), *values.shape[1:])
+
+
+def stand_in(state: Arrays, advice: Advice, rows: np.ndarray, unseen: np.ndarray) -> Arrays:
+    """The state with the neighbours' biases and errors as the long record of those advised `rows` that are `unseen`."""
+    biases, misses = state[BIASES.name].copy(), state[MISSES.name].copy()
+    rounds = advice.rounds[unseen]
+    overall = np.broadcast_to(rounds.max(axis=1, keepdims=True), advice.miss[unseen].shape)
+    biases[rows[unseen], -1] = np.stack([advice.bias[unseen] * rounds, rounds], axis=1)
+    misses[rows[unseen], -1] = np.stack([advice.miss[unseen] * overall, overall], axis=1)
+    return state | {BIASES.name: biases, MISSES.name: misses}
