@@ -41,7 +41,8 @@ def _describe(sheet: Sheet, timing: Timing, options: TableOptions, chosen: pd.In
     roles = {role: heading for role in _ROLES if (heading := sheet.role(role))}
     cells = {heading: each.loc[chosen] for heading, each in sheet.read([*timing.headings, *roles.values()]).items()}
     by_role, numbers = {role: cells[heading] for role, heading in roles.items()}, Numbers(sheet, options)
-    ids, stated, notes = station_ids(by_role), options.station or sheet.stated(STATION_KEY) or sheet.station, []
+    ids, stated = station_ids(by_role), options.station or sheet.stated(STATION_KEY) or sheet.station
+    notes: list[str] = []
     if ids is None and not stated:
         ids, notes = _unheaded_stations(sheet, pd.DataFrame(dict(enumerate(cells.values()))), [*cells])
     frame = pd.DataFrame({"station": stated if ids is None else ids}, cells[timing.headings[0]].index)

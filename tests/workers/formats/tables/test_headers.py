@@ -101,6 +101,7 @@ def test_each_place_above_the_header_has_its_position_and_its_fixed_offset(setti
     [
         ("Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\nX,7,39.7,-105.2,-7,1820,-7", 5),
         ("Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\nX,7,39.7,-105.2,0,1820,-7", 12),
+        ("lat,lon,utc offset\ndeg,deg,h\n39.7,-105.2,-7", 5),
         ("SiteID,7,Site Timezone,-7,Data Timezone,0,Longitude,-105.2,Latitude,39.7", 12),
         ("Latitude: 39.7 N\nLongitude: 105.2 W\nUTC offset: -7", 5),
         ("Location: Latitude  39.7   Longitude -105.2", 12),
@@ -206,3 +207,15 @@ def test_the_line_of_an_export_does_not_swallow_the_zone_below_it():
     assert observations(read("Export of our network\nTime zone: +02:00\ntime,temp_c\n2024-07-15 14:00,1")) == {
         ("", NOON): 1
     }
+
+
+def test_two_rows_of_headings_that_spaces_line_up():
+    text = (
+        "                    Temp     Hi   Out            In\n"
+        "   Date    Time      Out   Temp   Hum    Bar   Temp\n"
+        "---------------------------------------------------\n"
+        "7/15/24  12:00 p    61.2   61.9    70  30.01   72.5\n"
+    )
+
+    assert observations(read(text, units="F")) == {("", NOON): 61.2}
+    assert values(read(text, "humidity")) == [70]

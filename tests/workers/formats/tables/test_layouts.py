@@ -4,8 +4,9 @@ import pytest
 
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from tests.workers.formats.tables.reading import forecasts, observations, read, values
+from tests.workers.formats.tables.reading import forecasts, observations, read, values, workbook
 from workers.formats.tables import read_stations
+from workers.formats.tables.text import workbooks
 
 AT_SIX = "2024-01-13 06:00"
 
@@ -151,3 +152,16 @@ def test_a_name_that_two_code_pages_spell_is_a_question_unless_a_heading_answers
 
 def test_names_keep_their_symbols():
     assert read(f"id,name,time,temp_c\n1,Plot № 2 (30 m²),{AT_SIX},1").geometry.names[0] == "Plot № 2 (30 m²)"
+
+
+def test_stations_that_are_called_like_quantities():
+    assert observations(read(f"weekday,time,Bar (°C),Kotor (°C)\nSat,{AT_SIX},1,2")) == {
+        ("Bar", AT_SIX): 1,
+        ("Kotor", AT_SIX): 2,
+    }
+
+
+def test_a_workbook_of_mostly_empty_cells_is_refused_before_it_fills_the_memory(monkeypatch):
+    monkeypatch.setattr(workbooks, "_MOST_CELLS", 30_000)
+    with pytest.raises(InputError, match="spans over 30,000 cells"):
+        read(workbook(Data=[{16_000: 1}] * 2))

@@ -69,6 +69,7 @@ def test_spellings_of_one_time(cell):
         ("time;utc offset", "2024-01-30 23:00;-0700"),
         ("time_utc;timezone", "2024-01-31 06:00;Asia/Kolkata"),
         ("dt_iso;timezone", "2024-01-31 06:00:00 +0000 UTC;3600"),
+        ("dt;timezone", "1706680800;3600"),
         ("date;hour;minute;tz", "20240131.0;11.0;30.0;+05:30"),
         ("local time;time_utc", "2024-01-31 11:30;2024-01-31 06:00"),
         ("time;timezone", "2024-01-31 11:30;Asia/Kolkata"),

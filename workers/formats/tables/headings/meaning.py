@@ -125,8 +125,9 @@ def _look_up(name: str, measure: Measure) -> tuple[tuple[str | None, int], str |
     glued = _GLUED_STATISTIC.fullmatch(name)
     for stem, statistic in [(name, None), *([(glued[2] or glued[3], glued[1] or glued[4])] if glued else [])]:
         found = [(quantity, rank) for quantity, rank, names in known.QUANTITIES if names.fullmatch(stem)]
-        # "Wind (°)" is a direction, and "temp_in" is indoors.
+        # "Wind (°)" is a direction, "temp_in" is indoors, and "Bar (°C)" is a town.
         base = unit_table.lookup(measure.units or "").base
+        found = [each for each in found if base != "K" or each[0] in (known.TEMPERATURE, known.DEW_POINT)]
         found.sort(key=lambda each: _BASES.get(each[0]) != base)
         if found and not (
             measure.units == "in" and found[0][0] in (known.TEMPERATURE, known.DEW_POINT, known.HUMIDITY)

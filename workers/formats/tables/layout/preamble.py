@@ -25,7 +25,8 @@ def read_sites(rows: Sequence[list[str]]) -> list[Site]:
     for position, names in enumerate(rows[:-1]):
         roles = {heading.ranked_role[0] for heading in _headings(names) if heading.ranked_role}
         is_header = len(roles.intersection(_SITE_ROLES)) > 1 and not any(re.match(r"[-+]?\d", name) for name in names)
-        below = list(takewhile(_could_be_site, rows[position + 1 :])) if is_header else []
+        has_units = not _could_be_site(rows[position + 1])
+        below = list(takewhile(_could_be_site, rows[position + 1 + has_units :])) if is_header else []
         if below and roles & {"latitude", "time_zone"}:
             return [_site(names, row) for row in below]
     site = dict(_pairs(rows))

@@ -13,18 +13,17 @@ from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError, suggest
 from workers.formats.tables.layout.header import find_names, read_header
 from workers.formats.tables.layout.preamble import read_sites, with_legends
-from workers.formats.tables.layout.sheet import HEAD_ROWS, SUMMARY, Row, Sheet
+from workers.formats.tables.layout.sheet import HEAD_ROWS, Row, Sheet
+from workers.formats.tables.layout.spaces import full_rows, line_up, split_at_spaces
 from workers.formats.tables.text.cells import tidy
 from workers.formats.tables.text.workbooks import read_workbook
 
 _SEPARATORS = ",;\t| "
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _WRAPPED = re.compile(r'^"(?=.*[,;])((?:[^"\n]|"")*)"$', re.MULTILINE)
 """A spreadsheet that took each line for one cell saves it in quotes."""
 _MOST_SECTIONS = 5
 """More are the pages of one table."""
-_LONGEST_LINE = 1000
-_CLOCK = re.compile(r"\d{1,2}:\d\d\S*")
+_LONGEST_LINE = 4000
 
 
 def text_sheet(text: str, options: TableOptions) -> Sheet:
@@ -47,10 +46,12 @@ def text_sheets(text: str, options: TableOptions) -> list[Sheet]:
     separator = max(
         marked or _SEPARATORS, key=lambda separator: (scores[separator], separator != " " and separator in head)
     )
-    sheet = _sheet("", heads[separator], partial(_split, text, separator), options, aligned=separator != " ")
-    if separator == " ":
-        return [replace(sheet, rows=partial(_aligned, sheet.rows, len(sheet.headings)))]
-    return _sections(sheet, text, separator, options)
+    rows = partial(_split, text, separator)
+    if separator != " ":
+        return _sections(_sheet("", heads[separator], rows, options), text, separator, options)
+    position = find_names(heads[" "], options.columns.values())[1]
+    sheet = _sheet("", line_up(heads[" "], head.split("\n"), position), rows, options, aligned=False)
+    return [replace(sheet, rows=partial(full_rows, sheet.rows, len(sheet.headings)))]
 
 
 def _sections(first: Sheet, text: str, separator: str, options: TableOptions) -> list[Sheet]:
@@ -72,10 +73,6 @@ def _sections(first: Sheet, text: str, separator: str, options: TableOptions) ->
     return sheets
 
 
-def spaced_rows(text: str, width: int) -> Iterator[Row]:
-    return _aligned(partial(_split, text, " "), width)
-
-
 def workbook_sheets(data: bytes, options: TableOptions) -> list[Sheet]:
     """The sheets that hold anything, or the one that the options name."""
     grids = {title: list(enumerate(rows, 1)) for title, rows in read_workbook(data).items() if any(map(any, rows))}
@@ -90,9 +87,7 @@ def workbook_sheets(data: bytes, options: TableOptions) -> list[Sheet]:
 
 def _split(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
     if separator == " ":
-        for line, content in enumerate(io.StringIO(text), 1):
-            cells = [quoted or bare for quoted, bare in _SPACED_CELL.findall(content)]
-            yield line, ["".join(cells[:2]), *cells[2:]] if cells[:1] == ["#"] else cells
+        yield from split_at_spaces(text)
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
@@ -105,18 +100,6 @@ def _split(text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
     except csv.Error:
         if strict:
             raise InputError(f"Line {line} opens a quote that it does not close. Close or remove it.") from None
-
-
-def _aligned(rows: Callable[[], Iterator[Row]], width: int) -> Iterator[Row]:
-    """With spaces for separators, a gap would shift every later cell into the wrong column."""
-    for line, cells in rows():
-        if len(cells) > width:
-            for index in range(len(cells) - 1, 0, -1):
-                if _CLOCK.fullmatch(cells[index]):
-                    cells[index - 1 : index + 1] = [" ".join(cells[index - 1 : index + 1])]
-        if 1 < len(cells) < width and not cells[0].startswith("#") and not SUMMARY.fullmatch(cells[0]):
-            raise InputError(f"Line {line} has {len(cells)} cells, but the header has {width}. Write NA in each gap.")
-        yield line, cells
 
 
 def _sheet(

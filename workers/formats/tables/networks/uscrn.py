@@ -5,7 +5,7 @@ from functools import partial
 
 from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.layout.sheet import Sheet
-from workers.formats.tables.layout.splitting import spaced_rows
+from workers.formats.tables.layout.spaces import full_rows, split_at_spaces
 
 LEGEND = {
     "t_calc|air_temperature": "temperature (degC)", "t_hr_avg": "mean temperature 1h (degC)",
@@ -30,4 +30,4 @@ def sheet_of(text: str) -> Sheet | None:
     if not (header := record and _HEADERS.get(len(record[1].split()))):
         return None
     headings = [Heading(index, name.strip("-")) for index, name in enumerate(header.split())]
-    return Sheet("", [], headings, partial(spaced_rows, text, len(headings)))
+    return Sheet("", [], headings, partial(full_rows, partial(split_at_spaces, text), len(headings)))

@@ -2,11 +2,13 @@
 
 import io
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any
 
 from adaweather.errors import InputError
 
+_MOST_CELLS = 30_000_000
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
@@ -33,7 +35,16 @@ def _read_xlsx(data: bytes) -> dict[str, list[Any]]:
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in visible:
         sheet.reset_dimensions()  # some programs state a size that cuts rows off
-    return {sheet.title: list(sheet.values) for sheet in visible}
+    return {sheet.title: list(_within_limit(sheet.values)) for sheet in visible}
+
+
+def _within_limit(rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    """A cell far to the right costs a few bytes in the file, and all the empty ones before it in memory."""
+    cells = 0
+    for row in rows:
+        if (cells := cells + len(row) + 1) > _MOST_CELLS:
+            raise ValueError(f"a sheet spans over {_MOST_CELLS:,} cells")
+        yield row
 
 
 def _read_xls(data: bytes) -> dict[str, list[Any]]:

@@ -51,6 +51,7 @@ class TimeColumns:
 
     def unnamed_stamp(self) -> Stamp | None:
         dated = [heading for heading in self._sheet.headings if self._sheet.holds_dates(heading)]
+        dated = dated or self._sheet.called("dt")  # a Unix time
         if len(dated) != 1:
             return None
         return Stamp((dated[0],), () if self.has_clock(dated[0]) else self.clock("time", dated[0]))

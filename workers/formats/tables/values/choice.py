@@ -50,7 +50,8 @@ def _column_per_station(free: Candidates) -> list[ValueColumn]:
         return []
     bases = {unit_table.lookup(units).base for each in numeric if (units := each.meaning.measure.units)}
     labels_rows = any(free.sheet.holds_words(each) for each in free.headings if each.index < numeric[0].index)
-    if len(bases) > 1 or labels_rows or any(map(_is_no_place, free.headings)):
+    have_units = all(each.meaning.measure.units for each in numeric)
+    if len(bases) > 1 or (labels_rows and not have_units) or any(map(_is_no_place, free.headings)):
         return []
     free.request.notes.append("No heading names a quantity, so each column was read as a station.")
     return [ValueColumn(each, meaning, observed=True, station=each.outside_brackets) for each in numeric]
