@@ -43,15 +43,15 @@ def _methods(subject: Subject) -> list[RenderableType]:
 
 
 def _variables(subjects: Sequence[Subject]) -> list[RenderableType]:
-    table = _table("variable", "method", "CRPS", "gain", "95% interval", "all cases", "10-90%")
+    methods = list(dict.fromkeys(each.featured for each in subjects if each.is_scored))
+    table = _table("variable", "CRPS", "gain", "95% interval", "all cases", "10-90%")
     for each in subjects:
         if not each.is_scored:
             table.add_row(_plain(each.name), _plain("no truth"), style="dim")
             continue
         row = each.summary.loc[each.featured]
         cells = (
-            f"{each.name} ({each.unit})",
-            each.featured,
+            f"{each.name} ({each.unit})" + f", {each.featured}" * (len(methods) > 1),
             each.crps(row.crps),
             words.change(row.gain_percent),
             words.span(row.gain_low, row.gain_high),
@@ -60,8 +60,9 @@ def _variables(subjects: Sequence[Subject]) -> list[RenderableType]:
         )
         table.add_row(*map(_plain, cells))
     caption = (
-        "CRPS and gain over the best raw forecast are on the cases that the regular experts share. The last two "
-        "columns are the CRPS and the coverage over all cases with an observation. summary.csv has every method."
+        f"The CRPS of {words.series(methods)} and the gain over the best raw forecast are on the cases that the regular "
+        "experts share. The last two columns are the CRPS and the coverage over all cases with an observation. "
+        "summary.csv has every method."
     )
     return [table, caption, "", verdict.overall_verdict(subjects).headline]
 

@@ -118,7 +118,7 @@ def by_lead(subject: Subject, scores: pd.DataFrame) -> list[Table | Figure]:
         ),
         Figure(
             "Gain over the best raw expert of each lead",
-            f"With the 95% block-bootstrap intervals of {subject.featured}. The table has the others.",
+            f"With the 95% block-bootstrap intervals of {subject.featured}. scores.csv has the others.",
             {"": charts.plot(gains, x, charts.axis("Gain", ticksuffix="%", rangemode="tozero", zeroline=True))},
             height=380,
         ),
@@ -134,20 +134,22 @@ def _round_leads(leads: list[int]) -> np.ndarray:
 def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> Table:
     contenders, details = subject.methods + subject.experts, scores.set_index(["method", "lead_hours"])
     columns = {lead: score_cells(row, subject.crps, contenders) for lead, row in crps.iterrows()}
+    is_thinned = len(columns) < scores.lead_hours.nunique()
 
     def with_gain(cell: Cell, name: str, lead: int) -> Cell:
         if name not in subject.methods:
             return cell
         row = details.loc[name, lead]
-        note = words.change(row.gain_percent) if pd.isna(row.gain_low) else words.span(row.gain_low, row.gain_high)
+        is_short = is_thinned or pd.isna(row.gain_low)
+        note = words.change(row.gain_percent) if is_short else words.span(row.gain_low, row.gain_high)
         return cell._replace(note=note)
 
     rows = [
         [name_cell(subject, name), *(with_gain(cells[index], name, lead) for lead, cells in columns.items())]
         for index, name in enumerate(crps.columns)
     ]
-    caption = "The best of each lead is marked. Under a method's score is its gain, as a 95% interval if there is one."
-    caption += " scores.csv has every lead." * (len(columns) < scores.lead_hours.nunique())
+    caption = "The best of each lead is marked. Under a method's score is its gain"
+    caption += ". scores.csv has every lead, with intervals." if is_thinned else ", as a 95% interval if there is one."
     return Table(f"CRPS by method and lead ({subject.unit})", caption, ["", *(f"{lead} h" for lead in columns)], rows)
 
 
