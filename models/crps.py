@@ -106,16 +106,17 @@ def _arc(difference: float, circle: float) -> float:
     return abs(difference - circle * np.rint(difference * (1 / circle)))
 
 
-@kernel
+@summing_kernel
 def _score_tables(quantiles: np.ndarray, observation: np.ndarray, levels: np.ndarray, scores: np.ndarray) -> None:
     """With d(τ) = q(τ) - y, the score is ∫ |d| - (2τ - 1) d dτ."""
     for cell in range(len(quantiles)):
-        high = quantiles[cell, 0] - observation[cell]
-        total = levels[0] * (abs(high) - (levels[0] - 1) * high)
-        for index in range(1, len(levels)):
-            low, high = high, quantiles[cell, index] - observation[cell]
-            start, end = levels[index - 1], levels[index]
+        value, total = observation[cell], 0.0
+        for index in range(len(levels) - 1):
+            low, high = quantiles[cell, index] - value, quantiles[cell, index + 1] - value
+            start, end = levels[index], levels[index + 1]
             size = (low * low + high * high) / abs(high - low) if low * high < 0 else abs(low + high)
             moment = low * (2 * start + end - 1.5) + high * (start + 2 * end - 1.5)
             total += (end - start) * (size / 2 - moment * (1 / 3))
+        low, high = quantiles[cell, 0] - value, quantiles[cell, -1] - value
+        total += levels[0] * (abs(low) - (levels[0] - 1) * low)
         scores[cell] = total + (1 - levels[-1]) * (abs(high) - levels[-1] * high)

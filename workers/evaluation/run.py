@@ -26,7 +26,7 @@ from workers.evaluation.history import History, choose_thresholds
 from workers.evaluation.options import Options, choose_variables, first_scored_run, with_delay
 from workers.evaluation.recording.flags import flag_table
 from workers.evaluation.recording.hindsight import HindsightRecorder
-from workers.evaluation.recording.observer import Brief, Record, Relay, TileRecorder
+from workers.evaluation.recording.observer import Collector, Instructions, Relay, TileRecorder
 from workers.evaluation.recording.quantile_file import FileAxes, QuantileFile, create_quantile_file
 from workers.evaluation.recording.weights import weight_table
 from workers.evaluation.scoring.passes import TileCases
@@ -65,18 +65,19 @@ class Backtest:
             first_run = first_scored_run(history.runs, self.options.score_from, networks)
             if not history.truth_times or history.truth_times[-1] < history.runs[first_run]:
                 raise _nothing_to_score(replay, history, first_run)
-            brief = self._brief(objects, history, first_run)
-            record = Record(brief, dict(self._quantile_files(stack, folder, history)))
-            relay.open_tile, relay.take = partial(TileRecorder, brief), record.take
+            instructions = self._instructions(objects, history, first_run)
+            collector = Collector(instructions, dict(self._quantile_files(stack, folder, history)))
+            relay.open_tile, relay.take = partial(TileRecorder, instructions), collector.take
             with self.progress("Forecasting") as report:
                 replay.run(report)
             found = {
-                name: self._tables(name, history, brief, record, replay.context.executor) for name in self.variables
+                name: self._tables(name, history, instructions, collector, replay.context.executor)
+                for name in self.variables
             }
             if not any("scores" in tables for tables in found.values()):
                 raise _nothing_to_score(replay, history, first_run)
             if self.options.save_quantiles and HINDSIGHT in self.methods:
-                self._save_hindsight(brief, record)
+                self._save_hindsight(instructions, collector)
         return Findings(
             product=self.product,
             by_variable=found,
@@ -107,7 +108,7 @@ class Backtest:
         finally:
             open_objects(arrays).delete(prefix)
 
-    def _brief(self, objects: Objects, history: History, first_run: int) -> Brief:
+    def _instructions(self, objects: Objects, history: History, first_run: int) -> Instructions:
         product, asked = self.product, tuple(sorted(set(self.options.thresholds)))
         chosen = {} if asked else choose_thresholds(history, first_run, product.domain.size, self.variables)
         names, experts = tuple(each.name for each in self.entrants), tuple(product.settings.experts)
@@ -116,12 +117,12 @@ class Backtest:
             name: Scope(variable, names, experts, asked or chosen[name], *times)
             for name, variable in self.variables.items()
         }
-        brief = Brief(objects, self.entrants, scopes, self.options.save_quantiles)
+        instructions = Instructions(objects, self.entrants, scopes, self.options.save_quantiles)
         if not self.stations:
-            return brief
+            return instructions
         ranked = {name: replace(each, entrants=names[: len(self.ranked)]) for name, each in scopes.items()}
         tiles = [tile.cells for tile in cut_into_tiles(product)]
-        return replace(brief, stations=self.stations.stage(ranked, tiles, objects))
+        return replace(instructions, stations=self.stations.stage(ranked, tiles, objects))
 
     def _quantile_files(self, stack: ExitStack, folder: Path, history: History) -> Iterator[tuple[str, QuantileFile]]:
         for name in self.variables if self.options.save_quantiles else ():
@@ -133,9 +134,11 @@ class Backtest:
             path = folder / (f"quantiles-{name}.nc" if is_folder or several else "quantiles.nc")
             yield name, stack.enter_context(create_quantile_file(path, product, axes, self.methods))
 
-    def _tables(self, variable: str, history: History, brief: Brief, record: Record, executor: Executor) -> Tables:
+    def _tables(
+        self, variable: str, history: History, instructions: Instructions, collector: Collector, executor: Executor
+    ) -> Tables:
         tables: Tables = {}
-        tiles = [tile for _, tile in sorted(record.cases[variable].items())]
+        tiles = [tile for _, tile in sorted(collector.cases[variable].items())]
         if results := gather_results(_only(self.product, variable), self.methods, tiles, executor):
             tables |= main_tables(results)
             if self.options.leave_out:
@@ -143,24 +146,26 @@ class Backtest:
             if self.options.sensitivity:
                 with self.progress("Sampling") as report:
                     tables["sensitivity"] = sensitivity(history, results, report)
-        if sums := record.weights[variable]:
+        if sums := collector.weights[variable]:
             tables["weights"] = pd.concat(
                 weight_table(name, learner.methods[variable], sums[name], history.runs)
                 for name, learner, _ in self.ranked
             )
-        tables["flagged"] = flag_table(self.product.domain, record.flags[variable])
+        tables["flagged"] = flag_table(self.product.domain, collector.flags[variable])
         if self.stations:
-            product, scope = _only(self.stations.product, variable), brief.stations[variable].scope
-            cases = TileCases(scope, slice(0, product.domain.size), brief.objects, record.station_cases[variable])
+            product, scope = _only(self.stations.product, variable), instructions.stations[variable].scope
+            cases = TileCases(
+                scope, slice(0, product.domain.size), instructions.objects, collector.station_cases[variable]
+            )
             if results := gather_results(product, scope.entrants, [cases], executor):
                 tables |= station_tables(results)
         return {name: table for name, table in tables.items() if not table.empty}
 
-    def _save_hindsight(self, brief: Brief, record: Record) -> None:
-        surveys = {(name, at): tile.survey_key for name, tiles in record.cases.items() for at, tile in tiles.items()}
+    def _save_hindsight(self, instructions: Instructions, collector: Collector) -> None:
+        surveys = {(name, at): tile.survey_key for name, tiles in collector.cases.items() for at, tile in tiles.items()}
         learner = make_learner(self.product, "equal", tuple(self.product.settings.experts))
         with self._replay([learner]) as (replay, relay), self.progress("Saving hindsight") as report:
-            relay.open_tile, relay.take = partial(HindsightRecorder, brief, surveys), record.take
+            relay.open_tile, relay.take = partial(HindsightRecorder, instructions, surveys), collector.take
             replay.run(report)
 
     def _warnings(

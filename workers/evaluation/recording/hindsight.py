@@ -12,7 +12,7 @@ from adaweather.variable import Variable
 from models.circle import Bearing
 from models.method import Arrays, Case, Issued
 from models.mixtures import issue_mixture
-from workers.evaluation.recording.observer import Brief, TileRecord
+from workers.evaluation.recording.observer import Instructions, TileRecord
 from workers.evaluation.recording.quantile_file import for_file
 from workers.evaluation.scoring.cases import stand_ins
 from workers.evaluation.scoring.scope import HINDSIGHT
@@ -22,19 +22,19 @@ from workers.evaluation.scoring.spool import Spool, get_arrays
 class HindsightRecorder:
     """`surveys` has each `TileCases.survey_key` by variable and first cell. Without one, the weights are equal."""
 
-    def __init__(self, brief: Brief, surveys: dict[tuple[str, int], str], cells: slice) -> None:
-        self._brief, self._cells = brief, cells
+    def __init__(self, instructions: Instructions, surveys: dict[tuple[str, int], str], cells: slice) -> None:
+        self._instructions, self._cells = instructions, cells
         self._weights = {
-            variable: get_arrays(brief.objects, key)[0]
-            for variable in brief.scopes
+            variable: get_arrays(instructions.objects, key)[0]
+            for variable in instructions.scopes
             if (key := surveys.get((variable, cells.start)))
         }
-        self._spools = defaultdict[str, Spool](partial(Spool, brief.objects))
+        self._spools = defaultdict[str, Spool](partial(Spool, instructions.objects))
 
     def issued(
         self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
     ) -> None:
-        if (scope := self._brief.scopes.get(variable)) is None:
+        if (scope := self._instructions.scopes.get(variable)) is None:
             return
         hour, best = to_hours(init_time), np.ones(case.present.shape)
         if variable in self._weights:

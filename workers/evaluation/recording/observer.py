@@ -1,4 +1,4 @@
-"""The backtest's eyes on the engine: each tile scores what is verified, and hands little to the client."""
+"""The backtest as an observer of the engine: each tile scores what is verified, and hands little to the client."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -13,10 +13,11 @@ from adaweather.store.objects import Objects
 from adaweather.times import to_hours
 from models.method import Arrays, Case, Issued
 from workers.evaluation.entrants import Entrant
+from workers.evaluation.recording.case_writer import CaseWriter
 from workers.evaluation.recording.flags import find_flags, first_flags
 from workers.evaluation.recording.quantile_file import QuantileFile, for_file
 from workers.evaluation.recording.weights import sum_weights
-from workers.evaluation.scoring.cases import Rounds, score_cases
+from workers.evaluation.scoring.cases import Rounds
 from workers.evaluation.scoring.passes import TileCases
 from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.spool import Spool
@@ -41,7 +42,7 @@ class Relay:
 
 
 @dataclass(frozen=True)
-class Brief:
+class Instructions:
     """What each tile is to write down, and where."""
 
     objects: Objects
@@ -66,27 +67,33 @@ class TileRecord(NamedTuple):
 
 
 class TileRecorder:
-    def __init__(self, brief: Brief, cells: slice) -> None:
-        self._brief, self._cells, self._ranked = brief, cells, [each for each in brief.entrants if each.ranked]
-        self._cases, self._station_cases, self._quantiles = (
-            defaultdict[Any, Spool](partial(Spool, brief.objects)) for _ in range(3)
+    def __init__(self, instructions: Instructions, cells: slice) -> None:
+        self._instructions, self._cells, self._ranked = (
+            instructions,
+            cells,
+            [each for each in instructions.entrants if each.ranked],
         )
+        self._cases = {name: CaseWriter(scope, instructions.objects) for name, scope in instructions.scopes.items()}
+        self._station_cases = {
+            name: CaseWriter(each.scope, instructions.objects) for name, each in instructions.stations.items()
+        }
+        self._quantiles = defaultdict[tuple[str, str], Spool](partial(Spool, instructions.objects))
         self._weights: dict[tuple[str, str], dict[int, np.ndarray]] = defaultdict(dict)
         self._flags: dict[str, list[np.ndarray]] = defaultdict(list)
-        self._stations = {name: each.on(cells) for name, each in brief.stations.items()}
+        self._stations = {name: each.on(cells) for name, each in instructions.stations.items()}
 
     def issued(
         self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
     ) -> None:
-        if variable not in self._brief.scopes:
+        if variable not in self._instructions.scopes:
             return
         hour, ranked = to_hours(init_time), issued[: len(self._ranked)]
         for (name, learner, _), forecast in zip(self._ranked, ranked, strict=True):
             self._weights[variable, name][hour] = sum_weights(learner.methods[variable], forecast, network_weights)
-            if self._brief.save_quantiles:
+            if self._instructions.save_quantiles:
                 self._quantiles[variable, name].add(for_file(hour, forecast.quantiles))
         if stations := self._stations.get(variable):
-            self._station_cases[variable].add(stations.score(hour, case, ranked))
+            self._station_cases[variable].add(*stations.verify(hour, case, ranked))
 
     def verified(
         self,
@@ -98,28 +105,26 @@ class TileRecorder:
         observation: np.ndarray,
         wild: Sequence[np.ndarray],
     ) -> None:
-        if (scope := self._brief.scopes.get(variable)) is None:
+        if variable not in self._instructions.scopes:
             return
         rounds = Rounds(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
         if (flagged := np.any(wild[: len(self._ranked)], axis=0)).any():
             self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
-        if init_hours.max() >= scope.run_hours[scope.first_run]:
-            tables = [each.quantiles for each in issued]
-            self._cases[variable].add(score_cases(scope, rounds, case, tables, observation))
+        self._cases[variable].add(rounds, case, [each.quantiles for each in issued], observation)
 
     def close(self) -> TileRecord:
-        cases, station_cases, quantiles = (
-            {name: spool.flush() for name, spool in spools.items()}
-            for spools in (self._cases, self._station_cases, self._quantiles)
+        cases, station_cases = (
+            {name: writer.flush() for name, writer in each.items()} for each in (self._cases, self._station_cases)
         )
+        quantiles = {name: spool.flush() for name, spool in self._quantiles.items()}
         return TileRecord(self._cells, cases, station_cases, quantiles, self._weights, self._flags)
 
 
-class Record:
+class Collector:
     """The client's side: all tiles' records of all batches, by variable. Quantiles go straight to their files."""
 
-    def __init__(self, brief: Brief, files: dict[str, QuantileFile]) -> None:
-        self._brief, self._files = brief, files
+    def __init__(self, instructions: Instructions, files: dict[str, QuantileFile]) -> None:
+        self._instructions, self._files = instructions, files
         self.cases: dict[str, dict[int, TileCases]] = defaultdict(dict)
         """By the tile's first cell."""
         self.station_cases: dict[str, list[str]] = defaultdict(list)
@@ -128,7 +133,7 @@ class Record:
         self.flags: dict[str, list[np.ndarray]] = defaultdict(list)
 
     def take(self, part: TileRecord) -> None:
-        objects, scopes = self._brief.objects, self._brief.scopes
+        objects, scopes = self._instructions.objects, self._instructions.scopes
         for variable, keys in part.cases.items():
             tile = TileCases(scopes[variable], part.cells, objects)
             self.cases[variable].setdefault(part.cells.start, tile).keys += keys

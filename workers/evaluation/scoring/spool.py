@@ -1,10 +1,11 @@
 """Arrays that wait outside memory, in a folder or a bucket that all workers reach."""
 
+import math
 from collections.abc import Iterable, Sequence
-from io import BytesIO
 from uuid import uuid4
 
 import numpy as np
+import orjson
 
 from adaweather.store.objects import Objects
 
@@ -13,19 +14,27 @@ _PART_BYTES = 2**22
 
 def put_arrays(objects: Objects, arrays: Iterable[np.ndarray]) -> str:
     """Returns a new key, so a task that is repeated harms nothing."""
-    key, file = uuid4().hex, BytesIO()
-    for array in arrays:
-        np.save(file, array)
-    objects.put(key, file.getvalue())
+    key, parts = uuid4().hex, list(arrays)
+    header = orjson.dumps([(each.dtype.str, each.shape) for each in parts]) + b"\n"
+    objects.stage(
+        key, b"".join(each.ljust(_padded(len(each))) for each in (header, *(part.tobytes() for part in parts)))
+    )
     return key
 
 
 def get_arrays(objects: Objects, key: str) -> list[np.ndarray]:
-    data = objects.get(key)
-    file, arrays = BytesIO(data), []
-    while file.tell() < len(data):
-        arrays.append(np.load(file))
+    """They are read-only."""
+    data, arrays = objects.get(key), []
+    start = _padded(data.index(b"\n") + 1)
+    for dtype, shape in orjson.loads(data[:start]):
+        arrays.append(np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape))
+        start += _padded(arrays[-1].nbytes)
     return arrays
+
+
+def _padded(size: int) -> int:
+    """So that each array is aligned."""
+    return size + -size % 8
 
 
 class Spool:

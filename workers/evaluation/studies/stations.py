@@ -16,7 +16,7 @@ from adaweather.store.objects import Objects
 from adaweather.times import to_hours
 from models.method import Case, Issued
 from workers.evaluation.history import forecast_times, read_truth
-from workers.evaluation.scoring.cases import Cases, Rounds, score_cases
+from workers.evaluation.scoring.cases import Rounds
 from workers.evaluation.scoring.scope import Scope
 from workers.evaluation.scoring.spool import get_arrays, put_arrays
 from workers.product import Product
@@ -32,14 +32,17 @@ class TileStations(NamedTuple):
     values: np.ndarray
     """`(hour, station)`."""
 
-    def score(self, init_hour: int, case: Case, issued: Sequence[Issued]) -> Cases:
+    def verify(
+        self, init_hour: int, case: Case, issued: Sequence[Issued]
+    ) -> tuple[Rounds, Case, list[np.ndarray], np.ndarray]:
+        """A run at the stations: what `score_cases` takes."""
         leads = self.scope.leads
         rows = np.arange(case.rows).reshape(len(leads), -1)[:, self.cells].ravel()
         places = self.hours.searchsorted(init_hour + leads).clip(max=len(self.hours) - 1)
         observation = np.where((self.hours[places] == init_hour + leads)[:, None], self.values[places], np.nan)
         own = Case(tuple(each[rows] for each in case.members[: len(self.scope.experts)]), case.valid_day[rows])
         rounds = Rounds(np.full(len(leads), init_hour), leads, self.stations)
-        return score_cases(self.scope, rounds, own, [each.quantiles[rows] for each in issued], observation.ravel())
+        return rounds, own, [each.quantiles[rows] for each in issued], observation.ravel()
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             statistic=statistic,
             labelled=members.labelled,
             grid_relative=variables.is_grid_relative(file, array),
-            heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load if ground else None,
+            heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load_ground if ground else None,
             standard_name=variables.standard_name(array) or None,
             in_archive=in_archive,
             notes=notes,

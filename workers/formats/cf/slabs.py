@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class Slabs:
         values = boxes[0] if len(boxes) == 1 else np.concatenate(boxes, axis=-1)
         return values if self.scale == 1 else values * self.scale
 
+    def load_ground(self, slots: np.ndarray, window: Window) -> np.ndarray:
+        """The same for heights. Where they never change they are kept, as to open the file costs more than to read."""
+        if len(slots) > 1 or self.positions.keys() & self.array.dims:
+            return self.load(slots, window)
+        return _load_constant(self, tuple(tuple((side.start, side.stop) for side in box) for box in window))
+
     def _load_box(self, slots: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
         dims = [dim for dim in self.array.dims if dim in self.positions]
         places = np.array([self.positions[dim][slots] for dim in dims], int).reshape(len(dims), len(slots)).T
@@ -57,6 +64,11 @@ class Slabs:
         values = self.array.read(tuple(key.values())).transpose(order).reshape(int(sizes.prod()), -1)
         rows = np.ravel_multi_index(tuple((places - low).T), tuple(sizes)) if dims else np.zeros(len(places), int)
         return values if np.array_equal(rows, np.arange(len(values))) else values[rows]
+
+
+@lru_cache(maxsize=32)
+def _load_constant(slabs: Slabs, window: tuple[tuple[tuple[int, int], ...], ...]) -> np.ndarray:
+    return slabs.load(np.zeros(1, int), tuple(tuple(slice(*side) for side in box) for box in window))
 
 
 def _dense_groups(places: np.ndarray, slot_size: int, chunks: np.ndarray) -> Iterator[np.ndarray]:
