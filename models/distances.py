@@ -69,7 +69,7 @@ def _split(members: np.ndarray, centre: float, lower: np.ndarray, upper: np.ndar
     below, error, spread = 0, 0.0, 0.0
     for rank in range(len(members)):
         departure = np.float64(members[rank]) - centre
-        below += departure < 0
+        below += 1 if departure < 0 else 0
         error += abs(departure)
         spread += departure * np.int32(2 * rank + 1 - len(members))
     rest = members[below:]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from adaweather.errors import InputError, suggest
 from models.catalogue import METHODS
 from models.learner import Learner
-from models.record import Record
 from workers.evaluation.scoring.scope import HINDSIGHT
 from workers.networks import Network, load_network
 from workers.product import Product
@@ -64,22 +63,18 @@ def make_entrants(
     """A method that takes any network gets the first."""
     entrants = []
     for name in (name for name in methods if name != HINDSIGHT):
-        network = next(iter(networks), None) if METHODS[name].network == "any" else METHODS[name].network
-        experts = (*product.settings.experts, *([network] if network else []))
-        record = networks[network].card.record if network else None
-        entrants.append(Entrant(name, make_learner(product, name, experts, network, device, record)))
+        network = next((each for kind, each in networks.items() if METHODS[name].network in ("any", kind)), None)
+        entrants.append(Entrant(name, make_learner(product, name, tuple(product.settings.experts), network, device)))
     return entrants
 
 
 def make_learner(
-    product: Product,
-    method: str,
-    experts: tuple[str, ...],
-    network: str | None = None,
-    device: str | None = None,
-    record: Record | None = None,
+    product: Product, method: str, experts: tuple[str, ...], network: Network | None = None, device: str | None = None
 ) -> Learner:
+    """For the variables that it does not forecast, a network is an absent expert."""
+    experts, kind = (experts, None) if network is None else ((*experts, network.kind), network.kind)
+    records = {} if network is None else {network.variable: network.card.record}
+    variables = product.settings.variables
     return Learner(
-        method,
-        {name: product.setup(name, experts, network, device, record=record) for name in product.settings.variables},
+        method, {name: product.setup(name, experts, kind, device, record=records.get(name)) for name in variables}
     )

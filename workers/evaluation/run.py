@@ -1,12 +1,11 @@
 """A backtest from its sources to its tables: the engine replays the history, and an observer scores it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -15,28 +14,27 @@ from adaweather.errors import InputError
 from adaweather.progress import Progress
 from adaweather.store.objects import Objects, open_objects
 from adaweather.times import format_duration, format_time, to_hours
-from models.learner import Learner
 from workers.devices import worker_device
-from workers.engine.context import open_scratch_context
 from workers.engine.replay import Replay
 from workers.engine.tiles import cut_into_tiles
 from workers.evaluation.entrants import choose_methods, load_networks, make_entrants, make_learner
 from workers.evaluation.findings import Findings, Tables
-from workers.evaluation.history import History, choose_thresholds
 from workers.evaluation.options import Options, choose_variables, first_scored_run, with_delay
+from workers.evaluation.recording.file_axes import FileAxes
 from workers.evaluation.recording.flags import flag_table
-from workers.evaluation.recording.hindsight import HindsightRecorder
-from workers.evaluation.recording.observer import Collector, Instructions, Relay, TileRecorder
-from workers.evaluation.recording.quantile_file import FileAxes, QuantileFile, create_quantile_file
-from workers.evaluation.recording.weights import weight_table
+from workers.evaluation.recording.hindsight_quantiles import HindsightRecorder
+from workers.evaluation.recording.mean_weights import weight_table
+from workers.evaluation.recording.quantile_file import QuantileFile, create_quantile_file
+from workers.evaluation.recording.recorder import Collector, Instructions, TileRecorder
+from workers.evaluation.replays import open_replay, shared_place
 from workers.evaluation.scoring.passes import TileCases
 from workers.evaluation.scoring.results import gather_results
-from workers.evaluation.scoring.scope import HINDSIGHT, Scope
+from workers.evaluation.scoring.scope import HINDSIGHT, ScoringScope
 from workers.evaluation.studies.leave_out import leave_out, leave_out_entrants
 from workers.evaluation.studies.sensitivity import sensitivity
-from workers.evaluation.studies.stations import StationCheck
+from workers.evaluation.studies.station_check import StationCheck
 from workers.evaluation.tables import main_tables, station_tables
-from workers.networks import Network
+from workers.evaluation.timeline import Timeline, choose_thresholds
 from workers.product import Product
 
 
@@ -59,62 +57,41 @@ class Backtest:
         """`folder` takes temporary files, and the quantiles if they are asked for."""
         learners, networks = [each.learner for each in self.entrants], [*self.networks.values()]
         with ExitStack() as stack:
-            objects = open_objects(stack.enter_context(self._shared()) or str(folder / "records"))
-            replay, relay = stack.enter_context(self._replay(learners, networks))
-            history = History.of(replay)
-            first_run = first_scored_run(history.runs, self.options.score_from, networks)
-            if not history.truth_times or history.truth_times[-1] < history.runs[first_run]:
-                raise _nothing_to_score(replay, history, first_run)
-            instructions = self._instructions(objects, history, first_run)
-            collector = Collector(instructions, dict(self._quantile_files(stack, folder, history)))
+            objects = open_objects(stack.enter_context(shared_place(self.options)) or str(folder / "records"))
+            replay, relay = stack.enter_context(open_replay(self.product, self.options, learners, networks))
+            timeline = Timeline.of(replay)
+            first_run = first_scored_run(timeline.runs, self.options.score_from, networks)
+            if not timeline.truth_times or timeline.truth_times[-1] < timeline.runs[first_run]:
+                raise _nothing_to_score(replay, timeline, first_run)
+            instructions = self._instructions(objects, timeline, first_run)
+            collector = Collector(instructions, dict(self._quantile_files(stack, folder, timeline)))
             relay.open_tile, relay.take = partial(TileRecorder, instructions), collector.take
             with self.progress("Forecasting") as report:
                 replay.run(report)
             found = {
-                name: self._tables(name, history, instructions, collector, replay.context.executor)
+                name: self._tables(name, timeline, instructions, collector, replay.context.executor)
                 for name in self.variables
             }
             if not any("scores" in tables for tables in found.values()):
-                raise _nothing_to_score(replay, history, first_run)
+                raise _nothing_to_score(replay, timeline, first_run)
             if self.options.save_quantiles and HINDSIGHT in self.methods:
                 self._save_hindsight(instructions, collector)
         return Findings(
             product=self.product,
             by_variable=found,
-            runs=history.runs,
+            runs=timeline.runs,
             networks={kind: network.train_until for kind, network in self.networks.items()},
-            warnings=list(dict.fromkeys(self._warnings(history, first_run, found, replay.problems))),
+            warnings=list(dict.fromkeys(self._warnings(timeline, first_run, found, replay.problems))),
             notes=list(dict.fromkeys(replay.notes)),
         )
 
-    @contextmanager
-    def _replay(self, learners: Sequence[Learner], networks: Sequence[Network] = ()) -> Iterator[tuple[Replay, Relay]]:
-        relay = Relay()
-        with (
-            self._shared() as shared,
-            open_scratch_context(self.product, self.options.worker, learners, relay, networks, shared) as context,
-        ):
-            yield Replay(context), relay
-
-    @contextmanager
-    def _shared(self) -> Iterator[str | None]:
-        """On Dask, a new place under the configured arrays that is removed afterwards."""
-        if not self.options.worker.dask:
-            yield None
-            return
-        arrays, prefix = self.options.store.arrays, f"backtest-{uuid4().hex}"
-        try:
-            yield f"{arrays.rstrip('/')}/{prefix}"
-        finally:
-            open_objects(arrays).delete(prefix)
-
-    def _instructions(self, objects: Objects, history: History, first_run: int) -> Instructions:
+    def _instructions(self, objects: Objects, timeline: Timeline, first_run: int) -> Instructions:
         product, asked = self.product, tuple(sorted(set(self.options.thresholds)))
-        chosen = {} if asked else choose_thresholds(history, first_run, product.domain.size, self.variables)
+        chosen = {} if asked else choose_thresholds(timeline, first_run, product.domain.size, self.variables)
         names, experts = tuple(each.name for each in self.entrants), tuple(product.settings.experts)
-        times = np.array(product.settings.leads), np.array([*map(to_hours, history.runs)]), first_run
+        times = np.array(product.settings.leads), np.array([*map(to_hours, timeline.runs)]), first_run
         scopes = {
-            name: Scope(variable, names, experts, asked or chosen[name], *times)
+            name: ScoringScope(variable, names, experts, asked or chosen[name], *times)
             for name, variable in self.variables.items()
         }
         instructions = Instructions(objects, self.entrants, scopes, self.options.save_quantiles)
@@ -124,18 +101,17 @@ class Backtest:
         tiles = [tile.cells for tile in cut_into_tiles(product)]
         return replace(instructions, stations=self.stations.stage(ranked, tiles, objects))
 
-    def _quantile_files(self, stack: ExitStack, folder: Path, history: History) -> Iterator[tuple[str, QuantileFile]]:
+    def _quantile_files(self, stack: ExitStack, folder: Path, timeline: Timeline) -> Iterator[tuple[str, QuantileFile]]:
+        several = len(self.product.settings.variables) > 1
         for name in self.variables if self.options.save_quantiles else ():
-            product, archive = _only(self.product, name), self.archive
-            if is_folder := bool(archive and (archive / f"{name}.nc").exists()):
-                archive = Path(archive or "", f"{name}.nc")
-            several = len(self.product.settings.variables) > 1
-            axes = FileAxes.of(product, history.runs, archive if is_folder or not several else None)
+            product, member = _only(self.product, name), self.archive and self.archive / f"{name}.nc"
+            is_folder = bool(member and member.exists())
+            axes = FileAxes.of(product, timeline.runs, member if is_folder or several else self.archive)
             path = folder / (f"quantiles-{name}.nc" if is_folder or several else "quantiles.nc")
             yield name, stack.enter_context(create_quantile_file(path, product, axes, self.methods))
 
     def _tables(
-        self, variable: str, history: History, instructions: Instructions, collector: Collector, executor: Executor
+        self, variable: str, timeline: Timeline, instructions: Instructions, collector: Collector, executor: Executor
     ) -> Tables:
         tables: Tables = {}
         tiles = [tile for _, tile in sorted(collector.cases[variable].items())]
@@ -145,10 +121,10 @@ class Backtest:
                 tables["leave_out"] = leave_out(results)
             if self.options.sensitivity:
                 with self.progress("Sampling") as report:
-                    tables["sensitivity"] = sensitivity(history, results, report)
+                    tables["sensitivity"] = sensitivity(timeline, results, report)
         if sums := collector.weights[variable]:
             tables["weights"] = pd.concat(
-                weight_table(name, learner.methods[variable], sums[name], history.runs)
+                weight_table(name, learner.methods[variable], sums[name], timeline.runs)
                 for name, learner, _ in self.ranked
             )
         tables["flagged"] = flag_table(self.product.domain, collector.flags[variable])
@@ -164,16 +140,19 @@ class Backtest:
     def _save_hindsight(self, instructions: Instructions, collector: Collector) -> None:
         surveys = {(name, at): tile.survey_key for name, tiles in collector.cases.items() for at, tile in tiles.items()}
         learner = make_learner(self.product, "equal", tuple(self.product.settings.experts))
-        with self._replay([learner]) as (replay, relay), self.progress("Saving hindsight") as report:
+        with (
+            open_replay(self.product, self.options, [learner]) as (replay, relay),
+            self.progress("Saving hindsight") as report,
+        ):
             relay.open_tile, relay.take = partial(HindsightRecorder, instructions, surveys), collector.take
             replay.run(report)
 
     def _warnings(
-        self, history: History, first_run: int, found: dict[str, Tables], problems: list[str]
+        self, timeline: Timeline, first_run: int, found: dict[str, Tables], problems: list[str]
     ) -> Iterator[str]:
         delay = self.product.settings.truth.delay
         for kind, network in self.networks.items():
-            if network.card.observed_until > history.runs[first_run] - delay:
+            if network.card.observed_until > timeline.runs[first_run] - delay:
                 yield (
                     f"The {kind} network was trained on observations that the first scored runs could not have known. "
                     f"Train it with --truth-delay {format_duration(delay)}, or score from a later date."
@@ -191,7 +170,7 @@ def _only(product: Product, *variables: str) -> Product:
     return replace(product, settings=product.settings.only(*variables))
 
 
-def _nothing_to_score(replay: Replay, history: History, first_run: int) -> InputError:
-    cause = f"No run from {format_time(history.runs[first_run])} on has an observation to be scored against."
+def _nothing_to_score(replay: Replay, timeline: Timeline, first_run: int) -> InputError:
+    cause = f"No run from {format_time(timeline.runs[first_run])} on has an observation to be scored against."
     cure = "Check that the truth covers the runs' valid times and cells, or choose an earlier --score-from."
     return InputError(" ".join([cause, cure, *dict.fromkeys(replay.problems)]))

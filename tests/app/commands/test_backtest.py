@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ import xarray as xr
 from adaweather.errors import AdaWeatherError
 from tests.commands import adaweather, invoke
 from tests.workers.engine.weather import Bench, invent
-from tests.workers.evaluation.trials import at_stations
+from tests.workers.evaluation.trials import at_stations, invent_site, save_site
 
 ARCHIVE = at_stations(invent(6), ["only"])
 
@@ -41,7 +43,7 @@ def test_toulouse_gives_the_scores_of_an_independent_implementation(real_data, t
 
 
 def test_the_northwest_is_compared_on_the_cases_that_have_every_expert(real_data, monkeypatch):
-    monkeypatch.setattr("workers.evaluation.report.maps.coastlines", lambda *_: ([], []))
+    monkeypatch.setattr("workers.evaluation.report.atlas.coastlines", lambda *_: ([], []))
     backtest(real_data / "archives" / "northwest.nc", "--methods", "equal", "--score-from", "2004-01-26")
     assert set(scores("cases")) == {9014}
 
@@ -61,6 +63,14 @@ def test_without_an_archive_the_configured_product_and_its_delay_are_used(tmp_pa
     assert scores("crps")["vovk"].tolist() == scores("crps")["equal"].tolist()
     backtest("--methods", "vovk,equal", "--truth-delay", "0")
     assert scores("crps")["vovk"].sum() < scores("crps")["equal"].sum()
+
+
+def test_a_folder_gives_a_line_and_a_file_of_quantiles_for_each_variable_asked_for(tmp_path):
+    options = ["--methods", "equal", "--variables", "cloud_cover,humidity", "--save-quantiles"]
+    output = backtest(save_site(invent_site(4), tmp_path), *options).stdout
+    assert re.search(r"cloud_cover +no truth\s+humidity \(%\) +\d", output)
+    assert set(scores("variable")) == {"humidity"}
+    assert {file.name for file in tmp_path.glob("out/*.nc")} == {"quantiles-cloud_cover.nc", "quantiles-humidity.nc"}
 
 
 def test_files_of_an_earlier_backtest_are_pointed_out():

@@ -5,15 +5,15 @@ import pytest
 
 from adaweather.variable import VARIABLES
 from models.method import LEVELS, make_case
-from workers.evaluation.scoring.cases import Rounds, score_cases
-from workers.evaluation.scoring.kernels import INTERVALS
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.cases import RoundRows, score_cases
+from workers.evaluation.scoring.ranks import INTERVALS
+from workers.evaluation.scoring.scope import ScoringScope
 
 
 def score(variable, members, tables, observation, thresholds=()):
     names = (tuple(map(str, range(len(each)))) for each in (tables, members))
-    scope = Scope(VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
-    rounds = Rounds(np.array([0]), np.array([24]), np.arange(len(observation)))
+    scope = ScoringScope(VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
+    rounds = RoundRows(np.array([0]), np.array([24]), np.arange(len(observation)))
     case = make_case([np.sort(each).astype(np.float32) for each in members], np.zeros(len(observation)))
     return scope, score_cases(scope, rounds, case, [each.astype(np.float32) for each in tables], observation)
 

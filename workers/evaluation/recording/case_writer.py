@@ -7,15 +7,15 @@ import numpy as np
 
 from adaweather.store.objects import Objects
 from models.method import Case
-from workers.evaluation.scoring.cases import Rounds, score_cases
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.cases import RoundRows, score_cases
+from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import Spool
 
 _FEW_ROWS = 1024
 
 
 class _Verified(NamedTuple):
-    rounds: Rounds
+    rounds: RoundRows
     case: Case
     tables: Sequence[np.ndarray]
     observation: np.ndarray
@@ -28,11 +28,11 @@ class _Verified(NamedTuple):
 class CaseWriter:
     """For rounds of the same cells. A few rows wait for more, since to score them costs less than the calls."""
 
-    def __init__(self, scope: Scope, objects: Objects) -> None:
+    def __init__(self, scope: ScoringScope, objects: Objects) -> None:
         self._scope, self._spool, self._rows = scope, Spool(objects), 0
         self._waiting: list[_Verified] = []
 
-    def add(self, rounds: Rounds, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray) -> None:
+    def add(self, rounds: RoundRows, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray) -> None:
         if rounds.init_hours.max() < self._scope.run_hours[self._scope.first_run]:
             return
         new = _Verified(rounds, case, tables, observation)
@@ -62,7 +62,7 @@ def _joined(parts: list[_Verified]) -> _Verified:
     init_hours, leads, cells = zip(*rounds, strict=True)
     members = tuple(map(np.concatenate, zip(*(each.members for each in cases), strict=True)))
     return _Verified(
-        Rounds(np.concatenate(init_hours), np.concatenate(leads), cells[0]),
+        RoundRows(np.concatenate(init_hours), np.concatenate(leads), cells[0]),
         Case(members, np.concatenate([each.valid_day for each in cases])),
         [np.concatenate(each) for each in zip(*tables, strict=True)],
         np.concatenate(observations),

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from adaweather.domain import Domain, Grid
-from workers.evaluation.scoring.cases import Rounds
+from workers.evaluation.scoring.cases import RoundRows
 
 MOST_FLAGS = 1000
 
 
-def find_flags(rounds: Rounds, observation: np.ndarray, wild: np.ndarray) -> np.ndarray:
+def find_flags(rounds: RoundRows, observation: np.ndarray, wild: np.ndarray) -> np.ndarray:
     which, cells = np.divmod(np.flatnonzero(wild), len(rounds.cells))
     return np.column_stack([(rounds.init_hours + rounds.leads)[which], rounds.cells[cells], observation[wild]])
 

@@ -13,11 +13,11 @@ from markupsafe import Markup
 from adaweather.words import count
 from workers.evaluation.findings import Findings
 from workers.evaluation.report import verdict
-from workers.evaluation.report.parts import Plot, Section
+from workers.evaluation.report.parts import Plot, ReportSection
 from workers.evaluation.report.sections import (
+    by_place,
     calibration,
     extremes,
-    geography,
     over_time,
     overview,
     protocol,
@@ -25,18 +25,18 @@ from workers.evaluation.report.sections import (
     studies,
     trust,
 )
-from workers.evaluation.report.subject import Subject, subjects_of
+from workers.evaluation.report.subject import ReportSubject, subjects_of
 
 _SECTIONS = (
     skill.ranking,
-    geography.places,
+    by_place.places,
     over_time.over_time,
     extremes.extremes,
     calibration.calibration,
     trust.weights,
     over_time.regret,
     studies.leave_out,
-    geography.stations,
+    by_place.stations,
     studies.sensitivity,
     protocol.protocol,
 )
@@ -49,7 +49,7 @@ class Chapter(NamedTuple):
     prefix: str
     verdict: verdict.Verdict
     key_figures: list[verdict.KeyFigure]
-    sections: list[Section]
+    sections: list[ReportSection]
 
 
 def write_report(findings: Findings, path: Path) -> None:
@@ -77,7 +77,7 @@ def write_report(findings: Findings, path: Path) -> None:
     path.write_text(page, encoding="utf-8")
 
 
-def _chapter(subject: Subject, prefix: str) -> Chapter:
+def _chapter(subject: ReportSubject, prefix: str) -> Chapter:
     if not subject.is_scored:
         return Chapter(subject.title, prefix, verdict.unscored_verdict(subject), [], [])
     sections = [replace(each, anchor=prefix + each.anchor) for make in _SECTIONS if (each := make(subject))]

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from workers.evaluation.report.parts import Plot
-from workers.evaluation.report.subject import GREY, Subject
+from workers.evaluation.report.subject import GREY, ReportSubject
 
 Trace = dict[str, Any]
 MOST_POINTS = 800
@@ -56,7 +56,9 @@ def lead_axis(leads: Sequence[int]) -> dict[str, Any]:
     return axis("Lead (hours)", **ticks)
 
 
-def line(subject: Subject, name: str, x: list[Any], y: ArrayLike, *, shown: bool = True, dots: bool = False) -> Trace:
+def line(
+    subject: ReportSubject, name: str, x: list[Any], y: ArrayLike, *, shown: bool = True, dots: bool = False
+) -> Trace:
     """The featured method is bold, and whatever is not a method is dashed."""
     style = {"color": subject.contrast(name), "width": 3 if name == subject.featured else 1.6}
     return {

@@ -19,7 +19,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     kind: ClassVar[str] = "table"
     title: str
     caption: str
@@ -41,8 +41,8 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     anchor: str
     title: str
     introduction: str
-    parts: Sequence[Table | Figure]
+    parts: Sequence[ReportTable | Figure]

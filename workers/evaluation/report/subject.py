@@ -9,7 +9,7 @@ import pandas as pd
 from adaweather.domain import Grid
 from adaweather.variable import Variable
 from workers.evaluation.findings import Findings, Tables
-from workers.evaluation.report import words
+from workers.evaluation.report import wording
 from workers.evaluation.tables.ranking import EXPERT, METHOD, OWN_CASES
 from workers.product import Product
 
@@ -22,7 +22,7 @@ _OTHERS = ("#27405c", "#56718f", "#93a7bd", "#3f5f57", "#7f9c93")
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportSubject:
     findings: Findings
     name: str
 
@@ -107,7 +107,7 @@ class Subject:
 
     @property
     def unit(self) -> str:
-        return words.unit(self.variable.units)
+        return wording.unit(self.variable.units)
 
     @property
     def cell_noun(self) -> str:
@@ -115,10 +115,10 @@ class Subject:
 
     @cached_property
     def digits(self) -> int:
-        return words.decimals(self.summary.crps.min())
+        return wording.decimals(self.summary.crps.min())
 
     def crps(self, value: float) -> str:
-        return words.number(value, self.digits)
+        return wording.number(value, self.digits)
 
     def colour(self, name: str) -> str:
         return self._colours.get(name, GREY)
@@ -140,5 +140,5 @@ class Subject:
         return colours | dict(zip(sorted(self.methods[1:]), cycle(_METHODS))) | {self.featured: _FEATURED}
 
 
-def subjects_of(findings: Findings) -> list[Subject]:
-    return [Subject(findings, name) for name in findings.by_variable]
+def subjects_of(findings: Findings) -> list[ReportSubject]:
+    return [ReportSubject(findings, name) for name in findings.by_variable]

@@ -8,9 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from workers.evaluation.findings import Findings
-from workers.evaluation.report import verdict, words
+from workers.evaluation.report import verdict, wording
 from workers.evaluation.report.sections import skill
-from workers.evaluation.report.subject import Subject, subjects_of
+from workers.evaluation.report.subject import ReportSubject, subjects_of
 from workers.evaluation.tables.ranking import EXPERT, OWN_CASES, YARDSTICK
 
 _MARKS = {EXPERT: " (raw)", YARDSTICK: " (yardstick)"}
@@ -24,15 +24,15 @@ def ranked_table(findings: Findings) -> Group:
     return Group(table, *map(Text, map(str, lines + [verdict.SIMULATED] * findings.product.settings.simulated)))
 
 
-def _methods(subject: Subject) -> list[RenderableType]:
+def _methods(subject: ReportSubject) -> list[RenderableType]:
     table = _table("method", "CRPS", "gain", "95% interval", "10-90%", "cases", *["all cases"] * subject.lost_cases)
     for row in subject.tables["summary"].itertuples():
         cells = (
             row.method + (" (raw, own cases)" if row.scored_on == OWN_CASES else _MARKS.get(row.kind, "")),
             subject.crps(row.crps),
-            "reference" if row.method == row.gain_over else words.change(row.gain_percent),
-            "" if row.method == row.gain_over else words.span(row.gain_low, row.gain_high),
-            words.share(row.coverage_80, 1),
+            "reference" if row.method == row.gain_over else wording.change(row.gain_percent),
+            "" if row.method == row.gain_over else wording.span(row.gain_low, row.gain_high),
+            wording.share(row.coverage_80, 1),
             f"{row.cases:,}",
             *[subject.crps(row.all_crps)] * subject.lost_cases,
         )
@@ -42,7 +42,7 @@ def _methods(subject: Subject) -> list[RenderableType]:
     return [table, *lines, "", verdict.verdict(subject).headline]
 
 
-def _variables(subjects: Sequence[Subject]) -> list[RenderableType]:
+def _variables(subjects: Sequence[ReportSubject]) -> list[RenderableType]:
     methods = list(dict.fromkeys(each.featured for each in subjects if each.is_scored))
     table = _table("variable", "CRPS", "gain", "95% interval", "all cases", "10-90%")
     for each in subjects:
@@ -53,16 +53,16 @@ def _variables(subjects: Sequence[Subject]) -> list[RenderableType]:
         cells = (
             f"{each.name} ({each.unit})" + f", {each.featured}" * (len(methods) > 1),
             each.crps(row.crps),
-            words.change(row.gain_percent),
-            words.span(row.gain_low, row.gain_high),
+            wording.change(row.gain_percent),
+            wording.span(row.gain_low, row.gain_high),
             each.crps(row.all_crps),
-            words.share(row.all_coverage_80, 1),
+            wording.share(row.all_coverage_80, 1),
         )
         table.add_row(*map(_plain, cells))
     caption = (
-        f"The CRPS of {words.series(methods)} and the gain over the best raw forecast are on the cases that the regular "
-        "experts share. The last two columns are the CRPS and the coverage over all cases with an observation. "
-        "summary.csv has every method."
+        f"The CRPS of {wording.series(methods)} and the gain over the best raw forecast are on the cases that "
+        "the regular experts share. The last two columns are the CRPS and the coverage over all cases with an "
+        "observation. summary.csv has every method."
     )
     return [table, caption, "", verdict.overall_verdict(subjects).headline]
 
@@ -76,4 +76,4 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _plain(text: str) -> Text:
-    return Text(text.replace(words.MINUS, "-").replace(words.NOTHING, "-"))
+    return Text(text.replace(wording.MINUS, "-").replace(wording.NOTHING, "-"))

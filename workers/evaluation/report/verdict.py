@@ -8,8 +8,8 @@ import numpy as np
 
 from adaweather.times import to_hours
 from adaweather.words import count
-from workers.evaluation.report import words
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report import wording
+from workers.evaluation.report.subject import ReportSubject
 from workers.evaluation.tables.bootstrap import gain, gain_intervals
 from workers.evaluation.tables.ranking import EXPERT
 
@@ -32,7 +32,7 @@ class KeyFigure(NamedTuple):
     note: str
 
 
-def verdict(subject: Subject) -> Verdict:
+def verdict(subject: ReportSubject) -> Verdict:
     row = subject.summary.loc[subject.featured]
     blend, rival = f"The {subject.featured} blend", _rival(subject)
     size = f"{abs(row.gain_percent):.{int(abs(row.gain_percent) < 10)}f}%"
@@ -52,25 +52,25 @@ def verdict(subject: Subject) -> Verdict:
     return Verdict("unclear", headline, explanation, points)
 
 
-def unscored_verdict(subject: Subject) -> Verdict:
+def unscored_verdict(subject: ReportSubject) -> Verdict:
     explanation = "It was blended, but no scored run has an observation of it. So it is neither calibrated nor scored."
     return Verdict("unclear", f"{subject.title} has no truth.", explanation, [])
 
 
-def overall_verdict(subjects: Sequence[Subject]) -> Verdict:
+def overall_verdict(subjects: Sequence[ReportSubject]) -> Verdict:
     """On several variables."""
     tones = {each.title.lower(): verdict(each).tone for each in subjects if each.is_scored}
     better, worse, unclear = (
         [name for name in tones if tones[name] == tone] for tone in ("better", "worse", "unclear")
     )
     unscored = [each.title.lower() for each in subjects if not each.is_scored]
-    where = words.some_of(len(better), len(tones), "scored variable" if unscored else "variable")
+    where = wording.some_of(len(better), len(tones), "scored variable" if unscored else "variable")
     others = {
         "It does worse for": worse,
         "There is no clear difference for": unclear,
         "There is no truth for": unscored,
     }
-    sentences = [f"{opening} {words.series(names)}." for opening, names in others.items() if names]
+    sentences = [f"{opening} {wording.series(names)}." for opening, names in others.items() if names]
     return Verdict(
         "better" if len(better) == len(tones) else "worse" if len(worse) > len(better) else "unclear",
         f"The blend beats the best raw forecast for {where}.",
@@ -79,12 +79,12 @@ def overall_verdict(subjects: Sequence[Subject]) -> Verdict:
     )
 
 
-def key_figures(subject: Subject) -> list[KeyFigure]:
+def key_figures(subject: ReportSubject) -> list[KeyFigure]:
     row, unit = subject.summary.loc[subject.featured], subject.unit
-    interval = f"95% interval {words.span(row.gain_low, row.gain_high)}"
+    interval = f"95% interval {wording.span(row.gain_low, row.gain_high)}"
     return [
         KeyFigure(
-            words.change(row.gain_percent),
+            wording.change(row.gain_percent),
             "Gain over the best raw forecast",
             "Too few runs for an interval" if math.isnan(row.gain_low) else interval,
         ),
@@ -93,48 +93,48 @@ def key_figures(subject: Subject) -> list[KeyFigure]:
             "Error of the blend (CRPS)",
             f"Best raw forecast: {subject.crps(subject.rival_crps)} {unit}",
         ),
-        KeyFigure(words.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
+        KeyFigure(wording.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
         KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {count(len(subject.scored_runs), 'run')}"),
     ]
 
 
-def _rival(subject: Subject) -> str:
+def _rival(subject: ReportSubject) -> str:
     if not subject.rivals:
         return "the best raw forecast of each lead"
     return f"the {'best ' * (len(subject.experts) > 1)}raw forecast ({subject.best_expert})"
 
 
-def _explanation(subject: Subject) -> str:
+def _explanation(subject: ReportSubject) -> str:
     runs, unit = subject.scored_runs, subject.unit
     return (
-        f"Over the runs from {words.day(runs[0])} to {words.day(runs[-1])}, its average error (CRPS) was "
+        f"Over the runs from {wording.day(runs[0])} to {wording.day(runs[-1])}, its average error (CRPS) was "
         f"{subject.crps(subject.summary.crps[subject.featured])} {unit}, against "
         f"{subject.crps(subject.rival_crps)} {unit}. {_CAUSAL}"
     )
 
 
-def _leads(subject: Subject) -> str | None:
+def _leads(subject: ReportSubject) -> str | None:
     scores = subject.tables["scores"]
     gains = scores.gain_percent[scores.method == subject.featured]
     if len(gains) < 2:
         return None
-    span = f"{words.change(gains.min())} to {words.change(gains.max())}"
-    where = words.some_of((gains > 0).sum(), len(gains), "lead")
+    span = f"{wording.change(gains.min())} to {wording.change(gains.max())}"
+    where = wording.some_of((gains > 0).sum(), len(gains), "lead")
     return f"It is ahead of the best raw forecast at {where}. Its gain runs from {span}."
 
 
-def _places(subject: Subject) -> str | None:
+def _places(subject: ReportSubject) -> str | None:
     cells = subject.tables["cells"].query("cases > 0")
     if len(cells) < 2:
         return None
     ahead = int((cells[f"crps_{subject.featured}"] < cells.best_expert_crps).sum())
     return (
-        f"It is ahead at {words.some_of(ahead, len(cells), subject.cell_noun)}, "
+        f"It is ahead at {wording.some_of(ahead, len(cells), subject.cell_noun)}, "
         "even with the best raw forecast chosen for each one afterwards."
     )
 
 
-def _methods(subject: Subject) -> str | None:
+def _methods(subject: ReportSubject) -> str | None:
     if len(subject.methods) < 2:
         return None
     crps, other = subject.summary.crps, subject.methods[1]
@@ -147,7 +147,7 @@ def _methods(subject: Subject) -> str | None:
     return f"{best} Next comes {other}, with {score}{_certainty(subject, other)}."
 
 
-def _certainty(subject: Subject, other: str) -> str:
+def _certainty(subject: ReportSubject, other: str) -> str:
     sums = subject.by_run("crps") * subject.by_run("cases")
     own, others = sums[[subject.featured]].to_numpy()[:, None], sums[[other]].to_numpy()
     times = np.array([*map(to_hours, sums.index)]), np.array([subject.tables["scores"].lead_hours.max()])
@@ -157,18 +157,18 @@ def _certainty(subject: Subject, other: str) -> str:
     return ", a difference that could be chance" if low <= 0 <= high else ", a difference too large to be chance"
 
 
-def _extremes(subject: Subject) -> str | None:
+def _extremes(subject: ReportSubject) -> str | None:
     if not subject.rivals or "buckets" not in subject.tables:
         return None
     buckets = subject.tables["buckets"].pivot(index="bucket", columns="method", values="crps")
     low, _, high = subject.tables["buckets"].bucket.unique()
     gains = gain(*buckets.loc[[low, high], [subject.featured, subject.best_expert]].to_numpy().T)
     pairs = zip((low, high), gains, strict=True)
-    parts = [f"{words.change(percent)} in {bucket} cases" for bucket, percent in pairs if math.isfinite(percent)]
-    return f"In the extremes its gain is {words.series(parts)}." if parts else None
+    parts = [f"{wording.change(percent)} in {bucket} cases" for bucket, percent in pairs if math.isfinite(percent)]
+    return f"In the extremes its gain is {wording.series(parts)}." if parts else None
 
 
-def _coverage(subject: Subject) -> str:
+def _coverage(subject: ReportSubject) -> str:
     summary = subject.summary
     covered = summary.coverage_80[subject.featured]
     if covered < 0.75:
@@ -178,5 +178,5 @@ def _coverage(subject: Subject) -> str:
     else:
         judgement = "It is more cautious than it need be"
     raw = summary.coverage_80[summary.kind == EXPERT].max()
-    others = f" No raw forecast's held more than {words.share(raw)}." if 0.05 < raw < min(covered, 0.75) else ""
-    return f"{judgement}: its 10-90% range held {words.share(covered)} of the observations.{others}"
+    others = f" No raw forecast's held more than {wording.share(raw)}." if 0.05 < raw < min(covered, 0.75) else ""
+    return f"{judgement}: its 10-90% range held {wording.share(covered)} of the observations.{others}"

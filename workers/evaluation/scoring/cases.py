@@ -9,8 +9,8 @@ from models.crps import quantile_crps
 from models.kernels import frozen
 from models.method import LEVELS, Case
 from workers.evaluation.scoring.directions import score_directions, turn_members, turn_table
-from workers.evaluation.scoring.kernels import place_among_members, place_in_tables
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.ranks import place_among_members, place_in_tables
+from workers.evaluation.scoring.scope import ScoringScope
 
 
 class Cases(NamedTuple):
@@ -40,7 +40,7 @@ class Cases(NamedTuple):
         return self if chosen.all() else Cases(*(each[chosen] for each in self))
 
 
-class Rounds(NamedTuple):
+class RoundRows(NamedTuple):
     """Some leads of some runs, which `init_hours` and `leads` name in pairs. Each has a row for each of the cells."""
 
     init_hours: np.ndarray
@@ -49,7 +49,7 @@ class Rounds(NamedTuple):
 
 
 def score_cases(
-    scope: Scope, rounds: Rounds, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray
+    scope: ScoringScope, rounds: RoundRows, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray
 ) -> Cases:
     """From the raw experts, which lead the case, and each entrant's quantiles. Only scored cases are returned."""
     runs, cells = scope.run_hours.searchsorted(rounds.init_hours), rounds.cells
@@ -58,7 +58,8 @@ def score_cases(
     places = np.empty((3, *lots.shape), np.int32)
     places[0], places[1], places[2] = runs[:, None], scope.stream(rounds.init_hours, rounds.leads)[:, None], cells
     observation = frozen(observation, np.float32)
-    cases = Cases(*places.reshape(3, -1), observation, *_score(scope, case, tables, observation, lots.ravel()))
+    run, stream, cell = places.reshape(3, -1)
+    cases = Cases(run, stream, cell, observation, *_score(scope, case, tables, observation, lots.ravel()))
     experts = case.present[:, : len(scope.experts)].sum(axis=1)
     if (short := (experts > 0) & (experts < len(scope.experts))).any():
         mixtures = stand_ins(case.present[short, : len(scope.experts)])
@@ -74,7 +75,7 @@ def stand_ins(present: np.ndarray) -> np.ndarray:
 
 
 def _score(
-    scope: Scope, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray, lots: np.ndarray
+    scope: ScoringScope, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray, lots: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """The fields of `Cases` from `crps` on."""
     variable, members = scope.variable, case.members[: len(scope.experts)]
@@ -82,7 +83,7 @@ def _score(
         tables = [turn_table(each, observation, circle) for each in tables]
         members = tuple(turn_members(each, observation, circle) for each in members)
     on_bound = (observation[:, None] == scope.bounds).any(axis=1)
-    given = observation, lots, on_bound, frozen(scope.thresholds, np.float32)
+    given = observation, lots, on_bound, np.array(scope.thresholds, np.float32)
     bins = np.zeros((len(scope.forecasters), case.rows), np.uint8)
     chances = np.zeros((*bins.shape, len(scope.thresholds)), np.uint16)
     crps, (errors, counts) = np.empty((len(tables), case.rows), np.float32), np.zeros((2, len(members), case.rows))
@@ -98,7 +99,9 @@ def _score(
     return crps.T, fair_crps.T.astype(np.float32), gram.T.astype(np.float32), bins.T, chances.swapaxes(0, 1)
 
 
-def _losses(scope: Scope, errors: np.ndarray, counts: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, ...]:
+def _losses(
+    scope: ScoringScope, errors: np.ndarray, counts: np.ndarray, distances: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """The fair CRPS and C, with the rows last as in `errors` and `counts`."""
     rows, columns = scope.triangle
     packed = distances[:, rows, columns].T

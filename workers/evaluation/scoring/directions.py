@@ -24,7 +24,7 @@ def score_directions(members: Sequence[np.ndarray], observation: np.ndarray, cir
     plain, fair = np.swapaxes([ensemble_crps(each, observation, circle) for each in members], 0, 1)
     counts = np.array([np.isfinite(each).sum(axis=1) for each in members])
     gram = []
-    for one, other in zip(*np.tril_indices(len(members)), strict=True):
+    for one, other in np.transpose(np.tril_indices(len(members))).tolist():
         both = ensemble_crps(np.sort(np.hstack([members[one], members[other]])), observation, circle)[0]
         cross = both * (counts[one] + counts[other]) ** 2 - (plain * counts**2)[[one, other]].sum(axis=0)
         gram.append(cross / (2 * np.maximum(counts[one] * counts[other], 1)))

@@ -13,7 +13,7 @@ from adaweather.store.objects import Objects
 from models.hindsight import best_mixture
 from workers.evaluation.scoring.cases import Cases
 from workers.evaluation.scoring.panels import Patterns, has_panel
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import get_arrays, put_arrays
 from workers.evaluation.scoring.sums import Sums, sum_by
 
@@ -25,7 +25,7 @@ _CLIMATE_CASES = 500
 class TileCases:
     """Where the cases of one variable on one tile were written down, each stream's in the order of their runs."""
 
-    scope: Scope
+    scope: ScoringScope
     cells: slice
     objects: Objects
     keys: list[str] = field(default_factory=list)
@@ -91,7 +91,7 @@ class TileCases:
         return weights.take(rows, axis=1) * weights.take(columns, axis=1) * np.where(rows == columns, 1, 2)
 
 
-def best_mixtures(scope: Scope, grams: np.ndarray) -> np.ndarray:
+def best_mixtures(scope: ScoringScope, grams: np.ndarray) -> np.ndarray:
     """From lower triangles. With a = 0 and D = -2C, the loss a·p - ½ pᵀDp is pᵀCp."""
     return best_mixture(np.zeros((len(grams), len(scope.experts))), scope.unpack(-2 * grams))
 

@@ -11,15 +11,15 @@ import pandas as pd
 
 from workers.evaluation.scoring.panels import Patterns, choose_panels
 from workers.evaluation.scoring.passes import TileCases, best_mixtures
-from workers.evaluation.scoring.scope import BEST_BY_LEAD, Scope
-from workers.evaluation.scoring.sums import Scores, Sums
+from workers.evaluation.scoring.scope import BEST_BY_LEAD, ScoringScope
+from workers.evaluation.scoring.sums import CrpsSums, Sums
 from workers.product import Product
 
 
 @dataclass(frozen=True)
 class Results:
     product: Product
-    scope: Scope
+    scope: ScoringScope
     methods: tuple[str, ...]
     """The ranked rows, as they were asked for."""
     sums: Sums
@@ -34,8 +34,8 @@ class Results:
         return len(self.scope.entrants) + np.arange(len(self.scope.experts))
 
     @cached_property
-    def total(self) -> Scores:
-        return Scores.of(self.sums.by_run.sum(axis=(0, 1)))
+    def total(self) -> CrpsSums:
+        return CrpsSums.of(self.sums.by_run.sum(axis=(0, 1)))
 
     @cached_property
     def init_times(self) -> pd.DatetimeIndex:
@@ -44,9 +44,9 @@ class Results:
     @cached_property
     def scored_leads(self) -> np.ndarray:
         """The leads that have cases."""
-        return self.scope.leads[Scores.of(self.sums.by_run).cases[..., -1].any(axis=0)]
+        return self.scope.leads[CrpsSums.of(self.sums.by_run).cases[..., -1].any(axis=0)]
 
-    def best_expert(self, scores: Scores) -> np.ndarray:
+    def best_expert(self, scores: CrpsSums) -> np.ndarray:
         """The row of the best raw expert among those that have every case, or else of each lead's best."""
         means = np.nan_to_num(scores.comparable[..., self.expert_rows], nan=np.inf)
         return np.where(

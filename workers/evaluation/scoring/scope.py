@@ -11,7 +11,7 @@ HINDSIGHT, ONE_MIXTURE, BEST_BY_LEAD = YARDSTICKS = "hindsight", "one mixture", 
 
 
 @dataclass(frozen=True)
-class Scope:
+class ScoringScope:
     """A stream is one lead of one daily cycle. They are numbered cycle by cycle."""
 
     variable: Variable

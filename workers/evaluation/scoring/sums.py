@@ -8,22 +8,22 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from workers.evaluation.scoring.cases import Cases
-from workers.evaluation.scoring.kernels import CERTAIN, INTERVALS, PIT_BINS
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.ranks import CERTAIN, INTERVALS, PIT_BINS
+from workers.evaluation.scoring.scope import ScoringScope
 
 CHANCE_BINS = 10
 _STORED = np.arange(CERTAIN + 1)
 _CHANCE_STARTS = _STORED[: -1 : CERTAIN // CHANCE_BINS]
 
 
-class Scores(NamedTuple):
+class CrpsSums(NamedTuple):
     """Sums with a last axis of rows. The last row has every case."""
 
     cases: np.ndarray
     crps: np.ndarray
 
     @classmethod
-    def of(cls, stacked: np.ndarray) -> "Scores":
+    def of(cls, stacked: np.ndarray) -> "CrpsSums":
         """From `(..., 2, row)`."""
         return cls(stacked[..., 0, :], stacked[..., 1, :])
 
@@ -40,7 +40,7 @@ class Scores(NamedTuple):
 
 @dataclass
 class Sums:
-    """Over the cases that are compared on, unless said otherwise. `(2, row)` are cases and CRPS, as in `Scores`."""
+    """Over the cases that are compared on, unless said otherwise. `(2, row)` are cases and CRPS, as in `CrpsSums`."""
 
     by_run: np.ndarray
     """`(run, lead, 2, row)`."""
@@ -59,7 +59,7 @@ class Sums:
     other_bins: np.ndarray
 
     @classmethod
-    def zeros(cls, scope: Scope) -> "Sums":
+    def zeros(cls, scope: ScoringScope) -> "Sums":
         rows, leads, forecasters = len(scope.rows), len(scope.leads), len(scope.forecasters)
         return cls(
             by_run=np.zeros((len(scope.run_hours), leads, 2, rows)),
@@ -87,7 +87,7 @@ class Sums:
         self.fair_crps += sum_by(lead, leads, np.where(cases.present, cases.fair_crps, 0))
         has = has[:, : cases.bins.shape[1]]
         self.bins += _count_bins(lead, cases.bins, has, self.bins.shape)
-        for index, threshold in enumerate(np.float32(thresholds)):
+        for index, threshold in enumerate(np.array(thresholds, np.float32)):
             self.chances[:, :, index] += _sum_chances(cases.chances[..., index], cases.observation > threshold, has)
         return scores
 

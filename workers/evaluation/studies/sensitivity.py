@@ -16,9 +16,9 @@ from adaweather.times import valid_time
 from models.crps import quantile_crps
 from models.learner import Learner
 from models.method import LEVELS, Case, Cells, Issued, make_case, sort_members
-from workers.evaluation.history import History, read_truth
 from workers.evaluation.scoring.results import Results
-from workers.evaluation.scoring.sums import Scores
+from workers.evaluation.scoring.sums import CrpsSums
+from workers.evaluation.timeline import Timeline, read_truth
 from workers.product import Product
 from workers.sources import open_source
 
@@ -32,16 +32,16 @@ Sample = tuple[datetime, Case, np.ndarray]
 """A run's init time, its members and its observations."""
 
 
-def sensitivity(history: History, results: Results, report: Report) -> pd.DataFrame:
+def sensitivity(timeline: Timeline, results: Results, report: Report) -> pd.DataFrame:
     """On a few cells, over the first scored rounds of the lead nearest to a day, learning from nothing."""
     lead = int(results.scored_leads[np.abs(results.scored_leads - 24).argmin()])
-    cases = Scores.of(results.by_cell).cases[:, -1]
+    cases = CrpsSums.of(results.by_cell).cases[:, -1]
     busy = np.flatnonzero(cases >= 0.9 * cases.max())
     cells = np.unique(busy[(2 * np.arange(CELLS) + 1) * len(busy) // (2 * CELLS)])
-    scored = Scores.of(results.sums.by_run).cases[:, results.scope.leads.searchsorted(lead), -1]
-    runs = history.runs[np.flatnonzero(scored)[0] :][:ROUNDS]
+    scored = CrpsSums.of(results.sums.by_run).cases[:, results.scope.leads.searchsorted(lead), -1]
+    runs = timeline.runs[np.flatnonzero(scored)[0] :][:ROUNDS]
     product = replace(results.product, settings=results.product.settings.model_copy(update={"leads": (lead,)}))
-    samples, squares, scores = _read(history, product, runs, cells), [], []
+    samples, squares, scores = _read(timeline, product, runs, cells), [], []
     for done, (tables, observation) in enumerate(_forecast(product, samples, cells), 1):
         for cell in np.flatnonzero(~np.isnan(observation + tables[:, 0, 0])):
             squares.append(_square_errors(tables[cell]))
@@ -53,7 +53,7 @@ def sensitivity(history: History, results: Results, report: Report) -> pd.DataFr
     return _table(squares, scores).assign(cases=len(scores), cells=len(cells), lead_hours=lead)
 
 
-def _read(history: History, product: Product, runs: Sequence[datetime], cells: np.ndarray) -> list[Sample]:
+def _read(timeline: Timeline, product: Product, runs: Sequence[datetime], cells: np.ndarray) -> list[Sample]:
     """The runs that some expert has, for a product of one variable and one lead."""
     settings, members = product.settings, {}
     for expert in settings.experts:
@@ -61,8 +61,8 @@ def _read(history: History, product: Product, runs: Sequence[datetime], cells: n
         for fields in source.read(sorted(source.available(runs[0], runs[-1]).keys() & runs)):
             members[fields.time, expert] = sort_members(fields.values[0][:, cells])
     valid = {time: valid_time(time, settings.leads[0]) for time, _ in sorted(members)}
-    times = sorted(set(valid.values()).intersection(history.truth_times))
-    observed = dict(zip(times, read_truth(history.truth, times, cells)[settings.variable.name], strict=True))
+    times = sorted(set(valid.values()).intersection(timeline.truth_times))
+    observed = dict(zip(times, read_truth(timeline.truth, times, cells)[settings.variable.name], strict=True))
     return [
         (
             time,

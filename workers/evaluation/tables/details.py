@@ -8,18 +8,18 @@ import pandas as pd
 
 from adaweather.domain import Grid
 from adaweather.variable import Variable
-from workers.evaluation.scoring.kernels import PIT_BINS
+from workers.evaluation.scoring.ranks import PIT_BINS
 from workers.evaluation.scoring.results import Results
 from workers.evaluation.scoring.scope import HINDSIGHT, ONE_MIXTURE
-from workers.evaluation.scoring.sums import CHANCE_BINS, Scores, ratio
+from workers.evaluation.scoring.sums import CHANCE_BINS, CrpsSums, ratio
 from workers.evaluation.tables.bootstrap import gain
 
 
 def runs(results: Results) -> pd.DataFrame:
     """Each run's mean CRPS, and the regret summed up to it against four yardsticks, for the average cell and stream."""
     by_run, names = results.sums.by_run, _ranked(results)
-    scored = Scores.of(by_run).cases[..., -1].any(axis=1)
-    by_lead, scores = Scores.of(by_run[scored]), Scores.of(by_run[scored].sum(axis=1))
+    scored = CrpsSums.of(by_run).cases[..., -1].any(axis=1)
+    by_lead, scores = CrpsSums.of(by_run[scored]), CrpsSums.of(by_run[scored].sum(axis=1))
     best_of_run = np.fmin.reduce(by_lead.comparable[..., results.expert_rows], axis=-1)
     yardsticks = {
         "best_expert": scores.mean[:, results.best_expert(results.total)],
@@ -39,7 +39,7 @@ def runs(results: Results) -> pd.DataFrame:
 
 def cells(results: Results) -> pd.DataFrame:
     """In wide form, with a row for every cell in the product's order. A row that lacks some cases is left empty."""
-    domain, scores = results.product.domain, Scores.of(results.by_cell)
+    domain, scores = results.product.domain, CrpsSums.of(results.by_cell)
     means, has_cases = scores.comparable, scores.cases[:, -1] > 0
     best, names = results.best_expert(scores), np.array(results.scope.rows)
     table: dict[str, Any] = {} if isinstance(domain, Grid) else {"station": domain.ids, "name": domain.names}
@@ -58,8 +58,8 @@ def places(results: Results) -> pd.DataFrame:
     if not product.places:
         return pd.DataFrame()
     rows = [results.row(name) for name in names]
-    cell = Scores.of(results.by_cell[[place.cell for place in product.places]])
-    patch = Scores.of(np.stack([results.by_cell[product.domain.patch(each.cell)].sum(0) for each in product.places]))
+    cell = CrpsSums.of(results.by_cell[[place.cell for place in product.places]])
+    patch = CrpsSums.of(np.stack([results.by_cell[product.domain.patch(each.cell)].sum(0) for each in product.places]))
     table = _long(
         {"place": [place.id for place in product.places], "method": names},
         cases=cell.cases[:, rows].astype(int),
@@ -82,7 +82,7 @@ def buckets(results: Results) -> pd.DataFrame:
     """By whether the observation lay below the first or above the ninth decile of its cell and stream."""
     if results.scope.variable.circle:  # no direction is extreme
         return pd.DataFrame()
-    names, scores = _ranked(results), Scores.of(results.sums.by_bucket)
+    names, scores = _ranked(results), CrpsSums.of(results.sums.by_bucket)
     rows = [results.row(name) for name in names]
     axes = {"bucket": bucket_names(results.scope.variable), "method": names}
     return _long(axes, cases=scores.cases[:, rows].astype(int), crps=scores.mean[:, rows])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from workers.evaluation.scoring.results import Results
 from workers.evaluation.scoring.scope import HINDSIGHT, YARDSTICKS
-from workers.evaluation.scoring.sums import Scores, ratio
+from workers.evaluation.scoring.sums import CrpsSums, ratio
 from workers.evaluation.tables.bootstrap import gain, gain_intervals
 
 METHOD, YARDSTICK, EXPERT = "method", "yardstick", "raw expert"
@@ -26,7 +26,7 @@ def summary(results: Results) -> pd.DataFrame:
 
 def intervals(results: Results, by_run: np.ndarray, references: np.ndarray, leads: np.ndarray) -> np.ndarray:
     """`(2, lead, row)`: the 95% interval of each row's gain over its lead's row of `references`."""
-    cases, crps = Scores.of(by_run)
+    cases, crps = CrpsSums.of(by_run)
     reference = crps[:, np.arange(len(leads)), references]
     return gain_intervals(crps, reference, cases[..., -1] > 0, results.scope.run_hours, leads)
 
@@ -37,7 +37,7 @@ def _rank(results: Results, leads: np.ndarray, group: Callable[[np.ndarray, int]
     `group` takes sums and their axis of leads, and leaves an entry for each of `leads`.
     """
     sums, scope, by_run = results.sums, results.scope, group(results.sums.by_run, 1)
-    totals = Scores.of(by_run.sum(axis=0))
+    totals = CrpsSums.of(by_run.sum(axis=0))
     references = results.best_expert(totals)
     gains = gain(totals.comparable, np.take_along_axis(totals.mean, references[:, None], axis=1))
     low, high = np.where(np.isnan(gains), np.nan, intervals(results, by_run, references, leads))

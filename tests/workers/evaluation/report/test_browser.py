@@ -2,7 +2,7 @@ import csv
 
 from tests.browser import chromium
 from tests.workers.engine.weather import invent
-from tests.workers.evaluation.trials import save, station_table
+from tests.workers.evaluation.trials import invent_site, save, save_site, station_table
 from workers.evaluation import Options, backtest
 from workers.evaluation.report import write_report
 from workers.product import Product
@@ -81,3 +81,25 @@ def test_every_figure_is_drawn_offline_and_names_stay_text(tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     with (tmp_path / "places.csv").open(encoding="utf-8") as file:
         assert {(row["place"], row["simulated"]) for row in csv.DictReader(file)} == {(f"'{CITY}", "True")}
+
+
+def test_several_variables_are_shown_side_by_side_and_then_one_at_a_time(tmp_path):
+    site = {name: each.isel(station=[0]) for name, each in invent_site(9, range(1, 169), every="24h").items()}
+    write_report(backtest(save_site(site, tmp_path), Options(["vtmos"])), tmp_path / "report.html")
+    with chromium() as browser:
+        page, faults = browser.new_page(offline=True), []
+        page.set_default_timeout(240_000)
+        page.on("pageerror", lambda fault: faults.append(str(fault)))
+        page.goto(f"{(tmp_path / 'report.html').as_uri()}#wind_direction-ranking")
+        page.wait_for_selector("body[data-drawn]", state="attached")
+
+        assert "no truth for cloud cover" in page.locator(".lede").inner_text()
+        assert page.locator("#overview tbody tr").count() == 4
+        shown = page.locator("article:visible")
+        assert shown.locator(".plot:has(.trace)").count() == shown.locator(".plot").count() > 5
+        leads = shown.locator("figure", has_text="CRPS by method and lead (°)").locator("th").all_inner_texts()
+        assert leads[1:] == [f"{hours} h" for hours in (1, *range(24, 169, 24))]
+        page.get_by_role("link", name="Cloud cover").click()
+        page.get_by_text("Cloud cover has no truth").wait_for()
+        assert shown.count() == 1
+    assert faults == []

@@ -9,7 +9,7 @@ from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import at_stations, observed, save
 from workers.evaluation import Options, backtest
 from workers.evaluation.report import write_report
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report.subject import ReportSubject
 from workers.evaluation.report.terminal import ranked_table
 from workers.evaluation.report.verdict import verdict
 
@@ -60,7 +60,7 @@ def test_the_page_opens_with_an_honest_verdict(archive, method, tone, headline, 
 )
 def test_the_lead_over_the_next_method_is_put_to_a_test(rival, words, tmp_path):
     findings = backtest(save(station(30), tmp_path), Options(["vtmos", rival]))
-    assert re.search(words, " ".join(verdict(Subject(findings, "temperature")).points))
+    assert re.search(words, " ".join(verdict(ReportSubject(findings, "temperature")).points))
 
 
 def test_rain_has_dry_and_wet_cases_and_thresholds_above_zero(tmp_path):

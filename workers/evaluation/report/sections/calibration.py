@@ -3,18 +3,18 @@
 import pandas as pd
 
 from adaweather.words import count
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Figure, Plot, Section, Table
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Figure, Plot, ReportSection, ReportTable
 from workers.evaluation.report.sections import skill
-from workers.evaluation.report.subject import Subject
-from workers.evaluation.scoring.kernels import PIT_BINS
+from workers.evaluation.report.subject import ReportSubject
+from workers.evaluation.scoring.ranks import PIT_BINS
 
 _FEWEST_IN_A_BIN = 8
 
 
-def calibration(subject: Subject) -> Section:
+def calibration(subject: ReportSubject) -> ReportSection:
     names = [name for name in subject.methods + subject.experts if name not in subject.part_timers]
-    parts: list[Table | Figure] = [
+    parts: list[ReportTable | Figure] = [
         Figure(
             "PIT histogram",
             "Where observations fell within the forecast. Flat is right, a U is too narrow, and a slope is a bias.",
@@ -29,14 +29,14 @@ def calibration(subject: Subject) -> Section:
         views = {_event(subject, threshold): _reliability(subject, rows, names) for threshold, rows in events}
         parts += [Figure("Reliability", caption, views, height=max(400, 34 * len(names))), _brier(subject, names)]
     introduction = "A forecast is calibrated if events happen as often as it says. Raw ensembles are often too narrow."
-    return Section("calibration", "Can its probabilities be trusted?", introduction, parts)
+    return ReportSection("calibration", "Can its probabilities be trusted?", introduction, parts)
 
 
-def _event(subject: Subject, threshold: float) -> str:
+def _event(subject: ReportSubject, threshold: float) -> str:
     return f"above {threshold:g} {subject.unit}"
 
 
-def _pit(subject: Subject, name: str) -> Plot:
+def _pit(subject: ReportSubject, name: str) -> Plot:
     table = subject.tables["pit"]
     rows = table[table.method == name]
     bars = {"type": "bar", "x": charts.numbers(rows.bin_from + 0.5 / PIT_BINS), "y": charts.numbers(rows.share)}
@@ -49,7 +49,7 @@ def _pit(subject: Subject, name: str) -> Plot:
     return charts.plot(traces, x, y, showlegend=False, bargap=0.08)
 
 
-def _coverage(subject: Subject, names: list[str]) -> Figure:
+def _coverage(subject: ReportSubject, names: list[str]) -> Figure:
     views, colours = {}, [subject.colour(name) for name in names]
     for label, column, ideal in (("10-90%", "coverage_80", 0.8), ("1-99%", "coverage_98", 0.98)):
         x = charts.axis("Observations inside the interval", tickformat=".0%", hoverformat=".1%", range=[0, 1])
@@ -62,7 +62,7 @@ def _coverage(subject: Subject, names: list[str]) -> Figure:
     return Figure("Interval coverage", caption, views, height=max(charts.bars_height(len(names)), 300))
 
 
-def _reliability(subject: Subject, rows: pd.DataFrame, names: list[str]) -> Plot:
+def _reliability(subject: ReportSubject, rows: pd.DataFrame, names: list[str]) -> Plot:
     lines = [charts.guide("perfect", [0, 1], [0, 1]) | {"showlegend": False}]
     for name in names:
         bins = _join_thin_bins(rows[rows.method == name])
@@ -85,14 +85,14 @@ def _join_thin_bins(bins: pd.DataFrame) -> pd.DataFrame:
     return sums.assign(forecast=sums.forecast / sums.cases, observed=sums.observed / sums.cases)
 
 
-def _brier(subject: Subject, names: list[str]) -> Table:
+def _brier(subject: ReportSubject, names: list[str]) -> ReportTable:
     table = subject.tables["brier"]
     events = {threshold: rows.set_index("method").loc[names] for threshold, rows in table.groupby("threshold")}
-    columns = [skill.score_cells(rows.brier, lambda score: words.number(score, 4), names) for rows in events.values()]
+    columns = [skill.score_cells(rows.brier, lambda score: wording.number(score, 4), names) for rows in events.values()]
     counts = [f"{rows.events.max():,} {_event(subject, threshold)}" for threshold, rows in events.items()]
-    return Table(
+    return ReportTable(
         "Brier score",
-        f"The mean squared error of the chance. Of {subject.cases:,} observations: {words.series(counts)}.",
+        f"The mean squared error of the chance. Of {subject.cases:,} observations: {wording.series(counts)}.",
         ["", *(_event(subject, threshold).replace("above", "Above") for threshold in events)],
         [[skill.name_cell(subject, name), *cells] for name, *cells in zip(names, *columns, strict=True)],
         wide=False,

@@ -1,12 +1,12 @@
 """The section on cold, normal and hot cases, or their like for another variable."""
 
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Figure, Section, Table
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Figure, ReportSection, ReportTable
 from workers.evaluation.report.sections.skill import name_cell, score_cells
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report.subject import ReportSubject
 
 
-def extremes(subject: Subject) -> Section | None:
+def extremes(subject: ReportSubject) -> ReportSection | None:
     if (buckets := subject.tables.get("buckets")) is None:
         return None
     low, _, high = names = list(buckets.bucket.unique())
@@ -14,9 +14,9 @@ def extremes(subject: Subject) -> Section | None:
     crps = buckets.pivot(index="bucket", columns="method", values="crps").loc[names, order]
     cases = buckets.groupby("bucket").cases.max()
     columns = [score_cells(row, subject.crps, subject.methods + subject.experts) for _, row in crps.iterrows()]
-    table = Table(
+    table = ReportTable(
         f"CRPS by bucket ({subject.unit})",
-        f"Cases: {words.series([f'{cases[name]:,} {name}' for name in names])}.",
+        f"Cases: {wording.series([f'{cases[name]:,} {name}' for name in names])}.",
         ["", *(name.capitalize() for name in names)],
         [[name_cell(subject, name), *cells] for name, *cells in zip(order, *columns, strict=True)],
         wide=False,
@@ -31,7 +31,7 @@ def extremes(subject: Subject) -> Section | None:
     caption = "Choosing cases by their outcome favours a forecast that leans that way, so read the three together."
     is_bounded = subject.variable.lower_bound is not None
     zeros = f" Where more than a tenth of the observations are zero, all of those are {low}." * is_bounded
-    return Section(
+    return ReportSection(
         "extremes",
         "Does it hold in the extremes?",
         f"A case is {low} if its observation is in the lowest tenth for its {subject.cell_noun}, lead and hour over "

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from models.vtmos import Vtmos
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Figure, Plot, Section
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Figure, Plot, ReportSection
+from workers.evaluation.report.subject import ReportSubject
 
 _WINDOW = pd.Timedelta(days=30)
 _SPARSE_WINDOW_RUNS = 5
 
 
-def over_time(subject: Subject) -> Section:
+def over_time(subject: ReportSubject) -> ReportSection:
     crps = subject.by_run("crps")
     spacing = subject.scored_runs.to_series().diff().median()
     if spacing * _SPARSE_WINDOW_RUNS < _WINDOW:
@@ -27,7 +27,7 @@ def over_time(subject: Subject) -> Section:
         means["each run"] = lines(subject, crps[[subject.featured, *subject.rivals]], axis)
     squared = f"{subject.unit}²" if "/" not in subject.unit else f"({subject.unit})²"
     spread = lines(subject, charts.thinned(rolling.var()), charts.axis(f"Variance ({squared})", rangemode="tozero"))
-    return Section(
+    return ReportSection(
         "time",
         "Is it steady over time?",
         f"{_spells(subject, crps)}Click a name to show or hide its line.",
@@ -38,19 +38,19 @@ def over_time(subject: Subject) -> Section:
     )
 
 
-def _spells(subject: Subject, crps: pd.DataFrame) -> str:
+def _spells(subject: ReportSubject, crps: pd.DataFrame) -> str:
     if not subject.rivals:
         return ""
     months = crps.groupby([crps.index.year, crps.index.month]).mean()
     wins = [
-        words.some_of((each[subject.featured] < each[subject.best_expert]).sum(), len(each), noun)
+        wording.some_of((each[subject.featured] < each[subject.best_expert]).sum(), len(each), noun)
         for noun, each in (("run", crps), ("month", months))
         if noun == "run" or 1 < len(months) < len(crps)
     ]
     return f"The {subject.featured} blend had less error than {subject.best_expert} in {', and in '.join(wins)}. "
 
 
-def regret(subject: Subject) -> Section:
+def regret(subject: ReportSubject) -> ReportSection:
     envelope, explanation = _envelope(subject)
     yardsticks = {
         "best_expert": ("the best expert", f"That is {subject.best_expert}, over the whole period."),
@@ -69,7 +69,7 @@ def regret(subject: Subject) -> Section:
         figures.append(
             Figure(f"Against {yardstick}", caption, {"": plot}, wide=len(figures) + 1 == len(yardsticks) == 3)
         )
-    return Section(
+    return ReportSection(
         "regret",
         "How close does it come to hindsight?",
         "Regret is the error that a method has piled up beyond a yardstick's, at the average place and lead. A line "
@@ -78,7 +78,7 @@ def regret(subject: Subject) -> Section:
     )
 
 
-def _envelope(subject: Subject) -> tuple[charts.Trace | None, str]:
+def _envelope(subject: ReportSubject) -> tuple[charts.Trace | None, str]:
     """The theorem's (b - a)(N - 1)/2 · ln t is (N - 1)/η · ln t at its own rate, η = 2/(b - a)."""
     product, runs = subject.product, subject.scored_runs
     if len(subject.experts) < 2:
@@ -93,7 +93,7 @@ def _envelope(subject: Subject) -> tuple[charts.Trace | None, str]:
     )
 
 
-def lines(subject: Subject, table: pd.DataFrame, y: dict[str, Any], *, with_rivals: bool = True) -> Plot:
+def lines(subject: ReportSubject, table: pd.DataFrame, y: dict[str, Any], *, with_rivals: bool = True) -> Plot:
     shown, x = subject.methods + subject.rivals * with_rivals, charts.times(table.index)
     traces = [charts.line(subject, name, x, table[name], shown=name in shown) for name in table]
     return charts.plot(traces, charts.axis(type="date"), y, hovermode="x unified")

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from itertools import cycle
 
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Cell, Figure, Section, Table
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Cell, Figure, ReportSection, ReportTable
 from workers.evaluation.report.sections.skill import gain_cell
-from workers.evaluation.report.subject import PALETTE, Subject
+from workers.evaluation.report.subject import PALETTE, ReportSubject
 
 
-def overview(subjects: Sequence[Subject]) -> Section:
+def overview(subjects: Sequence[ReportSubject]) -> ReportSection:
     scored = [each for each in subjects if each.is_scored]
-    table = Table(
+    table = ReportTable(
         "The blend of each variable",
         "The gain is over the best raw forecast, on the cases that the regular experts share. The last three columns "
         "are over all cases with an observation.",
@@ -20,10 +20,10 @@ def overview(subjects: Sequence[Subject]) -> Section:
     )
     charted = _by_lead(scored) if len(subjects[0].product.settings.leads) > 1 else []
     introduction = "The CRPS is the average error of a forecast that gives probabilities. Lower is better."
-    return Section("overview", "All variables at a glance", introduction, [table, *charted])
+    return ReportSection("overview", "All variables at a glance", introduction, [table, *charted])
 
 
-def overview_cells(subject: Subject) -> list[Cell]:
+def overview_cells(subject: ReportSubject) -> list[Cell]:
     if not subject.is_scored:
         return [Cell("No truth: blended, but neither calibrated nor scored", "muted prose", columns=8)]
     row = subject.summary.loc[subject.featured]
@@ -32,14 +32,14 @@ def overview_cells(subject: Subject) -> list[Cell]:
         Cell(f"{subject.crps(row.crps)} {subject.unit}", "strong"),
         Cell(subject.crps(subject.rival_crps)),
         gain_cell(row.gain_percent),
-        Cell(words.span(row.gain_low, row.gain_high), "muted"),
+        Cell(wording.span(row.gain_low, row.gain_high), "muted"),
         Cell(f"{row.all_cases:,}", "muted"),
         Cell(subject.crps(row.all_crps)),
-        Cell(words.share(row.all_coverage_80, 1)),
+        Cell(wording.share(row.all_coverage_80, 1)),
     ]
 
 
-def _by_lead(subjects: Sequence[Subject]) -> list[Figure]:
+def _by_lead(subjects: Sequence[ReportSubject]) -> list[Figure]:
     def lines(column: str) -> list[charts.Trace]:
         tables = [each.tables["scores"][each.tables["scores"].method == each.featured] for each in subjects]
         return [

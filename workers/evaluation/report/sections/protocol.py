@@ -4,9 +4,9 @@ from adaweather.domain import Grid
 from adaweather.times import format_duration, format_time
 from adaweather.variable import Variable
 from adaweather.words import count
-from workers.evaluation.report import words
-from workers.evaluation.report.parts import Cell, Section, Table
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report import wording
+from workers.evaluation.report.parts import Cell, ReportSection, ReportTable
+from workers.evaluation.report.subject import ReportSubject
 
 _MOST_LINES = 50
 _METHODS = {
@@ -26,18 +26,18 @@ def describe_variable(variable: Variable) -> str:
     name = "precipitation" if "precipitation" in variable.standard_name else variable.standard_name.replace("_", " ")
     statistic = "" if variable.statistic == "point" else f"{variable.statistic} of "
     period = f" over {format_duration(variable.period)}" if variable.period else ""
-    text = f"{statistic}{name}{period} in {words.unit(variable.units)}"
+    text = f"{statistic}{name}{period} in {wording.unit(variable.units)}"
     return text[0].upper() + text[1:]
 
 
-def describe_domain(subject: Subject) -> str:
+def describe_domain(subject: ReportSubject) -> str:
     domain = subject.product.domain
     if isinstance(domain, Grid):
         return f"a grid of {domain.shape[0]} by {domain.shape[1]} cells"
     return domain.names[0] if domain.size == 1 else count(domain.size, "station")
 
 
-def protocol(subject: Subject) -> Section:
+def protocol(subject: ReportSubject) -> ReportSection:
     findings = subject.findings
     methods = {name: _describe_method(name) for name in subject.methods}
     parts = [_facts("The test", _setting(subject), wide=False), _facts("The methods", methods, wide=False)]
@@ -45,12 +45,14 @@ def protocol(subject: Subject) -> Section:
         parts.append(_flagged(subject))
     if remarks := [*findings.warnings, *findings.notes]:
         more = f"The first {_MOST_LINES} of {len(remarks):,}." * (len(remarks) > _MOST_LINES)
-        parts.append(Table("Remarks on the data", more, [], [[Cell(each, "prose")] for each in remarks[:_MOST_LINES]]))
+        parts.append(
+            ReportTable("Remarks on the data", more, [], [[Cell(each, "prose")] for each in remarks[:_MOST_LINES]])
+        )
     introduction = (
         "History was played through in order. Every method began knowing nothing, issued each run at its init time, "
         "and learned from an observation only once that had arrived. All cases count alike, whatever a cell's area."
     )
-    return Section("protocol", "How was it tested?", introduction, parts)
+    return ReportSection("protocol", "How was it tested?", introduction, parts)
 
 
 def _describe_method(name: str) -> str:
@@ -58,39 +60,39 @@ def _describe_method(name: str) -> str:
     return f"As {method}, with the {network} network as one more expert." if network else _METHODS.get(name, "")
 
 
-def _setting(subject: Subject) -> dict[str, str]:
+def _setting(subject: ReportSubject) -> dict[str, str]:
     findings, settings = subject.findings, subject.product.settings
     runs, scored, delay = findings.runs, subject.scored_runs, settings.truth.delay
     leads = [str(lead) for lead in settings.leads]
     sources = (*settings.experts.values(), settings.truth)
     facts = {
         "Forecast": f"{describe_variable(settings.variable)}, for {describe_domain(subject)}",
-        "Raw experts": words.series(list(settings.experts)),
-        "Leads": f"{words.series(leads)} h" if len(leads) <= 8 else f"{len(leads)}, from {leads[0]} to {leads[-1]} h",
-        "Issued": f"{count(len(runs), 'run')}, {words.day(runs[0])} to {words.day(runs[-1])}",
-        "Scored": f"{count(len(scored), 'run')}, {words.day(scored[0])} to {words.day(scored[-1])}",
+        "Raw experts": wording.series(list(settings.experts)),
+        "Leads": f"{wording.series(leads)} h" if len(leads) <= 8 else f"{len(leads)}, from {leads[0]} to {leads[-1]} h",
+        "Issued": f"{count(len(runs), 'run')}, {wording.day(runs[0])} to {wording.day(runs[-1])}",
+        "Scored": f"{count(len(scored), 'run')}, {wording.day(scored[0])} to {wording.day(scored[-1])}",
         "Truth known": f"{format_duration(delay)} after its valid time" if delay else "At its valid time",
-        **{f"Network {kind}": f"Trained until {words.day(time)}" for kind, time in findings.networks.items()},
+        **{f"Network {kind}": f"Trained until {wording.day(time)}" for kind, time in findings.networks.items()},
         "Data": " ".join(dict.fromkeys(text for each in sources for text in (each.credit, each.licence) if text)),
         "Tables": ", ".join(f"{name}.csv" for name in findings.tables),
     }
     return {name: text for name, text in facts.items() if text}
 
 
-def _facts(title: str, facts: dict[str, str], *, wide: bool) -> Table:
-    return Table(title, "", [], [[Cell(name, "name"), Cell(text, "prose")] for name, text in facts.items()], wide)
+def _facts(title: str, facts: dict[str, str], *, wide: bool) -> ReportTable:
+    return ReportTable(title, "", [], [[Cell(name, "name"), Cell(text, "prose")] for name, text in facts.items()], wide)
 
 
-def _flagged(subject: Subject) -> Table:
+def _flagged(subject: ReportSubject) -> ReportTable:
     flagged = subject.tables["flagged"]
     rows = [
         [
             Cell(getattr(row, "station", f"{row.latitude:g}°, {row.longitude:g}°"), "name"),
             Cell(format_time(row.valid_time)),
-            Cell(words.number(row.observation, 1)),
+            Cell(wording.number(row.observation, 1)),
         ]
         for row in flagged.head(_MOST_LINES).itertuples()
     ]
     caption = "They lay far outside the forecast, and may be faults. They are scored like any other."
     caption += " flagged.csv has more." * (len(flagged) > _MOST_LINES)
-    return Table("Observations flagged as wild", caption, ["", "Valid time", f"Observed ({subject.unit})"], rows)
+    return ReportTable("Observations flagged as wild", caption, ["", "Valid time", f"Observed ({subject.unit})"], rows)

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from adaweather.words import count
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Cell, Figure, Section, Table
-from workers.evaluation.report.subject import INK, Subject
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Cell, Figure, ReportSection, ReportTable
+from workers.evaluation.report.subject import INK, ReportSubject
 from workers.evaluation.tables.ranking import EXPERT, OWN_CASES, YARDSTICK
 
 
-def ranking(subject: Subject) -> Section:
-    parts: list[Table | Figure] = [ranking_table(subject, subject.tables["summary"], which_cases(subject))]
+def ranking(subject: ReportSubject) -> ReportSection:
+    parts: list[ReportTable | Figure] = [ranking_table(subject, subject.tables["summary"], which_cases(subject))]
     if "own_cases" in subject.tables:
         parts.append(_own_cases(subject))
     parts += by_lead(subject, subject.tables["scores"])
-    return Section(
+    return ReportSection(
         "ranking",
         "Which forecast is best?",
         "The CRPS is the average error of a forecast that gives probabilities. Lower is better, and for a single "
@@ -26,7 +26,7 @@ def ranking(subject: Subject) -> Section:
     )
 
 
-def which_cases(subject: Subject) -> str:
+def which_cases(subject: ReportSubject) -> str:
     """A sentence or two on the cases that the ranking rests on."""
     cases, verified = subject.cases, subject.all_cases
     ranked = set(subject.experts).difference(subject.part_timers)
@@ -35,15 +35,15 @@ def which_cases(subject: Subject) -> str:
     sentence = f"Compared on the same {count(cases, 'case')}: those with an observation and {needs}"
     sentence += f", out of {verified:,} with any expert." if verified > cases else "."
     if unranked:
-        sentence += f" Not ranked, for lack of some of these cases: {words.series(unranked)}."
+        sentence += f" Not ranked, for lack of some of these cases: {wording.series(unranked)}."
     return sentence
 
 
-def name_cell(subject: Subject, name: str, note: str = "") -> Cell:
+def name_cell(subject: ReportSubject, name: str, note: str = "") -> Cell:
     return Cell(name, "name featured" if name == subject.featured else "name", note, subject.colour(name))
 
 
-def ranking_table(subject: Subject, summary: pd.DataFrame, cases: str) -> Table:
+def ranking_table(subject: ReportSubject, summary: pd.DataFrame, cases: str) -> ReportTable:
     lost = bool(summary.all_cases.max() > summary.cases.max())
     notes = {EXPERT: "raw", YARDSTICK: "yardstick"}
     rows = [
@@ -51,10 +51,10 @@ def ranking_table(subject: Subject, summary: pd.DataFrame, cases: str) -> Table:
             name_cell(subject, row.method, "raw, own cases" if row.scored_on == OWN_CASES else notes.get(row.kind, "")),
             Cell(subject.crps(row.crps), "muted" if row.scored_on == OWN_CASES else "strong"),
             gain_cell(row.gain_percent) if row.method != row.gain_over else Cell("reference", "muted"),
-            Cell(words.span(row.gain_low, row.gain_high) if row.method != row.gain_over else "", "muted"),
+            Cell(wording.span(row.gain_low, row.gain_high) if row.method != row.gain_over else "", "muted"),
             Cell(subject.crps(row.fair_crps)),
-            Cell(words.share(row.coverage_80, 1)),
-            Cell(words.share(row.coverage_98, 1)),
+            Cell(wording.share(row.coverage_80, 1)),
+            Cell(wording.share(row.coverage_98, 1)),
             Cell(f"{row.cases:,}", "muted"),
             *[Cell(subject.crps(row.all_crps), "muted" if row.kind == EXPERT else "")] * lost,
         ]
@@ -63,7 +63,7 @@ def ranking_table(subject: Subject, summary: pd.DataFrame, cases: str) -> Table:
     hindsight = (
         " Hindsight is the best fixed mixture of the raw experts, found afterwards: nobody could have issued it."
     )
-    return Table(
+    return ReportTable(
         "Ranking over all leads",
         f"{cases} Methods are scored on their served quantiles, and raw experts on their members as they are. The fair "
         "CRPS is what an endless ensemble would score. Intervals come from a block bootstrap over runs."
@@ -76,19 +76,19 @@ def ranking_table(subject: Subject, summary: pd.DataFrame, cases: str) -> Table:
 
 
 def gain_cell(percent: float) -> Cell:
-    return Cell(words.change(percent), "better" if percent >= 0.05 else "worse" if percent <= -0.05 else "")
+    return Cell(wording.change(percent), "better" if percent >= 0.05 else "worse" if percent <= -0.05 else "")
 
 
 def score_cells(scores: pd.Series, write: Callable[[float], str], contenders: list[str]) -> list[Cell]:
     """The lowest score among the contenders is marked."""
     best = write(scores[scores.index.isin(contenders)].min())
     return [
-        Cell(write(score), "best" if name in contenders and write(score) == best != words.NOTHING else "")
+        Cell(write(score), "best" if name in contenders and write(score) == best != wording.NOTHING else "")
         for name, score in scores.items()
     ]
 
 
-def by_lead(subject: Subject, scores: pd.DataFrame) -> list[Table | Figure]:
+def by_lead(subject: ReportSubject, scores: pd.DataFrame) -> list[ReportTable | Figure]:
     """Charts and a table, or with one lead a chart of gains."""
     ranked = scores[scores.scored_on != OWN_CASES]
     if scores.lead_hours.nunique() == 1:
@@ -131,7 +131,7 @@ def _round_leads(leads: list[int]) -> np.ndarray:
     return np.union1d(np.unique(np.array(leads) // charts.lead_step(leads), return_index=True)[1], [len(leads) - 1])
 
 
-def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> Table:
+def _lead_table(subject: ReportSubject, crps: pd.DataFrame, scores: pd.DataFrame) -> ReportTable:
     contenders, details = subject.methods + subject.experts, scores.set_index(["method", "lead_hours"])
     columns = {lead: score_cells(row, subject.crps, contenders) for lead, row in crps.iterrows()}
     is_thinned = len(columns) < scores.lead_hours.nunique()
@@ -141,7 +141,7 @@ def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> T
             return cell
         row = details.loc[name, lead]
         is_short = is_thinned or pd.isna(row.gain_low)
-        note = words.change(row.gain_percent) if is_short else words.span(row.gain_low, row.gain_high)
+        note = wording.change(row.gain_percent) if is_short else wording.span(row.gain_low, row.gain_high)
         return cell._replace(note=note)
 
     rows = [
@@ -150,10 +150,12 @@ def _lead_table(subject: Subject, crps: pd.DataFrame, scores: pd.DataFrame) -> T
     ]
     caption = "The best of each lead is marked. Under a method's score is its gain"
     caption += ". scores.csv has every lead, with intervals." if is_thinned else ", as a 95% interval if there is one."
-    return Table(f"CRPS by method and lead ({subject.unit})", caption, ["", *(f"{lead} h" for lead in columns)], rows)
+    return ReportTable(
+        f"CRPS by method and lead ({subject.unit})", caption, ["", *(f"{lead} h" for lead in columns)], rows
+    )
 
 
-def _gains(subject: Subject, rows: pd.DataFrame) -> Figure:
+def _gains(subject: ReportSubject, rows: pd.DataFrame) -> Figure:
     """An expert that is far behind would squeeze all others into a corner, so its bar is cut off."""
     left, right = (rows[["gain_percent", side]].stack() for side in ("gain_low", "gain_high"))
     edge = -max(2 * right.max(), 30)
@@ -167,7 +169,7 @@ def _gains(subject: Subject, rows: pd.DataFrame) -> Figure:
         error_x=charts.whiskers(rows.gain_percent, rows.gain_low, rows.gain_high, INK),
     )
     bars["layout"]["annotations"] = [
-        {"x": edge, "y": row, "text": f"◂ {words.change(percent)}", "xanchor": "left", "showarrow": False}
+        {"x": edge, "y": row, "text": f"◂ {wording.change(percent)}", "xanchor": "left", "showarrow": False}
         for row, percent in enumerate(rows.gain_percent)
         if is_cut.iloc[row]
     ]
@@ -176,7 +178,7 @@ def _gains(subject: Subject, rows: pd.DataFrame) -> Figure:
     return Figure(title, caption, {"": bars}, wide=True, height=charts.bars_height(len(rows)))
 
 
-def _own_cases(subject: Subject) -> Table:
+def _own_cases(subject: ReportSubject) -> ReportTable:
     rows = [
         [
             name_cell(subject, row.expert),
@@ -188,7 +190,7 @@ def _own_cases(subject: Subject) -> Table:
         for row in subject.tables["own_cases"].itertuples()
         if row.method == subject.featured
     ]
-    return Table(
+    return ReportTable(
         "Experts that cover only some cases",
         "Each is compared with the blend on the cases that it has.",
         ["", "Cases", f"Its CRPS ({subject.unit})", f"CRPS of {subject.featured}", "Gain of the blend"],

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from adaweather.words import count
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Cell, Figure, Section, Table
-from workers.evaluation.report.subject import GREY, INK, Subject
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Cell, Figure, ReportSection, ReportTable
+from workers.evaluation.report.subject import GREY, INK, ReportSubject
 from workers.evaluation.studies.sensitivity import REFERENCE_SAMPLES, SEEDS
 
 
-def leave_out(subject: Subject) -> Section | None:
+def leave_out(subject: ReportSubject) -> ReportSection | None:
     if (table := subject.tables.get("leave_out")) is None:
         return None
     is_single = table.without.isin(subject.product.settings.experts)
@@ -29,12 +29,12 @@ def leave_out(subject: Subject) -> Section | None:
     most = table[is_single].iloc[0]
     introduction = (
         f"The {most.method} blend was learned anew without each expert and each pair, and with no network. "
-        f"Without {most.without}, which it misses most, its error changes by {words.change(most.loss_percent)}."
+        f"Without {most.without}, which it misses most, its error changes by {wording.change(most.loss_percent)}."
     )
-    return Section("leave-out", "Which experts does it need?", introduction, figures)
+    return ReportSection("leave-out", "Which experts does it need?", introduction, figures)
 
 
-def sensitivity(subject: Subject) -> Section | None:
+def sensitivity(subject: ReportSubject) -> ReportSection | None:
     if (table := subject.tables.get("sensitivity")) is None:
         return None
     sampled, solver = table[table.samples.fillna(REFERENCE_SAMPLES) < REFERENCE_SAMPLES], table.iloc[-1]
@@ -48,20 +48,22 @@ def sensitivity(subject: Subject) -> Section | None:
     rows = [
         [
             Cell("Moment solver" if pd.isna(row.samples) else f"M = {row.samples:,}", "name"),
-            Cell(words.number(row.cdf_rmse, 4)) if row.cdf_rmse_sd > 0 or pd.isna(row.samples) else Cell(words.NOTHING),
+            Cell(wording.number(row.cdf_rmse, 4))
+            if row.cdf_rmse_sd > 0 or pd.isna(row.samples)
+            else Cell(wording.NOTHING),
             Cell(subject.crps(row.crps)),
         ]
         for row in table.itertuples()
     ]
     cases = f"{count(solver.cases, 'case')} at {count(solver.cells, subject.cell_noun)}"
-    return Section(
+    return ReportSection(
         "sensitivity",
         "How many samples does VT-MOS need?",
         "The paper's Algorithm 1 averages over M sampled mixtures, and the moment solver needs none. Both are held "
         f"against M = {REFERENCE_SAMPLES:,}, which has some sampling error of its own.",
         [
             Figure("Sensitivity to M", f"Mean and deviation over {SEEDS} seeds.", {"": charts.plot(traces, x, y)}),
-            Table(
+            ReportTable(
                 "Distance and score",
                 f"On {cases}, at a lead of {solver.lead_hours} h, learning from nothing.",
                 ["", "RMSE of the CDF", f"CRPS ({subject.unit})"],

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from workers.evaluation.report import charts, words
-from workers.evaluation.report.parts import Figure, Plot, Section
+from workers.evaluation.report import charts, wording
+from workers.evaluation.report.parts import Figure, Plot, ReportSection
 from workers.evaluation.report.sections.over_time import lines
-from workers.evaluation.report.subject import GREY, Subject
+from workers.evaluation.report.subject import GREY, ReportSubject
 
 
-def weights(subject: Subject) -> Section:
+def weights(subject: ReportSubject) -> ReportSection:
     table = subject.tables["weights"]
     wide = {name: _wide(table[table.method == name]) for name in subject.methods}
     caption = "Averaged over each run's places and leads. An absent expert has no weight."
@@ -42,8 +42,10 @@ def weights(subject: Subject) -> Section:
         ]
     scored = table[(table.method == subject.featured) & (table.init_time >= subject.scored_runs[0])]
     leaders = scored.groupby("component").weight.mean().nlargest(3)
-    shares = words.series([f"{name} ({words.share(weight)})" for name, weight in leaders.items()])
-    return Section("weights", "Whom does it trust?", f"On average {subject.featured} leaned most on {shares}.", figures)
+    shares = wording.series([f"{name} ({wording.share(weight)})" for name, weight in leaders.items()])
+    return ReportSection(
+        "weights", "Whom does it trust?", f"On average {subject.featured} leaned most on {shares}.", figures
+    )
 
 
 def _wide(weights: pd.DataFrame) -> pd.DataFrame:
@@ -54,7 +56,7 @@ def _wide(weights: pd.DataFrame) -> pd.DataFrame:
     return wide.groupby(np.arange(len(wide)) // step).mean().set_axis(wide.index[::step])
 
 
-def _stack(subject: Subject, shares: pd.DataFrame) -> Plot:
+def _stack(subject: ReportSubject, shares: pd.DataFrame) -> Plot:
     x = charts.times(shares.index)
     bands = [
         {"name": charts.text(name), "x": x, "y": charts.numbers(shares[name]), "stackgroup": "all", "mode": "lines"}

@@ -1,11 +1,11 @@
 """The backtest as an observer of the engine: each tile scores what is verified, and hands little to the client."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,30 +15,13 @@ from models.method import Arrays, Case, Issued
 from workers.evaluation.entrants import Entrant
 from workers.evaluation.recording.case_writer import CaseWriter
 from workers.evaluation.recording.flags import find_flags, first_flags
+from workers.evaluation.recording.mean_weights import sum_weights
 from workers.evaluation.recording.quantile_file import QuantileFile, for_file
-from workers.evaluation.recording.weights import sum_weights
-from workers.evaluation.scoring.cases import Rounds
+from workers.evaluation.scoring.cases import RoundRows
 from workers.evaluation.scoring.passes import TileCases
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import Spool
-from workers.evaluation.studies.stations import StationTruth
-
-
-class Relay:
-    """An observer that gets its work after the engine is made. Only `open_tile` travels with the tasks."""
-
-    open_tile: Callable[[slice], Any]
-    take: Callable[[Any], None]
-
-    def open(self, cells: slice, objects: Objects) -> Any:
-        return self.open_tile(cells)
-
-    def collect(self, results: Sequence[Any]) -> None:
-        for result in results:
-            self.take(result)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"open_tile": self.open_tile}
+from workers.evaluation.studies.station_check import StationTruth
 
 
 @dataclass(frozen=True)
@@ -48,7 +31,7 @@ class Instructions:
     objects: Objects
     entrants: Sequence[Entrant]
     """In the order of the engine's learners, the ranked ones first."""
-    scopes: dict[str, Scope]
+    scopes: dict[str, ScoringScope]
     """By variable, for those that are scored."""
     save_quantiles: bool = False
     stations: dict[str, StationTruth] = field(default_factory=dict)
@@ -107,7 +90,7 @@ class TileRecorder:
     ) -> None:
         if variable not in self._instructions.scopes:
             return
-        rounds = Rounds(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
+        rounds = RoundRows(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
         if (flagged := np.any(wild[: len(self._ranked)], axis=0)).any():
             self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
         self._cases[variable].add(rounds, case, [each.quantiles for each in issued], observation)

@@ -5,21 +5,21 @@ import pandas as pd
 from adaweather import coastlines
 from adaweather.domain import Grid
 from adaweather.words import count
-from workers.evaluation.report import words
-from workers.evaluation.report.maps import Atlas
-from workers.evaluation.report.parts import Cell, Figure, Section, Table
+from workers.evaluation.report import wording
+from workers.evaluation.report.atlas import Atlas
+from workers.evaluation.report.parts import Cell, Figure, ReportSection, ReportTable
 from workers.evaluation.report.sections import skill
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report.subject import ReportSubject
 
 _MOST_PLACES, _MOST_UNSORTED = 1000, 24
 
 
-def places(subject: Subject) -> Section | None:
+def places(subject: ReportSubject) -> ReportSection | None:
     domain = subject.product.domain
     if domain.size == 1:
         return None
     grid = domain if isinstance(domain, Grid) else None
-    parts: list[Table | Figure] = [*_maps(Atlas(subject, subject.tables["cells"], grid))]
+    parts: list[ReportTable | Figure] = [*_maps(Atlas(subject, subject.tables["cells"], grid))]
     if "places" in subject.tables and grid:
         parts.append(_places(subject, "", "Cities, at the nearest cell"))
         parts.append(_places(subject, "patch_", "Cities, over a patch of 5x5 cells"))
@@ -29,15 +29,15 @@ def places(subject: Subject) -> Section | None:
         f"Here the best raw expert is chosen afterwards for each {subject.cell_noun}, which is a harder test than one "
         "expert for all."
     )
-    return Section("places", "Where does it help?", introduction, parts) if parts else None
+    return ReportSection("places", "Where does it help?", introduction, parts) if parts else None
 
 
-def stations(subject: Subject) -> Section | None:
+def stations(subject: ReportSubject) -> ReportSection | None:
     if "station_cells" not in subject.tables:
         return None
     cells, summary = subject.tables["station_cells"], subject.tables["station_summary"]
     cases = f"Compared on the same {count(int(summary.cases.max()), 'case')}."
-    return Section(
+    return ReportSection(
         "stations",
         "Does it hold at stations?",
         f"The gridded forecasts, verified at {count(int((cells.cases > 0).sum()), 'station')} that no method "
@@ -67,7 +67,7 @@ def _maps(atlas: Atlas) -> list[Figure]:
     return figures
 
 
-def _places(subject: Subject, prefix: str, title: str) -> Table:
+def _places(subject: ReportSubject, prefix: str, title: str) -> ReportTable:
     table = subject.tables["places"]
     cases = table.pivot(index="place", columns="method", values=f"{prefix}cases")
     crps = table.pivot(index="place", columns="method", values=f"{prefix}crps")
@@ -81,7 +81,7 @@ def _places(subject: Subject, prefix: str, title: str) -> Table:
         for place, scores in crps.iterrows()
     ]
     more = f" Scroll for all {len(rows):,}: the most verified come first." * (len(rows) > _MOST_UNSORTED)
-    return Table(
+    return ReportTable(
         f"{title} (CRPS in {subject.unit})",
         f"The best of each row is marked. The gain is that of {subject.featured}.{more} places.csv has all experts.",
         ["", *subject.methods, "Best raw", "Gain", "Cases"],
@@ -89,12 +89,12 @@ def _places(subject: Subject, prefix: str, title: str) -> Table:
     )
 
 
-def _place_cells(subject: Subject, scores: pd.Series) -> list[Cell]:
+def _place_cells(subject: ReportSubject, scores: pd.Series) -> list[Cell]:
     raw = scores[subject.experts].dropna().nsmallest(1)
     shown = [*subject.methods, *raw.index]
     cells = skill.score_cells(scores[shown], subject.crps, shown)
     if raw.empty:
-        return [*cells, Cell(words.NOTHING), Cell(words.NOTHING)]
+        return [*cells, Cell(wording.NOTHING), Cell(wording.NOTHING)]
     gain = 100 * (1 - scores[subject.featured] / raw.iloc[0]) if raw.iloc[0] else float("nan")
     return [
         *cells[:-1],

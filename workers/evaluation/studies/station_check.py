@@ -15,16 +15,16 @@ from adaweather.errors import InputError
 from adaweather.store.objects import Objects
 from adaweather.times import to_hours
 from models.method import Case, Issued
-from workers.evaluation.history import forecast_times, read_truth
-from workers.evaluation.scoring.cases import Rounds
-from workers.evaluation.scoring.scope import Scope
+from workers.evaluation.scoring.cases import RoundRows
+from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import get_arrays, put_arrays
+from workers.evaluation.timeline import forecast_times, read_truth
 from workers.product import Product
 from workers.sources import load_product, open_source
 
 
 class TileStations(NamedTuple):
-    scope: Scope
+    scope: ScoringScope
     stations: np.ndarray
     cells: np.ndarray
     """Counted from the tile's first."""
@@ -34,14 +34,14 @@ class TileStations(NamedTuple):
 
     def verify(
         self, init_hour: int, case: Case, issued: Sequence[Issued]
-    ) -> tuple[Rounds, Case, list[np.ndarray], np.ndarray]:
+    ) -> tuple[RoundRows, Case, list[np.ndarray], np.ndarray]:
         """A run at the stations: what `score_cases` takes."""
         leads = self.scope.leads
         rows = np.arange(case.rows).reshape(len(leads), -1)[:, self.cells].ravel()
         places = self.hours.searchsorted(init_hour + leads).clip(max=len(self.hours) - 1)
         observation = np.where((self.hours[places] == init_hour + leads)[:, None], self.values[places], np.nan)
         own = Case(tuple(each[rows] for each in case.members[: len(self.scope.experts)]), case.valid_day[rows])
-        rounds = Rounds(np.full(len(leads), init_hour), leads, self.stations)
+        rounds = RoundRows(np.full(len(leads), init_hour), leads, self.stations)
         return rounds, own, [each.quantiles[rows] for each in issued], observation.ravel()
 
 
@@ -49,7 +49,7 @@ class TileStations(NamedTuple):
 class StationTruth:
     """The observations of one variable, put away for each tile that has stations."""
 
-    scope: Scope
+    scope: ScoringScope
     objects: Objects
     keys: dict[int, str]
     """By the tile's first cell."""
@@ -71,7 +71,9 @@ class StationCheck:
             raise InputError(f"No station of {positions or observations} lies on the grid. Check their positions.")
         self.source = open_source(self.product, TRUTH)
 
-    def stage(self, scopes: dict[str, Scope], tiles: Sequence[slice], objects: Objects) -> dict[str, StationTruth]:
+    def stage(
+        self, scopes: dict[str, ScoringScope], tiles: Sequence[slice], objects: Objects
+    ) -> dict[str, StationTruth]:
         first = next(iter(scopes.values()))
         if not (times := forecast_times(self.source.available(), first.run_hours[first.first_run :], first.leads)):
             cure = f"{self._observations} has no observation at a valid time of the scored runs. Check its dates."

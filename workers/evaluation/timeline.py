@@ -20,14 +20,14 @@ from workers.sources.source import Source
 _SAMPLE_TIMES, _SAMPLE_CELLS = 100, 2000
 
 
-class History(NamedTuple):
+class Timeline(NamedTuple):
     runs: list[datetime]
     truth: Source
     truth_times: list[datetime]
     """The valid times that have observations and that some run forecasts."""
 
     @classmethod
-    def of(cls, replay: Replay) -> "History":
+    def of(cls, replay: Replay) -> "Timeline":
         product, offers = replay.context.product, replay.offers
         offered = {time for name in product.settings.experts for time in offers[name].fingerprints}
         if not (runs := sorted(filter(product.settings.has_run_at, offered))):
@@ -54,12 +54,12 @@ def read_truth(source: Source, times: Sequence[datetime], cells: np.ndarray) -> 
 
 
 def choose_thresholds(
-    history: History, first_run: int, cells: int, variables: dict[str, Variable]
+    timeline: Timeline, first_run: int, cells: int, variables: dict[str, Variable]
 ) -> dict[str, tuple[float, ...]]:
     """For the Brier score, from a sample of the truth."""
-    times = [time for time in history.truth_times if time >= history.runs[first_run]]
+    times = [time for time in timeline.truth_times if time >= timeline.runs[first_run]]
     sample = read_truth(
-        history.truth, [times[at] for at in _draw(len(times), _SAMPLE_TIMES)], _draw(cells, _SAMPLE_CELLS)
+        timeline.truth, [times[at] for at in _draw(len(times), _SAMPLE_TIMES)], _draw(cells, _SAMPLE_CELLS)
     )
     return {name: _round_deciles(sample[name].astype(float), variable) for name, variable in variables.items()}
 

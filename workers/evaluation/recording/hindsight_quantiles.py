@@ -12,8 +12,8 @@ from adaweather.variable import Variable
 from models.circle import Bearing
 from models.method import Arrays, Case, Issued
 from models.mixtures import issue_mixture
-from workers.evaluation.recording.observer import Instructions, TileRecord
 from workers.evaluation.recording.quantile_file import for_file
+from workers.evaluation.recording.recorder import Instructions, TileRecord
 from workers.evaluation.scoring.cases import stand_ins
 from workers.evaluation.scoring.scope import HINDSIGHT
 from workers.evaluation.scoring.spool import Spool, get_arrays
@@ -54,4 +54,4 @@ def _mix(case: Case, weights: np.ndarray, variable: Variable) -> np.ndarray:
     if variable.circle:
         bearing = Bearing(case, variable.circle)
         return bearing.serve(issue_mixture(bearing.case, weights)).quantiles
-    return issue_mixture(case, weights).quantiles.clip(variable.lower_bound, variable.upper_bound)
+    return np.clip(issue_mixture(case, weights).quantiles, variable.lower_bound, variable.upper_bound)

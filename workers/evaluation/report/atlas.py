@@ -13,7 +13,7 @@ from adaweather.coastlines import coastlines
 from adaweather.domain import Grid
 from workers.evaluation.report import charts
 from workers.evaluation.report.parts import Plot
-from workers.evaluation.report.subject import GREY, INK, Subject
+from workers.evaluation.report.subject import GREY, INK, ReportSubject
 
 _MOST_CELLS = 40_000
 _DIVERGING = ("#9c3d10", "#e8a26b", "#f6f5f1", "#7db6dc", "#0b4f94")
@@ -25,7 +25,7 @@ _RISING = ("#fbf7e9", "#f2c879", "#dd7f4b", "#a63a55", "#4a1a57")
 class Atlas:
     """`cells` has a row for each cell of `grid`, or without one for each station."""
 
-    subject: Subject
+    subject: ReportSubject
     cells: pd.DataFrame
     grid: Grid | None
 

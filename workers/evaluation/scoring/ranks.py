@@ -99,4 +99,4 @@ def _rank(row: np.ndarray, value: float, inclusive: bool) -> int:
     rank = np.int32(0)
     for index in range(len(row)):
         rank = np.int32(rank + (row[index] <= value if inclusive else row[index] < value))
-    return rank
+    return int(rank)
