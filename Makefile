@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo test lint install browser lock
+.PHONY: demo start test lint install browser lock
 
 demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
+
+start: install
+	$(BIN)/adaweather start $(if $(PLACE),"$(PLACE)") --port $(PORT)
 
 test: install browser
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

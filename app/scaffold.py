@@ -58,25 +58,25 @@ def write_for_archive(
 
     What is left out of it goes to `notes`.
     """
-    _refuse_existing(folder)
+    refuse_existing(folder)
     table = shortened(describe_files(archive, variables, notes))
     table.setdefault("deadline", "10h")
     table.setdefault("method", "adaptive")
     table[TRUTH] = {"delay": "0h"} | table.get(TRUTH, {})
     for source, settings in {**table["experts"], TRUTH: table[TRUTH]}.items():
         settings["path"] = [*settings.get("path", ()), f"inbox/{source}"]
-    name = name or _as_name(table["title"] if is_pattern(str(archive)) else _stem(str(archive)))
-    return _write(folder, _HEADER + _RETENTION + tomlkit.dumps({"products": {name: _commented(table)}}))
+    name = name or as_name(table["title"] if is_pattern(str(archive)) else _stem(str(archive)))
+    return write(folder, _HEADER + _RETENTION + tomlkit.dumps({"products": {name: commented(table)}}))
 
 
 def write_for_preset(
     folder: Path, preset: str, bbox: str | None = None, stations: Path | None = None, name: str | None = None
 ) -> Path:
     """A preset that is moved loses its title and the cities left behind, and takes the folder's name."""
-    _refuse_existing(folder)
+    refuse_existing(folder)
     text = read_preset(preset)
     (own_name,) = tomllib.loads(text)["products"]
-    name = name or (_as_name(folder.resolve().name) if bbox or stations else own_name)
+    name = name or (as_name(folder.resolve().name) if bbox or stations else own_name)
     document: Any = tomlkit.parse(text.replace(f"[products.{own_name}", f"[products.{tomlkit.key(name).as_string()}"))
     table = document["products"][name]
     if stations:
@@ -88,7 +88,7 @@ def write_for_preset(
         del table["title"]
         _move_places(table["places"], resolve_domain(_validate(folder, tomlkit.dumps(document)).products[name]))
     heading, gap, rest = tomlkit.dumps(document).partition("\n\n")
-    return _write(folder, heading + gap + _RETENTION + rest)
+    return write(folder, heading + gap + _RETENTION + rest)
 
 
 def _move_places(places: Any, domain: Domain) -> None:
@@ -102,7 +102,7 @@ def _stem(location: str) -> str:
     return PurePath(redact(location)).stem if is_remote(location) else Path(location).resolve().stem
 
 
-def _as_name(text: str) -> str:
+def as_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "-", text).strip("_.-")[:64] or "forecast"
 
 
@@ -114,13 +114,13 @@ def _parse_bbox(text: str) -> list[float]:
     return [west, south, east, north]
 
 
-def _commented(values: dict[str, Any]) -> Table:
+def commented(values: dict[str, Any]) -> Table:
     table = tomlkit.table()
     for key, value in sorted(values.items(), key=lambda item: (isinstance(item[1], dict), item[0] in _SOURCES)):
         if key == "variables" and isinstance(value, dict):
             table.add(key, {name: _inline(own) for name, own in value.items()})
         elif value is not None and value != {}:
-            item = _commented(value) if isinstance(value, dict) else tomlkit.item(value)
+            item = commented(value) if isinstance(value, dict) else tomlkit.item(value)
             table.add(key, item.comment(_COMMENTS[key]) if key in _COMMENTS and not isinstance(value, dict) else item)
     return table
 
@@ -131,7 +131,7 @@ def _inline(values: dict[str, Any]) -> InlineTable:
     return table
 
 
-def _refuse_existing(folder: Path) -> None:
+def refuse_existing(folder: Path) -> None:
     if (folder / FILE_NAME).exists():
         raise InputError(f"{folder / FILE_NAME} exists already. Edit it, or choose another folder.")
 
@@ -140,7 +140,7 @@ def _validate(folder: Path, text: str) -> Settings:
     return parse_settings(tomllib.loads(text), folder / FILE_NAME)
 
 
-def _write(folder: Path, text: str) -> Path:
+def write(folder: Path, text: str) -> Path:
     """With the folders under inbox/ that the configuration watches."""
     inbox = folder.resolve() / "inbox"
     products = _validate(folder, text).products.values()

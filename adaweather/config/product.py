@@ -5,8 +5,9 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, PrivateAttr, model_validator
 
+from adaweather.config.feeds import FeedSettings
 from adaweather.config.leads import Leads, Ordered
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
@@ -95,6 +96,7 @@ class ProductSettings(Section):
     learning: LearningSettings = LearningSettings()
     training: TrainingSettings = TrainingSettings()
     simulated: bool = False
+    _feeds: FeedSettings = PrivateAttr(FeedSettings())
 
     @model_validator(mode="before")
     @classmethod
@@ -156,7 +158,14 @@ class ProductSettings(Section):
         for name, source in self.sources.items():
             if unknown := next((each for each in source.read.variables if each not in known), None):
                 raise ValueError(f"read.variables of {name!r} has no variable {unknown!r}. {suggest(unknown, known)}")
+        if unknown := next((each for each in self.truth.delays if each not in known), None):
+            raise ValueError(f"truth.delays has no variable {unknown!r}. {suggest(unknown, known)}")
         return self
+
+    @property
+    def feeds(self) -> FeedSettings:
+        """The deployment's, which travel with the product to wherever its sources are opened."""
+        return self._feeds
 
     @property
     def sources(self) -> dict[str, SourceSettings]:

@@ -4,11 +4,12 @@ import json
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationError, ValidationInfo, field_validator, model_validator
 
 from adaweather.config.environment import apply_variables
+from adaweather.config.feeds import FeedSettings
 from adaweather.config.operations import RetentionSettings, WorkerSettings
 from adaweather.config.product import ProductSettings
 from adaweather.config.server import ServerSettings
@@ -36,6 +37,7 @@ class Settings(Section):
     server: ServerSettings = Field(default={}, validate_default=True)
     worker: WorkerSettings = Field(default={}, validate_default=True)
     retention: RetentionSettings = Field(default={}, validate_default=True)
+    feeds: FeedSettings = Field(default={}, validate_default=True)
     products: dict[Name, ProductSettings] = Field(default_factory=dict)
     _set_aside: dict[str, str] = PrivateAttr(default_factory=dict)
 
@@ -43,6 +45,12 @@ class Settings(Section):
     def set_aside(self) -> dict[str, str]:
         """The products whose own settings cannot be used, each with the reason."""
         return self._set_aside
+
+    @model_validator(mode="after")
+    def _share_feeds(self) -> Self:
+        for product in self.products.values():
+            product._feeds = self.feeds
+        return self
 
     def require_products(self) -> None:
         if not self.products:
@@ -70,6 +78,11 @@ def load_settings(path: Path | None = None, *, required: bool = True) -> Setting
     file = path or Path(FILE_NAME)
     written = _read_toml(file) if path or required or file.exists() else {}
     return parse_settings(apply_variables(written, Settings), file)
+
+
+def settings_before(path: Path) -> Settings:
+    """What the variables alone say, with no product, while the file at `path` is yet to be written."""
+    return parse_settings(apply_variables({}, Settings) | {"products": {}}, path)
 
 
 def parse_settings(values: dict[str, Any], path: Path) -> Settings:

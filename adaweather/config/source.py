@@ -3,12 +3,14 @@
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
 from adaweather.config.leads import Leads
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
+from adaweather.errors import suggest
 from adaweather.sections import Duration, Location, Section, Time
+from adaweather.variable import VARIABLES
 
 TRUTH = "truth"
 """The name of a product's truth among its sources."""
@@ -63,6 +65,8 @@ class ExpertSettings(SourceSettings):
     max_age: Duration | None = None
     """Instead of the product's."""
     history: HistorySettings | None = None
+    model: str | None = None
+    """Which of its feed's models, if not the one of the expert's name."""
 
     @model_validator(mode="after")
     def _check_history(self) -> Self:
@@ -71,6 +75,29 @@ class ExpertSettings(SourceSettings):
         return self
 
 
+class AirportSettings(Section):
+    """The station whose reports are a place's truth."""
+
+    id: Annotated[str, Field(pattern=r"^[A-Z0-9]{3,4}$")]
+    name: str | None = None
+    distance_km: NonNegativeFloat | None = None
+    lacks: tuple[str, ...] = ("cloud_cover", "wind_gust", "precipitation")
+    """The variables that come from ERA5 instead."""
+
+    @model_validator(mode="after")
+    def _check_variables(self) -> Self:
+        if unknown := [name for name in self.lacks if name not in VARIABLES]:
+            raise ValueError(f"there is no variable {unknown[0]!r}. {suggest(unknown[0], VARIABLES)}")
+        return self
+
+
 class TruthSettings(SourceSettings):
     delay: Duration = timedelta(0)
     """How long after its valid time an observation becomes known. Replays and backtests wait for it."""
+    delays: dict[str, Duration] = Field(default_factory=dict)
+    """For the variables that take longer than `delay`."""
+    airports: dict[str, AirportSettings] = Field(default_factory=dict)
+    """By place, for the feed `metar`."""
+
+    def delay_of(self, variable: str) -> timedelta:
+        return max(self.delay, self.delays.get(variable, self.delay))

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.commands.shared import ConfigOption, ProductOption, console, progress
+from app.commands.shared import ConfigOption, ProductOption, console, progress, pruning
 
 if TYPE_CHECKING:
     from adaweather.config.settings import Settings
-    from adaweather.progress import Report
-    from workers.engine.context import Context
 
 commands = typer.Typer()
 ingest = typer.Typer(help="Take in files, then issue and learn what is due.", no_args_is_help=True)
@@ -96,32 +94,20 @@ def replay(
 def _replay(settings: "Settings", name: str, since: datetime | None, until: datetime | None, *, dry_run: bool) -> None:
     from rich.filesize import decimal
 
+    from app.place.learning import fetch_history
     from workers.engine.context import open_contexts
     from workers.engine.replay import Replay
 
     with open_contexts(settings, name) as contexts:
-        history = Replay(contexts[name], since, until)
+        history = Replay(contexts[name], since or (None if dry_run else fetch_history(contexts[name])), until)
         if (size := history.download_bytes()) or dry_run:
             console.print(f"{name}: about {decimal(size)} to download.")
         if not dry_run:
             with progress(f"Replaying {name}") as report:
-                outcome = history.run(_pruning(contexts[name], report) if settings.retention.every else report)
+                outcome = history.run(pruning(contexts[name], report))
             console.print(f"{name}: {outcome.summary()}")
             history.problems += outcome.damage.values()
     _conclude(history.notes, history.problems)
-
-
-def _pruning(context: "Context", report: "Report") -> "Report":
-    """Prunes after each window of a replay, whose groups are large enough as they are."""
-    from workers.operations.prune import prune
-
-    retention = context.settings.retention.model_copy(update={"compact": False})
-
-    def prune_and_report(done: int, total: int) -> None:
-        prune(context.store, context.product.name, retention, context.publishing)
-        report(done, total)
-
-    return prune_and_report
 
 
 def _conclude(notes: list[str], problems: list[str]) -> None:

@@ -3,18 +3,30 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
 from adaweather.progress import Report
 
+if TYPE_CHECKING:
+    from workers.engine.context import Context
+
 ConfigOption = Annotated[
     Path | None,
     typer.Option("--config", envvar="ADAWEATHER_CONFIG", help="The configuration, if not ./adaweather.toml."),
 ]
 ProductOption = Annotated[str | None, typer.Option("--product", help="Needed where there are several.")]
+StationOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--station", metavar="ID", help="An airport to learn from, auto, or none for ERA5. One for each place."
+    ),
+]
+ModelOption = Annotated[
+    list[str] | None, typer.Option("--model", metavar="NAME", help="One more model or ensemble, such as ifs-ens.")
+]
 
 # Markup is off so that a user's brackets stay text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -38,3 +50,16 @@ def progress(label: str) -> Iterator[Report]:
                 errors.print(f"{label}: {done} of {total}")
 
         yield report
+
+
+def pruning(context: "Context", report: Report) -> Report:
+    """Prunes after each window of a replay, whose groups are large enough as they are."""
+    from workers.operations.prune import prune
+
+    retention = context.settings.retention.model_copy(update={"compact": False})
+
+    def prune_and_report(done: int, total: int) -> None:
+        prune(context.store, context.product.name, retention, context.publishing)
+        report(done, total)
+
+    return prune_and_report if retention.every else report

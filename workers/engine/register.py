@@ -70,15 +70,16 @@ def _load(store: Store, name: str, settings: ProductSettings) -> Product:
 
 def describe(product: Product) -> Description:
     settings = product.settings
-    terms = {}
+    terms, sources = {}, {name: open_source(product, name) for name in settings.sources}
     for name, configured in settings.sources.items():
-        source = open_source(product, name)
+        source = sources[name]
         terms[name] = Terms(licence=configured.licence or source.licence, credit=configured.credit or source.credit)
     copied = ("variables", "timezone", "leads", "cycles", "interval", "deadline", "method", "simulated")
     return Description(
         title=settings.title or product.name,
         truth_delay=settings.truth.delay,
         truth=terms.pop(TRUTH),
+        truth_origins=dict(sources[TRUTH].origins),
         experts=terms,
         places=product.places,
         **{key: getattr(settings, key) for key in copied},

@@ -39,6 +39,7 @@ class Replay:
         since = self.since or product.settings.start
         sources = {name: open_source(product, name) for name in product.settings.sources}
         for name, source in sources.items():
+            source.replaying = True
             if since is None and not source.is_local and name != TRUTH:
                 self.notes.append(f"{name}: only recent runs are read. Give --from DATE to warm the weights on more.")
             first = since if name != TRUTH or source.is_local else since or min(self._init_times(), default=None)
@@ -92,7 +93,7 @@ class Replay:
         return sorted({time for name, offer in self.offers.items() if name != TRUTH for time in offer.fingerprints})
 
     def _window_runs(self) -> int:
-        if not all(offer.source.is_local for offer in self.offers.values()):
+        if not all(offer.source.is_local or offer.source.is_cached for offer in self.offers.values()):
             return _REMOTE_WINDOW_RUNS
         product = self.context.product
         return max(1, min(_WINDOW_RUNS, _WINDOW_ROWS // (product.domain.size * rows_per_cell(product))))

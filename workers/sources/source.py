@@ -54,6 +54,12 @@ class Source(ABC):
     licence: str | None = None
     credit: str | None = None
     is_local: bool = True
+    is_cached: bool = False
+    """Whether `available` downloads what it lists, so that many times are as cheap to read as local ones."""
+    replaying: bool = False
+    """Set by a replay, which issues each run as of its init time: nothing that came later may then be in it."""
+    origins: Mapping[str, str] = {}
+    """By variable, what answers say of where the truth comes from."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []

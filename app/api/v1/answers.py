@@ -62,6 +62,7 @@ def about(variable: VariableView, form: str = "json") -> dict[str, Any]:
 
 def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | None) -> dict[str, Any]:
     revision, product = run.revision, variable.product
+    origin = product.description.truth_origins.get(variable.name)
     return {
         "product": product.name,
         "variable": variable.name,
@@ -71,7 +72,7 @@ def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | Non
         "init_time": stamp(revision.init_time, zone),
         "issued_at": stamp(revision.issued_at, zone),
         "revision": revision.number,
-        "notes": revision.notes,
+        "notes": (*revision.notes, origin) if origin else revision.notes,
         "calibrated": variable.is_calibrated(run),
         "refreshed": revision.refreshed,
         "withdrawn": revision.withdrawn,

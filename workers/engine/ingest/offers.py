@@ -85,7 +85,8 @@ def poll(context: Context, name: str, source: Source) -> Iterator[Staged]:
     except AdaWeatherError as failure:
         offer, error = Offer(source, {}), str(failure)
     record_check(context, name, error)
-    pieces = [offer] if source.is_local else [offer.between(time, time) for time in offer.fingerprints]
+    is_cheap = source.is_local or source.is_cached
+    pieces = [offer] if is_cheap else [offer.between(time, time) for time in offer.fingerprints]
     try:
         for piece in pieces if offer.fingerprints else ():
             yield from take_offers(context, {name: piece}, then=then)

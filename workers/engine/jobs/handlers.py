@@ -131,10 +131,14 @@ def _goes_first(other: Job, upload: Job) -> bool:
 
 
 def _wait_for_history(product: Product, connection: Connection, plan: Plan) -> None:
-    """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal."""
+    """After a first start or downtime, the past must wait for every working source, or it is blended piecemeal.
+
+    So must the present where all experts arrive together, or each of them would make a revision.
+    """
     times = (event.as_of if isinstance(event, Issue) else event.known_at for event in plan.events[:1])
     is_past = any(valid_time(time, product.settings.leads[-1]) < now() for time in times)
-    if is_past and _awaits_a_source(connection, product):
+    arrive_together = all(expert.feed == "open-meteo" for expert in product.settings.experts.values())
+    if (is_past or arrive_together) and _awaits_a_source(connection, product):
         raise NotNowError
 
 

@@ -6,11 +6,13 @@ from workers.product import Product
 from workers.sources.feeds import dynamical, ecmwf, era5, gefs, salient, weatherbench, weathernext
 from workers.sources.feeds.feed import Feed
 from workers.sources.feeds.own_files import CdsFiles, Earth2Studio, OwnFiles
+from workers.sources.feeds.points.forecasts import OpenMeteoForecasts
+from workers.sources.feeds.points.truth import PlaceTruth
 from workers.sources.feeds.spliced import Spliced
 from workers.sources.feeds.stationbench import StationBench
 from workers.sources.source import Source
 
-FEEDS: dict[str, type[Feed | OwnFiles]] = {
+FEEDS: dict[str, type[Feed | OwnFiles | OpenMeteoForecasts | PlaceTruth]] = {
     "ecmwf-ifs-ens": ecmwf.IfsEns,
     "ecmwf-aifs-ens": ecmwf.AifsEns,
     "noaa-gefs": gefs.Gefs,
@@ -25,6 +27,8 @@ FEEDS: dict[str, type[Feed | OwnFiles]] = {
     "salient-gem": salient.Gem,
     "salient-gem-v3": salient.GemReforecast,
     "earth2studio": Earth2Studio,
+    "open-meteo": OpenMeteoForecasts,
+    "metar": PlaceTruth,
     "arco-era5": era5.Arco,
     "weatherbench2-era5": weatherbench.Era5,
     "cds-era5": CdsFiles,

@@ -28,7 +28,7 @@ def _saturation(kelvin: np.ndarray) -> np.ndarray:
     return _SLOPE * (kelvin - _FREEZING) / (_SCALE + kelvin - _FREEZING)
 
 
-def _humidity(temperature: np.ndarray, dew_point: np.ndarray) -> np.ndarray:
+def humidity_of(temperature: np.ndarray, dew_point: np.ndarray) -> np.ndarray:
     return 100 * np.exp(_saturation(dew_point) - _saturation(temperature))
 
 
@@ -50,7 +50,7 @@ class _Rule(NamedTuple):
 _RULES = {
     "wind_speed": _Rule(np.hypot, ("eastward_wind", "northward_wind")),
     "wind_direction": _Rule(_direction, ("eastward_wind", "northward_wind")),
-    "humidity": _Rule(_humidity, ("temperature", "dew_point")),
+    "humidity": _Rule(humidity_of, ("temperature", "dew_point")),
     "dew_point": _Rule(_dew_point, ("temperature", "humidity")),
 }
 

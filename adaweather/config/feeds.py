@@ -1,0 +1,52 @@
+"""Where the providers of point forecasts and airport reports are, and how much may be asked of them."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, PositiveFloat, SecretStr
+
+from adaweather.sections import Duration, Location, Section
+
+
+def _check_url(url: str) -> str:
+    if not url.startswith(("http://", "https://")):
+        raise ValueError("an address starts with http:// or https://.")
+    return url.rstrip("/")
+
+
+Url = Annotated[str, AfterValidator(_check_url)]
+
+
+class ProviderSettings(Section):
+    url: Url | None = None
+    """Another server than the provider's own. The paths stay."""
+
+
+class QuotaSettings(Section):
+    """In Open-Meteo's weighted calls. The defaults are those of its free service."""
+
+    minute: PositiveFloat = 600
+    hour: PositiveFloat = 5000
+    day: PositiveFloat = 10000
+
+
+class OpenMeteoSettings(ProviderSettings):
+    key: SecretStr | None = None
+    """Of a paid plan. It selects the customers' servers and lifts the quota."""
+    limited: bool = True
+    """Whether requests without a key keep to `quota`. A server of one's own has no need."""
+    quota: QuotaSettings = QuotaSettings()
+    every: Annotated[Duration, Field(ge=timedelta(minutes=1))] = timedelta(hours=6)
+    """How often the newest runs are fetched. Each time makes a revision."""
+
+    @property
+    def has_quota(self) -> bool:
+        return self.limited and not self.key
+
+
+class FeedSettings(Section):
+    cache: Location = "cache"
+    """The folder for what has been downloaded, and for the count of the quota."""
+    open_meteo: OpenMeteoSettings = OpenMeteoSettings()
+    iem: ProviderSettings = ProviderSettings()
+    aviationweather: ProviderSettings = ProviderSettings()

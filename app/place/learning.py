@@ -1,0 +1,115 @@
+"""Brings a product up to the present, and says how it has done."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from rich.table import Table
+
+from adaweather.domain import Place
+from adaweather.errors import UnavailableError
+from adaweather.store import inputs, products, runs, scores
+from adaweather.tally import add_tallies, blend_sums, expert_sums
+from adaweather.times import now, start_of_day
+from adaweather.words import count
+from app.commands.shared import console, progress, pruning
+from app.place.configuration import HISTORY_DAYS
+from workers.engine.advance import advance
+from workers.engine.clock import Clock
+from workers.engine.context import Context
+from workers.engine.ingest.offers import poll, summarise
+from workers.engine.replay import Replay
+from workers.sources import open_source
+from workers.sources.feeds.points.history import History
+
+_OVERLAP = timedelta(days=10)
+"""The reanalysis that came since the last start is this much older than the runs."""
+_LEAST_SHARE = 0.5
+"""Of the blend's cases. A model with fewer, such as one that ends after two days, is not the one to beat."""
+
+
+def catch_up(context: Context) -> None:
+    """A product that has a forecast to serve does not need its providers."""
+    with context.store.database.read() as connection:
+        span = runs.run_span(connection, context.product.name)
+    try:
+        since = fetch_history(context)
+        with progress("Learning") as report:
+            replay = Replay(context, since)
+            outcome = replay.run(pruning(context, report))
+        _say(outcome.summary() if outcome.runs else None, summarise(replay.problems))
+        _go_live(context)
+    except UnavailableError as error:
+        if span is None:
+            raise
+        console.print(f"{error}\nServing the last forecast meanwhile. It catches up by itself.")
+
+
+def fetch_history(context: Context) -> datetime | None:
+    """Downloads what the feeds for places lack, and returns the time from which a replay should go."""
+    product, start = context.product, context.product.settings.start
+    with context.store.database.read() as connection:
+        first, span = inputs.first_init_time(connection, product.name), runs.run_span(connection, product.name)
+    if start is None or not any(open_source(product, name).is_cached for name in product.settings.sources):
+        return None
+    resumed = max(first, span[1] - _OVERLAP) if first and span else first
+    # The cache does not keep more than the usual history, and what was learned is not needed again.
+    history = History(
+        product, min(resumed, max(start, start_of_day(now()) - timedelta(HISTORY_DAYS))) if resumed else start
+    )
+    settings = product.settings.feeds.open_meteo
+    if settings.has_quota and history.cost > settings.quota.minute:
+        minutes = count(math.ceil(history.cost / settings.quota.minute), "minute")
+        console.print(f"The history takes {history.cost:,.0f} calls of Open-Meteo's quota, and so about {minutes}.")
+    with progress("Downloading") as report:
+        history.fetch(report)
+    _say(*history.notes)
+    if first and any(days.start < (first - timedelta(1)).timestamp() // 86400 for _, days in history.downloads):
+        _say("Older history is in the cache now. To learn from it, delete the folder data/ and start again.")
+    return max(resumed or history.since, history.since)
+
+
+def _go_live(context: Context) -> None:
+    for name in context.product.settings.sources:
+        if (source := open_source(context.product, name)).is_cached:
+            _say(*(summarise(staged.problems) for staged in poll(context, name, source)))
+    advance(context, Clock(now()))
+    with context.store.database.read() as connection:
+        if runs.run_span(connection, context.product.name) is None and source.is_cached:
+            raise UnavailableError("No model gave a forecast. `adaweather sources check` says why.")
+
+
+def _say(*messages: str | None) -> None:
+    for message in filter(None, messages):
+        console.print(message)
+
+
+def print_skill(context: Context) -> None:
+    for place in context.product.places:
+        table = Table("", "Blend", "Best model", "", "Better by", box=None, pad_edge=False)
+        for row in _skill_rows(context, place):
+            table.add_row(*row)
+        if table.rows:
+            console.print(
+                f"\n{place.name}: the error (CRPS) of past forecasts, each made without hindsight", style="bold"
+            )
+            console.print(table)
+        else:
+            console.print(f"\n{place.name}: no forecast has been scored yet.")
+
+
+def _skill_rows(context: Context, place: Place) -> Iterator[tuple[str, ...]]:
+    """The best model is the one that the blend gains least on, in the cases that they share."""
+    product = context.product
+    for name, variable in product.settings.variables.items():
+        with context.store.database.read() as connection:
+            roster = products.read_standing(connection, product.name).roster
+            tally = add_tallies(scores.read_tallies(connection, product.name, name, place.cell, None, None).values())
+        least = max(1, _LEAST_SHARE * blend_sums(tally).cases)
+        rivals = {
+            key: sums for key, sums in expert_sums(tally, roster).items() if sums.cases >= least and sums.crps > 0
+        }
+        if rivals:
+            best, sums = max(rivals.items(), key=lambda pair: float(pair[1].blend_crps / pair[1].crps))
+            blend, own = (f"{crps / sums.cases:.2f} {variable.units}" for crps in (sums.blend_crps, sums.crps))
+            yield name.replace("_", " "), blend, own, best, f"{1 - sums.blend_crps / sums.crps:.0%}"
