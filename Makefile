@@ -7,7 +7,7 @@ PORT ?= 8000
 demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
 
-start: install
+start: .venv/core
 	$(BIN)/adaweather start $(if $(PLACE),"$(PLACE)") --port $(PORT)
 
 test: install browser
