@@ -1,6 +1,6 @@
 """Several ensembles as step functions: their statistics `(a, D)`, and the quantiles of their blend.
 
-The quantiles come from each expert's CDF at all members in rising order, so memory is linear in the members.
+The quantiles come from one pass over all members in rising order, so memory is linear in the members.
 `members` is always `Case.members`.
 """
 
@@ -47,25 +47,24 @@ def blend_quantiles(members: tuple[np.ndarray, ...], weights: np.ndarray, covari
     must have 0 in both. A cell without members gets NaN.
     """
     quantiles = np.full((len(weights), len(LEVELS)), np.nan, np.float32)
-    weights, covariance, firsts = frozen(weights), frozen(covariance), np.empty(len(LEVELS) + 1, np.uint32)
-    for cells, merged in _merge(members):
-        _invert_blend(*merged, weights[cells], covariance[cells], _LEVELS_REACHED, firsts, quantiles[cells])
+    weights, covariance = frozen(weights), frozen(covariance)
+    for cells, keys, counts in _merge(members):
+        _invert_blend(keys, counts, weights[cells], covariance[cells], _LEVELS_REACHED, quantiles[cells].view(np.int32))
     return quantiles
 
 
-def _merge(members: tuple[np.ndarray, ...]) -> Iterator[tuple[slice, tuple[np.ndarray, ...]]]:
-    """For each block of cells: everyone's members as sorted keys, each expert's count, and room for `_unpack`."""
+def _merge(members: tuple[np.ndarray, ...]) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """For each block of cells: everyone's members as sorted keys, and each expert's count."""
     sizes = np.array([each.shape[1] for each in members])
     width = int(sizes.sum())
     block = _BLOCK_MEMBERS // (width + 1) + 1
-    values, cdfs, sums = np.empty(width, np.float32), np.empty((len(members), width)), np.empty((2, width))
     for start in range(0, len(members[0]), block):
         cells = slice(start, start + block)
         joined = np.concatenate([each[cells] for each in members], axis=1, dtype=np.float32)
         keys, counts = np.empty(joined.shape, np.int64), np.empty((len(joined), len(members)), np.int64)
         _pack(frozen(joined.view(np.int32), np.int32), sizes, keys, counts)
         keys.sort(axis=1)  # NumPy's vectorised sort beats a merge of the sorted rows
-        yield cells, (keys, counts, values.view(np.int32), values, cdfs, sums)
+        yield cells, keys, counts
 
 
 @kernel
@@ -85,23 +84,6 @@ def _pack(bits: np.ndarray, sizes: np.ndarray, keys: np.ndarray, counts: np.ndar
             start += sizes[expert]
 
 
-@kernel
-def _unpack(keys: np.ndarray, counts: np.ndarray, bits: np.ndarray, cdfs: np.ndarray) -> int:
-    """Fill in one cell's members and each expert's CDF at them, and return how many there are."""
-    total = 0
-    for expert in range(len(counts)):
-        total += counts[expert]
-    for rank in range(total):
-        word = keys[rank] >> 16
-        bits[rank] = word ^ (word >> 31 & _MAGNITUDE)
-    for expert in range(len(counts)):
-        passed, step = 0, 1 / max(counts[expert], 1)
-        for rank in range(total):
-            passed += keys[rank] & _OWNER == expert
-            cdfs[expert, rank] = passed * step
-    return total
-
-
 @summing_kernel
 def _average_errors(members: np.ndarray, observation: np.ndarray, errors: np.ndarray) -> None:
     for cell in range(len(members)):
@@ -118,44 +100,51 @@ def _average_errors(members: np.ndarray, observation: np.ndarray, errors: np.nda
 def _invert_blend(
     keys: np.ndarray,
     counts: np.ndarray,
-    bits: np.ndarray,
-    values: np.ndarray,
-    cdfs: np.ndarray,
-    sums: np.ndarray,
     weights: np.ndarray,
     covariance: np.ndarray,
     levels_reached: np.ndarray,
-    firsts: np.ndarray,
-    quantiles: np.ndarray,
+    bits: np.ndarray,
 ) -> None:
     """`firsts[k]` is the first member to reach exactly k levels. Looking it up needs no unpredictable branch."""
-    levels = quantiles.shape[1]
+    levels, experts = bits.shape[1], counts.shape[1]
+    firsts, blend, room = np.empty(levels + 1, np.uint32), np.empty(keys.shape[1]), np.empty((experts + 3, experts))
     for cell in range(len(keys)):
-        total = _unpack(keys[cell], counts[cell], bits, cdfs)
-        _blend(cdfs, total, weights[cell], covariance[cell], sums)
+        total = counts[cell].sum()
+        _blend(keys[cell, :total], counts[cell], weights[cell], covariance[cell], room, blend)
         first = total - 1
         for level in range(levels + 1):
             firsts[level] = first
         for rank in range(first, -1, -1):
-            tick = (sums[0, np.uint64(rank)] + SLACK) * _TICKS
+            tick = (blend[np.uint64(rank)] + SLACK) * _TICKS
             firsts[levels_reached[np.uint32(min(tick, _TICKS) if tick > 0 else 0)]] = rank
         for level in range(levels if total else 0, 0, -1):
             first = min(first, firsts[np.uint64(level)])
-            quantiles[cell, np.uint64(level - 1)] = values[np.uint64(first)]
+            word = keys[cell, np.uint64(first)] >> 16
+            bits[cell, np.uint64(level - 1)] = word ^ (word >> 31 & _MAGNITUDE)
 
 
 @kernel
-def _blend(cdfs: np.ndarray, total: int, weights: np.ndarray, covariance: np.ndarray, sums: np.ndarray) -> None:
-    """Leaves ½ + (m - ½) / (1 + 4v) in the first row of `sums`."""
-    for rank in range(total):
-        sums[0, rank], sums[1, rank] = -0.5, 1.0
-    for row in range(len(cdfs)):
-        weight = weights[row]
-        for rank in range(total):
-            sums[0, rank] += weight * cdfs[row, rank]
-        for column in range(row + 1):
-            factor = (4 if row == column else 8) * covariance[row, column]
-            for rank in range(total if factor else 0):
-                sums[1, rank] += factor * cdfs[row, rank] * cdfs[column, rank]
-    for rank in range(total):
-        sums[0, rank] = 0.5 + sums[0, rank] / sums[1, rank]
+def _blend(
+    keys: np.ndarray,
+    counts: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    room: np.ndarray,
+    blend: np.ndarray,
+) -> None:
+    """½ + (m - ½) / (1 + 4v) at each member. A member raises only its own expert's F, so m and v are running sums."""
+    experts = len(counts)
+    steps, mean_steps, variance_steps, growth = room[0], room[1], room[2], room[3:]
+    for one in range(experts):
+        steps[one] = 1 / max(counts[one], 1)
+        for other in range(one + 1):
+            growth[one, other] = growth[other, one] = 8 * covariance[one, other] * steps[one] * steps[other]
+        mean_steps[one], variance_steps[one] = weights[one] * steps[one], growth[one, one] / 2
+    above, below = -0.5, 1.0
+    for rank in range(len(keys)):
+        owner = np.uint64(keys[rank] & _OWNER)
+        above += mean_steps[owner]
+        below += variance_steps[owner]
+        blend[rank] = 0.5 + above / below
+        for other in range(experts):
+            variance_steps[other] += growth[owner, other]
