@@ -70,6 +70,7 @@ def measured(name, heading, *cells, **settings):
         ("cloud_cover", "Cloud cover (tenths)", "7", 70),
         ("cloud_cover", "Clouds", "3/8", 37.5),
         ("cloud_cover", "Sky condition", "FEW020 BKN100", 75),
+        ("cloud_cover", "Total Low Cloud (%)", "40", None),
         ("cloud_cover", "cloud_cover_low (%)", "40", None),
         ("precipitation", "Precip. Amount (in)", "0.1", 2.54),
         ("precipitation", "Rain_mm_Tot", "1.2", 1.2),

@@ -65,7 +65,8 @@ def describe(*parts: str) -> Meaning:
     words = list(dict.fromkeys(words_of(_PERIOD.sub(" ", _HEIGHT.sub(" ", text)))))
     marked = known.FILLERS | known.FLAGS | known.SPREADS | known.COUNTERS | known.RATES | known.STATISTICS.keys()
     name = "".join(word for word in words if word not in marked and not (word == "in" and word in words[1:-1]))
-    statistic = next((known.STATISTICS[word] for word in words if word in known.STATISTICS), None)
+    statistics = [known.STATISTICS[word] for word in words if word in known.STATISTICS]
+    statistic = min(statistics, key=lambda each: each == "sum", default=None)
     found, glued = _look_up(name, measure)
     if statistic == "sum" and found[0] not in (None, known.RAIN):  # as in "total cloud"
         statistic = None
