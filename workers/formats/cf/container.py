@@ -111,14 +111,3 @@ def require_room(shape: tuple[int, ...]) -> None:
     current_guard().check_size(8 * math.prod(shape))
     if math.prod(shape) > _LARGEST_TABLE:
         raise InputError("It has too many stations and different times to hold at once. Split it by year or station.")
-
-
-def from_dataset(dataset: Any) -> Container:
-    """The arrays of an `xarray.Dataset`."""
-
-    def array(name: str, variable: Any) -> Array:
-        dims, attrs = tuple(variable.dims), dict(variable.attrs)
-        dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-        return Array(name, dims, variable.shape, dtype, attrs, lambda key: np.array(variable[key].values))
-
-    return Container({name: array(name, variable) for name, variable in dataset.variables.items()}, dict(dataset.attrs))

@@ -19,7 +19,7 @@ _NUMERIC = re.compile(r"[-+]?[.,]?\d")
 _HEIGHT_OR_SPAN = re.compile(r"\d+([.,]\d+)? ?(c?m|min|h|hr|hours?)\b.*")
 
 
-class Score(NamedTuple):
+class HeaderScore(NamedTuple):
     has_rows: bool = False
     known: int = 0
     cells: int = 0
@@ -32,9 +32,9 @@ class Header(NamedTuple):
     """The positions of its first row and of the row after it."""
 
 
-def find_names(head: Sequence[Row], named: Collection[str]) -> tuple[Score, int]:
+def find_names(head: Sequence[Row], named: Collection[str]) -> tuple[HeaderScore, int]:
     """The score and position of the row that reads most like the names of columns."""
-    best, position, last_words, is_complete = Score(), 0, 0, False
+    best, position, last_words, is_complete = HeaderScore(), 0, 0, False
     for index, (_, cells) in enumerate(head):
         filled = [tidy(cell) for cell in cells if cell.strip()]
         if len(filled) < 2 or filled[0].endswith(":") or filled[0].startswith("#DEBUG"):
@@ -52,8 +52,8 @@ def find_names(head: Sequence[Row], named: Collection[str]) -> tuple[Score, int]
         known = sum(2 * (bool(each.ranked_role) or each.text in named) or each.is_weather for each in headings)
         below = head[index + 1 : index + 4]
         has_rows = not below or any(len(row) > max(1, len(filled) // 2) for _, row in below)
-        if known and Score(has_rows, known, len(filled)) > best and not _describes_sites(head, index):
-            best, position = Score(has_rows, known, len(filled)), index
+        if known and HeaderScore(has_rows, known, len(filled)) > best and not _describes_sites(head, index):
+            best, position = HeaderScore(has_rows, known, len(filled)), index
             is_complete = any(map(_is_time, filled)) and any(each.meaning.quantity for each in headings)
     return best, position
 
