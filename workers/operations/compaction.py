@@ -98,7 +98,7 @@ def _worth_joining(alike: Sequence[_Wasteful]) -> Iterator[list[str]]:
     """As many at a time as memory allows. A lone group gains only if it sheds rows."""
     turns = np.cumsum([each.decoded_bytes for each in alike]) // _BYTES_AT_ONCE
     for turn in np.unique(turns):
-        some = [alike[number] for number in np.flatnonzero(turns == turn)]
+        some = [alike[number] for number in np.flatnonzero(turns == turn).tolist()]
         if some[1:] or some[0].is_mostly_unneeded:
             yield [each.path for each in some]
 
