@@ -64,7 +64,7 @@ def init(
 
 
 def _init_places(folder: Path, places: list[str], airports: list[str], models: list[str], name: str | None) -> None:
-    from app.place.configuration import PlaceSetup
+    from app.place.setup import PlaceSetup
 
     path = PlaceSetup(folder, console.print, needs_providers=False).write(places, airports, models, name)
     console.print(f"Wrote {path}.\nNext: adaweather start --dir {shlex.quote(str(folder))}")

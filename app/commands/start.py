@@ -44,7 +44,7 @@ def start(
     host = host or server.host
     port = claimable_port(host, server.port if port is None else port)
     if not config.exists():
-        from app.place.configuration import PlaceSetup
+        from app.place.setup import PlaceSetup
 
         PlaceSetup(folder, console.print, needs_providers=True).write(places or (), stations or (), models or ())
         console.print(f"Wrote {config}.")

@@ -2,37 +2,22 @@
 
 import csv
 import io
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomlkit
 
-from adaweather.config.feeds import FeedSettings
-from adaweather.config.settings import FILE_NAME, settings_before
 from adaweather.config.source import AirportSettings
-from adaweather.errors import InputError, UnavailableError, suggest
 from adaweather.variable import VARIABLES
-from adaweather.words import count
 from app import scaffold
-from app.place.gazetteer import Spot, find_place
-from workers.formats import remote
-from workers.formats.names import listing
-from workers.sources.feeds.points import airports, open_meteo
+from app.place.gazetteer import Spot
 from workers.sources.feeds.points.cache import iso_day, today
-from workers.sources.feeds.points.forecasts import NewestForecast, PastForecasts
-from workers.sources.feeds.points.models import MODELS, Model
-from workers.sources.feeds.points.series import download_all, plan_downloads
-from workers.sources.feeds.points.truth import describe_airport
+from workers.sources.feeds.points.models import Model
 
-HISTORY_DAYS = 730
-NO_STATION = "none"
-
-_LAST_LEAD = 198
+LAST_LEAD = 198
 """At the end of its day a run still reaches 7 days ahead, with hours to spare."""
-_SHORTEST_HISTORY_DAYS = 14
+
 _PLACES_FILE = "places.csv"
 _ERA5_DELAY = "6d"
 _HEADER = """\
@@ -51,137 +36,20 @@ compact = true
 """
 
 
-class PlaceSetup:
-    """What is chosen is told to `say`. Unless it `needs_providers`, it guesses what they cannot be asked."""
-
-    def __init__(self, folder: Path, say: Callable[[str], None], *, needs_providers: bool) -> None:
-        scaffold.refuse_existing(folder)
-        self._folder, self._say, self._needs_providers = folder, say, needs_providers
-        self._feeds = settings_before(folder / FILE_NAME).feeds
-        self._chooser = airports.AirportChooser(self._feeds)
-        self._is_online = True
-
-    def write(
-        self, places: Sequence[str], stations: Sequence[str] = (), added: Sequence[str] = (), name: str | None = None
-    ) -> Path:
-        """`stations` has one for each place, if any. `added` are models besides the usual ones."""
-        if stations and len(stations) != len(places):
-            raise InputError(f"Give --station once for each place, in their order: a code, auto or {NO_STATION}.")
-        if unknown := [each for each in added if each not in MODELS]:
-            raise InputError(f"There is no model {unknown[0]!r}. {suggest(unknown[0], MODELS)}")
-        found = {
-            spot.point: (spot, code)
-            for spot, code in zip(map(self._find, places), stations or ["auto"] * len(places), strict=True)
-        }
-        spots = _named_apart([spot for spot, _ in found.values()])
-        models = {key: model for key, model in MODELS.items() if model.is_usual or key in added}
-        history_days(self._feeds, models, spots)
-        models = self._covering(models, spots)
-        client = open_meteo.OpenMeteo(self._feeds)
-        heights = [client.elevation(spot.point) if self._is_online else None for spot in spots]
-        chosen = map(self._airport, spots, heights, (code for _, code in found.values()))
-        truth = {spot.name: airport for spot, airport in zip(spots, chosen, strict=True) if airport}
-        if (days := history_days(self._feeds, models, spots)) < HISTORY_DAYS:
-            self._say(f"The history is shortened to {days} days, so that {count(len(spots), 'place')} fit the quota.")
-        table = scaffold.commented(_product(spots, models, truth, days))
-        name = name or (scaffold.as_name(spots[0].name.lower()) if len(spots) == 1 else "places")
-        self._say(f"{open_meteo.CREDIT}, CC BY 4.0.")
-        if not (self._feeds.open_meteo.key):
-            self._say("Its free service is for non-commercial use. For other uses, set feeds.open_meteo.key.")
-        self._folder.mkdir(parents=True, exist_ok=True)
-        (self._folder / _PLACES_FILE).write_text(_places_table(spots, heights), encoding="utf-8")
-        return scaffold.write(self._folder, _HEADER + tomlkit.dumps({"products": {name: table}}))
-
-    def _find(self, text: str) -> Spot:
-        spot = find_place(text)
-        self._say(f"{spot.title}: latitude {spot.point.latitude:.2f}, longitude {spot.point.longitude:.2f}")
-        if spot.others:
-            self._say(
-                f"  It could also be {'; '.join(spot.others)}. For one of those, add its country or give LAT,LON."
-            )
-        return spot
-
-    def _covering(self, models: dict[str, Model], spots: Sequence[Spot]) -> dict[str, Model]:
-        """Those that have a forecast for any of the places now."""
-        trials = {
-            NewestForecast(self._feeds, model, spot.point, list(VARIABLES), _last_lead(model)): key
-            for key, model in models.items()
-            for spot in spots
-            if model.may_cover(*spot.point)
-        }
-        shortfall = download_all(plan_downloads(list(trials), today()))
-        working = {key for series, key in trials.items() if not np.isnan(series.read(series.span(today()))).all()}
-        if shortfall.stop or not working:
-            causes = [*shortfall.failures.values(), *shortfall.refusals.values(), "It has no forecast for this place."]
-            self._do_without("Open-Meteo", shortfall.stop or causes[0], "The models are chosen by their areas alone.")
-            self._is_online, working = False, set(trials.values())
-        working |= {trials[series] for series in trials if series in shortfall.failures}
-        self._say(f"Models: {', '.join(key for key in models if key in working)}")
-        return {key: model for key, model in models.items() if key in working}
-
-    def _airport(self, spot: Spot, height: float | None, code: str) -> AirportSettings | None:
-        is_given = code.lower() != "auto"
-        if code.lower() == NO_STATION:
-            candidates = []
-        elif is_given:
-            candidates = [self._chooser.named(code)]
-        else:
-            candidates = self._chooser.near(spot.point, height)
-            if spot.airport and not any(each.id in (spot.airport, spot.airport[1:]) for each in candidates):
-                candidates.append(self._chooser.named(spot.airport))
-        try:
-            airport = self._chooser.best(candidates, spot.point, height) if candidates else None
-        except UnavailableError as error:
-            cure = f"{error} To learn from ERA5 instead, add --station {NO_STATION}."
-            self._do_without("IEM", cure, "The nearest airport is taken untried.")
-            airport = airports.as_setting(candidates[0], spot.point)
-        if airport:
-            rest = f", and its {listing(airport.lacks).replace('_', ' ')} from ERA5" if airport.lacks else ""
-            self._say(f"{spot.name} learns from {describe_airport(airport)}{rest}.")
-        elif is_given and candidates:
-            raise InputError(f"IEM has hardly any recent reports from {code}. Check the code, or leave out --station.")
-        else:
-            reach = f"no station reports within {airports.REACH_KM} km and {airports.REACH_M} m of height"
-            self._say(f"{spot.name} learns from the ERA5 reanalysis{'' if is_given else f', since {reach}'}.")
-        return airport
-
-    def _do_without(self, provider: str, cause: object, instead: str) -> None:
-        if self._needs_providers or isinstance(cause, remote.DeniedError):
-            raise UnavailableError(f"{provider} cannot be used now. {cause}")
-        self._say(f"{provider} cannot be used now. {instead}")
-
-
-def history_days(feeds: FeedSettings, models: dict[str, Model], spots: Sequence[Spot]) -> int:
-    """As many as one hour's quota buys, up to two years."""
-    if not feeds.open_meteo.has_quota:
-        return HISTORY_DAYS
-    pairs = [(model, spot.point) for model in models.values() for spot in spots if model.may_cover(*spot.point)]
-    past = [PastForecasts(feeds, *pair, list(VARIABLES)) for pair in pairs if pair[0].previous_days]
-    newest = sum(open_meteo.cost_of(len(VARIABLES) * model.members, 1) for model, _ in pairs)
-    quota = feeds.open_meteo.quota
-    budget = open_meteo.USABLE_SHARE**2 * min(quota.hour, quota.day) - newest
-
-    def cost(days: int) -> float:
-        reanalysis = len(spots) * open_meteo.cost_of(len(VARIABLES), days)
-        return reanalysis + sum(series.cost(len(series.span(today() - days))) for series in past)
-
-    days = next((days for days in range(HISTORY_DAYS, _SHORTEST_HISTORY_DAYS, -1) if cost(days) <= budget), None)
-    if days is None:
-        cure = "Name fewer, or set ADAWEATHER_FEEDS__OPEN_METEO__KEY to the key of a paid plan."
-        raise InputError(f"Open-Meteo's quota is too small for {count(len(spots), 'place')}. {cure}")
-    return days
-
-
-def _named_apart(spots: Sequence[Spot]) -> list[Spot]:
-    for longer in (lambda spot: spot.title, lambda spot: f"{spot.title} ({spot.point})"):
-        uses = Counter(spot.name.casefold() for spot in spots)
-        spots = [spot._replace(name=longer(spot)) if uses[spot.name.casefold()] > 1 else spot for spot in spots]
-    return list(spots)
-
-
-def _last_lead(model: Model) -> int:
-    """A model's newest run may be up to a day younger than the product's."""
-    return min(model.hours + 24, _LAST_LEAD)
+def write_configuration(
+    folder: Path,
+    name: str | None,
+    heights: dict[Spot, float | None],
+    models: dict[str, Model],
+    airports: dict[str, AirportSettings],
+    history_days: int,
+) -> Path:
+    spots = list(heights)
+    name = name or (scaffold.as_name(spots[0].id.lower()) if len(spots) == 1 else "places")
+    table = scaffold.commented(_product(spots, models, airports, history_days))
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _PLACES_FILE).write_text(_places_table(heights), encoding="utf-8")
+    return scaffold.write(folder, _HEADER + tomlkit.dumps({"products": {name: table}}))
 
 
 def _product(
@@ -189,9 +57,9 @@ def _product(
 ) -> dict[str, Any]:
     zones = {spot.timezone for spot in spots}
     return {
-        "title": spots[0].title if len(spots) == 1 else ", ".join(spot.name for spot in spots),
+        "title": spots[0].title if len(spots) == 1 else ", ".join(spot.id for spot in spots),
         "variables": list(VARIABLES),
-        "leads": f"1..{_LAST_LEAD}",
+        "leads": f"1..{LAST_LEAD}",
         "timezone": zones.pop() if len(zones) == 1 else None,
         "start": iso_day(today() - days),
         "deadline": "0h",
@@ -203,7 +71,9 @@ def _product(
 
 
 def _expert(model: Model) -> dict[str, Any]:
-    leads = f"1..{_last_lead(model)}" if _last_lead(model) < _LAST_LEAD else None
+    """It is counted on for the leads that its oldest current run reaches."""
+    reach = model.hours - model.delay - model.cycle
+    leads = f"1..{reach}" if reach < LAST_LEAD else None
     return {"feed": "open-meteo", "model": model.id, "leads": leads}
 
 
@@ -222,8 +92,8 @@ def _truth(spots: Sequence[Spot], chosen: dict[str, AirportSettings]) -> dict[st
     }
 
 
-def _places_table(spots: Sequence[Spot], heights: Sequence[float | None]) -> str:
+def _places_table(heights: dict[Spot, float | None]) -> str:
     text = io.StringIO()
-    rows = [(spot.name, *spot.point, height) for spot, height in zip(spots, heights, strict=True)]
-    csv.writer(text, lineterminator="\n").writerows([("id", "latitude", "longitude", "elevation"), *rows])
+    rows = [(spot.id, spot.name, *spot.point, height) for spot, height in heights.items()]
+    csv.writer(text, lineterminator="\n").writerows([("id", "name", "latitude", "longitude", "elevation"), *rows])
     return text.getvalue()

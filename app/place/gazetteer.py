@@ -25,11 +25,14 @@ _WEIGHT_OF_OTHER_NAMES = 0.05
 _PLAIN = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "\u0131": "i", "æ": "ae", "-": " ", ".": "", "'": "", "\u2019": ""}
 )
+_PLAIN |= dict.fromkeys(range(0x300, 0x370))  # the accents
 _COUNTRY_NAMES = {"GB": ("uk", "britain", "great britain"), "NL": ("netherlands",), "CZ": ("czech republic",)}
 _ALTERNATIVE = "A place can also be LAT,LON, such as 42.29,18.84, or an airport's ICAO code."
 
 
 class Spot(NamedTuple):
+    id: str
+    """For a town, what the user called it."""
     name: str
     point: Point
     title: str
@@ -58,12 +61,12 @@ def _position(latitude: float, longitude: float) -> Spot:
         )
     point = Point(latitude, longitude - 360 * (longitude > 180))
     name = f"{point.latitude:g},{point.longitude:g}"
-    return Spot(name, point, name)
+    return Spot(f"{point.latitude},{point.longitude}", name, point, name)
 
 
 def _airport(code: str) -> Spot | None:
     airport = known_airports().get(code) if len(code) == 4 else None
-    return airport and Spot(code, airport.point, f"{airport.name} ({code})", airport.timezone, code)
+    return airport and Spot(code, airport.name, airport.point, f"{airport.name} ({code})", airport.timezone, code)
 
 
 def _town(text: str) -> Spot | None:
@@ -80,8 +83,15 @@ def _town(text: str) -> Spot | None:
     listed = tuple(
         f"{_title(each)} ({each['latitude']:.2f},{each['longitude']:.2f})" for each in others[:_OTHERS_SHOWN]
     )
-    own_name = best["name"] if _plain(best["name"]) == plain else name
-    return Spot(own_name, Point(best["latitude"], best["longitude"]), _title(best), best["timezone"], others=listed)
+    own_name = best["name"] if best["name"].casefold() == exact else name
+    return Spot(
+        own_name,
+        best["name"],
+        Point(best["latitude"], best["longitude"]),
+        _title(best),
+        best["timezone"],
+        others=listed,
+    )
 
 
 def _nearest_spellings(text: str) -> str:
@@ -106,8 +116,10 @@ def _towns() -> Iterator[Town]:
 
 
 def _plain(name: str) -> str:
-    letters = name if name.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
-    return re.sub(r"^saint ", "st ", letters.casefold().translate(_PLAIN))
+    plain = name.casefold()
+    if not (plain.isascii() and plain.isalpha()):
+        plain = unicodedata.normalize("NFKD", plain).translate(_PLAIN)
+    return plain.replace("saint ", "st ")
 
 
 @cache

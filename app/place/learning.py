@@ -13,7 +13,7 @@ from adaweather.tally import add_tallies, blend_sums, expert_sums
 from adaweather.times import now, start_of_day
 from adaweather.words import count
 from app.commands.shared import console, progress, pruning
-from app.place.configuration import HISTORY_DAYS
+from app.place.setup import HISTORY_DAYS
 from workers.engine.advance import advance
 from workers.engine.clock import Clock
 from workers.engine.context import Context
@@ -21,6 +21,7 @@ from workers.engine.ingest.offers import poll, summarise
 from workers.engine.replay import Replay
 from workers.sources import open_source
 from workers.sources.feeds.points.history import History
+from workers.sources.source import Source
 
 _OVERLAP = timedelta(days=10)
 """The reanalysis that came since the last start is this much older than the runs."""
@@ -37,7 +38,8 @@ def catch_up(context: Context) -> None:
         with progress("Learning") as report:
             replay = Replay(context, since)
             outcome = replay.run(pruning(context, report))
-        _say(outcome.summary() if outcome.runs else None, summarise(replay.problems))
+        learned = f"Learned from {count(outcome.runs, 'day')} of history." if outcome.runs else None
+        _say(learned, summarise(replay.problems))
         _go_live(context)
     except UnavailableError as error:
         if span is None:
@@ -50,13 +52,12 @@ def fetch_history(context: Context) -> datetime | None:
     product, start = context.product, context.product.settings.start
     with context.store.database.read() as connection:
         first, span = inputs.first_init_time(connection, product.name), runs.run_span(connection, product.name)
-    if start is None or not any(open_source(product, name).is_cached for name in product.settings.sources):
+    if start is None or not _cached_sources(context):
         return None
     resumed = max(first, span[1] - _OVERLAP) if first and span else first
     # The cache does not keep more than the usual history, and what was learned is not needed again.
-    history = History(
-        product, min(resumed, max(start, start_of_day(now()) - timedelta(HISTORY_DAYS))) if resumed else start
-    )
+    usual = max(start, start_of_day(now()) - timedelta(HISTORY_DAYS))
+    history = History(product, min(resumed, usual) if resumed else start)
     settings = product.settings.feeds.open_meteo
     if settings.has_quota and history.cost > settings.quota.minute:
         minutes = count(math.ceil(history.cost / settings.quota.minute), "minute")
@@ -64,19 +65,25 @@ def fetch_history(context: Context) -> datetime | None:
     with progress("Downloading") as report:
         history.fetch(report)
     _say(*history.notes)
-    if first and any(days.start < (first - timedelta(1)).timestamp() // 86400 for _, days in history.downloads):
+    if first and history.oldest < first - _OVERLAP:
         _say("Older history is in the cache now. To learn from it, delete the folder data/ and start again.")
     return max(resumed or history.since, history.since)
 
 
 def _go_live(context: Context) -> None:
-    for name in context.product.settings.sources:
-        if (source := open_source(context.product, name)).is_cached:
-            _say(*(summarise(staged.problems) for staged in poll(context, name, source)))
+    feeds = _cached_sources(context)
+    for name, source in feeds.items():
+        list(poll(context, name, source))
+    _say(summarise([problem for source in feeds.values() for problem in source.problems]))
     advance(context, Clock(now()))
     with context.store.database.read() as connection:
-        if runs.run_span(connection, context.product.name) is None and source.is_cached:
+        if feeds and runs.run_span(connection, context.product.name) is None:
             raise UnavailableError("No model gave a forecast. `adaweather sources check` says why.")
+
+
+def _cached_sources(context: Context) -> dict[str, Source]:
+    sources = {name: open_source(context.product, name) for name in context.product.settings.sources}
+    return {name: source for name, source in sources.items() if source.is_cached}
 
 
 def _say(*messages: str | None) -> None:

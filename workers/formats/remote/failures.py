@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import timedelta
+from math import inf
 from time import sleep
 from typing import TypeVar
 
@@ -55,7 +56,7 @@ def refusal(label: str, status: int, reason: str = "", retry_after: timedelta | 
     return RejectedError(f"Cannot read {label}: {said}. Check the address and the settings.", reason)
 
 
-def retrying(attempt: Callable[[], Result], *, patient: bool = True) -> Result:
+def retrying(attempt: Callable[[], Result], *, patient: bool = True, most: float = inf) -> Result:
     """Only the patient wait for a server that cannot be reached, or guess once at when a rate limit ends."""
     failures = 0
     while True:
@@ -63,7 +64,7 @@ def retrying(attempt: Callable[[], Result], *, patient: bool = True) -> Result:
             return attempt()
         except UnavailableError as error:
             wait = _wait(error, failures, patient)
-            if wait is None or failures + 1 >= RETRY["attempts"]:
+            if wait is None or failures + 1 >= min(most, RETRY["attempts"]):
                 raise
         sleep(wait)
         failures += 1

@@ -11,6 +11,7 @@ from datetime import timedelta
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
 from importlib.metadata import version
+from math import inf
 from typing import Any
 from urllib.parse import quote, quote_plus
 
@@ -23,6 +24,7 @@ from workers.formats.remote.addresses import redact
 from workers.formats.remote.failures import RETRY, RejectedError, UnreachableError, refusal, retrying
 
 _CONNECT_SECONDS = 5
+_HURRIED_SECONDS, _HURRIED_ATTEMPTS = 15, 3
 _LARGEST_REPLY, _LARGEST_REFUSAL = 1 << 30, 1 << 16
 _SECRET = re.compile(r"key|token|secret|pass|sig|auth|credential", re.IGNORECASE)
 _OFFLINE = "Check the network, and HTTPS_PROXY if it needs a proxy."
@@ -31,26 +33,27 @@ Params = Mapping[str, Any] | None
 Headers = Mapping[str, str] | None
 
 
-def ask(url: str, params: Params = None, headers: Headers = None) -> bytes:
+def ask(url: str, params: Params = None, headers: Headers = None, *, hurry: bool = False) -> bytes:
     """An API's reply, empty for a 204. `params` are added to the address's own, and a list repeats its name.
 
     A server's error or a broken reply is tried again, and so is a 429 whose Retry-After is at most a minute. A server
     that cannot be reached is not, so that a user without a network is told at once. See `failures` for the errors.
+    With `hurry`, a server that fails or is silent is given up on sooner.
     """
 
     def attempt() -> bytes:
-        with send("GET", url, params, headers) as reply:
+        with send("GET", url, params, headers, _HURRIED_SECONDS if hurry else inf) as reply:
             body = _body(reply, _LARGEST_REPLY)
         if len(body) > _LARGEST_REPLY:
             raise RejectedError(f"{redact(url)} sent more than {_LARGEST_REPLY:,} bytes. Ask for less at once.")
         return body
 
-    return retrying(attempt, patient=False)
+    return retrying(attempt, patient=False, most=_HURRIED_ATTEMPTS if hurry else inf)
 
 
-def ask_json(url: str, params: Params = None, headers: Headers = None) -> Any:
+def ask_json(url: str, params: Params = None, headers: Headers = None, *, hurry: bool = False) -> Any:
     """None for an empty reply. A server that fails after it has begun to answer leaves its reason at the end."""
-    body = ask(url, params, headers)
+    body = ask(url, params, headers, hurry=hurry)
     try:
         return json.loads(body) if body.strip() else None
     except (ValueError, RecursionError):
@@ -59,9 +62,11 @@ def ask_json(url: str, params: Params = None, headers: Headers = None) -> Any:
 
 
 @contextmanager
-def send(method: str, url: str, params: Params = None, headers: Headers = None) -> Iterator[httpx.Response]:
+def send(
+    method: str, url: str, params: Params = None, headers: Headers = None, most_seconds: float = inf
+) -> Iterator[httpx.Response]:
     """One attempt, whose body is yet to be read. The library's messages may quote a secret, so none is passed on."""
-    label, timeout = redact(url), httpx.Timeout(RETRY["timeout"], connect=_CONNECT_SECONDS)
+    label, timeout = redact(url), httpx.Timeout(min(most_seconds, RETRY["timeout"]), connect=_CONNECT_SECONDS)
     settings = tuple(item for item in os.environ.items() if re.search("_PROXY$|^SSL_CERT", item[0].upper()))
     try:
         address = httpx.URL(url).copy_merge_params(dict(params)) if params else url

@@ -13,6 +13,7 @@ from workers.product import Product
 from workers.sources import open_source
 from workers.sources.feeds.feed import Described, Feed
 from workers.sources.feeds.own_files import OwnFiles
+from workers.sources.feeds.points.feed import PointFeed
 from workers.sources.feeds.spliced import Spliced
 from workers.sources.source import Source
 
@@ -68,7 +69,7 @@ def check_source(product: Product, name: str, *, read: bool = True) -> list[Find
 
 
 def _describe(product: Product, name: str, label: str, source: Source) -> Finding:
-    addresses = source.addresses if isinstance(source, Feed) else product.settings.sources[name].path
+    addresses = source.addresses if isinstance(source, Feed | PointFeed) else product.settings.sources[name].path
     finding = Finding(label, addresses=[remote.redact(address) for address in addresses], licence=source.licence)
     if isinstance(source, Described):
         finding.title = source.title
@@ -76,6 +77,8 @@ def _describe(product: Product, name: str, label: str, source: Source) -> Findin
 
 
 def _try(product: Product, name: str, source: Source, until: datetime | None, finding: Finding, *, read: bool) -> None:
+    if isinstance(source, PointFeed):
+        source.is_checked = True
     is_archive = isinstance(source, Feed) and source.patience is None
     times = sorted(source.available(_LONG_AGO if is_archive else None, until))
     if not times:

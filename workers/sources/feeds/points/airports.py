@@ -25,6 +25,7 @@ _KM_PER_M = 0.1
 _KM_PER_GAP = 60
 """A record that lacks half of its hours counts as 30 km more."""
 _CANDIDATES, _TRIAL_DAYS, _RECENT_DAYS = 5, 90, 14
+_WHOLE_RECORD_DAYS = 365
 _LEAST_HOURS = 0.1
 _LEAST_SHARE = dict.fromkeys(VARIABLES, 0.5) | {"wind_direction": 0.2, "wind_gust": 0.9, "cloud_cover": 0.9}
 """Of the hours with a report. Gusts and cloud are left out when they are slight, so the rest would be biased."""
@@ -39,6 +40,8 @@ class Airport(NamedTuple):
     country: str
     timezone: str | None = None
     is_scheduled: bool = True
+    first_day: int = 0
+    """Of its archive."""
 
 
 @cache
@@ -95,7 +98,12 @@ class AirportChooser:
         working = [each for each in candidates if hours[each.id][-24 * _RECENT_DAYS :].mean() >= _LEAST_HOURS]
         if not working:
             return None
-        best = min(working, key=lambda each: _remoteness(each, point, elevation) - _KM_PER_GAP * hours[each.id].mean())
+
+        def drawback(airport: Airport) -> float:
+            share = min(hours[airport.id].mean(), (today() - airport.first_day) / _WHOLE_RECORD_DAYS)
+            return _remoteness(airport, point, elevation) + _KM_PER_GAP * (1 - share)
+
+        best = min(working, key=drawback)
         return as_setting(best, point, _lacking(best, reports[best.id][hours[best.id]]))
 
 
@@ -121,7 +129,9 @@ def _airport_of(feature: dict) -> Airport | None:
         code, height = feature.get("id") or about["sid"], about.get("elevation")
         if re.fullmatch(r"[A-Z0-9]{3,4}", code) and about.get("online") is not False:
             point, height = Point(float(latitude), float(longitude)), np.nan if height is None else float(height)
-            return Airport(code, str(about.get("sname") or "").title(), point, height, about.get("country") or "")
+            name, began = str(about.get("sname") or "").title(), str(about.get("archive_begin") or "1970-01-01")
+            first_day = int(np.datetime64(began[:10], "D").astype(int))
+            return Airport(code, name, point, height, about.get("country") or "", first_day=first_day)
     return None
 
 

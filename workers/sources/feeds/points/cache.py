@@ -74,6 +74,11 @@ class DownloadCache:
         with self._open() as database:
             database.execute("REPLACE INTO refusals VALUES (?, ?, ?)", (key, expires, reason))
 
+    def forget_refusals(self) -> None:
+        """For a user who asks by hand, and may have mended the cause."""
+        with self._open() as database:
+            database.execute("DELETE FROM refusals")
+
     def refusal(self, key: str) -> str | None:
         query = "SELECT max(reason) FROM refusals WHERE key=? AND expires>?"
         with self._open() as database:

@@ -11,9 +11,10 @@ from adaweather.domain import Stations
 from adaweather.errors import InputError
 from adaweather.times import to_hours
 from adaweather.variable import VARIABLES
+from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.feeds.feed import Described
-from workers.sources.feeds.points.cache import today
+from workers.sources.feeds.points.cache import DownloadCache, today
 from workers.sources.feeds.points.open_meteo import Point
 from workers.sources.feeds.points.series import Series, Shortfall, download_all, plan_downloads
 
@@ -27,6 +28,8 @@ class PointFeed(Described):
 
     is_local = False
     is_cached = True
+    is_checked = False
+    """Set by `sources check`, which has everything fetched anew and held against what is expected."""
     addresses: Sequence[str]
 
     def __init__(self, product: Product, paths: Sequence[str]) -> None:
@@ -53,13 +56,30 @@ class PointFeed(Described):
         return day if self.replaying else max(day, today() - _CATCH_UP_DAYS)
 
     def _update(self, wanted: Sequence[Series], first_day: int) -> Shortfall:
-        shortfall = download_all(plan_downloads(wanted, first_day))
+        if self.is_checked:
+            DownloadCache(self._settings.feeds.cache).forget_refusals()
+        shortfall = download_all(plan_downloads(wanted, first_day, anew=self.is_checked))
         for error in shortfall.failures.values():
             self.refuse(str(error))
         for series, reason in shortfall.refusals.items():
-            if not series.is_optional:
-                self.note(f"The provider refuses {series.label}: {reason}")
+            # A regional model is normally refused at some of several places.
+            is_fault = self.is_checked and not series.is_optional and len(self._points) == 1
+            (self.refuse if is_fault else self.note)(f"The provider refuses {series}: {reason}")
+        for series in wanted if self.is_checked and not shortfall.failures else ():
+            if series not in shortfall.refusals:
+                self._judge(series, series.read(series.span(first_day)))
         return shortfall
+
+    def _judge(self, series: Series, values: np.ndarray) -> None:
+        empty = [
+            name for name, is_empty in zip(series.variables, np.isnan(values).all(axis=(0, 2)), strict=True) if is_empty
+        ]
+        if empty == series.variables:
+            (self.note if series.is_optional else self.refuse)(f"There is no recent value in {series}.")
+        elif empty:
+            self.note(f"There is no {listing(empty)} in {series}.")
+        if empty != series.variables and (lacking := int(np.isnan(values).all(axis=(0, 1)).sum())):
+            self.note(f"{lacking} of the {series.columns} members or previous days are empty in {series}.")
 
     def _in_own_units(self, name: str, values: np.ndarray) -> np.ndarray:
         return units.convert(values, VARIABLES[name].units, self._settings.variables[name].units).astype(np.float32)

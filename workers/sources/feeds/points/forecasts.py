@@ -32,6 +32,7 @@ class PastForecasts(Series):
     """Its columns are `_previous_day1` onward. Day 0 has seen the hour that it forecasts, and is never asked for."""
 
     days_at_once = 28
+    content = "the past forecasts"
 
     def __init__(self, feeds: FeedSettings, model: Model, point: Point, variables: Sequence[str]) -> None:
         kept = [name for name in variables if name != "wind_gust" or model.has_past_gusts]
@@ -78,10 +79,11 @@ class NewestForecast(Series):
 
     days_at_once = _LONGEST_DAYS
     days_kept = 0
+    content = "the newest forecast"
 
     def __init__(self, feeds: FeedSettings, model: Model, point: Point, variables: Sequence[str], hours: int) -> None:
         super().__init__(feeds, f"{model.id} at {point}", variables, model.members)
-        self._model, self._point, self._days = model, point, min(hours // 24 + 1, _LONGEST_DAYS)
+        self._model, self._point, self._days = model, point, min(min(hours, model.hours + 24) // 24 + 1, _LONGEST_DAYS)
         self.api = open_meteo.ENSEMBLE if model.members > 1 else open_meteo.FORECAST
 
     def span(self, first_day: int) -> range:
@@ -125,7 +127,7 @@ class OpenMeteoForecasts(PointFeed):
             raise InputError(f"It has no model {expert.model or name!r}. {suggest(expert.model or name, MODELS)}")
         if settings.cycles != (0,):
             raise InputError("It makes one run a day, which it revises as new models come. Set cycles = [0].")
-        self._members, self._leads = model.members, np.array(settings.expected_leads(name, from_hours(0)))
+        self._members, self._leads = model.members, np.array(settings.leads)
         covered = {cell: point for cell, point in enumerate(self._points.values()) if model.may_cover(*point)}
         self._newest = {
             cell: NewestForecast(feeds, model, point, self._variables, int(self._leads[-1]))

@@ -10,7 +10,7 @@ from adaweather.times import from_hours, to_hours
 from workers.formats import remote
 from workers.product import Product
 from workers.sources import open_source
-from workers.sources.feeds.points.cache import today
+from workers.sources.feeds.points.cache import DownloadCache, today
 from workers.sources.feeds.points.feed import PointFeed
 from workers.sources.feeds.points.metar import ArchivedReports
 from workers.sources.feeds.points.series import Series, Shortfall, download_all, plan_downloads
@@ -25,6 +25,8 @@ class History:
     product: Product
     since: datetime
     """Moves forward if the quota ends first."""
+    oldest: datetime = field(init=False)
+    """How far back `fetch` has added to the cache."""
     notes: list[str] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
@@ -41,6 +43,7 @@ class History:
 
     def fetch(self, report: Report) -> None:
         """Raises where a replay had better wait: it cannot take in older data afterwards."""
+        DownloadCache(self.product.settings.feeds.cache).forget_refusals()
         shortfall = download_all(self.downloads, report)
         if (stop := shortfall.stop) and (first_day := shortfall.complete_from):
             if not isinstance(stop, remote.RateLimitError) or first_day > today() - _LEAST_DAYS:
@@ -49,11 +52,15 @@ class History:
             self.since = from_hours(24 * first_day)
             self.notes.append(f"{stop} So the history is shortened to the last {today() - first_day} days.")
         self._judge(shortfall)
+        fetched = [
+            days.start for series, days in self.downloads if series not in shortfall.refusals | shortfall.failures
+        ]
+        self.oldest = max(self.since, from_hours(24 * min(fetched, default=today())))
 
     def _judge(self, shortfall: Shortfall) -> None:
         causes = {series: str(cause) for series, cause in (*shortfall.refusals.items(), *shortfall.failures.items())}
         for series, cause in causes.items():
             is_only_truth = all(each in causes for each in self._series.get(TRUTH, ()))
             if isinstance(series, ArchivedReports) or (is_only_truth and series in self._series.get(TRUTH, ())):
-                raise UnavailableError(f"There are no observations to learn from. {series.label}: {cause}")
-            self.notes.append(f"Left out {series.label}: {cause}")
+                raise UnavailableError(f"There are no observations to learn from. For {series}: {cause}")
+            self.notes.append(f"Left out {series}: {cause}")

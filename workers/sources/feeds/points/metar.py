@@ -54,7 +54,7 @@ def ask_iem(feeds: FeedSettings, path: str, query: dict[str, Any]) -> bytes:
             if cache.spent("iem", time.time() - _SECONDS_APART):
                 time.sleep(_SECONDS_APART * attempt)
             try:
-                return remote.ask(iem_address(feeds, path), query)
+                return remote.ask(iem_address(feeds, path), query, hurry=path != REPORTS)
             except remote.RateLimitError as error:
                 if attempt == _ATTEMPTS or error.retry_after:
                     raise UnavailableError(str(error)) from None
@@ -148,6 +148,7 @@ def _on_the_hour(seconds: np.ndarray, values: np.ndarray, days: range, reach_min
 
 class ArchivedReports(Series):
     days_at_once = 366
+    content = "IEM's reports"
     _SETTLED_DAYS = 2
 
     def __init__(self, feeds: FeedSettings, station: str, variables: Sequence[str], poll: timedelta) -> None:
@@ -174,6 +175,7 @@ class LatestReports(ArchivedReports):
 
     days_kept = 0
     is_optional = True
+    content = "aviationweather.gov's reports"
 
     def span(self, first_day: int) -> range:
         return range(today() - 1, today() + 1)
@@ -182,7 +184,7 @@ class LatestReports(ArchivedReports):
         code = f"K{self.label}" if len(self.label) == 3 else self.label
         hours = int(time.time() - days.start * DAY) // 3600 + 2
         address = str(aviationweather_address(self.feeds))
-        reply = remote.ask_json(address, {"ids": code, "format": "json", "hours": hours}) or []
+        reply = remote.ask_json(address, {"ids": code, "format": "json", "hours": hours}, hurry=True) or []
         try:
             rows = [_as_iem_row(report) for report in reply if report["icaoId"] == code]
             return self._own(hourly_values(pd.DataFrame(rows, columns=["seconds", "elevation", *_COLUMNS]), days))

@@ -102,7 +102,7 @@ class OpenMeteo:
                 attempt += 1
                 self._pay(cost)
                 try:
-                    return remote.ask_json(self.address(api), {**query, **key})
+                    return remote.ask_json(self.address(api), {**query, **key}, hurry=api in (FORECAST, ELEVATION))
                 except UnavailableError as error:
                     if "streaming data" not in str(error):
                         self._cache.spend(_PROVIDER, (not isinstance(error, remote.UnreachableError)) - cost)

@@ -24,6 +24,8 @@ class Series(ABC):
 
     days_at_once: ClassVar[int]
     days_kept: ClassVar[int] = 800
+    content: ClassVar[str]
+    """What it holds, in words."""
     is_optional: ClassVar[bool] = False
     """Whether it may fail without a word."""
 
@@ -31,6 +33,9 @@ class Series(ABC):
         self.feeds, self.cache = feeds, DownloadCache(feeds.cache)
         self.label, self.variables, self.columns = label, list(variables), columns
         self.key = f"{type(self).__name__} {label} {','.join(variables)} {columns}"
+
+    def __str__(self) -> str:
+        return f"{self.content} of {self.label}"
 
     @abstractmethod
     def span(self, first_day: int) -> range:
@@ -78,9 +83,13 @@ class Shortfall:
     """After a stop, the day from which nothing is left to ask for."""
 
 
-def plan_downloads(wanted: Sequence[Series], first_day: int) -> list[Download]:
-    """What the cache lacks, newest first, so that any beginning of the plan is a whole history."""
-    downloads = [Download(series, days) for series in wanted for days in _stretches(series, series.due(first_day))]
+def plan_downloads(wanted: Sequence[Series], first_day: int, *, anew: bool = False) -> list[Download]:
+    """What the cache lacks, or `anew` all. Newest first, so that any beginning of the plan is a whole history."""
+    downloads = [
+        Download(series, days)
+        for series in wanted
+        for days in _stretches(series, series.span(first_day) if anew else series.due(first_day))
+    ]
     return sorted(downloads, key=lambda each: -each.days.stop)
 
 
@@ -114,6 +123,7 @@ def _attempt(series: Series, days: range, shortfall: Shortfall) -> UnavailableEr
     except UnavailableError as error:
         if series.is_optional:
             series.cache.remember_refusal(series.key, str(error), time.time() + DAY / 24)
+            shortfall.refusals[series] = str(error)
         elif isinstance(error, remote.RejectedError) and error.reason:
             series.cache.remember_refusal(series.key, error.reason, time.time() + DAY / 4)
             shortfall.refusals[series] = error.reason

@@ -23,10 +23,11 @@ from workers.sources.source import Fields
 
 class Reanalysis(Series):
     days_at_once = 112
+    content = "the reanalysis"
     _DAYS_LATE, _DAYS_AWAITED = 5, 21
 
     def __init__(self, feeds: FeedSettings, point: Point, variables: Sequence[str]) -> None:
-        super().__init__(feeds, f"era5 at {point}", variables)
+        super().__init__(feeds, f"ERA5 at {point}", variables)
         self._point = point
 
     def span(self, first_day: int) -> range:
