@@ -44,6 +44,11 @@ class Request:
         return cls(f"advance:{product}", "advance", product)
 
     @classmethod
+    def stations(cls, product: str) -> "Request":
+        """Take in the hours that the user's own stations have finished."""
+        return cls(f"stations:{product}", "stations", product)
+
+    @classmethod
     def prune(cls, product: str) -> "Request":
         return cls(f"prune:{product}", "prune", product)
 

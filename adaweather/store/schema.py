@@ -269,3 +269,28 @@ api_keys = Table(
     _required("scope", String),
     _required("created_at", UtcTime),
 )
+
+stations = Table(
+    "stations",
+    metadata,
+    _key("name", String),
+    _required("product", String),
+    _required("place", String),
+    Column("digest", String),
+    Column("elevation", Float),
+    _required("ignored", JSON),
+    _required("measured", JSON),
+    _required("flags", JSON),
+)
+
+station_readings = Table(
+    "station_readings",
+    metadata,
+    _key("station", String),
+    _key("time", UtcTime),
+    _required("product", String),
+    _required("values", JSON),
+    # Not yet part of an hourly value.
+    _required("pending", Boolean),
+    Index("station_readings_pending", "product", "pending", "time"),
+)

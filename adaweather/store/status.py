@@ -5,11 +5,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
-from adaweather.store import feeds, held, jobs, ledger, products, registry, runs, scores
+from adaweather.store import feeds, held, jobs, ledger, products, registry, runs, scores, stations
 from adaweather.store.database import Database
 from adaweather.store.feeds import FeedHealth
 from adaweather.store.held import HeldSummary
 from adaweather.store.jobs import Job
+from adaweather.store.stations import StationHealth
 from adaweather.tally import add_tallies, blend_sums
 from adaweather.times import now
 
@@ -32,6 +33,7 @@ class ProductStatus:
     held: list[HeldSummary]
     damage: str | None
     is_rebuilding: bool
+    stations: list[StationHealth]
 
     @property
     def unattended(self) -> bool:
@@ -41,7 +43,7 @@ class ProductStatus:
 
     @property
     def needs_attention(self) -> bool:
-        failed = any(job.state == "failed" for job in self.jobs)
+        failed = any(job.state == "failed" for job in self.jobs) or any(each.needs_attention for each in self.stations)
         return failed or self.unattended or bool(self.held or self.damage) or any(feed.reason for feed in self.feeds)
 
 
@@ -83,4 +85,5 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
         held=held.summarise_held(connection, product),
         damage=feeds.read_faults(connection).get((product, "arrays")),
         is_rebuilding=bool(products.read_standing(connection, product).predecessor),
+        stations=stations.read_health(connection, product),
     )

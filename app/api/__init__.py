@@ -1,4 +1,4 @@
-"""The HTTP service. It reads the store, and writes nothing but uploads."""
+"""The HTTP service. It reads the store, and writes nothing but uploads and stations' readings."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -10,6 +10,7 @@ from starlette.middleware.gzip import GZipMiddleware
 from adaweather.config.settings import Settings
 from app.api.edr import metadata, queries
 from app.api.operations import health, metrics
+from app.api.stations import posts
 from app.api.v1 import catalogue, coastlines, field, forecast, scores, uploads, weights
 from app.api.v1.outlook import chance, days, scenarios, weather
 from app.api.web.middleware import AroundRequests
@@ -20,7 +21,7 @@ from app.dashboard import mount_dashboard
 
 _MODULES = (
     *(weather, forecast, days, chance, scenarios, field),
-    *(scores, weights, catalogue, coastlines, uploads, metadata, queries, health, metrics),
+    *(scores, weights, catalogue, coastlines, uploads, posts, metadata, queries, health, metrics),
 )
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.

@@ -30,12 +30,19 @@ def forecast(
 
 
 @ingest.command()
-def truth(paths: Paths, product: ProductOption = None, config: ConfigOption = None) -> None:
+def truth(
+    paths: Paths,
+    station: Annotated[str | None, typer.Option(help="Your own station, whose history this is.")] = None,
+    product: ProductOption = None,
+    config: ConfigOption = None,
+) -> None:
     """Take in observations or analyses. A changed value replaces the old one."""
-    _ingest(config, product, None, paths)
+    _ingest(config, product, None, paths, station)
 
 
-def _ingest(config: Path | None, product: str | None, expert: str | None, paths: list[str]) -> None:
+def _ingest(
+    config: Path | None, product: str | None, expert: str | None, paths: list[str], station: str | None = None
+) -> None:
     from adaweather.config.settings import load_settings
     from adaweather.config.source import TRUTH
     from adaweather.errors import InputError, suggest
@@ -52,7 +59,7 @@ def _ingest(config: Path | None, product: str | None, expert: str | None, paths:
     from workers.engine.ingest.offers import take_files
 
     with open_contexts(settings, name) as contexts:
-        staged = take_files(contexts[name], expert or TRUTH, paths)
+        staged = take_files(contexts[name], expert or TRUTH, paths, station=station)
         console.print(staged.summary())
         with progress("Blending") as report:
             # Whoever hands over truth wants it learned, whichever experts are there.

@@ -2,16 +2,12 @@
 
 import re
 from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from adaweather.errors import InputError
-from app.commands.shared import ConfigOption, console
-
-if TYPE_CHECKING:
-    from adaweather.store.database import Database
+from app.commands.shared import ConfigOption, console, open_database
 
 commands = typer.Typer()
 group = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
@@ -36,7 +32,7 @@ def add(
 
     if not re.fullmatch(r"\w[\w.@-]{0,63}", name):
         raise InputError(f"{name!r} cannot name a key. Use up to 64 letters, digits and the signs _ . @ -")
-    with _database(config).write() as connection:
+    with open_database(config).write() as connection:
         secret = keys.add_key(connection, name, scope.value)
     typer.echo(f"The key {name!r} may {scope.value}. Only its digest is stored, so keep it now:", err=True)
     console.print(secret)
@@ -48,7 +44,7 @@ def list_keys(config: ConfigOption = None) -> None:
     from adaweather.store import keys
     from adaweather.times import format_time
 
-    with _database(config).read() as connection:
+    with open_database(config).read() as connection:
         found = keys.read_keys(connection).values()
     width = max((len(key.name) for key in found), default=0)
     for key in found:
@@ -62,13 +58,6 @@ def revoke(name: NameArgument, config: ConfigOption = None) -> None:
     """End a key. A running server refuses it at once."""
     from adaweather.store import keys
 
-    with _database(config).write() as connection:
+    with open_database(config).write() as connection:
         keys.revoke_key(connection, name)
     console.print(f"Revoked {name!r}.")
-
-
-def _database(config: Path | None) -> "Database":
-    from adaweather.config.settings import load_settings
-    from adaweather.store import open_store
-
-    return open_store(load_settings(config).store).database

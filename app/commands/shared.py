@@ -11,6 +11,7 @@ from rich.console import Console
 from adaweather.progress import Report
 
 if TYPE_CHECKING:
+    from adaweather.store.database import Database
     from workers.engine.context import Context
 
 ConfigOption = Annotated[
@@ -30,6 +31,13 @@ ModelOption = Annotated[
 
 # Markup is off so that a user's brackets stay text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def open_database(config: Path | None) -> "Database":
+    from adaweather.config.settings import load_settings
+    from adaweather.store import open_store
+
+    return open_store(load_settings(config).store).database
 
 
 @contextmanager

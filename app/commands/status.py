@@ -7,6 +7,7 @@ import typer
 from adaweather.errors import NotFoundError
 from adaweather.words import count
 from app.commands.shared import ConfigOption, console
+from app.commands.stations import show_stations
 
 if TYPE_CHECKING:
     from adaweather.store.sizes import StoreSize
@@ -108,6 +109,7 @@ def _show(status: "ProductStatus", *, configured: bool) -> None:
         state = "fault" if feed.problem else "stale" if feed.stale else "ok"
         detail = feed.reason or (f"newest {format_time(feed.newest)}" if feed.newest else "nothing is due yet")
         console.print(f"  {feed.source:{width}}  {state:5}  {detail}", style=None if state == "ok" else "yellow")
+    show_stations(status.stations, indent="  ")
     for job in status.jobs:
         state = "set aside" if job.state == "failed" else job.state
         failure = f" (attempt {job.attempts}): {job.message}" if job.attempts and job.message else ""

@@ -18,6 +18,7 @@ def upgrade() -> None:
         for name in ("revisions", "rounds"):
             op.execute(f"ALTER INDEX {name}_pkey RENAME TO old_{name}_pkey")
     _create_tables()
+    _create_station_tables()
     op.add_column("products", sa.Column("variables", sa.JSON()))
     op.add_column("products", sa.Column("has_newer_truth", sa.Boolean()))
     op.add_column("products", sa.Column("kept_from", sa.DateTime()))
@@ -80,6 +81,26 @@ def _create_tables() -> None:
         key={"day": sa.DateTime},
         required={"measured_at": sa.DateTime, "array_bytes": sa.BigInteger, "database_bytes": sa.BigInteger},
     )
+
+
+def _create_station_tables() -> None:
+    op.create_table(
+        "stations",
+        sa.Column("name", sa.String, primary_key=True),
+        *(sa.Column(name, sa.String, nullable=False) for name in ("product", "place")),
+        sa.Column("digest", sa.String),
+        sa.Column("elevation", sa.Float),
+        *(sa.Column(name, sa.JSON, nullable=False) for name in ("ignored", "measured", "flags")),
+    )
+    op.create_table(
+        "station_readings",
+        sa.Column("station", sa.String, primary_key=True),
+        sa.Column("time", sa.DateTime, primary_key=True),
+        sa.Column("product", sa.String, nullable=False),
+        sa.Column("values", sa.JSON, nullable=False),
+        sa.Column("pending", sa.Boolean, nullable=False),
+    )
+    op.create_index("station_readings_pending", "station_readings", ["product", "pending", "time"])
 
 
 def _create(table: str, key: dict[str, type], required: dict[str, type], **optional: type) -> None:

@@ -14,6 +14,7 @@ from adaweather.store import Store, runs
 from adaweather.store.keys import Key, read_keys
 from adaweather.store.products import FORMER, read_served
 from adaweather.store.schema import FORMAT_VERSION
+from adaweather.store.stations import read_stations
 from app.api.reading.caching import Cache
 from app.api.reading.runs import IssuedRun
 from app.api.reading.views import ProductView, VariableView
@@ -42,6 +43,9 @@ class Snapshot:
     """The store may also hold products that have since been renamed or dropped."""
     formers: dict[str, ProductView] = field(default_factory=dict)
     """What products were before they were rebuilt. They are served only to whoever names them."""
+
+    stations: frozenset[str] = frozenset()
+    """The digests of their secrets."""
 
     def require_known(self) -> None:
         if not self.known:
@@ -141,6 +145,7 @@ class StoreWatcher:
                 return replace(old, problem=f"The store has format {version}, not {FORMAT_VERSION}. {cure}")
         with self._store.database.read() as connection:
             served, known_keys = read_served(connection), read_keys(connection)
+            stations = frozenset(each.digest for each in read_stations(connection) if each.digest)
         retry, views = time.monotonic() > self._retry_at, {}
         for name, (stored_as, generation) in served.items():
             view = old.products.get(name) or old.formers.get(name)
@@ -149,7 +154,7 @@ class StoreWatcher:
                 view = self._open(name, stored_as, view, budget_bytes)
             views[name] = view
         formers = {name: views.pop(name) for name in served if FORMER in name}
-        return Snapshot(views, known_keys, known=True, configured=old.configured, formers=formers)
+        return Snapshot(views, known_keys, known=True, configured=old.configured, formers=formers, stations=stations)
 
     def _open(self, name: str, stored_as: str, old: ProductView | None, budget_bytes: float) -> ProductView:
         product = ProductView(self._store, name, self._history, stored_as)

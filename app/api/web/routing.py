@@ -26,6 +26,7 @@ from adaweather.store import Store
 from adaweather.store.keys import Key
 from app.api.reading.caching import Cache, WouldBlockError
 from app.api.reading.watcher import FRESH_SECONDS, Snapshot, StoreWatcher
+from app.api.stations.inbox import Inbox
 from app.api.web import reference
 from app.api.web.guards import Access, AccessControl, read_body
 from app.api.web.latency import Latency
@@ -49,6 +50,7 @@ class Service:
             self.store, settings.server.cache_mb * 2**20, (*settings.products, *settings.set_aside)
         )
         self.access, self.latency = AccessControl(settings.server), Latency()
+        self.inbox = Inbox(self.store.database)
         self.written_steps = Cache(_STEPS_BYTES)
         # Apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.
         self.anonymous_threads = ThreadPoolExecutor(_THREADS, "anonymous")
@@ -59,7 +61,7 @@ class Service:
     def close(self) -> None:
         self.anonymous_threads.shutdown()
         self.keyed_threads.shutdown()
-        for each in (self.readiness, self.metrics, self.coastlines, self.watcher, self.store.database):
+        for each in (self.inbox, self.readiness, self.metrics, self.coastlines, self.watcher, self.store.database):
             each.close()
 
 
@@ -185,7 +187,7 @@ class Routes:
     def get(self, path: str, answer: type[BaseModel] | None = None, **options: Any) -> Callable[[Handler], Handler]:
         return self._decorator("GET", path, answer, options)
 
-    def post(self, path: str, answer: type[BaseModel], **options: Any) -> Callable[[Handler], Handler]:
+    def post(self, path: str, answer: type[BaseModel] | None, **options: Any) -> Callable[[Handler], Handler]:
         return self._decorator("POST", path, answer, options)
 
     def _decorator(self, method: str, path: str, answer: Any, options: dict[str, Any]) -> Callable[[Handler], Handler]:

@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import AdaWeatherError, InputError
-from adaweather.store import feeds, history, inputs, jobs
+from adaweather.store import feeds, history, inputs, jobs, stations
 from adaweather.store.database import again_on_conflict
 from adaweather.store.jobs import Request
+from adaweather.store.stations import OwnStation
 from adaweather.times import now
 from workers.engine.context import Context
 from workers.engine.ingest.staging import Staged, stage
@@ -19,6 +20,7 @@ from workers.engine.ingest.task import SourceDownError
 from workers.engine.register import describe_reading
 from workers.sources import open_files
 from workers.sources.source import Source
+from workers.sources.station.source import AtCell, narrowed_to
 
 _LOOK_BACK = timedelta(days=3)
 """How far before its newest run a remote expert is searched for runs that were late or half-published."""
@@ -107,23 +109,38 @@ def take_files(
     *,
     max_unpacked_bytes: int | None = None,
     on_commit: Callable[[Connection, Staged], None] | None = None,
+    station: str | None = None,
 ) -> Staged:
     """Take in files that were handed over. A limit on their size also marks them as untrusted."""
     product = context.product
     untrusted = max_unpacked_bytes is not None
-    source = open_files(product, name, paths, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
+    own = _station_of_files(context, station) if name == TRUTH else None
+    reading, cell = narrowed_to(product, own) if own and station else (product, 0)
+    source = open_files(reading, name, paths, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
+    source = AtCell(source, cell, product.domain.size, own.ignored) if own else source
     times = list(source.available())
     unlisted, caveats = list(source.problems), list(source.notes)
-    (staged,) = stage(context, {name: (source, times)})
+    (staged,) = stage(context, {name: (source, times)}, own.name if own else None)
     staged.problems, staged.notes = [*unlisted, *staged.problems], [*caveats, *staged.notes]
     if not staged.fields_read:
         raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
+    if own:
+        staged.notes.insert(0, f"These count as readings of the station {own.name!r}.")
     with context.publishing() as connection:
         staged.commit(connection, product.name)
         jobs.enqueue(connection, Request.advance(product.name))
         if on_commit:
             on_commit(connection, staged)
     return staged
+
+
+def _station_of_files(context: Context, named: str | None) -> OwnStation | None:
+    """Where a product has one cell, the truth that is handed over is its station's history."""
+    with context.store.database.read() as connection:
+        if named:
+            return stations.find_station(connection, named, context.product.name)
+        own = (each for each in stations.read_stations(connection, context.product.name) if each.digest)
+    return next(own, None) if context.product.domain.size == 1 else None
 
 
 def summarise(problems: Sequence[str]) -> str | None:

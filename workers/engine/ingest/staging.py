@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import NotFoundError
-from adaweather.store import held, inputs, ledger
+from adaweather.store import held, inputs, ledger, stations
 from adaweather.store.database import again_on_conflict
 from adaweather.store.inputs import Input
 from adaweather.times import format_time, from_hours, to_hours
@@ -44,6 +44,9 @@ class Staged:
     """Of sources that were not read, and only have something held."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    station: str | None = None
+    """The user's own station, if these are its values."""
+    observed: dict[str, list[int]] = field(default_factory=dict)
 
     def add(self, arrival: Input) -> None:
         self.fields_new += len(arrival.members)
@@ -70,6 +73,8 @@ class Staged:
         inputs.replace_inputs(connection, product, changes)
         for variable, hours in self.valid_hours.items():
             ledger.announce_truth(connection, product, variable, from_hours(min(hours)), from_hours(max(hours)))
+        if self.station:
+            stations.mark_measured(connection, self.station, self.observed)
         for reason, doubted in self.held.items():
             held.hold(connection, product, reason, doubted)
             inputs.remove_inputs(connection, product, doubted)
@@ -81,9 +86,14 @@ class Staged:
         return f"{self.source}: {count(self.fields_read, noun)} read, {self.fields_new} new or changed."
 
 
-def stage(context: Context, wanted: Mapping[str, tuple[Source, Sequence[datetime]]]) -> list[Staged]:
-    """Read these times of each source, and write whatever differs from the store."""
-    stagers = [_Stager(context, name, source, sorted(times)) for name, (source, times) in wanted.items()]
+def stage(
+    context: Context, wanted: Mapping[str, tuple[Source, Sequence[datetime]]], station: str | None = None
+) -> list[Staged]:
+    """Read these times of each source, and write whatever differs from the store.
+
+    Where the user's own station gives the truth, no other is taken, unless this comes from that `station`.
+    """
+    stagers = [_Stager(context, name, source, sorted(times), station) for name, (source, times) in wanted.items()]
     tasks = [stager.start() for stager in stagers]
     staged = [stager.finish(list(results)) for stager, results in zip(stagers, tasks, strict=True)]
     context.store.arrays.sync([path for stager in stagers for path in stager.paths])
@@ -130,13 +140,23 @@ def _hold_aside(context: Context, staged: dict[str, Staged]) -> list[Staged]:
 
 
 class _Stager:
-    def __init__(self, context: Context, name: str, source: Source, times: Sequence[datetime]) -> None:
+    def __init__(
+        self, context: Context, name: str, source: Source, times: Sequence[datetime], station: str | None
+    ) -> None:
         self.context, self.source, self.times = context, source, times
         self.paths: list[str] = []
         self.said = len(source.problems), len(source.notes)
         with context.store.database.read() as connection:
             stored = inputs.source_inputs(connection, context.product.name, name, times[0], times[-1]) if times else []
-        self.staged = Staged(name, {each.key: each for each in stored})
+            own = stations.read_stations(connection, context.product.name) if name == TRUTH and not station else []
+        self.staged = Staged(name, {each.key: each for each in stored}, station=station)
+        self.reserved = [
+            (variable, place.cell, each.reserved_hours(variable))
+            for each in own
+            for place in context.product.places
+            if place.id == each.place
+            for variable in each.measured
+        ]
 
     def start(self, *, whole: bool = False) -> Iterator[ReadResult]:
         context, cells, tile = self.context, self.context.product.domain.size, tile_cells(self.context.product)
@@ -154,6 +174,7 @@ class _Stager:
             cells=cells,
             tile_cells=tile,
             part_cells=cells if whole else _TILES_IN_PART * tile,
+            reserved=self.reserved,
         )
         parts = [None] if whole else cut_cells(cells, reading.part_cells)
         return context.executor.map(read_part, [reading] * len(parts), parts)
@@ -167,6 +188,7 @@ class _Stager:
             del self.source.problems[self.said[0] :], self.source.notes[self.said[1] :]
             return self.finish(list(self.start(whole=True)))
         staged.problems, staged.notes, staged.fields_read = first.problems, first.notes, first.unchanged
+        staged.observed = first.observed
         for number in range(len(first.groups)):
             self._enter(number, parts)
         self._note_late_truth()

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from adaweather.store.forecast_arrays import MEMBER_LABELS, MEMBERS_IN_LABEL_ORD
 from adaweather.store.groups import GroupWriter, NewGroup
 from adaweather.store.objects import DamagedObjectError
 from adaweather.store.zarr_format import Layout
-from adaweather.times import format_time
+from adaweather.times import format_time, to_hours
 from workers.engine.ingest.merging import Ensemble, differs, merge
 from workers.engine.tiles import cells_within
 from workers.sources.source import Fields, Source
@@ -46,6 +46,8 @@ class Reading:
     tile_cells: int
     part_cells: int
     """The most that one task reads."""
+    reserved: Sequence[tuple[str, int, range]] = ()
+    """Each variable, cell and hours since 1970 whose truth only the user's own station may give."""
 
 
 class WrittenGroup(NamedTuple):
@@ -63,6 +65,8 @@ class ReadResult:
     """Both have an array for each group, with an entry for each row."""
     unchanged: int = 0
     """The leads that were not written, since they are stored already."""
+    observed: dict[str, list[int]] = field(default_factory=dict)
+    """By variable, the first and last hour since 1970 of each day of truth that was read, changed or not."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -91,6 +95,9 @@ class _PartReader:
         waiting: dict[tuple, list[_Piece]] = defaultdict(list)
         rows: dict[tuple, int] = defaultdict(int)
         for fields in self._read():
+            if self.reading.name == TRUTH and len(fields.leads):
+                ends = to_hours(fields.time) + fields.leads[[0, -1]]
+                result.observed.setdefault(fields.variable, []).extend(ends.tolist())
             for piece in self._pieces(fields):
                 width = piece.ensemble.values.shape[2]
                 waiting[kind := (fields.variable, width, *piece.ensemble[1:])].append(piece)
@@ -105,9 +112,18 @@ class _PartReader:
 
     def _read(self) -> Iterator[Fields]:
         try:
-            yield from self.reading.source.read(self.reading.times, self.cells)
+            yield from map(self._unreserved, self.reading.source.read(self.reading.times, self.cells))
         except UnavailableError as error:
             raise SourceDownError(str(error)) from error
+
+    def _unreserved(self, fields: Fields) -> Fields:
+        first = self.cells.start if self.cells else 0
+        for variable, cell, reserved in self.reading.reserved:
+            if variable == fields.variable and 0 <= cell - first < fields.values.shape[2]:
+                hours, values = to_hours(fields.time) + fields.leads, fields.values.copy()
+                values[(hours >= reserved.start) & (hours < reserved.stop), :, cell - first] = np.nan
+                fields = replace(fields, values=values)
+        return fields
 
     def _pieces(self, fields: Fields) -> Iterator[_Piece]:
         leads, new = tuple(fields.leads.tolist()), self._ensemble(fields)

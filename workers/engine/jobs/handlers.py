@@ -22,6 +22,7 @@ from workers.engine.advance import advance
 from workers.engine.clock import Clock
 from workers.engine.context import Context
 from workers.engine.ingest import offers
+from workers.engine.ingest.own_stations import take_readings
 from workers.engine.ingest.staging import Staged
 from workers.engine.plan import Plan
 from workers.engine.run_states import Issue
@@ -49,7 +50,8 @@ class Handlers:
     def __init__(self, stopping: threading.Event, others: Mapping[str, Handler]) -> None:
         """`others` are for the kinds of job that are not the engine's own."""
         self._stopping = stopping
-        self._by_kind = {"poll": self._poll, "advance": self._advance, "upload": self._upload, **others}
+        own = {"poll": self._poll, "advance": self._advance, "upload": self._upload, "stations": _take_stations}
+        self._by_kind = {**own, **others}
         self._sources: dict[tuple[str, str], Source] = {}
 
     def perform(self, context: Context, job: Job) -> str | None:
@@ -96,6 +98,11 @@ class Handlers:
     def _yield_if_stopping(self) -> None:
         if self._stopping.is_set():
             raise NotNowError
+
+
+def _take_stations(context: Context, _: Job) -> str | None:
+    values = take_readings(context)
+    return f"Took in {count(values, 'hourly value')} of its own stations." if values else None
 
 
 def _take_upload(context: Context, job: Job) -> str:

@@ -19,7 +19,7 @@ from sqlalchemy import Connection
 from adaweather.config.product import ProductSettings
 from adaweather.config.settings import Settings
 from adaweather.errors import AdaWeatherError
-from adaweather.store import Store, feeds, jobs, products
+from adaweather.store import Store, feeds, jobs, products, stations
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from workers.engine.clock import Clock
@@ -44,7 +44,10 @@ def scheduling(settings: Settings, store: Store) -> Iterator[None]:
     """Runs in the background for as long as the block does."""
     by_period = _routines_by_period(settings)
     # All at once, so that no worker sees an advance without the polls that it should wait for.
-    _enqueue(store, [_Routine(each.request) for routines in by_period.values() for each in routines], routine=False)
+    first = (each for routines in by_period.values() for each in routines)
+    _enqueue(
+        store, [each if each.request.kind == "stations" else _Routine(each.request) for each in first], routine=False
+    )
     # It warns of every tick that it skips while the database is slow, and nothing is lost by that.
     logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
@@ -70,6 +73,7 @@ def _routines_by_period(settings: Settings) -> dict[timedelta, list[_Routine]]:
             elif source.path or source.feed:
                 by_period[source.poll_period].append(_Routine(poll))
         by_period[_ADVANCE_EVERY].append(_Routine(Request.advance(name), partial(_has_work, name, product)))
+        by_period[_ADVANCE_EVERY].append(_Routine(Request.stations(name), partial(stations.has_closed_hour, name)))
         by_period[settings.retention.every or _PRUNE_EVERY].append(_Routine(Request.prune(name)))
     return by_period
 

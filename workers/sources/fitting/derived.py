@@ -32,7 +32,7 @@ def humidity_of(temperature: np.ndarray, dew_point: np.ndarray) -> np.ndarray:
     return 100 * np.exp(_saturation(dew_point) - _saturation(temperature))
 
 
-def _dew_point(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+def dew_point_of(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
     vapour = _saturation(temperature) + np.log(humidity / 100)
     return _FREEZING + _SCALE * vapour / (_SLOPE - vapour)
 
@@ -51,7 +51,7 @@ _RULES = {
     "wind_speed": _Rule(np.hypot, ("eastward_wind", "northward_wind")),
     "wind_direction": _Rule(_direction, ("eastward_wind", "northward_wind")),
     "humidity": _Rule(humidity_of, ("temperature", "dew_point")),
-    "dew_point": _Rule(_dew_point, ("temperature", "humidity")),
+    "dew_point": _Rule(dew_point_of, ("temperature", "humidity")),
 }
 
 
