@@ -47,8 +47,8 @@ class Description(BaseModel):
     simulated: bool
     experts: dict[str, Terms]
     truth: Terms
-    truth_origins: dict[str, str] = {}
-    """By variable, where its observations come from, if the source says."""
+    truth_origins: dict[str, dict[str, str]] = {}
+    """By variable and place, where its observations come from, if the source says."""
     places: tuple[Place, ...]
 
 

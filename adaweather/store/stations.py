@@ -55,12 +55,20 @@ class OwnStation:
     flags: dict[str, tuple[int, str]]
     """By what is measured, the last hour that was left out, and why."""
 
+    @property
+    def measures(self) -> list[str]:
+        """The variables whose truth it is at present."""
+        return [name for name in self.measured if self._is_used(name) and to_hours(now()) in self.reserved_hours(name)]
+
     def reserved_hours(self, variable: str) -> range:
         """Those in which no other truth counts. A gap stays a gap, since another site's weather has other biases."""
         if variable not in self.measured:
             return range(0)
         first, last = self.measured[variable]
-        return range(first, last + 1 + (_GRACE_HOURS if self.digest and variable not in self.ignored else 0))
+        return range(first, last + 1 + (_GRACE_HOURS if self._is_used(variable) else 0))
+
+    def _is_used(self, variable: str) -> bool:
+        return self.digest is not None and variable not in self.ignored
 
 
 @dataclass(frozen=True)
@@ -172,7 +180,7 @@ def _health(connection: Connection, station: OwnStation) -> StationHealth:
         place=station.place,
         newest=newest,
         silent=newest is not None and newest < now() - _SILENCE,
-        measures=[name for name in station.measured if to_hours(now()) in station.reserved_hours(name)],
+        measures=station.measures,
         flags=[
             f"Its {what.replace('_', ' ')} was left out, last at {time:%Y-%m-%dT%H:%MZ}: {reason}"
             for what, (time, reason) in flagged.items()

@@ -58,8 +58,8 @@ class Source(ABC):
     """Whether `available` downloads what it lists, so that many times are as cheap to read as local ones."""
     replaying: bool = False
     """Set by a replay, which issues each run as of its init time: nothing that came later may then be in it."""
-    origins: Mapping[str, str] = {}
-    """By variable, what answers say of where the truth comes from."""
+    origins: Mapping[str, dict[str, str]] = {}
+    """By variable and place, what answers say of where the truth comes from."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []

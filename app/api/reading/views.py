@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError, NotFoundError, suggest
-from adaweather.store import Store, products, runs, scores
+from adaweather.store import Store, products, runs, scores, stations
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.runs import Revision
 from adaweather.times import format_time
@@ -31,6 +31,7 @@ class ProductView:
             standing = products.read_standing(connection, self.stored_as)
             self.description = products.read_description(connection, self.stored_as)
             self.domain = products.read_domain(connection, self.stored_as)
+            self._stations = stations.read_stations(connection, name)
             self.variables = {each: VariableView(self, each, connection) for each in self.description.variables}
         self.generation, self.roster = standing.generation, standing.roster
         self.places = PlaceIndex(self.domain, self.description.places)
@@ -47,6 +48,15 @@ class ProductView:
     def arrays(self) -> ArrayStore:
         leave_event_loop()
         return self.store.arrays
+
+    def truth_origin(self, variable: str) -> str:
+        """A sentence for each place whose truth is known to come from a certain station, or from a reanalysis."""
+        own = {
+            each.place: f"{each.place} learns its {variable.replace('_', ' ')} from its own station, {each.name}."
+            for each in self._stations
+            if variable in each.measures
+        }
+        return " ".join((self.description.truth_origins.get(variable, {}) | own).values())
 
     def variable(self, name: str | None) -> "VariableView":
         """By its name or its CF standard name. By default the first."""

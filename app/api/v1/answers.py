@@ -62,7 +62,7 @@ def about(variable: VariableView, form: str = "json") -> dict[str, Any]:
 
 def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | None) -> dict[str, Any]:
     revision, product = run.revision, variable.product
-    origin = product.description.truth_origins.get(variable.name)
+    origin = product.truth_origin(variable.name)
     return {
         "product": product.name,
         "variable": variable.name,

@@ -29,7 +29,7 @@ def cooling(minutes):
 def test_a_real_server_learns_from_a_console_and_keeps_its_secret(tmp_path):
     garden = Garden(tmp_path)
     garden.give_run()
-    with garden.serve() as client:
+    with garden.serve("--api-only") as client:
         secret = garden.add()
         wait_for(lambda: post(client, secret, garden.ago(3), tempinf=70).is_success)
         for minute in range(-125, 1, 5):

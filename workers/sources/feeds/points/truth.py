@@ -63,7 +63,7 @@ class PlaceTruth(PointFeed):
         }
         self.addresses = [address for kind, (address, _) in providers.items() if kind in kinds]
         self.credit = ". ".join(credit for kind, (_, credit) in providers.items() if kind in kinds)
-        self.origins = {name: " ".join(self._origin(place, name) for place in self._points) for name in self._variables}
+        self.origins = {name: {place: self._origin(place, name) for place in self._points} for name in self._variables}
 
     def _series_at(self, place: str) -> Iterator[Series]:
         """Where two have the same hour, the later one counts."""
