@@ -37,6 +37,7 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
     """Until SIGTERM or Ctrl-C."""
     configure_logs()
     stopping = _stop_signal()
+    from app import delivery
     from workers.engine.jobs.scheduler import scheduling
 
     with ExitStack() as stack:
@@ -47,9 +48,9 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
             contexts = stack.enter_context(open_contexts(settings))
             settings = settings.model_copy(update={"products": {name: settings.products[name] for name in contexts}})
         if scheduler:
-            stack.enter_context(scheduling(settings, open_store(settings.store)))
+            stack.enter_context(scheduling(settings, open_store(settings.store), delivery.routines(settings)))
         if worker:
-            Worker(contexts, stopping, {"prune": _prune}).run()
+            Worker(contexts, stopping, {delivery.KIND: delivery.deliver, "prune": _prune}).run()
         # Python handles signals in this thread, but the system may wake another.
         while not stopping.wait(0.5):
             pass

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, PrivateA
 
 from adaweather.config.feeds import FeedSettings
 from adaweather.config.leads import Leads, Ordered
+from adaweather.config.delivery import AlertSettings, PublishSettings
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import suggest
@@ -95,6 +96,8 @@ class ProductSettings(Section):
     method: str = "adaptive"
     learning: LearningSettings = LearningSettings()
     training: TrainingSettings = TrainingSettings()
+    alerts: dict[Name, AlertSettings] = Field(default_factory=dict)
+    publish: dict[Name, PublishSettings] = Field(default_factory=dict)
     simulated: bool = False
     _feeds: FeedSettings = PrivateAttr(FeedSettings())
 

@@ -14,7 +14,7 @@ from adaweather.store.products import Description
 from adaweather.store.schema import feeds, seen
 from adaweather.times import format_time, now
 
-Part = Literal["configuration", "arrays"]
+Part = Literal["configuration", "arrays", "deliveries"]
 READING = "read-"
 """Begins the last word of a fingerprint that was seen, which says how the source was read."""
 

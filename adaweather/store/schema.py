@@ -206,6 +206,8 @@ sizes = Table(
     _required("database_bytes", BigInteger),
 )
 
+deliveries = Table("deliveries", metadata, _key("product", String), _key("name", String), _required("state", JSON))
+
 jobs = Table(
     "jobs",
     metadata,

@@ -32,6 +32,7 @@ class ProductStatus:
     """Those that are not done."""
     held: list[HeldSummary]
     damage: str | None
+    undelivered: str | None
     is_rebuilding: bool
     stations: list[StationHealth]
 
@@ -44,7 +45,8 @@ class ProductStatus:
     @property
     def needs_attention(self) -> bool:
         failed = any(job.state == "failed" for job in self.jobs) or any(each.needs_attention for each in self.stations)
-        return failed or self.unattended or bool(self.held or self.damage) or any(feed.reason for feed in self.feeds)
+        is_faulty = bool(self.held or self.damage or self.undelivered) or any(feed.reason for feed in self.feeds)
+        return failed or is_faulty or self.unattended
 
 
 def read_statuses(database: Database) -> list[ProductStatus]:
@@ -84,6 +86,7 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
         jobs=jobs.unfinished_jobs(connection, product),
         held=held.summarise_held(connection, product),
         damage=feeds.read_faults(connection).get((product, "arrays")),
+        undelivered=feeds.read_faults(connection).get((product, "deliveries")),
         is_rebuilding=bool(products.read_standing(connection, product).predecessor),
         stations=stations.read_health(connection, product),
     )

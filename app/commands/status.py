@@ -127,6 +127,8 @@ def _show_repairs(status: "ProductStatus") -> None:
         console.print("  It is being rebuilt. What it was is served until it has caught up.")
     if status.damage:
         console.print(f"  Some work waits for damaged arrays: {status.damage}", style="red")
+    if status.undelivered:
+        console.print(f"  Not delivered: {status.undelivered}", style="red")
     for each in status.held:
         console.print(f"  Held aside as {each.id}: {each}", style="yellow")
     if status.held:

@@ -49,6 +49,7 @@ def _create_tables() -> None:
         network=sa.Integer,
         withdrawn=sa.Boolean,
     )
+    _create("deliveries", key={"name": sa.String}, required={"state": sa.JSON})
     _create(
         "held",
         key={"id": sa.String, "time": sa.DateTime, "variable": sa.String},

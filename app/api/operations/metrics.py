@@ -35,7 +35,7 @@ _GAUGES = {
     "feed_stale": "1 if two deliveries in a row are overdue, or there has never been one.",
     "feed_failing": "1 if the source could not be listed or read when it was last tried.",
     "held": "What a source gave that cannot be true, and is held aside.",
-    "product_fault": "1 if a product is set aside for its configuration, or some of its work waits for damaged arrays.",
+    "product_fault": "1 if a product is set aside for its configuration, has damaged arrays, or cannot deliver.",
     "jobs": "Jobs that are queued, running, or set aside as failed.",
     "queue_wait_seconds": "How long the oldest due job has waited.",
     "job_seconds": "The duration of the latest attempt at each kind of job.",

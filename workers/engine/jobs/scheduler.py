@@ -6,7 +6,7 @@ It looks before it asks, so that an idle service writes nothing: only a remote s
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, timedelta
 from functools import partial
@@ -34,19 +34,21 @@ _PRUNE_EVERY = timedelta(days=1)
 _FAILING_EVERY = timedelta(minutes=5)
 
 
-class _Routine(NamedTuple):
+class Routine(NamedTuple):
     request: Request
     is_needed: Callable[[Connection], bool] = lambda _: True
 
 
 @contextmanager
-def scheduling(settings: Settings, store: Store) -> Iterator[None]:
-    """Runs in the background for as long as the block does."""
+def scheduling(settings: Settings, store: Store, others: Iterable[tuple[timedelta, Routine]] = ()) -> Iterator[None]:
+    """Runs in the background for as long as the block does. `others` are not the engine's own, each with its period."""
     by_period = _routines_by_period(settings)
+    for period, routine in others:
+        by_period.setdefault(period, []).append(routine)
     # All at once, so that no worker sees an advance without the polls that it should wait for.
     first = (each for routines in by_period.values() for each in routines)
     _enqueue(
-        store, [each if each.request.kind == "stations" else _Routine(each.request) for each in first], routine=False
+        store, [each if each.request.kind == "stations" else Routine(each.request) for each in first], routine=False
     )
     # It warns of every tick that it skips while the database is slow, and nothing is lost by that.
     logging.getLogger("apscheduler.scheduler").setLevel(logging.ERROR)
@@ -63,22 +65,22 @@ def scheduling(settings: Settings, store: Store) -> Iterator[None]:
         log.info("The scheduler has stopped")
 
 
-def _routines_by_period(settings: Settings) -> dict[timedelta, list[_Routine]]:
+def _routines_by_period(settings: Settings) -> dict[timedelta, list[Routine]]:
     by_period = defaultdict(list)
     for name, product in settings.products.items():
         for source_name, source in product.sources.items():
             poll = Request.poll(name, source_name)
             if source.is_on_disk:
-                by_period[source.poll_period].append(_Routine(poll, _FolderWatch(poll, source.path, product.simulated)))
+                by_period[source.poll_period].append(Routine(poll, _FolderWatch(poll, source.path, product.simulated)))
             elif source.path or source.feed:
-                by_period[source.poll_period].append(_Routine(poll))
-        by_period[_ADVANCE_EVERY].append(_Routine(Request.advance(name), partial(_has_work, name, product)))
-        by_period[_ADVANCE_EVERY].append(_Routine(Request.stations(name), partial(stations.has_closed_hour, name)))
-        by_period[settings.retention.every or _PRUNE_EVERY].append(_Routine(Request.prune(name)))
+                by_period[source.poll_period].append(Routine(poll))
+        by_period[_ADVANCE_EVERY].append(Routine(Request.advance(name), partial(_has_work, name, product)))
+        by_period[_ADVANCE_EVERY].append(Routine(Request.stations(name), partial(stations.has_closed_hour, name)))
+        by_period[settings.retention.every or _PRUNE_EVERY].append(Routine(Request.prune(name)))
     return by_period
 
 
-def _enqueue(store: Store, routines: Sequence[_Routine], *, routine: bool = True) -> None:
+def _enqueue(store: Store, routines: Sequence[Routine], *, routine: bool = True) -> None:
     try:
         with store.database.read() as connection:
             open_ = (each for each in routines if not routine or jobs.can_be_queued(connection, each.request.id))

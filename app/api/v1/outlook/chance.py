@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from adaweather.errors import InputError, NotFoundError
 from adaweather.times import from_hours
+from app.api.reading.views import ProductView
 from app.api.v1.outlook.answers import Chance
 from app.api.v1.outlook.days import label
 from app.api.v1.outlook.point import Outlook, OutlookQuery, to_base
@@ -51,7 +52,17 @@ def chance(query: ChanceQuery, call: Call) -> Any:
 
     The span holds the instants from its start to its end, and the periods that end after its start and by its end.
     """
-    outlook = Outlook(call.snapshot.product(query.product), query)
+    document, answer = _answer(call.snapshot.product(query.product), query)
+    return as_csv([label(document) | answer]) if query.format == "csv" else document | answer
+
+
+def answer_chance(product: ProductView, query: ChanceQuery) -> dict[str, Any]:
+    document, answer = _answer(product, query)
+    return document | answer
+
+
+def _answer(product: ProductView, query: ChanceQuery) -> tuple[dict[str, Any], dict[str, Any]]:
+    outlook = Outlook(product, query)
     variable, zone = outlook.variable(query.variable), outlook.zone
     units = variable.choose_units(query.units)
     if variable.circle:
@@ -67,7 +78,7 @@ def chance(query: ChanceQuery, call: Call) -> Any:
     answer = {"of": query.of, **limits, "first_step": first, "last_step": last, "complete": complete}
     answer |= course.count(rows) | {"probability": windows.chance(course.scenarios[rows], query.of, **in_base)}
     document = outlook.frame() | {"variable": variable.name, "units": units}
-    return as_csv([label(document) | answer]) if query.format == "csv" else document | answer
+    return document, answer
 
 
 def _window(steps: windows.Steps, ends: Ends, zone: tzinfo) -> windows.Window:
