@@ -35,7 +35,7 @@ class RetentionSettings(Section):
     history: Duration | None = None
     """How long truth, the ledger and the scores of single runs are kept. Older scores stay, summed by month."""
     refreshes: Duration | None = None
-    """How long a refreshed revision is kept that has been scored and is not its run's last. By default, with its run."""
+    """How long a scored refresh is kept, unless it is its run's last revision. By default, with its run."""
     compact: bool = False
     """Whether `prune` joins small groups of arrays, and rewrites those that have mostly expired."""
     every: Annotated[Duration, Field(ge=timedelta(minutes=10))] | None = None

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, PrivateAttr, model_validator
 
+from adaweather.config.delivery import AlertSettings, PublishSettings
 from adaweather.config.feeds import FeedSettings
 from adaweather.config.leads import Leads, Ordered
-from adaweather.config.delivery import AlertSettings, PublishSettings
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
 from adaweather.config.training import TrainingSettings
 from adaweather.errors import suggest

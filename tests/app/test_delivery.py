@@ -136,11 +136,8 @@ def test_eccodes_and_cfgrib_read_back_the_served_values(tmp_path, is_rain):
     if is_rain:
         about = {"standard_name": "lwe_thickness_of_precipitation_amount", "units": "mm"}
         about["cell_methods"] = "time: sum (interval: 24 hours)"
-        archive, name, threshold = (
-            archive.map(lambda each: (each - 285).clip(0).assign_attrs(about), keep_attrs=False),
-            "precipitation",
-            2.5,
-        )
+        archive = archive.assign({key: (each - 285).clip(0).assign_attrs(about) for key, each in archive.items()})
+        name, threshold = "precipitation", 2.5
     archive = archive.where((archive.latitude > 20) | (archive.longitude > 70))
     publish = {"to": "published", "format": "grib2", "percentiles": [10, 90], "thresholds": {name: [threshold]}}
     bench = Bench.of(tmp_path, archive, publish={"out": publish})
