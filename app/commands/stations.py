@@ -58,7 +58,7 @@ def add(
 
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}", name):
         raise InputError(f"{name!r} cannot name a station. Use up to 32 letters, digits and the signs _ . -")
-    choices = {"elevation": None, "ignored": []} | _choices(elevation, ignore)
+    choices = {"elevation": None, "ignored": [], **_choices(elevation, ignore)}
     settings = load_settings(config)
     store, product = open_store(settings.store), settings.choose_product(product)
     place = _choose_place(register(store, product, settings.products[product])[0], place)

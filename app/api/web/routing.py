@@ -26,9 +26,9 @@ from adaweather.store import Store
 from adaweather.store.keys import Key
 from app.api.reading.caching import Cache, WouldBlockError
 from app.api.reading.watcher import FRESH_SECONDS, Snapshot, StoreWatcher
-from app.api.stations.inbox import Inbox
 from app.api.web import reference
 from app.api.web.guards import Access, AccessControl, read_body
+from app.api.web.inbox import Inbox
 from app.api.web.latency import Latency
 from app.api.web.problems import invalid
 from app.api.web.responses import JSON, as_json, conditional

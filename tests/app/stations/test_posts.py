@@ -14,8 +14,8 @@ from adaweather.store import stations
 from adaweather.store.database import Database
 from adaweather.store.keys import digest
 from adaweather.times import now
-from app.api.stations import inbox
 from app.api.stations.protocols import Post
+from app.api.web import inbox
 from tests.app.api.serving import api, bearer, detail
 from tests.app.stations.garden import Garden, post, send_raw
 from tests.waiting import wait_for

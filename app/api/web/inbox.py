@@ -1,4 +1,4 @@
-"""Holds readings for a moment, so that a post waits for no thread and costs no write of its own."""
+"""Holds stations' readings for a moment, so that a post waits for no thread and costs no write of its own."""
 
 import logging
 import threading
