@@ -80,12 +80,13 @@ class Losses:
         """a as `(cell, component)` and D as `(cell, component, component)`, without the blend."""
         return state["errors"][:, 1:], state["distances"].take(_places(self.components + 1)[1:, 1:], axis=1)
 
-    def posterior(self, state: Arrays, rate: float, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def posterior(self, state: Arrays, rate: np.ndarray | float, present: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         """The weights and covariance that give VT-MOS its m = weights·F and v = Fᵀ covariance F.
 
-        Both are 0 for an absent component, whose F may then be anything finite.
+        Both are 0 for an absent component, whose F may then be anything finite. `rate` may be `(cell, 1)`.
         """
-        return fold_absent(*moments(*self.totals(state), rate, device=self.device), present)
+        scaled = {name: rate * state[name] for name in ("errors", "distances")}
+        return fold_absent(*moments(*self.totals(scaled), 1, self.device, tolerance), present)
 
     def _pad(self, array: np.ndarray, value: float) -> np.ndarray:
         missing = self.components - array.shape[1]

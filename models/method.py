@@ -24,6 +24,7 @@ LEVELS.sort()
 SLACK = 1e-6
 THRESHOLDS = LEVELS - SLACK
 """A step that ends on a level reaches it, whichever way its sum was rounded."""
+_BLOCK_CELLS = 1000  # turned at once: rows that lie a power of two apart would fight for the same lines of the cache
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,9 @@ class Method(ABC):
 
 def sort_members(values: np.ndarray) -> np.ndarray:
     """From `(member, cell)` to the layout of `Case.members`."""
-    members = np.array(values.T, dtype=np.float32, order="C")
+    members = np.empty(values.shape[::-1], np.float32)
+    for start in range(0, len(members), _BLOCK_CELLS):
+        members[start : start + _BLOCK_CELLS] = values[:, start : start + _BLOCK_CELLS].copy().T
     members.sort(axis=1)
     return members
 

@@ -30,17 +30,17 @@ def gram(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
 
 
 def moments(
-    errors: np.ndarray, distances: np.ndarray, rate: float, device: str | None = None
+    errors: np.ndarray, distances: np.ndarray, rate: float, device: str | None = None, tolerance: float = TOLERANCE
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean `(cell, component)` and covariance `(cell, component, component)` of p under exp(-rate S(p))."""
     cells, size = errors.shape
     if size == 1 or not cells:
         return np.ones((cells, size)), np.zeros((cells, size, size))
-    mean, covariance, settled = propagate(errors, distances, rate, device=device)
+    mean, covariance, settled = propagate(errors, distances, rate, tolerance, device=device)
     if not settled.all():
         again = ~settled & np.isfinite(distances).all(axis=(1, 2))
         if again.any():
-            mean[again], covariance[again], _ = propagate(errors[again], _convex(distances[again]), rate, device=device)
+            mean[again], covariance[again], _ = propagate(errors[again], _convex(distances[again]), rate, tolerance, device=device)
     return mean, covariance
 
 
@@ -53,14 +53,14 @@ def _convex(distances: np.ndarray) -> np.ndarray:
 
 
 @portable
-def propagate(errors: np.ndarray, distances: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def propagate(errors: np.ndarray, distances: np.ndarray, rate: float, tolerance: float = TOLERANCE) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The moments of two or more components, and a mask of the cells in which they settled."""
     cells, size = errors.shape
     results = np.empty((cells, size)), np.empty((cells, size, size)), np.empty(cells, bool)
     lanes = min(cells, _LANES)
     systems, sites = np.zeros((2, size + 2, size + 2, lanes)), np.zeros((2, size + 2, lanes))
     scratch = systems, sites, np.zeros(sites.shape), np.zeros((2, lanes), np.int64)
-    _propagate(frozen(errors), frozen(distances), float(rate), SITES, *results, *scratch)
+    _propagate(frozen(errors), frozen(distances), float(rate), tolerance, SITES, *results, *scratch)
     return results
 
 
@@ -69,6 +69,7 @@ def _propagate(
     errors: np.ndarray,
     distances: np.ndarray,
     rate: float,
+    tolerance: float,
     table: np.ndarray,
     mean: np.ndarray,
     covariance: np.ndarray,
@@ -94,8 +95,8 @@ def _propagate(
                 mismatch = _move_sites(solved, table, 1.0 if sweeps[lane] <= BOLD_SWEEPS else DAMPING, sites, lane)
                 sweeps[lane] += 1
                 broken = np.isnan(solved[-1, 0, lane])
-                if mismatch < TOLERANCE**2 or broken or sweeps[lane] > MOST_SWEEPS:
-                    settled[cells[lane]] = mismatch < TOLERANCE**2 and not broken
+                if mismatch < tolerance**2 or broken or sweeps[lane] > MOST_SWEEPS:
+                    settled[cells[lane]] = mismatch < tolerance**2 and not broken
                     _collect(solved, lane, mean[cells[lane]], covariance[cells[lane]])
                     sweeps[lane] = 0
                     finished += 1

@@ -86,7 +86,7 @@ def add_round(
     )
 
 
-def propagate(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, Tensor, Tensor]:
+def propagate(errors: Tensor, distances: Tensor, rate: float, tolerance: float = propagation.TOLERANCE) -> tuple[Tensor, Tensor, Tensor]:
     size = errors.shape[1]
     system, table = _pose(errors, distances, rate), errors.new_tensor(propagation.SITES)
     precisions, pulls = torch.full_like(errors, size * size), torch.full_like(errors, 2 * size)
@@ -95,13 +95,13 @@ def propagate(errors: Tensor, distances: Tensor, rate: float) -> tuple[Tensor, T
         variance = covariance.diagonal(dim1=1, dim2=2).clamp(min=propagation.LEAST_VARIANCE)
         tighten, shift = _move_sites(mean, variance, precisions, pulls, table)
         mismatch = torch.maximum(tighten.square() * variance, (shift - tighten * mean).square()) * variance
-        moving = mismatch.amax(dim=1, keepdim=True) >= propagation.TOLERANCE**2
+        moving = mismatch.amax(dim=1, keepdim=True) >= tolerance**2
         if not moving.any():
             break
         share = moving.double() * (1 if sweep < propagation.BOLD_SWEEPS else propagation.DAMPING)
         precisions, pulls = precisions + share * tighten, pulls + share * shift
     mean = mean.clamp(min=propagation.LEAST_WEIGHT)
-    return mean / mean.sum(dim=1, keepdim=True), covariance, mismatch.amax(dim=1) < propagation.TOLERANCE**2
+    return mean / mean.sum(dim=1, keepdim=True), covariance, mismatch.amax(dim=1) < tolerance**2
 
 
 def _pose(errors: Tensor, distances: Tensor, rate: float) -> Tensor:

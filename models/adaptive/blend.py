@@ -13,9 +13,11 @@ from models.method import LEVELS
 from models.space import Space
 
 _REACH = 12.0
-_FINE = frozen(np.sinh(np.linspace(-1, 1, 64) * np.arcsinh(_REACH)))
+_FINE = frozen(np.sinh(np.linspace(-1, 1, 64) * np.arcsinh(_REACH)), np.float32)
 _COARSE = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(_REACH))
-_EDGES, _MIDDLES = frozen(_COARSE[::2]), frozen(_COARSE[1::2])
+_EDGES, _MIDDLES = frozen(_COARSE[::2]), frozen(_COARSE[1::2], np.float32)
+_TERMS = tuple(np.array([1, 1 / 2, 1 / 4, 3 / 16, 5 / 32], np.float32))
+_NEXT = np.uint64(1)  # unsigned, which spares Numba its test for a negative index
 _LEVELS = frozen(LEVELS)
 _SPANS = frozen(np.diff([0, *(LEVELS[1:] + LEVELS[:-1]) / 2, 1]))
 _DENSITIES = frozen(_SPANS * 0.3418 * (1 + stdtrit(8, LEVELS) ** 2 / 8) ** -4.5)
@@ -104,14 +106,15 @@ def _stretch(values: np.ndarray, centres: np.ndarray, widths: np.ndarray, skews:
 
 @kernel
 def _tabulate(centres: np.ndarray, width: float, nodes: np.ndarray, cdfs: np.ndarray) -> None:
-    """Student's CDF with 8 degrees of freedom, which is a polynomial in the sine of an angle."""
+    """Student's CDF with 8 degrees of freedom, less ½, which is a polynomial in the sine of an angle."""
+    one, first, second, third, fourth = _TERMS
     for row in range(len(centres)):
-        centre, factor = centres[row], 0.3125 / width  # E|T| / √8
+        centre, factor = np.float32(centres[row]), np.float32(0.3125 / width)  # E|T| / √8
         for node in range(len(nodes)):
             tangent = (nodes[node] - centre) * factor
-            cosine = 1 / np.sqrt(1 + tangent * tangent)
-            square = cosine * cosine
-            cdfs[row, node] = 0.5 + 0.5 * tangent * cosine * (1 + square * (0.5 + square * (0.375 + square * 0.3125)))
+            square = one / (one + tangent * tangent)
+            series = first + square * (second + square * (third + square * fourth))
+            cdfs[row, node] = tangent * np.sqrt(square) * series
 
 
 @kernel
@@ -124,28 +127,38 @@ def _invert(
     levels: np.ndarray,
     quantiles: np.ndarray,
 ) -> None:
-    size, count = weights.shape[1], len(nodes)
-    cdfs, blend, variance = np.empty((size, count)), np.empty(count), np.empty(count)
+    count = len(nodes)
+    cdfs, sums = np.empty((weights.shape[1], count), np.float32), np.empty((2, count), np.float32)
+    blend, slopes = np.empty(count), np.empty(count)
     for cell in range(len(weights)):
         _tabulate(centres[cell], widths[cell], nodes, cdfs)
+        _blend(cdfs, weights[cell], covariance[cell], sums)
         for node in range(count):
-            blend[node] = variance[node] = 0.0
-        for row in range(size):
-            weight = weights[cell, row]
-            for node in range(count):
-                blend[node] += weight * cdfs[row, node]
-            for column in range(row + 1):
-                factor = covariance[cell, row, column] * (1 if row == column else 2)
-                for node in range(count):
-                    variance[node] += factor * cdfs[row, node] * cdfs[column, node]
-        for node in range(count):
-            blend[node] = 0.5 + (blend[node] - 0.5) / (1 + 4 * variance[node])
-        node = 1
+            blend[node] = 0.5 + sums[0, node] / sums[1, node]
+        for node in range(count - 1):
+            slopes[node] = (nodes[node + 1] - nodes[node]) / max(blend[node + 1] - blend[node], 1e-12)
+        node, last = np.uint64(0), np.uint64(count - 2)
         for level in range(len(levels)):
-            while node < count - 1 and blend[node] < levels[level]:
-                node += 1
-            share = (levels[level] - blend[node - 1]) / max(blend[node] - blend[node - 1], 1e-12)
-            quantiles[cell, level] = nodes[node - 1] + min(max(share, 0.0), 1.0) * (nodes[node] - nodes[node - 1])
+            while node < last and blend[node + _NEXT] < levels[level]:
+                node += _NEXT
+            value = nodes[node] + max(levels[level] - blend[node], 0.0) * slopes[node]
+            quantiles[cell, level] = min(value, nodes[node + _NEXT])
+
+
+@kernel
+def _blend(cdfs: np.ndarray, weights: np.ndarray, covariance: np.ndarray, sums: np.ndarray) -> None:
+    """m - ½ and 1 + 4v. The rows of the covariance add up to 0, so the CDFs may lack their ½."""
+    count = cdfs.shape[1]
+    for node in range(count):
+        sums[0, node], sums[1, node] = 0.0, 1.0
+    for row in range(len(cdfs)):
+        weight = np.float32(weights[row])
+        for node in range(count):
+            sums[0, node] += weight * cdfs[row, node]
+        for column in range(row + 1):
+            factor = np.float32(covariance[row, column] * (4 if row == column else 8))
+            for node in range(count):
+                sums[1, node] += factor * cdfs[row, node] * cdfs[column, node]
 
 
 @summing_kernel
@@ -160,7 +173,7 @@ def _integrate(
 ) -> None:
     """E|X - X'| = ∫ F + F' - 2FF', and the observation is a step. One rule for both keeps the loss convex."""
     size, count = centres.shape[1], len(middles)
-    cdfs, lengths, above = np.empty((size, count)), np.empty(count), np.empty(count)
+    cdfs, lengths, above = np.empty((size, count), np.float32), np.empty(count), np.empty(count)
     for cell in range(len(centres)):
         if np.isnan(observation[cell]):
             continue
@@ -171,10 +184,10 @@ def _integrate(
         for row in range(size):
             total = 0.0
             for node in range(count):
-                total += above[node] + cdfs[row, node] * (lengths[node] - 2 * above[node])
+                total += lengths[node] / 2 + cdfs[row, node] * (lengths[node] - 2 * above[node])
             errors[cell, row] = total
             for column in range(row + 1):
                 total = 0.0
                 for node in range(count):
-                    total += lengths[node] * (cdfs[row, node] + cdfs[column, node] * (1 - 2 * cdfs[row, node]))
+                    total += lengths[node] * (0.5 - 2.0 * cdfs[row, node] * cdfs[column, node])
                 distances[cell, row, column] = distances[cell, column, row] = total

@@ -36,7 +36,7 @@ class Draft:
             self.levels = levels_of(setup, case, consensus, self.covered)
             centre = np.where(self.covered, consensus.outlook.centre, np.nan)
             fresh = fresh_predictors(state, centre, case.valid_day, leads.hours, as_of_day)
-            near = lead_predictors(shift["anomaly"], self.covered, consensus.width, leads.offsets)
+            near = lead_predictors(shift["anomaly"], self.covered, consensus.width, leads)
             shift |= fresh | near.shift
             width |= fresh | near.width
             if setup.cells > 1:

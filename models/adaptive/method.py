@@ -25,6 +25,8 @@ SHIFT_HALF_LIFE, WIDTH_HALF_LIFE, LOSS_HALF_LIFE = 1000.0, 350.0, 200.0
 """In rounds."""
 RATE, RAIN_RATE = 1.0, 4.0
 """η per usual absolute error, unless the setup names a rate. The components of rain lie closer together."""
+TOLERANCE = 0.03
+"""Of the weights, in their own deviations. The components lie so close that a finer one changes no score."""
 LOG_STRETCHES = (-2.0, 1.5)
 SKEW_GAIN, MOST_SKEW = 0.8, 0.25
 SYMMETRIC_ROUNDS = 60
@@ -115,9 +117,8 @@ class Adaptive(Method):
     def _finish(self, draft: Draft, levels: Arrays) -> Issued:
         recipe, state = self._calibrate(draft, draft.inform(levels)), draft.record.state
         rates = self._rates(recipe, draft.consensus.usual_amount)
-        scaled = {name: rates * state[name] for name in ("errors", "distances")}
         present = stack([np.ones_like(draft.covered), draft.case.present])
-        weights, covariance = self.losses.posterior(scaled, 1, present)
+        weights, covariance = self.losses.posterior(state, rates, present, TOLERANCE)
         quantiles = recipe.components(self.space, np.asfortranarray(weights), most_scatter(self.setup)).quantiles(
             covariance
         )

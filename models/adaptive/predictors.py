@@ -12,7 +12,7 @@ from models.adaptive.columns import stack, weigh
 from models.adaptive.consensus import Consensus
 from models.adaptive.neighbours import Advice
 from models.adaptive.record import BIASES, CLIMATE, LATEST, RECENT, Outlook, TrackRecord
-from models.adaptive.sharing import OFFSETS, mix
+from models.adaptive.sharing import OFFSETS, Leads, mix
 from models.method import Arrays, Case, Setup
 from models.space import POWER, Space
 
@@ -79,9 +79,9 @@ def own_predictors(record: TrackRecord, consensus: Consensus, season: np.ndarray
     return Predictors(shift, stretch)
 
 
-def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, offsets: np.ndarray) -> Predictors:
-    """The anomaly at the neighbouring leads, less this one's. `offsets` interpolates to each of `OFFSETS` in turn."""
-    near, share = (mix(offsets, each).reshape(len(OFFSETS), -1, 1) for each in (anomaly * covered, 1.0 * covered))
+def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, leads: Leads) -> Predictors:
+    """The anomaly at the neighbouring leads, less this one's."""
+    near, share = (mix(leads.offsets, each).reshape(len(OFFSETS), -1, 1) for each in (anomaly * covered, 1.0 * covered))
     changes = dict(zip(OFFSETS, near - share * anomaly, strict=True))
     shift = {f"anomaly {hours:+} h away": change for hours, change in changes.items()}
     return Predictors(shift, {"change within hours": np.log(0.5 + abs(changes[3] - changes[-3]) / width) + 0.3})

@@ -1,6 +1,7 @@
 """What the leads of a run lend each other. Those at the same hour of the day err alike."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 REGRESSION_HOURS, REGRESSION_DAY = 1.5, 0.5
 """For the regressions: the deviation of a Gaussian over the hour of the day, and the weight of a lead a day away."""
@@ -35,16 +36,16 @@ class Leads:
         return np.where(weights > 1e-3, weights, 0).astype(np.float32)
 
 
-def mix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def mix(matrix: np.ndarray | csr_array, rows: np.ndarray) -> np.ndarray:
     """Apply a matrix over the leads to rows that lie lead by lead."""
-    if matrix.size == 1:
+    if matrix.shape == (1, 1):
         return rows
     return (matrix @ rows.reshape(matrix.shape[1], -1)).reshape(-1, *rows.shape[1:])
 
 
-def interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+def interpolation(wanted: np.ndarray, known: np.ndarray) -> csr_array:
     """The matrix that interpolates linearly, and holds the ends."""
-    return np.array([np.interp(wanted, known, peak) for peak in np.eye(len(known))]).T
+    return csr_array(np.array([np.interp(wanted, known, peak) for peak in np.eye(len(known))]).T)
 
 
 def _thin(leads: tuple[int, ...]) -> np.ndarray:

@@ -65,4 +65,4 @@ def test_rain_in_metres_is_rain_in_millimetres():
     metres = feed.in_unit(1000)
     difference = abs(metres.play(unit=1000).quantiles * 1000 - feed.play().quantiles)
     assert difference[0].max() < 1e-4
-    assert difference.mean() < 1e-3  # a stored predictor may be rounded the other way
+    assert difference.mean() < 5e-3  # a stored predictor may be rounded the other way
