@@ -80,7 +80,9 @@ class Losses:
         """a as `(cell, component)` and D as `(cell, component, component)`, without the blend."""
         return state["errors"][:, 1:], state["distances"].take(_places(self.components + 1)[1:, 1:], axis=1)
 
-    def posterior(self, state: Arrays, rate: np.ndarray | float, present: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def posterior(
+        self, state: Arrays, rate: np.ndarray | float, present: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The weights and covariance that give VT-MOS its m = weights·F and v = Fᵀ covariance F.
 
         Both are 0 for an absent component, whose F may then be anything finite. `rate` may be `(cell, 1)`.

@@ -40,7 +40,9 @@ def moments(
     if not settled.all():
         again = ~settled & np.isfinite(distances).all(axis=(1, 2))
         if again.any():
-            mean[again], covariance[again], _ = propagate(errors[again], _convex(distances[again]), rate, tolerance, device=device)
+            mean[again], covariance[again], _ = propagate(
+                errors[again], _convex(distances[again]), rate, tolerance, device=device
+            )
     return mean, covariance
 
 
@@ -53,7 +55,9 @@ def _convex(distances: np.ndarray) -> np.ndarray:
 
 
 @portable
-def propagate(errors: np.ndarray, distances: np.ndarray, rate: float, tolerance: float = TOLERANCE) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def propagate(
+    errors: np.ndarray, distances: np.ndarray, rate: float, tolerance: float = TOLERANCE
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The moments of two or more components, and a mask of the cells in which they settled."""
     cells, size = errors.shape
     results = np.empty((cells, size)), np.empty((cells, size, size)), np.empty(cells, bool)

@@ -86,7 +86,9 @@ def add_round(
     )
 
 
-def propagate(errors: Tensor, distances: Tensor, rate: float, tolerance: float = propagation.TOLERANCE) -> tuple[Tensor, Tensor, Tensor]:
+def propagate(
+    errors: Tensor, distances: Tensor, rate: float, tolerance: float = propagation.TOLERANCE
+) -> tuple[Tensor, Tensor, Tensor]:
     size = errors.shape[1]
     system, table = _pose(errors, distances, rate), errors.new_tensor(propagation.SITES)
     precisions, pulls = torch.full_like(errors, size * size), torch.full_like(errors, 2 * size)

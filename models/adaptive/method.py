@@ -109,10 +109,18 @@ class Adaptive(Method):
 
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         right, wrong = Update(self.setup, case, issued, new), Update(self.setup, case, issued, old, sign=-1)
-        for update in right, wrong:
+        for update in wrong, right:
             update.teach(state, self.shift, self.stretch)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
         return right.wild
+
+    def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
+        update = Update(self.setup, case, issued, observation, sign=-1)
+        update.teach(state, self.shift, self.stretch)
+        added = self.losses.start(case.rows) | {"clock": state["clock"].copy()}
+        self.losses.add(added, *update.statistics(), issued.weights, case.valid_day)
+        for name in ("errors", "distances"):
+            state[name] -= added[name]
 
     def _finish(self, draft: Draft, levels: Arrays) -> Issued:
         recipe, state = self._calibrate(draft, draft.inform(levels)), draft.record.state

@@ -18,6 +18,8 @@ NUGGET = 0.25
 """The variance that is a station's own, beside the 1.5 that it shares."""
 UNSEEN = 1.45
 """A cell without truth also lacks its own regression and its recent errors, and so errs by more than its bias does."""
+LEAST_RISE_M = 300.0
+"""The slope with height starts as if one station this far above its neighbours had shown none."""
 _CHECKED = 512
 _EARTH_KM = 6371.0
 _ENTRIES = ("index", "place", "bias", "miss", "rounds", "errors", "clock")
@@ -33,6 +35,19 @@ class Advice(NamedTuple):
     """The latest and the recent error, beyond the bias."""
     doubt: np.ndarray
     """The likely error of `bias`."""
+
+
+class Kriging(NamedTuple):
+    """Of some places."""
+
+    weights: csr_array
+    """`(place, station)`."""
+    deviation: np.ndarray
+    rise: np.ndarray
+    """In metres, above the height that the weights give."""
+
+    def combine(self, values: np.ndarray) -> np.ndarray:
+        return (self.weights @ values.reshape(len(values), -1)).reshape(len(self.rise), *values.shape[1:])
 
 
 def list_stations(state: Arrays, cells: Cells, setup: Setup) -> Arrays:
@@ -66,16 +81,17 @@ def join_stations(parts: list[Arrays], setup: Setup) -> Arrays:
         table[f"mean {name}"] = mean = (weights * table[name]).sum(axis=0) / (weights.sum(axis=0) + doubters)
         table[name] = np.minimum(2 * weights, 1) * (table[name] - mean)
     table["errors"] -= table["errors"].mean(axis=0)  # that of the whole domain is a predictor of its own
-    return table | {"newest": newest, "surprise": _surprise(table, trust)}
+    return table | {"newest": newest} | _leave_out(table, trust)
 
 
 def advise(table: Arrays, cells: Cells, chosen: np.ndarray) -> Advice:
     """For the `chosen` cells of a tile."""
-    nearest, weights, variance = _krige(table, _places(cells)[chosen], cells.first + chosen)
-    parts = (_combine(table[name], nearest, weights) + table.get(f"mean {name}", 0) for name in Advice._fields[:-1])
+    kriging = _krige(table, _places(cells)[chosen], cells.first + chosen)
+    parts = (kriging.combine(table[name]) + table.get(f"mean {name}", 0) for name in Advice._fields[:-1])
     bias, miss, rounds, errors = (each.swapaxes(0, 1) for each in parts)
+    bias = bias + np.outer(table["slope"], kriging.rise)[:, :, None]
     miss, rounds = np.maximum(miss, table["mean miss"][:, None] / 3), np.maximum(rounds, 0)
-    return Advice(bias, miss, rounds, errors, table["surprise"][:, None, None] * np.sqrt(variance)[:, None])
+    return Advice(bias, miss, rounds, errors, np.outer(table["doubt"], kriging.deviation)[:, :, None])
 
 
 def _beyond(bias: np.ndarray, lately: WeightedSums) -> np.ndarray:
@@ -102,17 +118,22 @@ def _with_heights(places: np.ndarray) -> np.ndarray:
     return np.nan_to_num(places)
 
 
-def _surprise(table: Arrays, trust: np.ndarray) -> np.ndarray:
-    """By lead, the mean error of the bias at a station left out, per kriging deviation. It starts at one width."""
+def _leave_out(table: Arrays, trust: np.ndarray) -> Arrays:
+    """What kriging misses of the bias at a station left out, by lead: its slope with height, and the size of the rest.
+
+    A model's ground is smooth, so a place that lies above its neighbours is above the model's too. The size is per
+    kriging deviation, and starts at one width.
+    """
     some = slice(None, None, -(-len(trust) // _CHECKED))
-    nearest, weights, variance = _krige(table, table["place"][some], table["index"][some])
-    errors = ((table["bias"][some] - _combine(table["bias"], nearest, weights)) * trust[some]).mean(axis=2)
-    total = (abs(errors) / np.sqrt(variance)[:, None]).sum(axis=0)
-    return UNSEEN * (total + table["mean miss"][:, 0]) / (trust[some].mean(axis=2).sum(axis=0) + 1)
+    kriging, known = _krige(table, table["place"][some], table["index"][some]), trust[some].mean(axis=2)
+    errors = ((table["bias"][some] - kriging.combine(table["bias"])) * trust[some]).mean(axis=2)
+    slope = kriging.rise @ errors / (kriging.rise**2 @ known + LEAST_RISE_M**2)
+    sizes = abs(errors - known * np.outer(kriging.rise, slope)) / kriging.deviation[:, None]
+    return {"slope": slope, "doubt": UNSEEN * (sizes.sum(axis=0) + table["mean miss"][:, 0]) / (known.sum(axis=0) + 1)}
 
 
-def _krige(table: Arrays, places: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each place its nearest stations, their weights, and the variance that is left. A place's own weighs 0."""
+def _krige(table: Arrays, places: np.ndarray, indices: np.ndarray) -> Kriging:
+    """A place's own station weighs 0. An unknown height is that of the nearest."""
     stations = table["place"]
     nearest = KDTree(stations[:, :3]).query(places[:, :3], range(1, min(NEAREST, len(stations)) + 1))[1]
     around, others = stations[nearest], table["index"][nearest] != indices[:, None]
@@ -120,19 +141,16 @@ def _krige(table: Arrays, places: np.ndarray, indices: np.ndarray) -> tuple[np.n
     among = _covariance(around[:, :, None], around[:, None]) * (others[:, :, None] & others[:, None])
     towards = _covariance(around, places[:, None]) * others
     weights = np.linalg.solve(among + NUGGET * np.eye(nearest.shape[1]), towards[:, :, None])[:, :, 0]
-    return nearest, weights, np.maximum(1.5 - (weights * towards).sum(axis=1), 0) + NUGGET
+    starts = np.arange(len(places) + 1) * nearest.shape[1]
+    matrix = csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(places), len(stations)))
+    deviation, usual = np.sqrt(np.maximum(1.5 - (weights * towards).sum(axis=1), 0) + NUGGET), stations[:, 3].mean()
+    return Kriging(matrix, deviation, places[:, 3] - usual - matrix @ (stations[:, 3] - usual))
 
 
 def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     distance = np.sqrt(sum((first[..., axis] - second[..., axis]) ** 2 for axis in range(3)))
     height = abs(first[..., 3] - second[..., 3])
     return np.exp(-distance / REACH_KM) * (1 + np.exp(-height / NEAR_HEIGHT_M)) / 2 + np.exp(-height / FAR_HEIGHT_M) / 2
-
-
-def _combine(values: np.ndarray, nearest: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    starts = np.arange(len(nearest) + 1) * nearest.shape[1]
-    matrix = csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(nearest), len(values)))
-    return (matrix @ values.reshape(len(values), -1)).reshape(len(nearest), *values.shape[1:])
 
 
 def stand_in(state: Arrays, advice: Advice, rows: np.ndarray, unseen: np.ndarray) -> Arrays:

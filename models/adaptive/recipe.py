@@ -13,7 +13,7 @@ from models.adaptive.scale import Scale, is_rain
 from models.method import Arrays, Setup
 from models.space import Space
 
-MOST_SCATTER, MOST_RAIN_SCATTER = 0.7, 0.15
+MOST_SCATTER, MOST_RAIN_SCATTER = 0.6, 0.15
 """In widths, of the components about the regression. Models may differ by far more than the blend errs."""
 STEPS = 16
 """Predictors are stored in these parts of a width."""

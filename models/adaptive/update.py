@@ -90,9 +90,8 @@ class Update:
         return (surprise > WILD_AMOUNT) & (self.observation > self.space.floor + LEAST_WILD_AMOUNT / self.setup.unit)
 
     def _note_latest(self, latest: np.ndarray, error: np.ndarray, newest: np.ndarray) -> None:
-        if self.sign > 0:
-            columns = stack([error, self.recipe.outlook.centre, np.minimum(abs(error) / self.recipe.usual_width, 4)])
-            np.copyto(latest, np.where(self.trust < 1, np.nan, columns), where=newest[:, None])
+        columns = stack([error, self.recipe.outlook.centre, np.minimum(abs(error) / self.recipe.usual_width, 4)])
+        np.copyto(latest, np.where(self.sign * self.trust < 1, np.nan, columns), where=newest[:, None])
 
     def _biases(self) -> np.ndarray:
         """One broken run must not pass for a bias, but a newcomer's bias may be of any size."""

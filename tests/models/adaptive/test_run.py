@@ -111,6 +111,15 @@ def test_a_wild_observation_is_not_taken_as_fresh(site):
     np.testing.assert_allclose(other.issue(31).quantiles[:6, 53], site.issue(31).quantiles[:6, 53], atol=0.3)
 
 
+def test_an_observation_that_is_withdrawn_is_no_longer_fresh(site):
+    other, issued, case = deepcopy(site), site.issue(30), site.case("temperature", 30)
+    site.learn(30, issued, LEADS[:23])
+    other.learn(30, issued, error=2 * (HOURS == 24))
+    kept, learned = np.where(HOURS < 24, TRUTH[30], np.nan), TRUTH[30] + 2 * (HOURS == 24)
+    other.learner.learn("temperature", other.states["temperature"], case, issued, kept, learned)
+    np.testing.assert_allclose(other.issue(31).quantiles[:6, 53], site.issue(31).quantiles[:6, 53], atol=0.05)
+
+
 def test_a_variable_can_join_while_a_forecast_waits():
     alone, both = Site(VARIABLES[:1], 5), Site(days=0)
     waiting, origin = alone.issue(5), Origin(3, ("a", "b"), VARIABLES[:1])
