@@ -37,6 +37,8 @@ class Draft:
             centre = np.where(self.covered, consensus.outlook.centre, np.nan)
             fresh = fresh_predictors(state, centre, case.valid_day, leads.hours, as_of_day)
             near = lead_predictors(shift["anomaly"], self.covered, consensus.width, leads)
+            for column in (*near.shift.values(), *near.width.values()):
+                column[: self.record.past * len(cells.latitude)] = 0
             shift |= fresh | near.shift
             width |= fresh | near.width
             if setup.cells > 1:
@@ -58,10 +60,11 @@ class Draft:
         """A row's own record, shared with similar leads. One that has never had truth takes its neighbours'."""
         small, leads = is_small(self.setup), self.leads
         unseen = np.isinf(state["clock"]).reshape(len(leads), -1)
+        newest = pooled.get("newest day", state["clock"]).max()
+        past = int((self.case.valid_day[:: unseen.shape[1]] <= newest + 1e-6).sum())
         if small:
-            state = state | {each.name: mix(leads.averaging, state[each.name]) for each in (BIASES, MISSES)}
-            state |= {each.name: mix(leads.adding, state[each.name]) for each in (AMOUNT, SKEW)}
-        record = TrackRecord(state, pooled if self.setup.cells > 1 else None, self._age(state["clock"]))
+            state = state | self._share(state, past * unseen.shape[1])
+        record = TrackRecord(state, pooled if self.setup.cells > 1 else None, self._age(state["clock"]), past)
         chosen = np.flatnonzero(unseen.any(axis=0) | small)
         if "place" not in pooled or not len(chosen):
             return record, None
@@ -69,6 +72,13 @@ class Draft:
         rows, unseen = np.arange(unseen.size).reshape(unseen.shape)[:, chosen], unseen[:, chosen]
         doubt[rows[unseen]] = advice.doubt[unseen]
         return replace(record, state=stand_in(state, advice, rows, unseen), doubt=doubt), advice
+
+    def _share(self, state: Arrays, past_rows: int) -> Arrays:
+        shared = {each.name: mix(self.leads.averaging, state[each.name]) for each in (BIASES, MISSES)}
+        shared |= {each.name: mix(self.leads.adding, state[each.name]) for each in (AMOUNT, SKEW)}
+        for name, sums in shared.items() if len(self.leads) > 1 else ():
+            sums[:past_rows] = state[name][:past_rows]
+        return shared
 
     def _age(self, clock: np.ndarray) -> np.ndarray:
         return ((self.case.valid_day - clock) / self.setup.interval_days).clip(0, OLDEST_ROUNDS)[:, None]

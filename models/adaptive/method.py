@@ -74,7 +74,7 @@ class Adaptive(Method):
         parts = {name: state[name] for name in _POOLED} | {"cells": np.isfinite(state["clock"])}
         by_lead = {name: each.reshape(len(self.leads), -1, *each.shape[1:]) for name, each in parts.items()}
         sums = {name: each.sum(axis=1, dtype=np.float64) for name, each in by_lead.items()}
-        return sums | list_stations(state, cells, self.setup)
+        return sums | {"newest day": state["clock"].max(keepdims=True)} | list_stations(state, cells, self.setup)
 
     def join(self, parts: list[Arrays]) -> Arrays:
         if not self.pools:
@@ -82,13 +82,14 @@ class Adaptive(Method):
         sums = add_pooled([{name: part[name] for name in (*_POOLED, "cells")} for part in parts])
         cells = sums.pop("cells")
         wanted = is_small(self.setup) or cells.min() < self.setup.cells
-        return borrow(sums, cells) | (join_stations(parts, self.setup) if wanted else {})
+        newest = {"newest day": np.max([part["newest day"] for part in parts], axis=0)}
+        return borrow(sums, cells) | newest | (join_stations(parts, self.setup) if wanted else {})
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         """Of a variable on its own, at cells whose places are unknown. `Learner` goes through `issue_together`."""
         nowhere = Cells(0, *np.full((3, case.rows // len(self.leads)), np.nan))
-        sums = {name: each for name, each in pooled.items() if name in _POOLED}
-        return self._finish(Draft(self.setup, self.leads, state, case, sums, nowhere, np.inf), {})
+        pooled = {name: each for name, each in pooled.items() if name != "place"}
+        return self._finish(Draft(self.setup, self.leads, state, case, pooled, nowhere, np.inf), {})
 
     @classmethod
     def issue_together(
@@ -140,7 +141,7 @@ class Adaptive(Method):
         of_shift = stack([*(shift[name] for name in named), consensus.departures])
         of_width = stack(width[name] for name in self.stretch.predictors)
         terms, stretches = (
-            predictors * ridge.fit(record.state, record.domain, self.leads, smooth=is_small(self.setup))
+            predictors * ridge.fit(record, self.leads, smooth=is_small(self.setup))
             for ridge, predictors in ((self.shift, of_shift), (self.stretch, of_width))
         )
         return Recipe(

@@ -1,28 +1,22 @@
-"""What the cells with truth, the stations, tell those around them: by kriging on distance and height."""
+"""What the cells with truth, the stations, tell those around them."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from models.adaptive.averages import WeightedSums
+from models.adaptive.kriging import krige, locate
 from models.adaptive.record import BIASES, LATEST, MISSES
 from models.method import Arrays, Cells, Setup
 
 MOST_STATIONS = 8192
 """A larger domain is cut into this many runs of cells, and the first station of each speaks for it."""
-NEAREST = 24
-REACH_KM, NEAR_HEIGHT_M, FAR_HEIGHT_M = 150, 400.0, 600.0
-NUGGET = 0.25
-"""The variance that is a station's own, beside the 1.5 that it shares."""
-UNSEEN = 1.45
+UNSEEN = 1.4
 """A cell without truth also lacks its own regression and its recent errors, and so errs by more than its bias does."""
 LEAST_RISE_M = 300.0
 """The slope with height starts as if one station this far above its neighbours had shown none."""
 _CHECKED = 512
-_EARTH_KM = 6371.0
-_ENTRIES = ("index", "place", "bias", "miss", "rounds", "errors", "clock")
+_ENTRIES = ("place", "bias", "miss", "rounds", "errors", "clock")
 
 
 class Advice(NamedTuple):
@@ -37,19 +31,6 @@ class Advice(NamedTuple):
     """The likely error of `bias`."""
 
 
-class Kriging(NamedTuple):
-    """Of some places."""
-
-    weights: csr_array
-    """`(place, station)`."""
-    deviation: np.ndarray
-    rise: np.ndarray
-    """In metres, above the height that the weights give."""
-
-    def combine(self, values: np.ndarray) -> np.ndarray:
-        return (self.weights @ values.reshape(len(values), -1)).reshape(len(self.rise), *values.shape[1:])
-
-
 def list_stations(state: Arrays, cells: Cells, setup: Setup) -> Arrays:
     """A tile's stations, on the first axis."""
     clock = state["clock"].reshape(len(setup.leads), -1)
@@ -62,16 +43,16 @@ def list_stations(state: Arrays, cells: Cells, setup: Setup) -> Arrays:
     errors = np.stack([_beyond(bias, latest), _beyond(bias, fast)], axis=1)
     columns = {"bias": bias, "miss": misses.mean(), "rounds": slow.count, "errors": errors}
     tables = {name: each.reshape(len(found), len(clock), each.shape[1]) for name, each in columns.items()}
-    return tables | {"index": cells.first + found, "place": _places(cells)[found], "clock": clock.T[found]}
+    return tables | {"place": locate(cells)[found], "clock": clock.T[found]}
 
 
 def join_stations(parts: list[Arrays], setup: Setup) -> Arrays:
     """The domain's stations, as departures from their mean, and how far off one is that is left out."""
-    kept = _firsts(np.concatenate([part["index"] for part in parts]), setup)
+    kept = _firsts(np.concatenate([part["place"][:, -1] for part in parts]), setup)
     table = {name: np.concatenate([part[name] for part in parts])[kept] for name in _ENTRIES}
     if not len(kept):
         return {}
-    clock, table["place"] = table.pop("clock"), _with_heights(table["place"])
+    clock = table.pop("clock")
     newest = np.maximum(clock.max(axis=0), -1e9)
     ages = (newest - clock)[:, :, None] / setup.interval_days
     table["errors"] *= np.exp2(-ages / np.array([LATEST, 4]))
@@ -86,7 +67,7 @@ def join_stations(parts: list[Arrays], setup: Setup) -> Arrays:
 
 def advise(table: Arrays, cells: Cells, chosen: np.ndarray) -> Advice:
     """For the `chosen` cells of a tile."""
-    kriging = _krige(table, _places(cells)[chosen], cells.first + chosen)
+    kriging = krige(table["place"], locate(cells)[chosen])
     parts = (kriging.combine(table[name]) + table.get(f"mean {name}", 0) for name in Advice._fields[:-1])
     bias, miss, rounds, errors = (each.swapaxes(0, 1) for each in parts)
     bias = bias + np.outer(table["slope"], kriging.rise)[:, :, None]
@@ -103,21 +84,6 @@ def _firsts(indices: np.ndarray, setup: Setup) -> np.ndarray:
     return np.flatnonzero(np.diff(indices // -(-setup.cells // MOST_STATIONS), prepend=-1))
 
 
-def _places(cells: Cells) -> np.ndarray:
-    """`(cell, 4)`: kilometres from the centre of the Earth along three axes, and the height."""
-    latitude, longitude = np.radians(cells.latitude), np.radians(cells.longitude)
-    axes = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    return np.stack([*(_EARTH_KM * axis for axis in axes), cells.elevation], axis=1)
-
-
-def _with_heights(places: np.ndarray) -> np.ndarray:
-    """An unknown height is that of the nearest place that has one."""
-    known = places[~np.isnan(places[:, 3])]
-    if 0 < len(known) < len(places):
-        return np.where(np.isnan(places), known[KDTree(known[:, :3]).query(places[:, :3])[1]], places)
-    return np.nan_to_num(places)
-
-
 def _leave_out(table: Arrays, trust: np.ndarray) -> Arrays:
     """What kriging misses of the bias at a station left out, by lead: its slope with height, and the size of the rest.
 
@@ -125,32 +91,11 @@ def _leave_out(table: Arrays, trust: np.ndarray) -> Arrays:
     kriging deviation, and starts at one width.
     """
     some = slice(None, None, -(-len(trust) // _CHECKED))
-    kriging, known = _krige(table, table["place"][some], table["index"][some]), trust[some].mean(axis=2)
+    kriging, known = krige(table["place"], table["place"][some]), trust[some].mean(axis=2)
     errors = ((table["bias"][some] - kriging.combine(table["bias"])) * trust[some]).mean(axis=2)
     slope = kriging.rise @ errors / (kriging.rise**2 @ known + LEAST_RISE_M**2)
     sizes = abs(errors - known * np.outer(kriging.rise, slope)) / kriging.deviation[:, None]
     return {"slope": slope, "doubt": UNSEEN * (sizes.sum(axis=0) + table["mean miss"][:, 0]) / (known.sum(axis=0) + 1)}
-
-
-def _krige(table: Arrays, places: np.ndarray, indices: np.ndarray) -> Kriging:
-    """A place's own station weighs 0. An unknown height is that of the nearest."""
-    stations = table["place"]
-    nearest = KDTree(stations[:, :3]).query(places[:, :3], range(1, min(NEAREST, len(stations)) + 1))[1]
-    around, others = stations[nearest], table["index"][nearest] != indices[:, None]
-    places = np.where(np.isnan(places), around[:, 0], places)
-    among = _covariance(around[:, :, None], around[:, None]) * (others[:, :, None] & others[:, None])
-    towards = _covariance(around, places[:, None]) * others
-    weights = np.linalg.solve(among + NUGGET * np.eye(nearest.shape[1]), towards[:, :, None])[:, :, 0]
-    starts = np.arange(len(places) + 1) * nearest.shape[1]
-    matrix = csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(places), len(stations)))
-    deviation, usual = np.sqrt(np.maximum(1.5 - (weights * towards).sum(axis=1), 0) + NUGGET), stations[:, 3].mean()
-    return Kriging(matrix, deviation, places[:, 3] - usual - matrix @ (stations[:, 3] - usual))
-
-
-def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    distance = np.sqrt(sum((first[..., axis] - second[..., axis]) ** 2 for axis in range(3)))
-    height = abs(first[..., 3] - second[..., 3])
-    return np.exp(-distance / REACH_KM) * (1 + np.exp(-height / NEAR_HEIGHT_M)) / 2 + np.exp(-height / FAR_HEIGHT_M) / 2
 
 
 def stand_in(state: Arrays, advice: Advice, rows: np.ndarray, unseen: np.ndarray) -> Arrays:

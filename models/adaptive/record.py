@@ -55,6 +55,9 @@ class TrackRecord:
     """The borrowed share of all cells' sums, with one row for each lead. None if there is only one cell."""
     age: np.ndarray
     """`(row, 1)`: the rounds from the row's newest observation to the valid time."""
+    past: int
+    """How many of the first leads are no later than the newest observation. They take nothing from other leads, which
+    may have learned the very observation that will score them."""
     doubt: np.ndarray | float = 0.0
     """Over the scale, the likely error of a bias that was taken from the neighbours."""
 

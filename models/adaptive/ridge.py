@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.adaptive.record import TrackRecord
 from models.adaptive.sharing import Leads, mix
 from models.kernels import frozen, kernel
 from models.method import Arrays
@@ -40,22 +41,30 @@ class Ridge:
         longer, shorter = pairs.max(axis=0), pairs.min(axis=0)
         return sums.take(longer * (longer + 1) // 2 + shorter, axis=1) * (shorter >= 0)
 
-    def fit(self, state: Arrays, domain: Arrays | None, leads: Leads, *, smooth: bool = True) -> np.ndarray:
+    def fit(self, record: TrackRecord, leads: Leads, *, smooth: bool = True) -> np.ndarray:
         """The coefficients `(row, predictor)`. Each fit is the prior of the next: of all leads, a lead, and a row.
 
-        `domain` has a row for each lead, and is None for a single cell. Unless `smooth`, a row has only its own sums.
+        Unless `smooth`, a row's last fit is to its own sums alone.
         """
-        own = state[self.name]
+        own, domain = record.state[self.name], None if record.domain is None else record.domain[self.name]
         means, precisions = self.means[None], self.precisions
         if len(leads) > 1:
-            together = (own if domain is None else domain[self.name]).sum(axis=0, keepdims=True)
-            means, precisions = _fit(together / len(leads) ** 0.5, means, precisions), precisions / LEAD_SHARE**2
+            together = (own if domain is None else domain).sum(axis=0, keepdims=True) / len(leads) ** 0.5
+            means, precisions = _fit(together, means, precisions), precisions / LEAD_SHARE**2
         if domain is not None:
-            means = _fit(mix(leads.to_knots, domain[self.name]), means, precisions)
-            precisions = precisions / CELL_SHARE**2
+            means, precisions = _fit(mix(leads.to_knots, domain), means, precisions), precisions / CELL_SHARE**2
         if smooth:
-            return mix(leads.from_knots, _fit(mix(leads.to_knots, own), means, precisions))
-        return _fit(own, means if domain is None else mix(leads.from_knots, means), precisions)
+            coefficients = mix(leads.from_knots, _fit(mix(leads.to_knots, own), means, precisions))
+        else:
+            coefficients = _fit(own, means if domain is None else mix(leads.from_knots, means), precisions)
+        if rows := record.past * len(own) // len(leads):
+            coefficients[:rows] = self._fit_alone(own[:rows], None if domain is None else domain[: record.past])
+        return coefficients
+
+    def _fit_alone(self, own: np.ndarray, domain: np.ndarray | None) -> np.ndarray:
+        if domain is None:
+            return _fit(own, self.means[None], self.precisions)
+        return _fit(own, _fit(domain, self.means[None], self.precisions), self.precisions / CELL_SHARE**2)
 
     def add(
         self, state: Arrays, predictors: np.ndarray, target: np.ndarray, weights: np.ndarray, advance: np.ndarray

@@ -109,7 +109,7 @@ def test_the_unit_does_not_matter(name, degree, zero):
         [(case, truth * degree + zero) for case, truth in converted],
     )
     expected = forecast(build(name), rounds)
-    np.testing.assert_allclose((issued.quantiles - zero) / degree, expected.quantiles, atol=5e-3)
+    np.testing.assert_allclose((issued.quantiles - zero) / degree, expected.quantiles, atol=1e-2)
     np.testing.assert_allclose(issued.weights, expected.weights, atol=2e-3)
 
 

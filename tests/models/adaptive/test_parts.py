@@ -6,6 +6,7 @@ from scipy import stats
 
 from models.adaptive.averages import Averages
 from models.adaptive.blend import Components
+from models.adaptive.record import TrackRecord
 from models.adaptive.ridge import Prior, Ridge
 from models.adaptive.sharing import Leads
 from models.method import LEVELS
@@ -67,4 +68,6 @@ def test_the_ridge_is_weighted_least_squares_around_its_prior():
     expected = np.linalg.solve(
         weighted @ predictors + np.diag(deviations**-2), weighted @ targets + means / deviations**2
     )
-    np.testing.assert_allclose(ridge.fit(state, None, Leads((24,)))[0], expected, rtol=1e-3)
+    np.testing.assert_allclose(
+        ridge.fit(TrackRecord(state, None, np.ones((1, 1)), 0), Leads((24,)))[0], expected, rtol=1e-3
+    )

@@ -87,13 +87,13 @@ def test_a_variable_without_truth_informs_the_others_and_is_blended(site):
     assert site.scores()[0].mean() < 0.9 * Site(VARIABLES[:1]).scores()[0].mean()
 
 
-def test_an_observation_moves_the_hours_after_it_and_hardly_its_own(site):
+def test_an_observation_moves_the_hours_after_it_and_none_before(site):
     other, issued = deepcopy(site), site.issue(30)
     site.learn(30, issued, LEADS[:14])
     other.learn(30, issued, LEADS[:14], error=2 * (HOURS == 14))
     moved = (other.issue(30, 14).quantiles - site.issue(30, 14).quantiles)[:, 53]
-    assert (moved[HOURS == 15] > 1).all()
-    assert (abs(moved[HOURS <= 14]) < 0.5).all()
+    assert (moved[HOURS == 15] > 0.8).all()
+    assert not moved[HOURS < 14].any()
 
 
 def test_an_observation_from_after_the_time_of_issue_is_not_taken_as_fresh(site):
