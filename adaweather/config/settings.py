@@ -39,6 +39,8 @@ class Settings(Section):
     retention: RetentionSettings = Field(default={}, validate_default=True)
     feeds: FeedSettings = Field(default={}, validate_default=True)
     products: dict[Name, ProductSettings] = Field(default_factory=dict)
+    default_product: Name | None = None
+    """The one that is meant where a request or a command names none."""
     _set_aside: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @property
@@ -57,8 +59,9 @@ class Settings(Section):
             raise InputError("The configuration has no product. `adaweather init` writes one.")
 
     def choose_product(self, name: str | None) -> str:
-        """The name of the product meant, which may be left out where there is only one."""
+        """The name of the product meant, which may be left out where there is only one, or a default."""
         self.require_products()
+        name = name or self.default_product
         if name in self.set_aside:
             raise InputError(self.set_aside[name])
         if name is None and len(self.products) == 1 and not self.set_aside:
@@ -77,7 +80,11 @@ def load_settings(path: Path | None = None, *, required: bool = True) -> Setting
     """
     file = path or Path(FILE_NAME)
     written = _read_toml(file) if path or required or file.exists() else {}
-    return parse_settings(apply_variables(written, Settings), file)
+    settings = parse_settings(apply_variables(written, Settings), file)
+    names = [*settings.products, *settings.set_aside]
+    if (name := settings.default_product) and name not in names:
+        raise InputError(f"default_product in {file} is {name!r}, which is no product. {suggest(name, names)}")
+    return settings
 
 
 def settings_before(path: Path) -> Settings:

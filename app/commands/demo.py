@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from app.commands.shared import console, progress
+
 commands = typer.Typer()
 
 
@@ -26,4 +28,5 @@ def demo(
     port = claimable_port(host, port)
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="adaweather-demo-")))
-        run_service(prepare_demo(folder, days, resolution, with_network=network), host, port)
+        console.print(f"The demo's weather and forecasts are simulated. Its deployment is in {folder}.")
+        run_service(prepare_demo(folder, days, resolution, progress, with_network=network), host, port)

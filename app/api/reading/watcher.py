@@ -40,7 +40,7 @@ class Snapshot:
     problem: str | None = None
     """Why this may be out of date, in words that anyone may read."""
     configured: tuple[str, ...] = ()
-    """The store may also hold products that have since been renamed or dropped."""
+    """What a request that names none may mean. The store may also hold products that were renamed or dropped."""
     formers: dict[str, ProductView] = field(default_factory=dict)
     """What products were before they were rebuilt. They are served only to whoever names them."""
 

@@ -37,7 +37,10 @@ class PlacesQuery(OfProduct, AsTable):
 def list_products(query: AsTable, call: Call) -> Any:
     """Every product, with its newest run and the age and licence of each feed."""
     call.snapshot.require_known()
-    found = [_describe(product) | {"sources": _sources(product, call)} for product in call.snapshot.products.values()]
+    found = [
+        _describe(product) | {"sources": _sources(product, call), "default": call.snapshot.configured == (name,)}
+        for name, product in call.snapshot.products.items()
+    ]
     return as_csv(map(_product_row, found), ["name"]) if query.format == "csv" else {"products": found}
 
 
@@ -72,7 +75,7 @@ def list_places(query: PlacesQuery, call: Call) -> Any:
 def _product_row(described: dict[str, Any]) -> dict[str, Any]:
     """New columns go last, for those who read them by position."""
     names = [each["name"] for each in described.pop("variables")]
-    last = {"variables": names, "timezone": described.pop("timezone")}
+    last = {"variables": names, "timezone": described.pop("timezone"), "default": described.pop("default")}
     if run := described["latest_run"]:
         del run["refreshed"], run["withdrawn"], run["expert_init_times"]
     for each in described["sources"]:

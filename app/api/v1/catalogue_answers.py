@@ -100,6 +100,8 @@ class Product(Answer):
     generation: int
     """Changes whenever a run or a score does."""
     sources: list[Source]
+    default: bool
+    """It answers the requests that name no product."""
 
 
 class Products(Answer):

@@ -46,9 +46,8 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.store = settings.server, Store(settings.store)
-        self.watcher = StoreWatcher(
-            self.store, settings.server.cache_mb * 2**20, (*settings.products, *settings.set_aside)
-        )
+        meant = (settings.default_product,) if settings.default_product else (*settings.products, *settings.set_aside)
+        self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, meant)
         self.access, self.latency = AccessControl(settings.server), Latency()
         self.inbox = Inbox(self.store.database)
         self.written_steps = Cache(_STEPS_BYTES)
