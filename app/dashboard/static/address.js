@@ -1,8 +1,8 @@
 // Every choice of the viewer lives in the page's address, so that the address can be shared.
 
-const TEXTS = ["product", "place", "init", "layer", "units", "timezone"];
+const TEXTS = ["product", "variable", "place", "init", "layer", "units", "timezone"];
 const NUMBERS = ["lat", "lon", "lead", "threshold"];
-const WORTH_A_STEP_BACK = ["product", "place", "init"];
+const WORTH_A_STEP_BACK = ["product", "variable", "place", "init"];
 const SETTLE_MS = 250;
 
 let choices = parse();

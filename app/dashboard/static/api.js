@@ -53,6 +53,10 @@ export function ask(product, route, parameters = {}) {
   return answer;
 }
 
+/** The same, about a view's variable and in its units. */
+export const askAbout = ({ product, variable, units }, route, parameters) =>
+  ask(product, route, { variable: variable.name, units: units.name, ...parameters });
+
 export const forgetAnswers = () => kept.clear();
 
 function locate(route, parameters) {

@@ -51,6 +51,14 @@ export class Clock {
     return `${this.moment(time)} ${zone}`;
   }
 
+  isToday(time) {
+    return Math.floor(this.#wall(time) / DAY) === Math.floor(this.#wall(Date.now()) / DAY);
+  }
+
+  midnights(start, end) {
+    return this.#daysOrHours(start, end, DAY).map(({ value }) => value);
+  }
+
   /** At most about `most` round local times in a span, with their labels. */
   ticks(start, end, most) {
     const gap = (end - start) / most;
@@ -61,7 +69,7 @@ export class Clock {
     const step = HOUR * [1, 3, 6, 12, 24, 48, 72, 120, 168, 336].find((hours) => hours * HOUR >= gap);
     const ticks = [];
     for (let wall = Math.ceil(this.#wall(start) / step) * step; wall <= this.#wall(end); wall += step) {
-      const time = this.#instant(wall);
+      const time = this.instant(wall);
       ticks.push({ value: time, label: wall % DAY ? this.time(time) : this.date(time) });
     }
     return ticks;
@@ -73,7 +81,7 @@ export class Clock {
     const first = new Date(this.#wall(start));
     const ticks = [];
     for (let month = step * Math.ceil((12 * first.getUTCFullYear() + first.getUTCMonth()) / step); ; month += step) {
-      const time = this.#instant(Date.UTC(Math.floor(month / 12), month % 12));
+      const time = this.instant(Date.UTC(Math.floor(month / 12), month % 12));
       if (time > end) return ticks;
       const label = this.format(time, month % 12 ? { month: "short" } : { year: "numeric" });
       if (time >= start) ticks.push({ value: time, label });
@@ -87,14 +95,20 @@ export class Clock {
     return Date.UTC(year, month - 1, day, hour, minute);
   }
 
-  /** The second pass finds the right offset near a clock change. */
-  #instant(wall) {
+  /** When the zone's clocks show this. The second pass finds the right offset near a clock change. */
+  instant(wall) {
     const guess = 2 * wall - this.#wall(wall);
     return wall - (this.#wall(guess) - guess);
   }
 }
 
 export const leadName = (hours) => (hours > 120 && hours % 24 === 0 ? `+${hours / 24}\u00a0d` : `+${hours}\u00a0h`);
+
+/** Of a duration as the API writes it, such as "6h", or null. */
+export function duration(text) {
+  const [, number, unit] = /^([\d.]+)(min|h|d|w)$/.exec(text) ?? [];
+  return unit ? number * { min: HOUR / 60, h: HOUR, d: DAY, w: 7 * DAY }[unit] : null;
+}
 
 export function age(time) {
   const hours = (Date.now() - new Date(time)) / HOUR;

@@ -1,6 +1,6 @@
 // A field of the whole product, thinned to what a screen can show.
 
-import { ask } from "./api.js";
+import { askAbout } from "./api.js";
 import { closest } from "./charts/scales.js";
 import { wrapLongitude } from "./units.js";
 
@@ -9,8 +9,8 @@ const MOST_CELLS = 100_000;
 export const strideOf = ({ domain: { shape } }) =>
   Math.ceil((shape.reduce((cells, size) => cells * size) / MOST_CELLS) ** (1 / shape.length));
 
-export const askField = ({ product, init, lead, units }, subject) =>
-  ask(product, "field", { init, lead, units: units.name, stride: strideOf(product), ...subject });
+export const askField = (view, subject) =>
+  askAbout(view, "field", { init: view.init, lead: view.lead, stride: strideOf(view.product), ...subject });
 
 /** The point with a value that lies nearest the middle of all such points, if there is any. */
 export function middleOf({ layout, ids, latitude, longitude, values }) {

@@ -1,5 +1,7 @@
 // How numbers are written. The API converts the forecasts; the page converts only the viewer's threshold.
 
+import { bearing, compassPoint } from "./compass.js";
+
 /** A value in the unit is `value * scale + offset` in the base unit of its kind. */
 const UNITS = {
   K: { scale: 1 },
@@ -11,6 +13,7 @@ const UNITS = {
   in: { scale: 25.4, digits: 2 },
   "mm/day": { scale: 1 },
   "mm/h": { scale: 24, digits: 2 },
+  "in/h": { scale: 24 * 25.4, digits: 3 },
   "mm/s": { scale: 86400, digits: 6, rare: true },
   "m/s": { scale: 1 },
   "km/h": { scale: 1 / 3.6 },
@@ -18,15 +21,22 @@ const UNITS = {
   mph: { scale: 0.44704 },
   Pa: { scale: 1, digits: 0 },
   hPa: { scale: 100 },
+  kPa: { scale: 1000, digits: 2, rare: true },
+  inHg: { scale: 3386.389, digits: 2 },
+  mmHg: { scale: 133.322387, rare: true },
+  "%": { scale: 1, digits: 0 },
+  1: { label: "", scale: 100, digits: 2, rare: true },
+  okta: { scale: 12.5, rare: true },
+  tenths: { scale: 10, rare: true },
+  degree: { label: "°", scale: 1, digits: 0 },
 };
-const METRIC = ["degC", "mm", "mm/day", "hPa"];
-const CUSTOMARY = ["degF", "in", "mph"];
+const SYSTEMS = { metric: ["degC", "mm", "mm/day", "km/h", "hPa", "%"], us: ["degF", "in", "in/h", "mph", "inHg"] };
 
 export const NOTHING = "–";
 
 export class Units {
   constructor(name) {
-    const unknown = { label: name === "1" ? "" : name, scale: 1, offset: 0, digits: name in UNITS ? 1 : 2 };
+    const unknown = { label: name, scale: 1, offset: 0, digits: name in UNITS ? 1 : 2 };
     Object.assign(this, { name }, unknown, UNITS[name]);
   }
 
@@ -35,15 +45,22 @@ export class Units {
   }
 
   amount(value, extraDigits = 0) {
-    return value == null ? NOTHING : this.labelled(this.number(value, extraDigits));
+    if (value == null) return NOTHING;
+    if (this.name === "degree") return `${this.value(value)}°\u00a0${compassPoint(value)}`;
+    return this.labelled(this.number(value, extraDigits));
+  }
+
+  /** Unlike a width or a score, a direction ends below 360. */
+  value(value) {
+    return this.number(this.name === "degree" && value != null ? bearing(Math.round(value)) : value);
   }
 
   range(low, high) {
-    return `${this.number(low)} to ${this.amount(high)}`;
+    return `${this.value(low)} to ${this.labelled(this.value(high))}`;
   }
 
   labelled(text) {
-    return `${text}\u00a0${this.label}`.trim();
+    return `${text}${["°", "%"].includes(this.label) ? "" : "\u00a0"}${this.label}`.trim();
   }
 
   convert(value, target) {
@@ -51,13 +68,17 @@ export class Units {
   }
 }
 
-export const offeredUnits = (product, current) =>
-  product.units.filter((name) => name === current || !UNITS[name]?.rare).map((name) => new Units(name));
+export const offeredUnits = (variable, current) =>
+  variable.offered_units.filter((name) => name === current || !UNITS[name]?.rare).map((name) => new Units(name));
 
-export function localUnits(product) {
-  const liked = navigator.language.endsWith("-US") ? [...CUSTOMARY, ...METRIC] : METRIC;
-  return liked.find((name) => product.units.includes(name)) ?? product.variable.units;
-}
+export const localSystem = () => (navigator.language.endsWith("-US") ? "us" : "metric");
+
+/** The system with this name, or that has this unit, or null. */
+export const systemOf = (name) =>
+  Object.keys(SYSTEMS).find((system) => system === name || (name !== "%" && SYSTEMS[system].includes(name))) ?? null;
+
+export const unitsIn = (system, variable) =>
+  [...SYSTEMS[system], ...SYSTEMS.metric].find((name) => variable.offered_units.includes(name)) ?? variable.units;
 
 export function fixed(value, digits) {
   if (value == null) return NOTHING;
@@ -69,7 +90,9 @@ export function fixed(value, digits) {
 
 export const plain = (value) => String(Number(value.toPrecision(10))).replace("-", "−");
 
-export const percent = (share) => (share == null ? NOTHING : `${fixed(100 * share, 0)}%`);
+/** Beside a model that was nearly perfect, as in a dry spell, a ratio has no useful size. */
+export const percent = (share) =>
+  share == null ? NOTHING : share >= 10 ? ">999%" : share <= -10 ? "<−999%" : `${fixed(100 * share, 0)}%`;
 
 /** A forecast is never certain, so its chances are not rounded to 0% or 100%. */
 export const chance = (share) =>

@@ -5,47 +5,72 @@ import { ask } from "./api.js";
 import { Clock, HOUR, isZone, localZone } from "./clock.js";
 import { askField, middleOf } from "./field.js";
 import { recall } from "./storage.js";
-import { localUnits, Units } from "./units.js";
+import { localSystem, systemOf, Units, unitsIn } from "./units.js";
+import { isUsual } from "./variables.js";
 
+export const FEW_PLACES = 10;
 const RUNS_LISTED = 90;
 const LATER_RUNS_LISTED = 20;
 const PLACES_LISTED = 60;
+/** An address with any of these is about one variable. */
+const DETAILS = ["variable", "init", "lead", "layer", "threshold"];
 const defaultPoints = new Map();
 
-/** `run` is undefined where the address names one that does not exist. */
+/** With one lead there are no days or hours to show. */
+export const hasWeather = (product) => product.leads.length > 1 && product.variables.some(isUsual);
+
+/** Null where the address names a variable that has no run. `run` is undefined where it names none that exists. */
 export async function resolveView(product, choices) {
+  const issued = product.variables.filter((each) => each.latest_init_time);
+  const variable = choices.variable ? issued.find(({ name }) => name === choices.variable) : issued[0];
+  if (!variable) return null;
+  const isDetailed = !hasWeather(product) || DETAILS.some((name) => choices[name] != null);
+  const askRuns = async (more) => (await ask(product, "runs", { variable: variable.name, ...more })).runs;
   const [runs, { places }] = await Promise.all([
-    runsAround(product, Date.parse(choices.init)),
+    isDetailed ? runsAround(askRuns, Date.parse(choices.init)) : askRuns({ limit: 1, to: variable.latest_init_time }),
     ask(product, "places", { limit: PLACES_LISTED }),
   ]);
-  const run = choices.init ? runs.find((each) => Date.parse(each.init_time) === Date.parse(choices.init)) : runs[0];
-  const units = [choices.units, recall(unitsMemory(product))].find((name) => product.units.includes(name));
+  const run = runs.find((each) =>
+    choices.init ? Date.parse(each.init_time) === Date.parse(choices.init) : !each.withdrawn,
+  );
+  const zone = [choices.timezone, recall("timezone")].find(isZone);
   const view = {
     product,
+    variable,
+    isDetailed,
     places,
     runs,
     run,
     /** Undefined for the newest run, which lets the API serve an older one if that cannot be read. */
     init: choices.init ? run?.init_time : undefined,
     lead: run && chooseLead(run, choices.lead),
-    units: new Units(units ?? localUnits(product)),
-    clock: new Clock([choices.timezone, recall("timezone")].find(isZone) ?? localZone()),
-    // A threshold that came in units of another kind means nothing here.
-    threshold: choices.units == null || choices.units === units ? choices.threshold : null,
+    ...chooseUnits(variable, choices),
+    /** Undefined unless the viewer chose one. The weather then keeps the place's own time. */
+    zone,
+    clock: new Clock(zone ?? product.timezone ?? localZone()),
     layer: choices.layer,
   };
   return { ...view, point: run && (namedPoint(choices) ?? (await defaultPoint(view))) };
 }
 
 /** One memory for each kind of unit. */
-export const unitsMemory = (product) => `units.${product.units[0]}`;
+export const unitsMemory = (variable) => `units.${variable.offered_units[0]}`;
 
-async function runsAround(product, init) {
-  const { runs } = await ask(product, "runs", { limit: RUNS_LISTED });
+/** The address may name a unit or a system of them. */
+function chooseUnits(variable, { units: named, threshold }) {
+  const system = [named, recall("system"), recall("units.K")].map(systemOf).find(Boolean) ?? localSystem();
+  const wanted = named === system ? [] : [named, recall(unitsMemory(variable))];
+  const units = wanted.find((name) => variable.offered_units.includes(name)) ?? unitsIn(system, variable);
+  // A threshold that came in units of another kind means nothing here.
+  return { system, units: new Units(units), threshold: [null, system, units].includes(named) ? threshold : null };
+}
+
+async function runsAround(askRuns, init) {
+  const runs = await askRuns({ limit: RUNS_LISTED });
   if (runs.length < RUNS_LISTED || !(init < Date.parse(runs.at(-LATER_RUNS_LISTED).init_time))) return runs;
   const interval = (Date.parse(runs[0].init_time) - Date.parse(runs.at(-1).init_time)) / (runs.length - 1);
   const to = new Date(init + LATER_RUNS_LISTED * interval).toISOString();
-  return (await ask(product, "runs", { limit: RUNS_LISTED, to })).runs;
+  return askRuns({ limit: RUNS_LISTED, to });
 }
 
 /** By default the next step to come. */
@@ -53,6 +78,8 @@ function chooseLead(run, wanted) {
   if (run.leads.includes(wanted)) return wanted;
   return run.leads.find((lead) => validTime(run, lead) >= Date.now()) ?? run.leads[0];
 }
+
+export const hasMap = ({ domain }) => domain.shape.some((size) => size > 1);
 
 export const validTime = (run, lead) => Date.parse(run.init_time) + lead * HOUR;
 
@@ -67,7 +94,10 @@ export function isAtChosenPoint({ point }) {
   return !named || Object.keys(named).every((key) => named[key] === point[key]);
 }
 
-/** The first city, or else a point that has a forecast. It is kept, so that a new run does not move the page. */
+/**
+ * The first city or the first of a few places, or else a point that has a forecast. That is kept, so that a new run
+ * does not move the page.
+ */
 async function defaultPoint(view) {
   const {
     product: {
@@ -78,7 +108,8 @@ async function defaultPoint(view) {
     },
     places: [first],
   } = view;
-  if (first?.kind === "city") return { place: first.id };
+  const isOwn = view.places.length === 1 || (view.places.length <= FEW_PLACES && view.product.variables.length > 1);
+  if (first && (first.kind === "city" || isOwn)) return { place: first.id };
   if (!defaultPoints.get(name))
     defaultPoints.set(name, await askField(view, { kind: "quantile" }).then(middleOf, () => null));
   return defaultPoints.get(name) ?? (first ? { place: first.id } : { lat, lon });

@@ -30,11 +30,16 @@ def browser():
 
 @pytest.fixture
 def visit(browser, service):
-    """Opens the page with these choices in its address. Every visit must end without a fault."""
+    """Opens the page with these choices in its address, by default at India's temperature. None leaves one out.
+
+    Every visit must end without a fault.
+    """
     visits = []
 
     def start(address=None, *, device=None, refusals=False, now=None, **choices):
-        address = address or f"{service.address}/?{urlencode({'product': 'india'} | choices)}"
+        choices = {"product": "india", "variable": "temperature"} | choices
+        query = urlencode({name: value for name, value in choices.items() if value is not None})
+        address = address or f"{service.address}/?{query}"
         visits.append(viewer := Visit(browser.new_context(**DESK | (device or {})), address))
         viewer.expects_refusals = refusals
         if now:

@@ -1,14 +1,17 @@
 """One deployment with a product of every shape that the page must draw."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from adaweather.times import now
+from adaweather.variable import VARIABLES
 from tests.services import Site
 from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
-from workers.simulator import simulate
+from workers.simulator import simulate, simulate_stations
 
 MARKUP = '<img src=x onerror="alert(1)">&amp;'
+CREDIT = f"{MARKUP} Weather by Heron (https://heron.example/terms?a=1), javascript:alert(1)"
 LONG = "Llanfair" * 12
 STATIONS = {
     "Silent": (38.0, -104.0),
@@ -39,6 +42,23 @@ def bering():
     return invent(2, shape=(3, 5)).assign_coords(latitude=[62.0, 64, 66], longitude=[176.0, 178, -180, -178, -176])
 
 
+def week(folder):
+    """One place with nine variables and 168 hourly leads, up to today. Its cloud is not observed."""
+    simulate_stations(folder, stations=1, days=3, hours=168, start=now() - timedelta(days=2))
+    observed = [str(folder / f"{name}.nc") for name in VARIABLES if name != "cloud_cover"]
+    return {
+        "simulated": True,
+        "variables": list(VARIABLES),
+        "leads": "1..168",
+        "domain": {"like": observed[0]},
+        "experts": {
+            "sim_heron": {"path": str(folder), "credit": CREDIT, "licence": "CC-BY-4.0"},
+            "sim_ibex": {"path": str(folder)},
+        },
+        "truth": {"path": observed, "delay": "0h"},
+    }
+
+
 def deploy(folder):
     simulate(folder / "india.nc", days=5, resolution=4.0, start=datetime(2024, 1, 1, tzinfo=UTC))
     site = Site.from_archive(folder, folder / "india.nc", name="india")
@@ -46,5 +66,8 @@ def deploy(folder):
         name = make.__name__
         with Bench.of(folder / name, make(), title=name.title()).editing() as own, site.editing() as document:
             (document["products"][name],) = own["products"].values()
+    with site.editing() as document:
+        document["products"]["week"] = week(folder / "week")
+        document["default_product"] = "india"
     site.run("replay")
     return site

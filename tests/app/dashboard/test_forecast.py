@@ -121,7 +121,7 @@ def test_units_and_times_start_as_the_viewers_own_and_choices_are_remembered(vis
     viewer["#timezone"].select_option("Australia/Darwin")
     viewer.choose("K")
     shows(viewer[".what"], "Mar 9, 2026, 09:30 GMT+9:30")
-    viewer.page.goto(f"{service.address}/?product=india")
+    viewer.page.goto(f"{service.address}/?product=india&variable=temperature")
     shows(viewer[".what"], "Jan 5, 2024, 21:30 GMT+9:30")
     shows(viewer[".what .figure"], "K")
 
@@ -148,14 +148,14 @@ def test_a_shared_link_shows_another_viewer_the_same(visit):
 
 
 def test_rain_at_one_station_with_one_lead_shows_the_earlier_runs(visit, service):
-    viewer = visit(product="rain", threshold=0)
+    viewer = visit(product="rain", variable=None, threshold=0)
     (step,) = steps(service, product="rain", place="Nome", units="mm", thresholds=0)
     shows(viewer[".where .eyebrow"], "Precipitation")
     assert viewer["#forecast .chart .median"].count() == viewer["#forecast .observed"].count() == 6
     assert viewer["#forecast .grid + text"].first.text_content() == "0"
     chance = step["exceedance"][0]
     shows(viewer["#chance .figure"], "<1%" if chance < 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}")
-    for hidden in ("#lead", "#league", "#simulated"):
+    for hidden in ("#lead", "#map", "#league", "#simulated", "#tabs"):
         expect(viewer[hidden]).to_be_hidden()
 
     viewer["#forecast .observed"].first.click(force=True)

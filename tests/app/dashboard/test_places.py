@@ -78,15 +78,16 @@ def test_every_layer_is_drawn_in_the_colours_of_its_legend(visit, service):
 
 
 def test_the_map_has_land_and_sea_in_light_and_dark(visit):
-    viewer = visit(product="rain", device={"color_scheme": "dark"})
+    viewer = visit(device={"color_scheme": "dark"})
     shows(viewer["footer"], "Coastlines: NOAA GLOBE")
     middle = viewer.middle_of_map()
-    peninsula, sound = ({"x": middle["x"] + 20, "y": middle["y"] + down} for down in (-50, 40))
-    assert viewer.colour_on_map(**peninsula) == "rgb(36, 45, 61)"
-    assert viewer.colour_on_map(**sound) == "rgb(0, 0, 0)"
+    # Beside the grid, whose cells would hide them.
+    land, sea = {"x": 2 * middle["x"] - 3, "y": 30}, {"x": 3, "y": 2 * middle["y"] - 30}
+    assert viewer.colour_on_map(**land) == "rgb(36, 45, 61)"
+    assert viewer.colour_on_map(**sea) == "rgb(0, 0, 0)"
 
     viewer["#theme"].click()
-    assert viewer.colour_on_map(**peninsula) == "rgb(241, 240, 234)"
+    assert viewer.colour_on_map(**land) == "rgb(241, 240, 234)"
     viewer.page.reload()
     expect(viewer["html"]).to_have_attribute("data-theme", "light")
 
@@ -101,7 +102,7 @@ def test_the_keyboard_reaches_everything(visit):
     viewer.arrives_at(place="Ahmedabad")
 
     def tab_to(selector):
-        for _ in range(30):
+        for _ in range(40):
             keyboard.press("Tab")
             if viewer[f"{selector}:focus"].count():
                 return
@@ -130,7 +131,7 @@ def test_a_slow_answer_does_not_undo_a_step_on_the_map(visit):
     def asked_for(lon):
         return [route for route in viewer.heard(held) if f"lon={lon}" in route.request.url]
 
-    viewer.page.route("**/v1/forecast?*", lambda route: held.append(route))  # noqa: PLW0108 - no builtin will do
+    viewer.page.route("**/v1/forecast?*include=*", lambda route: held.append(route))  # noqa: PLW0108 - no builtin will do
     viewer["canvas"].press("ArrowRight")
     (first,) = wait_for(lambda: asked_for(76))
     viewer["canvas"].press("ArrowRight")

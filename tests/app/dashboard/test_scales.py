@@ -80,3 +80,26 @@ def test_thresholds_convert_as_the_api_does(run):
 def test_numbers_show_no_negative_zero_and_no_certainty(run):
     written = run("units", "({ fixed, chance }) => [fixed(-0.04, 1), fixed(-0.06, 1), ...[0, 0.5, 1].map(chance)]")
     assert written == ["0.0", "\N{MINUS SIGN}0.1", "<1%", "50%", ">99%"]
+
+
+@pytest.mark.parametrize(
+    ("blend", "cases", "sentence"),
+    [
+        (1.5, 40, "Over 20 days here, the blend's forecasts of wind have had 25% less error than the best single model, b."),
+        (2.2, 40, "have not beaten the best single model, b: they have had 10% more error."),
+        (1.999, 40, "have not beaten the best single model, b: they have had about the same error."),
+        (1.5, 2, "Over 1 day here, the blend's forecasts of wind have had 25% less error than the best single model, b, though"),
+        (1.5, 0, "No forecast of wind has met its observation here yet"),
+    ],
+)  # fmt: skip
+def test_the_verdict_is_against_the_one_model_that_is_best_over_all_leads(run, blend, cases, sentence):
+    """Model a wins the first lead, and there are two runs a day."""
+    errors = {"a": (1, 5), "b": (2, 2), "unet": (1, 1)}
+    rows = [
+        {"kind": "expert", "method": name, "cases": cases, "crps": crps, "blend_crps": blend}
+        for name, by_lead in errors.items()
+        for crps in by_lead
+    ]
+    product = {"cycles": [0, 12], "sources": [{"name": name, "role": "expert"} for name in "ab"]}
+    write = "({ verdict }, given) => verdict(...given).map((part) => part.textContent ?? part).join('')"
+    assert sentence in run("panels/scores", write, [rows, {"product": product, "variable": {"name": "wind_speed"}}])

@@ -17,7 +17,7 @@ NOW = datetime(2024, 1, 3, 12, tzinfo=UTC)
 def test_the_page_fills_and_refreshes_itself_as_runs_land(visit, tmp_path):
     bench = Bench.of(tmp_path, invent(3), places={"Diu": [20.25, 70.5]})
     with api(bench) as service:
-        viewer = visit(service.address, now=NOW)
+        viewer = visit(f"{service.address}/?variable=temperature", now=NOW)
         shows(viewer["#notice"], "No forecasts yet")
         shows(viewer["#notice"], "adaweather replay")
 
@@ -46,7 +46,7 @@ def test_the_page_fills_and_refreshes_itself_as_runs_land(visit, tmp_path):
 def test_an_outage_is_told_and_recovered_from(visit, service):
     with proxy_to(service) as proxy:
         proxy.failing = "/v1/"
-        viewer = visit(f"{proxy.address}/?product=india", refusals=True, now=NOW)
+        viewer = visit(f"{proxy.address}/?product=india&variable=temperature", refusals=True, now=NOW)
         shows(viewer["#notice"], "The forecasts cannot be reachedThe service answers with status 502.")
 
         proxy.failing = "/v1/weights"
@@ -74,7 +74,7 @@ def test_a_run_that_cannot_be_read_is_told_and_shown_once_it_can(visit, tmp_path
         (issued,) = tmp_path.glob("data/**/issued")
         away = issued.rename(tmp_path / "away")
         wait_for(lambda: "AdaWeather-Stale" in service.get("/v1/products").headers)
-        viewer = visit(service.address, refusals=True, now=NOW)
+        viewer = visit(f"{service.address}/?variable=temperature", refusals=True, now=NOW)
         shows(viewer["#trouble"], "a newer run may exist")
         shows(viewer["#forecast"], "This is a past run")
 
@@ -90,7 +90,10 @@ def test_an_address_that_names_nothing_says_so_and_offers_a_way_on(visit, servic
     viewer = visit(product="<b>mars</b>", refusals=True)
     shows(viewer["#notice"], "no product “<b>mars</b>”")
     viewer["#notice button"].click()
-    shows(viewer[".what"], "80% range")
+    shows(viewer["#now h1"], "Delhi")
+
+    viewer.page.goto(f"{service.address}/?product=india&variable=<i>snow")
+    shows(viewer["#notice"], "no forecast of “<i>snow”")
 
     viewer.page.goto(f"{service.address}/?product=india&init=yesterday")
     shows(viewer["#notice"], "No run of yesterday is stored")
@@ -106,18 +109,18 @@ def test_an_address_that_names_nothing_says_so_and_offers_a_way_on(visit, servic
 @pytest.mark.parametrize(("tells_prefix", "ending"), [(False, "/"), (True, "")])
 def test_it_works_under_a_path_prefix(visit, service, tells_prefix, ending):
     with proxy_to(service, tells_prefix=tells_prefix) as proxy:
-        viewer = visit(f"{proxy.address}{ending}?product=india")
+        viewer = visit(f"{proxy.address}{ending}?product=india&variable=temperature")
         viewer.search("pune")
         viewer.arrives_at(place="Pune")
         shows(viewer["footer"], "Coastlines")
         assert viewer.page.url.startswith(proxy.address)
-        assert viewer["footer a"].evaluate("link => link.href") == f"{proxy.address}/docs"
+        assert viewer["footer > a"].evaluate("link => link.href") == f"{proxy.address}/docs"
 
 
 def test_a_private_service_asks_for_a_key_and_keeps_it_out_of_addresses(visit, site):
     key = site.run("keys", "add", "viewer", "--scope", "read").strip()
     with api(site, private=True) as service:
-        viewer = visit(f"{service.address}/?product=india", refusals=True, now=NOW)
+        viewer = visit(f"{service.address}/?product=india&variable=temperature", refusals=True, now=NOW)
         addresses = []
         viewer.page.on("request", lambda request: addresses.append(request.url))
         viewer["#key"].fill("wrong")

@@ -57,7 +57,7 @@ class Visit:
         self.settle()
 
     def settle(self):
-        self["#board:not([hidden]):not(:has([aria-busy=true])), #notice h1"].wait_for()
+        self["main > div:not([hidden]):not(:has([aria-busy=true])), #notice h1"].wait_for()
 
     def wait_a_poll(self):
         """The page sets its timer only once it has drawn, so one jump of the clock may come too soon."""

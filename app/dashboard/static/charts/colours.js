@@ -25,6 +25,9 @@ export const RAMPS = {
   skill: ["#8a4a0e", "#d6a254", "#f4f2ec", "#62b5ab", "#08605a"],
 };
 
+/** For the eight points, from north. It turns once in hue, and is darkest in the north and lightest in the south. */
+export const COMPASS = ["#2d2a5e", "#3f5fae", "#62a3cf", "#b5dbe0", "#f6f0d3", "#f0b878", "#cf6a55", "#853463"];
+
 /** A calibrated copy has its raw expert's name, and so its colour. */
 export function colourOf(name, product, components = []) {
   const experts = expertsOf(product);

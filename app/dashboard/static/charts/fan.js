@@ -1,10 +1,14 @@
 // The fan chart: the blend's ranges, the raw experts, and what was observed.
 
 import { DAY } from "../clock.js";
+import { near } from "../compass.js";
 import { svg } from "../dom.js";
+import { isDirection, limitsOf } from "../variables.js";
+import { around, compassAxis, unwind, wrapped } from "./directions.js";
 import { area, followPointer, line, plot, stretches } from "./plot.js";
 import { extent, numberTicks } from "./scales.js";
 
+const CROWDED_STEPS = 60;
 const BANDS = [
   [0.01, 0.99],
   [0.1, 0.9],
@@ -16,44 +20,66 @@ const BANDS = [
  * `experts` holds the name and colour of those to draw.
  */
 export function fanChart({ steps, observations, chosen, experts, asBoxes, view, width, label, onHover, onPick }) {
+  const isCircle = isDirection(view.variable);
   const times = timeSpan(steps, observations, asBoxes);
-  const values = extent(valuesOf(steps, observations, experts), 20 * 10 ** -view.units.digits);
+  const series = isCircle ? unwound(steps, observations, experts) : { steps, observations };
+  const values = valuesOf(series, experts).filter(Number.isFinite);
   const { node, x, y } = plot({
     width,
     height: width < 500 ? 260 : 360,
     label,
-    x: { domain: times, ticks: view.clock.ticks(...times, Math.min(width / 55, 8)) },
-    y: { domain: values, ticks: numberTicks(values, 7) },
+    x: { domain: times, ticks: view.clock.ticks(...times, Math.min(width / 55, 10)) },
+    y: isCircle ? compassAxis(steps.flatMap((step) => step.quantiles[0.5] ?? [])) : valueAxis(values, view),
   });
   const boxWidth = Math.min(0.62 * (x(times[0] + shortestGap(steps)) - x.start), 30);
-  const isKnown = (step) => step.quantiles[0.5] != null;
-  const shapes = stretches(steps, isKnown).flatMap((stretch) =>
-    asBoxes || stretch.length === 1 ? stretch.map((step) => box(step, boxWidth, x, y)) : fan(stretch, x, y),
-  );
   const column = asBoxes ? 1.45 * boxWidth : 14;
+  const drawn = shapes(series, series.steps[steps.indexOf(chosen)], experts, { asBoxes, boxWidth, x, y });
   node.prepend(
     svg("rect", { class: "chosen", x: x(chosen.time) - column / 2, width: column, y: 0, height: y.start, rx: 6 }),
   );
-  node.append(
-    svg("g", {}, marks(view, x, y)),
-    svg(
-      "g",
-      {},
-      shapes.map(({ bands }) => bands),
-    ),
-    ...experts.map((expert, index) => {
-      const shift = asBoxes ? boxWidth * ((index + 0.5) / experts.length - 0.5) : 0;
-      return rawExpert(expert, steps, chosen, { asBoxes, x: (time) => x(time) + shift, y });
-    }),
-    svg(
-      "g",
-      {},
-      shapes.map(({ median }) => median),
-    ),
-    svg("g", {}, observed(observations, asBoxes ? -Infinity : steps[0].time, x, y)),
-  );
+  node.append(svg("g", {}, marks(view, x, y)), isCircle ? wrapped(drawn, values, x, y) : drawn);
   followPointer(node, steps, { x, y, onHover, onPick });
   return node;
+}
+
+function valueAxis(values, { variable, units }) {
+  const domain = extent(values, 20 * 10 ** -units.digits, limitsOf(variable, units));
+  return { domain, ticks: numberTicks(domain, 7) };
+}
+
+/** The same directions, as numbers that do not jump at north. */
+function unwound(steps, observations, experts) {
+  const medians = unwind(steps.map((step) => step.quantiles[0.5]));
+  const raw = experts.map(({ name }) => [name, unwind(steps.map((step) => step.experts[name]?.quantiles[0.5]))]);
+  const rawAt = (index) =>
+    raw.flatMap(([name, values]) => (values[index] == null ? [] : [[name, { quantiles: { 0.5: values[index] } }]]));
+  const seen = unwind(observations.map(({ value }) => value));
+  return {
+    steps: steps.map(({ time, quantiles }, index) => ({
+      time,
+      quantiles: around(quantiles, medians[index]),
+      experts: Object.fromEntries(rawAt(index)),
+    })),
+    observations: observations.map(({ time }, index) => ({ time, value: seen[index] })),
+  };
+}
+
+function shapes({ steps, observations }, chosen, experts, { asBoxes, boxWidth, x, y }) {
+  const blend = stretches(steps, (step) => step.quantiles[0.5] != null).flatMap((stretch) =>
+    asBoxes || stretch.length === 1 ? stretch.map((step) => box(step, boxWidth, x, y)) : fan(stretch, x, y),
+  );
+  const raw = experts.map((expert, index) => {
+    const shift = asBoxes ? boxWidth * ((index + 0.5) / experts.length - 0.5) : 0;
+    return rawExpert(expert, steps, chosen, { asBoxes, x: (time) => x(time) + shift, y });
+  });
+  return svg(
+    "g",
+    { class: steps.length > CROWDED_STEPS ? "crowded" : null },
+    blend.map(({ bands }) => bands),
+    raw,
+    blend.map(({ median }) => median),
+    observed(observations, asBoxes ? -Infinity : steps[0].time, x, y),
+  );
 }
 
 const shortestGap = (steps) =>
@@ -65,7 +91,7 @@ function timeSpan(steps, observations, asBoxes) {
   return [start - air, end + air];
 }
 
-const valuesOf = (steps, observations, experts) => [
+const valuesOf = ({ steps, observations }, experts) => [
   ...steps.flatMap((step) => [
     step.quantiles[0.01],
     step.quantiles[0.99],
@@ -107,7 +133,7 @@ function observed(observations, trailEnd, x, y) {
     trail.length > 1 && line(trail, { class: "trail" }),
     observations
       .map(point)
-      .map(([cx, cy]) => svg("circle", { class: "observed", cx, cy, r: observations.length > 30 ? 3 : 4 })),
+      .map(([cx, cy]) => svg("circle", { class: "observed", cx, cy, r: observations.length > 30 ? 2.4 : 4 })),
   ];
 }
 
@@ -126,8 +152,9 @@ function rawExpert({ name, colour }, steps, chosen, { asBoxes, x, y }) {
 }
 
 /** The present and the viewer's threshold, where the chart reaches them. */
-function marks({ threshold, units }, x, y) {
+function marks({ threshold: given, variable, units }, x, y) {
   const now = Date.now();
+  const threshold = given != null && isDirection(variable) ? near(given, (y.low + y.high) / 2) : given;
   return [
     now > x.low &&
       now < x.high && [

@@ -8,7 +8,7 @@ const LETTER_WIDTH = 7.2;
 
 /** `x` and `y` each hold a `domain` and its `ticks`. Returns the element and the two scales. */
 export function plot({ width, height, label, x: across, y: up }) {
-  const left = 10 + LETTER_WIDTH * Math.max(1, ...up.ticks.map((tick) => tick.label.length));
+  const left = 10 + LETTER_WIDTH * Math.max(3, ...up.ticks.map((tick) => tick.label.length));
   const x = linear(across.domain, [left, width - 2]);
   const y = linear(up.domain, [height - 24, 10]);
   const fits = ({ value, label: text }) => x(value) + (LETTER_WIDTH * text.length) / 2 <= width;

@@ -28,12 +28,12 @@ export function roundNumbers(low, high, most) {
 export const numberTicks = ([low, high], most, label = plain) =>
   roundNumbers(low, high, most).map((value) => ({ value, label: label(value) }));
 
-/** Holds the values with some air, and is at least `narrowest` wide. Rain and wind, which stop at zero, stop there. */
-export function extent(values, narrowest) {
+/** Holds the values with some air, and is at least `narrowest` wide. It stops at the `limits`, and at a zero nearby. */
+export function extent(values, narrowest, [least, most] = [-Infinity, Infinity]) {
   const known = values.filter(Number.isFinite);
   const [low, high] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 0];
   const air = Math.max(0.05 * (high - low), (narrowest - (high - low)) / 2);
-  return low >= 0 && low < air ? [0, high + air] : [low - air, high + air];
+  return [Math.max(low >= 0 && low < air ? 0 : low - air, least), Math.min(high + air, most)];
 }
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

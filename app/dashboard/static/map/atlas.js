@@ -4,6 +4,7 @@ import { choosePoint } from "../address.js";
 import { parse, request } from "../api.js";
 import { hideTooltip, showTooltip } from "../charts/tooltip.js";
 import { byId, fill } from "../dom.js";
+import { FEW_PLACES } from "../view.js";
 import { Camera } from "./camera.js";
 import { watchGestures } from "./gestures.js";
 import { GridSurface } from "./grid.js";
@@ -19,7 +20,9 @@ let frame = null;
 export function showField({ product, places }, field, scale, word) {
   if (scene?.name !== product.name) scene = { name: product.name, camera: new Camera(product.domain.bbox) };
   const Surface = field.layout === "grid" ? GridSurface : StationSurface;
-  const cities = places.filter(({ kind }) => kind === "city").map((city) => ({ ...city, ...spot(city) }));
+  const cities = places
+    .filter(({ kind }) => kind === "city" || places.length <= FEW_PLACES)
+    .map((city) => ({ ...city, ...spot(city) }));
   Object.assign(scene, { surface: new Surface(field, scale, scene.camera), cities, word });
   scene.coasting ??= addCoast(scene);
   repaint();

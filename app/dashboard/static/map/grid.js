@@ -57,7 +57,7 @@ export class GridSurface {
     return image;
   }
 
-  /** Bilinear, with a missing neighbour taken as the nearest cell. Names cannot be averaged. */
+  /** Bilinear, with a missing neighbour taken as the nearest cell. Names and directions cannot be averaged. */
   #sample(row, column) {
     const own = this.values[row.nearest][column.nearest];
     if (own === null || this.scale.names) return own;

@@ -1,11 +1,13 @@
 // What the map can show: how each layer is asked for, classed, coloured and worded.
 
-import { along, colourOf, RAMPS } from "../charts/colours.js";
+import { along, colourOf, COMPASS, RAMPS } from "../charts/colours.js";
 import { niceStep, roundNumbers, roundTo } from "../charts/scales.js";
+import { POINTS, sectorOf } from "../compass.js";
+import { eventOf } from "../point.js";
 import { chance, percent, plain } from "../units.js";
+import { isDirection } from "../variables.js";
 
 const MOST_CLASSES = 24;
-const amount = (value, { view }) => view.units.amount(value);
 
 /** `scale` gives the `colours` of the classes, and either the `breaks` between them or their `names`. */
 export const LAYERS = {
@@ -13,20 +15,23 @@ export const LAYERS = {
     label: "Median",
     query: () => ({ kind: "quantile" }),
     title: ({ view }) => withUnits("Median of the blend", view),
-    scale: ({ field, view }) => fitted(field, view.product.units.includes("K") ? RAMPS.warmth : RAMPS.amount, view),
-    word: amount,
+    scale: ({ field, view }) =>
+      isDirection(view.variable)
+        ? { names: POINTS.filter((_, at) => at % 2 === 0), colours: COMPASS, classify: (value) => sectorOf(value, 8) }
+        : fitted(field, view.variable.offered_units.includes("K") ? RAMPS.warmth : RAMPS.amount, view),
+    word: (value, { view }) => view.units.amount(value),
   },
   spread: {
     label: "Spread",
     query: () => ({ kind: "spread" }),
     title: ({ view }) => withUnits("Width of the 80% range", view),
     scale: ({ field, view }) => fitted(field, RAMPS.spread, view),
-    word: amount,
+    word: (value, { view: { units } }) => units.labelled(units.number(value)),
   },
   chance: {
     label: "Chance",
-    query: (threshold) => ({ threshold }),
-    title: ({ threshold, view }) => `Chance of more than ${view.units.labelled(plain(threshold))}`,
+    query: (threshold, view) => eventOf(threshold, view).query,
+    title: ({ threshold, view }) => `${eventOf(threshold, view).lead} ${eventOf(threshold, view).amount}`,
     scale: () => classed(roundNumbers(0.1, 0.9, 8), RAMPS.chance, percent),
     word: chance,
   },
@@ -50,8 +55,8 @@ export const LAYERS = {
   },
 };
 
-export function classOf({ breaks, names }, value) {
-  if (names) return value;
+export function classOf({ breaks, names, classify }, value) {
+  if (names) return classify ? classify(value) : value;
   let index = 0;
   while (value >= breaks[index]) index++;
   return index;

@@ -43,20 +43,21 @@ export function landPath(rings) {
 
 /** A name goes to the right of its dot, or to the left, or is left out where it would cover another. */
 function paintCities(context, cities, camera) {
-  const spots = cities.map(({ name, lon, lat }) => ({ name, x: camera.x(lon), y: camera.y(lat) }));
+  const spots = cities.map(({ name, kind, lon, lat }) => ({ name, kind, x: camera.x(lon), y: camera.y(lat) }));
   const taken = spots.map(({ x, y }) => ({ left: x - 7, right: x + 7, y }));
   const isFree = ({ left, right, y }) =>
     left > 0 &&
     right < camera.width &&
     !taken.some((box) => left < box.right && right > box.left && Math.abs(y - box.y) < 13);
   Object.assign(context, { fillStyle: CITY.ink, strokeStyle: CITY.halo, lineWidth: 3, textBaseline: "middle" });
-  for (const { name, x, y } of spots) {
+  for (const { name, kind, x, y } of spots) {
     context.beginPath();
-    context.arc(x, y, 2.2, 0, 2 * Math.PI);
+    // A station has its dot in the field.
+    if (kind === "city") context.arc(x, y, 2.2, 0, 2 * Math.PI);
     context.stroke();
     context.fill();
     const { width } = context.measureText(name);
-    const box = [x + 10, x - 10 - width].map((left) => ({ left, right: left + width, y })).find(isFree);
+    const box = [x + 12, x - 12 - width].map((left) => ({ left, right: left + width, y })).find(isFree);
     if (!box) continue;
     taken.push(box);
     context.strokeText(name, box.left, y);

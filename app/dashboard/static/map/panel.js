@@ -1,19 +1,16 @@
-// The map's card: its layer, its lead and its legend.
+// The map's card: its layer and its legend.
 
-import { choose, chosen } from "../address.js";
+import { choose } from "../address.js";
 import { niceStep } from "../charts/scales.js";
-import { leadName } from "../clock.js";
-import { byId, fill, html, segments, swatch } from "../dom.js";
+import { byId, html, segments, swatch } from "../dom.js";
 import { askField, strideOf } from "../field.js";
 import { aside, Panel } from "../panels/panel.js";
 import { askForecast, findThreshold } from "../point.js";
-import { isAtChosenPoint, validTime } from "../view.js";
+import { isAtChosenPoint } from "../view.js";
 import { clearField, showField, showMarker } from "./atlas.js";
-import { LAYERS } from "./layers.js";
+import { classOf, LAYERS } from "./layers.js";
 
 const LABEL_PIXELS = 40;
-const slider = byId("lead");
-let leads = [];
 
 export const map = new Panel("map", {
   load,
@@ -24,36 +21,25 @@ export const map = new Panel("map", {
   },
 });
 
-slider.addEventListener("input", () => choose({ lead: leads[slider.value] }));
-
 async function load(view) {
   const name = Object.hasOwn(LAYERS, view.layer) ? view.layer : "median";
-  showControls(name, view);
+  showLayers(name, view);
   const layer = LAYERS[name];
   const threshold = name === "chance" ? await findThreshold(view) : null;
   const [field, forecast] = await Promise.all([
-    askField(view, layer.query(threshold)),
+    askField(view, layer.query(threshold, view)),
     askForecast(view).catch(() => null),
   ]);
   return { layer, field, threshold, view, location: forecast?.location };
 }
 
-function showControls(name, view) {
-  const { run, lead, clock } = view;
+function showLayers(name, view) {
   segments(
     byId("layers"),
     Object.entries(LAYERS).map(([key, { label }]) => [key, label]),
     name,
     (layer) => chooseLayer(layer, view),
   );
-  ({ leads } = run);
-  const time = clock.moment(validTime(run, lead));
-  slider.max = leads.length - 1;
-  // A slider that is being dragged may be ahead of this view.
-  if (chosen().lead === lead || !leads.includes(chosen().lead)) slider.value = leads.indexOf(lead);
-  slider.hidden = leads.length < 2;
-  slider.setAttribute("aria-valuetext", `${leadName(lead)}, ${time}`);
-  fill(byId("lead-name"), html("b", {}, leadName(lead)), time);
 }
 
 /** The chance is pinned to its threshold, or the map would change with every click on it. */
@@ -80,7 +66,10 @@ function draw(data, view, width) {
       ),
     ];
   if (values.length === 1) return [title, html("p", { class: "lone" }, layer.word(values[0], data))];
-  return [title, scale.names ? namedClasses(scale, new Set(values)) : colourBar(scale, width)];
+  return [
+    title,
+    scale.names ? namedClasses(scale, new Set(values.map((value) => classOf(scale, value)))) : colourBar(scale, width),
+  ];
 }
 
 const namedClasses = ({ names, colours }, present) =>

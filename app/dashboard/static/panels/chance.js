@@ -1,11 +1,14 @@
 // The chance of passing a threshold: a curve over all thresholds, and the chosen one at each lead.
 
 import { choose } from "../address.js";
+import { rose, SECTOR_ENDS } from "../charts/directions.js";
 import { byThreshold, byTime } from "../charts/exceedance.js";
 import { leadName } from "../clock.js";
 import { byId, fill, html } from "../dom.js";
-import { askAtPoint, askForecast, findThreshold, stepAt } from "../point.js";
+import { askAtPoint, askQuantiles, eventOf, findThreshold, stepAt } from "../point.js";
 import { chance as inPercent } from "../units.js";
+import { isDirection, limitsOf } from "../variables.js";
+import { hasMap } from "../view.js";
 import { aside, empty, explainBriefly, Panel } from "./panel.js";
 
 const BUTTON_PIXELS = 46;
@@ -22,41 +25,42 @@ input.addEventListener("blur", () => input.value || chooseThreshold(null));
 
 async function load(view) {
   ({ units } = view);
+  fill(byId("threshold-event"), eventOf(0, view).lead);
   fill(byId("threshold-units"), units.label);
   const threshold = await findThreshold(view);
   if (document.activeElement !== input) input.value = threshold;
-  const [forecast, { steps }] = await Promise.all([
-    askForecast(view),
-    askAtPoint(view, "cdf", { init: view.init, thresholds: threshold }),
+  const isCircle = isDirection(view.variable);
+  const asked = isCircle ? { ...eventOf(threshold, view).query, thresholds: SECTOR_ENDS } : { thresholds: threshold };
+  const [quantiles, { steps }] = await Promise.all([
+    isCircle ? null : askQuantiles(view),
+    askAtPoint(view, "cdf", { init: view.init, quantiles: 0.5, ...asked }),
   ]);
-  return { threshold, steps, quantiles: stepAt(forecast, view.lead).quantiles };
+  return { threshold, steps, quantiles };
 }
+
+const shareOf = (step) => ("probability_between" in step ? step.probability_between : step.exceedance[0]);
 
 function draw({ threshold, steps, quantiles }, view, width) {
   const step = stepAt({ steps }, view.lead);
-  const [share] = step.exceedance;
+  const share = shareOf(step);
   if (share == null) return empty("There is no forecast for this place and time.");
   const showOnMap = () => {
     chooseThreshold(threshold, { layer: "chance" });
     byId("map").scrollIntoView({ block: "nearest" });
   };
+  const chart = { threshold, width, height: 240, onPick: chooseThreshold };
   return [
     html(
       "div",
       { class: "lede" },
       html("p", { class: "figure", "aria-live": "polite" }, inPercent(share)),
       aside(view.clock.moment(step.valid_time)),
-      html("button", { type: "button", "data-key": "map", onclick: showOnMap }, "Show on the map"),
+      hasMap(view.product) &&
+        html("button", { type: "button", "data-key": "map", onclick: showOnMap }, "Show on the map"),
     ),
-    byThreshold({
-      quantiles,
-      threshold,
-      share,
-      units: view.units,
-      width,
-      height: 240,
-      onPick: chooseThreshold,
-    }),
+    isDirection(view.variable)
+      ? rose({ ...chart, cdf: step.cdf })
+      : byThreshold({ ...chart, quantiles, share, units: view.units, limits: limitsOf(view.variable, view.units) }),
     steps.length > 1 && eachLead(steps, step.lead_hours, view, width),
   ];
 }
@@ -66,7 +70,7 @@ function eachLead(answers, chosenLead, view, width) {
   const steps = answers.map((step) => ({
     lead: step.lead_hours,
     time: Date.parse(step.valid_time),
-    share: step.exceedance[0],
+    share: shareOf(step),
   }));
   const chosen = steps.find(({ lead }) => lead === chosenLead);
   const onPick = ({ lead }) => choose({ lead });

@@ -3,10 +3,10 @@
 import { age, Clock, localZone } from "../clock.js";
 import { byId, fill, html } from "../dom.js";
 
+const MOST_HELD = 3;
 const STATES = { ok: "On time", stale: "Overdue", failing: "Failing", unknown: "Unknown" };
 
-export const showFeeds = (product, clock) =>
-  fill(byId("feeds").querySelector(".body"), feedList(product, clock), credits(product));
+export const showFeeds = (product, clock) => fill(byId("feeds").querySelector(".body"), feedList(product, clock));
 
 export const feedList = ({ sources }, clock = new Clock(localZone())) =>
   html(
@@ -16,7 +16,7 @@ export const feedList = ({ sources }, clock = new Clock(localZone())) =>
   );
 
 function feed(source, clock) {
-  const { status, newest, problem } = source;
+  const { status, newest, problem, held } = source;
   const silence = status === "unknown" ? "Its age cannot be read" : "Nothing has arrived yet";
   return html(
     "li",
@@ -26,21 +26,17 @@ function feed(source, clock) {
     newest && html("time", { datetime: newest }, age(newest)),
     html("small", {}, newest ? clock.moment(newest) : silence),
     problem && html("small", { class: "loss" }, problem),
+    held.slice(0, MOST_HELD).map((each) => html("small", { class: "held loss" }, heldAside(each, source, clock))),
+    held.length > MOST_HELD && html("small", { class: "loss" }, `And ${held.length - MOST_HELD} more.`),
   );
 }
 
-const nameOf = ({ name, role }) => (role === "truth" ? "Observations" : name);
-
-/** Feeds that share their terms share a line. */
-function credits({ sources }) {
-  const termsOf = ({ credit, licence }) => [credit, licence].filter(Boolean).join(" · ");
-  return [...new Set(sources.map(termsOf))].filter(Boolean).map((terms) => {
-    const sharers = sources.filter((source) => termsOf(source) === terms);
-    return html(
-      "p",
-      { class: "aside" },
-      sharers.length < sources.length && `${sharers.map(nameOf).join(", ")}: `,
-      terms,
-    );
-  });
+function heldAside({ first, last, reason }, { role }, clock) {
+  // Observations are held by UTC days.
+  const span = [...new Set([first, last])]
+    .map((time) => (role === "truth" ? time.slice(0, 10) : clock.moment(time)))
+    .join(" to ");
+  return [html("b", {}, `Held aside, ${span}: `), reason];
 }
+
+export const nameOf = ({ name, role }) => (role === "truth" ? "Observations" : name);

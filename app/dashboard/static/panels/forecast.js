@@ -6,10 +6,11 @@ import { fanChart } from "../charts/fan.js";
 import { showTooltip } from "../charts/tooltip.js";
 import { age, DAY, leadName } from "../clock.js";
 import { html, swatch } from "../dom.js";
-import { askForecast, placeName, stepAt, variableName } from "../point.js";
+import { askForecast, placeName, stepAt } from "../point.js";
 import { position } from "../units.js";
+import { fullTitleOf } from "../variables.js";
 import { numbersTable } from "./numbers.js";
-import { aside, empty, Panel } from "./panel.js";
+import { aside, empty, Panel, warning } from "./panel.js";
 
 const RUNS_OF_ONE_LEAD = 12;
 const MOST_BOXES = 30;
@@ -49,11 +50,10 @@ function draw({ answer, steps, isOneLead, observations }, view, width) {
   const experts = expertsOf(product)
     .filter((name) => steps.some((step) => step.experts[name]))
     .map((name) => ({ name, colour: colourOf(name, product) }));
-  const asBoxes = isOneLead || (product.variable.statistic === "sum" && steps.length <= MOST_BOXES);
-  const subject = product.title + (product.simulated ? " (simulated)" : "");
-  document.title = `${placeName(answer.location)} · ${subject} · AdaWeather`;
+  const asBoxes = isOneLead || (view.variable.statistic === "sum" && steps.length <= MOST_BOXES);
+  nameThePage(answer.location, product);
   return [
-    html("div", { class: "headline" }, where(answer.location, view), what(chosen, view)),
+    html("div", { class: "headline" }, where(answer.location, product, fullTitleOf(view.variable)), what(chosen, view)),
     steps.every((step) => step.quantiles[0.5] == null)
       ? empty("There is nothing to draw for this place.")
       : fanChart({
@@ -70,9 +70,13 @@ function draw({ answer, steps, isOneLead, observations }, view, width) {
         }),
     legend(experts, asBoxes ? "dot" : "line"),
     isOneLead && steps.length > 1 && aside(`Each box is the ${leadName(lead)} forecast of one run, as it was issued.`),
-    caveats(answer, chosen, view).map((text) => html("p", { class: "warning" }, text)),
+    caveats(answer, chosen, view).map(warning),
     numbersTable(steps, experts, view),
   ];
+}
+
+export function nameThePage(location, { title, simulated }) {
+  document.title = `${placeName(location)} · ${title}${simulated ? " (simulated)" : ""} · AdaWeather`;
 }
 
 function pick(step, isOneLead, { run }) {
@@ -80,7 +84,7 @@ function pick(step, isOneLead, { run }) {
   else if (step.init !== run.init_time) choose({ init: step.init });
 }
 
-function where(location, { product }) {
+function where(location, product, subject) {
   const { name, id, latitude, longitude, distance_km: distance, elevation_m: height } = location;
   const cell = product.domain.layout === "grid" ? "Grid cell" : id === name ? "Station" : `Station ${id}`;
   const facts = [
@@ -91,18 +95,19 @@ function where(location, { product }) {
   return html(
     "div",
     { class: "where" },
-    html("p", { class: "eyebrow" }, variableName(product.variable)),
+    html("p", { class: "eyebrow" }, subject),
     html("h1", {}, placeName(location)),
     aside(facts.filter(Boolean).join(" · ")),
   );
 }
 
 function what({ quantiles, time, observation }, { units, clock }) {
+  const unit = units.amount(quantiles[0.5]).slice(units.value(quantiles[0.5]).length);
   return html(
     "div",
     { class: "what", "aria-live": "polite" },
     html("p", { class: "eyebrow" }, clock.zoned(time)),
-    html("p", { class: "figure" }, units.number(quantiles[0.5]), html("small", {}, `\u00a0${units.label}`)),
+    html("p", { class: "figure" }, units.value(quantiles[0.5]), html("small", {}, unit)),
     aside(
       quantiles[0.5] == null ? "No forecast" : `80% range ${units.range(quantiles[0.1], quantiles[0.9])}`,
       observation != null && ` · observed ${units.amount(observation)}`,
@@ -115,7 +120,7 @@ function details({ quantiles, observation, experts: raw }, experts, { units }) {
     const [low, median, high] = [0.1, 0.5, 0.9].map((level) => raw[name].quantiles[level]);
     return [
       [swatch(colour, "line"), name],
-      units.amount(median) + (low < high ? ` (${units.number(low)} to ${units.number(high)})` : ""),
+      units.amount(median) + (low === high ? "" : ` (${units.value(low)} to ${units.value(high)})`),
     ];
   };
   return [
@@ -163,24 +168,28 @@ function legend(experts, mark) {
   );
 }
 
-function caveats(answer, step, { product, clock }) {
-  const newest = product.latest_run.init_time;
+function caveats(answer, step, { variable, clock }) {
+  const newest = variable.latest_init_time;
   const isOver = Date.parse(answer.steps.at(-1).valid_time) < Date.now();
   const isCovered = step.quantiles[0.5] != null;
   return [
-    answer.init_time !== newest &&
-      `This is a past run, as it was issued. The newest is that of ${clock.moment(newest)}.`,
+    answer.withdrawn && "This run has been withdrawn. It is kept as a record, and should not be used.",
+    answer.init_time < newest && `This is a past run, as it was issued. The newest is that of ${clock.moment(newest)}.`,
     answer.init_time === newest && isOver && `The newest run started ${age(newest)}, and all its steps have passed.`,
     !isCovered && "No expert covers this place at this time. Try another place, or an earlier run.",
     isCovered &&
       step.missing.length > 0 &&
       `Blended without ${step.missing.join(", ")}, which had nothing for this step.`,
-    isCovered && !step.trained && "Nothing has been learned here yet, so the weights are only the starting ones.",
+    !answer.calibrated && "Not calibrated: no observation of this had been learned, so the models are only mixed.",
+    isCovered &&
+      answer.calibrated &&
+      !step.trained &&
+      "Nothing has been learned here yet, so the weights are only the starting ones.",
     ...answer.notes,
   ].filter(Boolean);
 }
 
-function explain(error) {
+export function explain(error) {
   const reset = html("button", { type: "button", onclick: () => choosePoint({}) }, "Show the default place");
   return [
     html("h1", {}, error.passing ? "No forecast for now" : "No forecast there"),

@@ -1,11 +1,12 @@
 // The scores of every city or station, and of the whole product.
 
 import { choosePoint } from "../address.js";
-import { ask } from "../api.js";
+import { askAbout } from "../api.js";
 import { colourOf, expertsOf } from "../charts/colours.js";
 import { leadName } from "../clock.js";
 import { byId, html, swatch } from "../dom.js";
 import { count, NOTHING, percent } from "../units.js";
+import { hasMap } from "../view.js";
 import { table } from "./numbers.js";
 import { aside, empty, Panel } from "./panel.js";
 import { byPlace } from "./scores.js";
@@ -15,11 +16,11 @@ let showsAll = false;
 
 export const league = new Panel("league", { load, draw });
 
-async function load({ product, places, lead, units }) {
-  const scores = async (area) =>
-    byPlace((await ask(product, "scores", { lead, units: units.name, area })).scores, product);
+async function load(view) {
+  const { product, places, lead } = view;
+  const scores = async (area) => byPlace((await askAbout(view, "scores", { lead, area })).scores, product);
   // With one cell, the table would only repeat the card above it.
-  league.section.hidden = product.domain.shape.every((size) => size === 1);
+  league.section.hidden = !hasMap(product);
   if (league.section.hidden) return { whole: [], each: [] };
   const [whole, each] = await Promise.all([
     scores("domain"),

@@ -18,7 +18,7 @@ export function numbersTable(steps, experts, { units, clock }) {
       {},
       html("th", { scope: "row" }, clock.moment(step.time)),
       html("td", {}, leadName(step.lead_hours)),
-      values(step).map((value) => html("td", {}, units.number(value))),
+      values(step).map((value) => html("td", {}, units.value(value))),
     );
   return html(
     "details",

@@ -10,9 +10,12 @@ export class Panel {
   #error = null;
   #isLoading = false;
 
-  /** `load(view)` gives the data, and `draw(data, view, width)` the content. `explain(error)` words a refusal. */
-  constructor(id, { load, draw, explain = (error) => aside(error.message) }) {
-    Object.assign(this, { load, draw, explain, section: byId(id), body: byId(id).querySelector(".body") });
+  /**
+   * `load(view)` gives the data, and `draw(data, view, width)` the content. `drawn()` is called once that is in the
+   * page. `explain(error)` words a refusal.
+   */
+  constructor(id, { load, draw, drawn, explain = (error) => aside(error.message) }) {
+    Object.assign(this, { load, draw, drawn, explain, section: byId(id), body: byId(id).querySelector(".body") });
     let width = 0;
     new ResizeObserver(() => {
       if (width !== (width = this.body.clientWidth)) requestAnimationFrame(() => this.redraw());
@@ -41,6 +44,7 @@ export class Panel {
     if (!this.#drawn || !this.body.clientWidth) return;
     if (this.section.matches(":hover")) hideTooltip();
     fill(this.body, this.draw(...this.#drawn, this.body.clientWidth));
+    this.drawn?.();
   }
 
   retry() {
@@ -56,6 +60,8 @@ export class Panel {
 }
 
 export const aside = (...content) => html("p", { class: "aside" }, content);
+
+export const warning = (text) => html("p", { class: "warning" }, text);
 
 export const empty = (...content) => html("div", { class: "empty" }, aside(content));
 

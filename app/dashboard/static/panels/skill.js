@@ -5,12 +5,13 @@ import { leadName } from "../clock.js";
 import { html } from "../dom.js";
 import { askAtPoint } from "../point.js";
 import { count, percent } from "../units.js";
-import { aside, empty, explainBriefly, Panel } from "./panel.js";
-import { byPlace, FEW_CASES } from "./scores.js";
+import { aside, empty, explainBriefly, Panel, warning } from "./panel.js";
+import { byPlace, FEW_CASES, verdict } from "./scores.js";
 
 export const skill = new Panel("skill", { load: (view) => askAtPoint(view, "scores"), draw, explain: explainBriefly });
 
-function draw({ scores }, { product, lead, units }) {
+function draw({ scores }, view) {
+  const { product, lead, units } = view;
   const [place] = byPlace(
     scores.filter((row) => row.lead_hours === lead),
     product,
@@ -37,7 +38,9 @@ function draw({ scores }, { product, lead, units }) {
         "div",
         { class: "lede" },
         html("p", { class: "figure" }, percent(Math.abs(gain))),
-        aside(`${gain < 0 ? "more" : "less"} error than the best raw expert here, ${rival.method}`),
+        aside(
+          `${gain < 0 ? "more" : "less"} error at ${leadName(lead)} than the best raw expert here, ${rival.method}`,
+        ),
       ),
     html(
       "h3",
@@ -50,7 +53,8 @@ function draw({ scores }, { product, lead, units }) {
     experts.some(({ cases }) => cases < blend.cases) && aside("* On fewer cases. The gain compares like with like."),
     html("h3", {}, "Observations inside the range", html("span", {}, count(blend.cases, "case"))),
     html("dl", { class: "bars coverage" }, coverage(blend.coverage_80, 0.8), coverage(blend.coverage_98, 0.98)),
-    blend.cases < FEW_CASES && html("p", { class: "warning" }, "With so few cases, these figures are partly chance."),
+    blend.cases < FEW_CASES && warning("With so few cases, these figures are partly chance."),
+    product.leads.length > 1 && [html("h3", {}, "At all leads"), aside(verdict(scores, view))],
   ];
 }
 

@@ -11,7 +11,8 @@ import { count, percent } from "../units.js";
 import { aside, empty, explainBriefly, Panel } from "./panel.js";
 
 export const weights = new Panel("weights", {
-  load: ({ product, point, lead, init }) => ask(product, "weights", { ...point, lead, to: init }),
+  load: ({ product, variable, point, lead, init }) =>
+    ask(product, "weights", { variable: variable.name, ...point, lead, to: init }),
   draw,
   explain: explainBriefly,
 });

@@ -1,21 +1,23 @@
 // What the page says in place of a forecast, or above one.
 
-import { choose } from "./address.js";
-import { byId, fill, html } from "./dom.js";
-import { feedList } from "./panels/feeds.js";
-import { recall, remember } from "./storage.js";
+import { choose } from "../address.js";
+import { byId, fill, html } from "../dom.js";
+import { feedList } from "../panels/feeds.js";
+import { recall, remember } from "../storage.js";
+import { issuedVariables } from "../variables.js";
 
 const TOAST_MS = 6000;
 let toastTimer;
 let refusedKey;
 
 export function showBoard(view, previous) {
-  reveal({ board: true });
+  reveal(view.isDetailed ? "board" : "weather");
   const { name, latest_run: latest } = view.product;
   const before = previous?.product.name === name && previous.product.latest_run;
   if (!before) return;
   const time = view.clock.moment(latest.init_time);
-  if (before.init_time !== latest.init_time) toast(`A new run has landed: ${time}.`);
+  if (before.init_time > latest.init_time) toast(`The newest run has been withdrawn. This is that of ${time}.`);
+  else if (before.init_time !== latest.init_time) toast(`A new run has landed: ${time}.`);
   else if (before.revision !== latest.revision) toast(`The run of ${time} has been revised.`);
 }
 
@@ -40,7 +42,9 @@ export function showAbsence(products, product, choices) {
     notify(
       "No such product",
       html("p", {}, `This service has no product “${choices.product}”.`),
-      action("Show what it has", () => choose({ product: null, place: null, lat: null, lon: null, init: null })),
+      action("Show what it has", () =>
+        choose({ product: null, variable: null, place: null, lat: null, lon: null, init: null }),
+      ),
     );
   } else if (!product.latest_run) {
     notify(
@@ -54,6 +58,12 @@ export function showAbsence(products, product, choices) {
       ),
       feedList(product),
       waiting,
+    );
+  } else if (choices.variable && !issuedVariables(product).some(({ name }) => name === choices.variable)) {
+    notify(
+      "No such variable",
+      html("p", {}, `${product.title} has no forecast of “${choices.variable}”.`),
+      action("Show what it has", () => choose({ variable: null, threshold: null })),
     );
   } else {
     notify(
@@ -142,14 +152,13 @@ function notify(title, ...content) {
   const notice = html("div", {}, html("h1", {}, title), content);
   // A screen reader would read the same notice out after every poll.
   if (notice.textContent !== byId("notice").textContent) fill(byId("notice"), ...notice.children);
-  reveal({ board: false });
+  reveal("notice");
 }
 
-function reveal({ board }) {
-  byId("board").hidden = !board;
-  byId("notice").hidden = board;
-  document.body.classList.toggle("has-product", board);
-  if (board) fill(byId("notice"));
+function reveal(page) {
+  for (const id of ["notice", "weather", "board"]) byId(id).hidden = id !== page;
+  document.body.classList.toggle("has-product", page !== "notice");
+  if (page !== "notice") fill(byId("notice"));
 }
 
 const action = (label, onclick) =>

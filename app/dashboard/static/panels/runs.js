@@ -1,16 +1,18 @@
 // Which run is on show, and its numbers as a file.
 
-import { choose } from "./address.js";
-import { request } from "./api.js";
-import { byId, fill, html, options } from "./dom.js";
-import { toast } from "./notices.js";
+import { choose } from "../address.js";
+import { request } from "../api.js";
+import { byId, fill, html, options } from "../dom.js";
+import { toast } from "../frame/notices.js";
+import { FAN_LEVELS } from "../point.js";
 
 let view;
 
 export function showRuns(next) {
   view = next;
   const { run, runs, clock } = view;
-  const label = ({ init_time: time }) => `${isNewest(time) ? "Newest run" : "Run"}: ${clock.moment(time)}`;
+  const label = ({ init_time: time, withdrawn }) =>
+    `${withdrawn ? "Withdrawn" : isNewest(time) ? "Newest run" : "Run"}: ${clock.moment(time)}`;
   options(
     byId("run"),
     runs.map((each) => [each.init_time, label(each)]),
@@ -21,7 +23,7 @@ export function showRuns(next) {
   fill(byId("issued"), `Issued ${clock.moment(run.issued_at)}`, run.revision > 1 && `, revision ${run.revision}`);
 }
 
-const isNewest = (time) => time === view.product.latest_run.init_time;
+const isNewest = (time) => time === view.variable.latest_init_time;
 
 const neighbour = (offset) => view.runs[view.runs.indexOf(view.run) + offset]?.init_time;
 
@@ -32,19 +34,21 @@ function chooseRun(time) {
 
 /** Not a link, which could not carry a key. */
 async function download() {
-  const { product, point, run, units, clock } = view;
+  const { product, variable, point, run, units, clock } = view;
   const response = await request("forecast", {
     product: product.name,
+    variable: variable.name,
     ...point,
     init: run.init_time,
     units: units.name,
     timezone: clock.zone,
-    quantiles: [0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99],
+    quantiles: FAN_LEVELS,
     include: "experts,observations",
     format: "csv",
   });
   const href = URL.createObjectURL(await response.blob());
-  html("a", { href, download: `${product.name}-${run.init_time.slice(0, 13)}.csv` }).click();
+  const name = product.variables.length > 1 ? `${product.name}-${variable.name}` : product.name;
+  html("a", { href, download: `${name}-${run.init_time.slice(0, 13)}.csv` }).click();
   URL.revokeObjectURL(href);
 }
 

@@ -1,9 +1,9 @@
 // The search box: a name, a station's id, or a position.
 
-import { choosePoint } from "./address.js";
-import { ask } from "./api.js";
-import { byId, fill, html } from "./dom.js";
-import { position } from "./units.js";
+import { choosePoint } from "../address.js";
+import { ask } from "../api.js";
+import { byId, fill, html } from "../dom.js";
+import { position } from "../units.js";
 
 const MOST_MATCHES = 8;
 const DEGREES = String.raw`([-+−]?\d+(?:\.\d+)?)\s*°?\s*`;
@@ -22,7 +22,7 @@ export function searchIn(next) {
 
 async function search() {
   const text = input.value;
-  let hint = `${text ? "No place has that name. " : ""}Click the map, or type a latitude and a longitude.`;
+  let hint = `${text ? "No place has that name. " : ""}Type a latitude and a longitude, or click a map.`;
   const found = await find(text.trim()).catch((error) => {
     hint = error.message;
     return [];
