@@ -120,6 +120,13 @@ def test_a_value_that_may_be_a_secret_is_not_repeated(load):
     assert "hunter2" not in str(caught.value)
 
 
+def test_a_default_product_is_meant_where_none_is_named(load):
+    both = TEXT + TEXT.replace("Paris-t2m", "Lyon")
+    assert load(f'default_product = "Lyon"\n{both}').choose_product(None) == "Lyon"
+    with pytest.raises(InputError, match=r"'Lyons', which is no product\. Did you mean 'Lyon'"):
+        load(f'default_product = "Lyons"\n{both}')
+
+
 def test_only_the_default_file_may_be_absent(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert load_settings(required=False).products == {}

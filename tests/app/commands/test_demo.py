@@ -5,11 +5,17 @@ from tests.services import serving
 def test_the_demo_serves_a_hybrid_that_has_learned_and_says_that_it_is_simulated(tmp_path):
     with serving("demo", "--days", 30, "--resolution", 8, "--dir", "kept", cwd=tmp_path) as client:
         forecast = client.get("/v1/forecast?place=Delhi").json()
+        week = client.get("/v1/weather?product=places&place=Delhi").json()
+        products = client.get("/v1/products").json()["products"]
     first = forecast["steps"][0]
     assert forecast["simulated"] is True
     assert first["weights"]["unet"] > 0
     assert first["rounds_learned"] == 29
-    assert "Issued 0 runs" in adaweather("replay", cwd=tmp_path / "kept").stdout
+    assert (week["simulated"], week["outdated"]) == (True, False)
+    assert len(week["daily"]) >= 7
+    assert [(each["name"], each["default"]) for each in products] == [("india-t2m", True), ("places", False)]
+    assert [each["name"] for each in products[1]["variables"] if not each["calibrated"]] == ["cloud_cover"]
+    assert adaweather("replay", cwd=tmp_path / "kept").stdout.count("Issued 0 runs") == 2
 
 
 def test_the_demo_leaves_another_deployment_alone(tmp_path):

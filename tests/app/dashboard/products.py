@@ -52,7 +52,7 @@ def week(folder):
         "leads": "1..168",
         "domain": {"like": observed[0]},
         "experts": {
-            "sim_heron": {"path": str(folder), "credit": CREDIT, "licence": "CC-BY-4.0"},
+            "sim_heron": {"path": str(folder), "credit": CREDIT, "licence": "CC BY 4.0. For all"},
             "sim_ibex": {"path": str(folder)},
         },
         "truth": {"path": observed, "delay": "0h"},

@@ -160,7 +160,7 @@ def test_rain_at_one_station_with_one_lead_shows_the_earlier_runs(visit, service
 
     viewer["#forecast .observed"].first.click(force=True)
     viewer.arrives_at(init="2024-01-01T00:00:00Z")
-    shows(viewer["#forecast"], "Nothing has been learned here yet")
+    shows(viewer["#forecast"], "Not calibrated: no observation of this had been learned")
 
 
 def test_the_forecast_downloads_as_csv(visit, service):

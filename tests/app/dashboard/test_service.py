@@ -43,6 +43,23 @@ def test_the_page_fills_and_refreshes_itself_as_runs_land(visit, tmp_path):
         viewer.page.goto("about:blank")
 
 
+def test_data_that_are_held_aside_and_a_withdrawn_run_are_told(visit, tmp_path):
+    bench = Bench.of(tmp_path, invent(3), places={"Diu": [20.25, 70.5]})
+    bench.run("replay")
+    bench.give_run(0, ["sharp"], archive=invent(1, start="2124-01-01"))
+    bench.run("withdraw", "run", "--init", "2024-01-03", "--yes")
+    with api(bench) as service:
+        viewer = visit(service.address)
+        shows(viewer["#feed-warnings"], "sharp: some data are held aside, and are not used. It lies in the future")
+        viewer["#tabs"].get_by_role("link", name="Temperature").click()
+        shows(viewer["#feeds .held"], "Held aside, 1 Jan 2124, 00:00: It lies in the future")
+        expect(viewer["#run option:checked"]).to_have_text("Newest run: 2 Jan 2024, 00:00")
+        viewer["#run"].select_option(label="Withdrawn: 3 Jan 2024, 00:00")
+        shows(viewer["#forecast"], "This run has been withdrawn")
+        viewer.settle()
+        viewer.page.goto("about:blank")
+
+
 def test_an_outage_is_told_and_recovered_from(visit, service):
     with proxy_to(service) as proxy:
         proxy.failing = "/v1/"

@@ -16,7 +16,7 @@ WEEK = {"product": "week", "variable": None}
 AT_CURSOR = """(curve) => {
     const row = curve.closest(".row");
     const x = row.querySelector(".cursor").transform.baseVal[0].matrix.e;
-    const heights = Array.from({ length: 800 }, (_, quarter) => quarter / 4);
+    const heights = Array.from({ length: 1700 }, (_, tenth) => tenth / 10);
     const inside = heights.filter((y) => curve.isPointInFill(new DOMPoint(x, y)));
     const labels = [...row.querySelectorAll(".values text")].map((text) => Number(text.textContent.replace("−", "-")));
     const [y0, y1] = [...row.querySelectorAll(".grid")].map((line) => line.y1.baseVal.value);
@@ -61,7 +61,7 @@ def test_a_bare_address_opens_on_the_days_and_all_variables_of_the_fullest_produ
     go_to(viewer, -30)
     step = answer["hourly"][-30]
     # The place's own time, although the browser's zone is UTC.
-    shows(viewer["#hour-name"], f"{datetime.fromisoformat(step['valid_time']):%-d %b, %H:%M}".replace("Sep", "Sept"))
+    shows(viewer["#hour-name"], f"{datetime.fromisoformat(step['valid_time']):, %H:%M}")
     for name in ("temperature", "dew_point", "wind_speed", "wind_gust", "humidity", "pressure"):
         shows(viewer[f".readings [data-variable={name}] b"], whole(step[name]["value"]))
         band = viewer[f"g[data-variable={name}] .range"].evaluate(AT_CURSOR)

@@ -4,7 +4,7 @@ import { byId, fill, html } from "../dom.js";
 import { nameOf } from "../panels/feeds.js";
 
 const ADDRESS = String.raw`https?://[^\s<>()]*[^\s<>().,;:]`;
-const LICENCE = String.raw`\b(?:CC-BY(?:-NC)?(?:-SA|-ND)?|CC0|ODbL|Apache)-\d\.\d`;
+const LICENCE = String.raw`\b(?:CC[ -]BY(?:-NC)?(?:-SA|-ND)?|CC0|ODbL|Apache)[ -]\d\.\d`;
 const LINKED = new RegExp(`(${ADDRESS}|${LICENCE})`);
 
 /** Sources that share their terms share a line. */
@@ -23,10 +23,10 @@ export function showCredits({ sources }) {
   fill(byId("credits"), [...new Set(sources.map(termsOf))].filter(Boolean).map(line));
 }
 
-/** Web addresses and the SPDX names of open licences become links. All else stays text. */
+/** Web addresses and the names of open licences become links. All else stays text. */
 const linked = (text) => text.split(LINKED).map((part, index) => (index % 2 ? anchor(part) : part));
 
 function anchor(text) {
-  const href = text.includes("://") ? text : `https://spdx.org/licenses/${text}.html`;
+  const href = text.includes("://") ? text : `https://spdx.org/licenses/${text.replaceAll(" ", "-")}.html`;
   return html("a", { href, rel: "noreferrer", "data-key": text }, text.replace(/^https?:\/\/|\/$/g, ""));
 }

@@ -76,11 +76,11 @@ function dayButton({ date, complete }, clock) {
 }
 
 function precipitation({ precipitation: sum, precipitation_probability: share }, { precipitation: units }) {
-  const isSeen = Number(rounded(sum.high, units)) > 0;
-  const span = sum.low > 0 ? range(sum, units) || rounded(sum.value, units) : `≤\u202f${rounded(sum.high, units)}`;
+  const isSeen = (value) => Number(rounded(value, units)) > 0;
+  const span = isSeen(sum.low) ? range(sum, units) || rounded(sum.value, units) : `≤\u202f${rounded(sum.high, units)}`;
   return [
     html("b", { class: share >= WORTH_A_LOOK ? "likely" : null }, chance(share)),
-    isSeen && html("small", {}, units.labelled(span)),
+    isSeen(sum.high) && html("small", {}, units.labelled(span)),
   ];
 }
 

@@ -16,8 +16,8 @@ import { amount, range } from "./words.js";
 const AXIS_PIXELS = 40;
 /** Where steps would be narrower than the first, they get the second, and the chart scrolls. */
 const [LEAST_STEP_PIXELS, STEP_PIXELS] = [4.5, 7];
-const ICON_PIXELS = 27;
-const HOUR_LABEL_PIXELS = 27;
+const ICON_PIXELS = 25;
+const HOUR_LABEL_PIXELS = 25;
 const DAY_LABEL_PIXELS = 92;
 const slider = byId("hour");
 /** What is drawn, and the time that the viewer moved the cursor to. */

@@ -40,7 +40,7 @@ export function axisOf({ names, height, narrowest }, { hourly, units }) {
   const domain = [limits[0] === 0 ? 0 : low, high];
   return {
     y: linear(domain, name === "temperature" ? [height - 14, 14] : pixels),
-    ticks: numberTicks(domain, Math.max(height / 24, 3)),
+    ticks: [Math.max(height / 24, 3), 5].map((most) => numberTicks(domain, most)).find((each) => each.length > 1),
   };
 }
 
