@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo start test lint install browser lock
+.PHONY: demo start test lint install browser lock reference
 
 demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
@@ -35,6 +35,9 @@ install: .venv/installed
 
 browser: install
 	@.ci/install-browser
+
+reference: .venv/core
+	$(BIN)/python docs/generate_reference.py
 
 lock: install
 	$(BIN)/pip install --quiet uv

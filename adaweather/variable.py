@@ -40,9 +40,13 @@ class Variable(Section):
     """A CF standard name, its unit, and the statistic over the period that ends at the valid time."""
 
     standard_name: str = "air_temperature"
+    """By the CF conventions."""
     units: Annotated[str, AfterValidator(unit_table.canonical)] = "K"
+    """Of all that is stored and served."""
     statistic: Literal["point", "mean", "sum", "maximum", "minimum"] = "point"
+    """Over `period`."""
     period: Duration | None = None
+    """It ends at the valid time."""
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:

@@ -1,24 +1,14 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
-from typing import get_args
 
 import pytest
-from pydantic import BaseModel
-from typer.main import get_command
 
-from adaweather.config.settings import Settings, parse_settings
-from app.cli import cli
+from adaweather.config.settings import parse_settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-MANUAL = "\n".join(PAGES.values())
-
-
-def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return {key for name, field in annotation.model_fields.items() for key in {name} | keys_of(field.annotation)}
-    return {key for argument in get_args(annotation) for key in keys_of(argument)}
 
 
 def anchors_of(text):
@@ -28,12 +18,9 @@ def anchors_of(text):
     }
 
 
-def test_every_setting_is_in_the_manual():
-    assert not {key for key in keys_of(Settings) if not re.search(rf"[`.\[]{key}\b", MANUAL)}
-
-
-def test_every_command_is_in_the_manual():
-    assert not {name for name in get_command(cli).commands if not re.search(rf"(adaweather |`){name}\b", MANUAL)}
+def test_the_reference_is_what_the_code_says():
+    written = runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))["write_page"]()
+    assert PAGES[ROOT / "docs" / "reference.md"] == written, "Run `make reference`."
 
 
 @pytest.mark.parametrize("page", ["configuration.md", "tutorial.md"])

@@ -28,6 +28,7 @@ class QuotaSettings(Section):
     minute: PositiveFloat = 600
     hour: PositiveFloat = 5000
     day: PositiveFloat = 10000
+    """These are counted before each request is sent, and 5% is left unused."""
 
 
 class OpenMeteoSettings(ProviderSettings):
@@ -46,7 +47,8 @@ class OpenMeteoSettings(ProviderSettings):
 
 class FeedSettings(Section):
     cache: Location = "cache"
-    """The folder for what has been downloaded, and for the count of the quota."""
+    """The folder of the downloads and the quota's count. Deployments behind one address should share it."""
     open_meteo: OpenMeteoSettings = OpenMeteoSettings()
     iem: ProviderSettings = ProviderSettings()
     aviationweather: ProviderSettings = ProviderSettings()
+    """Not asked if only `iem.url` is set."""

@@ -16,7 +16,7 @@ class WorkerSettings(Section):
     dask: str | None = None
     """The address of a Dask scheduler, whose workers then compute the tiles."""
     device: Device | None = None
-    """Run VT-MOS and the network in PyTorch on this device. Unset, or `auto` with no GPU, VT-MOS runs in Numba."""
+    """Where PyTorch runs VT-MOS and the network. Unset, or `auto` with no GPU, VT-MOS runs in Numba."""
     lease: Duration = Field(default=timedelta(seconds=30), ge=timedelta(seconds=1))
     """How long a silent worker keeps its job."""
     attempts: PositiveInt = 5
@@ -29,9 +29,9 @@ class RetentionSettings(Section):
     corrections: Duration = timedelta(days=200)
     """How long after its valid time an observation can still be learned or corrected."""
     members: Duration | None = None
-    """How long the experts' members are kept, which training reads. By default for ever."""
+    """How long the experts' members are kept, which training reads. At most as long as `runs`."""
     runs: Duration | None = None
-    """How long issued runs and their scores by cell are kept. By default for ever."""
+    """How long issued runs and their scores by cell are kept. At most as long as `history`."""
     history: Duration | None = None
     """How long truth, the ledger and the scores of single runs are kept. Older scores stay, summed by month."""
     refreshes: Duration | None = None

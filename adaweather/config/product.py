@@ -32,8 +32,9 @@ class DomainSettings(Section):
     """One of `bbox`, `stations` and `like`."""
 
     bbox: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
-    """West, south, east, north."""
+    """West, south, east, north. It may cross 0° and 180°."""
     resolution: PositiveFloat = 0.25
+    """In degrees."""
     stations: Location | None = None
     """A table with the columns id, latitude and longitude, and maybe name and elevation."""
     like: Location | None = None
@@ -54,9 +55,11 @@ class LearningSettings(Section):
     rate: PositiveFloat | Literal["theorem"] | None = None
     """η per kelvin (per the product's unit for other variables), or "theorem" for 2 / (b - a) on `support`."""
     support: tuple[float, float] | None = None
+    """`[a, b]`."""
     half_life: PositiveFloat | None = None
     """The age, in rounds, at which a loss counts half."""
     samples: PositiveInt = 1000
+    """M of `vtmos-sampled`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -67,12 +70,14 @@ class LearningSettings(Section):
 
 class ProductSettings(Section):
     title: str | None = None
+    """Shown in the API and the dashboard."""
     variable: Variable = Variable()
     """The only variable, or the first of `variables`."""
     variables: dict[str, Variable] = Field(default_factory=dict)
     """A list of names, or for each name a table like `variable` of what differs from the usual."""
     domain: DomainSettings
     places: dict[str, tuple[Latitude, Longitude]] = Field(default_factory=dict)
+    """Cities, as `Name = [latitude, longitude]`. Stations are places already."""
     leads: Annotated[Leads, Field(min_length=1)]
     """Hours: a list, or a range such as "1..168" or "6..360/6"."""
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
@@ -82,9 +87,9 @@ class ProductSettings(Section):
     interval: Annotated[Duration, Field(gt=timedelta(0))] = timedelta(days=1)
     """The time between two runs of one cycle."""
     deadline: Duration = timedelta(hours=10)
-    """How long after its init time a run waits for missing experts."""
+    """How long after its init time a run waits for missing experts. A later one makes a new revision."""
     max_age: Duration = timedelta(0)
-    """How much older than a run an expert's own run may be, to stand in for one that is late or that it lacks."""
+    """An expert that is late, or has other cycles, stands in with its newest earlier run up to this age."""
     max_gap: Duration = timedelta(0)
     """The longest gap between an expert's steps that is interpolated. With `variables`, 6 h by default."""
     refresh: bool = False
@@ -94,11 +99,13 @@ class ProductSettings(Section):
     experts: Annotated[dict[Name, ExpertSettings], Field(min_length=1)]
     truth: TruthSettings = TruthSettings()
     method: str = "adaptive"
+    """See [the methods](method.md)."""
     learning: LearningSettings = LearningSettings()
     training: TrainingSettings = TrainingSettings()
     alerts: dict[Name, AlertSettings] = Field(default_factory=dict)
     publish: dict[Name, PublishSettings] = Field(default_factory=dict)
     simulated: bool = False
+    """Marks every answer as simulated."""
     _feeds: FeedSettings = PrivateAttr(FeedSettings())
 
     @model_validator(mode="before")

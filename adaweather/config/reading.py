@@ -21,12 +21,15 @@ class VariableOptions(Section):
     variable: str | None = None
     """The name of the variable, GRIB parameter or column."""
     units: str | None = None
+    """The true unit, such as "0.1 degC"."""
     holds: Holds | None = None
+    """What the values are of an ensemble."""
     statistic: Statistic | None = None
+    """Over `period`."""
     period: Duration | Literal["run"] | None = None
     """What the statistic is taken over, or "run" for a total since the start of the run."""
     select: dict[str, str | int | float] = Field(default_factory=dict)
-    """The value to take along each further dimension, or that a GRIB key must have."""
+    """The value of each further dimension or GRIB key, as in `{ level = 850 }`."""
 
 
 def _name_alone(given: Any) -> Any:
@@ -44,9 +47,10 @@ class FileOptions(VariableOptions):
     latitude: str | None = None
     longitude: str | None = None
     station: str | None = None
-    """These seven name the file's coordinates."""
+    """These name the file's coordinates."""
 
     lead_units: Literal["seconds", "minutes", "hours", "days"] | None = None
+    """For leads that are bare numbers."""
     lead: Duration | None = None
     """The lead of a file that has valid times only, or init times only."""
     max_lead: Duration = timedelta(0)

@@ -22,9 +22,9 @@ CONFIG_VARIABLE = "ADAWEATHER_CONFIG"
 
 class StoreSettings(Section):
     database: Location = "data/adaweather.db"
-    """An SQLAlchemy URL, or the path of an SQLite file."""
+    """An SQLite file, or `postgresql://user@host/name`."""
     arrays: Location = "data/arrays"
-    """A folder, or `s3://bucket/prefix`."""
+    """A folder, or `s3://bucket/prefix` with the usual `AWS_*` variables."""
 
     @field_validator("database")
     @classmethod

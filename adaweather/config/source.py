@@ -31,13 +31,14 @@ class SourceSettings(Section):
     path: Paths = ()
     """Files, folders, globs or URLs."""
     feed: str | None = None
-    """The name of a built-in feed. With it, `path` replaces the feed's own address."""
+    """A [built-in feed](feeds.md). With it, `path` replaces the feed's own address."""
     read: FileOptions = FileOptions()
     table: TableOptions = TableOptions()
     poll: Duration | None = None
     """How often to look for new data: by default every 5 s on disk and every 5 min elsewhere."""
     licence: str | None = None
     credit: str | None = None
+    """These are served by `/v1/products`. By default the feed's."""
 
     @property
     def is_on_disk(self) -> bool:
@@ -52,16 +53,19 @@ class HistorySettings(Section):
     """Another feed for an expert's runs before `until`."""
 
     feed: str
+    """An archive's."""
     until: Time
+    """The first init time of the live feed."""
     path: Paths = ()
+    """Replaces the feed's own address."""
 
 
 class ExpertSettings(SourceSettings):
-    """A run waits for an expert only at these leads and cycles (by default all), and for this many members."""
-
     leads: Leads | None = None
     cycles: tuple[Cycle, ...] | None = None
+    """These limit where a run waits for this expert. By default it does everywhere."""
     members: PositiveInt = 1
+    """A run waits for this many."""
     max_age: Duration | None = None
     """Instead of the product's."""
     history: HistorySettings | None = None
@@ -79,8 +83,10 @@ class AirportSettings(Section):
     """The station whose reports are a place's truth."""
 
     id: Annotated[str, Field(pattern=r"^[A-Z0-9]{3,4}$")]
+    """Its ICAO code."""
     name: str | None = None
     distance_km: NonNegativeFloat | None = None
+    """These are for the forecast's notes."""
     lacks: tuple[str, ...] = ("cloud_cover", "wind_gust", "precipitation")
     """The variables that come from ERA5 instead."""
 

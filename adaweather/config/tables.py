@@ -36,25 +36,29 @@ def parse_zone(text: str) -> tzinfo | None:
 
 class TableOptions(Section):
     window: Duration = Field(default=timedelta(minutes=30), le=timedelta(hours=12))
-    """How far from a valid time a reading may be and still count for it."""
+    """How far from a valid time a reading may be, at most 12 h. The nearest counts, then the earlier."""
     time_zone: str | None = None
-    """Of the times that carry no offset of their own."""
+    """"Asia/Kolkata" or "+05:30", for times with no offset. Standard time (LST) takes the winter offset."""
     time_of_day: Duration | None = Field(default=None, le=timedelta(hours=48))
-    """For dates without a time: how long after their start the reading was made, or its period ended."""
+    """When a bare date's value is valid: "24h" for a daily total that ends at the next midnight."""
     date_order: DateOrder | None = None
+    """Where neither dates nor heading settle it."""
     decimal: Literal[".", ","] | None = None
+    """Where 1,234 could be either."""
     encoding: str | None = None
+    """Such as "gbk". Polish, Czech and Turkish code pages need it."""
     sheet: str | None = None
+    """One sheet of a workbook."""
     missing: tuple[str | float, ...] = ()
     """Marks for a missing value, besides the usual ones."""
     columns: dict[Role, str] = Field(default_factory=dict)
-    """The headings of columns that are not recognised by name."""
+    """Headings by role, as in `{ station = "Posten" }`."""
     station: str | None = None
     """The station of a table that names none."""
     rain: Literal["total", "counter", "rate"] | None = None
     """Whether a row's rain is that since the row before, a running total, or a rate."""
     duplicates: Literal["refuse", "first", "last"] | None = None
-    """Which to keep of two different values for one station and time."""
+    """Which of two values for one station and time counts. Unset, they are refused, except in known formats."""
 
     @field_validator("time_zone")
     @classmethod

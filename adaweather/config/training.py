@@ -11,9 +11,11 @@ class TrainingSettings(Section):
     """The dates are init times. The optimiser and its schedule default to the paper's."""
 
     train_from: Time | None = None
+    """By default the first run."""
     validate_from: Time | None = None
     """Runs from here to `train_until` only judge the network. By default the last fifth, or each in turn."""
     train_until: Time | None = None
+    """The last run to use."""
 
     size: Literal["auto", "paper", "small"] = "auto"
     """By default the paper's on a GPU and the small one on a CPU."""
@@ -29,12 +31,15 @@ class TrainingSettings(Section):
     learning_rate: PositiveFloat = 3e-4
     final_learning_rate: NonNegativeFloat = 1e-6
     weight_decay: NonNegativeFloat = 1e-4
+    """These are for AdamW with cosine annealing."""
     min_batches: PositiveInt = 16
     """An epoch goes through a short history again until it has this many batches."""
     patience: PositiveInt = 10
     """Training stops after this many epochs without a better validation score."""
     expert_dropout: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    """The chance that an expert is hidden from a case."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """On one CPU, the same seed, data and number of threads give the same file."""
     cache_mb: NonNegativeInt = 1024
     """Cases that do not fit in this much memory are read again for each batch."""
 
