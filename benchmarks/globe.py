@@ -12,9 +12,6 @@ import time
 from pathlib import Path
 
 from deployment import Deployment, open_service
-from sqlalchemy import func, select
-
-from adaweather.store.schema import tile_states
 
 GLOBE = (-180, -90, 180, 90)
 LEADS, CYCLES = 60, 2
@@ -38,25 +35,24 @@ def main() -> None:
         deployment = Deployment(Path(name), options.method, GLOBE, (24,), sections)
         with open_service(deployment) as service:
             service.next_run()
-            before, cpu = gigabytes_below(Path(name, "data/arrays")), time.process_time()
+            data, cpu = Path(name, "data"), time.process_time()
             seconds, cpu = service.next_run(), time.process_time() - cpu
             worker, api = service.peak_gigabytes()
-            arrays = gigabytes_below(Path(name, "data/arrays")) - before
-            kept = gigabytes_below(Path(name, "data/arrays/random/issued")) / 2
-            with service.context.store.database.read() as connection:
-                size = func.length(tile_states.c.state) + func.length(tile_states.c.tally)
-                state = connection.execute(select(func.sum(size))).scalar_one() / 1e9
+        members, issued = (gigabytes_below(data / "arrays/random" / kind) / 2 for kind in ("members", "issued"))
+        scored, state = (gigabytes_below(data / "arrays/random" / kind) for kind in ("scored", "state"))
+        database, arrays = gigabytes_below(data) - gigabytes_below(data / "arrays"), members + issued + scored
     rounds = LEADS * CYCLES
     print(f"One cycle of {deployment.grid.size:,} cells: ingest, learn, issue and serve")
     print(
         f"  {seconds:.0f} s by the clock, {cpu:.0f} s of CPU; at the peak, worker {worker:.2f} GB and API {api:.2f} GB"
     )
-    print(f"  {arrays:.2f} GB of arrays, of which {kept:.2f} GB are the issued forecast; {state:.2f} GB of state")
+    print(f"  {arrays:.2f} GB of arrays, of which {issued:.3f} GB are the issued forecast; {state:.2f} GB of state")
+    print(f"  {1e3 * database:.1f} MB in the database")
     print(f"{LEADS} leads, {CYCLES} cycles a day")
     print(f"  {cpu * LEADS / 60 / MINUTES:.1f} cores to finish a run in {MINUTES} minutes")
     print(f"  {arrays * rounds:.0f} GB of arrays a day, {arrays * rounds * CORRECTION_DAYS / 1e3:.0f} TB in the window")
-    print(f"  {kept * rounds * 365 / 1e3:.0f} TB a year of issued forecasts")
-    print(f"  {state * rounds:.0f} GB of state in the database, each day read twice and written once")
+    print(f"  {issued * rounds * 365 / 1e3:.0f} TB a year of issued forecasts")
+    print(f"  {state * rounds:.0f} GB of state in the array store")
 
 
 if __name__ == "__main__":

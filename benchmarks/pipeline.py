@@ -62,10 +62,9 @@ def report(work: str, ours: str, beside: str, ratio: float, target: float) -> No
 
 
 def report_growth(work: str, large: Figures, usual: Figures) -> None:
-    ours, beside = (
-        f"{each.microseconds:.1f} µs a cell-round, worker {each.worker_gigabytes:.2f} GB" for each in (large, usual)
-    )
-    report(work, ours, beside, large.microseconds / usual.microseconds, 1.2)
+    for figure, unit in (("microseconds", "µs a cell-round"), ("worker_gigabytes", "GB in the worker")):
+        ours, beside = getattr(large, figure), getattr(usual, figure)
+        report(work, f"{ours:.2f} {unit}", f"{beside:.2f}", ours / beside, 1.2)
 
 
 def main() -> None:
@@ -79,7 +78,7 @@ def main() -> None:
     for method in methods if options.only in (None, "run") else ():
         (served,), step = apart(measure, 2 * repeats, method=method), apart(in_memory, method, repeats)
         ours = f"{served.seconds:.2f} s, worker {served.worker_gigabytes:.2f} GB, API {served.api_gigabytes:.2f} GB"
-        report(f"`{method}`: files to a served run", ours, f"{step:.2f} s in memory", served.seconds / step, 3)
+        report(f"`{method}`: files to a served run", ours, f"{step:.2f} s in memory", served.seconds / step, 2.5)
     if options.only in (None, "cells"):
         (usual,) = apart(measure, 2 * repeats, method=methods[0])
         report_growth("Ten times the cells", *apart(measure, repeats, method=methods[0], bbox=TEN_INDIAS), usual)

@@ -44,7 +44,7 @@ _PARAMETERS = {
     "wind_gust": _Parameter(2, 22, "m/s", 103, 10),
     "wind_direction": _Parameter(2, 0, "degree", 103, 10),
     "pressure": _Parameter(3, 1, "Pa", 101),
-    "precipitation": _Parameter(1, 8, "mm", 1),
+    "precipitation": _Parameter(1, 52, "mm", 1),  # the rate, accumulated: the WMO has deprecated 8, the total
 }
 
 
