@@ -32,7 +32,7 @@ TARGETS = {"vtmos": 20, "adaptive": 10}
 Tile = tuple[Arrays, list[np.ndarray], np.ndarray]
 
 
-class Weather:
+class Ensembles:
     """Ensembles with a lasting bias and spread in each cell, and an error that they partly share."""
 
     def __init__(self, cells: int) -> None:
@@ -56,10 +56,10 @@ class Run:
         self.learner = Learner(name, {VARIABLE: Setup(tuple("abcde"), device=device, cells=CELLS)})
         self.method = self.learner.methods[VARIABLE]
         self.cells = Cells(0, np.arange(TILE) // 121 / 4, np.arange(TILE) % 121 / 4, np.full(TILE, np.nan))
-        weather, self.state = Weather(TILE), self.method.start(TILE)
+        ensembles, self.state = Ensembles(TILE), self.method.start(TILE)
         for day in range(ROUNDS_SEEN):
-            self.step((self.state, *weather.draw()), self.method.join([self.pool(self.state)]), day)
-        self.cases = [weather.draw() for _ in range(0, CELLS * LEADS, TILE)]
+            self.step((self.state, *ensembles.draw()), self.method.join([self.pool(self.state)]), day)
+        self.cases = [ensembles.draw() for _ in range(0, CELLS * LEADS, TILE)]
 
     def pool(self, state: Arrays) -> Arrays:
         return self.method.pool(state, self.cells)
@@ -110,7 +110,7 @@ def time_algorithm_1(repeats: int, cells: int = 2048) -> float:
 
 def time_crps(repeats: int) -> tuple[float, float]:
     """Our seconds for a run and scoringrules', both from unsorted members in the layout that suits them."""
-    members, observation = Weather(CELLS).draw()
+    members, observation = Ensembles(CELLS).draw()
     rows = [np.ascontiguousarray(each.T) for each in members]
 
     def ours() -> list[np.ndarray]:

@@ -26,7 +26,7 @@ Table = dict[str, dict[str, str]]
 
 
 @dataclass(frozen=True)
-class Trial:
+class Experiment:
     title: str
     archive: str
     score_from: str | None = None
@@ -61,24 +61,24 @@ def stations(part: slice) -> Cut:
 
 TRIALS = {
     "peers": [
-        Trial("Toulouse", "toulouse", "2019-05-01"),
-        Trial("Magdeburg", "magdeburg", "2003-01-01"),
-        Trial("Northwest", "northwest", "2004-01-26"),
+        Experiment("Toulouse", "toulouse", "2019-05-01"),
+        Experiment("Magdeburg", "magdeburg", "2003-01-01"),
+        Experiment("Northwest", "northwest", "2004-01-26"),
     ],
     "others": [
-        Trial("Mediterranean", "mediterranean-grid"),
-        Trial("US cities", "nws-cities"),
-        Trial("Frankfurt rain", "frankfurt-rain"),
-        Trial("Frankfurt rain, five leads", "frankfurt-rain-leads"),
-        Trial("India rain", "india-rain-grid"),
+        Experiment("Mediterranean", "mediterranean-grid"),
+        Experiment("US cities", "nws-cities"),
+        Experiment("Frankfurt rain", "frankfurt-rain"),
+        Experiment("Frankfurt rain, five leads", "frankfurt-rain-leads"),
+        Experiment("India rain", "india-rain-grid"),
     ],
     "parts": [
-        Trial("Magdeburg, started in 2005", "magdeburg", "2005-03-01", runs("2005", "2006")),
-        Trial("Frankfurt rain, started in 2010", "frankfurt-rain", "2010-03-01", runs("2010", "2011")),
-        Trial("Northwest, other stations", "northwest", "2004-01-26", stations(slice(3, None, 6))),
-        Trial("Toulouse, KMA and NCMRWF", "toulouse", "2019-05-01", only("kma", "ncmrwf")),
-        Trial("Toulouse, ECCC alone", "toulouse", "2019-05-01", only("eccc")),
-        Trial("Toulouse, truth six days late", "toulouse", "2019-05-01", truth_delay="6d"),
+        Experiment("Magdeburg, started in 2005", "magdeburg", "2005-03-01", runs("2005", "2006")),
+        Experiment("Frankfurt rain, started in 2010", "frankfurt-rain", "2010-03-01", runs("2010", "2011")),
+        Experiment("Northwest, other stations", "northwest", "2004-01-26", stations(slice(3, None, 6))),
+        Experiment("Toulouse, KMA and NCMRWF", "toulouse", "2019-05-01", only("kma", "ncmrwf")),
+        Experiment("Toulouse, ECCC alone", "toulouse", "2019-05-01", only("eccc")),
+        Experiment("Toulouse, truth six days late", "toulouse", "2019-05-01", truth_delay="6d"),
     ],
 }
 METHODS = ("equal", "vtmos", "boa", "emos", "adaptive")
@@ -135,14 +135,15 @@ def chances(folder: Path) -> Table:
 
 def hidden(folder: Path) -> Table:
     """Every other station of the Northwest, with and without its truth. Scored from 100 quantiles."""
-    archive, table = xr.load_dataset(folder / "northwest.nc").drop_encoding(), {}
+    archive, table = xr.load_dataset(folder / "northwest.nc", decode_timedelta=True).drop_encoding(), {}
     odd = xr.DataArray(np.arange(archive.sizes["station"]) % 2 == 1, dims="station")
     for title, known in ("With its truth", archive.observation), ("Without", archive.observation.where(~odd)):
         with TemporaryDirectory() as scratch:
             archive.assign(observation=known).to_netcdf(path := Path(scratch, "northwest.nc"))
             backtest(path, Options(methods=("adaptive",), save_quantiles=True), Path(scratch))
-            issued = xr.load_dataarray(Path(scratch, "quantiles.nc")).squeeze().sel(init_time=slice("2004-01-26", None))
-        truth = archive.observation.sel(time=issued.init_time + issued.lead_time).values[:, odd].ravel()
+            issued = xr.load_dataset(Path(scratch, "quantiles.nc"), decode_timedelta=True).forecast
+        issued = issued.squeeze().sel(init_time=slice("2004-01-26", None))
+        truth = archive.observation.reindex(time=(issued.init_time + issued.lead_time).values).values[:, odd].ravel()
         quantiles = issued.transpose("init_time", "station", "level").values[:, odd].reshape(len(truth), -1)
         scores = quantile_crps(quantiles, truth, issued.level.values)
         low, high = quantiles[:, 9:11].mean(axis=1), quantiles[:, 89:91].mean(axis=1)

@@ -8,7 +8,7 @@ from models.method import Method, Setup
 
 
 @dataclass(frozen=True)
-class Entry:
+class MethodEntry:
     target: str
     """The class, as `module:name`."""
     network: Literal["unet", "mowe", "any"] | None = None
@@ -18,17 +18,17 @@ class Entry:
         return resolve_name(self.target)(setup)
 
 
-METHODS: dict[str, Entry] = {
-    "adaptive": Entry("models.adaptive:Adaptive", "any"),
-    "vtmos": Entry("models.vtmos:Vtmos"),
-    "vtmos-sampled": Entry("models.vtmos:SampledVtmos"),
-    "vovk": Entry("models.mixtures:Vovk"),
-    "equal": Entry("models.mixtures:Equal"),
-    "unet": Entry("models.mixtures:NetworkAlone", "unet"),
-    "mowe": Entry("models.mixtures:NetworkAlone", "mowe"),
-    "vtmos+unet": Entry("models.vtmos:Vtmos", "unet"),
-    "vtmos+mowe": Entry("models.vtmos:Vtmos", "mowe"),
-    "vovk+unet": Entry("models.mixtures:Vovk", "unet"),
-    "emos": Entry("models.emos:Emos"),
-    "boa": Entry("models.boa:Boa"),
+METHODS: dict[str, MethodEntry] = {
+    "adaptive": MethodEntry("models.adaptive:Adaptive", "any"),
+    "vtmos": MethodEntry("models.vtmos:Vtmos"),
+    "vtmos-sampled": MethodEntry("models.vtmos:SampledVtmos"),
+    "vovk": MethodEntry("models.mixtures:Vovk"),
+    "equal": MethodEntry("models.mixtures:Equal"),
+    "unet": MethodEntry("models.mixtures:NetworkAlone", "unet"),
+    "mowe": MethodEntry("models.mixtures:NetworkAlone", "mowe"),
+    "vtmos+unet": MethodEntry("models.vtmos:Vtmos", "unet"),
+    "vtmos+mowe": MethodEntry("models.vtmos:Vtmos", "mowe"),
+    "vovk+unet": MethodEntry("models.mixtures:Vovk", "unet"),
+    "emos": MethodEntry("models.emos:Emos"),
+    "boa": MethodEntry("models.boa:Boa"),
 }

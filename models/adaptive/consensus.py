@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.adaptive.columns import weigh
-from models.adaptive.record import AMOUNT, MISSES, UNPROVEN, Outlook, TrackRecord
 from models.adaptive.scale import TINY, Scale, is_rain, least_amount, likely_error
+from models.adaptive.track_record import AMOUNT, MISSES, UNPROVEN, ExpertSummary, TrackRecord
 from models.losses import renormalise
 from models.method import Setup
 from models.space import Moments, Space
@@ -29,7 +29,7 @@ RAIN_BIAS = 3
 class Consensus:
     """Arrays are `(row, 1)` unless said otherwise, and finite even where no expert is present."""
 
-    outlook: Outlook
+    summary: ExpertSummary
     scale: Scale
     usual_amount: np.ndarray | None
     """That of a wet day, today's included. None for a variable that is no amount."""
@@ -88,7 +88,7 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
     spread, disagreement = (np.sqrt(weigh(each**2, weights)) / scale.factor for each in (spreads, departures))
     usual_weights = merit * (record.misses[-1].count[:, 1:] + TINY)
     return Consensus(
-        outlook=Outlook(centre, spread, disagreement),
+        summary=ExpertSummary(centre, spread, disagreement),
         scale=scale,
         usual_amount=usual_amount,
         width=width,

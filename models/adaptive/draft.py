@@ -6,12 +6,12 @@ import numpy as np
 
 from models.adaptive.columns import stack
 from models.adaptive.consensus import reach_consensus
-from models.adaptive.freshest import fresh_predictors
-from models.adaptive.neighbours import Advice, advise, stand_in
 from models.adaptive.predictors import MOST_LEVEL, lead_predictors, levels_of, neighbour_predictors, own_predictors
 from models.adaptive.priors import informants, is_small
-from models.adaptive.record import AMOUNT, BIASES, MISSES, OTHER_LEVELS, SKEW, TrackRecord
-from models.adaptive.sharing import Leads, mix
+from models.adaptive.sharing.freshest import fresh_predictors
+from models.adaptive.sharing.leads import LeadWeights, mix
+from models.adaptive.sharing.neighbours import Advice, advise, stand_in
+from models.adaptive.track_record import AMOUNT, BIASES, MISSES, OTHER_LEVELS, SKEW, TrackRecord
 from models.method import Arrays, Case, Cells, Setup
 from models.space import Space
 
@@ -23,7 +23,14 @@ class Draft:
     """The consensus of a run on a tile, its predictors by name, and the `levels` that it tells the other variables."""
 
     def __init__(
-        self, setup: Setup, leads: Leads, state: Arrays, case: Case, pooled: Arrays, cells: Cells, as_of_day: float
+        self,
+        setup: Setup,
+        leads: LeadWeights,
+        state: Arrays,
+        case: Case,
+        pooled: Arrays,
+        cells: Cells,
+        as_of_day: float,
     ) -> None:
         self.setup, self.leads, self.case = setup, leads, case
         self.covered = case.present.any(axis=1, keepdims=True)
@@ -34,7 +41,7 @@ class Draft:
         self.levels: Arrays = {}
         if is_small(setup):
             self.levels = levels_of(setup, case, consensus, self.covered)
-            centre = np.where(self.covered, consensus.outlook.centre, np.nan)
+            centre = np.where(self.covered, consensus.summary.centre, np.nan)
             fresh = fresh_predictors(state, centre, case.valid_day, leads.hours, as_of_day)
             near = lead_predictors(shift["anomaly"], self.covered, consensus.width, leads)
             for column in (*near.shift.values(), *near.width.values()):

@@ -8,15 +8,15 @@ import numpy as np
 
 from models.adaptive.columns import stack, weigh
 from models.adaptive.draft import Draft
-from models.adaptive.freshest import start_latest
-from models.adaptive.neighbours import join_stations, list_stations
+from models.adaptive.evidence import Evidence
 from models.adaptive.priors import FRESH_SHIFT, choose_priors, informants, is_small, released_priors
 from models.adaptive.recipe import Recipe, most_scatter
-from models.adaptive.record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, TrackRecord, borrow
 from models.adaptive.ridge import Ridge
 from models.adaptive.scale import is_rain
-from models.adaptive.sharing import Leads
-from models.adaptive.update import Update
+from models.adaptive.sharing.freshest import start_latest
+from models.adaptive.sharing.leads import LeadWeights
+from models.adaptive.sharing.neighbours import join_stations, list_stations
+from models.adaptive.track_record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, TrackRecord, borrow
 from models.losses import Losses
 from models.method import Arrays, Case, Cells, Issued, Method, Origin, Setup, add_pooled, widen_with_zeros
 from models.space import Space
@@ -42,7 +42,7 @@ class Adaptive(Method):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.pools = setup.cells > 1
-        self.space, self.leads, priors = Space.of(setup), Leads(setup.leads), choose_priors(setup)
+        self.space, self.leads, priors = Space.of(setup), LeadWeights(setup.leads), choose_priors(setup)
         self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors.shift)
         self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, priors.width)
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
@@ -103,23 +103,23 @@ class Adaptive(Method):
         return {variable: parts[variable][0]._finish(draft, levels) for variable, draft in drafts.items()}
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray:
-        update = Update(self.setup, case, issued, observation)
-        update.teach(state, self.shift, self.stretch)
-        self.losses.add(state, *update.statistics(), issued.weights, case.valid_day)
-        return update.wild
+        evidence = Evidence(self.setup, case, issued, observation)
+        evidence.teach(state, self.shift, self.stretch)
+        self.losses.add(state, *evidence.statistics(), issued.weights, case.valid_day)
+        return evidence.wild
 
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        right, wrong = Update(self.setup, case, issued, new), Update(self.setup, case, issued, old, sign=-1)
-        for update in wrong, right:
-            update.teach(state, self.shift, self.stretch)
+        right, wrong = Evidence(self.setup, case, issued, new), Evidence(self.setup, case, issued, old, sign=-1)
+        for evidence in wrong, right:
+            evidence.teach(state, self.shift, self.stretch)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
         return right.wild
 
     def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
-        update = Update(self.setup, case, issued, observation, sign=-1)
-        update.teach(state, self.shift, self.stretch)
+        evidence = Evidence(self.setup, case, issued, observation, sign=-1)
+        evidence.teach(state, self.shift, self.stretch)
         added = self.losses.start(case.rows) | {"clock": state["clock"].copy()}
-        self.losses.add(added, *update.statistics(), issued.weights, case.valid_day)
+        self.losses.add(added, *evidence.statistics(), issued.weights, case.valid_day)
         for name in ("errors", "distances"):
             state[name] -= added[name]
 
@@ -145,7 +145,7 @@ class Adaptive(Method):
             for ridge, predictors in ((self.shift, of_shift), (self.stretch, of_width))
         )
         return Recipe(
-            outlook=consensus.outlook,
+            summary=consensus.summary,
             scale=consensus.scale,
             usual_width=consensus.width,
             shift=terms.sum(axis=1, keepdims=True),

@@ -10,9 +10,9 @@ import numpy as np
 
 from models.adaptive.columns import stack, weigh
 from models.adaptive.consensus import Consensus
-from models.adaptive.neighbours import Advice
-from models.adaptive.record import BIASES, CLIMATE, LATEST, RECENT, Outlook, TrackRecord
-from models.adaptive.sharing import OFFSETS, Leads, mix
+from models.adaptive.sharing.leads import OFFSETS, LeadWeights, mix
+from models.adaptive.sharing.neighbours import Advice
+from models.adaptive.track_record import BIASES, CLIMATE, LATEST, RECENT, ExpertSummary, TrackRecord
 from models.method import Arrays, Case, Setup
 from models.space import POWER, Space
 
@@ -30,8 +30,8 @@ class Predictors(NamedTuple):
 
 def own_predictors(record: TrackRecord, consensus: Consensus, season: np.ndarray) -> Predictors:
     """Those that a row has without its run. `season` is a complex number on the unit circle, or 0."""
-    today, width, scale = consensus.outlook, consensus.width, consensus.scale.factor
-    latest, recent, usual = _past_outlooks(record, today)
+    today, width, scale = consensus.summary, consensus.width, consensus.scale.factor
+    latest, recent, usual = _past_summaries(record, today)
     anomaly, change = today.centre - recent.centre, (today.centre - latest.centre) / (2 * width)
     newest, _, medium, slow = record.biases
     drift = scale * weigh(medium.mean(slow.mean(), 1) - slow.mean(), consensus.weights)
@@ -79,7 +79,7 @@ def own_predictors(record: TrackRecord, consensus: Consensus, season: np.ndarray
     return Predictors(shift, stretch)
 
 
-def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, leads: Leads) -> Predictors:
+def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, leads: LeadWeights) -> Predictors:
     """The anomaly at the neighbouring leads, less this one's."""
     near, share = (mix(leads.offsets, each).reshape(len(OFFSETS), -1, 1) for each in (anomaly * covered, 1.0 * covered))
     changes = dict(zip(OFFSETS, near - share * anomaly, strict=True))
@@ -98,7 +98,7 @@ def neighbour_predictors(advice: Advice | None, consensus: Consensus, age: np.nd
 
 def levels_of(setup: Setup, case: Case, consensus: Consensus, covered: np.ndarray) -> Arrays:
     """What a variable tells the others, without a unit, and NaN where it has no forecast. It needs no truth."""
-    name, centre = setup.variable, consensus.outlook.centre
+    name, centre = setup.variable, consensus.summary.centre
     if case.heading is not None:
         levels = {f"sine of {name}": np.sin(case.heading)[:, None], f"cosine of {name}": np.cos(case.heading)[:, None]}
     elif Space.of(setup).floor is None:
@@ -111,15 +111,15 @@ def levels_of(setup: Setup, case: Case, consensus: Consensus, covered: np.ndarra
     return {name: np.where(covered, level, np.nan) for name, level in levels.items()}
 
 
-def _past_outlooks(record: TrackRecord, today: Outlook) -> tuple[Outlook, Outlook, Outlook]:
+def _past_summaries(record: TrackRecord, today: ExpertSummary) -> tuple[ExpertSummary, ExpertSummary, ExpertSummary]:
     """Of the latest verified round, the last weeks, and the last months."""
     latest, recent, usual = CLIMATE.read(record.state)
     now = stack(today)
     lately = recent.aged(record.age / RECENT).mean(now, 0.5)
     return (
-        Outlook.of(latest.aged(record.age / LATEST).mean(lately, 0.05)),
-        Outlook.of(lately),
-        Outlook.of(usual.mean(now, 1)),
+        ExpertSummary.of(latest.aged(record.age / LATEST).mean(lately, 0.05)),
+        ExpertSummary.of(lately),
+        ExpertSummary.of(usual.mean(now, 1)),
     )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from models.adaptive.ridge import Prior
 from models.adaptive.scale import is_rain
-from models.adaptive.sharing import OFFSETS
+from models.adaptive.sharing.leads import OFFSETS
 from models.method import Setup
 from models.space import Space
 

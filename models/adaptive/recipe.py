@@ -8,8 +8,8 @@ import numpy as np
 from models.adaptive.blend import Components
 from models.adaptive.columns import stack, weigh
 from models.adaptive.priors import Priors, choose_priors, informants, released_priors
-from models.adaptive.record import Outlook
 from models.adaptive.scale import Scale, is_rain
+from models.adaptive.track_record import ExpertSummary
 from models.method import Arrays, Setup
 from models.space import Space
 
@@ -25,7 +25,7 @@ _KEPT_BITS = np.uint32(0xFFFFC000)
 class Recipe:
     """Arrays are `(row, 1)` unless said otherwise. Those of `Consensus` have the same meaning here."""
 
-    outlook: Outlook
+    summary: ExpertSummary
     scale: Scale
     usual_width: np.ndarray
     shift: np.ndarray
@@ -53,15 +53,15 @@ class Recipe:
     def components(self, space: Space, weights: np.ndarray, most_scatter: float) -> Components:
         width = self.usual_width * self.stretch
         scatter = weigh(self.departures**2, weights) / (most_scatter * width) ** 2
-        centres = self.outlook.centre + self.shift + self.departures / np.sqrt(1 + scatter)
+        centres = self.summary.centre + self.shift + self.departures / np.sqrt(1 + scatter)
         return Components(space, centres, weights, width, self.skew)
 
     def pack(self) -> Arrays:
-        numbers = [*self.outlook[1:], *self.scale, self.usual_width, self.shift, self.stretch, self.skew, self.nowcast]
+        numbers = [*self.summary[1:], *self.scale, self.usual_width, self.shift, self.stretch, self.skew, self.nowcast]
         bits = np.ascontiguousarray(stack([*numbers, self.rounds]), np.float32).view(np.uint32)
         tables = [self.shift_predictors / self.usual_width, self.width_predictors, self.corrections / self.usual_width]
         return {
-            "exact": np.ascontiguousarray(stack([self.outlook.centre, self.levels]), np.float32),
+            "exact": np.ascontiguousarray(stack([self.summary.centre, self.levels]), np.float32),
             "rounded": (bits + (~_KEPT_BITS >> 1) & _KEPT_BITS).view(np.float32),
             "steps": np.ascontiguousarray(np.rint(STEPS * stack(tables)).clip(-32000, 32000), np.int16),
         }
@@ -75,7 +75,7 @@ class Recipe:
         then = _priors_then(setup, experts, exact.shape[1] - 1, steps.shape[1])
         spread, disagreement, factor, relevance, amount, width, *rest = rounded.T[:10, :, None]
         tables = width * steps[:, : len(then.shift)], steps[:, len(then.shift) : -experts], width * steps[:, -experts:]
-        head = Outlook(exact[:, :1], spread, disagreement), Scale(factor, relevance, amount), width, *rest
+        head = ExpertSummary(exact[:, :1], spread, disagreement), Scale(factor, relevance, amount), width, *rest
         return cls(*head, *tables, rounded[:, 10:], exact[:, 1:])._carried(then, setup)
 
     @classmethod
@@ -83,8 +83,8 @@ class Recipe:
         """Version 2 kept one array."""
         then = released_priors(replace(setup, experts=setup.experts[:experts]))
         ends = np.cumsum([3, 3, 1, 1, 1, 1, len(then.shift), len(then.width), experts])
-        outlook, scale, width, shift, stretch, skew, *tables = np.split(parts, ends, axis=1)
-        head = Outlook.of(outlook), Scale(*scale.T[:, :, None]), width, shift, stretch, skew, 0 * shift
+        summary, scale, width, shift, stretch, skew, *tables = np.split(parts, ends, axis=1)
+        head = ExpertSummary.of(summary), Scale(*scale.T[:, :, None]), width, shift, stretch, skew, 0 * shift
         return cls(*head, *tables, parts[:, :0])._carried(then, setup)
 
     def _carried(self, then: Priors, setup: Setup) -> "Recipe":
@@ -110,6 +110,7 @@ def most_scatter(setup: Setup) -> float:
 _priors = lru_cache(256)(choose_priors)
 
 
+@lru_cache(256)
 def _priors_then(setup: Setup, experts: int, levels: int, steps: int) -> Priors:
     """Those under which a memo with these numbers of columns was packed: experts and variables only ever join."""
     for count in range(len(setup.variables), 0, -1):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.record import TrackRecord
-from models.adaptive.sharing import Leads, mix
+from models.adaptive.sharing.leads import LeadWeights, mix
+from models.adaptive.track_record import TrackRecord
 from models.kernels import frozen, kernel
 from models.method import Arrays
 
@@ -41,7 +41,7 @@ class Ridge:
         longer, shorter = pairs.max(axis=0), pairs.min(axis=0)
         return sums.take(longer * (longer + 1) // 2 + shorter, axis=1) * (shorter >= 0)
 
-    def fit(self, record: TrackRecord, leads: Leads, *, smooth: bool = True) -> np.ndarray:
+    def fit(self, record: TrackRecord, leads: LeadWeights, *, smooth: bool = True) -> np.ndarray:
         """The coefficients `(row, predictor)`. Each fit is the prior of the next: of all leads, a lead, and a row.
 
         Unless `smooth`, a row's last fit is to its own sums alone.

@@ -36,8 +36,8 @@ def test_it_beats_the_peers_and_is_calibrated(real_data, name, score_from, cases
     assert blend.cases == cases
     assert summary.crps["emos"] < ensemble_mos
     assert blend.crps < 0.97 * min(best_peer, summary.crps["emos"])
-    assert 0.77 < blend.coverage_80 < 0.83
-    assert blend.coverage_98 > 0.96
+    assert 0.78 < blend.coverage_80 < 0.82
+    assert 0.96 < blend.coverage_98 < 0.995
 
 
 @pytest.mark.parametrize("name", ["mediterranean-grid", "india-rain-grid", "frankfurt-rain"])

@@ -6,9 +6,9 @@ from scipy import stats
 
 from models.adaptive.averages import Averages
 from models.adaptive.blend import Components
-from models.adaptive.record import TrackRecord
 from models.adaptive.ridge import Prior, Ridge
-from models.adaptive.sharing import Leads
+from models.adaptive.sharing.leads import LeadWeights
+from models.adaptive.track_record import TrackRecord
 from models.method import LEVELS
 from models.space import Space
 
@@ -69,5 +69,5 @@ def test_the_ridge_is_weighted_least_squares_around_its_prior():
         weighted @ predictors + np.diag(deviations**-2), weighted @ targets + means / deviations**2
     )
     np.testing.assert_allclose(
-        ridge.fit(TrackRecord(state, None, np.ones((1, 1)), 0), Leads((24,)))[0], expected, rtol=1e-3
+        ridge.fit(TrackRecord(state, None, np.ones((1, 1)), 0), LeadWeights((24,)))[0], expected, rtol=1e-3
     )

@@ -17,7 +17,7 @@ BIASES = Averages("biases", (LATEST, 4, 30, 150))
 MISSES = Averages("misses", (3, 100))
 """Each component's absolute error, without the help of the freshest observation."""
 CLIMATE = Averages("climate", (LATEST, RECENT, 90))
-"""The columns of `Outlook`."""
+"""The columns of `ExpertSummary`."""
 AMOUNT = Averages("amount", (400,))
 """The forecast amount weighted by itself: that of a wet day, however rare those are."""
 SKEW = Averages("skew", (300,))
@@ -31,7 +31,7 @@ BORROWED_CELLS = 15.0
 """However large, the rest of the domain counts for no more than this many cells: its errors are not independent."""
 
 
-class Outlook(NamedTuple):
+class ExpertSummary(NamedTuple):
     """What the experts say together. Each is `(row, 1)`."""
 
     centre: np.ndarray
@@ -42,7 +42,7 @@ class Outlook(NamedTuple):
     """Between them, over the scale."""
 
     @classmethod
-    def of(cls, columns: np.ndarray) -> "Outlook":
+    def of(cls, columns: np.ndarray) -> "ExpertSummary":
         return cls(*columns.T[:, :, None])
 
 

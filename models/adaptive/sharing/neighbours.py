@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.adaptive.averages import WeightedSums
-from models.adaptive.kriging import krige, locate
-from models.adaptive.record import BIASES, LATEST, MISSES
+from models.adaptive.sharing.kriging import krige, locate
+from models.adaptive.track_record import BIASES, LATEST, MISSES
 from models.method import Arrays, Cells, Setup
 
 MOST_STATIONS = 8192

@@ -11,7 +11,7 @@ MEAN_HOURS, MEAN_DAY = 0.8, 0.2
 """The same for biases and widths, which change faster with the lead."""
 
 
-class Leads:
+class LeadWeights:
     """Matrices over a product's leads, for `mix`."""
 
     def __init__(self, leads: tuple[int, ...]) -> None:

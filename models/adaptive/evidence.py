@@ -4,10 +4,10 @@ import numpy as np
 
 from models.adaptive.blend import newton_step
 from models.adaptive.columns import stack
-from models.adaptive.freshest import LATEST_ROUND
 from models.adaptive.recipe import Recipe, most_scatter
-from models.adaptive.record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, UNPROVEN
 from models.adaptive.ridge import Ridge
+from models.adaptive.sharing.freshest import LATEST_ROUND
+from models.adaptive.track_record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, UNPROVEN
 from models.method import Arrays, Case, Issued, Setup
 from models.space import Space
 
@@ -26,10 +26,10 @@ ERROR_VARIANCE, SIZE_VARIANCE = 1.7, 0.65
 """Of an error whose mean size is 1, and of that size."""
 
 
-class Update:
+class Evidence:
     """One round's observations beside the forecast as it was issued. It does not depend on the state.
 
-    So updates add up in any order, and one with a `sign` of -1 takes back exactly what it taught.
+    So it adds up in any order, and with a `sign` of -1 takes back exactly what it taught.
     """
 
     def __init__(self, setup: Setup, case: Case, issued: Issued, observation: np.ndarray, sign: int = 1) -> None:
@@ -58,16 +58,16 @@ class Update:
         # A component that knew no bias yet made an error that says little of its later ones.
         ripe = self.sign * self.trust * (recipe.rounds + 0.02) / (recipe.rounds + 1)
         weight = ripe[:, :1] * scale.relevance
-        unaided = recipe.outlook.centre + recipe.shift - recipe.nowcast
+        unaided = recipe.summary.centre + recipe.shift - recipe.nowcast
         BIASES.add(state, self._biases() / scale.factor, self.sign * self.trust * scale.relevance, advance)
         MISSES.add(state, self._misses(unaided) / scale.factor, ripe * scale.relevance, advance)
-        CLIMATE.add(state, stack(recipe.outlook), stack([ripe[:, :1], weight, weight]), advance)
+        CLIMATE.add(state, stack(recipe.summary), stack([ripe[:, :1], weight, weight]), advance)
         if self.space.floor is not None:
             AMOUNT.add(state, scale.amount, self.sign * scale.amount, advance)
         if LATEST_ROUND in state:
             OTHER_LEVELS.add(state, recipe.levels, ripe[:, :1], advance)
             # Midway between the errors of the consensus and of the regression, which lasts better than either.
-            self._note_latest(state[LATEST_ROUND], self.seen - (unaided + recipe.outlook.centre) / 2, advance >= 0)
+            self._note_latest(state[LATEST_ROUND], self.seen - (unaided + recipe.summary.centre) / 2, advance >= 0)
 
         width = self.components.width
         step, curvature = newton_step(self.components, self.issued.quantiles, self.observation)
@@ -90,7 +90,7 @@ class Update:
         return (surprise > WILD_AMOUNT) & (self.observation > self.space.floor + LEAST_WILD_AMOUNT / self.setup.unit)
 
     def _note_latest(self, latest: np.ndarray, error: np.ndarray, newest: np.ndarray) -> None:
-        columns = stack([error, self.recipe.outlook.centre, np.minimum(abs(error) / self.recipe.usual_width, 4)])
+        columns = stack([error, self.recipe.summary.centre, np.minimum(abs(error) / self.recipe.usual_width, 4)])
         np.copyto(latest, np.where(self.sign * self.trust < 1, np.nan, columns), where=newest[:, None])
 
     def _biases(self) -> np.ndarray:
