@@ -85,6 +85,7 @@ def _sections() -> Iterator[str]:
     """A section that is used in several places stands once, and one that extends another has only its own keys."""
     uses: Uses = {}
     _find_uses(Settings, uses)
+    yield from _keys(Settings)
     for section in uses:
         yield f"\n### {', '.join(f'`{path}`' for path in _paths(section, uses))}"
         yield from [_one_line(section.__doc__)] if section.__doc__ else []
