@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.demo import PLACES
 from tests.app.api.serving import api, bearer
 from tests.services import Site
 
@@ -51,6 +52,7 @@ def test_each_curl_command_succeeds(client, page, tmp_path):
         for upload in (word[1:] for word in written if word.startswith("@")):
             (tmp_path / Path(upload).name).write_bytes(b"queued, and never read")
         words = [SERVER.sub(client.address, word).replace("$KEY", client.key) for word in written]
+        words = [word.replace(f"product={PLACES}&", "") for word in words]  # only the demo has a second product
         assert all(word.startswith(client.address) for word in words if "://" in word)
         options = ["--noproxy", "*", "--silent", "--write-out", "\n%{http_code}"]
         output = subprocess.run([*words, *options], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
