@@ -85,13 +85,13 @@ def test_numbers_show_no_negative_zero_and_no_certainty(run):
 @pytest.mark.parametrize(
     ("blend", "cases", "sentence"),
     [
-        (1.5, 40, "Over 20 days here, the blend's forecasts of wind have had 25% less error than the best single model, b."),
+        (1.5, 40, "Over 20 days here, the blend's forecasts of wind have had 25% less error than the best single"),
         (2.2, 40, "have not beaten the best single model, b: they have had 10% more error."),
         (1.999, 40, "have not beaten the best single model, b: they have had about the same error."),
-        (1.5, 2, "Over 1 day here, the blend's forecasts of wind have had 25% less error than the best single model, b, though"),
+        (1.5, 2, "25% less error than the best single model, b, though so few days prove little."),
         (1.5, 0, "No forecast of wind has met its observation here yet"),
     ],
-)  # fmt: skip
+)
 def test_the_verdict_is_against_the_one_model_that_is_best_over_all_leads(run, blend, cases, sentence):
     """Model a wins the first lead, and there are two runs a day."""
     errors = {"a": (1, 5), "b": (2, 2), "unet": (1, 1)}

@@ -21,7 +21,7 @@ def test_all_nine_have_their_details_at_168_leads_and_one_place_has_no_map(visit
         (step,) = service.read("/v1/forecast", product="week", place="Delhi", variable=name, units=units, lead=168)[
             "steps"
         ]
-        shown = viewer[".what .figure"].evaluate("figure => Number(figure.firstChild.data.replace('−', '-'))")
+        shown = viewer[".what .figure"].evaluate("figure => Number(figure.firstChild.data.replace('\\u2212', '-'))")
         error = (shown - step["quantiles"]["0.5"] + 180) % 360 - 180
         assert abs(error) <= (0.501 if units in ("%", "degree") else 0.051), name
         assert viewer["#forecast tbody tr"].count() == 168

@@ -18,7 +18,7 @@ AT_CURSOR = """(curve) => {
     const x = row.querySelector(".cursor").transform.baseVal[0].matrix.e;
     const heights = Array.from({ length: 1700 }, (_, tenth) => tenth / 10);
     const inside = heights.filter((y) => curve.isPointInFill(new DOMPoint(x, y)));
-    const labels = [...row.querySelectorAll(".values text")].map((text) => Number(text.textContent.replace("−", "-")));
+    const labels = [...row.querySelectorAll(".values text")].map((text) => +text.textContent.replace("\\u2212", "-"));
     const [y0, y1] = [...row.querySelectorAll(".grid")].map((line) => line.y1.baseVal.value);
     return [inside.at(-1), inside[0]].map((y) => labels[0] + ((y - y0) * (labels[1] - labels[0])) / (y1 - y0));
 }"""
