@@ -83,3 +83,11 @@ def convert(values: Values, source: str, target: str, *, difference: bool = Fals
         return values
     offset = 0.0 if difference else (old.offset - new.offset) / new.scale
     return values * (old.scale / new.scale) + offset
+
+
+def to_base(values: Values, units: str) -> Values:
+    return convert(values, units, lookup(units).base)
+
+
+def from_base(values: Values, units: str) -> Values:
+    return convert(values, lookup(units).base, units)

@@ -61,6 +61,10 @@ class Variable(Section):
         """What requests and commands call it: one of `VARIABLES`, or else its standard name."""
         return _NAMES.get(self.standard_name, self.standard_name)
 
+    def period_hours(self, step: float) -> float:
+        """What each value spans: nothing for an instant, and a step between leads where no period is named."""
+        return 0 if self.statistic == "point" else self.period.total_seconds() / 3600 if self.period else step
+
     @property
     def is_temperature(self) -> bool:
         return unit_table.is_temperature(self.units)

@@ -92,6 +92,10 @@ def read_description(connection: Connection, product: str) -> Description:
     return Description.model_validate(connection.scalar(select(products.c.description).filter_by(name=product)))
 
 
+def read_rank_sums(connection: Connection, product: str) -> bytes | None:
+    return connection.scalar(select(products.c.rank_sums).filter_by(name=product))
+
+
 def read_domain(connection: Connection, product: str) -> Domain:
     arrays = load(connection.execute(select(products.c.domain).filter_by(name=product)).scalar_one())
     if "labels" not in arrays:

@@ -48,6 +48,8 @@ class Revision:
     """The leads that each expert was counted on for."""
     refreshed: bool = False
     """It revises the hours ahead by newer observations, and keeps the earlier ones of the revision before."""
+    dependence: Sequence | None = None
+    """How its scenarios move together, in the form of `Dependence`. Format 1 had none."""
     withdrawn: bool = False
     """It stays on record, and is served only to whoever names it."""
 

@@ -91,6 +91,8 @@ products = Table(
     Column("known_until", UtcTime),
     # Truth has been learned since the latest revision was issued.
     Column("has_newer_truth", Boolean),
+    # What the dependence between steps and variables is learned from.
+    Column("rank_sums", LargeBinary),
     # Changes with its cells or method. A process that registered it under another may publish no more.
     Column("identity", String),
     # The product that is served in its place while it is rebuilt.
@@ -149,6 +151,7 @@ revisions = Table(
     _required("inputs", JSON),
     _required("expected", JSON),
     _required("refreshed", Boolean),
+    Column("dependence", JSON),
     Column("withdrawn", Boolean),
 )
 

@@ -23,6 +23,7 @@ def upgrade() -> None:
     op.add_column("products", sa.Column("has_newer_truth", sa.Boolean()))
     op.add_column("products", sa.Column("kept_from", sa.DateTime()))
     op.add_column("products", sa.Column("rounds_forgotten", sa.Integer()))
+    op.add_column("products", sa.Column("rank_sums", sa.LargeBinary()))
     op.add_column("products", sa.Column("identity", sa.String()))
     op.add_column("products", sa.Column("predecessor", sa.String()))
     convert(op.get_bind(), context.config.attributes["arrays"])
@@ -47,6 +48,7 @@ def _create_tables() -> None:
         required={"as_of": sa.DateTime, "issued_at": sa.DateTime, "method": sa.String, "notes": sa.JSON}
         | {"address": sa.Text, "inputs": sa.JSON, "expected": sa.JSON, "refreshed": sa.Boolean},
         network=sa.Integer,
+        dependence=sa.JSON,
         withdrawn=sa.Boolean,
     )
     _create("deliveries", key={"name": sa.String}, required={"state": sa.JSON})

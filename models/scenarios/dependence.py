@@ -7,6 +7,7 @@ Stored revisions hold shares, and their scenarios must not change: leave the par
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,18 +45,23 @@ class Dependence(NamedTuple):
     links: Mapping[str, float]
     """The correlation with other variables at the same step."""
 
-    def over(self, leads: np.ndarray) -> np.ndarray:
+    def over(self, leads: tuple[int, ...]) -> np.ndarray:
         """The correlation matrix of the steps."""
         knots = KNOTS[: len(self.shares)]
         shares = np.column_stack([np.interp(leads, knots, part) for part in np.transpose(self.shares)])
         sizes = np.sqrt(shares / shares.sum(axis=1, keepdims=True))
-        return np.einsum("ip,jp,ijp->ij", sizes, sizes, persistence(np.abs(leads[:, None] - leads)))
+        return np.einsum("ip,jp,ijp->ij", sizes, sizes, _persistence_between(leads))
 
 
 def persistence(lags: np.ndarray) -> np.ndarray:
     """The correlation of each part with itself after some hours, along a new last axis."""
     daily = np.exp(-4 * np.sin(np.pi * lags / 24) ** 2 - lags / 72)
     return np.concatenate([np.exp(-lags[..., None] / _LIFETIMES), daily[..., None]], axis=-1)
+
+
+@lru_cache(4)
+def _persistence_between(leads: tuple[int, ...]) -> np.ndarray:
+    return persistence(np.abs(np.subtract.outer(leads, leads)))
 
 
 def prior(variable: str) -> Dependence:

@@ -17,14 +17,21 @@ COUNT = 1000
 _JITTER = 1e-6
 
 
-def draw_ranks(dependence: Mapping[str, Dependence], leads: Sequence[int], count: int) -> dict[str, np.ndarray]:
+def draw_ranks(
+    dependence: Mapping[str, Dependence], init_hour: int, leads: Sequence[int], count: int
+) -> dict[str, np.ndarray]:
     """For each variable of a run, each scenario's rank at each step. The same arguments give the same ranks."""
-    names, hours = sorted(dependence), np.asarray(leads, float)
-    factors = [_factor(dependence[name].over(hours)) for name in names]
-    links = np.array([[dependence[a].links.get(b, dependence[b].links.get(a, 0)) for b in names] for a in names])
-    noise = np.array([_noise(name, len(hours), count) for name in names])
+    names = sorted(dependence)
+    factors = [_factor(dependence[name].over(tuple(leads))) for name in names]
+    links = np.array([[dependence[min(a, b)].links.get(max(a, b), 0) for b in names] for a in names])
+    noise = np.array([_noise(f"{name} {init_hour}", len(leads), count) for name in names])
     linked = np.tensordot(_factor(_before_smoothing(links, factors)), noise, 1)
     return {name: rank(factor @ own) for name, factor, own in zip(names, factors, linked, strict=True)}
+
+
+def shuffle_ranks(init_hour: int, leads: Sequence[int], count: int) -> np.ndarray:
+    """Those of independent steps."""
+    return rank(_noise(str(init_hour), len(leads), count))
 
 
 def rank(values: np.ndarray) -> np.ndarray:
@@ -34,7 +41,7 @@ def rank(values: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def spread_evenly(tables: np.ndarray, levels: Sequence[float], count: int) -> np.ndarray:
+def spread_evenly(tables: np.ndarray, levels: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
     """The quantiles at (i + 1/2) / count of tables whose last axis is the level."""
     position = np.interp((np.arange(count) + 0.5) / count, levels, np.arange(len(levels)))
     below = np.minimum(position.astype(int), len(levels) - 2)
@@ -46,9 +53,9 @@ def arrange(rising: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     return np.take_along_axis(rising, ranks, -1)
 
 
-def _noise(variable: str, steps: int, count: int) -> np.ndarray:
+def _noise(seed: str, steps: int, count: int) -> np.ndarray:
     """From raw bits, whose stream NumPy keeps from version to version, unlike that of its normal numbers."""
-    bits = np.random.PCG64(zlib.crc32(variable.encode())).random_raw((steps, count))
+    bits = np.random.PCG64(zlib.crc32(seed.encode())).random_raw((steps, count))
     return ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
 
 

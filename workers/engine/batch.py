@@ -25,6 +25,7 @@ from adaweather.times import now, to_hours
 from models.learner import Learner
 from models.method import LEVELS, Arrays
 from workers.engine.context import Context
+from workers.engine.dependence import add_dependence
 from workers.engine.inference import Inference, infer
 from workers.engine.plan import Event, RevisionKey, Update
 from workers.engine.run_states import Issue
@@ -197,8 +198,10 @@ class Batch:
         addresses = {key: each.over(position.states.get(key, Address())) for key, each in written.items()}
         standing = self._standing_after()
         context.store.arrays.sync([group.path for group in work.groups.values()])
+        changes: dict[str, Any] = {"known_until": standing.known_until, "has_newer_truth": standing.has_newer_truth}
+        if self.revisions and not context.comparison:
+            self.revisions, changes["rank_sums"] = add_dependence(context, self.revisions)
         with context.publishing() as connection:
-            changes = {"known_until": standing.known_until, "has_newer_truth": standing.has_newer_truth}
             products.change_product(connection, name, position.standing.generation, **changes)
             runs.add_revisions(connection, name, [replace(each, issued_at=now()) for each in self.revisions])
             inputs.mark_blended(connection, name, [each for issue in self.issues for each in issue.arrivals])

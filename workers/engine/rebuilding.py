@@ -28,7 +28,13 @@ def begin_rebuild(connection: Connection, name: str, *, keeps_inputs: bool) -> N
         seen = schema.seen
         unread = (seen.c.source != TRUTH) & seen.c.time.in_(expired)
         connection.execute(seen.update().filter_by(product=former).where(~unread).values(product=name))
-    fresh = {"known_until": None, "has_newer_truth": False, "kept_from": None, "rounds_forgotten": None}
+    fresh = {
+        "known_until": None,
+        "has_newer_truth": False,
+        "kept_from": None,
+        "rounds_forgotten": None,
+        "rank_sums": None,
+    }
     predecessor = former if runs.run_span(connection, former) else None
     products.renew_identity(connection, name, predecessor=predecessor, **fresh)
 

@@ -30,6 +30,7 @@ from workers.evaluation.replays import open_replay, shared_place
 from workers.evaluation.scoring.passes import TileCases
 from workers.evaluation.scoring.results import gather_results
 from workers.evaluation.scoring.scope import HINDSIGHT, ScoringScope
+from workers.evaluation.studies.days import DayCheck
 from workers.evaluation.studies.leave_out import leave_out, leave_out_entrants
 from workers.evaluation.studies.sensitivity import sensitivity
 from workers.evaluation.studies.station_check import StationCheck
@@ -63,8 +64,9 @@ class Backtest:
             first_run = first_scored_run(timeline.runs, self.options.score_from, networks)
             if not timeline.truth_times or timeline.truth_times[-1] < timeline.runs[first_run]:
                 raise _nothing_to_score(replay, timeline, first_run)
-            instructions = self._instructions(objects, timeline, first_run)
-            collector = Collector(instructions, dict(self._quantile_files(stack, folder, timeline)))
+            days = DayCheck(self.product, [each.name for each in self.ranked], self.variables, timeline.runs[first_run])
+            instructions = self._instructions(objects, timeline, first_run, days)
+            collector = Collector(instructions, dict(self._quantile_files(stack, folder, timeline)), days)
             relay.open_tile, relay.take = partial(TileRecorder, instructions), collector.take
             with self.progress("Forecasting") as report:
                 replay.run(report)
@@ -85,7 +87,7 @@ class Backtest:
             notes=list(dict.fromkeys(replay.notes)),
         )
 
-    def _instructions(self, objects: Objects, timeline: Timeline, first_run: int) -> Instructions:
+    def _instructions(self, objects: Objects, timeline: Timeline, first_run: int, days: DayCheck) -> Instructions:
         product, asked = self.product, tuple(sorted(set(self.options.thresholds)))
         chosen = {} if asked else choose_thresholds(timeline, first_run, product.domain.size, self.variables)
         names, experts = tuple(each.name for each in self.entrants), tuple(product.settings.experts)
@@ -94,7 +96,9 @@ class Backtest:
             name: ScoringScope(variable, names, experts, asked or chosen[name], *times)
             for name, variable in self.variables.items()
         }
-        instructions = Instructions(objects, self.entrants, scopes, self.options.save_quantiles)
+        instructions = Instructions(
+            objects, self.entrants, scopes, days.cells, names.index(days.method), self.options.save_quantiles
+        )
         if not self.stations:
             return instructions
         ranked = {name: replace(each, entrants=names[: len(self.ranked)]) for name, each in scopes.items()}
@@ -116,7 +120,7 @@ class Backtest:
         tables: Tables = {}
         tiles = [tile for _, tile in sorted(collector.cases[variable].items())]
         if results := gather_results(_only(self.product, variable), self.methods, tiles, executor):
-            tables |= main_tables(results)
+            tables |= main_tables(results) | collector.days.tables(variable)
             if self.options.leave_out:
                 tables["leave_out"] = leave_out(results)
             if self.options.sensitivity:

@@ -21,6 +21,7 @@ from workers.evaluation.scoring.cases import RoundRows
 from workers.evaluation.scoring.passes import TileCases
 from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import Spool
+from workers.evaluation.studies.days import DayCheck, DaySample
 from workers.evaluation.studies.station_check import StationTruth
 
 
@@ -33,6 +34,9 @@ class Instructions:
     """In the order of the engine's learners, the ranked ones first."""
     scopes: dict[str, ScoringScope]
     """By variable, for those that are scored."""
+    day_cells: np.ndarray
+    day_entrant: int
+    """Where scenarios are verified, and whose."""
     save_quantiles: bool = False
     stations: dict[str, StationTruth] = field(default_factory=dict)
 
@@ -47,6 +51,7 @@ class TileRecord(NamedTuple):
     weights: dict[tuple[str, str], dict[int, np.ndarray]]
     """By init hour."""
     flags: dict[str, list[np.ndarray]]
+    days: DaySample | None = None
 
 
 class TileRecorder:
@@ -64,10 +69,13 @@ class TileRecorder:
         self._weights: dict[tuple[str, str], dict[int, np.ndarray]] = defaultdict(dict)
         self._flags: dict[str, list[np.ndarray]] = defaultdict(list)
         self._stations = {name: each.on(cells) for name, each in instructions.stations.items()}
+        self._days = DaySample.on(instructions.day_cells, cells)
 
     def issued(
         self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
     ) -> None:
+        if self._days:
+            self._days.issued(variable, to_hours(init_time), issued[self._instructions.day_entrant].quantiles)
         if variable not in self._instructions.scopes:
             return
         hour, ranked = to_hours(init_time), issued[: len(self._ranked)]
@@ -88,6 +96,8 @@ class TileRecorder:
         observation: np.ndarray,
         wild: Sequence[np.ndarray],
     ) -> None:
+        if self._days:
+            self._days.verified(variable, init_hours, leads, observation)
         if variable not in self._instructions.scopes:
             return
         rounds = RoundRows(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
@@ -100,14 +110,14 @@ class TileRecorder:
             {name: writer.flush() for name, writer in each.items()} for each in (self._cases, self._station_cases)
         )
         quantiles = {name: spool.flush() for name, spool in self._quantiles.items()}
-        return TileRecord(self._cells, cases, station_cases, quantiles, self._weights, self._flags)
+        return TileRecord(self._cells, cases, station_cases, quantiles, self._weights, self._flags, self._days)
 
 
 class Collector:
     """The client's side: all tiles' records of all batches, by variable. Quantiles go straight to their files."""
 
-    def __init__(self, instructions: Instructions, files: dict[str, QuantileFile]) -> None:
-        self._instructions, self._files = instructions, files
+    def __init__(self, instructions: Instructions, files: dict[str, QuantileFile], days: DayCheck) -> None:
+        self._instructions, self._files, self.days = instructions, files, days
         self.cases: dict[str, dict[int, TileCases]] = defaultdict(dict)
         """By the tile's first cell."""
         self.station_cases: dict[str, list[str]] = defaultdict(list)
@@ -130,3 +140,5 @@ class Collector:
             total[run_hours.searchsorted([*by_hour])] += sums
         for variable, flags in part.flags.items():
             self.flags[variable] = [first_flags(self.flags[variable] + flags)]
+        if part.days:
+            self.days.take(part.days)

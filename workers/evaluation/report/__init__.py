@@ -17,6 +17,7 @@ from workers.evaluation.report.parts import Plot, ReportSection
 from workers.evaluation.report.sections import (
     by_place,
     calibration,
+    days,
     extremes,
     over_time,
     overview,
@@ -33,6 +34,7 @@ _SECTIONS = (
     over_time.over_time,
     extremes.extremes,
     calibration.calibration,
+    days.days,
     trust.weights,
     over_time.regret,
     studies.leave_out,

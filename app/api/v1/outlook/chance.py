@@ -8,10 +8,11 @@ from pydantic import Field, PlainValidator, model_validator
 
 from adaweather.errors import InputError, NotFoundError
 from adaweather.times import from_hours
+from adaweather.units import to_base
 from app.api.reading.views import ProductView
 from app.api.v1.outlook.answers import Chance
 from app.api.v1.outlook.days import label
-from app.api.v1.outlook.point import Outlook, OutlookQuery, to_base
+from app.api.v1.outlook.point import Outlook, OutlookQuery
 from app.api.web.parameters import InUnits, OfVariable, Threshold, local_time
 from app.api.web.responses import CSV, JSON, as_csv, stamp
 from app.api.web.routing import Call, Routes

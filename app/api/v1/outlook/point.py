@@ -1,7 +1,7 @@
 """The scenarios of one run at one point. Values are in base units: K, m/s, %, mm and Pa."""
 
 from collections.abc import Mapping
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from adaweather import units as unit_table
 from adaweather.errors import NotFoundError
 from adaweather.sky import zone_at
 from adaweather.times import from_hours, to_hours
+from adaweather.units import from_base, to_base
 from app.api.reading.runs import IssuedRun, all_leads
 from app.api.reading.views import ProductView, VariableView
 from app.api.v1.answers import about_product
@@ -25,7 +25,6 @@ from models.scenarios.dependence import of_revision
 from models.scenarios.drawing import COUNT, arrange, draw_ranks, spread_evenly
 from models.scenarios.windows import Steps
 
-_HOUR = timedelta(hours=1)
 _LONGEST_DAY = 25
 
 
@@ -108,13 +107,12 @@ class Outlook:
         truth = self._observations(name, hours) if observed else np.full(len(hours), np.nan)
         in_run, seen = ~np.isnan(scenarios[:, 0]), ~np.isnan(truth)
         scenarios[seen] = truth[seen, None]
-        period = 0 if settings.statistic == "point" else settings.period / _HOUR if settings.period else step
+        period = settings.period_hours(step)
         return Course(Steps(hours, in_run, in_run | seen, period, settings.statistic == "sum"), scenarios, truth)
 
     def express(self, name: str, values: np.ndarray, units: str) -> np.ndarray:
         variable = self.product.variables[name]
-        own = variable.settings.units
-        return variable.express(unit_table.convert(values.astype(float), unit_table.lookup(own).base, own), units)
+        return variable.express(from_base(values.astype(float), variable.settings.units), units)
 
     def _draw(self, name: str) -> np.ndarray | None:
         if name in self.runs and name not in self._drawn:
@@ -128,7 +126,7 @@ class Outlook:
     def _ranks(self) -> dict[str, np.ndarray]:
         """They are the same in every cell."""
         key = "ranks", self.revision.init_time, self.query.revision, self.count
-        return self.product.remember(key, lambda: _draw_ranks(self.runs, self.count))
+        return self.product.remember(key, lambda: _draw_ranks(self.runs, to_hours(self.revision.init_time), self.count))
 
     def _observations(self, name: str, hours: np.ndarray) -> np.ndarray:
         forecaster, target = self._locate(name)
@@ -146,10 +144,6 @@ class Outlook:
         return forecaster, forecaster.locate(self.query, interpolate=self.query.interpolate)
 
 
-def to_base(values: unit_table.Values, units: str) -> unit_table.Values:
-    return unit_table.convert(values, units, unit_table.lookup(units).base)
-
-
-def _draw_ranks(runs: Mapping[str, IssuedRun], count: int) -> dict[str, np.ndarray]:
-    dependence = {name: of_revision(name, None) for name, run in runs.items()}
-    return draw_ranks(dependence, all_leads(runs.values()), count)
+def _draw_ranks(runs: Mapping[str, IssuedRun], init_hour: int, count: int) -> dict[str, np.ndarray]:
+    dependence = {name: of_revision(name, run.revision.dependence) for name, run in runs.items()}
+    return draw_ranks(dependence, init_hour, all_leads(runs.values()), count)
