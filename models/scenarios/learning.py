@@ -1,13 +1,13 @@
-"""Learns the dependence from the ranks of observations in their forecasts, a whole run at a time.
+"""Learns the dependence from the ranks of observations in their forecasts, a week of whole runs at a time.
 
 All that is kept are fading sums of products of normal scores: for each variable by knot and class of lag, and for each
 pair of variables. Their size depends on neither the cells nor the leads.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,14 +19,24 @@ from models.scenarios.dependence import KNOTS, Dependence, persistence, prior
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 13, 18, 22, 27, 33, 45, 52, 100, 400])
 """The shortest lag of each class, in hours."""
-_HALF_LIFE_DAYS = 90
+_WEEK_HOURS = 168
+_HALF_LIFE_WEEKS = 13
 _PRIOR_RUNS = 8
 """The prior weighs as much as this many runs at one cell."""
 _RIDGE = 0.1
 
 
+def last_whole_week(hour: int) -> int:
+    """The last hour of the last week that is over by this one. Weeks count from 1970, as hours do."""
+    return (hour + 1) // _WEEK_HOURS * _WEEK_HOURS - 1
+
+
+def by_week(hours: Iterable[int]) -> list[list[int]]:
+    return [list(week) for _, week in groupby(sorted(hours), lambda hour: hour // _WEEK_HOURS)]
+
+
 class NormalScores(NamedTuple):
-    """Both are `(lead, cell)`, and 0 without a forecast or an observation."""
+    """Both are `(lead, case)`, where a case is a cell of a run, and 0 without a forecast or an observation."""
 
     values: np.ndarray
     information: np.ndarray
@@ -67,10 +77,9 @@ class RankSums:
     sums: dict[str, np.ndarray] = field(default_factory=dict)
 
     def learn(self, init_hour: int, leads: tuple[int, ...], scores: Mapping[str, NormalScores]) -> None:
-        """Runs come in order. Those that are days apart fade like daily ones."""
-        days = 0 if self.until is None else min((init_hour - self.until) / 24, 1)
+        """The runs of one week, of which the last began at `init_hour`."""
         self.until, classes = init_hour, _classes(leads)
-        self.sums = {key: each * 0.5 ** (days / _HALF_LIFE_DAYS) for key, each in self.sums.items()}
+        self.sums = {key: each * 0.5 ** (1 / _HALF_LIFE_WEEKS) for key, each in self.sums.items()}
         factors = {name: each.factors() for name, each in scores.items() if each.information.any()}
         for name, (first, second) in factors.items():
             products = (first @ second.swapaxes(1, 2)).reshape(len(first), -1)[:, classes.pairs]

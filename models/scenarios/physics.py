@@ -1,7 +1,7 @@
 """Keeps each scenario physically possible, by changing which scenario has a value and not the values themselves."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -10,19 +10,26 @@ from models.scenarios.drawing import arrange, rank
 _FREEZING = 273.15
 
 
-def consistent(variable: str, drawn: Callable[[str], np.ndarray | None]) -> np.ndarray | None:
-    """`drawn` gives any variable's scenarios in K, m/s and %, or None where the run lacks it."""
-    own = drawn(variable)
-    if own is None:
-        return None
-    if variable == "dew_point" and (air := drawn("temperature")) is not None:
-        return keep_under(own, air)
-    if variable == "wind_gust" and (wind := drawn("wind_speed")) is not None:
-        return -keep_under(-own, -wind)
-    if variable == "humidity" and (air := drawn("temperature")) is not None:
-        dew_point = consistent("dew_point", drawn)
-        return own if dew_point is None else _in_order_of(own, vapour_pressure(dew_point) / vapour_pressure(air))
-    return own
+class Consistent:
+    """Makes each variable's scenarios when they are first wanted. `draw` gives them as drawn, in K, m/s and %."""
+
+    def __init__(self, variables: Collection[str], draw: Callable[[str], np.ndarray]) -> None:
+        self._variables, self._draw, self._made = variables, draw, dict[str, np.ndarray]()
+
+    def __getitem__(self, variable: str) -> np.ndarray:
+        if variable not in self._made:
+            self._made[variable] = self._make(variable)
+        return self._made[variable]
+
+    def _make(self, variable: str) -> np.ndarray:
+        own, has_air = self._draw(variable), "temperature" in self._variables
+        if variable == "dew_point" and has_air:
+            return keep_under(own, self["temperature"])
+        if variable == "wind_gust" and "wind_speed" in self._variables:
+            return -keep_under(-own, -self["wind_speed"])
+        if variable == "humidity" and has_air and "dew_point" in self._variables:
+            return _in_order_of(own, vapour_pressure(self["dew_point"]) / vapour_pressure(self["temperature"]))
+        return own
 
 
 def vapour_pressure(kelvins: np.ndarray) -> np.ndarray:

@@ -17,24 +17,30 @@ from adaweather.store.addresses import Address
 from adaweather.store.forecast_arrays import read_quantiles
 from adaweather.store.objects import DamagedObjectError
 from adaweather.store.runs import Revision
-from adaweather.times import from_hours, to_hours
-from models.scenarios.learning import NormalScores, RankSums
+from adaweather.times import from_hours, to_hours, valid_time
+from models.method import LEVELS
+from models.scenarios.learning import NormalScores, RankSums, by_week, last_whole_week
 from workers.engine.context import Context
+from workers.engine.tiles import rows_per_cell
 from workers.product import Product
 
-_CELLS = 16
+MOST_CELLS, _FEWEST_CELLS = 16, 4
+_ROWS = 4096
+"""Leads times variables times cells: long runs say as much at fewer cells."""
 _RUNS_BACK = 90
 """Of each cycle, where a history is there before anything has been learned from it."""
 
 
 def sample_cells(product: Product) -> np.ndarray:
-    """Rising: places where there are enough of them, and others spread over the domain."""
-    places, size = np.unique([place.cell for place in product.places]).astype(int), product.domain.size
-    if size <= _CELLS:
+    """Rising: places where there are enough of them, and others spread over the domain. None for a lone step."""
+    size, rows = product.domain.size, rows_per_cell(product)
+    count = 0 if rows == 1 else min(max(_ROWS // rows, _FEWEST_CELLS), MOST_CELLS)
+    if size <= count:
         return np.arange(size)
+    places = np.unique([place.cell for place in product.places]).astype(int)
     # The golden ratio keeps them from lining up in one column of a grid.
-    spread = (0.5 + 0.6180339887 * np.arange(_CELLS)) % 1
-    if len(places) > _CELLS:
+    spread = (0.5 + 0.6180339887 * np.arange(count)) % 1
+    if len(places) > count:
         return np.unique(places[(spread * len(places)).astype(int)])
     return np.union1d(places, (spread[len(places) :] * size).astype(int))
 
@@ -42,47 +48,54 @@ def sample_cells(product: Product) -> np.ndarray:
 def add_dependence(context: Context, revisions: Sequence[Revision]) -> tuple[list[Revision], bytes | None]:
     """The revisions of a batch, whose arrays are written, and the product's sums after them."""
     name, settings = context.product.name, context.product.settings
-    length = timedelta(hours=settings.leads[-1])
     with context.store.database.read() as connection:
         sums = RankSums.unpack(products.read_rank_sums(connection, name))
         newest = inputs.newest_time(connection, name, TRUTH) or revisions[0].init_time
-        limits = [min(each.as_of - settings.truth.delay, newest) - length for each in revisions]
-        since, until = limits[0] - _RUNS_BACK * settings.interval, max(limits)
-        since = since if sums.until is None else max(since, from_hours(sums.until + 1))
+        known = [to_hours(min(each.as_of - settings.truth.delay, newest)) for each in revisions]
+        limits = [last_whole_week(hour - settings.leads[-1]) for hour in known]
+        first = limits[0] - _RUNS_BACK * settings.interval // timedelta(hours=1)
+        since, until = from_hours(first if sums.until is None else max(first, sums.until + 1)), from_hours(max(limits))
         over = _first_revisions([*runs.read_revisions(connection, name, since, until), *revisions], since, until)
-        variables = settings.variables if over else ()
-        truth = {each: inputs.read_truth(connection, name, each, since, until + length) for each in variables}
-    fitted, found = None, []
+        end, variables = valid_time(until, settings.leads[-1]), settings.variables if over else ()
+        truth = {each: inputs.read_truth(connection, name, each, since, end) for each in variables}
+    fitted, found, weeks = None, [], by_week(over)
     for revision, limit in zip(revisions, limits, strict=True):
-        for time in [time for time in over if time <= limit]:
-            sums.learn(to_hours(time), settings.leads, _score_run(context, over.pop(time), truth))
-            fitted = None
+        while weeks and weeks[0][-1] <= limit:
+            week, fitted = weeks.pop(0), None
+            sums.learn(week[-1], settings.leads, _score_runs(context, [over[hour] for hour in week], truth))
         fitted = fitted or sums.fit(list(settings.variables), settings.leads)
         found.append(replace(revision, dependence=list(fitted[revision.variable])))
     return found, sums.pack()
 
 
-def _first_revisions(revisions: Sequence[Revision], since: datetime, until: datetime) -> dict[datetime, list[Revision]]:
-    """Of each variable of the runs in a span, oldest first. A later one may have seen some of its truth."""
-    by_run: dict[datetime, dict[str, Revision]] = defaultdict(dict)
+def _first_revisions(revisions: Sequence[Revision], since: datetime, until: datetime) -> dict[int, dict[str, Revision]]:
+    """By init hour and variable. A later one may have seen some of its truth."""
+    by_run: dict[int, dict[str, Revision]] = defaultdict(dict)
     for each in revisions:
         if since <= each.init_time <= until and not (each.refreshed or each.withdrawn):
-            by_run[each.init_time].setdefault(each.variable, each)
-    return {time: [*by_run[time].values()] for time in sorted(by_run)}
+            by_run[to_hours(each.init_time)].setdefault(each.variable, each)
+    return by_run
 
 
-def _score_run(context: Context, run: Sequence[Revision], truth: Mapping[str, Address]) -> dict[str, NormalScores]:
-    """Arrays that have expired or are damaged teach nothing."""
-    arrays, settings, cells = context.store.arrays, context.product.settings, sample_cells(context.product).tolist()
-    parts = [slice(cell, cell + 1) for cell in cells] if cells[-1] >= len(cells) else [slice(0, len(cells))]
-    hours, scores = [to_hours(run[0].init_time) + lead for lead in settings.leads], {}
-    for revision in run:
-        name = revision.variable
-        given, known = revision.address.only(settings.leads), truth.get(name, Address()).only(hours)
-        with suppress(DamagedObjectError):
-            if given and known:
-                tables = np.hstack([read_quantiles(arrays, given, part, settings.leads) for part in parts])
-                observed = np.hstack([arrays.read(known, "observation", part, hours) for part in parts])
-                levels = arrays.group(given.segments[0].path).attributes["levels"]
-                scores[name] = NormalScores.of(tables, levels, observed, settings.variables[name].circle)
+def _score_runs(
+    context: Context, week: Sequence[Mapping[str, Revision]], truth: Mapping[str, Address]
+) -> dict[str, NormalScores]:
+    arrays, leads, cells = context.store.arrays, context.product.settings.leads, sample_cells(context.product).tolist()
+    parts = [slice(cell, cell + 1) for cell in cells] if cells != [*range(len(cells))] else [slice(0, len(cells))]
+    scores = {}
+    for name, variable in context.product.settings.variables.items() if cells else ():
+        read = []
+        for run in week:
+            hours = [to_hours(next(iter(run.values())).init_time) + lead for lead in leads]
+            given = run[name].address.only(leads) if name in run else None
+            # Arrays that have expired or are damaged teach nothing.
+            with suppress(DamagedObjectError):
+                if given and (known := truth[name].only(hours)):
+                    read += [
+                        (read_quantiles(arrays, given, part, leads), arrays.read(known, "observation", part, hours))
+                        for part in parts
+                    ]
+        if read:
+            tables, observed = map(np.hstack, zip(*read, strict=True))
+            scores[name] = NormalScores.of(tables, LEVELS, observed, variable.circle)
     return scores

@@ -1,8 +1,10 @@
 """Verifies the scenarios of one method, and their days, at the cells from which the service learns them.
 
-Runs are held only until their truth is due. Each is then scored with the dependence that was known at its issue.
+Runs are held only until their week's truth is due. Each is then scored with the dependence that was known at its issue.
 """
 
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,15 +15,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from adaweather import units as unit_table
 from adaweather.sky import zone_at
-from adaweather.times import to_hours
-from adaweather.variable import Variable
+from adaweather.times import from_hours, to_hours
+from adaweather.units import from_base, to_base
 from models.method import LEVELS, Arrays
-from models.scenarios import physics, scores
+from models.scenarios import scores
 from models.scenarios.dependence import Dependence
 from models.scenarios.drawing import arrange, draw_ranks, shuffle_ranks, spread_evenly
-from models.scenarios.learning import NormalScores, RankSums
+from models.scenarios.learning import NormalScores, RankSums, by_week, last_whole_week
+from models.scenarios.physics import Consistent
 from models.scenarios.windows import Steps, local_date
 from workers.engine.dependence import sample_cells
 from workers.evaluation.findings import Tables
@@ -63,6 +65,20 @@ class _Run:
     observed: Arrays = field(default_factory=dict)
     dependence: dict[str, Dependence] | None = None
 
+    @classmethod
+    def join(cls, runs: Sequence["_Run"]) -> "_Run":
+        """Side by side, as if their cells were one run's."""
+        tables = {name: each for run in runs for name, each in run.tables.items()}
+        observed = {name: each for run in runs for name, each in run.observed.items()}
+        return cls(
+            {name: np.hstack([run.tables.get(name, np.nan * like) for run in runs]) for name, like in tables.items()},
+            {
+                name: np.hstack([run.observed.get(name, np.nan * like) for run in runs])
+                for name, like in observed.items()
+            },
+            runs[0].dependence,
+        )
+
 
 class DayCheck:
     def __init__(self, product: Product, methods: Sequence[str], variables: Iterable[str], first_run: datetime) -> None:
@@ -71,10 +87,11 @@ class DayCheck:
         self._leads, self._sums, self._runs = np.array(product.settings.leads), RankSums(), dict[int, _Run]()
         self._variables = [name for name in variables if not product.settings.variables[name].circle]
         self.cells = sample_cells(product)[: None if len(self._leads) > 1 and self._variables else 0]
-        self._zones: dict[tzinfo, list[int]] = defaultdict(list)
-        for column, cell in enumerate(self.cells):
-            own, domain = product.settings.timezone, product.domain
-            self._zones[ZoneInfo(own) if own else zone_at(domain.latitude[cell], domain.longitude[cell])].append(column)
+        own, domain = product.settings.timezone, product.domain
+        self._zones = [
+            ZoneInfo(own) if own else zone_at(domain.latitude[at], domain.longitude[at]) for at in self.cells
+        ]
+        self._fitted: dict[str, Dependence] | None = None
         self._days: dict[str, dict[tuple[str, int], np.ndarray]] = defaultdict(dict)
         self._variograms: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((2, len(COUPLINGS))))
 
@@ -112,58 +129,64 @@ class DayCheck:
 
     def _follow_issues(self) -> None:
         for hour in sorted(hour for hour, run in self._runs.items() if run.dependence is None):
-            self._close_runs(hour - self._settings.truth.delay / _HOUR - self._leads[-1])
-            self._runs[hour].dependence = self._sums.fit(list(self._runs[hour].tables), self._settings.leads)
+            self._close_runs(last_whole_week(hour - math.ceil(self._settings.truth.delay / _HOUR) - self._leads[-1]))
+            self._fitted = self._fitted or self._sums.fit(list(self._settings.variables), self._settings.leads)
+            self._runs[hour].dependence = self._fitted
 
     def _close_runs(self, last_hour: float) -> None:
         variables = self._settings.variables
-        for hour in sorted(hour for hour in self._runs if hour <= last_hour):
-            run = self._runs.pop(hour)
-            seen = [name for name, each in run.observed.items() if not np.isnan(each).all()]
+        for week in by_week(hour for hour in self._runs if hour <= last_hour):
+            runs = {hour: self._runs.pop(hour) for hour in week}
+            joined = _Run.join([*runs.values()])
             ranks = {
-                name: NormalScores.of(run.tables[name], LEVELS, run.observed[name], variables[name].circle)
-                for name in seen
+                name: NormalScores.of(joined.tables[name], LEVELS, observed, variables[name].circle)
+                for name, observed in joined.observed.items()
             }
-            self._sums.learn(hour, self._settings.leads, ranks)
-            if hour >= self._first_hour and (scored := [name for name in self._variables if name in seen]):
-                self._score(hour, run, scored)
+            self._sums.learn(week[-1], self._settings.leads, ranks)
+            self._fitted = None
+            # Runs that are alike are scored at once, since one alone is mostly overhead.
+            scored = sorted((hour % 24, hour) for hour in week if hour >= self._first_hour)
+            for _, alike in itertools.groupby(scored, lambda pair: (pair[0], id(runs[pair[1]].dependence))):
+                hours = [hour for _, hour in alike]
+                self._score(hours, _Run.join([runs[hour] for hour in hours]))
 
-    def _score(self, hour: int, run: _Run, names: list[str]) -> None:
+    def _score(self, hours: list[int], run: _Run) -> None:
         variables, leads = self._settings.variables, self._settings.leads
-        ranks, shuffled = (
-            draw_ranks(run.dependence or {}, hour, leads, SCENARIOS),
-            shuffle_ranks(hour, leads, SCENARIOS),
-        )
+        ranks = draw_ranks(run.dependence or {}, hours[0], leads, SCENARIOS)
         rising = {name: spread_evenly(each, LEVELS, SCENARIOS) for name, each in run.tables.items()}
-        in_base = {
-            name: unit_table.to_base(arrange(each, ranks[name][:, None]), variables[name].units).reshape(-1, SCENARIOS)
-            for name, each in rising.items()
-        }
-        for name in names:
-            learned = unit_table.from_base(np.asarray(physics.consistent(name, in_base.get)), variables[name].units)
-            coupled = learned.reshape(rising[name].shape), arrange(rising[name], shuffled[:, None]), rising[name]
-            scenarios = np.stack(coupled, axis=1)
-            observed = np.where(np.isnan(rising[name][..., 0]), np.nan, run.observed[name])
+
+        def draw(name: str) -> np.ndarray:
+            return to_base(arrange(rising[name], ranks[name][:, None]), variables[name].units).reshape(-1, SCENARIOS)
+
+        drawn, shuffled = Consistent(rising, draw), shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
+        for name in (name for name in self._variables if name in rising and not np.isnan(run.observed[name]).all()):
+            own = rising[name]
+            learned = from_base(drawn[name], variables[name].units).reshape(own.shape)
+            scenarios = np.stack([learned, arrange(own, shuffled), own], axis=1)
+            observed = np.where(np.isnan(own[..., 0]), np.nan, run.observed[name])
             variogram = scores.variogram(scenarios, observed[:, None])
             self._variograms[name] += np.isfinite(variogram).sum(axis=(0, 2)), np.nansum(variogram, axis=(0, 2))
-            self._score_days(name, variables[name], hour, scenarios, observed)
+            self._score_days(name, hours, scenarios, observed)
 
-    def _score_days(
-        self, name: str, variable: Variable, hour: int, scenarios: np.ndarray, observed: np.ndarray
-    ) -> None:
-        """Those that have several steps, all forecast and observed. `scenarios` is `(lead, coupling, cell, ...)`."""
-        every = np.ones(len(self._leads), bool)
+    def _score_days(self, name: str, hours: list[int], scenarios: np.ndarray, observed: np.ndarray) -> None:
+        """Those that have several steps, all forecast and observed. `scenarios` is `(lead, coupling, case, ...)`."""
+        variable, every, sums = self._settings.variables[name], np.ones(len(self._leads), bool), self._days[name]
         period = variable.period_hours(int(self._leads[1] - self._leads[0]))
-        steps, sums = Steps(hour + self._leads, every, every, period, variable.statistic == "sum"), self._days[name]
-        for zone, columns in self._zones.items():
+        for hour, zone, cases in self._by_clock(hours):
+            steps = Steps(hour + self._leads, every, every, period, variable.statistic == "sum")
             for day, (rows, complete) in steps.days(zone).items():
-                if (
-                    complete
-                    and len(rows) > 1
-                    and len(seen := np.compress(~np.isnan(observed[rows].sum(0)[columns]), columns))
-                ):
+                seen = cases[~np.isnan(observed[rows][:, cases]).any(axis=0)]
+                if complete and len(rows) > 1 and len(seen):
                     truth, ahead = steps.statistics(observed[:, seen], rows), (day - local_date(hour, zone)).days
                     for statistic, values in steps.statistics(scenarios[:, :, seen], rows).items():
                         crps, inside = scores.crps_and_coverage(values, truth[statistic])
                         own = np.array([[len(seen)] * len(COUPLINGS), crps.sum(axis=1), inside.sum(axis=1)])
                         sums[statistic, ahead] = sums.get((statistic, ahead), 0) + own
+
+    def _by_clock(self, hours: list[int]) -> list[tuple[int, tzinfo, np.ndarray]]:
+        """The cases of one cycle's runs whose days have the same leads, with the init hour and the zone of one."""
+        groups: dict[object, tuple[int, tzinfo, list[int]]] = {}
+        for case, (hour, zone) in enumerate(itertools.product(hours, self._zones)):
+            first, last = (from_hours(hour + lead).astimezone(zone).utcoffset() for lead in (0, self._leads[-1] + 24))
+            groups.setdefault(first if first == last else (hour, zone), (hour, zone, []))[2].append(case)
+        return [(hour, zone, np.array(cases)) for hour, zone, cases in groups.values()]

@@ -20,9 +20,9 @@ from app.api.v1.points import Forecaster, Options, Site, Target
 from app.api.v1.sources import read_observations
 from app.api.web.parameters import AsTable, OfProduct, Time, Zone
 from app.api.web.responses import stamp
-from models.scenarios import physics
 from models.scenarios.dependence import of_revision
 from models.scenarios.drawing import COUNT, arrange, draw_ranks, spread_evenly
+from models.scenarios.physics import Consistent
 from models.scenarios.windows import Steps
 
 _LONGEST_DAY = 25
@@ -64,8 +64,7 @@ class Outlook:
         self.location = self._locate(next(iter(self.runs)))[1].location
         place = None if query.place is None else product.places.find(query.place)
         self.position = (place.latitude, place.longitude) if place else (query.lat or 0.0, query.lon or 0.0)
-        self._drawn: dict[str, np.ndarray] = {}
-        self._consistent: dict[str, np.ndarray | None] = {}
+        self._scenarios = Consistent(self.runs, self._draw)
 
     @cached_property
     def zone(self) -> tzinfo:
@@ -92,10 +91,7 @@ class Outlook:
 
     def scenarios(self, name: str) -> np.ndarray:
         """`(lead, scenario)`, NaN where there is no forecast."""
-        if name not in self._consistent:
-            self._consistent[name] = physics.consistent(name, self._draw)
-        found = self._consistent[name]
-        return np.full((len(self.leads), self.count), np.nan, np.float32) if found is None else found
+        return self._scenarios[name] if name in self.runs else np.full((len(self.leads), self.count), np.nan)
 
     def course(self, name: str, *, observed: bool) -> Course:
         settings, init = self.product.variables[name].settings, to_hours(self.revision.init_time)
@@ -114,13 +110,11 @@ class Outlook:
         variable = self.product.variables[name]
         return variable.express(from_base(values.astype(float), variable.settings.units), units)
 
-    def _draw(self, name: str) -> np.ndarray | None:
-        if name in self.runs and name not in self._drawn:
-            (forecaster, target), run = self._locate(name), self.runs[name]
-            tables = np.full((len(self.leads), len(run.levels)), np.nan, np.float32)
-            tables[np.searchsorted(self.leads, run.leads)] = to_base(forecaster.tables(target), forecaster.units)
-            self._drawn[name] = arrange(spread_evenly(tables, run.levels, self.count), self._ranks[name])
-        return self._drawn.get(name)
+    def _draw(self, name: str) -> np.ndarray:
+        (forecaster, target), run = self._locate(name), self.runs[name]
+        tables = np.full((len(self.leads), len(run.levels)), np.nan, np.float32)
+        tables[np.searchsorted(self.leads, run.leads)] = to_base(forecaster.tables(target), forecaster.units)
+        return arrange(spread_evenly(tables, run.levels, self.count), self._ranks[name])
 
     @cached_property
     def _ranks(self) -> dict[str, np.ndarray]:

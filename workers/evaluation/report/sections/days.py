@@ -4,6 +4,7 @@ import pandas as pd
 
 from adaweather.words import count
 from models.scenarios.scores import VARIOGRAM_LAGS
+from workers.engine.dependence import sample_cells
 from workers.evaluation.report import words
 from workers.evaluation.report.parts import Cell, Section, Table
 from workers.evaluation.report.subject import Subject
@@ -23,7 +24,8 @@ def days(subject: Subject) -> Section | None:
         parts.insert(0, _days_table(subject, table))
     introduction = (
         f"A day's figures come from scenarios. Here {SCENARIOS} are drawn from each forecast of {variogram.method[0]}, "
-        f"at up to 16 {subject.cell_noun}s. Their steps move together as had been learned by then. For comparison the "
+        f"at {count(len(sample_cells(subject.findings.product)), subject.cell_noun)}. "
+        "Their steps move together as had been learned by then. For comparison the "
         "same quantiles are also joined at random (independent) and level by level (fully dependent)."
     )
     return Section("days", "Are whole days right?", introduction, parts)
