@@ -1,6 +1,6 @@
 """Time the HTTP service on simulated data. Each figure is a ratio taken in one run, on an otherwise idle machine.
 
-    python benchmarks/api.py [--only point,load,history,globe] [--rival-python PYTHON] [--folder DIR]
+    python benchmarks/api.py [--only point,load,history,globe,weather] [--rival-python PYTHON] [--folder DIR]
 
 Needs `wrk`, and xpublish-edr from the `benchmarks` extra or in the Python that --rival-python names.
 """
@@ -24,9 +24,10 @@ import numpy as np
 import xarray as xr
 from api_load import load
 
+from adaweather.variable import VARIABLES
 from tests.services import PRODUCT, Site
 from tests.waiting import free_port, wait_for
-from tests.workers.engine.weather import Bench, invent
+from tests.workers.engine.weather import Bench, invent, row_as_stations
 from workers.simulator import MEMBERS, simulate
 
 POINTS = np.random.default_rng(0).uniform((6, 68), (38, 98), (20_000, 2)).round(3).tolist()
@@ -36,6 +37,8 @@ NOVEL_FORECASTS = [f"{path}&elevation=100" for path in FORECASTS]
 POSITIONS = [f"/edr/position?coords=POINT({lon}%20{lat})" for lat, lon in POINTS]
 LAST_DAY = datetime(2024, 12, 31, tzinfo=UTC)
 TURNS = 3
+_SHIFTS = {"temperature": 0, "dew_point": -6, "pressure": 723, "wind_gust": -264, "precipitation": -294}
+"""From invented kelvins to values that each variable can have."""
 
 
 def show(what: str, ratio: float, target: str, figures: str) -> None:
@@ -172,6 +175,35 @@ def time_globe(folder: Path) -> None:
     )
 
 
+def hourly_site(folder: Path) -> Site:
+    """A week of hours and all nine variables, at twenty stations."""
+    if (folder / "adaweather.toml").exists():
+        return Site(folder)
+    stations = {f"S{number}": (42.0 + number, 19.0) for number in range(20)}
+    air = row_as_stations(invent(2, leads=range(1, 169), shape=(1, 20)), stations).isel(time=slice(30))
+    (folder / "all").mkdir(parents=True)
+    for name, variable in VARIABLES.items():
+        shift, labels = _SHIFTS.get(name, -270), variable.model_dump(include={"standard_name", "units"})
+        shifted = {key: (each + shift).clip(0).assign_attrs(labels) for key, each in air.items()}
+        air.assign(shifted).to_netcdf(folder / "all" / f"{name}.nc")
+    site = Site.from_archive(folder, folder / "all")
+    site.run("replay")
+    return site
+
+
+def time_weather(folder: Path) -> None:
+    """The first request at a place works the answer out. Others get it until data come or a quarter of an hour ends."""
+    weather, forecasts = ([f"/v1/{route}?place=S{number}" for number in range(20)] for route in ("weather", "forecast"))
+    with hourly_site(folder).serve("--api-only") as client:
+        first = statistics.median(_milliseconds(client, path) for path in weather)
+        turns = [[load(client.base_url.port, paths, seconds=2) for paths in (weather, forecasts)] for _ in range(TURNS)]
+    if any(each.errors for turn in turns for each in turn):
+        sys.exit("Some requests failed, so their times mean nothing.")
+    ours, plain = np.median([[each.median_ms for each in turn] for turn in turns], axis=0)
+    figures = f"{ours:.3f} and {plain:.3f} ms; the first request {first:.0f} ms"
+    show("/v1/weather over /v1/forecast, median", ours / plain, "at most 3", figures)
+
+
 def _milliseconds(client: httpx.Client, path: str) -> float:
     started = time.perf_counter()
     client.get(path).raise_for_status()
@@ -180,7 +212,7 @@ def _milliseconds(client: httpx.Client, path: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", default="point,load,history,globe")
+    parser.add_argument("--only", default="point,load,history,globe,weather")
     parser.add_argument("--rival-python", default=sys.executable)
     parser.add_argument("--folder", type=Path, help="keep the simulated data here, and use them again")
     arguments = parser.parse_args()
@@ -197,6 +229,8 @@ def main() -> None:
             time_history(folder)
         if "globe" in chosen:
             time_globe(folder / "globe")
+        if "weather" in chosen:
+            time_weather(folder / "weather")
 
 
 if __name__ == "__main__":

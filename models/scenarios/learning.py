@@ -137,10 +137,12 @@ def _classes(leads: tuple[int, ...]) -> _Classes:
 
 
 def _correlation(sums: np.ndarray, assumed: np.ndarray) -> np.ndarray:
-    """Ties weaken a correlation r to about c r + (1 - c) r², where c is their information (Mehler's expansion)."""
+    """Ties weaken a correlation r to about c r + (1 - c) r³, where c is their information. Newton's steps undo it."""
     products, first, second, information, runs = sums
     seen, c = products / np.sqrt(first * second).clip(1e-9), (information / runs.clip(1e-9)).clip(0.05, 1)
-    undone = 2 * seen / (c + np.sqrt(c**2 + 4 * (1 - c) * seen.clip(0)))
+    undone = np.sign(seen)
+    for _ in range(6):
+        undone = (seen + 2 * (1 - c) * undone**3) / (c + 3 * (1 - c) * undone**2)
     return (runs * undone.clip(-1, 1) + _PRIOR_RUNS * assumed) / (runs + _PRIOR_RUNS)
 
 

@@ -11,10 +11,12 @@ _FREEZING = 273.15
 
 
 class Consistent:
-    """Makes each variable's scenarios when they are first wanted. `draw` gives them as drawn, in K, m/s and %."""
+    """Makes each variable's scenarios once, and keeps them in `made`. `draw` gives them in K, m/s and %."""
 
-    def __init__(self, variables: Collection[str], draw: Callable[[str], np.ndarray]) -> None:
-        self._variables, self._draw, self._made = variables, draw, dict[str, np.ndarray]()
+    def __init__(
+        self, variables: Collection[str], draw: Callable[[str], np.ndarray], made: dict[str, np.ndarray]
+    ) -> None:
+        self._variables, self._draw, self._made = variables, draw, made
 
     def __getitem__(self, variable: str) -> np.ndarray:
         if variable not in self._made:

@@ -81,7 +81,7 @@ def test_the_dependence_is_learned_from_earlier_weeks_and_fixed_at_issue(site, c
     by_day = {each.init_time.day: Dependence(*each.dependence) for each in site.revisions("temperature")}
     assert by_day[23] == by_day[28] != by_day[1] == by_day[7]
     assert by_day[23].over((1, 2)) == pytest.approx(prior("temperature").over((1, 2)), abs=0.002)
-    assert persistence("2026-02-23") > 0.75 > 0.6 > persistence(LAST)
+    assert persistence(LAST) < 0.6 < persistence("2026-02-23")
 
 
 def test_another_process_gives_the_same_numbers_and_a_released_revision_has_the_prior(site, client):
@@ -146,8 +146,9 @@ def test_a_chance_is_the_share_of_scenarios(client):
 
 def test_chances_agree_with_the_cdf_and_with_days(client):
     step = client.read("/v1/forecast?place=Denver&lead=30&quantiles=0.3")["steps"][0]
-    one = client.read(CHANCE, below=step["quantiles"]["0.3"], time=step["valid_time"])
-    assert one["probability"] == pytest.approx(0.3, abs=0.002)
+    limit = step["quantiles"]["0.3"] + 0.001
+    (cdf,) = client.read("/v1/cdf?place=Denver&lead=30", thresholds=limit)["steps"][0]["cdf"]
+    assert client.read(CHANCE, below=limit, time=step["valid_time"])["probability"] == pytest.approx(cdf, abs=0.001)
     total = client.read(DAYS, variable="precipitation", quantiles=0.8)["days"][2]["sum"]["quantiles"]["0.8"]
     for span in ("2026-03-08", "2026-03-08T00:00/2026-03-09T00:00"):
         rain = client.read(CHANCE, variable="precipitation", above=total, of="sum", time=span)

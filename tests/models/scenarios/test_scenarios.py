@@ -76,7 +76,7 @@ def test_variables_agree_with_each_other_and_keep_their_margins():
     random, even = np.random.default_rng(0), ndtri((np.arange(200) + 0.5) / 200)
     centres = {"temperature": 290, "dew_point": 289.5, "humidity": 90, "wind_speed": 5, "wind_gust": 5.5}
     drawn = {name: random.permuted(np.tile(centre + even, (3, 1)), axis=1) for name, centre in centres.items()}
-    made = Consistent(drawn, drawn.get)
+    made = Consistent(drawn, drawn.get, {})
     assert (made["dew_point"] <= made["temperature"]).all()
     assert (made["wind_gust"] >= made["wind_speed"]).all()
     implied = vapour_pressure(made["dew_point"][0]) / vapour_pressure(made["temperature"][0])

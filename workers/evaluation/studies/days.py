@@ -145,9 +145,10 @@ class DayCheck:
             self._sums.learn(week[-1], self._settings.leads, ranks)
             self._fitted = None
             # Runs that are alike are scored at once, since one alone is mostly overhead.
-            scored = sorted((hour % 24, hour) for hour in week if hour >= self._first_hour)
-            for _, alike in itertools.groupby(scored, lambda pair: (pair[0], id(runs[pair[1]].dependence))):
-                hours = [hour for _, hour in alike]
+            alike = defaultdict(list)
+            for hour in (hour for hour in week if hour >= self._first_hour):
+                alike[hour % 24, id(runs[hour].dependence)].append(hour)
+            for hours in alike.values():
                 self._score(hours, _Run.join([runs[hour] for hour in hours]))
 
     def _score(self, hours: list[int], run: _Run) -> None:
@@ -158,7 +159,7 @@ class DayCheck:
         def draw(name: str) -> np.ndarray:
             return to_base(arrange(rising[name], ranks[name][:, None]), variables[name].units).reshape(-1, SCENARIOS)
 
-        drawn, shuffled = Consistent(rising, draw), shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
+        drawn, shuffled = Consistent(rising, draw, {}), shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
         for name in (name for name in self._variables if name in rising and not np.isnan(run.observed[name]).all()):
             own = rising[name]
             learned = from_base(drawn[name], variables[name].units).reshape(own.shape)

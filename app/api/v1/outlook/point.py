@@ -64,7 +64,7 @@ class Outlook:
         self.location = self._locate(next(iter(self.runs)))[1].location
         place = None if query.place is None else product.places.find(query.place)
         self.position = (place.latitude, place.longitude) if place else (query.lat or 0.0, query.lon or 0.0)
-        self._scenarios = Consistent(self.runs, self._draw)
+        self._scenarios: dict[str, np.ndarray] = {}
 
     @cached_property
     def zone(self) -> tzinfo:
@@ -91,7 +91,9 @@ class Outlook:
 
     def scenarios(self, name: str) -> np.ndarray:
         """`(lead, scenario)`, NaN where there is no forecast."""
-        return self._scenarios[name] if name in self.runs else np.full((len(self.leads), self.count), np.nan)
+        if name not in self.runs:
+            return np.full((len(self.leads), self.count), np.nan)
+        return Consistent(self.runs, self._draw, self._scenarios)[name]
 
     def course(self, name: str, *, observed: bool) -> Course:
         settings, init = self.product.variables[name].settings, to_hours(self.revision.init_time)
@@ -119,7 +121,12 @@ class Outlook:
     @cached_property
     def _ranks(self) -> dict[str, np.ndarray]:
         """They are the same in every cell."""
-        key = "ranks", self.revision.init_time, self.query.revision, self.count
+        key = (
+            "ranks",
+            self.revision.init_time,
+            self.count,
+            *((name, run.revision.number) for name, run in self.runs.items()),
+        )
         return self.product.remember(key, lambda: _draw_ranks(self.runs, to_hours(self.revision.init_time), self.count))
 
     def _observations(self, name: str, hours: np.ndarray) -> np.ndarray:

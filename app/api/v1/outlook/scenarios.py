@@ -37,12 +37,15 @@ def scenarios(query: ScenariosQuery, call: Call) -> Any:
     units = outlook.product.choose_units(names, query.units)
     size = len(units) * len(outlook.leads) * query.count
     check_size(size, call.settings.max_values, "values", "Ask for fewer scenarios or variables.")
+    if query.format == "csv":
+        check_size(
+            query.count * len(outlook.leads), call.settings.max_cells, "rows", "Ask for fewer scenarios, or for JSON."
+        )
     values = {name: outlook.express(name, outlook.scenarios(name), each).T.copy() for name, each in units.items()}
     document, times = outlook.frame(), stamp_leads(outlook.revision.init_time, outlook.leads, outlook.zone)
     if query.format == "json":
         return document | {"units": units, "valid_times": times, "scenarios": values}
     origin = label(document | {"units": units})
-    check_size(query.count * len(times), call.settings.max_cells, "rows", "Ask for fewer scenarios, or for JSON.")
     return as_csv(
         origin | {"scenario": number, "valid_time": time} | {name: each[number, step] for name, each in values.items()}
         for number in range(query.count)

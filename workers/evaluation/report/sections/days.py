@@ -5,21 +5,21 @@ import pandas as pd
 from adaweather.words import count
 from models.scenarios.scores import VARIOGRAM_LAGS
 from workers.engine.dependence import sample_cells
-from workers.evaluation.report import words
-from workers.evaluation.report.parts import Cell, Section, Table
-from workers.evaluation.report.subject import Subject
+from workers.evaluation.report import wording
+from workers.evaluation.report.parts import Cell, ReportSection, ReportTable
+from workers.evaluation.report.subject import ReportSubject
 from workers.evaluation.studies.days import COUPLINGS, LEARNED, SCENARIOS
 
 
-def days(subject: Subject) -> Section | None:
+def days(subject: ReportSubject) -> ReportSection | None:
     if (variogram := subject.tables.get("variogram")) is None:
         return None
-    lags = words.series([str(lag) for lag in VARIOGRAM_LAGS])
+    lags = wording.series([str(lag) for lag in VARIOGRAM_LAGS])
     pairs = count(variogram.pairs.max(), "pair")
     caption = f"Lower is better. It is of order ½, and the mean over {pairs} that are {lags} steps apart."
-    cells = _scores(variogram.set_index("steps").variogram_score, words.decimals(variogram.variogram_score.min()))
+    cells = _scores(variogram.set_index("steps").variogram_score, wording.decimals(variogram.variogram_score.min()))
     rows = [[Cell(name.capitalize(), "name"), cell] for name, cell in zip(COUPLINGS, cells, strict=True)]
-    parts = [Table("Variogram score", caption, ["Steps", "Score"], rows, wide=False)]
+    parts = [ReportTable("Variogram score", caption, ["Steps", "Score"], rows, wide=False)]
     if (table := subject.tables.get("days")) is not None:
         parts.insert(0, _days_table(subject, table))
     introduction = (
@@ -28,21 +28,21 @@ def days(subject: Subject) -> Section | None:
         "Their steps move together as had been learned by then. For comparison the "
         "same quantiles are also joined at random (independent) and level by level (fully dependent)."
     )
-    return Section("days", "Are whole days right?", introduction, parts)
+    return ReportSection("days", "Are whole days right?", introduction, parts)
 
 
-def _days_table(subject: Subject, table: pd.DataFrame) -> Table:
+def _days_table(subject: ReportSubject, table: pd.DataFrame) -> ReportTable:
     rows = []
     for statistic, own in table.groupby("statistic"):
         cases = own.groupby("steps").cases.sum()
         means = own[["crps", "coverage_80"]].mul(own.cases, axis=0).groupby(own.steps).sum().div(cases, axis=0)
-        shares = [Cell(words.share(means.coverage_80[name], 1), "muted" * (name != LEARNED)) for name in COUPLINGS]
+        shares = [Cell(wording.share(means.coverage_80[name], 1), "muted" * (name != LEARNED)) for name in COUPLINGS]
         name, size = Cell(str(statistic).capitalize(), "name"), Cell(f"{cases.max():,}", "muted")
         rows.append([name, *_scores(means.crps, subject.digits), *shares, size])
     columns = [f"{measure}, {name}" for measure in ("CRPS", "In 10-90%") for name in COUPLINGS]
     caption = "Local days of which every step was forecast and observed. The interval should hold 80%."
-    return Table(f"Days ({subject.unit})", caption, ["", *columns, "Days"], rows)
+    return ReportTable(f"Days ({subject.unit})", caption, ["", *columns, "Days"], rows)
 
 
 def _scores(scores: pd.Series, digits: int) -> list[Cell]:
-    return [Cell(words.number(scores[name], digits), "strong" * (name == scores.idxmin())) for name in COUPLINGS]
+    return [Cell(wording.number(scores[name], digits), "strong" * (name == scores.idxmin())) for name in COUPLINGS]
