@@ -150,5 +150,6 @@ def _instruct(name: str, place: str, secret: str, server: "ServerSettings") -> N
     fixed = {"ecowitt": "Ecowitt", "blank": "", "interval": "60 s or less", "other_path": prefix + WUNDERGROUND_PATH}
     own = {"name": name, "place": place, "secret": secret, "server": address, "port": server.port, "path": path}
     console.print(_INSTRUCTIONS.format(**fixed, **own, width=max(len(path), len(address))))
+    console.print("If the service is given another --port, type that one.")
     if is_local:
         console.print("The console can reach the service only if `start` or `serve` is given --host 0.0.0.0.")
