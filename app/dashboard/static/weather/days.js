@@ -50,7 +50,7 @@ function draw(weather) {
     html("table", { class: "days" }, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, shown.map(row))),
     aside(
       "Small figures and pale bars are 80% ranges. ",
-      shown.some((day) => !day.complete) && "* From a part of the day, and what was observed. ",
+      shown.some((day) => !day.complete) && "*\u00a0From a part of the day, and what was observed. ",
       weather.gap > FINE_GAP &&
         `The steps are ${weather.gap / HOUR}\u00a0h apart, so the true extremes lie further out.`,
     ),
