@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, PositiveFloat, SecretStr
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, SecretStr
 
 from adaweather.sections import Duration, Location, Section
 
@@ -39,6 +39,8 @@ class OpenMeteoSettings(ProviderSettings):
     quota: QuotaSettings = QuotaSettings()
     every: Annotated[Duration, Field(ge=timedelta(minutes=1))] = timedelta(hours=6)
     """How often the newest runs are fetched. Each time makes a revision."""
+    stride: PositiveInt = 5
+    """The days between the past runs that are over three months old. A replay's time goes by their number."""
 
     @property
     def has_quota(self) -> bool:

@@ -38,7 +38,7 @@ def catch_up(context: Context) -> None:
         with progress("Learning") as report:
             replay = Replay(context, since)
             outcome = replay.run(pruning(context, report))
-        learned = f"Learned from {count(outcome.runs, 'day')} of history." if outcome.runs else None
+        learned = f"Learned from {count(outcome.runs, 'past run')}." if outcome.runs else None
         _say(learned, summarise(replay.problems))
         _go_live(context)
     except UnavailableError as error:

@@ -40,7 +40,7 @@ def test_start_learns_real_weather_at_budva_and_serves_it(real_data, tmp_path):
             said, answer = client.process.output(), forecast(client)
             rain = forecast(client, "precipitation")
     assert (tmp_path / "adaweather-budva" / "adaweather.toml").exists()
-    assert "Learned from 40 days" in said
+    assert "Learned from 40 past runs" in said
     gains = {name: int(gain) for name, gain in re.findall(r"^(temperature|wind speed) .* (-?\d+)%", said, re.MULTILINE)}
     assert gains["temperature"] > 20
     assert gains["wind speed"] > 20

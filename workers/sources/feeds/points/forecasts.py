@@ -24,6 +24,7 @@ from workers.sources.feeds.points.series import Series
 from workers.sources.source import Fields
 
 _LONGEST_DAYS = 16
+_DAILY_RUNS = 92
 _RUN = "run"
 """A word of every fingerprint, so that a run which was taken live is no news once it is past."""
 
@@ -152,7 +153,7 @@ class OpenMeteoForecasts(PointFeed):
         shortfall = self._update(self.series, first_day)
         self._is_behind = any(series in shortfall.failures for series in self._past.values())
         whole = [series.whole_runs(first_day) for series in self._past.values() if series not in shortfall.refusals]
-        marks = dict.fromkeys(sorted(set.intersection(*whole) - {today()}) if whole else (), _RUN)
+        marks = {day: _RUN for day in sorted(set.intersection(*whole) if whole else ()) if self._is_replayed(day)}
         fetched = 0 if self.replaying else max((series.fetched() for series in self._newest.values()), default=0)
         self._live_day = today() if fetched else None
         if fetched:
@@ -160,6 +161,10 @@ class OpenMeteoForecasts(PointFeed):
         runs = {from_hours(24 * day): mark for day, mark in marks.items()}
         first, last = since or from_hours(0), until or now()
         return {run: mark for run, mark in runs.items() if first <= run <= last and self._settings.has_run_at(run)}
+
+    def _is_replayed(self, day: int) -> bool:
+        """Each run spans a week, so every observation is learned even where only some days have one."""
+        return day < today() and (day >= today() - _DAILY_RUNS or day % self._settings.feeds.open_meteo.stride == 0)
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
         if self._is_behind and not self.replaying:
