@@ -63,8 +63,13 @@ def _prune(context: "Context", _: object) -> str | None:
     return pruning.summary() if pruning.changed_anything else None
 
 
-def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_only: bool = False) -> None:
-    """The API, and unless `api_only`, one scheduler and worker however many processes the API has."""
+def run_service(
+    config: Path, host: str, port: int, *, processes: int = 1, api_only: bool = False, is_checked: bool = False
+) -> None:
+    """The API, and unless `api_only`, one scheduler and worker however many processes the API has.
+
+    If the configuration `is_checked` already, this process is spared the memory of the worker's libraries.
+    """
     import uvicorn
 
     # This also makes the status 0 when uvicorn, having stopped, raises the signal again.
@@ -72,7 +77,7 @@ def run_service(config: Path, host: str, port: int, *, processes: int = 1, api_o
     configure_logs()
     settings = load_settings(config)
     port = claimable_port(host, port)
-    _refuse_mistakes(settings, api_only=api_only)
+    _refuse_mistakes(settings, api_only=api_only or is_checked)
     os.environ[CONFIG_VARIABLE] = str(config.resolve())
     with ExitStack() as stack:
         if not api_only:

@@ -44,15 +44,16 @@ def replay_seconds(context: Context) -> float:
     return time.process_time() - before
 
 
-def idle_megabytes(folder: Path) -> float:
-    """Of all the service's processes after their first jobs and a request, with shared pages counted once."""
-    with serving("serve", cwd=folder) as client:
+def idle_megabytes(folder: Path) -> tuple[float, float]:
+    """Of all the service's processes after their first jobs and a request: their PSS and their RSS."""
+    with serving("start", cwd=folder) as client:
         client.get("/v1/weather", params={"place": "Budva"}).raise_for_status()
         service = psutil.Process(client.process.pid)
         time.sleep(30)
         while any(each.cpu_percent(2) > 5 for each in service.children()):
             pass
-        return sum(each.memory_full_info().pss for each in (service, *service.children())) / 1e6
+        memory = [each.memory_full_info() for each in (service, *service.children())]
+        return sum(each.pss for each in memory) / 1e6, sum(each.rss for each in memory) / 1e6
 
 
 def serve_an_hour(context: Context) -> None:
@@ -77,7 +78,7 @@ def main() -> None:
             catch_up(context)
             print(f"Quota used: {providers.open_meteo.spent['all']:,.0f} calls")
             print(f"Disk: {megabytes(folder):.0f} MB (aim: 250)")
-            print(f"Idle memory: {idle_megabytes(folder):.0f} MB (aim: 400)")
+            print("Idle memory: {:.0f} MB (aim: 400), or {:.0f} MB of RSS".format(*idle_megabytes(folder)))
             clock = SetClock(patch, hour=0.2)
             for day in range(options.live_days):
                 for _ in range(24):

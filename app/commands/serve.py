@@ -23,6 +23,7 @@ def serve(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="By default 8000.")] = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes that answer requests.")] = 1,
     api_only: Annotated[bool, typer.Option("--api-only", help="Start no scheduler and no worker.")] = False,
+    is_checked: Annotated[bool, typer.Option("--checked", hidden=True)] = False,
     config: ConfigOption = None,
 ) -> None:
     """Serve the API and the dashboard, and keep the forecasts up to date."""
@@ -31,7 +32,14 @@ def serve(
 
     server = load_settings(config).server
     port = server.port if port is None else port
-    run_service(config or Path(FILE_NAME), host or server.host, port, processes=workers, api_only=api_only)
+    run_service(
+        config or Path(FILE_NAME),
+        host or server.host,
+        port,
+        processes=workers,
+        api_only=api_only,
+        is_checked=is_checked,
+    )
 
 
 @commands.command()

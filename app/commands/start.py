@@ -34,9 +34,7 @@ def start(
 
     if option := next((each for each in places or () if re.match(r"-\D", each)), None):
         raise InputError(f"There is no option {option}. `adaweather start --help` lists them.")
-    folder = folder or Path(
-        "-".join(["adaweather", *re.findall(r"[\w.]+", " ".join(places).lower())])[:80] if places else "."
-    )
+    folder = folder or (_usual_folder(places) if places else Path())
     config = folder / FILE_NAME
     if not (places or config.exists()):
         raise InputError('Name a place, as in: adaweather start "Budva"')
@@ -52,7 +50,11 @@ def start(
         console.print(f"Going on with {config} as it is. For other places, stations or models, choose another --dir.")
     _learn(config)
     console.print(f"\nThe forecast is at http://{f'[{host}]' if ':' in host else host}:{port}")
-    _become("serve", "--config", str(config), "--host", host, "--port", str(port))
+    _become("serve", "--checked", "--config", str(config), "--host", host, "--port", str(port))
+
+
+def _usual_folder(places: list[str]) -> Path:
+    return Path("-".join(["adaweather", *re.findall(r"[\w.-]+", " ".join(places).lower())])[:80])
 
 
 def _learn(config: Path) -> None:

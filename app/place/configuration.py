@@ -27,7 +27,7 @@ _HEADER = """\
 [retention] # bounds the disk
 corrections = "10d"
 runs = "21d" # issued forecasts
-history = "60d" # observations and each run's scores, which then stay as sums
+history = "35d" # observations and each run's scores, which then stay as sums
 refreshes = "1h"
 orphans = "1h"
 every = "1h"

@@ -25,7 +25,7 @@ _WEIGHT_OF_OTHER_NAMES = 0.05
 _PLAIN = str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "\u0131": "i", "æ": "ae", "-": " ", ".": "", "'": "", "\u2019": ""}
 )
-_PLAIN |= dict.fromkeys(range(0x300, 0x370))  # the accents
+_PLAIN |= dict.fromkeys(range(0x300, 0x370), "")  # the accents
 _COUNTRY_NAMES = {"GB": ("uk", "britain", "great britain"), "NL": ("netherlands",), "CZ": ("czech republic",)}
 _ALTERNATIVE = "A place can also be LAT,LON, such as 42.29,18.84, or an airport's ICAO code."
 

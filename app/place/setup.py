@@ -120,7 +120,7 @@ class PlaceSetup:
             self._do_without("IEM", cure, "The nearest airport is taken untried.")
             airport = airports.as_setting(candidates[0], spot.point)
         if airport:
-            rest = f", and its {listing(airport.lacks).replace('_', ' ')} from ERA5" if airport.lacks else ""
+            rest = f", and its {listing(list(airport.lacks)).replace('_', ' ')} from ERA5" if airport.lacks else ""
             self._say(f"{spot.id} learns from {describe_airport(airport)}{rest}.")
         elif is_given and candidates:
             raise InputError(f"IEM has hardly any recent reports from {code}. Check the code, or leave out --station.")

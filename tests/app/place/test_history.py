@@ -51,6 +51,16 @@ def test_a_short_quota_gives_the_newest_history_and_nothing_is_asked_twice(
     assert len(days := days_answered(providers)) == len(set(days)) == 97 + 96
 
 
+def test_older_runs_are_replayed_at_a_stride(provide, tmp_path, monkeypatch):
+    provide(SimulatedWeather([GFS]))
+    site = PlaceSite(tmp_path, days=112)
+    runs = list(site.source("gfs", replaying=True).available(midnight(112)))
+    assert runs[4:] == [midnight(days) for days in range(92, 0, -1)]
+    assert (runs[3] - runs[0]).days == 15
+    monkeypatch.setenv("ADAWEATHER_FEEDS__OPEN_METEO__STRIDE", "1")
+    assert len(site.source("gfs", replaying=True).available(midnight(112))) == 112
+
+
 def test_an_outage_stops_the_download_and_it_resumes(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS, ICON, "icon_eu"]))
     site = PlaceSite(tmp_path, days=60)
