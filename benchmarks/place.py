@@ -17,7 +17,6 @@ import pytest
 
 from adaweather.config.settings import load_settings
 from adaweather.times import now
-from app.commands.shared import pruning
 from app.place.learning import catch_up, fetch_history
 from app.place.setup import PlaceSetup
 from tests.providers import Providers
@@ -28,7 +27,7 @@ from workers.engine.clock import Clock
 from workers.engine.context import Context, open_contexts
 from workers.engine.ingest.offers import poll
 from workers.engine.replay import Replay
-from workers.operations.prune import prune
+from workers.operations.prune import prune, with_pruning
 from workers.sources import open_source
 from workers.sources.feeds.points.cache import iso_day, today
 
@@ -39,8 +38,8 @@ def megabytes(folder: Path) -> float:
 
 
 def replay_seconds(context: Context) -> float:
-    since, before = fetch_history(context), time.process_time()
-    Replay(context, since).run(pruning(context, lambda done, total: None))
+    since, before = fetch_history(context, print), time.process_time()
+    Replay(context, since).run(with_pruning(context, lambda done, total: None))
     return time.process_time() - before
 
 
@@ -75,7 +74,7 @@ def main() -> None:
         with open_contexts(load_settings(config)) as contexts:
             context = contexts["budva"]
             print(f"Replay of {options.days} days: {replay_seconds(context):.0f} CPU seconds (aim: 60)")
-            catch_up(context)
+            catch_up(context, print)
             print(f"Quota used: {providers.open_meteo.spent['all']:,.0f} calls")
             print(f"Disk: {megabytes(folder):.0f} MB (aim: 250)")
             print("Idle memory: {:.0f} MB (aim: 400), or {:.0f} MB of RSS".format(*idle_megabytes(folder)))

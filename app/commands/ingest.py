@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.commands.shared import ConfigOption, ProductOption, console, progress, pruning
+from app.commands.shared import ConfigOption, ProductOption, console, progress
 
 if TYPE_CHECKING:
     from adaweather.config.settings import Settings
@@ -104,14 +104,19 @@ def _replay(settings: "Settings", name: str, since: datetime | None, until: date
     from app.place.learning import fetch_history
     from workers.engine.context import open_contexts
     from workers.engine.replay import Replay
+    from workers.operations.prune import with_pruning
 
     with open_contexts(settings, name) as contexts:
-        history = Replay(contexts[name], since or (None if dry_run else fetch_history(contexts[name])), until)
+        history = Replay(
+            contexts[name],
+            since or (None if dry_run else fetch_history(contexts[name], console.print, progress)),
+            until,
+        )
         if (size := history.download_bytes()) or dry_run:
             console.print(f"{name}: about {decimal(size)} to download.")
         if not dry_run:
             with progress(f"Replaying {name}") as report:
-                outcome = history.run(pruning(contexts[name], report))
+                outcome = history.run(with_pruning(contexts[name], report))
             console.print(f"{name}: {outcome.summary()}")
             history.problems += outcome.damage.values()
     _conclude(history.notes, history.problems)

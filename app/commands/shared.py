@@ -12,7 +12,6 @@ from adaweather.progress import Report
 
 if TYPE_CHECKING:
     from adaweather.store.database import Database
-    from workers.engine.context import Context
 
 ConfigOption = Annotated[
     Path | None,
@@ -58,16 +57,3 @@ def progress(label: str) -> Iterator[Report]:
                 errors.print(f"{label}: {done} of {total}")
 
         yield report
-
-
-def pruning(context: "Context", report: Report) -> Report:
-    """Prunes after each window of a replay, whose groups are large enough as they are."""
-    from workers.operations.prune import prune
-
-    retention = context.settings.retention.model_copy(update={"compact": False})
-
-    def prune_and_report(done: int, total: int) -> None:
-        prune(context.store, context.product.name, retention, context.publishing)
-        report(done, total)
-
-    return prune_and_report if retention.every else report

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.commands.shared import ModelOption, StationOption, console
+from app.commands.shared import ModelOption, StationOption, console, progress
 
 commands = typer.Typer()
 
@@ -64,8 +64,8 @@ def _learn(config: Path) -> None:
 
     with open_contexts(load_settings(config)) as contexts:
         for context in contexts.values():
-            catch_up(context)
-            print_skill(context)
+            catch_up(context, console.print, progress)
+            print_skill(context, console)
 
 
 def _become(*arguments: str) -> None:

@@ -1,27 +1,31 @@
 """Brings a product up to the present, and says how it has done."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 
+from rich.console import Console
 from rich.table import Table
 
 from adaweather.domain import Place
 from adaweather.errors import UnavailableError
+from adaweather.progress import Progress, silent
 from adaweather.store import inputs, products, runs, scores
 from adaweather.tally import add_tallies, blend_sums, expert_sums
 from adaweather.times import now, start_of_day
 from adaweather.words import count
-from app.commands.shared import console, progress, pruning
 from app.place.setup import HISTORY_DAYS
 from workers.engine.advance import advance
 from workers.engine.clock import Clock
 from workers.engine.context import Context
 from workers.engine.ingest.offers import poll, summarise
 from workers.engine.replay import Replay
+from workers.operations.prune import with_pruning
 from workers.sources import open_source
 from workers.sources.feeds.points.history import History
 from workers.sources.source import Source
+
+Say = Callable[[str], None]
 
 _OVERLAP = timedelta(days=10)
 """The reanalysis that came since the last start is this much older than the runs."""
@@ -29,25 +33,25 @@ _LEAST_SHARE = 0.5
 """Of the blend's cases. A model with fewer, such as one that ends after two days, is not the one to beat."""
 
 
-def catch_up(context: Context) -> None:
+def catch_up(context: Context, say: Say, progress: Progress = silent) -> None:
     """A product that has a forecast to serve does not need its providers."""
     with context.store.database.read() as connection:
         span = runs.run_span(connection, context.product.name)
     try:
-        since = fetch_history(context)
+        since = fetch_history(context, say, progress)
         with progress("Learning") as report:
             replay = Replay(context, since)
-            outcome = replay.run(pruning(context, report))
+            outcome = replay.run(with_pruning(context, report))
         learned = f"Learned from {count(outcome.runs, 'past run')}." if outcome.runs else None
-        _say(learned, summarise(replay.problems))
-        _go_live(context)
+        _say_all(say, learned, summarise(replay.problems))
+        _go_live(context, say)
     except UnavailableError as error:
         if span is None:
             raise
-        console.print(f"{error}\nServing the last forecast meanwhile. It catches up by itself.")
+        say(f"{error}\nServing the last forecast meanwhile. It catches up by itself.")
 
 
-def fetch_history(context: Context) -> datetime | None:
+def fetch_history(context: Context, say: Say, progress: Progress = silent) -> datetime | None:
     """Downloads what the feeds for places lack, and returns the time from which a replay should go."""
     product, start = context.product, context.product.settings.start
     with context.store.database.read() as connection:
@@ -61,20 +65,20 @@ def fetch_history(context: Context) -> datetime | None:
     settings = product.settings.feeds.open_meteo
     if settings.has_quota and history.cost > settings.quota.minute:
         minutes = count(math.ceil(history.cost / settings.quota.minute), "minute")
-        console.print(f"The history takes {history.cost:,.0f} calls of Open-Meteo's quota, and so about {minutes}.")
+        say(f"The history takes {history.cost:,.0f} calls of Open-Meteo's quota, and so about {minutes}.")
     with progress("Downloading") as report:
         history.fetch(report)
-    _say(*history.notes)
+    _say_all(say, *history.notes)
     if first and history.oldest < first - _OVERLAP:
-        _say("Older history is in the cache now. To learn from it, delete the folder data/ and start again.")
+        say("Older history is in the cache now. To learn from it, delete the folder data/ and start again.")
     return max(resumed or history.since, history.since)
 
 
-def _go_live(context: Context) -> None:
+def _go_live(context: Context, say: Say) -> None:
     feeds = _cached_sources(context)
     for name, source in feeds.items():
         list(poll(context, name, source))
-    _say(summarise([problem for source in feeds.values() for problem in source.problems]))
+    _say_all(say, summarise([problem for source in feeds.values() for problem in source.problems]))
     advance(context, Clock(now()))
     with context.store.database.read() as connection:
         if feeds and runs.run_span(connection, context.product.name) is None:
@@ -86,12 +90,12 @@ def _cached_sources(context: Context) -> dict[str, Source]:
     return {name: source for name, source in sources.items() if source.is_cached}
 
 
-def _say(*messages: str | None) -> None:
+def _say_all(say: Say, *messages: str | None) -> None:
     for message in filter(None, messages):
-        console.print(message)
+        say(message)
 
 
-def print_skill(context: Context) -> None:
+def print_skill(context: Context, console: Console) -> None:
     for place in context.product.places:
         table = Table("", "Blend", "Best model", "", "Better by", box=None, pad_edge=False)
         for row in _skill_rows(context, place):

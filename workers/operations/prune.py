@@ -8,11 +8,13 @@ from datetime import timedelta
 from sqlalchemy import Connection, select
 
 from adaweather.config.operations import RetentionSettings
+from adaweather.progress import Report
 from adaweather.store import Store, jobs, schema
 from adaweather.store.objects import Folder
 from adaweather.store.sizes import record_size
 from adaweather.times import now
 from adaweather.words import count
+from workers.engine.context import Context
 from workers.operations.compaction import move_rows, rewrite_groups
 from workers.operations.references import list_items, read_items
 from workers.operations.retention import Expiry, expire
@@ -92,3 +94,14 @@ def _uploads_taken_in(connection: Connection, product: str) -> Iterator[str]:
         connection, table.c.product == product, table.c.kind == "upload", table.c.state == "done"
     ):
         yield job.arguments["key"]
+
+
+def with_pruning(context: Context, report: Report) -> Report:
+    """Prunes after each window of a replay, whose groups are large enough as they are."""
+    retention = context.settings.retention.model_copy(update={"compact": False})
+
+    def prune_and_report(done: int, total: int) -> None:
+        prune(context.store, context.product.name, retention, context.publishing)
+        report(done, total)
+
+    return prune_and_report if retention.every else report

@@ -45,7 +45,7 @@ class PlaceSite(Site):
 
     def catch_up(self):
         with self.context() as context:
-            catch_up(context)
+            catch_up(context, print)
 
 
 def midnight(days_ago=0):

@@ -94,7 +94,7 @@ def test_what_is_optional_may_fail(provide, tmp_path):
     site = PlaceSite(tmp_path, days=3)
     assert airports_of(site)["Budva"].id == "LYTV"
     with site.context() as context:
-        assert fetch_history(context) == midnight(3)
+        assert fetch_history(context, print) == midnight(3)
 
 
 def test_a_key_is_sent_but_never_shown(provide, tmp_path, monkeypatch):

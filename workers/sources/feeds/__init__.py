@@ -28,11 +28,11 @@ FEEDS: dict[str, type[Feed | OwnFiles | OpenMeteoForecasts | PlaceTruth]] = {
     "salient-gem-v3": salient.GemReforecast,
     "earth2studio": Earth2Studio,
     "open-meteo": OpenMeteoForecasts,
-    "metar": PlaceTruth,
     "arco-era5": era5.Arco,
     "weatherbench2-era5": weatherbench.Era5,
     "cds-era5": CdsFiles,
     "stationbench": StationBench,
+    "metar": PlaceTruth,
 }
 
 
