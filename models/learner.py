@@ -87,7 +87,7 @@ class Learner:
         for variable, table in tables.items():
             setup = self.methods[variable].setup
             if setup.lower_bound is not None or setup.upper_bound is not None:
-                table.clip(setup.lower_bound, setup.upper_bound, out=table)
+                np.clip(table, setup.lower_bound, setup.upper_bound, out=table)
         for variable, other, keep in LIMITS:
             if variable in tables and other in tables:
                 own, its = self.methods[variable].setup, self.methods[other].setup

@@ -137,12 +137,12 @@ def _invert(
             blend[node] = 0.5 + sums[0, node] / sums[1, node]
         for node in range(count - 1):
             slopes[node] = (nodes[node + 1] - nodes[node]) / max(blend[node + 1] - blend[node], 1e-12)
-        node, last = np.uint64(0), np.uint64(count - 2)
+        below, last = np.uint64(0), np.uint64(count - 2)
         for level in range(len(levels)):
-            while node < last and blend[node + _NEXT] < levels[level]:
-                node += _NEXT
-            value = nodes[node] + max(levels[level] - blend[node], 0.0) * slopes[node]
-            quantiles[cell, level] = min(value, nodes[node + _NEXT])
+            while below < last and blend[below + _NEXT] < levels[level]:
+                below += _NEXT
+            value = nodes[below] + max(levels[level] - blend[below], 0.0) * slopes[below]
+            quantiles[cell, level] = min(value, nodes[below + _NEXT])
 
 
 @kernel

@@ -73,19 +73,22 @@ class Recipe:
             return cls._unpack_released(_columns(memo["parts"]), experts, setup)
         exact, rounded, steps = _columns(memo["exact"]), _columns(memo["rounded"]), _columns(memo["steps"]) / STEPS
         then = _priors_then(setup, experts, exact.shape[1] - 1, steps.shape[1])
-        spread, disagreement, factor, relevance, amount, width, *rest = rounded.T[:10, :, None]
+        spread, disagreement, factor, relevance, amount, width, shift, stretch, skew, nowcast = rounded.T[:10, :, None]
         tables = width * steps[:, : len(then.shift)], steps[:, len(then.shift) : -experts], width * steps[:, -experts:]
-        head = ExpertSummary(exact[:, :1], spread, disagreement), Scale(factor, relevance, amount), width, *rest
-        return cls(*head, *tables, rounded[:, 10:], exact[:, 1:])._carried(then, setup)
+        head = ExpertSummary(exact[:, :1], spread, disagreement), Scale(factor, relevance, amount)
+        recipe = cls(*head, width, shift, stretch, skew, nowcast, *tables, rounded[:, 10:], exact[:, 1:])
+        return recipe._carried(then, setup)
 
     @classmethod
     def _unpack_released(cls, parts: np.ndarray, experts: int, setup: Setup) -> "Recipe":
         """Version 2 kept one array."""
         then = released_priors(replace(setup, experts=setup.experts[:experts]))
         ends = np.cumsum([3, 3, 1, 1, 1, 1, len(then.shift), len(then.width), experts])
-        summary, scale, width, shift, stretch, skew, *tables = np.split(parts, ends, axis=1)
+        summary, scale, width, shift, stretch, skew, of_shift, of_width, corrections, rounds = np.split(
+            parts, ends, axis=1
+        )
         head = ExpertSummary.of(summary), Scale(*scale.T[:, :, None]), width, shift, stretch, skew, 0 * shift
-        return cls(*head, *tables, parts[:, :0])._carried(then, setup)
+        return cls(*head, of_shift, of_width, corrections, rounds, parts[:, :0])._carried(then, setup)
 
     def _carried(self, then: Priors, setup: Setup) -> "Recipe":
         """With 0 for the predictors that are new, and no correction or round for the experts that are."""
