@@ -5,7 +5,7 @@
 | `UNLEARNING` | A revision was withdrawn, and what it taught is not yet taken back | Nothing yet |
 | `UNCHANGED` | Its newest revision is made of these very forecasts | Nothing |
 | `TOO_LATE` | It is over and a newer run is out, or its arrays have expired | It stays as it was issued |
-| `WAITING` | It lacks an expert, and its deadline has not passed | Nothing yet |
+| `WAITING` | It lacks an expert that was not withdrawn, before its deadline | Nothing yet |
 | `PROVISIONAL` | It is past and its truth is here, but experts may be on their way | Issued; scoring waits |
 | `DUE` | Otherwise | Issued |
 
@@ -123,16 +123,19 @@ class PendingRuns:
     def _state(self, run: RunInputs, before: dict[str, Revision], rounds: Sequence[RunRounds]) -> RunState:
         if any(((each.rounds["truth"] == WITHDRAWN) & (each.rounds["revision"] < 0)).any() for each in rounds):
             return RunState.UNLEARNING
-        is_entered = bool(rounds)
-        if any(each.withdrawn for each in before.values()):
-            before, is_entered = {}, False
         given = [(variable, *each) for variable, own in run.inputs.items() for each in own.items()]
-        if all(variable in before and before[variable].inputs.get(name) == each for variable, name, each in given):
+        was_out = all(
+            variable in before and before[variable].inputs.get(name) == each for variable, name, each in given
+        )
+        is_withdrawn = any(each.withdrawn for each in before.values())
+        if was_out and not is_withdrawn:
             return RunState.UNCHANGED
+        is_entered = bool(rounds) and not is_withdrawn
         has_expired = any(EXPIRED in each.address.paths for _, _, each in given) or (is_entered and not before)
         if has_expired or run.init_time < self._kept_from or (is_entered and self._is_over(run.init_time)):
             return RunState.TOO_LATE
-        if self._clock.now < run.init_time + self._settings.deadline and (run.lacking or run.is_early(self._clock.now)):
+        has_time = self._clock.now < run.init_time + self._settings.deadline and not was_out
+        if has_time and (run.lacking or run.is_early(self._clock.now)):
             return RunState.WAITING
         return RunState.PROVISIONAL if self._is_provisional(run) else RunState.DUE
 
