@@ -40,10 +40,19 @@ def test_it_beats_the_peers_and_is_calibrated(real_data, name, score_from, cases
     assert 0.96 < blend.coverage_98 < 0.995
 
 
-@pytest.mark.parametrize("name", ["mediterranean-grid", "india-rain-grid", "frankfurt-rain"])
+@pytest.mark.parametrize("name", ["mediterranean-grid", "india-rain-grid"])
 def test_it_beats_every_raw_expert_from_a_cold_start(real_data, name):
     summary = summarise(real_data / "archives" / f"{name}.nc", ("adaptive", "equal"))
     assert summary.crps["adaptive"] < 0.9 * min(best_raw(summary), summary.crps["equal"])
+
+
+def test_the_chances_of_rain_are_reliable(real_data):
+    options = Options(methods=("adaptive",), thresholds=(0.1, 10))
+    tables = backtest(real_data / "archives" / "frankfurt-rain-leads.nc", options).tables
+    assert tables["summary"].set_index("method").crps["adaptive"] < 0.94
+    bins = tables["reliability"].query("method == 'adaptive' and cases > 300")
+    assert set(bins.threshold) == {0.1, 10}
+    np.testing.assert_allclose(bins.forecast, bins.observed, atol=0.06)
 
 
 def test_the_northwests_wild_observations_are_flagged(real_data):
