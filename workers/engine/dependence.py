@@ -62,7 +62,7 @@ def add_dependence(context: Context, revisions: Sequence[Revision]) -> tuple[lis
     for revision, limit in zip(revisions, limits, strict=True):
         while weeks and weeks[0][-1] <= limit:
             week, fitted = weeks.pop(0), None
-            sums.learn(week[-1], settings.leads, _score_runs(context, [over[hour] for hour in week], truth))
+            sums.learn(week[-1], settings.leads, _score_runs(context, {hour: over[hour] for hour in week}, truth))
         fitted = fitted or sums.fit(list(settings.variables), settings.leads)
         found.append(replace(revision, dependence=list(fitted[revision.variable])))
     return found, sums.pack()
@@ -78,24 +78,19 @@ def _first_revisions(revisions: Sequence[Revision], since: datetime, until: date
 
 
 def _score_runs(
-    context: Context, week: Sequence[Mapping[str, Revision]], truth: Mapping[str, Address]
+    context: Context, week: Mapping[int, Mapping[str, Revision]], truth: Mapping[str, Address]
 ) -> dict[str, NormalScores]:
-    arrays, leads, cells = context.store.arrays, context.product.settings.leads, sample_cells(context.product).tolist()
-    parts = [slice(cell, cell + 1) for cell in cells] if cells != [*range(len(cells))] else [slice(0, len(cells))]
-    scores = {}
-    for name, variable in context.product.settings.variables.items() if cells else ():
-        read = []
-        for run in week:
-            hours = [to_hours(next(iter(run.values())).init_time) + lead for lead in leads]
-            given = run[name].address.only(leads) if name in run else None
-            # Arrays that have expired or are damaged teach nothing.
-            with suppress(DamagedObjectError):
-                if given and (known := truth[name].only(hours)):
-                    read += [
-                        (read_quantiles(arrays, given, part, leads), arrays.read(known, "observation", part, hours))
-                        for part in parts
-                    ]
-        if read:
-            tables, observed = map(np.hstack, zip(*read, strict=True))
-            scores[name] = NormalScores.of(tables, LEVELS, observed, variable.circle)
+    """A variable whose arrays have expired or are damaged teaches nothing."""
+    settings, cells = context.product.settings, sample_cells(context.product).tolist()
+    parts = [slice(0, len(cells))] if cells == [*range(len(cells))] else [slice(cell, cell + 1) for cell in cells]
+    hours, rows = np.unique(np.add.outer([*week], settings.leads), return_inverse=True)
+    arrays, leads, scores = context.store.arrays, settings.leads, {}
+    for name, variable in settings.variables.items() if cells else ():
+        given = [run[name].address.only(leads) if name in run else Address() for run in week.values()]
+        with suppress(DamagedObjectError):
+            if any(given) and (known := truth[name].only(hours.tolist())):
+                observed = np.hstack([arrays.read(known, "observation", part, hours.tolist()) for part in parts])
+                tables = [read_quantiles(arrays, each, part, leads) for each in given if each for part in parts]
+                of_runs = [observed[own] for own, each in zip(rows, given, strict=True) if each]
+                scores[name] = NormalScores.of(np.hstack(tables), LEVELS, np.hstack(of_runs), variable.circle)
     return scores
