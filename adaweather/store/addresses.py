@@ -116,6 +116,8 @@ def _shift(leads: Leads, hours: int) -> Leads:
 def _cut(segment: Segment, dropped: set[int]) -> list[Segment]:
     if dropped.isdisjoint(segment.leads):
         return [segment]
+    if dropped.issuperset(segment.leads):
+        return []
     gone = np.fromiter(map(dropped.__contains__, segment.leads), bool)
     edges = np.flatnonzero(np.diff(gone, prepend=True, append=True)).reshape(-1, 2).tolist()
     return [Segment(segment.path, segment.row + start, segment.leads[start:stop]) for start, stop in edges]
