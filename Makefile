@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
 
-.PHONY: demo start test lint install browser lock reference
+.PHONY: demo start test lint install browser generator lock reference
 
 demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
@@ -10,7 +10,7 @@ demo: .venv/core
 start: .venv/core
 	$(BIN)/adaweather start $(if $(PLACE),"$(PLACE)") --port $(PORT)
 
-test: install browser
+test: install browser generator
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install
@@ -35,6 +35,14 @@ install: .venv/installed
 
 browser: install
 	@.ci/install-browser
+
+generator: .venv/generator/installed
+
+# The tests generate a client with it. Its requirements conflict with the lock, so it has an environment of its own.
+.venv/generator/installed: Makefile
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --no-compile openapi-python-client==0.29.1 ruff==0.17.8
+	touch $@
 
 reference: .venv/core
 	$(BIN)/python docs/generate_reference.py

@@ -9,15 +9,12 @@ from pathlib import Path
 import pytest
 
 from app.demo import PLACES
+from tests.app.api.manual import GENERATED, PAGES, SERVER, blocks, run_script
 from tests.app.api.serving import api, bearer
 from tests.services import Site
 
-ROOT = Path(__file__).parents[3]
-PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-SERVER = re.compile(r"(?:http://)?(?:127\.0\.0\.1|localhost):\d+")
 CURL = re.compile(r"^[$ ]*(curl .*)", re.MULTILINE)
 INLINE = re.compile(r"`(?:(GET|POST) )?(/(?:v1/|edr|healthz|readyz|metrics|docs|openapi)[^` ]*)`")
-PYTHON = re.compile(r"```python\n(.*?)```", re.DOTALL)
 
 
 def commands(text):
@@ -31,7 +28,8 @@ def pages_with(find):
 
 
 def scripts(text):
-    return [script for script in PYTHON.findall(text) if SERVER.search(script)]
+    """The generated client has to be made first, and is run with the recipes."""
+    return [script for script in blocks(text, "python") if GENERATED not in script]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +72,7 @@ def test_each_route_in_the_text_exists_and_each_whole_request_succeeds(client, p
 @pages_with(scripts)
 def test_each_python_client_prints_an_answer(client, page, capsys):
     for script in scripts(PAGES[page]):
-        exec(SERVER.sub(client.address, script), {})
+        run_script(script, client)
         assert "2024-01-" in capsys.readouterr().out
 
 

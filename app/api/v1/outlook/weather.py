@@ -36,7 +36,7 @@ class WeatherQuery(OutlookQuery):
 
 
 @routes.get("/v1/weather", Weather, media_types=(JSON, CSV), quick=True)
-def weather(query: WeatherQuery, call: Call) -> Any:
+def get_weather(query: WeatherQuery, call: Call) -> Any:
     """The weather now, by the hour and by the day, with all variables.
 
     Each value is a median with its 10-90% range. For an earlier run or a `revision`, now is the time of its issue.
