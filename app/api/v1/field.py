@@ -45,7 +45,8 @@ class FieldAnswer(Frame):
     names: list[str] = Field([])
     categories: list[str] = Field([])
     """With `kind=leader`, each value is a position in this list."""
-    values: list[list[float | None]] | list[float | None] = Field(examples=[[[314.2, 314.4], [313.9, None]]])
+    # Not a union of two kinds of list, which generated clients cannot tell apart.
+    values: list[list[float | None] | float | None] = Field(examples=[[[314.2, 314.4], [313.9, None]]])
     """By latitude and then longitude on a grid, and otherwise by station. `units` is theirs."""
 
 
