@@ -25,7 +25,7 @@ class UnreadableError(InputError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     variable: Variable = field(default_factory=Variable)
     options: FileOptions = field(default_factory=FileOptions)
     role: str | None = None
@@ -35,7 +35,7 @@ class Request:
     """The hours of the day at which the product's forecasts are valid."""
 
     @classmethod
-    def of(cls, product: Product, name: str) -> "Request":
+    def of(cls, product: Product, name: str) -> "ReadRequest":
         settings = product.settings
         source = settings.sources[name]
         hours = frozenset((cycle + lead) % 24 for cycle in settings.cycles for lead in settings.leads)

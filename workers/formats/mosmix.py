@@ -12,7 +12,7 @@ from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.times import parse_time
 from adaweather.variable import VARIABLES
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request, held, to_seconds
+from workers.formats.block import HOUR, Block, ReadRequest, held, to_seconds
 from workers.formats.cf.container import require_room
 from workers.formats.geometry.sites import Sites
 
@@ -69,7 +69,7 @@ class Mosmix:
         label, title = (place.findtext(tag, "").strip() for tag in ("{*}name", "{*}description"))
         self._stations.append((label, title, latitude, longitude))
 
-    def blocks(self, request: Request) -> list[Block]:
+    def blocks(self, request: ReadRequest) -> list[Block]:
         name, options = self._choose(request), request.options
         meaning, (ids, titles, latitude, longitude) = _ELEMENTS[name], zip(*self._stations, strict=True)
         require_room((len(self._times), len(ids)))
@@ -91,7 +91,7 @@ class Mosmix:
         )
         return [block]
 
-    def _choose(self, request: Request) -> str:
+    def _choose(self, request: ReadRequest) -> str:
         variable, wanted = request.variable, request.options.variable
         if wanted in self._values:
             return wanted

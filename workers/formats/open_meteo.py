@@ -11,7 +11,7 @@ from adaweather.config.reading import Holds, Statistic
 from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.variable import VARIABLES
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request, held
+from workers.formats.block import HOUR, Block, ReadRequest, held
 from workers.formats.geometry.sites import ModelPoints
 
 _DAY = 24 * HOUR
@@ -57,7 +57,7 @@ class Reply:
             if key != "time" and (parts := _KEY.fullmatch(key[:200]))
         ]
 
-    def blocks(self, request: Request) -> list[Block]:
+    def blocks(self, request: ReadRequest) -> list[Block]:
         groups: dict[tuple[int, bool], list[_Series]] = defaultdict(list)
         for series in self._choose(request):
             groups[int(series.parts["day"] or 0), bool(series.parts["spread"])].append(series)
@@ -70,7 +70,7 @@ class Reply:
             if day in days
         ]
 
-    def _choose(self, request: Request) -> list[_Series]:
+    def _choose(self, request: ReadRequest) -> list[_Series]:
         variable, wanted = request.variable, request.options.variable
         found = [each for each in self._series if each.name == wanted] or [s for s in self._series if s.key == wanted]
         if wanted and not found and wanted not in VARIABLES:
@@ -90,7 +90,7 @@ class Reply:
     def _names(series: list[_Series]) -> list[str]:
         return list(dict.fromkeys(each.name for each in series))
 
-    def _block(self, members: list[_Series], day: int, holds: Holds, request: Request) -> Block:
+    def _block(self, members: list[_Series], day: int, holds: Holds, request: ReadRequest) -> Block:
         first, options, places = members[0], request.options, self._places
         times, step = self._times(first.section)
         values = np.array([[place[first.section][each.key] for each in members] for place in places], float).T

@@ -8,7 +8,7 @@ import numpy as np
 from adaweather.config.reading import FileOptions
 from adaweather.errors import InputError
 from workers.formats import grib
-from workers.formats.block import Block, Request
+from workers.formats.block import Block, ReadRequest
 from workers.formats.cf.coordinates import Coordinates
 from workers.formats.cf.places import GRAVITY, find_heights, read_places
 from workers.formats.cf.slabs import Slabs
@@ -40,7 +40,7 @@ def _from_grib(path: Path) -> Block:
     for name, scale in grib.GROUNDS.items():
         options = FileOptions(variable=name, select={"typeOfLevel": "surface"})
         try:
-            block = grib.read_blocks(messages, Request(options=options))[0]
+            block = grib.read_blocks(messages, ReadRequest(options=options))[0]
         except InputError:
             continue
         return replace(block, heights=lambda slots, window: block.load(slots, window) * scale)  # noqa: B023

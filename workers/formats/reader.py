@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from adaweather.errors import InputError, MissingVariableError
 from workers.formats import cf, grib, open_meteo, packing, remote
-from workers.formats.block import Block, Request, refusing_damage
+from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.formats.cf.container import Container
 from workers.formats.mosmix import Mosmix
 from workers.formats.untrusted import Guard
@@ -37,7 +37,7 @@ class Contents(NamedTuple):
 
 
 Location = str | Path | remote.RemoteFile
-Reader = Callable[[Request], Contents]
+Reader = Callable[[ReadRequest], Contents]
 
 
 def is_zarr(folder: Path) -> bool:
@@ -71,7 +71,7 @@ def open_container(location: str | Path) -> Container:
     return NetcdfFile(Path(location))
 
 
-def read_file(location: Location, request: Request, scratch: ExitStack, guard: Guard | None = None) -> Contents:
+def read_file(location: Location, request: ReadRequest, scratch: ExitStack, guard: Guard | None = None) -> Contents:
     return open_file(location, scratch, guard)(request)
 
 
@@ -86,7 +86,7 @@ def open_file(location: Location, scratch: ExitStack, guard: Guard | None = None
         else:
             reader = _open(Path(location), scratch, guard, depth=0)
 
-    def read(request: Request) -> Contents:
+    def read(request: ReadRequest) -> Contents:
         with refusing_damage(), guard.watching():
             return reader(request)
 
@@ -101,7 +101,7 @@ def in_ranges(url: str, size: int) -> remote.RemoteFile | None:
     return None
 
 
-def _reader(kind: str, blocks: Callable[[Request], list[Block]]) -> Reader:
+def _reader(kind: str, blocks: Callable[[ReadRequest], list[Block]]) -> Reader:
     return lambda request: Contents(kind, blocks(request))
 
 
@@ -146,7 +146,7 @@ def _open_unpacked(folder: Path, scratch: ExitStack, guard: Guard, depth: int) -
     files = [path for path in files if detect(path) != "table"] or files
     reader_of = cache(lambda path: _open(path, scratch, guard, depth))
 
-    def read(request: Request) -> Contents:
+    def read(request: ReadRequest) -> Contents:
         found, refusals = [], []
         for path in files:
             try:

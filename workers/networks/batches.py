@@ -16,9 +16,9 @@ from adaweather.errors import InputError
 from adaweather.times import format_time
 from models.networks.features import DRESSED_MEMBERS, Features, Situation
 from workers.networks.card import Card
-from workers.networks.history import History, Key, Verified
+from workers.networks.history import RoundKey, TrainingHistory, Verified
 
-Batch = Sequence[Key]
+Batch = Sequence[RoundKey]
 Item = TypeVar("Item")
 _BYTES_PER_MEMBER = 6
 """In a pool: its value and its owner."""
@@ -29,7 +29,7 @@ _BYTES_PER_EXPERT = 12
 class Inputs(NamedTuple):
     """A case as it was read."""
 
-    key: Key
+    key: RoundKey
     members: list[np.ndarray]
     covariates: np.ndarray
     truth: np.ndarray
@@ -46,11 +46,11 @@ class Examples:
     Each of the `networks` has its own climate, and so its own copy of a case.
     """
 
-    def __init__(self, history: History, card: Card, networks: int) -> None:
+    def __init__(self, history: TrainingHistory, card: Card, networks: int) -> None:
         self._history, self._card, self._room = history, card, card.settings.cache_mb * 2**20 // (networks + 1)
         self._read_run = lru_cache(card.settings.batch_size)(history.read)
-        self._cache: dict[Key, Inputs] = {}
-        self._ready: dict[tuple[Key, Features], Example] = {}
+        self._cache: dict[RoundKey, Inputs] = {}
+        self._ready: dict[tuple[RoundKey, Features], Example] = {}
         self._digest = hashlib.sha256()
 
     @property
@@ -65,7 +65,7 @@ class Examples:
             self._note(inputs)
             yield inputs
 
-    def inputs(self, key: Key) -> Inputs:
+    def inputs(self, key: RoundKey) -> Inputs:
         """Of a case that `scan` gave."""
         if cached := self._cache.get(key):
             return cached
@@ -99,7 +99,7 @@ class Examples:
         if self._room >= 0:
             self._cache[inputs.key] = inputs
 
-    def _example(self, key: Key, features: Features) -> Example:
+    def _example(self, key: RoundKey, features: Features) -> Example:
         if ready := self._ready.get((key, features)):
             return ready
         _, members, covariates, truth = self.inputs(key)
@@ -110,13 +110,13 @@ class Examples:
         return example
 
 
-def in_order(keys: Sequence[Key], settings: TrainingSettings) -> list[Batch]:
+def in_order(keys: Sequence[RoundKey], settings: TrainingSettings) -> list[Batch]:
     """Each case once."""
     size = settings.batch_size
     return [group[start : start + size] for group in _groups(keys, settings) for start in range(0, len(group), size)]
 
 
-def shuffled(keys: Sequence[Key], settings: TrainingSettings, random: np.random.Generator) -> list[Batch]:
+def shuffled(keys: Sequence[RoundKey], settings: TrainingSettings, random: np.random.Generator) -> list[Batch]:
     """The batches of an epoch: each case once, or as often as it takes to reach `min_batches` for each network."""
     batches: list[Batch] = []
     for group in _groups(keys, settings):
@@ -126,7 +126,7 @@ def shuffled(keys: Sequence[Key], settings: TrainingSettings, random: np.random.
     return batches
 
 
-def _shuffled_once(keys: Sequence[Key], size: int, random: np.random.Generator) -> Iterator[Batch]:
+def _shuffled_once(keys: Sequence[RoundKey], size: int, random: np.random.Generator) -> Iterator[Batch]:
     """A source reads whole runs, so `size` runs at a time are dealt into batches, and each is read once."""
     runs = [list(run) for _, run in groupby(keys, key=lambda key: key.init_time)]
     for together in _cut(random.permutation(len(runs)).tolist(), size):
@@ -134,7 +134,7 @@ def _shuffled_once(keys: Sequence[Key], size: int, random: np.random.Generator) 
         yield from _cut([cases[index] for index in random.permutation(len(cases))], size)
 
 
-def _groups(keys: Sequence[Key], settings: TrainingSettings) -> list[Sequence[Key]]:
+def _groups(keys: Sequence[RoundKey], settings: TrainingSettings) -> list[Sequence[RoundKey]]:
     """The cases of each network."""
     if not settings.per_lead:
         return [keys]

@@ -22,7 +22,7 @@ FORMAT = 2
 _NotEmpty = Field(min_length=1)
 
 
-class Outcome(Section):
+class TrainingResult(Section):
     """How training went. The scores are mean CRPS on the validation runs, in the product's unit."""
 
     epochs: int
@@ -54,7 +54,7 @@ class Card(Section):
     training_cases: int
     validation_cases: int
     settings: TrainingSettings
-    outcome: Outcome | None = None
+    outcome: TrainingResult | None = None
     record: Record | None = None
 
     @property

@@ -21,7 +21,7 @@ _TOLERANCE = 0.01
 Rounds = Sequence[tuple[Case, np.ndarray]]
 
 
-class Comparison(NamedTuple):
+class DeviceComparison(NamedTuple):
     name: str
     cpu_seconds: float
     device_seconds: float
@@ -33,13 +33,13 @@ class Comparison(NamedTuple):
         return self.difference < _TOLERANCE
 
 
-def compare_devices(device: str, side: int) -> list[Comparison]:
+def compare_devices(device: str, side: int) -> list[DeviceComparison]:
     """On a grid of `side` by `side` cells. A method's time is that of issuing and learning one round."""
     rounds, results = _invent_rounds(side * side), []
     trials = {"vtmos": partial(_blend, "vtmos"), "adaptive": partial(_blend, "adaptive"), "unet": partial(_infer, side)}
     for name, trial in trials.items():
         (cpu_seconds, expected), (seconds, found) = (_time(trial, rounds, each) for each in (None, device))
-        results.append(Comparison(name, cpu_seconds, seconds, float(abs(found - expected).mean())))
+        results.append(DeviceComparison(name, cpu_seconds, seconds, float(abs(found - expected).mean())))
     return results
 
 

@@ -12,7 +12,7 @@ from adaweather.config.training import TrainingSettings
 from models.method import Arrays
 from models.networks.blender import Blender
 from workers.networks.batches import Batch, Example, Examples, in_order, shuffled
-from workers.networks.history import Key
+from workers.networks.history import RoundKey
 
 
 class Fold:
@@ -22,8 +22,8 @@ class Fold:
         self,
         blender: Blender,
         examples: Examples,
-        training: Sequence[Key],
-        validation: Sequence[Key],
+        training: Sequence[RoundKey],
+        validation: Sequence[RoundKey],
         settings: TrainingSettings,
     ) -> None:
         self.blender, self.training, self.validation = blender, training, validation

@@ -18,7 +18,7 @@ from workers.product import Product
 from workers.sources.source import Fields, Source
 
 
-class Key(NamedTuple):
+class RoundKey(NamedTuple):
     init_time: datetime
     lead_hours: int
 
@@ -31,14 +31,14 @@ class Key(NamedTuple):
 class Verified(NamedTuple):
     """One lead of one run, whose truth is known in some cell that an expert covers."""
 
-    key: Key
+    key: RoundKey
     members: dict[str, dict[str, np.ndarray]]
     """Sorted `(cell, member)`, by variable and expert."""
     truth: np.ndarray
     """`(cell,)`, of the variable to forecast."""
 
 
-class History:
+class TrainingHistory:
     """The runs that training may see, and only such truth as was known when the first run after them began.
 
     `sources` has one for each of the product's experts, and the truth's under `TRUTH`.
@@ -77,7 +77,7 @@ class History:
         """Every case, by init time and then lead."""
         return self._read(self.runs)
 
-    def read(self, init_time: datetime) -> dict[Key, Verified]:
+    def read(self, init_time: datetime) -> dict[RoundKey, Verified]:
         """The cases of one run, once more."""
         return {verified.key: verified for verified in self._read([init_time])}
 
@@ -104,7 +104,7 @@ class History:
             for lead, truth in self._read_truth(init_time).items():
                 members = _members_at(lead, run)
                 if any((~np.isnan(each[:, 0] + truth)).any() for each in members.get(self._variable, {}).values()):
-                    yield Verified(Key(init_time, lead), members, truth)
+                    yield Verified(RoundKey(init_time, lead), members, truth)
 
     def _fields(self, expert: str, runs: Sequence[datetime]) -> Iterator[Fields]:
         if offered := [time for time in runs if time in self._offered[expert]]:

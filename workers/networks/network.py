@@ -14,7 +14,7 @@ from models.networks.blueprint import Kind
 from workers.devices import network_device
 from workers.networks.card import Card
 from workers.networks.files import decode_network, read_file
-from workers.networks.history import Key
+from workers.networks.history import RoundKey
 from workers.product import Product
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Network:
             )
             if any(each.size for each in own):
                 quantiles[index], weights[index] = self.blender.predict(
-                    own, self.card.leads.index(lead), Key(init_time, lead).valid_day, covariates
+                    own, self.card.leads.index(lead), RoundKey(init_time, lead).valid_day, covariates
                 )
         if not np.isfinite(weights).all() or not np.isfinite(quantiles[weights.any(axis=-1)]).all():
             raise InputError(f"The {self.kind} network gave values that are not numbers. Train it again.")

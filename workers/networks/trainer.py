@@ -9,7 +9,7 @@ from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
 from adaweather.progress import Report
 from models.method import Arrays
-from workers.networks.card import Outcome
+from workers.networks.card import TrainingResult
 from workers.networks.fold import Fold
 from workers.networks.validation import LEAST_PERIODS, is_clear_gain, number_periods
 
@@ -75,12 +75,12 @@ class Trainer:
         if self.has_diverged and not self.best_epoch:
             raise InputError(f"Training diverged in epoch {self.epoch}. Lower the learning rate.")
 
-    def finish(self) -> tuple[Outcome | None, Arrays]:
+    def finish(self) -> tuple[TrainingResult | None, Arrays]:
         """How it went, if any case could be scored, and the weights to keep. Each fold is left with its own."""
         weights, *_ = [fold.finish(trained=self.has_won) for fold in self.folds]
         untrained = self.scores[0].sum()
         best_epoch, crps = (self.best_epoch, self.best_scores.sum()) if self.has_won else (0, untrained)
-        outcome = Outcome(epochs=self.epoch, best_epoch=best_epoch, untrained_crps=untrained, crps=crps)
+        outcome = TrainingResult(epochs=self.epoch, best_epoch=best_epoch, untrained_crps=untrained, crps=crps)
         return outcome if untrained else None, weights
 
     def snapshot(self) -> Arrays:

@@ -22,7 +22,7 @@ from workers.networks.card import Card, grid_of
 from workers.networks.files import encode_network, pack, unpack, write_file
 from workers.networks.fold import Fold
 from workers.networks.held_out import earn_record
-from workers.networks.history import History
+from workers.networks.history import TrainingHistory
 from workers.networks.trainer import Trainer
 from workers.networks.validation import FEW_RUNS, LEAST_PERIODS, Split, split_runs
 from workers.product import Product
@@ -83,7 +83,7 @@ def train_network(
     display, device = display or Display(), network_device(device)
     grid_of(product)
     target = _choose_variable(product, variable)
-    history = History(product, sources, target.name, settings)
+    history = TrainingHistory(product, sources, target.name, settings)
     splits = split_runs(history.runs, product.settings.leads, settings.validate_from)
     card = _draft_card(product, kind, target, settings, history, splits, device)
     examples = Examples(history, card, len(splits))
@@ -116,7 +116,7 @@ def _choose_variable(product: Product, name: str | None) -> Variable:
 
 
 def _prepare_folds(
-    card: Card, splits: Sequence[Split], examples: Examples, history: History, device: str, report: Report
+    card: Card, splits: Sequence[Split], examples: Examples, history: TrainingHistory, device: str, report: Report
 ) -> list[Fold]:
     """Reads the history once. Each network's climate comes from its own training cases alone."""
     surveys, keys = [Survey(card.blueprint) for _ in splits], []
@@ -185,7 +185,7 @@ def _draft_card(
     kind: Kind,
     variable: Variable,
     settings: TrainingSettings,
-    history: History,
+    history: TrainingHistory,
     splits: Sequence[Split],
     device: str,
 ) -> Card:

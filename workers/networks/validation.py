@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from adaweather.errors import InputError
 from adaweather.times import format_time, valid_time
-from workers.networks.history import Key
+from workers.networks.history import RoundKey
 
 LEAST_PERIODS = 3
 """Fewer cannot tell a gain from luck."""
@@ -29,7 +29,7 @@ class Split:
     hidden: frozenset[datetime] = frozenset()
     """Valid times whose truth training must not see."""
 
-    def trains_on(self, key: Key) -> bool:
+    def trains_on(self, key: RoundKey) -> bool:
         return key.init_time not in self.validation and valid_time(*key) not in self.hidden
 
 
@@ -48,7 +48,7 @@ def split_runs(runs: Sequence[datetime], leads: Sequence[int], validate_from: da
     return [Split(frozenset(run for run in runs if run >= first))]
 
 
-def number_periods(keys: Sequence[Key]) -> dict[datetime, int]:
+def number_periods(keys: Sequence[RoundKey]) -> dict[datetime, int]:
     """The period of each run that has one of these validation cases."""
     periods = _stretches(sorted({key.init_time for key in keys}), _MOST_PERIODS)
     return {run: number for number, period in enumerate(periods) for run in period}

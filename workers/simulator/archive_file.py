@@ -15,7 +15,7 @@ import zarr
 from adaweather.errors import InputError
 
 
-class Layout(NamedTuple):
+class ArchiveVariable(NamedTuple):
     """A float32 variable, stored in one chunk for each time and lead of a grid, or each run or day of stations."""
 
     sizes: dict[str, int]
@@ -38,7 +38,7 @@ def simulated_attributes(title: str, seed: int) -> dict[str, str]:
 
 
 @contextmanager
-def create_archive(out: Path, frame: xr.Dataset, layouts: dict[str, Layout]) -> Iterator[dict[str, Any]]:
+def create_archive(out: Path, frame: xr.Dataset, layouts: dict[str, ArchiveVariable]) -> Iterator[dict[str, Any]]:
     """Write `frame`, and yield an array to assign to for each layout. What is never assigned reads as NaN."""
     _check_replaceable(out)
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -68,7 +68,7 @@ def _check_replaceable(out: Path) -> None:
 
 
 @contextmanager
-def _create_netcdf(path: Path, frame: xr.Dataset, layouts: dict[str, Layout]) -> Iterator[dict[str, Any]]:
+def _create_netcdf(path: Path, frame: xr.Dataset, layouts: dict[str, ArchiveVariable]) -> Iterator[dict[str, Any]]:
     frame.to_netcdf(path, engine="netcdf4")
     with netCDF4.Dataset(path, "a") as file:
         for name, layout in layouts.items():
@@ -82,7 +82,7 @@ def _create_netcdf(path: Path, frame: xr.Dataset, layouts: dict[str, Layout]) ->
 
 
 @contextmanager
-def _create_zarr(path: Path, frame: xr.Dataset, layouts: dict[str, Layout]) -> Iterator[dict[str, Any]]:
+def _create_zarr(path: Path, frame: xr.Dataset, layouts: dict[str, ArchiveVariable]) -> Iterator[dict[str, Any]]:
     frame.to_zarr(path, consolidated=False, zarr_format=3)
     group = zarr.open_group(path, mode="a")
     yield {

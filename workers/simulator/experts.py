@@ -96,7 +96,7 @@ EXPERTS = (
 )
 
 
-class Forecaster:
+class SimulatedExperts:
     """Makes the experts' runs from the weather that is to come."""
 
     def __init__(self, grid: Grid, geography: Geography, members: Sequence[int], seed: int) -> None:

@@ -12,8 +12,8 @@ import xarray as xr
 from adaweather.domain import Grid
 from adaweather.errors import InputError
 from adaweather.progress import Report
-from workers.simulator.archive_file import Layout, create_archive, simulated_attributes
-from workers.simulator.experts import EXPERTS, MEMBERS, Forecaster
+from workers.simulator.archive_file import ArchiveVariable, create_archive, simulated_attributes
+from workers.simulator.experts import EXPERTS, MEMBERS, SimulatedExperts
 from workers.simulator.geography import Geography
 from workers.simulator.noise import BOX
 from workers.simulator.options import check_options, day_of_changes, first_run
@@ -46,7 +46,10 @@ def simulate(
     changes = day_of_changes(changes_from, start, days)
     grid = Grid.from_box(*BOX, resolution)
     geography = Geography(grid)
-    forecaster, weather = Forecaster(grid, geography, members, seed), simulate_weather(grid, geography, start, seed)
+    forecaster, weather = (
+        SimulatedExperts(grid, geography, members, seed),
+        simulate_weather(grid, geography, start, seed),
+    )
     frame = _frame(grid, geography, start, days, seed)
     with create_archive(Path(out), frame, _layouts(frame, members)) as arrays:
         future = deque(islice(weather, len(LEADS)), maxlen=len(LEADS))
@@ -77,17 +80,19 @@ def _frame(grid: Grid, geography: Geography, start: datetime, days: int, seed: i
     )
 
 
-def _layouts(frame: xr.Dataset, members: Sequence[int]) -> dict[str, Layout]:
+def _layouts(frame: xr.Dataset, members: Sequence[int]) -> dict[str, ArchiveVariable]:
     def sizes(*dimensions: str) -> dict[str, int]:
         return {dimension: frame.sizes[dimension] for dimension in dimensions}
 
     runs, cells = sizes("init_time", "lead_time"), sizes("latitude", "longitude")
     layouts = {
-        f"forecast_{expert.name}": Layout(
+        f"forecast_{expert.name}": ArchiveVariable(
             runs | {f"member_{expert.name}": size} | cells,
             _TEMPERATURE | {"long_name": "simulated 2 m temperature", "comment": f"Simulated: {expert.description}."},
         )
         for expert, size in zip(EXPERTS, members, strict=True)
     }
-    layouts["observation"] = Layout(sizes("time") | cells, _TEMPERATURE | {"long_name": "simulated 2 m temperature"})
+    layouts["observation"] = ArchiveVariable(
+        sizes("time") | cells, _TEMPERATURE | {"long_name": "simulated 2 m temperature"}
+    )
     return layouts

@@ -15,7 +15,7 @@ from adaweather.progress import Report
 from adaweather.times import to_hours
 from adaweather.variable import VARIABLES
 from models.method import Arrays
-from workers.simulator.archive_file import Layout, create_archive, simulated_attributes
+from workers.simulator.archive_file import ArchiveVariable, create_archive, simulated_attributes
 from workers.simulator.experts import EXPERTS, MEMBERS
 from workers.simulator.geography import Geography
 from workers.simulator.hourly import DRIVERS, MEMORY_HOURS, Sites, hourly_weather
@@ -144,7 +144,7 @@ def _frame(runs: _Runs, start: datetime, seed: int) -> xr.Dataset:
     )
 
 
-def _layouts(frame: xr.Dataset, name: str, members: Sequence[int]) -> dict[str, Layout]:
+def _layouts(frame: xr.Dataset, name: str, members: Sequence[int]) -> dict[str, ArchiveVariable]:
     variable, sizes = VARIABLES[name], frame.sizes
     attributes = {"standard_name": variable.standard_name, "units": variable.units}
     attributes |= {"long_name": f"simulated {name.replace('_', ' ')}", "coordinates": "latitude longitude elevation"}
@@ -152,6 +152,6 @@ def _layouts(frame: xr.Dataset, name: str, members: Sequence[int]) -> dict[str, 
         attributes["cell_methods"] = "time: sum (interval: 1 hour)"
     runs, cells = {"init_time": sizes["init_time"], "lead_time": sizes["lead_time"]}, {"station": sizes["station"]}
     return {
-        f"forecast_{expert.name}": Layout(runs | {f"member_{expert.name}": size} | cells, attributes)
+        f"forecast_{expert.name}": ArchiveVariable(runs | {f"member_{expert.name}": size} | cells, attributes)
         for expert, size in zip(EXPERTS, members, strict=True)
-    } | {"observation": Layout({"time": sizes["time"]} | cells, attributes)}
+    } | {"observation": ArchiveVariable({"time": sizes["time"]} | cells, attributes)}

@@ -8,7 +8,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km, wrap_longitude
 from adaweather.errors import InputError
 from workers.formats import remote
-from workers.formats.block import Block, Request, refusing_damage
+from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.formats.geometry import Geometry, whole
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
@@ -39,7 +39,7 @@ def resolve_domain(settings: ProductSettings) -> Domain:
 def _domain_like(location: str, settings: ProductSettings) -> Domain:
     """The file may need the settings of any of the product's sources, or none."""
     sources = [*settings.experts.values(), settings.truth]
-    usual = [*(Request(options=source.read, table=source.table) for source in sources), Request()]
+    usual = [*(ReadRequest(options=source.read, table=source.table) for source in sources), ReadRequest()]
     refusals = []
     for request in usual:
         with ExitStack() as scratch, refusing_damage():

@@ -4,24 +4,24 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from adaweather.variable import INGREDIENTS, Variable
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.fitting.derived import ingredients_of
 
 
-def requests_of(product: Product, name: str) -> dict[str, Request]:
+def requests_of(product: Product, name: str) -> dict[str, ReadRequest]:
     """For each of the product's variables."""
-    return requests_for(product.settings.variables, Request.of(product, name))
+    return requests_for(product.settings.variables, ReadRequest.of(product, name))
 
 
-def requests_for(variables: Mapping[str, Variable], usual: Request) -> dict[str, Request]:
+def requests_for(variables: Mapping[str, Variable], usual: ReadRequest) -> dict[str, ReadRequest]:
     return {
         name: replace(usual, variable=variable, options=usual.options.of(name, is_first=not position))
         for position, (name, variable) in enumerate(variables.items())
     }
 
 
-def with_ingredients(requests: Mapping[str, Request], usual: Request) -> dict[str, Request]:
+def with_ingredients(requests: Mapping[str, ReadRequest], usual: ReadRequest) -> dict[str, ReadRequest]:
     """Also for the variables that these can be derived from."""
     names = [name for request in requests.values() for name in ingredients_of(request) if name not in requests]
     return {**requests} | {
@@ -30,7 +30,7 @@ def with_ingredients(requests: Mapping[str, Request], usual: Request) -> dict[st
     }
 
 
-def with_defaults(request: Request, **defaults: object) -> Request:
+def with_defaults(request: ReadRequest, **defaults: object) -> ReadRequest:
     """For the settings in `read` that the user has left open."""
     unset = {key: value for key, value in defaults.items() if getattr(request.options, key) is None}
     return replace(request, options=request.options.model_copy(update=unset))

@@ -35,7 +35,7 @@ class Fields:
     """Which member of the ensemble each one is, where the source says so."""
 
 
-class Offer(NamedTuple):
+class FileBlocks(NamedTuple):
     """The blocks of one file, by variable. `stamp` changes whenever they may have."""
 
     label: str

@@ -2,14 +2,14 @@ import numpy as np
 from scipy.stats import ttest_1samp
 
 from tests.workers.networks.toy import day
-from workers.networks.history import Key
+from workers.networks.history import RoundKey
 from workers.networks.validation import is_clear_gain, split_runs
 
 
 def test_each_run_validates_once_and_its_fold_never_trains_on_its_truth():
     runs, leads = [day(number) for number in range(14)], (24, 72)
     whole, *folds = split_runs(runs, leads, None)
-    keys = [Key(run, lead) for run in runs for lead in leads]
+    keys = [RoundKey(run, lead) for run in runs for lead in leads]
     assert all(map(whole.trains_on, keys))
     assert sorted(run for fold in folds for run in fold.validation) == runs
     for fold in folds:

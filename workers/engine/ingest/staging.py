@@ -21,7 +21,7 @@ from adaweather.times import format_time, from_hours, to_hours
 from adaweather.words import count
 from workers.engine.context import Context
 from workers.engine.ingest.plausibility import Doubt, far_from_the_experts, from_the_future
-from workers.engine.ingest.task import Reading, ReadResult, read_part
+from workers.engine.ingest.task import IngestWork, ReadResult, read_part
 from workers.engine.tiles import cut_cells, tile_cells
 from workers.sources.source import Source
 
@@ -163,7 +163,7 @@ class _Stager:
         if not self.times:
             return iter([ReadResult()])
         whole = whole or cells <= _TILES_IN_PART * tile or not self.source.reads_parts(self.times)
-        reading = Reading(
+        reading = IngestWork(
             arrays=context.store.arrays,
             product=context.product.name,
             name=self.staged.source,

@@ -17,7 +17,7 @@ from adaweather.store.groups import GroupWriter, NewGroup
 from adaweather.store.objects import DamagedObjectError
 from adaweather.store.zarr_format import Layout
 from adaweather.times import format_time, to_hours
-from workers.engine.ingest.merging import Ensemble, differs, merge
+from workers.engine.ingest.merging import LabelledMembers, differs, merge
 from workers.engine.tiles import cells_within
 from workers.sources.source import Fields, Source
 
@@ -30,7 +30,7 @@ class SourceDownError(UnavailableError):
 
 
 @dataclass(frozen=True)
-class Reading:
+class IngestWork:
     """What the tasks of one source have in common."""
 
     arrays: ArrayStore
@@ -74,17 +74,17 @@ class ReadResult:
 class _Piece(NamedTuple):
     time: datetime
     leads: Leads
-    ensemble: Ensemble
+    ensemble: LabelledMembers
     changed: np.ndarray
 
 
-def read_part(reading: Reading, cells: slice | None) -> ReadResult:
+def read_part(reading: IngestWork, cells: slice | None) -> ReadResult:
     """Without `cells`, of the whole domain."""
     return _PartReader(reading, cells).run()
 
 
 class _PartReader:
-    def __init__(self, reading: Reading, cells: slice | None) -> None:
+    def __init__(self, reading: IngestWork, cells: slice | None) -> None:
         self.reading, self.cells, self.result = reading, cells, ReadResult()
         self.array = "observation" if reading.name == TRUTH else "members"
 
@@ -142,16 +142,16 @@ class _PartReader:
                 own_leads = tuple(np.array(segment.leads)[kept].tolist())
                 yield _Piece(fields.time, own_leads, merged._replace(values=merged.values[kept]), changed[kept])
 
-    def _ensemble(self, fields: Fields) -> Ensemble:
+    def _ensemble(self, fields: Fields) -> LabelledMembers:
         """Named members keep their columns in a store that lasts, where more of them may arrive."""
         values = np.array(fields.values.transpose(0, 2, 1), np.float32, order="C")
         if fields.labels and self.reading.arrays.is_durable and self.reading.name != TRUTH:
-            return Ensemble(values, fields.labels, in_label_order=True)
+            return LabelledMembers(values, fields.labels, in_label_order=True)
         if values.shape[2] > 1:
             values.sort()
-        return Ensemble(values)
+        return LabelledMembers(values)
 
-    def _merged(self, time: datetime, segment: Segment, new: Ensemble) -> tuple[Ensemble, np.ndarray]:
+    def _merged(self, time: datetime, segment: Segment, new: LabelledMembers) -> tuple[LabelledMembers, np.ndarray]:
         """With a mask of the leads that change. What has expired stays so, and what is lost is taken in anew."""
         arrays, is_new = self.reading.arrays, np.full(len(segment.leads), segment.path != EXPIRED)
         if segment.path in ("", EXPIRED):
@@ -162,7 +162,9 @@ class _PartReader:
         except DamagedObjectError:
             return new, is_new
         labels = tuple(attributes.get(MEMBER_LABELS, ())) if self.array == "members" else ()
-        old = Ensemble(values.reshape(*values.shape[:2], -1), labels, attributes.get(MEMBERS_IN_LABEL_ORDER, False))
+        old = LabelledMembers(
+            values.reshape(*values.shape[:2], -1), labels, attributes.get(MEMBERS_IN_LABEL_ORDER, False)
+        )
         merged = merge(old, new)
         if new.labels and set(old.labels) - set(merged.labels):
             self.result.notes.append(

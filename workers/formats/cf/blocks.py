@@ -9,11 +9,11 @@ import numpy as np
 
 from adaweather.errors import InputError
 from workers.formats import names
-from workers.formats.block import Block, Member, Request
+from workers.formats.block import Block, Member, ReadRequest
 from workers.formats.cf import conventions, periods, ragged, variables
 from workers.formats.cf.container import Array, Container
 from workers.formats.cf.coordinates import Coordinates, Spread
-from workers.formats.cf.places import Places, find_heights, read_places
+from workers.formats.cf.places import CellAxes, find_heights, read_places
 from workers.formats.cf.slabs import Slabs
 from workers.formats.cf.times import read_times
 
@@ -37,7 +37,7 @@ class _Members(NamedTuple):
     are_quantiles: bool = False
 
 
-def read_blocks(file: Container, request: Request) -> list[Block]:
+def read_blocks(file: Container, request: ReadRequest) -> list[Block]:
     """Reads coordinates only. Values are read when a block is loaded."""
     conventions.spelled_out(file)
     arrays = variables.choose(file, request)
@@ -46,7 +46,7 @@ def read_blocks(file: Container, request: Request) -> list[Block]:
         return [block for holder, array in chosen for block in _blocks(holder, array, request)]
 
 
-def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
+def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Block]:
     options, coordinates = request.options, Coordinates(file, array, request.options)
     if array.dtype.kind not in "fiu" or 0 in array.shape:
         raise InputError(f"{array.name!r} holds no numbers. Name another variable in read.variable.")
@@ -107,7 +107,7 @@ def _blocks(file: Container, array: Array, request: Request) -> Iterator[Block]:
             yield periods.with_era5_periods(periods.on_the_hour(block))
 
 
-def _units(array: Array, request: Request) -> tuple[str, tuple[str, ...]]:
+def _units(array: Array, request: ReadRequest) -> tuple[str, tuple[str, ...]]:
     if units := request.options.units or array.text("units"):
         return units, ()
     if names.is_temperature(array.name) and (request.options.holds or variables.holds(array)) != "spread":
@@ -120,7 +120,7 @@ def _preliminary(versions: Array) -> Spread:
     return Spread(versions.label_dims, np.char.lstrip(versions.labels(), "0") != str(_FINAL_ERA5))
 
 
-def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: Places) -> _Members:
+def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: CellAxes) -> _Members:
     variable, options = coordinates.variable, coordinates.options
     free = [dim for dim in variable.dims if dim not in (*time_dims, *places.dims, *options.select)]
     for name, top in _LEVEL_DIMENSIONS.items():
@@ -153,7 +153,7 @@ def _quantiles(levels: Array, top: float) -> _Members:
     return _Members(next(iter(levels.dims), None), tuple(shares.tolist()), labelled=True, are_quantiles=True)
 
 
-def _fixed(coordinates: Coordinates, used: list[str | None], request: Request) -> dict[str, int]:
+def _fixed(coordinates: Coordinates, used: list[str | None], request: ReadRequest) -> dict[str, int]:
     """The position to take along each dimension that is neither time, member nor place."""
     variable, fixed = coordinates.variable, {}
     for dim, size in zip(variable.dims, variable.shape, strict=True):

@@ -30,14 +30,14 @@ _METRES = {
 _NOT_PROJECTED = ("latitude_longitude", "")
 
 
-class Places(NamedTuple):
+class CellAxes(NamedTuple):
     dims: tuple[str, ...]
     geometries: list[Geometry]
     """One, or one for each step along `moves_along`."""
     moves_along: str | None = None
 
 
-def read_places(file: Container, coordinates: Coordinates, time_dims: Sequence[str]) -> Places:
+def read_places(file: Container, coordinates: Coordinates, time_dims: Sequence[str]) -> CellAxes:
     latitude = _position(coordinates, "latitude", "latitude lat lats xlat nav_lat xlat_m", "north")
     longitude = _position(coordinates, "longitude", "longitude lon lons long xlong nav_lon xlong_m", "east")
     if not (latitude and longitude):
@@ -47,15 +47,15 @@ def read_places(file: Container, coordinates: Coordinates, time_dims: Sequence[s
     if len(dims) > 2 or len(moving) > 1 or (moving and len(dims) < 2):
         raise InputError(f"Its latitudes run along {', '.join(latitude.dims)}. Give each point one fixed position.")
     if len(dims) == 2 and len(latitude.dims) == len(longitude.dims) == 1:
-        return Places(dims, [Axes(latitude.read(), longitude.read())])
+        return CellAxes(dims, [Axes(latitude.read(), longitude.read())])
     if len(dims) < 2 and latitude.dims == longitude.dims and not set(dims) & set(_MESH_DIMENSIONS):
         return _sites(coordinates, latitude, longitude)
     spreads = (Spread(array.dims, array.read()).along([*(moving or [""]), *dims]) for array in (latitude, longitude))
     rows, columns = np.broadcast_arrays(*spreads)
     if (rows == rows[0]).all() and (columns == columns[0]).all():
-        return Places(dims, [from_positions(rows[0], columns[0])])
+        return CellAxes(dims, [from_positions(rows[0], columns[0])])
     geometries = [from_positions(*positions) for positions in zip(rows, columns, strict=True)]
-    return Places(dims, geometries, next(iter(moving), None))
+    return CellAxes(dims, geometries, next(iter(moving), None))
 
 
 def _position(coordinates: Coordinates, name: str, names: str, direction: str) -> Array | None:
@@ -72,7 +72,7 @@ def _position(coordinates: Coordinates, name: str, names: str, direction: str) -
     return replace(found, attrs=found.attrs | {"scale_factor": np.degrees(1)}) if in_radians else found
 
 
-def _projected(file: Container, coordinates: Coordinates) -> Places | None:
+def _projected(file: Container, coordinates: Coordinates) -> CellAxes | None:
     mapping = file.arrays.get(coordinates.variable.text("grid_mapping").partition(":")[0])
     y, x = (
         coordinates.find(
@@ -88,11 +88,11 @@ def _projected(file: Container, coordinates: Coordinates) -> Places | None:
     rows, columns = (axis.read().astype(float) * _METRES.get(axis.text("units"), 1) for axis in (y, x))
     attrs = {name: np.asarray(value).tolist() for name, value in mapping.attrs.items()}
     if mapping.text("grid_mapping_name") in _NOT_PROJECTED and "PROJ" not in mapping.text("crs_wkt"):
-        return Places(y.dims + x.dims, [Axes(rows, columns)])
-    return Places(y.dims + x.dims, [Projected(rows, columns, attrs)])
+        return CellAxes(y.dims + x.dims, [Axes(rows, columns)])
+    return CellAxes(y.dims + x.dims, [Projected(rows, columns, attrs)])
 
 
-def _sites(coordinates: Coordinates, latitude: Array | None, longitude: Array | None) -> Places:
+def _sites(coordinates: Coordinates, latitude: Array | None, longitude: Array | None) -> CellAxes:
     variable = coordinates.variable
     ids = coordinates.find("station", _STATION_NAMES, test=lambda array: array.text("cf_role") == "timeseries_id")
     named_dims = tuple(dim for dim in variable.dims if dim in (coordinates.options.station, *_STATION_NAMES.split()))
@@ -108,7 +108,7 @@ def _sites(coordinates: Coordinates, latitude: Array | None, longitude: Array | 
         raise InputError("Some of its latitudes lie beyond the poles. Are latitude and longitude swapped?")
     ids = ids or coordinates.arrays.get(next(iter(dims), ""))
     names = labels(coordinates.named("station_name") or coordinates.named("name"))
-    return Places(dims, [Sites(shape, labels(ids), rows, columns, names, labels(coordinates.named("station_alias")))])
+    return CellAxes(dims, [Sites(shape, labels(ids), rows, columns, names, labels(coordinates.named("station_alias")))])
 
 
 def find_heights(arrays: dict[str, Array], dims: Sequence[str]) -> tuple[Array, float] | None:

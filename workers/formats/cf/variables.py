@@ -10,7 +10,7 @@ from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.variable import VARIABLES, Variable
 from workers.formats import names
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.formats.cf.container import Array, Container
 
 FORECAST_PREFIX = "forecast_"
@@ -55,7 +55,7 @@ def is_verif(file: Container) -> bool:
     return "leadtime" in file.arrays and not {"fcst", "obs", "ensemble"}.isdisjoint(file.arrays)
 
 
-def choose(file: Container, request: Request) -> list[Array]:
+def choose(file: Container, request: ReadRequest) -> list[Array]:
     """One variable, or an ensemble's mean and its spread."""
     if wanted := request.options.variable:
         for match in (str, str.casefold):
@@ -92,7 +92,7 @@ def _from_archive(file: Container, role: str | None) -> Array:
     raise MissingVariableError(f"It has no {FORECAST_PREFIX}{role}, only {found}. Name one in read.variable.")
 
 
-def _of_quantity(array: Array, request: Request) -> Array:
+def _of_quantity(array: Array, request: ReadRequest) -> Array:
     stated, wanted = array.text("standard_name"), request.variable.standard_name
     if stated and stated.lower() not in {*names.usual_names(request.variable), wanted.removeprefix("air_")}:
         raise MissingVariableError(
@@ -114,7 +114,7 @@ def _data_names(file: Container) -> list[str]:
     ]
 
 
-def _by_meaning(file: Container, request: Request) -> list[Array]:
+def _by_meaning(file: Container, request: ReadRequest) -> list[Array]:
     variable, usual = request.variable, names.usual_names(request.variable)
     arrays = [file.arrays[name] for name in _data_names(file)]
     found = [array for array in arrays if _is_called(array, usual) and _is_near_ground(file, array, request)]
@@ -148,7 +148,7 @@ def _is_called(array: Array, usual: set[str]) -> bool:
     return not usual.isdisjoint(known_as)
 
 
-def _is_plain_temperature(file: Container, array: Array, request: Request) -> bool:
+def _is_plain_temperature(file: Container, array: Array, request: ReadRequest) -> bool:
     """A vaguer name counts only with a unit of temperature, and with nothing that points to another kind."""
     description = f"{array.text('long_name')} {array.text('description')}".lower().strip()
     at_two_metres = _AT_TWO_METRES.fullmatch(description)
@@ -158,7 +158,7 @@ def _is_plain_temperature(file: Container, array: Array, request: Request) -> bo
     return bool(at_two_metres or vague) and in_degrees and unclaimed
 
 
-def _is_near_ground(file: Container, array: Array, request: Request) -> bool:
+def _is_near_ground(file: Container, array: Array, request: ReadRequest) -> bool:
     if array.text("GRIB_typeOfLevel") not in ("", *names.level_types(request.variable)):
         return False
     is_skin = (array.text("GRIB_shortName") or array.name, array.text("GRIB_typeOfLevel")) == ("t", "surface")

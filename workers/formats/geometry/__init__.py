@@ -47,12 +47,12 @@ class Geometry(ABC):
         known = np.isfinite(latitude + longitude)
         return Grid.from_axes(latitude[known], longitude[known]).bbox if known.any() else None
 
-    def weights(self, domain: Domain, cells: slice = slice(None)) -> "Weights":
-        return Weights.of(self.shape, *self.neighbours(domain.latitude[cells], domain.longitude[cells]))
+    def weights(self, domain: Domain, cells: slice = slice(None)) -> "Interpolation":
+        return Interpolation.of(self.shape, *self.neighbours(domain.latitude[cells], domain.longitude[cells]))
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class Interpolation:
     """Interpolation in three steps: read `window`, `gather` the points that count, and `combine` them."""
 
     window: Window
@@ -66,7 +66,7 @@ class Weights:
     """How many cells lie within the geometry."""
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], index: np.ndarray, weight: np.ndarray) -> "Weights":
+    def of(cls, shape: tuple[int, ...], index: np.ndarray, weight: np.ndarray) -> "Interpolation":
         inside = weight.any(axis=1)
         if not inside.any():
             return cls((), 0, None, None, weight, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaweather.domain import EARTH_RADIUS_KM, Domain, Grid, Stations, distance_km
 from adaweather.errors import InputError
-from workers.formats.geometry import Geometry, Weights
+from workers.formats.geometry import Geometry, Interpolation
 from workers.formats.geometry.meshes import nearest_points, on_sphere
 
 _SAME_SITE_KM = 1.0
@@ -67,12 +67,12 @@ class Sites(Geometry):
         distance, index = nearest_points(on_sphere(*self.positions()), on_sphere(latitude, longitude), 1)
         return index, (distance * EARTH_RADIUS_KM <= _SAME_SITE_KM).astype(float)
 
-    def weights(self, domain: Domain, cells: slice = slice(None)) -> Weights:
+    def weights(self, domain: Domain, cells: slice = slice(None)) -> Interpolation:
         if self.ids == ("",) and (np.isnan(self.latitude[0]) or self._is_near_lone_cell(domain)):
             index = np.full(domain.size, 0 if domain.size == 1 else -1)
         else:
             index = self._match(domain) if isinstance(domain, Stations) else self._nearest_in_cells(domain)
-        return Weights.of(self.shape, np.maximum(index, 0)[cells, None], (index >= 0)[cells, None].astype(float))
+        return Interpolation.of(self.shape, np.maximum(index, 0)[cells, None], (index >= 0)[cells, None].astype(float))
 
     def _is_near_lone_cell(self, domain: Domain) -> bool:
         """An API answers for a place with the position of its model's cell."""

@@ -11,7 +11,7 @@ from adaweather.config.reading import Holds
 from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.variable import VARIABLES
 from workers.formats import names
-from workers.formats.block import Block, Member, Request, to_seconds
+from workers.formats.block import Block, Member, ReadRequest, to_seconds
 from workers.formats.cf.places import GRAVITY
 from workers.formats.geometry import Geometry
 from workers.formats.grib.message import Message, geometry_of, has_keys
@@ -29,7 +29,7 @@ _COMPONENTS = ("u", "v", "10u", "10v", "U_10M", "V_10M")
 _VERIFYING_TIME = 2
 
 
-def read_blocks(messages: list[Message], request: Request, guard: Guard | None = None) -> list[Block]:
+def read_blocks(messages: list[Message], request: ReadRequest, guard: Guard | None = None) -> list[Block]:
     guard = guard or Guard()
     blocks: list[tuple[str, Block]] = []
     grounds, others, centres, refusals, origins = {}, {}, set(), [], {}
@@ -74,7 +74,7 @@ def _refuse_rivals(origins: dict[Block, dict[str, int | None]]) -> None:
             )
 
 
-def _of_one_kind(blocks: list[tuple[str, Block]], request: Request) -> list[Block]:
+def _of_one_kind(blocks: list[tuple[str, Block]], request: ReadRequest) -> list[Block]:
     blocks = [item for item in blocks if item[1].statistic == request.variable.statistic] or blocks
     blocks = [item for item in blocks if item[1].name not in names.SECOND_CHOICES] or blocks
     labels = list(dict.fromkeys(label for label, _ in blocks))
@@ -87,7 +87,7 @@ def _of_one_kind(blocks: list[tuple[str, Block]], request: Request) -> list[Bloc
     return [block for _, block in blocks]
 
 
-def _nothing_found(request: Request, others: dict[str, str]) -> InputError:
+def _nothing_found(request: ReadRequest, others: dict[str, str]) -> InputError:
     found = names.listing(list(others))
     if request.options.select:
         return MissingVariableError(f"No field of the variable has the keys in read.select. It holds: {found}.")
@@ -96,7 +96,7 @@ def _nothing_found(request: Request, others: dict[str, str]) -> InputError:
     return names.lacking(request.variable, list(others))
 
 
-def _is_wanted(keys: dict[str, Any], request: Request) -> bool:
+def _is_wanted(keys: dict[str, Any], request: ReadRequest) -> bool:
     if keys["typeOfGeneratingProcess"] in _NOT_WEATHER and not request.options.select:
         return False
     known_as = {str(keys[key]).lower() for key in ("shortName", "cfVarName")}
@@ -112,7 +112,7 @@ def _is_wanted(keys: dict[str, Any], request: Request) -> bool:
     return kind in names.level_types(variable) and not is_aloft and not known_as.isdisjoint(names.usual_names(variable))
 
 
-def _block(message: Message, geometry: Geometry, request: Request) -> Block:
+def _block(message: Message, geometry: Geometry, request: ReadRequest) -> Block:
     keys = message.keys
     options, step_type = request.options, keys["stepType"]
     if step_type not in names.STEP_TYPES and not options.statistic:

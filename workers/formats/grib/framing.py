@@ -14,7 +14,7 @@ _OWN_BITMAP, _EARLIER_BITMAP = b"\x00", b"\xfe"
 _CUT_SHORT = "One of its GRIB messages is cut short: damaged or not yet fully written. Write or fetch it again."
 
 
-class Frame(NamedTuple):
+class FieldPieces(NamedTuple):
     """The pieces of one field."""
 
     pieces: list[Span]
@@ -45,7 +45,7 @@ def with_no_data(head: bytes, points: int) -> bytes:
     return head[:8] + (_INDICATOR_BYTES + len(body) + len(_END)).to_bytes(8) + body + _END
 
 
-def frames_in(file: BinaryIO) -> Iterator[Frame]:
+def frames_in(file: BinaryIO) -> Iterator[FieldPieces]:
     size, stop = file.seek(0, 2), 0
     while (start := _find_message(file, stop)) is not None:
         header = _read(file, start, _INDICATOR_BYTES)
@@ -74,15 +74,15 @@ def _find_message(file: BinaryIO, start: int) -> int | None:
     return None
 
 
-def _first_edition(file: BinaryIO, start: int, stop: int) -> Frame:
+def _first_edition(file: BinaryIO, start: int, stop: int) -> FieldPieces:
     product = _read(file, start + 8, 8)
     grid_at = 8 + int.from_bytes(product[:3])
     has_grid = product[7] & 0x80
     head_bytes = grid_at + int.from_bytes(_read(file, start + grid_at, 3)) if has_grid else stop - start
-    return Frame([(start, stop)], min(head_bytes, stop - start))
+    return FieldPieces([(start, stop)], min(head_bytes, stop - start))
 
 
-def _second_edition(file: BinaryIO, start: int, stop: int) -> list[Frame]:
+def _second_edition(file: BinaryIO, start: int, stop: int) -> list[FieldPieces]:
     """JMA puts a whole run in one message, where each field repeats only the sections that change."""
     at, end = start + _INDICATOR_BYTES, stop - len(_END)
     sections, bitmap, frames = {0: (start, at), _DATA + 1: (end, stop)}, None, []
@@ -98,8 +98,8 @@ def _second_edition(file: BinaryIO, start: int, stop: int) -> list[Frame]:
             sections[number] = bitmap
         elif number == _DATA:
             head_bytes = sum(last - first for section, (first, last) in sections.items() if section <= _PRODUCT)
-            frames.append(Frame([span for _, span in sorted(sections.items())], head_bytes))
+            frames.append(FieldPieces([span for _, span in sorted(sections.items())], head_bytes))
         at += length
     if not frames:
         raise InputError(_CUT_SHORT)
-    return frames if frames[1:] else [Frame([(start, stop)], frames[0].head_bytes)]
+    return frames if frames[1:] else [FieldPieces([(start, stop)], frames[0].head_bytes)]

@@ -13,7 +13,7 @@ from adaweather.errors import InputError
 from workers.formats.geometry import Geometry, Window
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.meshes import from_positions
-from workers.formats.grib.framing import Frame, frames_in, with_no_data
+from workers.formats.grib.framing import FieldPieces, frames_in, with_no_data
 from workers.formats.grib.isolation import decode
 from workers.formats.untrusted import Guard
 
@@ -34,7 +34,7 @@ _HEADS_AT_ONCE, _KEYS_BYTES = 64, 1000
 @dataclass(frozen=True)
 class Message:
     open_file: Opener
-    frame: Frame
+    frame: FieldPieces
     keys: dict[str, Any]
 
     @property
@@ -57,7 +57,7 @@ class Message:
 @dataclass(frozen=True)
 class _Loader:
     open_file: Opener
-    frame: Frame
+    frame: FieldPieces
     shape: tuple[int, ...]
     scale: float
 

@@ -10,7 +10,7 @@ from workers.formats.remote.failures import (
     UnreachableError,
 )
 from workers.formats.remote.http import ask, ask_json
-from workers.formats.remote.objects import Config, Entry, children, download, get, head, listing
+from workers.formats.remote.objects import Config, RemoteEntry, children, download, get, head, listing
 from workers.formats.remote.ranges import RemoteFile
 
 __all__ = [
@@ -18,9 +18,9 @@ __all__ = [
     "AbsentError",
     "Config",
     "DeniedError",
-    "Entry",
     "RateLimitError",
     "RejectedError",
+    "RemoteEntry",
     "RemoteFile",
     "UnreachableError",
     "absolute",

@@ -23,7 +23,7 @@ _GOOGLE_KEYS = ("GOOGLE_APPLICATION_CREDENTIALS", "GOOGLE_SERVICE_ACCOUNT", "GOO
 _AWS_KEYS = ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI")
 
 
-class Entry(NamedTuple):
+class RemoteEntry(NamedTuple):
     url: str
     size: int
     version: str
@@ -54,7 +54,7 @@ def download(url: str, path: Path, *, config: Config = None) -> None:
     retrying(attempt)
 
 
-def head(url: str, *, config: Config = None) -> Entry | None:
+def head(url: str, *, config: Config = None) -> RemoteEntry | None:
     def attempt() -> Any:
         with http.send("HEAD", url, headers=_AS_STORED) as reply:
             # Of a reply that is made afresh, nothing tells whether it has changed.
@@ -68,13 +68,13 @@ def head(url: str, *, config: Config = None) -> Entry | None:
         return None
 
 
-def listing(url: str, *, config: Config = None) -> list[Entry]:
+def listing(url: str, *, config: Config = None) -> list[RemoteEntry]:
     """Every object below a folder of a bucket."""
     found = _in_bucket(url, config, lambda store, key: store.list(key or None).collect())
     return [_entry(f"{_root(url)}/{meta['path']}", meta) for meta in found]
 
 
-def children(url: str, *, config: Config = None) -> tuple[list[Entry], list[str]]:
+def children(url: str, *, config: Config = None) -> tuple[list[RemoteEntry], list[str]]:
     """The objects and the folders directly in a folder of a bucket."""
     found = _in_bucket(url, config, lambda store, key: store.list_with_delimiter(key or None))
     entries = [_entry(f"{_root(url)}/{meta['path']}", meta) for meta in found["objects"]]
@@ -93,8 +93,8 @@ def _meta(headers: Mapping[str, str]) -> dict[str, Any]:
     return {"size": int(headers.get("Content-Length", 0)), "e_tag": headers.get("ETag"), "last_modified": modified}
 
 
-def _entry(url: str, meta: Any) -> Entry:
-    return Entry(url, meta["size"], meta["e_tag"] or meta["last_modified"].isoformat(), meta["last_modified"])
+def _entry(url: str, meta: Any) -> RemoteEntry:
+    return RemoteEntry(url, meta["size"], meta["e_tag"] or meta["last_modified"].isoformat(), meta["last_modified"])
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import pandas as pd
 
 from adaweather.errors import InputError, MissingVariableError
 from workers.formats import names
-from workers.formats.block import Block, Member, Request
+from workers.formats.block import Block, Member, ReadRequest
 from workers.formats.cf.container import require_room
 from workers.formats.geometry import Window
 from workers.formats.geometry.sites import Sites
@@ -18,7 +18,7 @@ from workers.formats.tables.request import OBSERVED, Readings
 from workers.formats.tables.values.periods import by_hour
 
 
-def to_blocks(readings: Readings, request: Request, notes: list[str], spend: Callable[[int], None]) -> list[Block]:
+def to_blocks(readings: Readings, request: ReadRequest, notes: list[str], spend: Callable[[int], None]) -> list[Block]:
     """Those of the request's role: one, or an ensemble's mean and its spread. `spend` is told their bytes."""
     rows = readings.rows.dropna(subset=["value", "time"])
     if rows.empty:
@@ -62,7 +62,7 @@ def to_blocks(readings: Readings, request: Request, notes: list[str], spend: Cal
     return blocks
 
 
-def _of_role(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
+def _of_role(rows: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
     experts = {re.sub(r"[^\w.-]", "_", name).casefold(): name for name in rows["expert"].unique() if name != OBSERVED}
     if request.is_truth or (request.role is None and not experts):
         if not (is_observed := rows["expert"] == OBSERVED).any():
@@ -124,7 +124,7 @@ def _spread(
     return slots.size().index.to_frame(index=False), tuple(members.tolist()), values
 
 
-def _periods(slots: pd.DataFrame, request: Request) -> np.ndarray | None:
+def _periods(slots: pd.DataFrame, request: ReadRequest) -> np.ndarray | None:
     """Where nothing tells a period, it is the product's."""
     if "period" not in slots or slots["period"].isna().all():
         return None

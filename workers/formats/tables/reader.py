@@ -11,7 +11,7 @@ import pandas as pd
 from adaweather import units as unit_table
 from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError, MissingVariableError
-from workers.formats.block import Block, Request
+from workers.formats.block import Block, ReadRequest
 from workers.formats.tables.blocks import to_blocks
 from workers.formats.tables.layout.shapes import straighten
 from workers.formats.tables.layout.sheet import Sheet, Site
@@ -41,7 +41,7 @@ class Table:
         self._data, self._name, self._spend = data, name, spend
         self._split: tuple[TableOptions, list[_Part]] | None = None
 
-    def read(self, request: Request) -> tuple[str, list[Block]]:
+    def read(self, request: ReadRequest) -> tuple[str, list[Block]]:
         """The format, and blocks in the file's unit. Readings keep their own times, in UTC."""
         if self._split is None or self._split[0] != request.table:
             self._split = request.table, _parts(self._data, self._name, request.table)

@@ -21,7 +21,7 @@ from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
 from adaweather.variable import VARIABLES
 from workers.formats import cf, names, remote
-from workers.formats.block import HOUR, Block, Request, refusing_damage
+from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage
 from workers.formats.cf.container import Container
 from workers.formats.cf.variables import OBSERVATION, experts_in
 from workers.formats.reader import detect, is_zarr, open_container
@@ -100,7 +100,7 @@ def _open(location: str, label: str) -> _Archive:
                 raise InputError(f"It is not an archive. {_LAYOUT}")
             with (file := open_container(location)).opened():
                 blocks = {
-                    expert: cf.read_blocks(file, Request(options=FileOptions(variable=array.name)))[0]
+                    expert: cf.read_blocks(file, ReadRequest(options=FileOptions(variable=array.name)))[0]
                     for expert, array in experts_in(file).items()
                 }
             if not blocks:

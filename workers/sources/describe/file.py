@@ -14,13 +14,13 @@ from adaweather.errors import InputError
 from adaweather.times import format_time
 from adaweather.variable import VARIABLES, Variable
 from workers.formats import names, remote
-from workers.formats.block import HOUR, Block, Request, refusing_damage, to_time
+from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage, to_time
 from workers.formats.geometry import whole
 from workers.formats.geometry.sites import Sites
 from workers.sources.describe.archive import describe_archive, is_archive
 from workers.sources.describe.keys import shortened
-from workers.sources.describe.point import Point, Position, in_units, read_point
-from workers.sources.describe.product import Series, describe_series, describe_variable, statistic_of
+from workers.sources.describe.point import PointReport, Position, in_units, read_point
+from workers.sources.describe.product import FileSeries, describe_series, describe_variable, statistic_of
 from workers.sources.files.opening import existing_items, read_item
 from workers.sources.files.paths import Item
 from workers.sources.fitting.derived import derive
@@ -84,7 +84,7 @@ def _read(
 
 def _find(item: Item, settings: SourceSettings, name: str | None, scratch: ExitStack) -> tuple[str, list[Block]]:
     variable = VARIABLES[name] if name else names.variable_called(settings.read.variable)
-    usual = Request(options=settings.read, table=settings.table)
+    usual = ReadRequest(options=settings.read, table=settings.table)
     requests = with_ingredients(requests_for({variable.name: variable}, usual), usual)
     found, request = read_item(item, requests, scratch), requests[variable.name]
     blocks = found.blocks.get(variable.name) or [block for block, _ in derive(request, [found.blocks])]
@@ -147,7 +147,7 @@ def _span(seconds: np.ndarray) -> dict[str, Any] | None:
     return {"count": len(np.unique(seconds)), "first": first, "last": last}
 
 
-def _mask_strays(found: Point, variable: Variable) -> list[str]:
+def _mask_strays(found: PointReport, variable: Variable) -> list[str]:
     bounded = onto_bounds(np.array(list(found.values.values())), variable) if variable.upper_bound else None
     found.values.update({} if bounded is None else zip(found.values, bounded.tolist(), strict=True))
     ranges = {holds: plausible_range(variable, holds) for holds in {reading.holds for reading in found.values}}
@@ -194,7 +194,7 @@ def _caveats(blocks: Sequence[Block]) -> list[str]:
 
 def _configuration(location: str, blocks: list[Block], settings: SourceSettings) -> str:
     label = remote.redact(location)
-    series = Series([label], [{"": blocks}])
+    series = FileSeries([label], [{"": blocks}])
     if blocks[0].in_archive and not remote.is_remote(location) and is_archive(location):
         product, settings = describe_archive(location), SourceSettings()
     elif series.is_truth:

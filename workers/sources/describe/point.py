@@ -16,7 +16,7 @@ from workers.formats.geometry.sites import Sites
 Position = tuple[float, float]
 
 
-class Reading(NamedTuple):
+class PointValue(NamedTuple):
     init_time: int | None
     valid_time: int
     holds: str
@@ -24,9 +24,9 @@ class Reading(NamedTuple):
     period: int | None
 
 
-class Point(NamedTuple):
+class PointReport(NamedTuple):
     location: dict[str, Any] | None
-    values: dict[Reading, float]
+    values: dict[PointValue, float]
     """NaN where missing."""
 
     def points(self) -> list[dict[str, Any]]:
@@ -48,7 +48,7 @@ def in_units(block: Block, values: np.ndarray, shown: str) -> np.ndarray:
     return units.convert(values.astype(float), block.units, shown, difference=block.holds == "spread")
 
 
-def read_point(blocks: Sequence[Block], shown: str, at: Position | None, station: str | None) -> Point:
+def read_point(blocks: Sequence[Block], shown: str, at: Position | None, station: str | None) -> PointReport:
     """Empty if the file has several points and none is asked for."""
     geometries = {block.geometry.key: block.geometry for block in blocks}
     points = {key: _choose(geometry, at, station) for key, geometry in geometries.items()}
@@ -58,7 +58,7 @@ def read_point(blocks: Sequence[Block], shown: str, at: Position | None, station
     rows = [row for block, point in found for row in _rows(block, point, shown)]
     values = dict.fromkeys((reading for _, reading, _ in rows), np.nan)
     values |= {reading: value for _, reading, value in sorted(rows, key=lambda row: row[0]) if not np.isnan(value)}
-    return Point(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
+    return PointReport(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
 
 
 def _choose(geometry: Geometry, at: Position | None, station: str | None) -> int | None:
@@ -93,7 +93,7 @@ def _not_found(geometry: Geometry, at: Position | None, station: str | None) -> 
     return InputError(f"It has no station {station!r}. {suggest(str(station), filter(None, geometry.ids))}")
 
 
-def _rows(block: Block, point: int, shown: str) -> list[tuple[bool, Reading, float]]:
+def _rows(block: Block, point: int, shown: str) -> list[tuple[bool, PointValue, float]]:
     """Each value with whether it is final, which outranks a preliminary one of the same time."""
     window, _, _ = window_around(block.geometry.shape, np.array([point]))
     slots = np.arange(len(block.valid_times))
@@ -107,7 +107,7 @@ def _rows(block: Block, point: int, shown: str) -> list[tuple[bool, Reading, flo
         start = None if block.leads is None else valid - int(block.leads[slot])
         period = None if block.periods is None else int(block.periods[slot])
         members = zip(block.members, values[slot].tolist(), strict=True)
-        rows += [(final, Reading(start, valid, block.holds, member, period), value) for member, value in members]
+        rows += [(final, PointValue(start, valid, block.holds, member, period), value) for member, value in members]
     return rows
 
 

@@ -21,7 +21,7 @@ from adaweather.errors import InputError, suggest
 from adaweather.times import format_duration
 from adaweather.variable import INGREDIENTS, VARIABLES, Variable
 from workers.formats import names, remote
-from workers.formats.block import Block, Request
+from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
 from workers.sources.describe.archive import describe_archive, is_archive
@@ -36,7 +36,7 @@ Blocks = dict[str, list[Block]]
 """By variable."""
 
 
-class Series(NamedTuple):
+class FileSeries(NamedTuple):
     """Files whose names differ only in their numbers, and what each holds."""
 
     files: list[str]
@@ -55,7 +55,7 @@ class Series(NamedTuple):
     def members(self) -> set[tuple[str, Any]]:
         return {(block.holds, member) for block in self.blocks for member in block.members}
 
-    def is_named_like(self, other: "Series") -> bool:
+    def is_named_like(self, other: "FileSeries") -> bool:
         """Whether their paths differ only in numbers and in the names of their variables."""
         held = [*self.contents[0], *other.contents[0]]
         spellings = _words(" ".join([*held, *(each for key in held for each in names.usual_names(INGREDIENTS[key]))]))
@@ -92,9 +92,11 @@ def _narrowed(table: dict[str, Any], only: Sequence[str]) -> dict[str, Any]:
     return table
 
 
-def _series(items: list[Item], variables: dict[str, Variable], scratch: ExitStack, notes: list[str]) -> list[Series]:
-    requests = with_ingredients(requests_for(variables, Request()), Request())
-    series: dict[str, Series] = defaultdict(lambda: Series([], []))
+def _series(
+    items: list[Item], variables: dict[str, Variable], scratch: ExitStack, notes: list[str]
+) -> list[FileSeries]:
+    requests = with_ingredients(requests_for(variables, ReadRequest()), ReadRequest())
+    series: dict[str, FileSeries] = defaultdict(lambda: FileSeries([], []))
     for item in items:
         found = read_item(item, requests, scratch)
         for name, blocks in list(found.blocks.items()):
@@ -111,7 +113,9 @@ def _series(items: list[Item], variables: dict[str, Variable], scratch: ExitStac
     return sorted(series.values(), key=lambda each: "temperature" not in each.contents[0])
 
 
-def describe_series(found: Sequence[Series], wanted: Sequence[str], neighbours: Sequence[str] = ()) -> dict[str, Any]:
+def describe_series(
+    found: Sequence[FileSeries], wanted: Sequence[str], neighbours: Sequence[str] = ()
+) -> dict[str, Any]:
     """With at least one forecast among them. No path that it gives matches other `neighbours` than its own."""
     truths = [series for series in found if series.is_truth]
     experts = _experts([series for series in found if not series.is_truth])
@@ -135,12 +139,12 @@ def describe_series(found: Sequence[Series], wanted: Sequence[str], neighbours: 
     }
 
 
-def _given(parts: Sequence[Series], wanted: Sequence[str]) -> Blocks:
+def _given(parts: Sequence[FileSeries], wanted: Sequence[str]) -> Blocks:
     """What an expert's files hold, and what can be derived from that."""
     files = [file for series in parts for file in series.contents]
     found = {name: [block for file in files for block in file.get(name, ())] for name in wanted}
     for name in found.keys() & VARIABLES.keys():
-        found[name] += [block for block, _ in derive(Request(VARIABLES[name]), files)]
+        found[name] += [block for block, _ in derive(ReadRequest(VARIABLES[name]), files)]
     return {name: blocks for name, blocks in found.items() if blocks}
 
 
@@ -176,8 +180,8 @@ def statistic_of(block: Block) -> Statistic | None:
     )
 
 
-def _experts(found: Sequence[Series]) -> dict[str, list[Series]]:
-    experts: dict[str, list[Series]] = {}
+def _experts(found: Sequence[FileSeries]) -> dict[str, list[FileSeries]]:
+    experts: dict[str, list[FileSeries]] = {}
     for series in found:
         if kin := next((parts for parts in experts.values() if _belongs(series, parts)), None):
             kin.append(series)
@@ -187,14 +191,14 @@ def _experts(found: Sequence[Series]) -> dict[str, list[Series]]:
     return experts
 
 
-def _belongs(series: Series, parts: list[Series]) -> bool:
+def _belongs(series: FileSeries, parts: list[FileSeries]) -> bool:
     """Whether it brings an expert other members, or other variables under a name that is otherwise the same."""
     rivals = [part for part in parts if not part.contents[0].keys().isdisjoint(series.contents[0])]
     is_kin = any(series.is_named_like(part) for part in parts if part not in rivals)
     return bool(is_kin or rivals) and all(_complete(series, part) for part in rivals)
 
 
-def _complete(one: Series, other: Series) -> bool:
+def _complete(one: FileSeries, other: FileSeries) -> bool:
     """Whether two are parts of one ensemble: its control and perturbed members, or its mean and spread."""
     same_grid = one.blocks[0].geometry.key == other.blocks[0].geometry.key
     numbered = all(block.labelled or block.holds != "values" for block in (one.blocks[0], other.blocks[0]))
@@ -210,7 +214,7 @@ def _name(file: str) -> str:
     return "_".join(word for word in words if word.isalpha())[:60] or "model"
 
 
-def _schedule(given: Blocks, parts: Sequence[Series]) -> Schedule:
+def _schedule(given: Blocks, parts: Sequence[FileSeries]) -> Schedule:
     schedule = schedule_of(block for blocks in given.values() for block in blocks)
     if not schedule.leads:
         raise InputError(f"{remote.redact(parts[0].files[0])} has no run and lead in whole hours. Give hourly steps.")
@@ -225,7 +229,7 @@ def _fewest_members(blocks: Sequence[Block]) -> int:
     return min(map(len, members.values()), default=1)
 
 
-def _domain(series: Series) -> dict[str, Any]:
+def _domain(series: FileSeries) -> dict[str, Any]:
     """A box where that says the same, since a box is easy to change and outlives the file."""
     block = series.blocks[0]
     if block.geometry.bbox() is None:
@@ -242,7 +246,7 @@ def _has_placed_stations(block: Block) -> bool:
     return isinstance(block.geometry, Sites) and bool(np.isfinite(np.add(*block.geometry.positions())).all())
 
 
-def _paths(parts: Sequence[Series], neighbours: Sequence[str]) -> list[str]:
+def _paths(parts: Sequence[FileSeries], neighbours: Sequence[str]) -> list[str]:
     """A glob for each series, so that tomorrow's files are found too."""
     paths = []
     for series in parts:

@@ -12,12 +12,12 @@ import numpy as np
 from adaweather import units
 from adaweather.errors import InputError, UnavailableError, require
 from workers.formats import remote
-from workers.formats.block import Block, Request, to_seconds
+from workers.formats.block import Block, ReadRequest, to_seconds
 from workers.formats.cf.container import Container
 from workers.formats.geometry import Window
 from workers.sources.feeds import ecmwf, gefs
 from workers.sources.feeds.slots import select
-from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+from workers.sources.feeds.stores import Chunks, FeedStore, StoreFeed
 from workers.sources.requests import with_defaults
 from workers.sources.source import Fields
 
@@ -41,7 +41,7 @@ class _Dynamical(StoreFeed):
         "pressure": {"pressure_reduced_to_mean_sea_level": None},
     }
 
-    def _blocks(self, file: Container, request: Request) -> list[Block]:
+    def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
         variable = request.variable
         if variable.name == "precipitation" and not request.options.variable:
             rates = super()._blocks(file, with_defaults(request, variable="precipitation_surface"))
@@ -66,27 +66,27 @@ class _Dynamical(StoreFeed):
         if len(self.problems) > problems:
             self._require_answer(time)
 
-    def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
+    def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
         """The newest run is written again by the update that adds the next."""
         newest = store.first.starts.max()
         return {time: self._snapshot if to_seconds(time) == newest else "settled" for time in times}
 
 
-class IfsEns(_Dynamical):
+class DynamicalIfs(_Dynamical):
     title = "ECMWF IFS ENS at dynamical.org"
     credit = f"{ecmwf.IfsEns.credit}; processed by dynamical.org"
     addresses = (f"{_CATALOGUE}/ecmwf-ifs-ens-forecast-15-day-0-25-degree/collection.json",)
     chunks = Chunks(leads=85, side=32, value_bytes=1)
 
 
-class AifsEns(_Dynamical):
+class DynamicalAifs(_Dynamical):
     title = "ECMWF AIFS ENS at dynamical.org"
-    credit = IfsEns.credit
+    credit = DynamicalIfs.credit
     addresses = (f"{_CATALOGUE}/ecmwf-aifs-ens-forecast/collection.json",)
     chunks = Chunks(leads=61, side=32, value_bytes=1)
 
 
-class Gefs(_Dynamical):
+class DynamicalGefs(_Dynamical):
     title = "NOAA GEFS at dynamical.org"
     credit = f"{gefs.Gefs.credit}; processed by dynamical.org"
     addresses = (f"{_CATALOGUE}/noaa-gefs-forecast-35-day/collection.json",)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from workers.sources.feeds.indexed import IndexedFeed
 from workers.sources.feeds.messages import File, Spans
-from workers.sources.feeds.parameters import Parameter
+from workers.sources.feeds.parameters import FeedParameter
 
 _QUARTER_DEGREE = datetime(2024, 2, 1, tzinfo=UTC)
 _MODEL_IN_PATH = datetime(2024, 2, 28, 6, tzinfo=UTC)
@@ -27,13 +27,13 @@ class _OpenData(IndexedFeed):
     members = 51
     message_bytes = 690_000  # with its share of the index
     parameters: ClassVar = {
-        "temperature": Parameter(("2t",)),
-        "dew_point": Parameter(("2d",)),
-        "cloud_cover": Parameter(("tcc",)),
-        "eastward_wind": Parameter(("10u",)),
-        "northward_wind": Parameter(("10v",)),
-        "pressure": Parameter(("msl",)),
-        "precipitation": Parameter(("tp",), first_step=3, total_from=lambda _: 0),
+        "temperature": FeedParameter(("2t",)),
+        "dew_point": FeedParameter(("2d",)),
+        "cloud_cover": FeedParameter(("tcc",)),
+        "eastward_wind": FeedParameter(("10u",)),
+        "northward_wind": FeedParameter(("10v",)),
+        "pressure": FeedParameter(("msl",)),
+        "precipitation": FeedParameter(("tp",), first_step=3, total_from=lambda _: 0),
     }
 
     def _spans(self, index: str, file: File) -> Spans:
@@ -51,9 +51,9 @@ class IfsEns(_OpenData):
     title = "ECMWF IFS ENS"
     first_run = datetime(2023, 1, 18, tzinfo=UTC)
     parameters: ClassVar = _OpenData.parameters | {
-        "dew_point": Parameter(("2d",), since=datetime(2024, 3, 5, 6, tzinfo=UTC)),
-        "wind_gust": Parameter(("10fg", "10fg3"), since=datetime(2024, 11, 13, tzinfo=UTC), first_step=3),
-        "cloud_cover": Parameter(("tcc",), since=datetime(2025, 11, 20, 12, tzinfo=UTC)),
+        "dew_point": FeedParameter(("2d",), since=datetime(2024, 3, 5, 6, tzinfo=UTC)),
+        "wind_gust": FeedParameter(("10fg", "10fg3"), since=datetime(2024, 11, 13, tzinfo=UTC), first_step=3),
+        "cloud_cover": FeedParameter(("tcc",), since=datetime(2025, 11, 20, 12, tzinfo=UTC)),
     }
 
     def _steps(self, time: datetime) -> Sequence[int]:

@@ -15,7 +15,7 @@ from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.requests import requests_of
-from workers.sources.source import Fields, Offer, Source, gathered
+from workers.sources.source import Fields, FileBlocks, Source, gathered
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -128,7 +128,7 @@ class Feed(Described):
         return self.is_truth or (time >= (self._product.settings.start or time) and bool(self._leads(time)))
 
     def _fields(
-        self, offers: Iterable[Offer], time: datetime, leads: Sequence[int], cells: slice | None
+        self, offers: Iterable[FileBlocks], time: datetime, leads: Sequence[int], cells: slice | None
     ) -> Iterator[Fields]:
         """The offers hold only what these leads of this run need, so nothing else is missed."""
         product, settings = self._product, self._product.settings

@@ -8,7 +8,7 @@ from typing import ClassVar
 from workers.product import Product
 from workers.sources.feeds.indexed import IndexedFeed
 from workers.sources.feeds.messages import File, Spans
-from workers.sources.feeds.parameters import Parameter
+from workers.sources.feeds.parameters import FeedParameter
 from workers.sources.requests import with_defaults
 
 _LAST_QUARTER_DEGREE_STEP = 240
@@ -28,15 +28,15 @@ class Gefs(IndexedFeed):
     members = 31
     message_bytes = 440_000
     parameters: ClassVar = {
-        "temperature": Parameter(("TMP:2 m above ground",)),
-        "dew_point": Parameter(("DPT:2 m above ground",)),
-        "humidity": Parameter(("RH:2 m above ground",)),
-        "cloud_cover": Parameter(("TCDC:entire atmosphere",), first_step=3),
-        "eastward_wind": Parameter(("UGRD:10 m above ground",)),
-        "northward_wind": Parameter(("VGRD:10 m above ground",)),
-        "wind_gust": Parameter(("GUST:surface",)),
-        "pressure": Parameter(("PRMSL:mean sea level",)),
-        "precipitation": Parameter(("APCP:surface",), first_step=3, total_from=lambda step: (step - 1) // 6 * 6),
+        "temperature": FeedParameter(("TMP:2 m above ground",)),
+        "dew_point": FeedParameter(("DPT:2 m above ground",)),
+        "humidity": FeedParameter(("RH:2 m above ground",)),
+        "cloud_cover": FeedParameter(("TCDC:entire atmosphere",), first_step=3),
+        "eastward_wind": FeedParameter(("UGRD:10 m above ground",)),
+        "northward_wind": FeedParameter(("VGRD:10 m above ground",)),
+        "wind_gust": FeedParameter(("GUST:surface",)),
+        "pressure": FeedParameter(("PRMSL:mean sea level",)),
+        "precipitation": FeedParameter(("APCP:surface",), first_step=3, total_from=lambda step: (step - 1) // 6 * 6),
     }
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:

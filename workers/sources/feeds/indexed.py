@@ -14,14 +14,14 @@ from adaweather.errors import InputError, UnavailableError
 from adaweather.times import format_time, now
 from adaweather.variable import VARIABLES
 from workers.formats import grib
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.feeds.feed import Feed, in_parallel
 from workers.sources.feeds.messages import Fetched, Fetcher, File, Spans
 from workers.sources.feeds.mirrors import Mirrors
-from workers.sources.feeds.parameters import Needs, Parameter, find_needs, parts_of
+from workers.sources.feeds.parameters import FeedParameter, Needs, find_needs, parts_of
 from workers.sources.requests import with_ingredients
-from workers.sources.source import Fields, Offer
+from workers.sources.source import Fields, FileBlocks
 
 _COMPLETE = "complete"
 _SETTLED = timedelta(days=3)
@@ -38,16 +38,16 @@ class IndexedFeed(Feed):
     first_run: ClassVar[datetime]
     members: ClassVar[int]
     message_bytes: ClassVar[int]
-    parameters: ClassVar[dict[str, Parameter]]
+    parameters: ClassVar[dict[str, FeedParameter]]
     """By variable."""
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
         self._wanted = [request for request in self._requests.values() if parts_of(request, self.parameters)]
         if not self._wanted:
-            given = (key for key, variable in VARIABLES.items() if parts_of(Request(variable), self.parameters))
+            given = (key for key, variable in VARIABLES.items() if parts_of(ReadRequest(variable), self.parameters))
             raise InputError(f"It gives {', '.join(given)}, all as instants but the rain. Use files for others.")
-        self._requests = with_ingredients(self._requests, Request.of(product, name))
+        self._requests = with_ingredients(self._requests, ReadRequest.of(product, name))
         self._mirrors = Mirrors(self.addresses)
 
     @abstractmethod
@@ -161,7 +161,7 @@ class IndexedFeed(Feed):
 
     def _assemble(self, fetched: dict[File, Fetched], time: datetime, leads: list[int]) -> list[Fields]:
         """A control run does not stand in for an ensemble whose own file is damaged."""
-        offers = [Offer(file.data, file.data, each.blocks) for file, each in fetched.items() if each.blocks]
+        offers = [FileBlocks(file.data, file.data, each.blocks) for file, each in fetched.items() if each.blocks]
         fewest = 2 if any(each.fault for each in fetched.values()) else 1
         return [each for each in self._fields(offers, time, leads, None) if each.values.shape[1] >= fewest]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from adaweather.errors import InputError, UnavailableError
 from workers.formats import grib, remote
-from workers.formats.block import Block, Request, refusing_damage
+from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.sources.feeds.feed import in_parallel
 from workers.sources.feeds.mirrors import Mirrors
 
@@ -41,7 +41,7 @@ class _PartlyDamagedError(UnavailableError):
 @dataclass(frozen=True)
 class Fetcher:
     mirrors: Mirrors
-    requests: Mapping[str, Request]
+    requests: Mapping[str, ReadRequest]
     read_index: Callable[[str, File], Spans]
 
     def fetch(self, file: File) -> Fetched:

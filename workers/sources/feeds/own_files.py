@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from adaweather.errors import InputError
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
 from workers.sources.feeds.feed import Described
@@ -28,12 +28,12 @@ class OwnFiles(FileSource, Described):
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         if not paths:
             raise InputError(f"It needs {self.needs}.")
-        usual = with_ingredients(requests_of(product, name), Request.of(product, name))
+        usual = with_ingredients(requests_of(product, name), ReadRequest.of(product, name))
         requests = {key: self._completed(request) for key, request in usual.items()}
         super().__init__(product, name, paths, requests)
         self.licence, self.credit = type(self).licence, type(self).credit
 
-    def _completed(self, request: Request) -> Request:
+    def _completed(self, request: ReadRequest) -> ReadRequest:
         return request
 
 
@@ -45,7 +45,7 @@ class Earth2Studio(OwnFiles):
     credit = "Run with NVIDIA Earth2Studio"
     needs = "the folder of your own runs, as Zarr or NetCDF, in path"
 
-    def _completed(self, request: Request) -> Request:
+    def _completed(self, request: ReadRequest) -> ReadRequest:
         known = {} if request.options.variable else _EARTH2STUDIO.get(request.variable.name, {})
         return with_defaults(request, **known)
 

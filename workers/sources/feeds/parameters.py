@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from adaweather.variable import INGREDIENTS
-from workers.formats.block import HOUR, Request
+from workers.formats.block import HOUR, ReadRequest
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.recipes import find_recipes
 
@@ -14,7 +14,7 @@ Needs = dict[int, set[str]]
 """The names of the variables to fetch at each step."""
 
 
-class Parameter(NamedTuple):
+class FeedParameter(NamedTuple):
     names: tuple[str, ...]
     """What the index may call it."""
     since: datetime = datetime.min.replace(tzinfo=UTC)
@@ -24,7 +24,7 @@ class Parameter(NamedTuple):
     """For a total, the hour at which the period of a step begins."""
 
 
-def parts_of(request: Request, parameters: Mapping[str, Parameter]) -> tuple[str, ...]:
+def parts_of(request: ReadRequest, parameters: Mapping[str, FeedParameter]) -> tuple[str, ...]:
     """The variable itself, or else those that it is derived from. None if the provider cannot give it."""
     name = request.variable.name
     if name in parameters:
@@ -33,8 +33,8 @@ def parts_of(request: Request, parameters: Mapping[str, Parameter]) -> tuple[str
 
 
 def find_needs(
-    requests: Collection[Request],
-    parameters: Mapping[str, Parameter],
+    requests: Collection[ReadRequest],
+    parameters: Mapping[str, FeedParameter],
     steps: Sequence[int],
     leads: Sequence[int],
     max_gap: float,

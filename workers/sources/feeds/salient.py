@@ -10,11 +10,11 @@ import numpy as np
 
 from adaweather.errors import InputError, require
 from workers.formats import cf
-from workers.formats.block import Block, Request, to_time
+from workers.formats.block import Block, ReadRequest, to_time
 from workers.formats.cf.container import Container
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
-from workers.sources.feeds.stores import Chunks, Store, StoreFeed
+from workers.sources.feeds.stores import Chunks, FeedStore, StoreFeed
 from workers.sources.requests import with_defaults
 
 _KEYS = {
@@ -69,7 +69,7 @@ class Gem(StoreFeed):
         config = {setting: os.environ[name] for setting, name in _KEYS.items()}
         return RemoteStore(address, config=config | {"region": "enam"})
 
-    def _blocks(self, file: Container, request: Request) -> list[Block]:
+    def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
         for name in file.arrays.keys() & {"tmin", "tmax", "temp"}:
             file.arrays[name].attrs.setdefault("units", "degC")
         if request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:
@@ -84,7 +84,7 @@ class Gem(StoreFeed):
         )
         return cf.read_blocks(file, request)
 
-    def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
+    def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
         if processed := store.file.arrays.get("processed"):
             dates = dict.fromkeys(store.first.starts.tolist())
             done = {to_time(date) for date, flag in zip(dates, processed.read(), strict=True) if flag == 1}

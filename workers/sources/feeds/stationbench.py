@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from workers.formats.block import HOUR, Block, Request, to_seconds
+from workers.formats.block import HOUR, Block, ReadRequest, to_seconds
 from workers.formats.cf.container import Container
 from workers.sources.feeds.slots import in_spans
 from workers.sources.feeds.stores import StoreFeed
@@ -19,7 +19,7 @@ class StationBench(StoreFeed):
     credit = "Meteostat and its data providers, through Jua's StationBench"
     addresses = ("https://opendata.jua.sh/stationbench/meteostat_benchmark.zarr",)
 
-    def _blocks(self, file: Container, request: Request) -> list[Block]:
+    def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
         return [in_spans(block, _HOURS_IN_A_CHUNK) for block in super()._blocks(file, request)]
 
     def download_bytes(self, times: Sequence[datetime]) -> int:

@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from adaweather.errors import InputError, MissingVariableError, UnavailableError
 from workers.formats import cf, remote
-from workers.formats.block import HOUR, Block, Request, refusing_damage, to_seconds, to_time
+from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage, to_seconds, to_time
 from workers.formats.cf.container import Container
 from workers.formats.cf.zarr_file import ZarrFile
 from workers.formats.digests import digest
@@ -23,7 +23,7 @@ from workers.sources.feeds.slots import in_one_box, in_spans, select, with_kept_
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import with_defaults, with_ingredients
-from workers.sources.source import Fields, Offer
+from workers.sources.source import Fields, FileBlocks
 
 Arrays = dict[str, dict[str, str | None]]
 """By variable, the arrays that may hold it, the best first. Each has its documented unit, in case it states none."""
@@ -40,7 +40,7 @@ ERA5_ARRAYS: Arrays = {
 }
 
 
-class Store(NamedTuple):
+class FeedStore(NamedTuple):
     label: str
     file: Container
     blocks: dict[str, list[Block]]
@@ -72,7 +72,7 @@ class StoreFeed(Feed):
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        self._requests = with_ingredients(self._requests, Request.of(product, name))
+        self._requests = with_ingredients(self._requests, ReadRequest.of(product, name))
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
         if not times:
@@ -93,7 +93,7 @@ class StoreFeed(Feed):
         return len(set(np.flatnonzero(np.isin(one_run / HOUR, leads)) // self.chunks.leads)) * self.chunks.leads
 
     def _forget(self) -> None:
-        self._opened: LRUCache[str, Store] = LRUCache(64)
+        self._opened: LRUCache[str, FeedStore] = LRUCache(64)
 
     def _addresses(self, since: datetime, until: datetime) -> Sequence[str]:
         """The stores that may hold these times."""
@@ -102,7 +102,7 @@ class StoreFeed(Feed):
     def _connect(self, address: str) -> Any:
         return RemoteStore(address)
 
-    def _blocks(self, file: Container, request: Request) -> list[Block]:
+    def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
         variable = request.variable
         known = self.arrays.get(variable.name, {}) if variable.statistic in ("point", "sum") else {}
         present = [name for name in known if name in file.arrays]
@@ -126,7 +126,7 @@ class StoreFeed(Feed):
         self.problems += [str(error) for error in refusals.values() if not isinstance(error, MissingVariableError)]
         return found
 
-    def _fingerprints(self, store: Store, times: list[datetime]) -> dict[datetime, str]:
+    def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
         """Of those times along its axis that are written."""
         return dict.fromkeys(times, digest(store.label))
 
@@ -134,18 +134,18 @@ class StoreFeed(Feed):
         """Whether a gap may be filled without the fingerprint changing, and so has to be tried again."""
         return False
 
-    def _store(self, address: str) -> Store:
+    def _store(self, address: str) -> FeedStore:
         if address not in self._opened:
             label = remote.redact(address)
             try:
                 with refusing_damage():
                     file = with_kept_coordinates(ZarrFile(self._connect(address)))
-                    self._opened[address] = Store(label, file, self._variables_in(file))
+                    self._opened[address] = FeedStore(label, file, self._variables_in(file))
             except InputError as error:
                 raise InputError(f"{label}: {error}") from None
         return self._opened[address]
 
-    def _stores_of(self, time: datetime) -> list[Store]:
+    def _stores_of(self, time: datetime) -> list[FeedStore]:
         return [self._store(address) for address in self._addresses(time, time)]
 
     def _require_answer(self, time: datetime) -> None:
@@ -195,12 +195,12 @@ class StoreFeed(Feed):
         elif len(self.problems) == problems:
             self.notes += gaps
 
-    def _offer(self, store: Store, time: datetime, leads: Sequence[int]) -> Offer:
+    def _offer(self, store: FeedStore, time: datetime, leads: Sequence[int]) -> FileBlocks:
         parts = {
             name: [part for block in blocks if len((part := self._part(name, block, time, leads)).valid_times)]
             for name, blocks in store.blocks.items()
         }
-        return Offer(store.label, store.label, {name: blocks for name, blocks in parts.items() if blocks})
+        return FileBlocks(store.label, store.label, {name: blocks for name, blocks in parts.items() if blocks})
 
     def _part(self, name: str, block: Block, time: datetime, leads: Sequence[int]) -> Block:
         """The slots that the fields of a time can be made of."""

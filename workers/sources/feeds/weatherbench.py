@@ -11,7 +11,7 @@ class _Archive(StoreFeed):
     licence = "See the LICENSE file beside the data set in WeatherBench 2"
 
 
-class IfsEns(_Archive):
+class WeatherBenchIfs(_Archive):
     title = "IFS ENS of 2018 to 2022 in WeatherBench 2"
     licence = "TIGGE licence: for research only"
     credit = "ECMWF, through TIGGE and WeatherBench 2"

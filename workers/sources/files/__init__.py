@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from adaweather.config.source import TRUTH
 from workers.formats import remote
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.files.index import FileIndex, shared_index
 from workers.sources.fitting.field_index import FieldIndex
@@ -26,7 +26,7 @@ class FileSource(Source):
         product: Product,
         name: str,
         paths: Sequence[str | Path],
-        requests: Mapping[str, Request] | None = None,
+        requests: Mapping[str, ReadRequest] | None = None,
         *,
         untrusted: bool = False,
         max_unpacked_bytes: int | None = None,
@@ -36,7 +36,7 @@ class FileSource(Source):
         self.licence, self.credit = settings.licence, settings.credit
         self.is_local = not any(map(remote.is_remote, locations))
         self._product, self._name, self._token = product, name, uuid4().hex
-        requests = with_ingredients(requests or requests_of(product, name), Request.of(product, name))
+        requests = with_ingredients(requests or requests_of(product, name), ReadRequest.of(product, name))
         self._arguments = product, requests, locations, untrusted, max_unpacked_bytes
         self._index = FileIndex(*self._arguments)
         self._is_listed = False

@@ -11,18 +11,18 @@ from cachetools import TTLCache, cached
 
 from adaweather.errors import UnavailableError
 from workers.formats import remote
-from workers.formats.block import Request, UnreadableError
+from workers.formats.block import ReadRequest, UnreadableError
 from workers.formats.untrusted import Guard
 from workers.product import Product
 from workers.sources.files.downloads import Downloads
 from workers.sources.files.opening import Found, named_variable, read_variables
 from workers.sources.files.paths import Item, Lister, has_changed
 from workers.sources.fitting.field_index import FieldIndex
-from workers.sources.source import Offer
+from workers.sources.source import FileBlocks
 
 
 class _Scan(NamedTuple):
-    offer: Offer
+    offer: FileBlocks
     found: Found
     scratch: ExitStack
     is_final: bool
@@ -33,7 +33,7 @@ class FileIndex:
     def __init__(
         self,
         product: Product,
-        requests: Mapping[str, Request],
+        requests: Mapping[str, ReadRequest],
         paths: Sequence[str],
         untrusted: bool,
         max_unpacked_bytes: int | None,
@@ -84,30 +84,30 @@ class FileIndex:
                 notes.append(f"Found no {lacking}. If the files use another name, give it in read.variables.")
         return problems, notes
 
-    def fetch(self, offers: Iterable[Offer]) -> None:
+    def fetch(self, offers: Iterable[FileBlocks]) -> None:
         """Brings back the local copies of remote files that were dropped to make room."""
         with self._lock:
             items = self._copied(offers)
             for item in items:
                 self._downloads.fetch(item, keep=items)
 
-    def bytes_to_fetch(self, offers: Iterable[Offer]) -> int:
+    def bytes_to_fetch(self, offers: Iterable[FileBlocks]) -> int:
         return sum(item.size for item in self._copied(offers) if not self._downloads.has(item))
 
-    def reads_parts(self, offer: Offer) -> bool:
+    def reads_parts(self, offer: FileBlocks) -> bool:
         """Not for a remote store, whose chunks every part would fetch again, nor for a file that is downloaded."""
         item = self._items.get(id(offer))
         scan = self._scans.get(item) if item and not remote.is_remote(item.location) else None
         return scan is not None and scan.found.format in ("NetCDF", "Zarr")
 
-    def is_streamed(self, offer: Offer) -> bool:
+    def is_streamed(self, offer: FileBlocks) -> bool:
         item = self._items.get(id(offer))
         return item is not None and item.is_zarr and remote.is_remote(item.location)
 
-    def _copied(self, offers: Iterable[Offer]) -> list[Item]:
+    def _copied(self, offers: Iterable[FileBlocks]) -> list[Item]:
         return [item for offer in offers if (item := self._items.get(id(offer))) and item.is_copied]
 
-    def _index_fields(self, offers: list[tuple[Item, Offer]]) -> None:
+    def _index_fields(self, offers: list[tuple[Item, FileBlocks]]) -> None:
         self.fields = FieldIndex(self._product, self._requests, [offer for _, offer in offers])
         self._items = {id(offer): item for item, offer in offers}
 
@@ -129,7 +129,7 @@ class FileIndex:
         if not found.blocks:
             scratch.close()
         is_final = item.is_copied or not any(isinstance(error, UnreadableError) for error in found.refusals.values())
-        return _Scan(Offer(label, item.stamp, found.blocks, partial(has_changed, item)), found, scratch, is_final)
+        return _Scan(FileBlocks(label, item.stamp, found.blocks, partial(has_changed, item)), found, scratch, is_final)
 
 
 @cached(TTLCache(32, ttl=600), key=lambda token, _: token, lock=threading.Lock())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from adaweather.errors import InputError, MissingVariableError
 from adaweather.variable import VARIABLES
 from workers.formats import remote
-from workers.formats.block import Block, Request
+from workers.formats.block import Block, ReadRequest
 from workers.formats.reader import Location, open_file
 from workers.formats.untrusted import Guard
 from workers.sources.files.downloads import Downloads
@@ -34,7 +34,7 @@ class Found(NamedTuple):
         """The refusal that says most."""
         return min(self.refusals.values(), key=lambda error: isinstance(error, MissingVariableError))
 
-    def faults(self, wanted: Mapping[str, Request]) -> list[str]:
+    def faults(self, wanted: Mapping[str, ReadRequest]) -> list[str]:
         """Why these variables, or what they would be derived from, are refused. To lack one is no fault."""
         lacking = [(name, *ingredients_of(request)) for name, request in wanted.items() if name not in self.blocks]
         errors = [self.refusals[name] for names in lacking for name in names if name in self.refusals]
@@ -53,7 +53,7 @@ def existing_items(location: str) -> list[Item]:
     raise InputError("There is no such file. Check the path.")
 
 
-def read_item(item: Item, requests: Mapping[str, Request], scratch: ExitStack) -> Found:
+def read_item(item: Item, requests: Mapping[str, ReadRequest], scratch: ExitStack) -> Found:
     """Its blocks can be loaded as long as `scratch` lasts."""
     downloads = Downloads()
     scratch.callback(downloads.close)
@@ -64,7 +64,7 @@ def read_item(item: Item, requests: Mapping[str, Request], scratch: ExitStack) -
 def read_variables(
     location: Location,
     label: str,
-    requests: Mapping[str, Request],
+    requests: Mapping[str, ReadRequest],
     scratch: ExitStack,
     guard: Guard | None = None,
     experts: Collection[str] = (),
@@ -86,7 +86,7 @@ def read_variables(
     return Found(kind, blocks, refusals)
 
 
-def _check_own(block: Block, is_meant: bool, request: Request, experts: Collection[str]) -> None:
+def _check_own(block: Block, is_meant: bool, request: ReadRequest, experts: Collection[str]) -> None:
     """An archive's only expert, and its arrays without a standard name, would answer to any request."""
     if not (block.standard_name or is_meant):
         raise MissingVariableError(f"{block.name!r} does not say that it is {request.variable.name}. Name it so.")
@@ -94,7 +94,7 @@ def _check_own(block: Block, is_meant: bool, request: Request, experts: Collecti
         raise MissingVariableError(f"It has no forecast_{request.role}, only {block.name}. Name it in read.variable.")
 
 
-def _with_member_in_name(blocks: list[Block], name: str, request: Request) -> list[Block]:
+def _with_member_in_name(blocks: list[Block], name: str, request: ReadRequest) -> list[Block]:
     pattern = request.options.member_in_name
     if pattern is None or any(len(block.members) > 1 for block in blocks):
         return blocks

@@ -12,8 +12,8 @@ from workers.formats.block import HOUR, refusing_damage, to_time
 from workers.sources.fitting import members
 from workers.sources.fitting.members import Ensemble, Part
 from workers.sources.fitting.regridding import Regridder
-from workers.sources.fitting.steps import NONE, Steps, run_edges
-from workers.sources.source import Offer, Source
+from workers.sources.fitting.steps import NONE, SourceSteps, run_edges
+from workers.sources.source import FileBlocks, Source
 
 _CHANGED = "It changed while it was read. Take it in again once it is fully written."
 
@@ -28,7 +28,7 @@ class Stack(NamedTuple):
 
 
 class Assembler:
-    def __init__(self, steps: Steps, offers: Sequence[Offer], regridder: Regridder, source: Source) -> None:
+    def __init__(self, steps: SourceSteps, offers: Sequence[FileBlocks], regridder: Regridder, source: Source) -> None:
         self._steps, self._offers, self._regridder, self._source = steps, offers, regridder, source
         self._variable, self._is_truth = steps.request.variable, steps.request.is_truth
         self._masked: Counter[str] = Counter()

@@ -13,7 +13,7 @@ from cachetools import LRUCache, cached
 from adaweather import units
 from adaweather.errors import InputError
 from adaweather.variable import INGREDIENTS, VARIABLES
-from workers.formats.block import Block, Request
+from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry import Geometry, Window, cut, whole
 from workers.formats.geometry.grids import Axes, Projected, Reduced
 from workers.formats.geometry.sites import Sites
@@ -61,13 +61,13 @@ class Derived(NamedTuple):
     """The positions of those that hold its ingredients."""
 
 
-def ingredients_of(request: Request) -> tuple[str, ...]:
+def ingredients_of(request: ReadRequest) -> tuple[str, ...]:
     """The names of the two variables that it can be derived from. None if its name in the files is given."""
     rule = _RULES.get(request.variable.name)
     return rule.ingredients if rule and request.variable.statistic == "point" and not request.options.variable else ()
 
 
-def derive(request: Request, files: Sequence[Mapping[str, Sequence[Block]]]) -> Iterator[Derived]:
+def derive(request: ReadRequest, files: Sequence[Mapping[str, Sequence[Block]]]) -> Iterator[Derived]:
     """For the times at which no file has the variable itself. Its ingredients may lie in different files."""
     name, ingredients = request.variable.name, ingredients_of(request)
     given: dict[str, list[np.ndarray]] = defaultdict(list)

@@ -8,7 +8,7 @@ from itertools import islice, pairwise, repeat
 import numpy as np
 
 from adaweather.errors import InputError
-from workers.formats.block import Block, Request, refusing_damage, to_seconds
+from workers.formats.block import Block, ReadRequest, refusing_damage, to_seconds
 from workers.formats.digests import digest
 from workers.product import Product
 from workers.sources.fitting import omissions
@@ -16,21 +16,23 @@ from workers.sources.fitting.derived import derive
 from workers.sources.fitting.periods import doubt_period
 from workers.sources.fitting.reading import read_fields
 from workers.sources.fitting.slots import usable_slots
-from workers.sources.fitting.steps import NONE, Placed, Steps, run_edges
-from workers.sources.source import Fields, Offer, Source
+from workers.sources.fitting.steps import NONE, Placed, SourceSteps, run_edges
+from workers.sources.source import Fields, FileBlocks, Source
 
 
 class FieldIndex:
     """Later offers outrank earlier ones. What had to be refused is in `problems`, and caveats are in `notes`."""
 
-    def __init__(self, product: Product, requests: Mapping[str, Request], offers: Iterable[Offer]) -> None:
+    def __init__(self, product: Product, requests: Mapping[str, ReadRequest], offers: Iterable[FileBlocks]) -> None:
         self._product, self._requests, self._offers = product, requests, list(offers)
         self.problems: list[str] = []
         self.notes = [f"{offer.label}: {note}" for offer in self._offers for note in offer.notes]
         self._refused: set[int] = set()
         self._caveats: dict[str, list[str]] = defaultdict(list)
         placed = {name: self._place(name) for name in product.settings.variables if name in requests}
-        self._steps = {name: Steps(each, product.settings, requests[name]) for name, each in placed.items() if each}
+        self._steps = {
+            name: SourceSteps(each, product.settings, requests[name]) for name, each in placed.items() if each
+        }
         self._index_offers()
         self._report_unused()
         self.notes += [f"{_some(list(dict.fromkeys(labels)))}: {caveat}" for caveat, labels in self._caveats.items()]
@@ -49,7 +51,7 @@ class FieldIndex:
             return dict(self._fingerprints)
         return {time: mark for time, mark in self._fingerprints.items() if (since or time) <= time <= (until or time)}
 
-    def offers(self, times: Iterable[datetime]) -> list[Offer]:
+    def offers(self, times: Iterable[datetime]) -> list[FileBlocks]:
         """Those that hold some of these times."""
         groups = dict.fromkeys(map(self._offers_at.get, times))
         return [self._offers[number] for number in dict.fromkeys(n for group in groups for n in group or ())]
@@ -68,7 +70,7 @@ class FieldIndex:
         own = {(at, at): offer.blocks[name] for at, offer in enumerate(self._offers) if name in offer.blocks}
         return [each for offers, blocks in (derived | own).items() for each in self._fit(blocks, offers, request)]
 
-    def _fit(self, blocks: Sequence[Block], offers: tuple[int, int], request: Request) -> list[Placed]:
+    def _fit(self, blocks: Sequence[Block], offers: tuple[int, int], request: ReadRequest) -> list[Placed]:
         try:
             with refusing_damage():
                 slots = usable_slots(blocks, self._product, request)

@@ -10,16 +10,16 @@ from adaweather.domain import Domain, Stations
 from adaweather.times import format_time
 from adaweather.words import count
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request, to_time
+from workers.formats.block import HOUR, Block, ReadRequest, to_time
 from workers.formats.geometry import cut
 from workers.formats.geometry.sites import Sites
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.periods import describe_statistic, periods_of
 from workers.sources.fitting.regridding import weights_for
-from workers.sources.fitting.steps import DAY, Steps
+from workers.sources.fitting.steps import DAY, SourceSteps
 
 
-def between_hours(blocks: Sequence[Block], request: Request) -> str | None:
+def between_hours(blocks: Sequence[Block], request: ReadRequest) -> str | None:
     """Stations report at any minute, and parts of a period are put together. Other steps must be on the hour."""
     blocks = [block for block in blocks if not (request.is_truth and isinstance(block.geometry, Sites))]
     if not blocks:
@@ -44,7 +44,7 @@ def other_stations(block: Block, domain: Domain) -> str | None:
     return f"Left out {count(len(others), 'station')}, {cause}: {names.listing(others)}."
 
 
-def incomplete_periods(steps: Steps, settings: ProductSettings) -> str | None:
+def incomplete_periods(steps: SourceSteps, settings: ProductSettings) -> str | None:
     """Those that end with a step and begin after the first, and yet lack a part."""
     request = steps.request
     if request.variable.statistic == "point" or not request.variable.period or not len(steps.times):
@@ -64,7 +64,7 @@ def incomplete_periods(steps: Steps, settings: ProductSettings) -> str | None:
     )
 
 
-def unused_ingredient(block: Block, name: str, requests: list[Request]) -> str:
+def unused_ingredient(block: Block, name: str, requests: list[ReadRequest]) -> str:
     request = next(request for request in requests if name in ingredients_of(request))
     wanted, (first, second) = request.variable.name, ingredients_of(request)
     return (
@@ -73,7 +73,7 @@ def unused_ingredient(block: Block, name: str, requests: list[Request]) -> str:
     )
 
 
-def unused_block(block: Block, settings: ProductSettings, request: Request) -> str:
+def unused_block(block: Block, settings: ProductSettings, request: ReadRequest) -> str:
     """For one that fits, and yet makes none of the product's fields."""
     variable, periods = request.variable, periods_of(block, request)
     if variable.period and periods.any() and (periods != variable.period.total_seconds()).all():

@@ -7,7 +7,7 @@ import numpy as np
 from adaweather.config.tables import parse_zone
 from adaweather.errors import InputError
 from adaweather.times import format_duration
-from workers.formats.block import HOUR, Block, Request, to_seconds, to_time
+from workers.formats.block import HOUR, Block, ReadRequest, to_seconds, to_time
 from workers.sources.fitting.steps import DAY
 
 
@@ -18,7 +18,7 @@ def describe_statistic(statistic: str, seconds: float | None) -> str:
     return f"{plural} over {seconds / HOUR:g} h" if seconds else f"{plural} over a period"
 
 
-def periods_of(block: Block, request: Request) -> np.ndarray:
+def periods_of(block: Block, request: ReadRequest) -> np.ndarray:
     """In seconds, or 0 where there is no period to match. An archive that states none has the product's."""
     variable, stated = request.variable, request.options.period
     none = np.zeros(len(block.valid_times), np.int64)
@@ -39,7 +39,7 @@ def periods_of(block: Block, request: Request) -> np.ndarray:
     return none + round(variable.period.total_seconds()) if found is None else found
 
 
-def doubt_period(block: Block, request: Request) -> str | None:
+def doubt_period(block: Block, request: ReadRequest) -> str | None:
     """Periods may overlap, but where the file does not say so, a wrong period is more likely."""
     stated, step = request.options.period, shortest_step(block)
     period = stated or (request.variable.period if block.periods is None else None)
@@ -58,7 +58,7 @@ def shortest_step(block: Block) -> timedelta | None:
     return timedelta(seconds=int(steps[steps > 0].min())) if steps.any() else None
 
 
-def _ask_for_period(block: Block, request: Request) -> str:
+def _ask_for_period(block: Block, request: ReadRequest) -> str:
     """Never suggests a value: a file may have only every sixth of the hours that its values each cover."""
     step = shortest_step(block)
     hint = f": usually no more than the {format_duration(step)} between its times" if step else ""
@@ -66,11 +66,11 @@ def _ask_for_period(block: Block, request: Request) -> str:
     return f"Look up what each value covers, and state it in {_key('period', request)}{hint}.{since_start}"
 
 
-def _key(name: str, request: Request) -> str:
+def _key(name: str, request: ReadRequest) -> str:
     return f"read.{name} (among several variables, read.variables.{request.variable.name}.{name})"
 
 
-def period_ends(block: Block, periods: np.ndarray, request: Request) -> np.ndarray:
+def period_ends(block: Block, periods: np.ndarray, request: ReadRequest) -> np.ndarray:
     """The valid times, unless these are mere dates: a day's value without bounds may bear its start or its middle."""
     times, end = block.valid_times, request.table.time_of_day
     clocks = set((times % DAY).tolist()) if len(times) and (periods == DAY).all() else set()

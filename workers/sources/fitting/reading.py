@@ -10,14 +10,14 @@ from workers.product import Product
 from workers.sources.fitting.assembly import Assembler, Stack, equal_rows, take
 from workers.sources.fitting.members import DRAWN_MEMBERS, fill_gaps
 from workers.sources.fitting.regridding import Regridder
-from workers.sources.fitting.steps import Steps, run_edges
-from workers.sources.source import FIELDS_VALUES, Fields, Offer, Source
+from workers.sources.fitting.steps import SourceSteps, run_edges
+from workers.sources.source import FIELDS_VALUES, Fields, FileBlocks, Source
 
 
 def read_fields(
     product: Product,
-    variables: Mapping[str, Steps],
-    offers: Sequence[Offer],
+    variables: Mapping[str, SourceSteps],
+    offers: Sequence[FileBlocks],
     seconds: np.ndarray,
     leads: Collection[int] | None,
     cells: slice | None,
@@ -41,7 +41,7 @@ def read_fields(
 class _Reading:
     """The wanted fields of one variable."""
 
-    def __init__(self, steps: Steps, fields: np.ndarray, regridder: Regridder, assembler: Assembler) -> None:
+    def __init__(self, steps: SourceSteps, fields: np.ndarray, regridder: Regridder, assembler: Assembler) -> None:
         self._steps, self._fields, self.assembler = steps, fields, assembler
         self._name, self._is_whole = steps.request.variable.name, regridder.cells is None
         self.times = steps.times[self._fields]

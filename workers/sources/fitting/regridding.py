@@ -12,8 +12,8 @@ from adaweather import units
 from adaweather.domain import Domain
 from adaweather.errors import InputError
 from adaweather.variable import Variable
-from workers.formats.block import Block, Request, refusing_damage
-from workers.formats.geometry import Geometry, Weights
+from workers.formats.block import Block, ReadRequest, refusing_damage
+from workers.formats.geometry import Geometry, Interpolation
 from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
 from workers.product import Product
@@ -36,12 +36,12 @@ class Regridded(NamedTuple):
     refusals: dict[int, str]
 
 
-def weights_for(geometry: Geometry, domain: Domain, cells: slice = _ALL) -> Weights:
+def weights_for(geometry: Geometry, domain: Domain, cells: slice = _ALL) -> Interpolation:
     return _weights(geometry, domain, *cells.indices(domain.size)[:2])
 
 
 @cached(LRUCache(64), key=lambda geometry, *rest: (geometry.key, *rest), lock=threading.Lock())
-def _weights(geometry: Geometry, domain: Domain, start: int, stop: int) -> Weights:
+def _weights(geometry: Geometry, domain: Domain, start: int, stop: int) -> Interpolation:
     return geometry.weights(domain, slice(start, stop))
 
 
@@ -67,7 +67,7 @@ def onto_bounds(values: np.ndarray, variable: Variable) -> np.ndarray:
 
 
 class Regridder:
-    def __init__(self, product: Product, request: Request, cells: slice | None = None) -> None:
+    def __init__(self, product: Product, request: ReadRequest, cells: slice | None = None) -> None:
         self._domain, self._variable, self._options = product.domain, request.variable, request.options
         self.cells, self.size = cells, len(range(product.domain.size)[cells or _ALL])
 
@@ -85,10 +85,10 @@ class Regridder:
         values, strays, _ = zip(*parts.values(), strict=True)
         return Regridded(np.concatenate(values), np.concatenate(strays), refusals)
 
-    def _weights_of(self, block: Block) -> Weights:
+    def _weights_of(self, block: Block) -> Interpolation:
         return weights_for(block.geometry, self._domain, self.cells or _ALL)
 
-    def _regrid(self, block: Block, slots: np.ndarray, weights: Weights) -> Regridded:
+    def _regrid(self, block: Block, slots: np.ndarray, weights: Interpolation) -> Regridded:
         stored = weights.gather(block.load(slots, weights.window))
         values = units.convert(stored, block.units, self._variable.units, difference=block.holds == "spread")
         with np.errstate(over="ignore"):
@@ -115,7 +115,7 @@ class Regridder:
         }
         return Regridded(np.where(stray, np.float32(np.nan), values), strays, refusals)
 
-    def _height_correction(self, block: Block, slots: np.ndarray, weights: Weights) -> np.ndarray | None:
+    def _height_correction(self, block: Block, slots: np.ndarray, weights: Interpolation) -> np.ndarray | None:
         """What to add for the height between the model's ground and the product's. Stations are at their own."""
         applies = self._variable.standard_name == "air_temperature" and block.holds != "spread"
         if not (applies and self._options.lapse_rate) or self._domain.elevation is None:
@@ -142,7 +142,7 @@ class Regridder:
             raise InputError(f"read.orography cannot be used. {error}") from None
 
 
-def _combine_directions(values: np.ndarray, weights: Weights, turn: float) -> np.ndarray:
+def _combine_directions(values: np.ndarray, weights: Interpolation, turn: float) -> np.ndarray:
     """As unit vectors: halfway between 350° and 10° lies north."""
     if weights.index is None:
         return values
@@ -151,7 +151,7 @@ def _combine_directions(values: np.ndarray, weights: Weights, turn: float) -> np
     return mean * np.float32(turn / 2 / np.pi) % turn
 
 
-def ground_of(block: Block, slots: np.ndarray, weights: Weights) -> np.ndarray | None:
+def ground_of(block: Block, slots: np.ndarray, weights: Interpolation) -> np.ndarray | None:
     """The height of a block's ground at each cell."""
     if block.heights is None:
         return None

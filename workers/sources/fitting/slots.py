@@ -10,7 +10,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
 from adaweather.variable import Variable
 from workers.formats import names
-from workers.formats.block import HOUR, Block, Request
+from workers.formats.block import HOUR, Block, ReadRequest
 from workers.formats.geometry.sites import Sites
 from workers.product import Product
 from workers.sources.fitting.periods import describe_statistic, period_ends, periods_of
@@ -20,7 +20,7 @@ from workers.sources.fitting.steps import DAY, Slots
 _LONGEST_GUST = 6 * HOUR
 
 
-def usable_slots(blocks: Sequence[Block], product: Product, request: Request) -> list[Slots]:
+def usable_slots(blocks: Sequence[Block], product: Product, request: ReadRequest) -> list[Slots]:
     """For each block of one file. Refuses a file that does not fit."""
     found = []
     for block in blocks:
@@ -59,7 +59,7 @@ def _is_gust(block: Block, variable: Variable) -> bool:
     return (variable.name, variable.statistic, block.statistic) == ("wind_gust", "point", "maximum") and is_short
 
 
-def _check_role(blocks: Sequence[Block], request: Request) -> None:
+def _check_role(blocks: Sequence[Block], request: ReadRequest) -> None:
     if not request.is_truth:
         if any(block.leads is None for block in blocks):
             raise InputError(
@@ -83,7 +83,7 @@ def _check_place(block: Block, product: Product) -> None:
     raise InputError(f"None of its stations ({found}) is the product's. Give them the product's ids or positions.")
 
 
-def _slots(block: Block, settings: ProductSettings, request: Request) -> Slots:
+def _slots(block: Block, settings: ProductSettings, request: ReadRequest) -> Slots:
     periods = periods_of(block, request)
     if request.is_truth or block.leads is None:
         ends = _counted_times(block, periods, request)
@@ -104,7 +104,7 @@ def _ranks(block: Block, counted: np.ndarray) -> np.ndarray:
     return ranks if block.preliminary is None else ranks - (block.preliminary.astype(np.int64) << 50)
 
 
-def _counted_times(block: Block, periods: np.ndarray, request: Request) -> np.ndarray:
+def _counted_times(block: Block, periods: np.ndarray, request: ReadRequest) -> np.ndarray:
     """A station's reading counts for the nearest valid time, and a part of a period for the nearest hour."""
     times, window, period = period_ends(block, periods, request), request.table.window, request.variable.period
     if not (request.hours and isinstance(block.geometry, Sites)):
@@ -124,7 +124,7 @@ def _nearest(times: np.ndarray, hours: Collection[int], window: timedelta) -> np
     return times + np.where(np.abs(shifts) <= window.total_seconds(), shifts, 0)
 
 
-def _stands_for_truth(block: Block, request: Request) -> np.ndarray:
+def _stands_for_truth(block: Block, request: ReadRequest) -> np.ndarray:
     if block.leads is None or request.variable.statistic != "point":
         return np.ones(len(block.valid_times), bool)
     early = block.leads <= request.options.max_lead.total_seconds()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaweather.config.product import ProductSettings
-from workers.formats.block import HOUR, Block, Request, to_seconds
+from workers.formats.block import HOUR, Block, ReadRequest, to_seconds
 from workers.sources.fitting.recipes import find_recipes
 
 DAY = 24 * HOUR
@@ -35,13 +35,13 @@ class Placed(NamedTuple):
     slots: Slots
 
 
-class Steps:
+class SourceSteps:
     """A step is what a source has for one time of one run, in one slot or in several.
 
     A field is one lead of the product, made of steps. `times` and `leads` say which, as `Fields` does.
     """
 
-    def __init__(self, placed: Sequence[Placed], settings: ProductSettings, request: Request) -> None:
+    def __init__(self, placed: Sequence[Placed], settings: ProductSettings, request: ReadRequest) -> None:
         """Of two blocks the later outranks the earlier."""
         self.request, self.blocks = request, [each.block for each in placed]
         self.max_gap = 0 if request.is_truth else settings.max_gap.total_seconds()

@@ -7,7 +7,7 @@ import pandas as pd
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
 from adaweather.variable import VARIABLES, Variable
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.formats.geometry import whole
 from workers.formats.tables import Table
 
@@ -25,7 +25,9 @@ def workbook(**sheets):
 
 def blocks(content, variable=None, *, column=None, units=None, period=None, role=None, name="table.csv", **options):
     variable = VARIABLES[variable] if isinstance(variable, str) else variable or Variable()
-    request = Request(variable, FileOptions(variable=column, units=units, period=period), role, TableOptions(**options))
+    request = ReadRequest(
+        variable, FileOptions(variable=column, units=units, period=period), role, TableOptions(**options)
+    )
     return Table(content.encode() if isinstance(content, str) else content, name).read(request)[1]
 
 

@@ -6,7 +6,7 @@ from adaweather.errors import InputError, MissingVariableError
 from adaweather.units import convert
 from adaweather.variable import VARIABLES, Variable
 from tests.workers.formats.tables.reading import notes, read, values
-from workers.formats.block import Request
+from workers.formats.block import ReadRequest
 from workers.formats.tables import Table
 from workers.formats.tables.layout import splitting
 
@@ -178,8 +178,8 @@ def test_a_row_for_each_quantity():
 
 def test_a_file_is_split_once_for_all_its_variables(monkeypatch):
     table = Table(column("temp (°C);rh (%);wind (kt);wind dir", *["5;60;7;NW"] * 24).encode(), "table.csv")
-    table.read(Request())
+    table.read(ReadRequest())
     monkeypatch.setattr(splitting.csv, "reader", None)
 
-    found = [values(table.read(Request(VARIABLES[name]))[1][0])[0] for name in ("humidity", "wind_direction")]
+    found = [values(table.read(ReadRequest(VARIABLES[name]))[1][0])[0] for name in ("humidity", "wind_direction")]
     assert found == [60, 315]
