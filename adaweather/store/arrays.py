@@ -210,7 +210,8 @@ def gather(address: Address, read: SegmentReader, cells: slice, leads: Sequence[
     joined = np.full(shape, np.nan if parts[0].dtype.kind == "f" else 0, parts[0].dtype)
     wanted = np.array(leads)
     for segment, part in zip(segments, parts, strict=True):
-        joined[wanted.searchsorted(segment.leads), *map(slice, part.shape[1:])] = part
+        place: tuple[Any, ...] = wanted.searchsorted(segment.leads), *map(slice, part.shape[1:])
+        joined[place] = part
     return joined
 
 

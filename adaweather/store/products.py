@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import orjson
@@ -74,7 +75,7 @@ def read_generations(connection: Connection) -> dict[str, int]:
 def read_standing(connection: Connection, product: str) -> Standing:
     columns = (products.c[each.name] for each in fields(Standing))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    lists = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
+    lists: dict[str, Any] = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
     return Standing(**row._asdict() | lists | {"has_newer_truth": bool(row.has_newer_truth)})
 
 

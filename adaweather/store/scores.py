@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 from adaweather.store.database import between, upsert
 from adaweather.store.ledger import RunKey
 from adaweather.store.schema import scores
-from adaweather.tally import LeadTallies
+from adaweather.tally import LeadTallies, add_tallies
 
 DOMAIN = -1
 """In the place of a cell: all cells together."""
@@ -33,7 +33,8 @@ def record_scores(
         common = {"product": product, **key._asdict()}
         for cell, (own, patch) in by_cell.items():
             old = earlier.get((key, cell))
-            tallies = {"tally": _over(own, old and old.tally), "patch_tally": _over(patch, old and old.patch_tally)}
+            old_own, old_patch = (old.tally, old.patch_tally) if old else (None, None)
+            tallies = {"tally": _over(own, old_own), "patch_tally": _over(patch, old_patch)}
             rows.append(common | {"cell": cell} | tallies)
     upsert(connection, scores, rows)
 
@@ -60,7 +61,7 @@ def read_tallies(
     for packed in connection.scalars(query.where(*between(scores.c.init_time, since, until))):
         leads, tallies = LeadTallies.unpack(packed)
         alike[leads.tobytes(), tallies.shape].append((leads, tallies))
-    total = LeadTallies.sum(LeadTallies(each[0][0], sum(tallies for _, tallies in each)) for each in alike.values())
+    total = LeadTallies.sum(LeadTallies(each[0][0], add_tallies(own for _, own in each)) for each in alike.values())
     return dict(zip(total.leads.tolist(), total.tallies, strict=True))
 
 

@@ -129,7 +129,7 @@ def open_product(config: Path | None, name: str | None) -> tuple["Store", "Produ
 
     settings = load_settings(config)
     name, store = settings.choose_product(name), open_store(settings.store)
-    return store, register(store, name, settings.products[name])
+    return store, register(store, name, settings.products[name])[0]
 
 
 def enlist(store: "Store", product: "Product", content: bytes, name: str, *, activate: bool) -> None:

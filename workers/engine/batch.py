@@ -87,8 +87,8 @@ class Batch:
         ]
         work = self._work(steps, to_pool)
         results = list(context.executor.map(partial(compute_tile, work), tiles))
-        for key, group in work.groups.items():
-            context.store.arrays.finish(group, results[0].layouts[key], self._attributes(key))
+        for name, group in work.groups.items():
+            context.store.arrays.finish(group, results[0].layouts[name], self._attributes(name))
         position.pooled = {key: each for key, each in position.pooled.items() if key not in self.learned}
         for key in to_pool:
             methods = (learner.methods[key.variable] for learner in position.learners)
@@ -155,7 +155,7 @@ class Batch:
         return Work(
             arrays=context.store.arrays,
             learners=position.learners,
-            observer=context.comparison and context.comparison.observer,
+            observer=context.comparison.observer if context.comparison else None,
             experts=position.standing.roster,
             leads=product.settings.leads,
             states=dict(position.states),

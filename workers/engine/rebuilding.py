@@ -3,7 +3,7 @@
 What it was lives on under another name, and is served in its place until the new one has caught up.
 """
 
-from sqlalchemy import Connection, Text, cast, literal, select
+from sqlalchemy import ColumnElement, Connection, Text, cast, literal, select
 
 from adaweather.config.source import TRUTH
 from adaweather.store import products, runs, schema
@@ -20,9 +20,9 @@ def begin_rebuild(connection: Connection, name: str, *, keeps_inputs: bool) -> N
     if keeps_inputs:
         table = schema.inputs
         has_expired = cast(table.c.address, Text).contains(f'"{EXPIRED}"')
-        changes = {"product": literal(name), "pending": table.c.source != TRUTH}
+        changes: dict[str, ColumnElement] = {"product": literal(name), "pending": table.c.source != TRUTH}
         rows = select(*(changes.get(column.name, column) for column in table.c)).filter_by(product=former)
-        connection.execute(table.insert().from_select(table.c, rows.where(~has_expired)))
+        connection.execute(table.insert().from_select(table.c.keys(), rows.where(~has_expired)))
         # What has expired may still be at the sources. All else stays seen, with its corrections and withdrawals.
         expired = select(table.c.time).filter_by(product=former).where(has_expired)
         seen = schema.seen

@@ -147,7 +147,7 @@ class VariableView:
         of = f" of {self.name}" if self.label else ""
         if self.latest and init_time in (None, self.latest.init_time) and number in (None, self.latest.number):
             return self.latest
-        init_time = init_time or (self.latest and self.latest.init_time)
+        init_time = init_time or (self.latest.init_time if self.latest else None)
         revisions = self.product.recall(runs.read_revisions, init_time, init_time, self.name) if init_time else []
         if not (init_time and (revisions or self.latest)):
             cure = "Bring one in with `adaweather replay` or `ingest`."

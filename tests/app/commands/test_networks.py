@@ -86,7 +86,7 @@ def test_the_demos_tiny_network_is_trained_and_activated(tmp_path):
     simulate(tmp_path / "month.nc", days=30, resolution=8)
     site = Site.from_archive(tmp_path, tmp_path / "month.nc")
     site.run("replay", "--until", "2024-01-30")
-    network = train_tiny_network(site.store, register(site.store, PRODUCT, site.settings.products[PRODUCT]))
+    network = train_tiny_network(site.store, register(site.store, PRODUCT, site.settings.products[PRODUCT])[0])
     assert network.train_until.day == 30
     assert network.details["outcome"]["crps"] < 0.95 * network.details["outcome"]["untrained_crps"]
     assert states(site) == [("unet", True)]

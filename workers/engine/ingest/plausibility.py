@@ -100,7 +100,7 @@ class _Jury:
             reason = (
                 f"Its {name} lies over {self._limit:.3g} {unit} from that of the experts, which agree. Check its unit."
             )
-            yield Doubt(suspects[index], reason)
+            yield Doubt(suspects[int(index)], reason)
 
     def _sample(self, inputs: Sequence[Input]) -> tuple[np.ndarray, np.ndarray]:
         return _keys(inputs), np.concatenate([self._mean(each.source, each.address) for each in inputs])

@@ -63,7 +63,7 @@ class Staged:
     @property
     def valid_hours(self) -> dict[str, list[int]]:
         """By variable, those whose truth is new."""
-        hours = defaultdict(list)
+        hours: dict[str, list[int]] = defaultdict(list)
         for each in self.arrivals.values() if self.source == TRUTH else ():
             hours[each.variable] += each.address.shifted(to_hours(each.time)).leads
         return hours

@@ -77,7 +77,8 @@ class TileState:
                 arrays[name] = arrays[name].copy()
                 arrays[name][unstarted] = fresh[unstarted]
         return {
-            name: np.require(values, requirements="CW" if self._is_changed else "C") for name, values in arrays.items()
+            name: values.copy() if self._is_changed and not values.flags.writeable else np.ascontiguousarray(values)
+            for name, values in arrays.items()
         }
 
     def _carry(self, arrays: Arrays, origin: Origin, attributes: dict[str, Any]) -> Arrays:

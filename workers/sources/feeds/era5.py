@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from adaweather.errors import InputError
 from workers.product import Product
-from workers.sources.feeds.stores import ERA5_ARRAYS, RemoteStore, StoreFeed
+from workers.sources.feeds.stores import ERA5_ARRAYS, FeedStore, StoreFeed
 from workers.sources.requests import with_defaults
 
 COPERNICUS_LICENCE = "CC-BY-4.0"
@@ -30,7 +30,7 @@ class Arco(StoreFeed):
         if (rain := self._requests.get("precipitation")) and not rain.options.variable:
             self._requests["precipitation"] = with_defaults(rain, period=timedelta(hours=1))
 
-    def _fingerprints(self, store: RemoteStore, times: list[datetime]) -> dict[datetime, str]:
+    def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
         first, final = _day(store, "valid_time_start"), _day(store, "valid_time_stop")
         last = (
             max(final, _day(store, "valid_time_stop_era5t")) if "valid_time_stop_era5t" in store.file.attrs else final
@@ -42,7 +42,7 @@ class Arco(StoreFeed):
         return True
 
 
-def _day(store: RemoteStore, attribute: str) -> date:
+def _day(store: FeedStore, attribute: str) -> date:
     try:
         return date.fromisoformat(str(store.file.attrs[attribute])[:10])
     except (KeyError, ValueError):

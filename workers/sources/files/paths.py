@@ -167,11 +167,11 @@ def _remote_folder(url: str, pattern: list[str]) -> Iterator[Item]:
             yield from _remote_folder(folder, pattern)
 
 
-def _remote_item(entry: remote.Entry) -> Item:
+def _remote_item(entry: remote.RemoteEntry) -> Item:
     stamp = f"{remote.redact(entry.url)} {entry.size} {entry.version}"
     return Item(entry.url, stamp, entry.modified.timestamp(), entry.size)
 
 
-def _remote_zarr(url: str, marks: list[remote.Entry]) -> Item:
+def _remote_zarr(url: str, marks: list[remote.RemoteEntry]) -> Item:
     stamp = digest(remote.redact(url), [entry.version for entry in marks])
     return Item(url, stamp, max(entry.modified for entry in marks).timestamp(), is_zarr=True)
