@@ -32,6 +32,8 @@ def forget_scored(context: Context, horizon: datetime) -> None:
 
 def _paths(connection: Connection, product: str) -> set[str]:
     revisions = runs.read_revisions(connection, product, None, None)
-    addresses = [each.address for each in inputs.read_inputs(connection, product)] + [each.address for each in revisions]
+    addresses = [each.address for each in inputs.read_inputs(connection, product)] + [
+        each.address for each in revisions
+    ]
     addresses += [given.address for each in revisions for given in each.inputs.values()]
     return {path for address in addresses for path in address.paths}

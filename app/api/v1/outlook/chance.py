@@ -77,7 +77,7 @@ def _answer(product: ProductView, query: ChanceQuery) -> tuple[dict[str, Any], d
     in_base = {name: to_base(each, units) for name, each in limits.items() if each is not None}
     first, last = (stamp(from_hours(hour), zone) for hour in steps.hours[rows[[0, -1]]])
     answer = {"of": query.of, **limits, "first_step": first, "last_step": last, "complete": complete}
-    answer |= course.count(rows) | {"probability": windows.chance(course.scenarios[rows], query.of, **in_base)}
+    answer |= course.count_steps(rows) | {"probability": windows.chance(course.scenarios[rows], query.of, **in_base)}
     document = outlook.frame() | {"variable": variable.name, "units": units}
     return document, answer
 

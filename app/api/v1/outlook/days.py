@@ -42,7 +42,7 @@ def days(query: DaysQuery, call: Call) -> Any:
     course, labels = outlook.course(variable.name, observed=query.observed), [repr(each) for each in query.quantiles]
     found: list[dict[str, Any]] = []
     for day, (rows, complete) in course.steps.days(outlook.zone).items():
-        found.append({"date": date.isoformat(day), "complete": complete} | course.count(rows))
+        found.append({"date": date.isoformat(day), "complete": complete} | course.count_steps(rows))
         for name, values in day_statistics(course, rows, variable.circle).items():
             quantiles = outlook.express(variable.name, np.quantile(values, query.quantiles, method="hazen"), units)
             found[-1][name] = {"quantiles": dict(zip(labels, quantiles, strict=True))}

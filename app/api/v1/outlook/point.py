@@ -47,7 +47,7 @@ class Course(NamedTuple):
     observed: np.ndarray
     """NaN where there is none."""
 
-    def count(self, rows: np.ndarray) -> dict[str, int]:
+    def count_steps(self, rows: np.ndarray) -> dict[str, int]:
         return {"steps": len(rows), "observed_steps": int(np.isfinite(self.observed[rows]).sum())}
 
 
