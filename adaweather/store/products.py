@@ -75,8 +75,9 @@ def read_generations(connection: Connection) -> dict[str, int]:
 def read_standing(connection: Connection, product: str) -> Standing:
     columns = (products.c[each.name] for each in fields(Standing))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    lists: dict[str, Any] = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
-    return Standing(**row._asdict() | lists | {"has_newer_truth": bool(row.has_newer_truth)})
+    values: dict[str, Any] = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
+    values["has_newer_truth"] = bool(row.has_newer_truth)
+    return Standing(**row._asdict() | values)
 
 
 def read_served(connection: Connection) -> dict[str, tuple[str, int]]:
