@@ -82,6 +82,8 @@ class Origin(NamedTuple):
     version: int
     experts: tuple[str, ...]
     variables: tuple[str, ...]
+    cells: int | None = None
+    """Of the domain, if it is known. Stations come and go."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Where the learner's state lies, by variable and cycle.
 
 A row is one lead. It has the method's arrays, `rounds_learned`, and in `tally` each cell's scores over all history.
-Its group's attributes `method`, `method_version`, `experts` and `variables` say what wrote it.
+Its group's attributes `method`, `method_version`, `experts`, `variables` and `cells` say what wrote it.
 """
 
 from collections.abc import Mapping

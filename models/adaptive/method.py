@@ -61,7 +61,8 @@ class Adaptive(Method):
         return state | self.losses.start(rows)
 
     def carry(self, state: Arrays, origin: Origin) -> Arrays:
-        before = replace(self.setup, experts=origin.experts, variables=origin.variables)
+        cells = origin.cells or self.setup.cells
+        before = replace(self.setup, experts=origin.experts, variables=origin.variables, cells=cells)
         priors = released_priors(before) if origin.version < 3 else choose_priors(before)
         fresh = self.start(len(state["clock"]))
         ridges = zip((self.shift, self.stretch), priors, strict=True)

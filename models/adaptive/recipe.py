@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import product
 
 import numpy as np
 
 from models.adaptive.blend import Components
 from models.adaptive.columns import stack, weigh
-from models.adaptive.priors import Priors, choose_priors, informants, released_priors
+from models.adaptive.priors import SMALL_PRODUCT, Priors, choose_priors, informants, released_priors
 from models.adaptive.scale import Scale, is_rain
 from models.adaptive.track_record import ExpertSummary
 from models.method import Arrays, Setup
@@ -115,9 +116,12 @@ _priors = lru_cache(256)(choose_priors)
 
 @lru_cache(256)
 def _priors_then(setup: Setup, experts: int, levels: int, steps: int) -> Priors:
-    """Those under which a memo with these numbers of columns was packed: experts and variables only ever join."""
-    for count in range(len(setup.variables), 0, -1):
-        then = replace(setup, experts=setup.experts[:experts], variables=setup.variables[:count])
+    """Those under which a memo with these numbers of columns was packed.
+
+    Experts and variables only ever join. Of the cells it matters only whether they were one, few or many.
+    """
+    for cells, count in product((setup.cells, 1, 2, SMALL_PRODUCT + 1), range(len(setup.variables), 0, -1)):
+        then = replace(setup, experts=setup.experts[:experts], variables=setup.variables[:count], cells=cells)
         priors = _priors(then)
         if (len(informants(then)), len(priors.shift) + len(priors.width) + experts) == (levels, steps):
             return priors

@@ -179,7 +179,7 @@ class Batch:
     def _attributes(self, key: GroupKey) -> dict[str, Any]:
         learner, experts = self.position.learners[0], self.position.standing.roster
         method = learner.methods[key.variable]
-        version, own_experts, variables = state_origin(method)
+        version, own_experts, variables, cells = state_origin(method)
         labels: dict[str, Any] = {
             "issued": {"levels": LEVELS.tolist(), "components": method.components, "experts": experts},
             "scored": {"measures": measure_names(experts)},
@@ -188,6 +188,7 @@ class Batch:
                 "method_version": version,
                 "experts": own_experts,
                 "variables": variables,
+                "cells": cells,
             },
         }
         return {"units": self.context.product.settings.variables[key.variable].units} | labels[key.folder]

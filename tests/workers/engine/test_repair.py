@@ -6,6 +6,7 @@ import pytest
 
 from adaweather.errors import InputError, NotFoundError
 from adaweather.tally import blend_sums, expert_sums
+from models.adaptive.priors import SMALL_PRODUCT
 from tests.commands import adaweather
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent, row_as_stations
@@ -158,8 +159,8 @@ def test_withdraw_says_what_it_will_do_and_does_nothing_unless_agreed(lone_bench
     assert_same(before, lone_bench.learned())
 
 
-def list_stations(bench, names):
-    rows = [f"{name},{STATIONS[name][0]},{STATIONS[name][1]}" for name in names]
+def list_stations(bench, names, stations=STATIONS):
+    rows = [f"{name},{stations[name][0]},{stations[name][1]}" for name in names]
     (bench.folder / "stations.csv").write_text("\n".join(["id,latitude,longitude", *rows]))
     with bench.editing() as document:
         document["products"][PRODUCT]["domain"] = {"stations": "stations.csv"}
@@ -188,6 +189,20 @@ def test_stations_come_go_and_swap_and_the_rest_keep_what_they_learned(tmp_path,
     assert bench.array(newest, "rounds_learned")[0].tolist() == [7, 3, 7]
     assert np.isfinite(bench.array(newest, "quantiles")).all()
     assert "sound" in bench.run("verify")
+
+
+@pytest.mark.parametrize("counts", [(1, 2), (2, 1), (2, SMALL_PRODUCT + 1), (SMALL_PRODUCT + 1, 2)], ids=str)
+def test_a_station_keeps_its_bias_when_the_domains_size_changes_the_predictors(tmp_path, counts):
+    stations = {f"S{number}": (20 + number // 50, 70 + number % 50) for number in range(max(counts))}
+    archive = row_as_stations(invent(12, shape=(1, len(stations))), stations)
+    archive = archive.assign({name: each.copy(data=each + 6) for name, each in archive.items() if "forecast" in name})
+    bench = Bench.of(tmp_path, archive, method="adaptive")
+    for count, until in zip(counts, ("2024-01-11", "2024-01-13"), strict=True):
+        list_stations(bench, list(stations)[:count], stations)
+        bench.run("replay", "--until", until)
+    newest = bench.revisions()[-1]
+    assert bench.array(newest, "rounds_learned")[0, 0] == 11
+    assert np.median(bench.array(newest, "quantiles")[0, 0]) == pytest.approx(archive.observation[11, 0], abs=2)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,8 @@ class TileState:
         names = [name for name in layouts if name not in ("time", "lead_time") and (self._is_changed or name != TALLY)]
         arrays = {name: self._work.arrays.read_segment(name, segment, self._tile.cells) for name in names}
         unstarted = arrays.pop(UNSTARTED, None)
-        origin = Origin(attributes["method_version"], tuple(attributes["experts"]), tuple(attributes["variables"]))
+        experts, variables = tuple(attributes["experts"]), tuple(attributes["variables"])
+        origin = Origin(attributes["method_version"], experts, variables, attributes.get("cells"))
         if origin != state_origin(self._methods[0]):
             arrays = self._carry(arrays, origin, attributes)
         if unstarted is not None:
@@ -104,4 +105,4 @@ class TileState:
 
 
 def state_origin(method: Method) -> Origin:
-    return Origin(method.version, method.setup.experts, method.setup.variables)
+    return Origin(method.version, method.setup.experts, method.setup.variables, method.setup.cells)
