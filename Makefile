@@ -39,9 +39,9 @@ browser: install
 generator: .venv/generator/installed
 
 # The tests generate a client with it. Its requirements conflict with the lock, so it has an environment of its own.
-.venv/generator/installed: Makefile
+.venv/generator/installed: tests/generator.lock
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --no-compile openapi-python-client==0.29.1 ruff==0.17.8
+	$(@D)/bin/pip install --quiet --no-compile --requirement $<
 	touch $@
 
 reference: .venv/core
