@@ -78,7 +78,7 @@ def test_the_file_meets_its_published_schema(path, schema):
 
 
 def test_the_workflow_runs_the_ci_script():
-    (job,) = yaml.safe_load((ROOT / ".github/workflows/ci.yml").read_text())["jobs"].values()
+    job = yaml.safe_load((ROOT / ".github/workflows/ci.yml").read_text())["jobs"]["check"]
     assert job["steps"][-1] == {"run": "bash .ci/run"}
 
 
