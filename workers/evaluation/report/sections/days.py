@@ -19,7 +19,7 @@ def days(subject: ReportSubject) -> ReportSection | None:
     caption = f"Lower is better. It is of order ½, and the mean over {pairs} that are {lags} steps apart."
     cells = _scores(variogram.set_index("steps").variogram_score, wording.decimals(variogram.variogram_score.min()))
     rows = [[Cell(name.capitalize(), "name"), cell] for name, cell in zip(COUPLINGS, cells, strict=True)]
-    parts = [ReportTable("Variogram score", caption, ["Steps", "Score"], rows, wide=False)]
+    parts = [ReportTable("Variogram score", caption, ["", "Score"], rows, wide=False)]
     if (table := subject.tables.get("days")) is not None:
         parts.insert(0, _days_table(subject, table))
     introduction = (
