@@ -76,14 +76,14 @@ def test_a_threshold_gives_a_chance_and_a_map_and_follows_the_units(visit, servi
 
     viewer["#threshold"].fill(f"{threshold:g}")
     viewer.arrives_at(threshold=f"{threshold:g}", units="degC")
-    shows(viewer["#chance .figure"], f"{chance:.0%}")
+    shows(viewer["#chance .figure"], f"{written(100 * chance, 0)}%")
     assert viewer["#chance .median"].evaluate(MARK_IS_ON_CURVE)
     viewer.page.get_by_role("button", name="Show on the map").click()
     shows(viewer["#map h3"], f"Chance of more than {threshold:g} °C")
 
     viewer.choose("°F")
     viewer.arrives_at(units="degF", threshold=f"{threshold * 1.8 + 32:g}")
-    shows(viewer["#chance .figure"], f"{chance:.0%}")
+    shows(viewer["#chance .figure"], f"{written(100 * chance, 0)}%")
     shows(viewer[".what .figure"], written(steps(service, place="Delhi", lead=24, units="degF")[0]["quantiles"]["0.5"]))
 
     viewer["#chance .chart"].click(position={"x": 60, "y": 60})
@@ -154,7 +154,10 @@ def test_rain_at_one_station_with_one_lead_shows_the_earlier_runs(visit, service
     assert viewer["#forecast .chart .median"].count() == viewer["#forecast .observed"].count() == 6
     assert viewer["#forecast .grid + text"].first.text_content() == "0"
     chance = step["exceedance"][0]
-    shows(viewer["#chance .figure"], "<1%" if chance < 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}")
+    shows(
+        viewer["#chance .figure"],
+        "<1%" if chance < 0.005 else ">99%" if chance >= 0.995 else f"{written(100 * chance, 0)}%",
+    )
     for hidden in ("#lead", "#map", "#league", "#simulated", "#tabs"):
         expect(viewer[hidden]).to_be_hidden()
 

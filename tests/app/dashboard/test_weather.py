@@ -2,7 +2,6 @@
 
 from collections import Counter
 from datetime import datetime
-from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 from playwright.sync_api import expect
@@ -10,7 +9,7 @@ from playwright.sync_api import expect
 from adaweather.variable import VARIABLES
 from tests.app.dashboard.products import MARKUP
 from tests.app.dashboard.test_places import PHONE
-from tests.app.dashboard.visit import shows
+from tests.app.dashboard.visit import shows, written
 
 WEEK = {"product": "week", "variable": None}
 AT_CURSOR = """(curve) => {
@@ -25,7 +24,7 @@ AT_CURSOR = """(curve) => {
 
 
 def whole(value):
-    return str(int(Decimal(value).quantize(1, ROUND_HALF_UP))).replace("-", "\N{MINUS SIGN}")
+    return written(value, 0)
 
 
 def weather(service, **parameters):

@@ -1,5 +1,6 @@
 """A viewer at the page."""
 
+from decimal import ROUND_HALF_UP, Decimal
 from urllib.parse import parse_qsl, urlsplit
 
 from playwright.sync_api import expect
@@ -23,7 +24,9 @@ def shows(locator, text):
 
 
 def written(value, digits=1):
-    return f"{value:.{digits}f}".replace("-", "\N{MINUS SIGN}")
+    """Halves round away from zero, as they do in the browser."""
+    rounded = Decimal(value).quantize(Decimal(10) ** -digits, ROUND_HALF_UP)
+    return str(rounded + 0).replace("-", "\N{MINUS SIGN}")
 
 
 class Visit:
