@@ -67,6 +67,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=730, help="of history")
     parser.add_argument("--live-days", type=int, default=3)
     options = parser.parse_args()
+    print("The weather is simulated, so the scores below say nothing of skill.")
     with TemporaryDirectory() as name, Providers() as providers, pytest.MonkeyPatch.context() as patch:
         os.environ.update(providers.env, ADAWEATHER_FEEDS__OPEN_METEO__LIMITED="false", ADAWEATHER_WORKER__THREADS="1")
         folder, os.environ["ADAWEATHER_PRODUCTS__BUDVA__START"] = Path(name), iso_day(today() - options.days)
