@@ -61,9 +61,9 @@ class Recipe:
         numbers = [*self.summary[1:], *self.scale, self.usual_width, self.shift, self.stretch, self.skew, self.nowcast]
         bits = np.ascontiguousarray(stack([*numbers, self.rounds]), np.float32).view(np.uint32)
         tables = [self.shift_predictors / self.usual_width, self.width_predictors, self.corrections / self.usual_width]
+        rounded = (bits + (~_KEPT_BITS >> 1) & _KEPT_BITS).view(np.float32)
         return {
-            "exact": np.ascontiguousarray(stack([self.summary.centre, self.levels]), np.float32),
-            "rounded": (bits + (~_KEPT_BITS >> 1) & _KEPT_BITS).view(np.float32),
+            "numbers": np.ascontiguousarray(np.hstack([rounded, self.summary.centre, self.levels], dtype=np.float32)),
             "steps": np.ascontiguousarray(np.rint(STEPS * stack(tables)).clip(-32000, 32000), np.int16),
         }
 
@@ -72,7 +72,7 @@ class Recipe:
         """With the predictors of `setup`. `experts` is their number when the forecast was issued."""
         if "parts" in memo:
             return cls._unpack_released(_columns(memo["parts"]), experts, setup)
-        exact, rounded, steps = _columns(memo["exact"]), _columns(memo["rounded"]), _columns(memo["steps"]) / STEPS
+        (rounded, exact), steps = np.hsplit(_columns(memo["numbers"]), [11 + experts]), _columns(memo["steps"]) / STEPS
         then = _priors_then(setup, experts, exact.shape[1] - 1, steps.shape[1])
         spread, disagreement, factor, relevance, amount, width, shift, stretch, skew, nowcast = rounded.T[:10, :, None]
         tables = width * steps[:, : len(then.shift)], steps[:, len(then.shift) : -experts], width * steps[:, -experts:]

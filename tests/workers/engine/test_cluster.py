@@ -47,14 +47,17 @@ def remote(tmp_path, local, cluster, postgres):
     return bench
 
 
-def test_a_cluster_gives_the_local_results_and_no_array_passes_through_the_client(local, remote, monkeypatch):
+def test_a_cluster_gives_the_local_results_and_the_client_reads_only_the_tile_that_it_samples(
+    local, remote, monkeypatch
+):
     touched = []
     with monkeypatch.context() as patch:
         for action in (Bucket.get, Bucket.put):
             patch.setattr(Bucket, action.__name__, lambda *given, do=action: touched.append(given[1]) or do(*given))
         assert "Issued 5 runs and learned 10 rounds" in remote.run("replay")
-    chunks = {key.split("/")[-2] for key in touched if not key.endswith("zarr.json")}
-    assert chunks == {"time", "lead_time", "latitude", "longitude"}
+    chunks = {tuple(key.split("/")[-2:]) for key in touched if not key.endswith("zarr.json")}
+    assert {name for name, _ in chunks} <= {"members", "observation"}
+    assert len({file.split(".")[2] for _, file in chunks}) == 1
     assert_same(local.issued(), remote.issued())
     assert_same(local.learned(), remote.learned())
 

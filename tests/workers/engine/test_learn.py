@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scoringrules
 
-from adaweather.errors import UnavailableError
+from adaweather.errors import InputError
 from adaweather.tally import blend_sums, expert_sums
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
@@ -77,7 +77,7 @@ def test_a_correction_outlasts_its_file_and_a_new_lead(tmp_path):
 def test_a_lost_state_is_an_error_and_no_reason_to_try_for_ever(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-03")
     lone_bench.store.objects.delete(f"{PRODUCT}/state")
-    with pytest.raises(UnavailableError, match=r"Cannot read .*/state/"):
+    with pytest.raises(InputError, match=r"Cannot read .*/state/"):
         lone_bench.run("replay")
 
 
