@@ -242,3 +242,11 @@ def test_a_bad_request_is_told_the_cure(client, path, cure):
 def test_too_many_values_are_refused(site):
     with api(site, max_values=1000) as client:
         assert "15,000 values" in client.refusal(422, SCENARIOS)
+
+
+def test_a_product_of_one_place_need_not_be_told_which(tmp_path, client):
+    site = Bench.of(tmp_path, row_as_stations(invent(1, shape=(1, 1)), {"Denver": STATIONS["Denver"]}))
+    site.run("replay")
+    with api(site) as lone:
+        assert lone.read("/v1/days") == lone.read(DAYS)
+    assert "by place" in client.refusal(422, "/v1/days")

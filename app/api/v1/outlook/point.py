@@ -53,6 +53,8 @@ class Course(NamedTuple):
 
 class Outlook:
     def __init__(self, product: ProductView, query: OutlookQuery, count: int = COUNT) -> None:
+        if (query.place, query.lat, query.lon) == (None, None, None) and len(product.places.all) == 1:
+            query = query.model_copy(update={"place": product.places.all[0].id})
         self.product, self.query, self.count = product, query, count
         self.runs = product.runs(query.init, query.revision)
         self.revision = max((run.revision for run in self.runs.values()), key=lambda each: each.number)
