@@ -152,21 +152,21 @@ def test_a_damaged_run_is_never_served_and_a_backup_mends_it(lone_bench, tmp_pat
         wait_for(lambda: newest(client) == sound["2024-01-08T00:00:00Z"])
 
 
-@pytest.mark.parametrize(("array", "cases"), [("members", 8), ("quantile_gaps", 7)])
-def test_without_a_backup_damage_can_be_given_up(bench, array, cases):
-    """Members are read again from their source. A run that was issued is gone, and so is its round."""
+@pytest.mark.parametrize("array", ["members", "quantile_gaps"])
+def test_without_a_backup_damage_can_be_given_up(bench, array):
+    """Later runs go out meanwhile, so the damaged one is over, and its round is lost."""
     bench.run("replay", "--until", "2024-01-03")
     bench.run("replay", *HALFWAY)
     revision = bench.revisions()[-1]
     flip_a_bit(chunk_of(bench, revision.inputs["sharp"].address if array == "members" else revision.address, array))
-    with pytest.raises(UnavailableError, match="damaged"):
+    with pytest.raises(InputError, match="damaged"):
         bench.run("replay")
     assert "Gave up" in bench.run("verify", "--give-up")
     assert "sound" in bench.run("verify")
     bench.run("replay")
     found = answers(bench)
     assert {"2024-01-03T00:00:00Z", "2024-01-08T00:00:00Z"} <= found.keys()
-    assert found["scores"]["scores"][0]["cases"] == cases
+    assert found["scores"]["scores"][0]["cases"] == 7
 
 
 def test_a_state_that_is_given_up_starts_afresh_and_lost_truth_is_asked_for(lone_bench):

@@ -11,7 +11,7 @@ from pathlib import Path
 import orjson
 import pytest
 
-from adaweather.errors import NotFoundError
+from adaweather.errors import NotFoundError, UnavailableError
 from adaweather.store import feeds, jobs, products, schema
 from adaweather.store.jobs import Request
 from adaweather.times import now
@@ -102,19 +102,28 @@ def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):
     assert 0 < len(bench.revisions()) < 8
 
 
+def fail_until(mended):
+    publish = batch.Batch._publish
+
+    def try_to_publish(*arguments):
+        if not mended.exists():
+            raise UnavailableError("Cannot write today.")
+        publish(*arguments)
+
+    batch.Batch._publish = try_to_publish
+
+
 def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
     configure(bench, worker={"attempts": 2})
     take_in_everything(bench)
-    members = Path(bench.settings.store.arrays, PRODUCT, "members")
-    hidden = members.rename(bench.folder / "hidden")
-    with forked(bench, "worker") as worker:
+    with forked(bench, "worker", prepare=partial(fail_until, bench.folder / "mended")) as worker:
         wait_for(lambda: queue(bench)[ADVANCE.id].state == "failed")
-        assert f"Job {ADVANCE.id} is set aside (attempt 2): Cannot read" in bench.run("status")
+        assert f"Job {ADVANCE.id} is set aside (attempt 2): Cannot write" in bench.run("status")
         (shown,) = orjson.loads(bench.run("status", "--json"))["products"]
         assert [(job["id"], job["state"]) for job in shown["jobs"]] == [(ADVANCE.id, "failed")]
         with pytest.raises(NotFoundError, match="adaweather status"):
             bench.run("retry", "advance:nothing")
-        hidden.rename(members)
+        (bench.folder / "mended").touch()
         assert "Queued 1 job" in bench.run("retry", ADVANCE.id)
         wait_until_idle(bench)
         assert [entry["level"] for entry in log_entries(worker) if "job" in entry][:2] == ["error", "error"]
