@@ -21,7 +21,7 @@ LAST_LEAD = 198
 _PLACES_FILE = "places.csv"
 _ERA5_DELAY = "6d"
 _HEADER = """\
-# `adaweather start --dir THIS_FOLDER` learns from the history and serves. docs/place.md explains the keys.
+# `adaweather start --dir THIS_FOLDER` learns from the history and serves. docs/reference.md explains the keys.
 # The store lies in data/, and the downloads in cache/. ADAWEATHER_* variables override this file.
 
 [retention] # bounds the disk
