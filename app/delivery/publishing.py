@@ -19,7 +19,7 @@ _SUFFIXES = {"netcdf": "nc", "grib2": "grib2"}
 def publish_runs(
     product: ProductView, settings: PublishSettings, state: dict[str, Any], save: Callable[[dict], None]
 ) -> list[str]:
-    """It begins with the newest run. From then on none is left out, however long the service was down."""
+    """It begins with the newest run. From then on it goes by init time, however long the service was down."""
     if product.latest is None:
         return []
     since = parse_time(state["init_time"]) if state else product.latest.init_time

@@ -5,6 +5,8 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from adaweather.store import feeds
+from tests.services import PRODUCT
 from tests.shipping.files import ROOT
 from tests.workers.engine.weather import Bench, invent
 from tests.workers.operations.watching import POINT, client_of, get
@@ -15,8 +17,14 @@ RULES = [rule for rule in GROUP["rules"] if "adaweather_" in rule["expr"]]
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
+    """Of a product with two variables and a fault, since some series and labels exist only then."""
     site = Bench.of(tmp_path_factory.mktemp("site"), invent(4))
+    with site.editing() as document:
+        del (product := document["products"][PRODUCT])["variable"]
+        product["variables"] = ["temperature", "humidity"]
     site.run("replay")
+    with site.store.database.write() as connection:
+        feeds.record_fault(connection, PRODUCT, "arrays", "damaged")
     with client_of(site) as client:
         get(client, "forecast", **POINT)
         families = text_string_to_metric_families(client.get("/metrics").text)
