@@ -14,7 +14,7 @@ from workers.formats.geometry import Geometry, Window
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.meshes import from_positions
 from workers.formats.grib.framing import FieldPieces, frames_in, with_no_data
-from workers.formats.grib.isolation import decode
+from workers.formats.grib.isolation import decode, require_eccodes
 from workers.formats.untrusted import Guard
 
 Opener = Callable[[], BinaryIO]
@@ -70,6 +70,7 @@ class _Loader:
 
 def read_messages(open_file: Opener, guard: Guard | None = None) -> list[Message]:
     """Reads only their heads."""
+    require_eccodes()
     messages, guard = [], guard or Guard()
     with open_file() as file:
         frames = frames_in(file)
