@@ -113,9 +113,10 @@ def check_device(
     from workers.networks.device_check import compare_devices
 
     results = compare_devices(chosen, side)
-    table = Table("One lead of", "Without a device", f"On {chosen}", "Speed-up", "Difference", box=None)
-    for name, cpu, other, difference in results:
-        table.add_row(name, f"{cpu:.3g} s", f"{other:.3g} s", f"{cpu / other:.2g}x", f"{difference:.1g} K")
+    table = Table("One lead of", "Without a device", f"On {chosen}", "Speed-up", "Difference", "In weights", box=None)
+    for name, cpu, other, quantiles, weights in results:
+        times = f"{cpu:.3g} s", f"{other:.3g} s", f"{cpu / other:.2g}x"
+        table.add_row(name, *times, f"{quantiles:.1g} K", f"{weights:.1g}")
     console.print(table)
     if wrong := [each.name for each in results if not each.agrees]:
         raise UnavailableError(f"On {chosen}, {', '.join(wrong)} gave other forecasts. Run workers without --device.")

@@ -7,6 +7,7 @@ from models import devices, ensembles, losses, simplex
 from models.catalogue import METHODS
 from models.devices import resolve_device
 from models.method import Setup
+from tests.models.adaptive import feeds
 from tests.models.rounds import assert_same_state, awkward_cases, make_rounds, play
 
 without_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
@@ -37,6 +38,41 @@ def test_pytorch_equals_numba(device, name, sizes, half_life, monkeypatch):
     for issued, expected in zip(forecasts, expected_forecasts, strict=True):
         np.testing.assert_allclose(issued.weights, expected.weights, atol=1e-6, strict=True)
         np.testing.assert_array_equal(issued.quantiles, expected.quantiles, strict=True)
+
+
+def live_through(feed, device):
+    """An expert has gaps, the last is a network that joins later, and truth comes late, changes and is withdrawn."""
+    first, *_, network = feed.experts
+    feed = feed.change(first, np.nan, slice(5, None, 4), slice(8)).change(first, np.nan, slice(30, 36))
+    before = feed.only(*list(feed.experts)[:-1])
+    stream, rounds = before.learner(device=device), []
+    for index in range(len(feed.truth)):
+        if index == 15:
+            stream = stream.carried(feed.learner(device=device, network=network).method.setup)
+        rounds.append((case := (before if index < 15 else feed).case(index), stream.issue(case)))
+        if (known := index - 2) >= 0:
+            case, issued = rounds[known]
+            case = case if known >= 15 or index < 15 else feed.change(network, np.nan).case(known)
+            stream.learn(case, issued, truth := feed.truth[known])
+            if index % 7 == 0:
+                stream.learn(case, issued, truth + np.resize(np.float32([0, 1.5, np.nan]), len(truth)), truth)
+    return stream.state, [issued for _, issued in rounds]
+
+
+@on_each_device
+@pytest.mark.parametrize(
+    "feed", [feeds.temperatures(60), feeds.bounded(np.zeros((60, 24)), np.square)], ids=["temperature", "rain"]
+)
+def test_adaptive_mixes_in_pytorch_as_in_numba(device, feed, monkeypatch):
+    expected_state, expected_forecasts = live_through(feed, None)
+    for kernel in (losses, "_add_round"), (simplex, "_propagate"):
+        monkeypatch.delattr(*kernel)
+    state, forecasts = live_through(feed, device)
+    assert_same_state(state, expected_state, 1e-5)
+    assert np.ptp(forecasts[-1].weights, axis=1).max() > 0.1
+    for issued, expected in zip(forecasts, expected_forecasts, strict=True):
+        np.testing.assert_allclose(issued.weights, expected.weights, atol=1e-6, strict=True)
+        np.testing.assert_allclose(issued.quantiles, expected.quantiles, rtol=1e-6, atol=1e-6, strict=True)
 
 
 @on_each_device

@@ -182,6 +182,20 @@ def test_the_device_check_passes_equal_forecasts_and_fails_others(monkeypatch):
         invoke("check-device", "--device", "cpu", "--side", 4)
 
 
+@pytest.mark.parametrize(
+    ("kernel", "fault"),
+    [
+        ("propagate", lambda mean, *rest: (mean.roll(1, dims=1), *rest)),
+        ("add_round", lambda errors, distances, clock: (0.9 * errors, 0.9 * distances, clock)),
+    ],
+)
+def test_the_device_check_finds_a_fault_in_the_weights_of_adaptive(monkeypatch, kernel, fault):
+    right = getattr(tensors, kernel)
+    monkeypatch.setattr(tensors, kernel, lambda *arguments: fault(*right(*arguments)))
+    with pytest.raises(UnavailableError, match=r"adaptive gave other forecasts"):
+        invoke("check-device", "--device", "cpu", "--side", 4)
+
+
 def test_an_empty_store_is_explained(site):
     with pytest.raises(InputError, match=r"no runs to train on.*replay"):
         site.run("train", *QUICK)
