@@ -46,6 +46,15 @@ def test_truth_may_come_in_parts_and_out_of_order(pair):
     assert_same(direct.learned(), piecemeal.learned(), 1e-5)
 
 
+def test_a_correction_may_come_together_with_the_next_observation(pair):
+    corrected, direct = pair
+    truth = direct.archive.observation
+    direct.give_truth(truth)
+    corrected.give_truth(truth[:1] + 2)
+    corrected.give_truth(truth)
+    assert_same(direct.learned(), corrected.learned(), 1e-5)
+
+
 def test_truth_that_comes_after_the_window_says_that_it_changes_nothing(bench):
     with bench.editing() as document:
         document["retention"] = {"corrections": "3d"}

@@ -218,7 +218,8 @@ class _TileTask:
             if address:
                 known[rows] = self.work.arrays.read(address, "observation", self.tile.cells, leads)
                 own = self.work.arrays.read(address, TALLY, self.tile.cells, leads)
-                tally[rows, :, : own.shape[2]] = own
+                # Leads and experts that were not scored before are read as NaN, and have nothing to take back.
+                tally[rows, :, : own.shape[2]] = np.nan_to_num(own)
         return flatten(known), tally
 
     def _forecast(self, part: Verification) -> Arrays:
