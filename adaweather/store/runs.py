@@ -114,6 +114,11 @@ def run_span(connection: Connection, product: str, variable: str | None = None) 
     return (first, last) if first and last else None
 
 
+def read_methods(connection: Connection, product: str) -> set[str]:
+    """Those that have issued a revision."""
+    return set(connection.scalars(select(revisions.c.method).filter_by(product=product).distinct()))
+
+
 def count_runs(connection: Connection, product: str) -> int:
     query = select(func.count(revisions.c.init_time.distinct())).filter_by(product=product)
     return connection.execute(query).scalar_one()

@@ -9,7 +9,7 @@ from adaweather.config.product import ProductSettings
 from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Stations
 from adaweather.errors import AdaWeatherError, InputError, suggest
-from adaweather.store import Store, feeds, inputs, products, states
+from adaweather.store import Store, feeds, inputs, products, runs, states
 from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.products import Description, Terms
 from adaweather.variable import Variable
@@ -137,9 +137,9 @@ def _needs_rebuild(connection: Connection, product: Product) -> bool:
     """Whether nothing that it has learned carries over."""
     name, old, new = product.name, products.read_domain(connection, product.name), product.domain
     is_rebuilt = bool(products.read_standing(connection, name).predecessor)
-    methods = states.read_methods(connection, name) | (
-        {products.read_description(connection, name).method} if is_rebuilt else set()
-    )
+    # Before there is a state, there may be revisions, and only the method that issued one can learn from it.
+    methods = states.read_methods(connection, name) or runs.read_methods(connection, name)
+    methods |= {products.read_description(connection, name).method} if is_rebuilt else set()
     if any(METHODS[each].target != METHODS[product.settings.method].target for each in methods):
         return True
     are_stations = isinstance(old, Stations) and isinstance(new, Stations)

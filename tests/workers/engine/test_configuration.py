@@ -94,3 +94,16 @@ def test_a_method_that_cannot_be_served_is_named(lone_bench, method, answer):
         document["products"][PRODUCT]["method"] = method
     with pytest.raises(InputError, match=answer):
         lone_bench.run("replay")
+
+
+def test_a_method_that_changes_before_any_truth_is_not_handed_the_others_forecasts(tmp_path):
+    archive = invent(2)
+    changed = Bench.of(tmp_path / "changed", archive, truth={}, method="vtmos")
+    steady = Bench.of(tmp_path / "steady", archive, truth={}, method="adaptive")
+    changed.run("replay")
+    with changed.editing() as document:
+        document["products"][PRODUCT]["method"] = "adaptive"
+    for bench in (changed, steady):
+        bench.run("replay")
+        bench.give_truth(archive.observation)
+    assert_same(steady.learned(), changed.learned())
