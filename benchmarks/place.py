@@ -19,6 +19,7 @@ from adaweather.config.settings import load_settings
 from adaweather.times import now
 from app.place.learning import catch_up, fetch_history
 from app.place.setup import PlaceSetup
+from benchmarks.endurance import megabytes
 from tests.providers import Providers
 from tests.providers.clock import SetClock
 from tests.services import serving
@@ -30,11 +31,6 @@ from workers.engine.replay import Replay
 from workers.operations.prune import prune, with_pruning
 from workers.sources import open_source
 from workers.sources.feeds.points.cache import iso_day, today
-
-
-def megabytes(folder: Path) -> float:
-    """As the disk counts them, in whole blocks."""
-    return sum(512 * path.stat().st_blocks for path in folder.rglob("*")) / 1e6
 
 
 def replay_seconds(context: Context) -> float:

@@ -1,0 +1,73 @@
+"""A wall clock that several processes share, and that leaps to the next hour when it is told to."""
+
+import threading
+import time
+from bisect import bisect_right
+from datetime import datetime, timedelta, tzinfo
+from multiprocessing.context import BaseContext
+from typing import Self
+
+import apscheduler.schedulers.base
+import pytest
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from adaweather import times
+from adaweather.store import objects
+
+PAUSE_SECONDS = 0.025
+_MINUTES_PAST = 10
+_real_time = time.time
+
+
+class FastClock:
+    """It starts tomorrow, and runs at the usual pace between its leaps, so that leases and timeouts hold."""
+
+    def __init__(self, processes: BaseContext, hours: int) -> None:
+        self._origin = (_real_time() // 86400 + 1) * 86400 + 60 * _MINUTES_PAST
+        self._leaps, self._hour = processes.RawArray("d", hours + 1), processes.RawValue("i")
+        self._leaps[0], self._leapt = _real_time(), processes.Semaphore(0)
+
+    def leap(self) -> None:
+        self._leaps[self._hour.value + 1] = _real_time()
+        self._hour.value += 1
+        self._leapt.release()
+
+    def shown_at(self, real: float) -> float:
+        hour = max(bisect_right(self._leaps, real, hi=self._hour.value + 1) - 1, 0)
+        return self._origin + 3600 * hour + real - self._leaps[hour]
+
+    def install(self) -> None:
+        """In this process, for good. Arrays seem written by this clock."""
+        clock, patch = self, pytest.MonkeyPatch()
+
+        class Shown(datetime):
+            @classmethod
+            def now(cls, tz: tzinfo | None = None) -> Self:
+                return datetime.fromtimestamp(time.time(), tz)  # type: ignore[return-value]
+
+            @classmethod
+            def fromtimestamp(cls, real: float, tz: tzinfo | None = None) -> Self:
+                return datetime.fromtimestamp(clock.shown_at(real), tz)  # type: ignore[return-value]
+
+        patch.setattr(time, "time", lambda: self.shown_at(_real_time()))
+        for module in (times, objects, apscheduler.schedulers.base):
+            patch.setattr(module, "datetime", Shown)
+
+    def hurry_jobs(self) -> None:
+        """This process's scheduler wakes at each leap, and its worker pauses less between jobs."""
+        from workers.engine.jobs import scheduler, worker
+
+        leapt, patch = self._leapt, pytest.MonkeyPatch()
+
+        class WokenScheduler(BackgroundScheduler):
+            def start(self) -> None:
+                super().start()
+                threading.Thread(target=self._wake_at_leaps, daemon=True).start()
+
+            def _wake_at_leaps(self) -> None:
+                while leapt.acquire():
+                    self.wakeup()
+
+        patch.setattr(scheduler, "BackgroundScheduler", WokenScheduler)
+        patch.setattr(worker, "_IDLE_SECONDS", PAUSE_SECONDS)
+        patch.setattr(worker, "_POSTPONEMENT", timedelta(seconds=4 * PAUSE_SECONDS))
