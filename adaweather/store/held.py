@@ -36,14 +36,21 @@ class HeldSummary:
 
 
 def hold(connection: Connection, product: str, reason: str, doubted: Sequence[Input]) -> None:
-    common = {"id": secrets.token_hex(4), "reason": reason, "held_at": now(), "released": False}
-    rows = [inputs.to_row(product, each) | common for each in doubted]
+    """Of one source. It joins what is held for this reason already, so that reading a file again adds nothing."""
+    alike = (each for each in read_held(connection, product) if each.reason == reason)
+    joined, held_id = {each.key: each for each in doubted}, None
+    for older in reversed([each for each in alike if each.input.source == doubted[0].source]):
+        if (key := older.input.key) in joined:
+            joined[key], held_id = joined[key].over(older.input), older.id
+            connection.execute(held.delete().filter_by(product=product, id=held_id, variable=key[0], time=key[1]))
+    common = {"id": held_id or secrets.token_hex(4), "reason": reason, "held_at": now(), "released": False}
+    rows = [inputs.to_row(product, each) | common for each in joined.values()]
     connection.execute(held.insert(), [{name: row[name] for name in held.columns.keys()} for row in rows])  # noqa: SIM118
 
 
 def read_held(connection: Connection, product: str, *, released: bool = False) -> list[Held]:
     rows = connection.execute(
-        select(held).filter_by(product=product, released=released).order_by(held.c.held_at, held.c.time)
+        select(held).filter_by(product=product, released=released).order_by(held.c.time, held.c.held_at)
     )
     return [
         Held(

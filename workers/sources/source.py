@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
@@ -48,6 +48,16 @@ class FileBlocks(NamedTuple):
         return list(dict.fromkeys(note for blocks in self.blocks.values() for block in blocks for note in block.notes))
 
 
+@dataclass
+class WrongFields:
+    """Fields that lie mostly out of range, as in a wrong unit."""
+
+    variables: set[str] = field(default_factory=set)
+    """Those of which some were read."""
+    are_kept: bool = False
+    """Set by a reader that wants them as they are, to hold them aside. Otherwise they are left out."""
+
+
 class Source(ABC):
     """An expert's runs by init time, or the truth by valid time. Made once, and asked again and again."""
 
@@ -60,6 +70,8 @@ class Source(ABC):
     """Set by a replay, which issues each run as of its init time: nothing that came later may then be in it."""
     origins: Mapping[str, dict[str, str]] = {}
     """By variable and place, what answers say of where the truth comes from."""
+    wrong_fields: WrongFields | None = None
+    """None where they can only be left out."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []

@@ -123,7 +123,12 @@ def take_files(
     (staged,) = stage(context, {name: (source, times)}, own.name if own else None)
     staged.problems, staged.notes = [*unlisted, *staged.problems], [*caveats, *staged.notes]
     if not staged.fields_read:
-        raise InputError("\n".join(staged.problems) or _nothing_fits(context, name))
+        if staged.held:
+            with context.publishing() as connection:
+                staged.commit(connection, product.name)
+        raise InputError(
+            "\n".join(staged.problems + (staged.notes if staged.held else [])) or _nothing_fits(context, name)
+        )
     if own:
         staged.notes.insert(0, f"These count as readings of the station {own.name!r}.")
     with context.publishing() as connection:

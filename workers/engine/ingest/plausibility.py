@@ -1,4 +1,4 @@
-"""Finds the arrivals that cannot be true: those from the future, and those far from what the other experts say."""
+"""Finds the arrivals that cannot be true: from the future, out of range, or far from what the other experts say."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -43,6 +43,12 @@ def from_the_future(product: Product, arrivals: Sequence[Input]) -> Iterator[Dou
         ):
             ahead = each.only([hour for hour in each.address.leads if hour > last])
             yield Doubt(ahead, "It lies in the future. Check the file's dates and time zone.")
+
+
+def out_of_range(variable: Variable) -> str:
+    """The reason alone, since a source finds these as it reads."""
+    low, high = variable.valid_range
+    return f"Its {variable.name} lies mostly outside {low:.5g} to {high:.5g} {variable.units}. Check its unit."
 
 
 def far_from_the_experts(

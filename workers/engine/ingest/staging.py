@@ -6,6 +6,7 @@ What is already there changes nothing. New values replace old ones cell by cell,
 import secrets
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -20,7 +21,7 @@ from adaweather.store.inputs import Input
 from adaweather.times import format_time, from_hours, to_hours
 from adaweather.words import count
 from workers.engine.context import Context
-from workers.engine.ingest.plausibility import Doubt, far_from_the_experts, from_the_future
+from workers.engine.ingest.plausibility import Doubt, far_from_the_experts, from_the_future, out_of_range
 from workers.engine.ingest.task import IngestWork, ReadResult, read_part
 from workers.engine.tiles import cut_cells, tile_cells
 from workers.sources.source import Source
@@ -96,6 +97,8 @@ def stage(
     stagers = [_Stager(context, name, source, sorted(times), station) for name, (source, times) in wanted.items()]
     tasks = [stager.start() for stager in stagers]
     staged = [stager.finish(list(results)) for stager, results in zip(stagers, tasks, strict=True)]
+    for stager in stagers:
+        stager.hold_wrong_fields()
     context.store.arrays.sync([path for stager in stagers for path in stager.paths])
     return _hold_aside(context, {each.source: each for each in staged})
 
@@ -145,6 +148,7 @@ class _Stager:
     ) -> None:
         self.context, self.source, self.times = context, source, times
         self.paths: list[str] = []
+        self.wrong_variables: set[str] = set()
         self.said = len(source.problems), len(source.notes)
         with context.store.database.read() as connection:
             stored = inputs.source_inputs(connection, context.product.name, name, times[0], times[-1]) if times else []
@@ -185,14 +189,37 @@ class _Stager:
             # Whether a field is sound is judged on all of it.
             for path in {each.group.path for part in parts for each in part.groups}:
                 self.context.store.arrays.delete(path)
-            del self.source.problems[self.said[0] :], self.source.notes[self.said[1] :]
+            self._forget_remarks()
             return self.finish(list(self.start(whole=True)))
         staged.problems, staged.notes, staged.fields_read = first.problems, first.notes, first.unchanged
-        staged.observed = first.observed
+        staged.observed, self.wrong_variables = first.observed, first.wrong_variables
         for number in range(len(first.groups)):
             self._enter(number, parts)
         self._note_late_truth()
         return staged
+
+    def hold_wrong_fields(self) -> None:
+        """Read again with the fields that were left out. What then differs is what they hold."""
+        staged, wrong = self.staged, self.source.wrong_fields
+        if not (wrong and self.wrong_variables) or self.context.comparison:
+            return
+        taken = {key: each.over(staged.stored.get(key)) for key, each in staged.arrivals.items()}
+        again = copy(self)  # It shares `paths`.
+        again.staged = Staged(staged.source, staged.stored | taken)
+        again.said = len(self.source.problems), len(self.source.notes)
+        wrong.are_kept = True
+        try:
+            found = again.finish(list(again.start(whole=True))).arrivals
+        finally:
+            wrong.are_kept = False
+            again._forget_remarks()
+        for each in found.values():
+            if each.variable in self.wrong_variables:
+                reason = out_of_range(self.context.product.settings.variables[each.variable])
+                staged.held.setdefault(reason, []).append(each)
+
+    def _forget_remarks(self) -> None:
+        del self.source.problems[self.said[0] :], self.source.notes[self.said[1] :]
 
     def _enter(self, number: int, parts: Sequence[ReadResult]) -> None:
         variable, group, layouts, attributes = parts[0].groups[number]

@@ -19,7 +19,7 @@ from adaweather.store.zarr_format import Layout
 from adaweather.times import format_time, to_hours
 from workers.engine.ingest.merging import LabelledMembers, differs, merge
 from workers.engine.tiles import cells_within
-from workers.sources.source import Fields, Source
+from workers.sources.source import Fields, Source, WrongFields
 
 _GROUP_BYTES = 16 * 2**20
 _FILE_BYTES = 4 * 2**20
@@ -67,6 +67,8 @@ class ReadResult:
     """The leads that were not written, since they are stored already."""
     observed: dict[str, list[int]] = field(default_factory=dict)
     """By variable, the first and last hour since 1970 of each day of truth that was read, changed or not."""
+    wrong_variables: set[str] = field(default_factory=set)
+    """Those with fields that were left out for lying mostly out of range."""
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -91,6 +93,8 @@ class _PartReader:
     def run(self) -> ReadResult:
         source, result = self.reading.source, self.result
         problems, notes = len(source.problems), len(source.notes)
+        wrong = source.wrong_fields or WrongFields()
+        wrong.variables.clear()
         # The rows of a group share their members, and an ensemble may change its size.
         waiting: dict[tuple, list[_Piece]] = defaultdict(list)
         rows: dict[tuple, int] = defaultdict(int)
@@ -108,6 +112,7 @@ class _PartReader:
         for (variable, *_), pieces in waiting.items():
             self._write(variable, pieces)
         result.problems, result.notes = source.problems[problems:], [*source.notes[notes:], *result.notes]
+        result.wrong_variables = set(wrong.variables)
         return result
 
     def _read(self) -> Iterator[Fields]:

@@ -15,7 +15,7 @@ from workers.sources.files.index import FileIndex, shared_index
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import requests_of, with_ingredients
-from workers.sources.source import Fields, Source
+from workers.sources.source import Fields, Source, WrongFields
 
 
 class FileSource(Source):
@@ -34,6 +34,7 @@ class FileSource(Source):
         super().__init__()
         settings, locations = product.settings.sources[name], [str(path) for path in paths]
         self.licence, self.credit = settings.licence, settings.credit
+        self.wrong_fields = WrongFields()
         self.is_local = not any(map(remote.is_remote, locations))
         self._product, self._name, self._token = product, name, uuid4().hex
         requests = with_ingredients(requests or requests_of(product, name), ReadRequest.of(product, name))

@@ -28,7 +28,7 @@ def read_fields(
         wanted = np.isin(steps.offered_times, seconds)
         if leads is not None and not steps.request.is_truth:
             wanted &= np.isin(steps.leads, list(leads))
-        regridder = Regridder(product, steps.request, cells)
+        regridder = Regridder(product, steps.request, cells, source.wrong_fields)
         assembler = Assembler(steps, offers, regridder, source)
         readings.append(_Reading(steps, np.flatnonzero(wanted), regridder, assembler))
     for first, last in _batches(readings):

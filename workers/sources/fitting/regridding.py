@@ -17,6 +17,7 @@ from workers.formats.geometry import Geometry, Interpolation
 from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
 from workers.product import Product
+from workers.sources.source import WrongFields
 
 FEWEST_TO_JUDGE = 8
 """Among fewer values, strays say nothing about the field as a whole."""
@@ -24,6 +25,8 @@ _ROUNDING = 0.05
 """How far below zero packing may leave rain or wind, in the base unit."""
 _SUPERSATURATION = 1.1
 """Sensors and models report humidities a little over 100%."""
+_LARGEST = 1e9
+"""No wrong unit explains more: it is a fill value, or damage."""
 _LOADED_VALUES = 16_000_000
 _ALL = slice(None)
 
@@ -67,7 +70,10 @@ def onto_bounds(values: np.ndarray, variable: Variable) -> np.ndarray:
 
 
 class Regridder:
-    def __init__(self, product: Product, request: ReadRequest, cells: slice | None = None) -> None:
+    def __init__(
+        self, product: Product, request: ReadRequest, cells: slice | None = None, wrong: WrongFields | None = None
+    ) -> None:
+        self._wrong = wrong or WrongFields()
         self._domain, self._variable, self._options = product.domain, request.variable, request.options
         self.cells, self.size = cells, len(range(product.domain.size)[cells or _ALL])
 
@@ -107,11 +113,17 @@ class Regridder:
         values = onto_bounds(values, self._variable)
         stray = (values < low) | (values > high)
         strays, known = stray.sum(axis=(1, 2)), (~np.isnan(values)).sum(axis=(1, 2))
+        is_refused = (strays > known / 2) & (known >= FEWEST_TO_JUDGE)
+        if (is_wrong := is_refused | _are_all_strays(values[stray], known.sum())).any():
+            self._wrong.variables.add(self._variable.name)
+        if self._wrong.are_kept:
+            is_masked = np.where(is_wrong[:, None, None], abs(values) > _LARGEST, stray)
+            return Regridded(np.where(is_masked, np.float32(np.nan), values), strays, {})
         refusals = {
             int(slot): f"{strays[slot]} of its {known[slot]} values, such as {values[slot][stray[slot]][0]:.6g} "
             f"{self._variable.units}, lie outside {low:.5g} to {high:.5g}. Is it fully written, and really in "
             f"{block.units!r}? If it is in another unit, set read.units."
-            for slot in np.flatnonzero((strays > known / 2) & (known >= FEWEST_TO_JUDGE))
+            for slot in np.flatnonzero(is_refused)
         }
         return Regridded(np.where(stray, np.float32(np.nan), values), strays, refusals)
 
@@ -140,6 +152,11 @@ class Regridder:
                 return ground_of(block, np.zeros(1, int), weights) if weights.covered else None
         except InputError as error:
             raise InputError(f"read.orography cannot be used. {error}") from None
+
+
+def _are_all_strays(strays: np.ndarray, known: int) -> bool:
+    """A station's fields are too small to judge one by one. One number throughout is a code for a gap."""
+    return len(strays) == known >= FEWEST_TO_JUDGE and strays.min() < strays.max()
 
 
 def _combine_directions(values: np.ndarray, weights: Interpolation, turn: float) -> np.ndarray:

@@ -49,7 +49,7 @@ class AtCell(Source):
 
     def __init__(self, source: Source, cell: int, size: int, ignored: Collection[str]) -> None:
         self._source, self._cell, self._size, self._ignored = source, cell, size, ignored
-        self.problems, self.notes = source.problems, source.notes
+        self.problems, self.notes, self.wrong_fields = source.problems, source.notes, source.wrong_fields
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         found = self._source.available(since, until)
