@@ -9,6 +9,10 @@ Progress = Callable[[str], AbstractContextManager[Report]]
 """Takes the name of a stage."""
 
 
+def ignore(_done: int, _total: int) -> None:
+    """The report that goes nowhere."""
+
+
 @contextmanager
 def silent(_: str) -> Iterator[Report]:
-    yield lambda _done, _total: None
+    yield ignore

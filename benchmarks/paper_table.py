@@ -2,6 +2,7 @@
 
 The networks train on the first year, the online methods learn throughout, and the second year is scored:
 once as it is, and once with two models upgraded and a third degrading from April on.
+Rows marked "tuned" have the U-Net fine-tuned every week.
 The weather is simulated, so the table shows that the methods work together and says nothing of real skill.
 
     python benchmarks/paper_table.py [--resolution 2] [--epochs 4] [--size small] [--seed 0] [--keep DIR]
@@ -17,6 +18,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 METHODS = ("vtmos+unet", "vtmos+mowe", "vtmos", "vovk+unet", "vovk", "unet", "mowe", "equal", "adaptive")
+TUNED = ("vtmos+unet", "unet", "adaptive")
 START, TRAIN_UNTIL, SCORE_FROM, DAYS = "2022-01-01", "2022-12-31", "2023-01-01", 730
 WORLDS = {"steady": (), "changing": ("--changes-from", "2023-04-01")}
 
@@ -42,18 +44,27 @@ def measure(folder: Path, options: argparse.Namespace) -> dict[str, pd.DataFrame
     training = ("--train-until", TRAIN_UNTIL, "--epochs", options.epochs, "--size", options.size, *seed)
     for kind in ("unet", "mowe"):
         adaweather("train", folder / "steady.nc", "--network", kind, "--out", folder / kind, *training)
-    models = ("--model", folder / "unet", "--model", folder / "mowe")
-    for world in WORLDS:
-        scoring = ("--methods", ",".join(METHODS), "--score-from", SCORE_FROM, "--out", folder / world)
-        adaweather("backtest", folder / f"{world}.nc", *models, *scoring)
-    return {world: pd.read_csv(folder / world / "scores.csv") for world in WORLDS}
+    return {world: score(folder, world) for world in WORLDS}
+
+
+def score(folder: Path, world: str) -> pd.DataFrame:
+    def backtest(name: str, methods: tuple[str, ...], *options: object) -> pd.DataFrame:
+        scoring = ("--methods", ",".join(methods), "--score-from", SCORE_FROM, "--out", folder / name)
+        adaweather("backtest", folder / f"{world}.nc", "--model", folder / "unet", *options, *scoring)
+        return pd.read_csv(folder / name / "scores.csv")
+
+    frozen = backtest(world, METHODS, "--model", folder / "mowe")
+    tuned = backtest(f"{world}-tuned", TUNED, "--fine-tune", "7d").query("method in @TUNED")
+    return pd.concat([frozen, tuned.assign(method=tuned.method + ", tuned")])
 
 
 def by_lead(scores: pd.DataFrame) -> pd.DataFrame:
     """The methods and then the raw experts, each from the best down."""
     crps, cases = (scores.pivot(index="method", columns="lead_hours", values=name) for name in ("crps", "cases"))
     table = crps.rename(columns="{} h".format).assign(Overall=(crps * cases).sum(axis=1) / cases.sum(axis=1))
-    return table.loc[sorted(table.index, key=lambda name: (name not in METHODS, table.Overall[name]))]
+    return table.loc[
+        sorted(table.index, key=lambda name: (name.removesuffix(", tuned") not in METHODS, table.Overall[name]))
+    ]
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from adaweather.config.delivery import AlertSettings, PublishSettings
 from adaweather.config.feeds import FeedSettings
 from adaweather.config.leads import Leads, Ordered
 from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSettings, TruthSettings
-from adaweather.config.training import TrainingSettings
+from adaweather.config.training import FineTuningSettings, TrainingSettings
 from adaweather.errors import suggest
 from adaweather.sections import Duration, Location, Name, Section, Time
 from adaweather.variable import INGREDIENTS, VARIABLES, Variable
@@ -102,6 +102,7 @@ class ProductSettings(Section):
     """See [the methods](method.md)."""
     learning: LearningSettings = LearningSettings()
     training: TrainingSettings = TrainingSettings()
+    fine_tuning: FineTuningSettings = FineTuningSettings()
     alerts: dict[Name, AlertSettings] = Field(default_factory=dict)
     publish: dict[Name, PublishSettings] = Field(default_factory=dict)
     simulated: bool = False

@@ -1,10 +1,11 @@
 """How a product's network is trained."""
 
+from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from adaweather.sections import Section, Time
+from adaweather.sections import Duration, Section, Time
 
 
 class TrainingSettings(Section):
@@ -51,3 +52,26 @@ class TrainingSettings(Section):
         if self.train_from and end and self.train_from >= end:
             raise ValueError("put train_from before validate_from and train_until.")
         return self
+
+
+class FineTuningSettings(Section):
+    """Keeps the active network up with the experts. See [fine-tuning](networks.md#fine-tuning)."""
+
+    every: Annotated[Duration, Field(gt=timedelta(0))] | None = None
+    """How often a worker makes a candidate. By default never."""
+    window: Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=36525))] = timedelta(days=30)
+    """A candidate learns from the runs of this span, which ends `truth.delay` before the newest."""
+    retrain: bool = False
+    """Train each candidate anew, as the active network was. It takes longer, and takes in new experts."""
+    rank: PositiveInt = 4
+    epochs: PositiveInt = 4
+    learning_rate: PositiveFloat = 2e-3
+    """These are for the low-rank adapters."""
+    trial_runs: Annotated[int, Field(ge=3)] = 7
+    """A candidate is judged once this many later runs have truth at all leads."""
+    keep: PositiveInt = 10
+    """How many past candidates stay in the store, to roll back to or look at."""
+
+    def is_due(self, trained_until: datetime, newest_run: datetime) -> bool:
+        """By the runs and not the clock, so that a backtest keeps the same schedule."""
+        return self.every is not None and newest_run - trained_until >= self.every

@@ -53,6 +53,10 @@ class Request:
         return cls(f"prune:{product}", "prune", product)
 
     @classmethod
+    def fine_tune(cls, product: str) -> "Request":
+        return cls(f"fine-tune:{product}", "fine-tune", product)
+
+    @classmethod
     def upload(cls, product: str, source: str) -> "Request":
         """Take in the object at `arguments["key"]`, which the caller writes before queueing this."""
         token = secrets.token_hex(12)

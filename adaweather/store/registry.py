@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, select
 
@@ -11,6 +11,15 @@ from adaweather.errors import InputError, NotFoundError, UnavailableError
 from adaweather.store.objects import Objects
 from adaweather.store.schema import networks
 from adaweather.times import now
+
+
+class Verdict(NamedTuple):
+    """A candidate's mean CRPS and the active network's, on the same later runs."""
+
+    has_won: bool
+    runs: int
+    crps: float
+    active_crps: float
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,11 @@ class Registered:
     registered_at: datetime
     details: dict[str, Any]
     activation: int | None
+
+    @property
+    def trial(self) -> Literal["open", "won", "lost", "cancelled"] | None:
+        """None unless fine-tuning made it."""
+        return self.details.get("trial")
 
 
 def write_weights(objects: Objects, product: str, weights: bytes) -> str:
@@ -71,8 +85,8 @@ def active_network(connection: Connection, product: str) -> Registered | None:
 
 def activate(connection: Connection, product: str, number: int) -> None:
     """The next run uses this network."""
-    top = max((network.activation or 0 for network in list_networks(connection, product)), default=0)
-    _set_activation(connection, find_network(connection, product, number), top + 1)
+    _put_on_top(connection, find_network(connection, product, number))
+    _cancel_trials(connection, product)
 
 
 def roll_back(connection: Connection, product: str) -> Registered | None:
@@ -80,10 +94,38 @@ def roll_back(connection: Connection, product: str) -> Registered | None:
     active = active_network(connection, product)
     if active is None:
         raise InputError(f"{product!r} has no active network, so there is nothing to roll back.")
-    _set_activation(connection, active, None)
+    _change(connection, active, activation=None)
+    _cancel_trials(connection, product)
     return active_network(connection, product)
 
 
-def _set_activation(connection: Connection, network: Registered, activation: int | None) -> None:
-    statement = networks.update().filter_by(product=network.product, number=network.number)
-    connection.execute(statement.values(activation=activation))
+def record_verdict(connection: Connection, candidate: Registered, verdict: Verdict) -> None:
+    """A winner becomes active."""
+    trial = {"trial": "won" if verdict.has_won else "lost", "verdict": verdict._asdict()}
+    _change(connection, candidate, details=candidate.details | trial)
+    if verdict.has_won:
+        _put_on_top(connection, candidate)
+
+
+def drop_past_candidates(connection: Connection, product: str, keep: int) -> None:
+    """All but the newest few, and never the active one or its forerunner. `prune` deletes their weights."""
+    known = list_networks(connection, product)
+    needed = sorted((each for each in known if each.activation), key=lambda each: each.activation or 0)[-2:]
+    past = [each.number for each in known if each.trial not in (None, "open") and each not in needed]
+    connection.execute(networks.delete().filter_by(product=product).where(networks.c.number.in_(past[:-keep])))
+
+
+def _put_on_top(connection: Connection, network: Registered) -> None:
+    top = max(each.activation or 0 for each in list_networks(connection, network.product))
+    _change(connection, network, activation=top + 1)
+
+
+def _cancel_trials(connection: Connection, product: str) -> None:
+    """An operator's choice is not overturned by a candidate from before it."""
+    for network in list_networks(connection, product):
+        if network.trial == "open":
+            _change(connection, network, details=network.details | {"trial": "cancelled"})
+
+
+def _change(connection: Connection, network: Registered, **values: Any) -> None:
+    connection.execute(networks.update().filter_by(product=network.product, number=network.number).values(values))

@@ -24,6 +24,7 @@ _OPTIONAL_FILES = (
     "station_scores.csv",
     "own_cases.csv",
     "flagged.csv",
+    "trials.csv",
 )
 
 
@@ -45,6 +46,10 @@ def backtest(
     ] = None,
     model: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A trained network. Repeat it for a U-Net and a MoWE.")
+    ] = None,
+    fine_tune: Annotated[
+        str | None,
+        typer.Option(metavar="7d", help="Fine-tune each --model this often. By default as configured."),
     ] = None,
     save_quantiles: Annotated[
         bool, typer.Option("--save-quantiles", help="Write the forecasts to NetCDF too.")
@@ -79,6 +84,8 @@ def backtest(
 
     if station_list and not stations:
         raise InputError("--station-list gives only positions. Name the observations with --stations.")
+    if fine_tune and not model:
+        raise InputError("--fine-tune needs a network to start from. Name one with --model.")
     if archive and product:
         raise InputError("--product chooses among the configured products. Leave out either it or the archive.")
     settings = load_settings(config, required=False)
@@ -88,6 +95,7 @@ def backtest(
         score_from=None if score_from is None else parse_time(score_from),
         truth_delay=None if truth_delay is None else parse_duration(truth_delay),
         models=model or (),
+        fine_tune=None if fine_tune is None else parse_duration(fine_tune),
         thresholds=_parse_thresholds(thresholds),
         save_quantiles=save_quantiles,
         leave_out=leave_out,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from workers.product import Product
 
 commands = typer.Typer()
-networks = typer.Typer(help="List, activate and roll back the store's trained networks.", no_args_is_help=True)
+networks = typer.Typer(help="List, activate, fine-tune and roll back the store's networks.", no_args_is_help=True)
 commands.add_typer(networks, name="networks")
 
 ActivateOption = Annotated[bool, typer.Option("--activate", help="Use the network from the next run on.")]
@@ -95,6 +95,22 @@ def rollback(
         console.print(f"Warning: runs will go out without it. {error}")
 
 
+@networks.command()
+def fine_tune(product: ProductOption = None, config: ConfigOption = None) -> None:
+    """Judge the candidates whose trial is over, and make a new one now. With `fine_tuning.every`, workers do so."""
+    from adaweather.config.settings import load_settings
+    from workers.engine.context import open_contexts
+    from workers.networks.fine_tuning.service import FineTuner
+
+    settings = load_settings(config)
+    name = settings.choose_product(product)
+    with open_contexts(settings, name) as contexts:
+        own = contexts[name]
+        tuner = FineTuner(own.store, own.product, settings.retention, own.device, own.publishing)
+        said = [*tuner.step(at_once=True)]
+    console.print("\n".join(said) or "No trial is over, and no run is newer than the last training.")
+
+
 @commands.command()
 def check_device(
     device: Annotated[
@@ -153,7 +169,7 @@ def _announce(product: "Product", network: "Registered") -> None:
         f"Network {network.number} ({network.kind}) is active for {product.name}, "
         f"in new runs that start after {format_time(network.train_until)}."
     )
-    if not takes_network(product, network.kind):
+    if not takes_network(product.settings.method, network.kind):
         console.print(
             f"Warning: the method {product.settings.method!r} takes no {network.kind}, so nothing changes. "
             f"'adaptive' and 'vtmos+{network.kind}' do."
@@ -176,6 +192,13 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
             row["train_until"][:10],
             f"{row['training_cases']}{' simulated' if row['simulated'] else ''}",
             f"{row['outcome']['crps']:.4g} {row['variable']['units']}" if row["outcome"] else "",
-            "active" if row["active"] else "",
+            _describe_state(row),
         )
     console.print(table)
+
+
+def _describe_state(row: dict[str, Any]) -> str:
+    trial = {"open": "on trial", "cancelled": "trial cancelled"}.get(row.get("trial", ""))
+    if verdict := row.get("verdict"):
+        trial = f"{row['trial']} ({verdict['crps'] / verdict['active_crps'] - 1:+.1%} CRPS)"
+    return ", ".join(filter(None, [row["active"] and "active", trial]))

@@ -23,12 +23,11 @@ from workers.engine.batch import Batch, Position
 from workers.engine.clock import PATIENCE, Clock
 from workers.engine.context import Context
 from workers.engine.damage import leave_out_damaged
-from workers.engine.inference import serving_network
 from workers.engine.plan import Event, Plan, Update, make_plan
 from workers.engine.rebuilding import is_ready_to_take_over, take_over
 from workers.engine.run_states import Issue
 from workers.engine.tiles import cut_into_tiles
-from workers.networks.service import record_of
+from workers.networks.service import record_of, serving_network
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +115,7 @@ def _advance_once(context: Context, clock: Clock, outcome: Outcome, report: Repo
 def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Position]:
     product, database = context.product, context.store.database
     with database.read() as connection:
-        network = serving_network(connection, product)
+        network = serving_network(connection, product.name, product.settings.method)
         is_new = network and network.kind not in products.read_standing(connection, product.name).roster
     if network and is_new:
         with context.publishing() as connection:

@@ -31,6 +31,7 @@ class Comparison:
     learners: Sequence[Learner]
     observer: Observer
     networks: Sequence[Network]
+    """One of each kind, and after it any that take its place."""
 
 
 @dataclass(frozen=True)

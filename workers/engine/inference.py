@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 from cachetools import LRUCache, cached
-from sqlalchemy import Connection
 
 from adaweather.errors import AdaWeatherError, InputError
 from adaweather.store import registry
@@ -25,7 +24,6 @@ from workers.engine.context import Context
 from workers.engine.run_states import Issue
 from workers.engine.tiles import tile_cells
 from workers.networks import Network, load_network
-from workers.networks.service import takes_network
 from workers.product import Product
 
 log = logging.getLogger(__name__)
@@ -49,26 +47,25 @@ class Inference:
         return issue.inputs[variable] | given, expected, self.number if given else None
 
 
-def serving_network(connection: Connection, product: Product) -> Registered | None:
-    """The active network, if the product's method takes its kind."""
-    active = registry.active_network(connection, product.name)
-    return active if active and takes_network(product, active.kind) else None
-
-
 def infer(context: Context, active: Registered | None, issues: Sequence[Issue]) -> Iterable[Inference]:
     """One for each issue."""
     arrays, product, comparison = context.store.arrays, context.product, context.comparison
     if comparison and comparison.networks:
-        return context.executor.map(partial(_infer_all, arrays, comparison.networks), issues)
+        chosen = [_newest_of_each_kind(comparison.networks, issue) for issue in issues]
+        return context.executor.map(partial(_infer_all, arrays), chosen, issues)
     if active:
         return context.executor.map(partial(_infer_active, arrays, product, context.device, active), issues)
     return [Inference(notes=_explain_absence(product, None))] * len(issues)
 
 
+def _newest_of_each_kind(networks: Sequence[Network], issue: Issue) -> list[Network]:
+    """A network is absent from the runs that it may have been trained or judged on."""
+    unseen = (each for each in networks if issue.init_time > (each.judged_until or each.train_until))
+    return [*{each.kind: each for each in unseen if each.variable in issue.inputs}.values()]
+
+
 def _infer_all(arrays: ArrayStore, networks: Sequence[Network], issue: Issue) -> Inference:
-    """A network is absent from the runs that it may have been trained on."""
-    unseen = [each for each in networks if issue.init_time > each.train_until and each.variable in issue.inputs]
-    return Inference({(each.variable, each.kind): _predict(arrays, each, issue) for each in unseen})
+    return Inference({(each.variable, each.kind): _predict(arrays, each, issue) for each in networks})
 
 
 def _infer_active(

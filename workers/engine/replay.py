@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError
-from adaweather.progress import Report
+from adaweather.progress import Report, ignore
 from adaweather.store import inputs
 from adaweather.times import format_time, now
 from workers.engine.advance import Outcome, advance
@@ -68,7 +68,7 @@ class Replay:
     def download_bytes(self) -> int:
         return sum(offer.source.download_bytes(list(offer.fingerprints)) for offer in self.offers.values())
 
-    def run(self, report: Report = lambda done, total: None) -> Outcome:
+    def run(self, report: Report = ignore) -> Outcome:
         init_times, size = self._init_times(), self._window_runs()
         outcome, first = Outcome(), _EARLIEST
         for done in range(size, len(init_times), size):

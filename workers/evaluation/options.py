@@ -1,7 +1,7 @@
 """What a backtest is asked to do, and the checks on that."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -25,6 +25,7 @@ class Options:
     score_from: datetime | None = None
     truth_delay: timedelta | None = None
     models: Sequence[Path] = ()
+    fine_tune: timedelta | None = None
     thresholds: Sequence[float] = ()
     save_quantiles: bool = False
     leave_out: bool = False
@@ -36,12 +37,13 @@ class Options:
     """On Dask, the workers meet under its `arrays`."""
 
 
-def with_delay(product: Product, delay: timedelta | None) -> Product:
-    settings = product.settings
+def with_options(product: Product, options: Options) -> Product:
+    settings, delay, every = product.settings, options.truth_delay, options.fine_tune
     truth = settings.truth if delay is None else settings.truth.model_copy(update={"delay": delay})
     if truth.delay > _LONGEST_DELAY:
         raise InputError("The truth's delay is over 100 years. Give a shorter one, such as 6d.")
-    return Product(product.name, settings.model_copy(update={"truth": truth}), product.domain)
+    fine_tuning = settings.fine_tuning.model_copy(update={} if every is None else {"every": every or None})
+    return replace(product, settings=settings.model_copy(update={"truth": truth, "fine_tuning": fine_tuning}))
 
 
 def choose_variables(product: Product, options: Options) -> dict[str, Variable]:

@@ -1,6 +1,6 @@
 """A backtest from its sources to its tables: the engine replays the history, and an observer scores it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,7 +19,8 @@ from workers.engine.replay import Replay
 from workers.engine.tiles import cut_into_tiles
 from workers.evaluation.entrants import choose_methods, load_networks, make_entrants, make_learner
 from workers.evaluation.findings import Findings, Tables
-from workers.evaluation.options import Options, choose_variables, first_scored_run, with_delay
+from workers.evaluation.fine_tuning import Trial, play_trials, trial_table
+from workers.evaluation.options import Options, choose_variables, first_scored_run, with_options
 from workers.evaluation.recording.file_axes import FileAxes
 from workers.evaluation.recording.flags import flag_table
 from workers.evaluation.recording.hindsight_quantiles import HindsightRecorder
@@ -43,7 +44,7 @@ class Backtest:
     """Making one checks the options. Saved quantiles get the coordinates of `archive`, if the product is one."""
 
     def __init__(self, product: Product, options: Options, archive: Path | None, progress: Progress) -> None:
-        self.product = product = with_delay(product, options.truth_delay)
+        self.product = product = with_options(product, options)
         self.options, self.archive, self.progress = options, archive, progress
         self.variables, device = choose_variables(product, options), worker_device(options.worker.device)
         self.networks = load_networks(product, options.models, device)
@@ -68,10 +69,12 @@ class Backtest:
             instructions = self._instructions(objects, timeline, first_run, days)
             collector = Collector(instructions, dict(self._quantile_files(stack, folder, timeline)), days)
             relay.open_tile, relay.take = partial(TileRecorder, instructions), collector.take
+            trials = [*self._fine_tune(timeline)]
+            networks += [each.winner for each in trials if each.winner]  # The engine holds this very list.
             with self.progress("Forecasting") as report:
                 replay.run(report)
             found = {
-                name: self._tables(name, timeline, instructions, collector, replay.context.executor)
+                name: self._tables(name, timeline, instructions, collector, replay.context.executor, trials)
                 for name in self.variables
             }
             if not any("scores" in tables for tables in found.values()):
@@ -86,6 +89,11 @@ class Backtest:
             warnings=list(dict.fromkeys(self._warnings(timeline, first_run, found, replay.problems))),
             notes=list(dict.fromkeys(replay.notes)),
         )
+
+    def _fine_tune(self, timeline: Timeline) -> Iterator[Trial]:
+        for kind, network in self.networks.items() if self.product.settings.fine_tuning.every else ():
+            with self.progress(f"Fine-tuning {kind}") as report:
+                yield from play_trials(network, timeline.runs, report)
 
     def _instructions(self, objects: Objects, timeline: Timeline, first_run: int, days: DayCheck) -> Instructions:
         product, asked = self.product, tuple(sorted(set(self.options.thresholds)))
@@ -115,7 +123,13 @@ class Backtest:
             yield name, stack.enter_context(create_quantile_file(path, product, axes, self.methods))
 
     def _tables(
-        self, variable: str, timeline: Timeline, instructions: Instructions, collector: Collector, executor: Executor
+        self,
+        variable: str,
+        timeline: Timeline,
+        instructions: Instructions,
+        collector: Collector,
+        executor: Executor,
+        trials: Sequence[Trial],
     ) -> Tables:
         tables: Tables = {}
         tiles = [tile for _, tile in sorted(collector.cases[variable].items())]
@@ -131,6 +145,7 @@ class Backtest:
                 weight_table(name, learner.methods[variable], sums[name], timeline.runs)
                 for name, learner, _ in self.ranked
             )
+        tables["trials"] = trial_table(trials, variable)
         tables["flagged"] = flag_table(self.product.domain, collector.flags[variable])
         if self.stations:
             product, scope = _only(self.stations.product, variable), instructions.stations[variable].scope
@@ -163,6 +178,9 @@ class Backtest:
                 )
             if network.card.simulated and not self.product.settings.simulated:
                 yield f"The {kind} network was trained on simulated data."
+            tables = found.get(network.variable)
+            if self.product.settings.fine_tuning.every and tables and "trials" not in tables:
+                yield f"No candidate for the {kind} network was judged. Check that fine_tuning.window holds a few runs."
         yield from problems
         if self.stations:
             yield from self.stations.source.problems

@@ -34,7 +34,7 @@ class Fold:
         half = torch.float16 if mixed and not torch.cuda.is_bf16_supported(False) else torch.bfloat16
         self._precision = torch.autocast(device, half, enabled=mixed)
         self._scaler = torch.GradScaler(device, enabled=half == torch.float16)
-        self._untrained = _to_arrays(blender.state_dict())
+        self._untrained = to_arrays(blender.state_dict())
         self._best = dict(self._untrained)
 
     @property
@@ -66,7 +66,7 @@ class Fold:
 
     def keep(self, gate: int) -> None:
         """Take the gate's present weights as its best."""
-        self._best |= _to_arrays(self.blender.gates[gate].state_dict(prefix=f"gates.{gate}."))
+        self._best |= to_arrays(self.blender.gates[gate].state_dict(prefix=f"gates.{gate}."))
 
     def finish(self, *, trained: bool) -> Arrays:
         """Return the network to its best weights, or to the untrained ones."""
@@ -77,8 +77,8 @@ class Fold:
     def snapshot(self) -> Arrays:
         """All that `restore` needs to go on from here."""
         moments = self._optimiser.state_dict()["state"]
-        parts = {"weights": _to_arrays(self.blender.state_dict()), "best": self._best}
-        parts |= {f"moments.{index}": _to_arrays(each) for index, each in moments.items()}
+        parts = {"weights": to_arrays(self.blender.state_dict()), "best": self._best}
+        parts |= {f"moments.{index}": to_arrays(each) for index, each in moments.items()}
         return {f"{part}/{name}": each for part, named in parts.items() for name, each in named.items()}
 
     def restore(self, snapshot: Arrays) -> None:
@@ -87,7 +87,7 @@ class Fold:
             part, name = key.split("/")
             parts.setdefault(part, {})[name] = torch.tensor(array)
         self.blender.load_state_dict(parts.pop("weights"))
-        self._best = _to_arrays(parts.pop("best"))
+        self._best = to_arrays(parts.pop("best"))
         moments = {int(part.removeprefix("moments.")): named for part, named in parts.items()}
         self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": moments})
 
@@ -123,5 +123,5 @@ def learning_rate(settings: TrainingSettings, epochs_done: int) -> float:
     return settings.final_learning_rate + remaining * (settings.learning_rate - settings.final_learning_rate)
 
 
-def _to_arrays(tensors: dict[str, Tensor]) -> Arrays:
+def to_arrays(tensors: dict[str, Tensor]) -> Arrays:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}

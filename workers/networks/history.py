@@ -10,12 +10,15 @@ import numpy as np
 from cachetools import LRUCache
 
 from adaweather.config.source import TRUTH
-from adaweather.config.training import TrainingSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time, now, valid_time
 from models.method import sort_members
 from workers.product import Product
 from workers.sources.source import Fields, Source
+
+
+class TooFewRunsError(InputError):
+    """Time may cure this, as more runs and truth arrive."""
 
 
 class RoundKey(NamedTuple):
@@ -39,39 +42,46 @@ class Verified(NamedTuple):
 
 
 class TrainingHistory:
-    """The runs that training may see, and only such truth as was known when the first run after them began.
+    """The runs that training may see, and only such truth as was known at a time: by default, the next run's.
 
     `sources` has one for each of the product's experts, and the truth's under `TRUTH`.
     """
 
     def __init__(
-        self, product: Product, sources: Mapping[str, Source], variable: str, settings: TrainingSettings
+        self,
+        product: Product,
+        sources: Mapping[str, Source],
+        variable: str,
+        until: datetime,
+        since: datetime | None = None,
+        known_at: datetime | None = None,
     ) -> None:
-        if settings.train_until is None:
-            raise InputError("Say which is the last run to train on, as in --train-until 2022-12-31.")
         self._product, self._sources, self._variable = product, sources, variable
-        self._offered = {name: sources[name].available() for name in product.settings.sources}
+        self._offered = {name: each.available(None if each.is_local else since) for name, each in sources.items()}
         self._truth: LRUCache = LRUCache(2 * len(product.settings.leads) * len(product.settings.cycles))
 
         offered = {time for name in product.settings.experts for time in self._offered[name]}
         starts = sorted(filter(product.settings.has_run_at, offered))
         if not starts:
-            raise InputError(f"{product.name!r} has no runs to train on. Take some in with `replay` or `ingest`.")
+            raise TooFewRunsError(f"{product.name!r} has no runs to train on. Take some in with `replay` or `ingest`.")
         # A date in the future means "all there is", and must not keep the network out of the runs to come.
-        self.train_until = (
-            min(settings.train_until, starts[-1]) if settings.train_until > now() else settings.train_until
-        )
-        self._truth_until = self._next_run(starts) - product.settings.truth.delay
-        chosen = [time for time in starts if (settings.train_from or time) <= time <= self.train_until]
+        self.train_until = min(until, starts[-1]) if until > now() else until
+        self._truth_until = (known_at or self._next_run(starts)) - product.settings.truth.delay_of(variable)
+        chosen = [time for time in starts if (since or time) <= time <= self.train_until]
         runs = [time for time in chosen if self._leads_with_truth(time)]
         if len(runs) < 2:
-            raise InputError(
+            raise TooFewRunsError(
                 f"Training needs at least two runs with truth, and up to {format_time(self.train_until)} it finds "
                 f"{len(runs)}. The runs go from {format_time(starts[0])} to {format_time(starts[-1])}: "
                 "check the dates, and that there are observations."
             )
         self.runs = runs
         self.observed_until = max(valid_time(time, lead) for time in runs for lead in self._leads_with_truth(time))
+
+    @property
+    def finished_runs(self) -> list[datetime]:
+        """Those whose last lead the truth has reached."""
+        return [time for time in self.runs if valid_time(time, self._product.settings.leads[-1]) <= self.observed_until]
 
     def stream(self) -> Iterator[Verified]:
         """Every case, by init time and then lead."""

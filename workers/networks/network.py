@@ -35,6 +35,8 @@ class Network:
     card: Card
     blender: "Blender"
     product: Product
+    judged_until: datetime | None = None
+    """In a backtest, the last run of the trial by which it took over."""
 
     @property
     def kind(self) -> Kind:
@@ -49,6 +51,10 @@ class Network:
     def variable(self) -> str:
         """The name of the one that it forecasts."""
         return self.card.variable.name
+
+    @property
+    def device(self) -> str:
+        return self.blender.features.normal.device.type
 
     def predict(
         self, members: Mapping[str, Mapping[str, np.ndarray]], init_time: datetime, leads: np.ndarray

@@ -1,9 +1,10 @@
 """The networks of a store: registering, activating, and training on what it holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 from pydantic import TypeAdapter
+from sqlalchemy import Connection
 
 from adaweather.config.training import TrainingSettings
 from adaweather.store import Store, registry
@@ -28,12 +29,20 @@ def stored_sources(store: Store, product: Product) -> dict[str, Source]:
 
 def register_network(store: Store, product: Product, content: bytes, name: str = "The network") -> Registered:
     """Keep a network's file in the store, without activating it. Refuses one that does not fit the product."""
+    add = store_network(store, product, content, name)
+    with store.database.write() as connection:
+        return add(connection)
+
+
+def store_network(
+    store: Store, product: Product, content: bytes, name: str, **details: object
+) -> Callable[[Connection], Registered]:
+    """Writes the weights, and returns the change that registers them."""
     card, _ = decode_network(content, name)
     card.check_fit(product, name)
     path = registry.write_weights(store.objects, product.name, content)
-    details = card.model_dump(mode="json", exclude={"rows", "columns"})
-    with store.database.write() as connection:
-        return registry.add_network(connection, product.name, card.kind, path, card.train_until, details)
+    details |= card.model_dump(mode="json", exclude={"rows", "columns"})
+    return lambda connection: registry.add_network(connection, product.name, card.kind, path, card.train_until, details)
 
 
 def activate_network(store: Store, product: Product, number: int) -> Registered:
@@ -67,9 +76,14 @@ def record_of(network: Registered | None) -> Record | None:
     return _RECORD.validate_python(given) if given else None
 
 
-def takes_network(product: Product, kind: str) -> bool:
-    """Whether the product's method blends a network of this kind."""
-    return METHODS[product.settings.method].network in ("any", kind)
+def takes_network(method: str, kind: str) -> bool:
+    return METHODS[method].network in ("any", kind)
+
+
+def serving_network(connection: Connection, product: str, method: str) -> Registered | None:
+    """The active network, if the product's method takes its kind."""
+    active = registry.active_network(connection, product)
+    return active if active and takes_network(method, active.kind) else None
 
 
 def train_tiny_network(store: Store, product: Product, train_until: datetime | None = None) -> Registered:

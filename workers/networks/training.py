@@ -3,6 +3,7 @@
 from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import torch
@@ -72,18 +73,21 @@ def train_network(
     *,
     variable: str | None = None,
     device: str = "auto",
+    known_at: datetime | None = None,
     checkpoint: Checkpoint | None = None,
     display: Display | None = None,
 ) -> tuple[Card, bytes]:
     """The best network that training finds, as its card and the content of its file.
 
     `sources` has one for each of the product's experts, and the truth's under `TRUTH`. `variable` is the one to
-    forecast, by default the product's first.
+    forecast, by default the product's first. Truth counts if it was `known_at` that time, by default the next run's.
     """
     display, device = display or Display(), network_device(device)
     grid_of(product)
     target = _choose_variable(product, variable)
-    history = TrainingHistory(product, sources, target.name, settings)
+    if settings.train_until is None:
+        raise InputError("Say which is the last run to train on, as in --train-until 2022-12-31.")
+    history = TrainingHistory(product, sources, target.name, settings.train_until, settings.train_from, known_at)
     splits = split_runs(history.runs, product.settings.leads, settings.validate_from)
     card = _draft_card(product, kind, target, settings, history, splits, device)
     examples = Examples(history, card, len(splits))

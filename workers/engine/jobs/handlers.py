@@ -26,6 +26,7 @@ from workers.engine.ingest.own_stations import take_readings
 from workers.engine.ingest.staging import Staged
 from workers.engine.plan import Plan
 from workers.engine.run_states import Issue
+from workers.networks.fine_tuning.service import FineTuner
 from workers.product import Product
 from workers.sources import open_source
 from workers.sources.source import Source
@@ -50,8 +51,14 @@ class Handlers:
     def __init__(self, stopping: threading.Event, others: Mapping[str, Handler]) -> None:
         """`others` are for the kinds of job that are not the engine's own."""
         self._stopping = stopping
-        own = {"poll": self._poll, "advance": self._advance, "upload": self._upload, "stations": _take_stations}
-        self._by_kind = {**own, **others}
+        self._by_kind: dict[str, Handler] = {
+            "poll": self._poll,
+            "advance": self._advance,
+            "upload": self._upload,
+            "stations": _take_stations,
+            "fine-tune": self._fine_tune,
+            **others,
+        }
         self._sources: dict[tuple[str, str], Source] = {}
 
     def perform(self, context: Context, job: Job) -> str | None:
@@ -94,6 +101,12 @@ class Handlers:
         except NotNowError:
             blended = "It will be blended once the history of the other sources has been read."
         return f"{taken} {blended}"
+
+    def _fine_tune(self, context: Context, _: Job) -> str | None:
+        tuner = FineTuner(
+            context.store, context.product, context.settings.retention, context.device, context.publishing
+        )
+        return " ".join(tuner.step(lambda done, total: self._yield_if_stopping())) or None
 
     def _yield_if_stopping(self) -> None:
         if self._stopping.is_set():

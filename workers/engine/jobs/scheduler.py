@@ -19,7 +19,7 @@ from sqlalchemy import Connection
 from adaweather.config.product import ProductSettings
 from adaweather.config.settings import Settings
 from adaweather.errors import AdaWeatherError
-from adaweather.store import Store, feeds, jobs, products, stations
+from adaweather.store import Store, feeds, jobs, products, runs, stations
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from workers.engine.clock import Clock
@@ -77,6 +77,8 @@ def _routines_by_period(settings: Settings) -> dict[timedelta, list[Routine]]:
         by_period[_ADVANCE_EVERY].append(Routine(Request.advance(name), partial(_has_work, name, product)))
         by_period[_ADVANCE_EVERY].append(Routine(Request.stations(name), partial(stations.has_closed_hour, name)))
         by_period[settings.retention.every or _PRUNE_EVERY].append(Routine(Request.prune(name)))
+        if product.fine_tuning.every:
+            by_period[_ADVANCE_EVERY].append(Routine(Request.fine_tune(name), _NewRun(name)))
     return by_period
 
 
@@ -96,6 +98,18 @@ def _enqueue(store: Store, routines: Sequence[Routine], *, routine: bool = True)
 def _has_work(product: str, settings: ProductSettings, connection: Connection) -> bool:
     is_stored = product in products.read_generations(connection)
     return is_stored and make_plan(connection, product, settings, Clock(now())).has_work
+
+
+class _NewRun:
+    """Asks for a job once after each new run."""
+
+    def __init__(self, product: str) -> None:
+        self._product = product
+        self._newest: object = None
+
+    def __call__(self, connection: Connection) -> bool:
+        before, self._newest = self._newest, (span := runs.run_span(connection, self._product)) and span[1]
+        return before != self._newest
 
 
 class _FolderWatch:

@@ -24,8 +24,8 @@ _IDLE_SECONDS = 0.25
 _OUTAGE_SECONDS = 2.0
 _GRACE_SECONDS = 8.0
 _POSTPONEMENT = timedelta(seconds=0.5)
-# These mostly wait, and must hold up nothing. All other kinds fill the cores, so they share one lane.
-_LANES = {"poll": 8, "prune": 1, "deliver": 2}
+# These mostly wait or take long, and must hold up nothing. All other kinds share one lane, as each fills the cores.
+_LANES = {"poll": 8, "prune": 1, "deliver": 2, "fine-tune": 1}
 _DEATHS_PER_ATTEMPT = 4
 """A worker's death seldom is the job's fault, so it counts for less than a failure."""
 _KEEPS_KILLING = "Its workers keep dying. Check their memory and their logs."

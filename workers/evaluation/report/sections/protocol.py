@@ -60,6 +60,15 @@ def _describe_method(name: str) -> str:
     return f"As {method}, with the {network} network as one more expert." if network else _METHODS.get(name, "")
 
 
+def _describe_network(subject: ReportSubject, kind: str) -> str:
+    findings, every = subject.findings, subject.product.settings.fine_tuning.every
+    text = f"Trained until {wording.day(findings.networks[kind])}"
+    if not every or (trials := findings.tables.get("trials")) is None:
+        return text
+    won = trials.has_won[trials.network == kind]
+    return f"{text}, then fine-tuned every {format_duration(every)}: {won.sum()} of {len(won)} candidates took over"
+
+
 def _setting(subject: ReportSubject) -> dict[str, str]:
     findings, settings = subject.findings, subject.product.settings
     runs, scored, delay = findings.runs, subject.scored_runs, settings.truth.delay
@@ -72,7 +81,7 @@ def _setting(subject: ReportSubject) -> dict[str, str]:
         "Issued": f"{count(len(runs), 'run')}, {wording.day(runs[0])} to {wording.day(runs[-1])}",
         "Scored": f"{count(len(scored), 'run')}, {wording.day(scored[0])} to {wording.day(scored[-1])}",
         "Truth known": f"{format_duration(delay)} after its valid time" if delay else "At its valid time",
-        **{f"Network {kind}": f"Trained until {wording.day(time)}" for kind, time in findings.networks.items()},
+        **{f"Network {kind}": _describe_network(subject, kind) for kind in findings.networks},
         "Data": " ".join(dict.fromkeys(text for each in sources for text in (each.credit, each.licence) if text)),
         "Tables": ", ".join(f"{name}.csv" for name in findings.tables),
     }

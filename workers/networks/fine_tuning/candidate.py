@@ -1,0 +1,79 @@
+"""Makes a candidate for the active network's place, from recent runs."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from copy import deepcopy
+from datetime import datetime
+
+import torch
+
+from adaweather.config.training import FineTuningSettings
+from adaweather.errors import InputError
+from adaweather.progress import Report
+from models.networks.adapters import adapted
+from models.networks.blender import Blender
+from models.networks.climate import Survey
+from workers.networks.batches import Examples
+from workers.networks.card import Card
+from workers.networks.files import decode_network, encode_network
+from workers.networks.fold import Fold, to_arrays
+from workers.networks.history import RoundKey, TooFewRunsError, TrainingHistory
+from workers.networks.network import Network
+from workers.networks.training import Display, train_network
+from workers.sources.source import Source
+
+
+def make_candidate(active: Network, sources: Mapping[str, Source], until: datetime, report: Report) -> bytes:
+    """The file of a network that knows what the run at `until` could. It inherits the active one's record."""
+    product, settings = active.product, active.product.settings.fine_tuning
+    since = until - product.settings.truth.delay_of(active.variable) - settings.window
+    if settings.retrain:
+        changes = {"train_from": since, "validate_from": None, "train_until": until, "record": False}
+        content = train_network(
+            product,
+            sources,
+            active.kind,
+            active.card.settings.model_copy(update=changes | {"size": active.card.size}),
+            variable=active.variable,
+            device=active.device,
+            known_at=until,
+            display=Display(bar=lambda _: nullcontext(report)),
+        )[1]
+        card, weights = decode_network(content, "The candidate")
+    else:
+        history = TrainingHistory(product, sources, active.variable, until, since, known_at=until)
+        card, blender = _adapt(active, history, settings, report)
+        weights = to_arrays(blender.state_dict())
+    return encode_network(card.model_copy(update={"record": active.card.record}), weights)
+
+
+def _adapt(
+    active: Network, history: TrainingHistory, settings: FineTuningSettings, report: Report
+) -> tuple[Card, Blender]:
+    """No run is held out: the newest say most about a change, and the trial is the judge."""
+    blender, examples = deepcopy(active.blender), Examples(history, active.card, 1)
+    keys = _update_usual_errors(blender, active.card, examples)
+    training = active.card.settings.model_copy(update=settings.model_dump(include={"epochs", "learning_rate"}))
+    with adapted(blender, settings.rank, training.seed):
+        fold = Fold(blender, examples, keys, (), training)
+        for epoch in range(training.epochs):
+            for _ in fold.train_epoch(epoch):
+                report(epoch, training.epochs)
+        if fold.has_diverged:
+            raise InputError("Fine-tuning diverged. Lower fine_tuning.learning_rate.")
+    changes = {"train_until": history.train_until, "observed_until": history.observed_until, "outcome": None}
+    return active.card.model_copy(update=changes | {"training_cases": len(keys), "validation_cases": 0}), blender
+
+
+def _update_usual_errors(blender: Blender, card: Card, examples: Examples) -> list[RoundKey]:
+    """Moves each by as much of its recent change as is not chance. Returns the cases."""
+    survey, usual, keys = Survey(card.blueprint), blender.features.usual_error.cpu().numpy(), []
+    for key, members, _, truth in examples.scan():
+        if any(each.size for each in members):
+            lead = card.leads.index(key.lead_hours)
+            survey.add([each - error[:, None] for each, error in zip(members, usual[lead], strict=True)], lead, truth)
+            keys.append(key)
+    if not keys:
+        raise TooFewRunsError("None of the network's own experts has a recent run with truth.")
+    blender.features.usual_error.copy_(torch.from_numpy(usual + survey.climate()["usual_error"]))
+    return keys
