@@ -4,8 +4,8 @@
 
 One process has the scheduler and the worker, and another the API. They poll the tests' stand-ins for Open-Meteo and the
 airports, whose weather is simulated. The clock leaps an hour whenever the queue is empty and the API has answered, so
-each source is polled once an hour. The configuration is that of `adaweather start`, cut down to the given size,
-with a retention and a cache that fill early. Set TMPDIR to a RAM disk to spare the flushes.
+the truth is polled once an hour. The configuration is that of `adaweather start`, cut down to the given size,
+with a retention that fills early. Set TMPDIR to a RAM disk to spare the flushes.
 """
 
 import argparse
@@ -16,7 +16,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 from statistics import mean, median
 from tempfile import TemporaryDirectory
@@ -29,7 +28,7 @@ from adaweather.config.settings import load_settings
 from adaweather.store import Store, jobs, open_store, schema
 from adaweather.times import now
 from app.processes import run_background, run_service
-from benchmarks.fast_clock import PAUSE_SECONDS, FastClock
+from benchmarks.fast_clock import FastClock
 from tests.waiting import free_port, wait_for
 
 HOURLY = ("/v1/forecast?place=Budva",)
@@ -47,7 +46,7 @@ def configure(folder: Path, variables: int, experts: int, leads: int) -> Path:
 
     site = Site(PlaceSetup(folder, lambda _: None, needs_providers=True).write(["Budva"]).parent)
     with site.editing() as document:
-        document.update(retention=RETENTION, server={"cache_mb": 16})
+        document["retention"] = RETENTION
         product = document["products"]["budva"]
         product.update(variables=product["variables"][:variables], leads=f"1..{leads}", start=now().date().isoformat())
         product["experts"] = dict(list(product["experts"].items())[:experts])
@@ -56,6 +55,7 @@ def configure(folder: Path, variables: int, experts: int, leads: int) -> Path:
         }
         for expert in product["experts"].values():
             expert.pop("leads", None)
+            expert["poll"] = "3h"
     return site.config
 
 
@@ -83,18 +83,21 @@ def started(target: Callable[..., None], *arguments: object) -> Iterator[psutil.
         process.join()
 
 
-def finish_jobs(store: Store, since: datetime) -> None:
-    """Until every source has been polled since then, and the queue is empty."""
-    deadline = time.monotonic() + 600
+def pass_an_hour(clock: FastClock, store: Store) -> None:
+    """It ends once the truth has been polled and the queue is empty."""
+    clock.leap()
+    hour, deadline = now().replace(minute=0), time.monotonic() + 600
     while time.monotonic() < deadline:
-        time.sleep(2 * PAUSE_SECONDS)
+        clock.is_idle.wait(1)
+        clock.is_idle.clear()
         with store.database.read() as connection:
             found = jobs.read_jobs(connection)
         if failed := [each for each in found if each.state == "failed"]:
             raise SystemExit(f"{failed[0].id} has failed: {failed[0].message}")
-        if found and all(each.state == "done" and (each.kind != "poll" or each.updated_at > since) for each in found):
+        is_polled = any(each.id == "poll:budva:truth" and each.updated_at > hour for each in found)
+        if is_polled and all(each.state == "done" for each in found):
             return
-    raise SystemExit(f"The jobs of {since} did not end.")
+    raise SystemExit(f"The jobs of {hour} did not end.")
 
 
 def ask(client: httpx.Client, paths: tuple[str, ...], samples: Samples) -> None:
@@ -139,8 +142,7 @@ def live(config: Path, clock: FastClock, days: int) -> Iterator[Samples]:
             samples: Samples = defaultdict(list)
             before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
             for _ in range(24):
-                clock.leap()
-                finish_jobs(store, now().replace(minute=0))
+                pass_an_hour(clock, store)
                 ask(client, HOURLY, samples)
             ask(client, DAILY, samples)
             for name, each in processes.items():

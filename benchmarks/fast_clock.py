@@ -3,9 +3,11 @@
 import threading
 import time
 from bisect import bisect_right
+from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from multiprocessing.context import BaseContext
-from typing import Self
+from queue import Empty, SimpleQueue
+from typing import Any, Self
 
 import apscheduler.schedulers.base
 import pytest
@@ -13,8 +15,8 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from adaweather import times
 from adaweather.store import objects
+from adaweather.store.jobs import Job
 
-PAUSE_SECONDS = 0.025
 _MINUTES_PAST = 10
 _real_time = time.time
 
@@ -26,6 +28,8 @@ class FastClock:
         self._origin = (_real_time() // 86400 + 1) * 86400 + 60 * _MINUTES_PAST
         self._leaps, self._hour = processes.RawArray("d", hours + 1), processes.RawValue("i")
         self._leaps[0], self._leapt = _real_time(), processes.Semaphore(0)
+        self.is_idle = processes.Event()
+        """Set whenever the worker finds nothing to do."""
 
     def leap(self) -> None:
         self._leaps[self._hour.value + 1] = _real_time()
@@ -54,10 +58,15 @@ class FastClock:
             patch.setattr(module, "datetime", Shown)
 
     def hurry_jobs(self) -> None:
-        """This process's scheduler wakes at each leap, and its worker pauses less between jobs."""
+        """This process's scheduler wakes at each leap, and its worker as soon as a job is queued or has ended."""
         from workers.engine.jobs import scheduler, worker
 
-        leapt, patch = self._leapt, pytest.MonkeyPatch()
+        clock, patch, news = self, pytest.MonkeyPatch(), SimpleQueue[threading.Thread | None]()
+        enqueue = scheduler._enqueue
+
+        def enqueue_and_tell(*arguments: Any, **options: Any) -> None:
+            enqueue(*arguments, **options)
+            news.put(None)
 
         class WokenScheduler(BackgroundScheduler):
             def start(self) -> None:
@@ -65,9 +74,24 @@ class FastClock:
                 threading.Thread(target=self._wake_at_leaps, daemon=True).start()
 
             def _wake_at_leaps(self) -> None:
-                while leapt.acquire():
+                while clock._leapt.acquire():
                     self.wakeup()
 
+        class WokenWorker(worker.Worker):
+            def _attempt(self, job: Job) -> None:
+                super()._attempt(job)
+                news.put(threading.current_thread())
+
+            def _start_due_jobs(self) -> None:
+                super()._start_due_jobs()
+                if not self._running:
+                    clock.is_idle.set()
+                with suppress(Empty):
+                    if ended := news.get(timeout=0.25):
+                        ended.join()
+
         patch.setattr(scheduler, "BackgroundScheduler", WokenScheduler)
-        patch.setattr(worker, "_IDLE_SECONDS", PAUSE_SECONDS)
-        patch.setattr(worker, "_POSTPONEMENT", timedelta(seconds=4 * PAUSE_SECONDS))
+        patch.setattr(scheduler, "_enqueue", enqueue_and_tell)
+        patch.setattr(worker, "Worker", WokenWorker)
+        patch.setattr(worker, "_IDLE_SECONDS", 0)
+        patch.setattr(worker, "_POSTPONEMENT", timedelta(seconds=0.05))

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 import orjson
-from cachetools import LRUCache, cached
+from cachetools import cached
 
+from adaweather.caches import cache_for_a_day
 from adaweather.store.addresses import Address, Segment
 from adaweather.store.groups import Group, GroupWriter, NewGroup
 from adaweather.store.objects import DamagedObjectError, Objects, open_objects
@@ -31,9 +32,9 @@ class ArrayStore:
 
     def __init__(self, objects: Objects) -> None:
         self.objects = objects
-        self._groups = cached(LRUCache(4096), lock=threading.Lock())(self._load_group)
-        self._indexes = cached(LRUCache(1024), lock=threading.Lock())(self._load_index)
-        chunks: LRUCache = LRUCache(_CACHE_BYTES, getsizeof=lambda chunk: chunk.nbytes + 512)
+        self._groups = cached(cache_for_a_day(4096), lock=threading.Lock())(self._load_group)
+        self._indexes = cached(cache_for_a_day(1024), lock=threading.Lock())(self._load_index)
+        chunks = cache_for_a_day(_CACHE_BYTES, lambda chunk: chunk.nbytes + 512)
         self._cached_chunks = cached(chunks, lock=threading.Lock())(self._load_shared_chunk)
 
     def __reduce__(self) -> tuple[object, tuple[str]]:

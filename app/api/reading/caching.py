@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from cachetools import LRUCache
+from adaweather.caches import cache_for_a_day
 
 Value = TypeVar("Value")
 
@@ -32,7 +32,7 @@ class Cache:
 
     def __init__(self, budget_bytes: int) -> None:
         self.budget_bytes = budget_bytes
-        self._values: LRUCache = LRUCache(budget_bytes, getsizeof=_rough_size)
+        self._values = cache_for_a_day(budget_bytes, _rough_size)
         self._lock = threading.Lock()
         self._loading: dict[Hashable, threading.Lock] = {}
 
