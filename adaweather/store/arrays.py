@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,7 +55,10 @@ class ArrayStore:
     def read_segment(self, name: str, segment: Segment, cells: slice) -> np.ndarray:
         layout = self.group(segment.path).layouts[name]
         rows = slice(segment.row, segment.row + len(segment.leads))
-        columns = list(_overlaps(slice(cells.start, min(cells.stop, layout.shape[1])), *_cut(layout, 1)))
+        cells = slice(cells.start, min(cells.stop, layout.shape[1]))
+        if layout.is_sharded:
+            return self._read_shards(f"{segment.path}/{name}", layout, rows, cells)
+        columns = list(_overlaps(cells, *_cut(layout, 1)))
         bands = []
         for band, own_rows, all_rows in _overlaps(rows, *_cut(layout, 0)):
             parts = []
@@ -69,7 +74,7 @@ class ArrayStore:
         return {
             name: self.read_segment(name, Segment(path, 0, tuple(range(layout.shape[0]))), ALL_CELLS)
             if layout.shape[1:]
-            else self._load(f"{path}/{name}/{layout.file_key()}", layout.decode)
+            else self._load(f"{path}/{name}/{layout.file_key()}", layout.decode_chunk)
             for name, layout in self.group(path).layouts.items()
         }
 
@@ -77,7 +82,7 @@ class ArrayStore:
         """Each row's time in seconds since 1970, and its lead."""
         layouts = self.group(path).layouts
         time, lead = (
-            self._load(f"{path}/{name}/{layouts[name].file_key()}", layouts[name].decode)
+            self._load(f"{path}/{name}/{layouts[name].file_key()}", layouts[name].decode_chunk)
             for name in ("time", "lead_time")
         )
         return time, lead
@@ -123,7 +128,7 @@ class ArrayStore:
         self.objects.delete(path)
 
     def _write_axis(self, path: str, name: str, dimension: str, values: np.ndarray, attributes: dict) -> dict:
-        layout = Layout((dimension,), values.shape, values.shape, values.dtype.name)
+        layout = Layout((dimension,), values.shape, values.shape, values.shape, values.dtype.name)
         self.objects.stage(f"{path}/{name}/{layout.file_key()}", layout.encode(values))
         return layout.to_metadata(attributes)
 
@@ -145,12 +150,34 @@ class ArrayStore:
 
     def _load_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
         layout = self.group(path).layouts[name]
-        file, position = divmod(column, layout.file[1] // layout.chunk[1])
-        key = f"{path}/{name}/{layout.file_key(band, file)}"
-        span = self._indexes(key, layout)[position] if layout.chunk_cells else ()
-        return self._load(key, layout.decode_chunk, *span)
+        return self._load(f"{path}/{name}/{layout.file_key(band, column)}", layout.decode_chunk)
 
-    def _load_index(self, key: str, layout: Layout) -> list[list[int]]:
+    def _read_shards(self, array: str, layout: Layout, rows: slice, cells: slice) -> np.ndarray:
+        """With one request to each file, which on a bucket is what takes the time."""
+        (height, width, *inner), (tall, wide) = layout.chunk, layout.chunks_in_shard
+        bands, columns = _chunks_over(rows, height), _chunks_over(cells, width)
+        chunks = np.empty((columns.stop - columns.start, bands.stop - bands.start, *layout.chunk), layout.dtype)
+        for (down, own_bands, _), (across, own_columns, _) in product(
+            _overlaps(bands, tall, bands.stop), _overlaps(columns, wide, columns.stop)
+        ):
+            key = f"{array}/{layout.file_key(down, across)}"
+            spans = self._indexes(key, layout)[own_bands, own_columns].swapaxes(0, 1)
+            first_band, first_column = max(down * tall - bands.start, 0), max(across * wide - columns.start, 0)
+            self._load_chunks(key, layout, spans, chunks[first_column:, first_band:])
+        by_column = chunks.reshape(len(chunks), -1, width, *inner)[:, _within(rows, height)]
+        return by_column.swapaxes(0, 1).reshape(rows.stop - rows.start, -1, *inner)[:, _within(cells, width)]
+
+    def _load_chunks(self, key: str, layout: Layout, spans: np.ndarray, into: np.ndarray) -> None:
+        first, end = int(spans[0, 0, 0]), int(spans[-1, -1].sum())
+
+        def decode(data: bytes) -> None:
+            for place in np.ndindex(spans.shape[:2]):
+                start, size = spans[place].tolist()
+                layout.decode_chunk(memoryview(data)[start - first :][:size], into[place])
+
+        self._load(key, decode, first, end - first)
+
+    def _load_index(self, key: str, layout: Layout) -> np.ndarray:
         return self._load(key, layout.decode_index, -layout.index_bytes)
 
     def _load(self, key: str, decode: Callable[[bytes], Decoded], *span: int) -> Decoded:
@@ -179,7 +206,7 @@ class ArraysInMemory(ArrayStore):
         self._files.setdefault(path, {})[name, *place] = values
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
-        whole = {name: Layout(each.dimensions, each.shape, each.file, each.dtype) for name, each in layouts.items()}
+        whole = {name: replace(each, chunk=each.file) for name, each in layouts.items()}
         self._finished[group.path] = Group(whole, attributes)
 
     def write_cells(self, path: str, latitude: np.ndarray, longitude: np.ndarray) -> None:
@@ -226,3 +253,12 @@ def _overlaps(wanted: slice, size: int, end: int) -> Iterator[tuple[int, slice, 
         first, last = number * size, min((number + 1) * size, end)
         start, stop = max(wanted.start, first), min(wanted.stop, last)
         yield number, slice(start - first, stop - first), (start, stop) == (first, last)
+
+
+def _chunks_over(wanted: slice, size: int) -> slice:
+    return slice(wanted.start // size, (wanted.stop - 1) // size + 1)
+
+
+def _within(wanted: slice, size: int) -> slice:
+    """Counted from the start of its first chunk."""
+    return slice(wanted.start % size, wanted.start % size + wanted.stop - wanted.start)

@@ -16,6 +16,7 @@ from adaweather.store.zarr_format import Compression, Layout
 
 _FILE_VALUES = 4096
 """A small domain keeps up to this many rows times cells in a file, or years of one station would be a flood."""
+_BAND_BYTES = 2**17
 _INNER_DIMENSIONS = {
     "members": ("member",),
     "quantile_gaps": ("level",),
@@ -43,6 +44,8 @@ class NewGroup:
     chunk_cells: int | None = None
     """Where less than a file will be read at a time."""
     compression: Compression = "quick"
+    is_read_by_lead: bool = False
+    """As members are when their truth comes. A large file is then cut into bands of rows."""
 
     @staticmethod
     def name(folder: str, time: datetime, token: str | None = None) -> str:
@@ -65,11 +68,17 @@ class NewGroup:
 
     def layout(self, name: str, values: np.ndarray) -> Layout:
         inner, cells = values.shape[2:], min(self.cells, self.file_cells)
-        chunk_cells = self.chunk_cells if self.chunk_cells and self.chunk_cells < cells else None
-        file = (self.file_rows(), cells + (-cells % chunk_cells if chunk_cells else 0), *inner)
+        rows, chunk_cells = self.file_rows(), min(self.chunk_cells or cells, cells)
+        band = _band(rows, chunk_cells * values[0, 0].nbytes) if self.is_read_by_lead else rows
+        file, chunk = (rows, cells + -cells % chunk_cells, *inner), (band, chunk_cells, *inner)
         names = _INNER_DIMENSIONS.get(name, ()) or tuple(f"{name}_{axis}" for axis in range(len(inner)))
         shape = self.rows, self.cells, *inner
-        return Layout(("row", "cell", *names), shape, file, values.dtype.name, chunk_cells, self.compression)
+        return Layout(("row", "cell", *names), shape, file, chunk, values.dtype.name, self.compression)
+
+
+def _band(rows: int, row_bytes: int) -> int:
+    """The fewest rows that divide a file's evenly, and are worth a chunk."""
+    return next((size for size in range(1, rows) if not rows % size and size * row_bytes >= _BAND_BYTES), rows)
 
 
 class Files(Protocol):

@@ -6,6 +6,7 @@ Chunks are coded here and not through `zarr`, which reads a lost chunk as its fi
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal
 
 import google_crc32c
@@ -32,14 +33,18 @@ class Layout:
     shape: tuple[int, ...]
     file: tuple[int, ...]
     """The shape of what one file holds."""
+    chunk: tuple[int, ...]
+    """If smaller, a file is a shard: chunks that can be read alone, a column of them at a time, and their index."""
     dtype: str
-    chunk_cells: int | None = None
-    """If set, a file is a shard: chunks of this many cells, which can be read alone, and their index."""
     compression: Compression = "quick"
 
+    @property
+    def is_sharded(self) -> bool:
+        return self.chunk != self.file
+
     @cached_property
-    def chunk(self) -> tuple[int, ...]:
-        return (self.file[0], self.chunk_cells, *self.file[2:]) if self.chunk_cells else self.file
+    def chunks_in_shard(self) -> tuple[int, int]:
+        return self.file[0] // self.chunk[0], self.file[1] // self.chunk[1]
 
     @property
     def fill(self) -> float:
@@ -48,36 +53,35 @@ class Layout:
     @property
     def index_bytes(self) -> int:
         """A shard ends with these."""
-        return 16 * (self.file[1] // self.chunk[1]) + 4
+        return 16 * math.prod(self.chunks_in_shard) + 4
 
     def file_key(self, *leading: int) -> str:
         return "c." + ".".join(map(str, (*leading, *[0] * len(self.shape))[: len(self.shape)]))
 
     def encode(self, values: np.ndarray) -> bytes:
         """One file."""
-        if not self.chunk_cells:
+        if not self.is_sharded:
             return self._encode_chunk(values)
-        starts = range(0, values.shape[1], self.chunk_cells)
-        chunks = [self._encode_chunk(values[:, start : start + self.chunk_cells]) for start in starts]
-        sizes = np.array([len(chunk) for chunk in chunks])
-        index = np.full((self.file[1] // self.chunk_cells, 2), _ABSENT, "<u8")
-        index[: len(chunks)] = np.column_stack([sizes.cumsum() - sizes, sizes])
+        rows, cells = self.chunk[:2]
+        index, chunks, end = np.full((*self.chunks_in_shard, 2), _ABSENT, "<u8"), [], 0
+        for cell, row in product(range(0, values.shape[1], cells), range(0, len(values), rows)):
+            chunks.append(chunk := self._encode_chunk(values[row : row + rows, cell : cell + cells]))
+            index[row // rows, cell // cells], end = (end, len(chunk)), end + len(chunk)
         return b"".join([*chunks, _sealed(index.tobytes())])
 
-    def decode(self, data: bytes) -> np.ndarray:
+    def check(self, data: bytes) -> None:
         """One file. This and the next two raise ValueError if the bytes are not those that were written."""
-        if not self.chunk_cells:
-            return self.decode_chunk(data)
-        spans = self.decode_index(data[-self.index_bytes :])
-        return np.concatenate([self.decode_chunk(data[start : start + size]) for start, size in spans], axis=1)
+        spans = self.decode_index(data[-self.index_bytes :]).reshape(-1, 2) if self.is_sharded else [(0, len(data))]
+        for start, size in spans:
+            if start != _ABSENT:
+                self.decode_chunk(data[start : start + size])
 
-    def decode_index(self, data: bytes) -> list[list[int]]:
-        """The offset and size of each chunk of a shard."""
-        index = np.frombuffer(_unsealed(data), "<u8").reshape(-1, 2)
-        return index[index[:, 0] != _ABSENT].tolist()
+    def decode_index(self, data: bytes) -> np.ndarray:
+        """`(band, column, 2)`: the offset and size of each chunk of a shard."""
+        return np.frombuffer(_unsealed(data), "<u8").reshape(*self.chunks_in_shard, 2)
 
-    def decode_chunk(self, data: bytes) -> np.ndarray:
-        values = np.empty(self.chunk, self.dtype)
+    def decode_chunk(self, data: bytes | memoryview, into: np.ndarray | None = None) -> np.ndarray:
+        values = np.empty(self.chunk, self.dtype) if into is None else into
         blosc.decompress(_unsealed(data), values)
         return values
 
@@ -95,7 +99,7 @@ class Layout:
         compression = {"cname": name, "clevel": level, "shuffle": "shuffle" if shuffle else "noshuffle"}
         compression |= {"blocksize": 0, "typesize": np.dtype(self.dtype).itemsize}
         codecs = [_BYTES, {"name": "blosc", "configuration": compression}, _CHECKSUM]
-        if self.chunk_cells:
+        if self.is_sharded:
             shard = {"chunk_shape": self.chunk, "codecs": codecs, "index_codecs": [_BYTES, _CHECKSUM]}
             codecs = [{"name": "sharding_indexed", "configuration": shard | {"index_location": "end"}}]
         return {
@@ -116,7 +120,8 @@ class Layout:
         """Enough to decode: a Blosc chunk names its own compressor."""
         shard = array["codecs"][0]["configuration"].get("chunk_shape")
         file = tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
-        return cls(tuple(array["dimension_names"]), tuple(array["shape"]), file, array["data_type"], shard and shard[1])
+        chunk = tuple(shard) if shard else file
+        return cls(tuple(array["dimension_names"]), tuple(array["shape"]), file, chunk, array["data_type"])
 
 
 def encode_group(arrays: dict[str, dict[str, Any]], attributes: dict[str, Any]) -> bytes:
@@ -153,7 +158,7 @@ def _sealed(data: bytes) -> bytes:
     return data + _checksum(data)
 
 
-def _unsealed(data: bytes) -> memoryview:
+def _unsealed(data: bytes | memoryview) -> memoryview:
     content = memoryview(data)[:-4]
     if not content or _checksum(content) != data[-4:]:
         raise ValueError("its checksum is wrong")

@@ -117,5 +117,5 @@ def _join(arrays: ArrayStore, rows: list[RowKey]) -> Moves:
     runs = tuple((datetime.fromtimestamp(time, UTC), (lead,)) for time, lead in labels)
     like = layouts[next(iter(joined))]
     path = NewGroup.name(first.rpartition("/")[0], runs[0][0])
-    arrays.write(NewGroup(path, runs, like.shape[1], like.file[1], like.chunk_cells, "tight"), joined, attributes)
+    arrays.write(NewGroup(path, runs, like.shape[1], like.file[1], like.chunk[1], "tight"), joined, attributes)
     return {row: (path, number) for number, row in enumerate(rows)}

@@ -35,7 +35,7 @@ def read_checked(objects: Objects, item: str) -> Iterator[tuple[str, bytes]]:
         if key != item:
             for name, layout in decode_group(marker)[0].items():
                 for key in _file_keys(f"{item}/{name}", layout):
-                    layout.decode(chunk := objects.get(key))
+                    layout.check(chunk := objects.get(key))
                     yield key, chunk
                 key = f"{item}/{name}/zarr.json"
                 yield key, objects.get(key)

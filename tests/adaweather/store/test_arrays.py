@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 from adaweather.errors import UnavailableError
-from adaweather.store.addresses import Address
+from adaweather.store import groups
+from adaweather.store.addresses import Address, Segment
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.groups import NewGroup
 from adaweather.store.objects import open_objects
@@ -35,6 +36,34 @@ def test_we_and_plain_xarray_read_back_what_was_written(tmp_path, runs, cells, o
     opened = xr.open_zarr(tmp_path / addresses[0].segments[0].path, chunks=None)
     np.testing.assert_array_equal(opened.members, np.concatenate(values))
     assert opened.time[-1] == np.datetime64("2024-01-01T00") + 6 * (runs - 1)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize(("runs", "cells", "chunk_cells"), [(5, 200, None), (11, 300, 64), (2, 1100, 128)])
+def test_any_part_of_files_in_bands_reads_back(tmp_path, monkeypatch, runs, cells, chunk_cells):
+    monkeypatch.setattr(groups, "_BAND_BYTES", 1500)
+    addresses, values = write(tmp_path, runs, cells, chunk_cells=chunk_cells, is_read_by_lead=True)
+    arrays, path, rows = ArrayStore(open_objects(str(tmp_path))), addresses[0].segments[0].path, np.concatenate(values)
+    layout, random = arrays.group(path).layouts["members"], np.random.default_rng(0)
+    assert layout.chunk[0] < layout.file[0]
+    for _ in range(50):
+        (top, bottom), (left, right) = (sorted(random.choice(size + 1, 2, replace=False)) for size in rows.shape[:2])
+        read = arrays.read_segment("members", Segment(path, top, tuple(range(bottom - top))), slice(left, right))
+        np.testing.assert_array_equal(read, rows[top:bottom, left:right])
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path / path, chunks=None).members, rows)
+
+
+def test_one_request_fetches_the_wanted_leads_of_a_file_and_no_others(tmp_path, monkeypatch):
+    (address,), _ = write(tmp_path, 1, 512, members=64, is_read_by_lead=True)
+    (fine,), _ = write(tmp_path, 1, 512, chunk_cells=16)
+    arrays, fetched = ArrayStore(open_objects(str(tmp_path))), []
+    for each in (address, fine):
+        arrays.read(each, "members")
+    monkeypatch.setattr(arrays.objects, "get", lambda *key, get=arrays.objects.get: fetched.append(key) or get(*key))
+    arrays.read(address, "members", leads=[12])
+    arrays.read(fine, "members")
+    (key, _, size), _ = fetched
+    assert size == pytest.approx((tmp_path / key).stat().st_size / 3, rel=0.05)
 
 
 def test_an_address_joins_groups_and_marks_what_they_lack(tmp_path):

@@ -192,7 +192,7 @@ class _PartReader:
         )
         file_cells = min(file_cells, reading.part_cells) if self.cells else file_cells
         runs = tuple((each.time, each.leads) for each in pieces)
-        group = NewGroup(path, runs, reading.cells, file_cells, reading.tile_cells)
+        group = NewGroup(path, runs, reading.cells, file_cells, reading.tile_cells, is_read_by_lead=True)
         writer = GroupWriter(reading.arrays, group, self.cells.start if self.cells else 0)
         writer.append({self.array: values[..., 0] if reading.name == TRUTH else values})
         labels = {MEMBER_LABELS: first.ensemble.labels, MEMBERS_IN_LABEL_ORDER: first.ensemble.in_label_order}
