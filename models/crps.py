@@ -72,33 +72,38 @@ def _one_per_row(observation: np.ndarray, rows: np.ndarray) -> np.ndarray:
 @summing_kernel
 def _score_ensembles(members: np.ndarray, observation: np.ndarray, scores: np.ndarray) -> None:
     for cell in range(len(members)):
-        count = members.shape[1]
-        while count and np.isnan(members[cell, count - 1]):
-            count -= 1
-        error = spread = 0.0
+        count, error, spread = _count(members, cell), 0.0, 0.0
         for rank in range(count):
             departure = members[cell, rank] - observation[cell]
             error += abs(departure)
             spread += departure * np.int32(2 * rank + 1 - count)  # sums to ½ Σ|x - x'| over all pairs
         if count:
-            scores[0, cell] = (error - spread / count) / count
-            scores[1, cell] = (error - spread / max(count - 1, 1)) / count
+            scores[0, cell], scores[1, cell] = _plain_and_fair(error, spread, count)
 
 
 @summing_kernel
 def _score_directions(members: np.ndarray, observation: np.ndarray, scores: np.ndarray, circle: float) -> None:
     for cell in range(len(members)):
-        count = members.shape[1]
-        while count and np.isnan(members[cell, count - 1]):
-            count -= 1
-        error = spread = 0.0
+        count, error, spread = _count(members, cell), 0.0, 0.0
         for rank in range(count):
             error += _arc(members[cell, rank] - observation[cell], circle)
             for other in range(rank):
                 spread += _arc(members[cell, rank] - members[cell, other], circle)
         if count:
-            scores[0, cell] = (error - spread / count) / count
-            scores[1, cell] = (error - spread / max(count - 1, 1)) / count
+            scores[0, cell], scores[1, cell] = _plain_and_fair(error, spread, count)
+
+
+@kernel
+def _count(members: np.ndarray, cell: int) -> int:
+    count = members.shape[1]
+    while count and np.isnan(members[cell, count - 1]):
+        count -= 1
+    return count
+
+
+@kernel
+def _plain_and_fair(error: float, spread: float, count: int) -> tuple[float, float]:
+    return (error - spread / count) / count, (error - spread / max(count - 1, 1)) / count
 
 
 @kernel
