@@ -130,6 +130,16 @@ def test_each_run_is_published_once_from_the_newest_on(tmp_path):
     assert delivered(bench) is None
 
 
+def test_a_late_revision_of_an_earlier_run_is_published_too(tmp_path):
+    bench = Bench.of(tmp_path, invent(5), publish={"out": {"to": "published"}})
+    for until in ("2024-01-02", "2024-01-04"):
+        bench.run("replay", "--until", until)
+        delivered(bench)
+    bench.run("withdraw", "run", "--init", "2024-01-03", "--expert", "warm", "--yes")
+    assert delivered(bench) == f"Published {PRODUCT}-20240103T00-r2.nc."
+    assert delivered(bench) is None
+
+
 @pytest.mark.parametrize("is_rain", [False, True], ids=["instants", "totals"])
 def test_eccodes_and_cfgrib_read_back_the_served_values(tmp_path, is_rain):
     archive, name, threshold = invent(2), "temperature", 290.15
