@@ -90,7 +90,7 @@ class Deployment:
 
 
 @dataclass
-class Service:
+class RunningDeployment:
     """This process is the worker. The API is another, and a third writes the files."""
 
     deployment: Deployment
@@ -124,7 +124,7 @@ class Service:
 
 
 @contextmanager
-def open_service(deployment: Deployment) -> Iterator[Service]:
+def open_service(deployment: Deployment) -> Iterator[RunningDeployment]:
     settings = load_settings(deployment.configure())
     with (
         get_context("spawn").Pool(1) as writer,
@@ -132,4 +132,4 @@ def open_service(deployment: Deployment) -> Iterator[Service]:
         redirect_stdout(None),  # the server's log
         Site(deployment.folder).serve("--api-only") as client,
     ):
-        yield Service(deployment, contexts["random"], client, writer)
+        yield RunningDeployment(deployment, contexts["random"], client, writer)

@@ -13,7 +13,7 @@ from adaweather.store.schema import networks
 from adaweather.times import now
 
 
-class Verdict(NamedTuple):
+class TrialResult(NamedTuple):
     """A candidate's mean CRPS and the active network's, on the same later runs."""
 
     has_won: bool
@@ -99,7 +99,7 @@ def roll_back(connection: Connection, product: str) -> Registered | None:
     return active_network(connection, product)
 
 
-def record_verdict(connection: Connection, candidate: Registered, verdict: Verdict) -> None:
+def record_verdict(connection: Connection, candidate: Registered, verdict: TrialResult) -> None:
     """A winner becomes active."""
     trial = {"trial": "won" if verdict.has_won else "lost", "verdict": verdict._asdict()}
     _change(connection, candidate, details=candidate.details | trial)

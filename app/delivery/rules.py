@@ -17,7 +17,7 @@ from app.api.v1.outlook.chance import ChanceQuery, answer_chance
 _MOST_RUNS = 5000
 
 
-class Trial(NamedTuple):
+class TriedRun(NamedTuple):
     init_time: datetime
     chance: float
     happened: bool
@@ -43,7 +43,7 @@ def ask(product: ProductView, rule: AlertSettings, revision: Revision, start: da
     return answer_chance(product, ChanceQuery.model_validate(query | {"time": span}))
 
 
-def try_on_history(product: ProductView, rule: AlertSettings) -> Iterator[Trial]:
+def try_on_history(product: ProductView, rule: AlertSettings) -> Iterator[TriedRun]:
     """Each run as it was first issued, where all steps of its window were observed."""
     variable, cell = product.variable(rule.variable), product.places.find(rule.place).cell
     truth = product.read(inputs.read_truth, variable.name, None, None)
@@ -62,6 +62,6 @@ def try_on_history(product: ProductView, rule: AlertSettings) -> Iterator[Trial]
             if not np.isnan(values).any():
                 values = values.sum(keepdims=True) if rule.of == "sum" else values
                 beyond = values < limit if rule.above is None else values > limit
-                yield Trial(
+                yield TriedRun(
                     first.init_time, answer["probability"], bool(beyond.all() if rule.of == "all" else beyond.any())
                 )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from adaweather.progress import Report, ignore
-from adaweather.store.registry import Verdict
+from adaweather.store.registry import TrialResult
 from workers.networks import Network, load_network
 from workers.networks.card import Card
 from workers.networks.fine_tuning.trial import judge
@@ -20,7 +20,7 @@ from workers.sources import open_source
 class Trial(NamedTuple):
     card: Card
     judged_until: datetime
-    verdict: Verdict
+    verdict: TrialResult
     winner: Network | None
 
 

@@ -14,7 +14,7 @@ MEMORY_HOURS = (60, 36, 10, 72, 18, 18)
 _CELSIUS = 273.15
 
 
-class Sites(NamedTuple):
+class SimulatedSites(NamedTuple):
     """Each is `(station,)`."""
 
     names: list[str]
@@ -23,7 +23,7 @@ class Sites(NamedTuple):
     elevation: np.ndarray
 
 
-def hourly_weather(drivers: np.ndarray, hours: np.ndarray, sites: Sites, daily_cycle: float = 1.0) -> Arrays:
+def hourly_weather(drivers: np.ndarray, hours: np.ndarray, sites: SimulatedSites, daily_cycle: float = 1.0) -> Arrays:
     """Each variable in its usual unit, from standard normal `(driver, ..., station)` at these hours since 1970."""
     warmth, moisture, lift, pressure, east, north = drivers
     day = hours / 24 % 365.2425
@@ -55,7 +55,7 @@ def hourly_weather(drivers: np.ndarray, hours: np.ndarray, sites: Sites, daily_c
     }
 
 
-def _climate(day: np.ndarray, sites: Sites) -> np.ndarray:
+def _climate(day: np.ndarray, sites: SimulatedSites) -> np.ndarray:
     """The daily mean in °C, whose seasons grow toward the north."""
     north = (sites.latitude - 8) / 20
     return 29 - 2 * north - (2 + 7 * north) * np.cos(2 * np.pi * (day - 5) / 365.2425) - LAPSE_RATE * sites.elevation

@@ -18,7 +18,7 @@ from models.method import Arrays
 from workers.simulator.archive_file import ArchiveVariable, create_archive, simulated_attributes
 from workers.simulator.experts import EXPERTS, MEMBERS
 from workers.simulator.geography import Geography
-from workers.simulator.hourly import DRIVERS, MEMORY_HOURS, Sites, hourly_weather
+from workers.simulator.hourly import DRIVERS, MEMORY_HOURS, SimulatedSites, hourly_weather
 from workers.simulator.noise import BOX
 from workers.simulator.options import check_options, day_of_changes, first_run
 
@@ -65,7 +65,9 @@ def simulate_stations(
 class _Runs:
     """The true drivers, and each expert's view of them, which fades with the lead."""
 
-    def __init__(self, sites: Sites, first_hour: int, days: int, hours: int, seed: int, changes: float) -> None:
+    def __init__(
+        self, sites: SimulatedSites, first_hour: int, days: int, hours: int, seed: int, changes: float
+    ) -> None:
         self.sites, self.days, self.leads = sites, days, np.arange(1, hours + 1)
         self.hours = first_hour + np.arange(24 * (days - 1) + hours + 1)
         self._seed, self._changes = seed, changes
@@ -116,7 +118,7 @@ def _check(out: Path, stations: int, days: int, hours: int) -> None:
         raise InputError(f"Cannot simulate runs of {hours} hours. Choose from 1 to {_MOST_HOURS}.")
 
 
-def _choose_sites(count: int) -> Sites:
+def _choose_sites(count: int) -> SimulatedSites:
     """The cities, and then points on land. No seed moves them."""
     grid = Grid.from_box(*BOX, 0.5)
     land = Geography(grid)
@@ -125,7 +127,7 @@ def _choose_sites(count: int) -> Sites:
     names, positions = zip(*[*INDIA_CITIES.items(), *others.items()][:count], strict=True)
     heights = land.elevation.ravel()[[grid.nearest(*position) for position in positions]]
     latitude, longitude = np.transpose(positions)
-    return Sites(list(names), latitude, longitude, heights.round())
+    return SimulatedSites(list(names), latitude, longitude, heights.round())
 
 
 def _frame(runs: _Runs, start: datetime, seed: int) -> xr.Dataset:

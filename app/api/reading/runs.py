@@ -32,7 +32,7 @@ class Span(NamedTuple):
         return (self.since or time) <= time <= (self.until or time)
 
 
-class Block(NamedTuple):
+class IssuedCells(NamedTuple):
     """Each array is `(lead, cell, ...)`."""
 
     quantiles: np.ndarray
@@ -68,16 +68,16 @@ class IssuedRun:
         leads = tuple(sorted(set(wanted))) if wanted else self.leads
         return tuple(lead for lead in leads if span.holds(valid_time(self.revision.init_time, lead))) if span else leads
 
-    def at(self, cells: Sequence[int], leads: Leads) -> Block:
+    def at(self, cells: Sequence[int], leads: Leads) -> IssuedCells:
         """All that is known of a few cells, through the cache."""
         rows = self._rows(leads)
         if len(cells) == 1:
             number, offset = divmod(cells[0], self._block_cells)
-            return Block(*[array[rows, offset : offset + 1] for array in self._block(number)])
+            return IssuedCells(*[array[rows, offset : offset + 1] for array in self._block(number)])
         wanted = np.asarray(cells)
         blocks = by_block(wanted, self._block_cells)
         parts = [[array[:, offsets][rows] for array in self._block(number)] for number, offsets in blocks]
-        return Block(*(in_order(list(arrays), wanted) for arrays in zip(*parts, strict=True)))
+        return IssuedCells(*(in_order(list(arrays), wanted) for arrays in zip(*parts, strict=True)))
 
     def read(self, name: str, leads: Leads, cells: np.ndarray, reduce: Reduce = np.asarray) -> np.ndarray:
         """What `reduce` makes of one array. Many cells are cheaper this way than by `at`."""
@@ -118,10 +118,10 @@ class IssuedRun:
             for part, offsets in by_slice(cells, self._block_cells, self._bulk_blocks):
                 yield self._read_stored(name, part, leads)[:, offsets]
 
-    def _block(self, number: int) -> Block:
-        def load() -> Block:
+    def _block(self, number: int) -> IssuedCells:
+        def load() -> IssuedCells:
             cells = slice(number * self._block_cells, (number + 1) * self._block_cells)
-            return Block(*(self._read_stored(name, cells, self.leads) for name in Block._fields))
+            return IssuedCells(*(self._read_stored(name, cells, self.leads) for name in IssuedCells._fields))
 
         return self._cache.get((self._key, self._block_cells, number), load)
 

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 from adaweather.errors import InputError, NotFoundError
 from app.api.v1.answers import frame
 from app.api.v1.forecast_answers import Forecast, Forecasts
-from app.api.v1.points import Forecaster, Options, Site
+from app.api.v1.points import Forecaster, PointOptions, Site
 from app.api.v1.sources import add_experts, add_observations
 from app.api.web.guards import check_size
 from app.api.web.parameters import AsTable, Commas, Thresholds
@@ -19,7 +19,7 @@ from app.api.web.routing import Call, Routes
 routes = Routes("Forecasts")
 
 
-class PointQuery(Options, Site, AsTable):
+class PointQuery(PointOptions, Site, AsTable):
     include: Annotated[tuple[Literal["experts", "observations"], ...], Commas] = ()
     """Add the raw ensembles' quantiles, or the observations so far."""
 
@@ -29,7 +29,7 @@ class CdfQuery(PointQuery):
     """Gives each step `cdf` and `exceedance` at these values."""
 
 
-class BatchQuery(Options, AsTable):
+class BatchQuery(PointOptions, AsTable):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"points": [{"place": "Delhi"}, {"lat": 19, "lon": 73}]}]}
     )

@@ -15,7 +15,7 @@ from adaweather.times import format_time, valid_time
 from app.api.reading import distribution
 from app.api.reading.caching import Cache, leave_event_loop
 from app.api.reading.interpolation import Corners, interpolate
-from app.api.reading.runs import Block, IssuedRun, mixed, plain_weights
+from app.api.reading.runs import IssuedCells, IssuedRun, mixed, plain_weights
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Commas, InUnits, InZone, Leads, Level, OfRun, Point, Range, Thresholds, TimeSpan
 from app.api.web.responses import stamp_leads, write_json
@@ -31,7 +31,7 @@ class Site(Point):
     """Metres. Moves an air temperature from the cell's height to this one, at 6.5 K a kilometre."""
 
 
-class Options(OfRun, InUnits, InZone):
+class PointOptions(OfRun, InUnits, InZone):
     quantiles: Annotated[tuple[Level, ...], Field(min_length=1, max_length=1000), Commas] = (0.1, 0.5, 0.9)
     """The levels, from 0.001 to 0.999."""
     thresholds: Thresholds = ()
@@ -59,7 +59,7 @@ class Target(NamedTuple):
 
 
 class Forecaster:
-    def __init__(self, variable: VariableView, options: Options) -> None:
+    def __init__(self, variable: VariableView, options: PointOptions) -> None:
         self.variable, self.options = variable, options
         self.units = variable.choose_units(options.units)
         self.between = variable.to_own_range(options.between, self.units) if options.between else None
@@ -126,7 +126,7 @@ class Forecaster:
         """`(lead, level)`, in the variable's unit."""
         return self._at_height([target])[0].quantiles[:, 0] + self.offset(target)
 
-    def _at_height(self, targets: Sequence[Target]) -> tuple[Block, np.ndarray | None]:
+    def _at_height(self, targets: Sequence[Target]) -> tuple[IssuedCells, np.ndarray | None]:
         """With what has yet to be added to each point's tables."""
         block = _read(self.run, targets, self.leads)
         if not any(target.kelvins for target in targets):
@@ -149,7 +149,7 @@ class Forecaster:
             limit[np.searchsorted(self.leads, leads)] = np.where((kelvins < 0) & ~np.isnan(lifted), lifted, np.inf)
         return limit
 
-    def _steps(self, block: Block, offsets: np.ndarray | None) -> list[dict[str, Any]]:
+    def _steps(self, block: IssuedCells, offsets: np.ndarray | None) -> list[dict[str, Any]]:
         """Those of the first point, then of the second, and so on."""
         run, labels = self.run, self.labels
         table, *others = (array.swapaxes(0, 1) for array in block._replace(weights=plain_weights(block.weights)))
@@ -199,7 +199,7 @@ class Forecaster:
                 step["probability_between"] = chance
 
 
-def _read(run: IssuedRun, targets: Sequence[Target], leads: tuple[int, ...]) -> Block:
+def _read(run: IssuedRun, targets: Sequence[Target], leads: tuple[int, ...]) -> IssuedCells:
     block = run.at([target.cell for target in targets], leads)
     if not targets[0].corners:
         return block

@@ -6,9 +6,9 @@ from app.place import setup
 from app.place.gazetteer import Spot, find_place
 from tests.providers import Providers
 from tests.providers.clock import SetClock
-from workers.sources.feeds.points.open_meteo import Point
+from workers.sources.feeds.points.open_meteo import AskedPoint
 
-BUDVA = Spot("Budva", "Budva", Point(42.28721, 18.83922), "Budva, Montenegro", "Europe/Podgorica")
+BUDVA = Spot("Budva", "Budva", AskedPoint(42.28721, 18.83922), "Budva, Montenegro", "Europe/Podgorica")
 
 
 @pytest.fixture

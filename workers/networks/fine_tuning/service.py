@@ -11,7 +11,7 @@ from adaweather.config.operations import RetentionSettings
 from adaweather.errors import InputError
 from adaweather.progress import Report, ignore
 from adaweather.store import Store, registry, runs
-from adaweather.store.registry import Registered, Verdict
+from adaweather.store.registry import Registered, TrialResult
 from adaweather.times import format_duration, format_time
 from workers.networks.fine_tuning.trial import judge
 from workers.networks.history import TooFewRunsError
@@ -97,7 +97,7 @@ class FineTuner:
             )
 
 
-def _describe(verdict: Verdict, candidate: Registered, rival: Registered) -> str:
+def _describe(verdict: TrialResult, candidate: Registered, rival: Registered) -> str:
     outcome = "takes over from" if verdict.has_won else "did not clearly beat"
     scores = f"CRPS {verdict.crps:#.4g} against {verdict.active_crps:#.4g} {rival.details['variable']['units']}"
     return f"Network {candidate.number} {outcome} network {rival.number}: {scores} on {verdict.runs} later runs."

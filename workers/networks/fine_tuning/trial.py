@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from adaweather.progress import Report
-from adaweather.store.registry import Verdict
+from adaweather.store.registry import TrialResult
 from models.crps import ensemble_crps
 from workers.networks.history import TooFewRunsError, TrainingHistory, Verified
 from workers.networks.network import Network
@@ -16,7 +16,7 @@ from workers.sources.source import Source
 
 def judge(
     candidate: Network, active: Network, sources: Mapping[str, Source], until: datetime, report: Report
-) -> Verdict | None:
+) -> TrialResult | None:
     """By what the run at `until` could know. None while that is too little: a second look would let luck win."""
     settings = active.product.settings.fine_tuning
     first = max(candidate.train_until, active.train_until) + timedelta(seconds=1)
@@ -37,7 +37,7 @@ def judge(
     numbers = [periods[key.init_time] for key in sums]
     own, others, cells = (np.bincount(numbers, column) for column in np.transpose([*sums.values()]))
     has_won = is_clear_gain((others - own) / cells) and own.sum() < others.sum()
-    return Verdict(bool(has_won), len(periods), float(own.sum() / cells.sum()), float(others.sum() / cells.sum()))
+    return TrialResult(bool(has_won), len(periods), float(own.sum() / cells.sum()), float(others.sum() / cells.sum()))
 
 
 def _crps(network: Network, case: Verified) -> np.ndarray:

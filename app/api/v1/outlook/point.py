@@ -16,7 +16,7 @@ from adaweather.units import from_base, to_base
 from app.api.reading.runs import IssuedRun, all_leads
 from app.api.reading.views import ProductView, VariableView
 from app.api.v1.answers import about_product
-from app.api.v1.points import Forecaster, Options, Site, Target
+from app.api.v1.points import Forecaster, PointOptions, Site, Target
 from app.api.v1.sources import read_observations
 from app.api.web.parameters import AsTable, OfProduct, Time, Zone
 from app.api.web.responses import stamp
@@ -142,7 +142,7 @@ class Outlook:
 
     def _locate(self, name: str) -> tuple[Forecaster, Target]:
         revision = self.runs[name].revision
-        options = Options.model_construct(init=revision.init_time, revision=revision.number)
+        options = PointOptions.model_construct(init=revision.init_time, revision=revision.number)
         forecaster = Forecaster(self.product.variables[name], options)
         return forecaster, forecaster.locate(self.query, interpolate=self.query.interpolate)
 

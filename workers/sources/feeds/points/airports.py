@@ -17,7 +17,7 @@ from adaweather.errors import InputError, UnavailableError
 from adaweather.variable import VARIABLES
 from workers.sources.feeds.points import metar
 from workers.sources.feeds.points.cache import today
-from workers.sources.feeds.points.open_meteo import Point
+from workers.sources.feeds.points.open_meteo import AskedPoint
 
 REACH_KM, REACH_M = 40, 300
 _KM_PER_M = 0.1
@@ -35,7 +35,7 @@ _FOOT = 0.3048
 class Airport(NamedTuple):
     id: str
     name: str
-    point: Point
+    point: AskedPoint
     elevation: float
     country: str
     timezone: str | None = None
@@ -51,7 +51,7 @@ def known_airports() -> dict[str, Airport]:
         code: Airport(
             code,
             each["name"],
-            Point(each["lat"], each["lon"]),
+            AskedPoint(each["lat"], each["lon"]),
             each["elevation"] * _FOOT,
             each["country"],
             each["tz"],
@@ -74,7 +74,7 @@ class AirportChooser:
                 return listed
         return [airport for airport in known_airports().values() if airport.is_scheduled]
 
-    def near(self, point: Point, elevation: float | None) -> list[Airport]:
+    def near(self, point: AskedPoint, elevation: float | None) -> list[Airport]:
         """The few that are worth trying, the likeliest first."""
         distances = distance_km(*point, *np.array([airport.point for airport in self._listed]).T)
         close = [self._listed[at] for at in np.flatnonzero(distances <= REACH_KM)]
@@ -88,9 +88,9 @@ class AirportChooser:
             raise InputError(f"{code!r} is not a station. Give an airport's ICAO code, such as LYTV or KDSM.")
         listed = next((each for each in self._listed if metar.iem_id(each.id) == metar.iem_id(code)), None)
         known = listed or known_airports().get(code) or known_airports().get(f"K{code}")
-        return (known or Airport(code, "", Point(np.nan, np.nan), np.nan, ""))._replace(id=code)
+        return (known or Airport(code, "", AskedPoint(np.nan, np.nan), np.nan, ""))._replace(id=code)
 
-    def best(self, candidates: Sequence[Airport], point: Point, elevation: float | None) -> AirportSettings | None:
+    def best(self, candidates: Sequence[Airport], point: AskedPoint, elevation: float | None) -> AirportSettings | None:
         """Goes by their last months of reports. None if all are silent, or nearly."""
         days, has_rain = range(today() - _TRIAL_DAYS, today() + 1), any(each.country == "US" for each in candidates)
         reports = metar.download_reports(self._feeds, [each.id for each in candidates], days, rain=has_rain)
@@ -107,7 +107,7 @@ class AirportChooser:
         return as_setting(best, point, _lacking(best, reports[best.id][hours[best.id]]))
 
 
-def as_setting(airport: Airport, point: Point, lacks: Sequence[str] | None = None) -> AirportSettings:
+def as_setting(airport: Airport, point: AskedPoint, lacks: Sequence[str] | None = None) -> AirportSettings:
     """Without `lacks`, it is taken to lack what most airports do."""
     distance = round(float(distance_km(*point, *np.array(airport.point))), 1)
     given = {"name": airport.name or None, "distance_km": None if np.isnan(distance) else distance}
@@ -128,7 +128,7 @@ def _airport_of(feature: dict) -> Airport | None:
         about, (longitude, latitude, *_) = feature["properties"], feature["geometry"]["coordinates"]
         code, height = feature.get("id") or about["sid"], about.get("elevation")
         if re.fullmatch(r"[A-Z0-9]{3,4}", code) and about.get("online") is not False:
-            point, height = Point(float(latitude), float(longitude)), np.nan if height is None else float(height)
+            point, height = AskedPoint(float(latitude), float(longitude)), np.nan if height is None else float(height)
             name, began = str(about.get("sname") or "").title(), str(about.get("archive_begin") or "1970-01-01")
             first_day = int(np.datetime64(began[:10], "D").astype(int))
             return Airport(code, name, point, height, about.get("country") or "", first_day=first_day)
@@ -139,5 +139,5 @@ def _climb(airport: Airport, elevation: float | None) -> float:
     return 0 if elevation is None or np.isnan(airport.elevation) else abs(airport.elevation - elevation)
 
 
-def _remoteness(airport: Airport, point: Point, elevation: float | None) -> float:
+def _remoteness(airport: Airport, point: AskedPoint, elevation: float | None) -> float:
     return float(distance_km(*point, *np.array(airport.point))) + _KM_PER_M * _climb(airport, elevation)

@@ -15,7 +15,7 @@ from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.feeds.feed import Described
 from workers.sources.feeds.points.cache import DownloadCache, today
-from workers.sources.feeds.points.open_meteo import Point
+from workers.sources.feeds.points.open_meteo import AskedPoint
 from workers.sources.feeds.points.series import Series, Shortfall, download_all, plan_downloads
 
 _RECENT_DAYS = 8
@@ -39,7 +39,7 @@ class PointFeed(Described):
             raise InputError("It takes no path. Another server's address goes under [feeds].")
         if not isinstance(domain, Stations):
             raise InputError("It serves places, and not a grid. Set domain.stations.")
-        self._points = {place.id: Point(place.latitude, place.longitude) for place in domain.places()}
+        self._points = {place.id: AskedPoint(place.latitude, place.longitude) for place in domain.places()}
         self._variables = [name for name in self._settings.variables if name in VARIABLES]
         for name in self._variables:
             own = self._settings.variables[name]

@@ -19,7 +19,7 @@ from workers.sources.feeds.points import open_meteo
 from workers.sources.feeds.points.cache import DAY, NEVER, today
 from workers.sources.feeds.points.feed import PointFeed
 from workers.sources.feeds.points.models import MODELS, Model, find_model
-from workers.sources.feeds.points.open_meteo import OpenMeteo, Point, cost_of
+from workers.sources.feeds.points.open_meteo import AskedPoint, OpenMeteo, cost_of
 from workers.sources.feeds.points.series import Series
 from workers.sources.source import Fields
 
@@ -35,7 +35,7 @@ class PastForecasts(Series):
     days_at_once = 28
     content = "the past forecasts"
 
-    def __init__(self, feeds: FeedSettings, model: Model, point: Point, variables: Sequence[str]) -> None:
+    def __init__(self, feeds: FeedSettings, model: Model, point: AskedPoint, variables: Sequence[str]) -> None:
         kept = [name for name in variables if name != "wind_gust" or model.has_past_gusts]
         super().__init__(feeds, f"{model.id} at {point}", kept, model.previous_days)
         self.model, self._point = model, point
@@ -82,7 +82,9 @@ class NewestForecast(Series):
     days_kept = 0
     content = "the newest forecast"
 
-    def __init__(self, feeds: FeedSettings, model: Model, point: Point, variables: Sequence[str], hours: int) -> None:
+    def __init__(
+        self, feeds: FeedSettings, model: Model, point: AskedPoint, variables: Sequence[str], hours: int
+    ) -> None:
         super().__init__(feeds, f"{model.id} at {point}", variables, model.members)
         self._model, self._point, self._days = model, point, min(min(hours, model.hours + 24) // 24 + 1, _LONGEST_DAYS)
         self.api = open_meteo.ENSEMBLE if model.members > 1 else open_meteo.FORECAST

@@ -47,7 +47,7 @@ ENSEMBLE, ARCHIVE = Api("ensemble-api", "/v1/ensemble"), Api("archive-api", "/v1
 ELEVATION = Api("api", "/v1/elevation")
 
 
-class Point(NamedTuple):
+class AskedPoint(NamedTuple):
     latitude: float
     longitude: float
 
@@ -72,7 +72,7 @@ class OpenMeteo:
         return (self._settings.url or own) + api.path
 
     def hourly(
-        self, api: Api, model: str, point: Point, days: range, variables: Sequence[str], suffixes: Sequence[str]
+        self, api: Api, model: str, point: AskedPoint, days: range, variables: Sequence[str], suffixes: Sequence[str]
     ) -> np.ndarray:
         """`(hour, variable, suffix)` in the usual units. An ensemble's members come unasked."""
         names = [
@@ -87,7 +87,7 @@ class OpenMeteo:
             cause = f"does not answer as expected ({type(error).__name__}: {error})"
             raise UnavailableError(f"{remote.redact(self.address(api))} {cause}. Check the address.") from None
 
-    def elevation(self, point: Point) -> float | None:
+    def elevation(self, point: AskedPoint) -> float | None:
         try:
             height = float(self._ask(ELEVATION, point.query, 1)["elevation"][0])
         except (UnavailableError, KeyError, TypeError, ValueError, IndexError):

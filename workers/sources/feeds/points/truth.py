@@ -16,7 +16,7 @@ from workers.sources.feeds.era5 import COPERNICUS_CREDIT
 from workers.sources.feeds.points import metar, open_meteo
 from workers.sources.feeds.points.cache import DAY, NEVER, today
 from workers.sources.feeds.points.feed import PointFeed
-from workers.sources.feeds.points.open_meteo import OpenMeteo, Point, cost_of
+from workers.sources.feeds.points.open_meteo import AskedPoint, OpenMeteo, cost_of
 from workers.sources.feeds.points.series import Series
 from workers.sources.source import Fields
 
@@ -26,7 +26,7 @@ class Reanalysis(Series):
     content = "the reanalysis"
     _DAYS_LATE, _DAYS_AWAITED = 5, 21
 
-    def __init__(self, feeds: FeedSettings, point: Point, variables: Sequence[str]) -> None:
+    def __init__(self, feeds: FeedSettings, point: AskedPoint, variables: Sequence[str]) -> None:
         super().__init__(feeds, f"ERA5 at {point}", variables)
         self._point = point
 
