@@ -120,12 +120,12 @@ def test_without_an_experts_part_a_run_is_issued_and_scored_again(tmp_path):
     assert [each.number for each in bench.revisions() if each.init_time.day == 3] == [1, 2]
 
 
-@pytest.mark.parametrize("place", [None, "MIDDLE"])
-def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, place):
+@pytest.mark.parametrize(("method", "place"), [("vtmos", None), ("adaptive", "MIDDLE"), ("emos", None)])
+def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, method, place):
     archive = row_as_stations(invent(6, shape=(1, 4)), STATIONS)
     good = archive.observation.copy()
     good[2:4, 1 if place else slice(None)] = np.nan
-    bench, never = (Bench.of(tmp_path / name, archive, truth={}) for name in "ab")
+    bench, never = (Bench.of(tmp_path / name, archive, method=method, truth={}) for name in "ab")
     for each, truth in ((bench, archive.observation), (never, good)):
         each.run("replay")
         each.give_truth(truth)
