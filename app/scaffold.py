@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,6 +14,7 @@ from adaweather.config.source import TRUTH
 from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import largest_cities, read_preset
+from adaweather.times import parse_duration
 from workers.formats.remote import is_remote, redact
 from workers.sources.cells import resolve_domain
 from workers.sources.describe.keys import shortened
@@ -27,11 +28,12 @@ _HEADER = """\
 
 """
 _SOURCES = ("experts", TRUTH)
+_KEPT_RUNS = {"members": 400, "runs": 1100, "history": 3700}
 _RETENTION = """\
 [retention] # bounds the disk; without a key, that part is kept for ever
-members = "400d" # the experts' own forecasts
-runs = "1100d" # issued forecasts
-history = "3700d" # observations and each run's scores, which then stay as sums
+members = "{members}d" # the experts' own forecasts
+runs = "{runs}d" # issued forecasts
+history = "{history}d" # observations and each run's scores, which then stay as sums
 refreshes = "1d"
 compact = true
 
@@ -66,7 +68,7 @@ def write_for_archive(
     for source, settings in {**table["experts"], TRUTH: table[TRUTH]}.items():
         settings["path"] = [*settings.get("path", ()), f"inbox/{source}"]
     name = name or as_name(table["title"] if is_pattern(str(archive)) else _stem(str(archive)))
-    return write(folder, _HEADER + _RETENTION + tomlkit.dumps({"products": {name: commented(table)}}))
+    return write(folder, _HEADER + _retention(table) + tomlkit.dumps({"products": {name: commented(table)}}))
 
 
 def write_for_preset(
@@ -88,7 +90,13 @@ def write_for_preset(
         del table["title"]
         _move_places(table["places"], resolve_domain(_validate(folder, tomlkit.dumps(document)).products[name]))
     heading, gap, rest = tomlkit.dumps(document).partition("\n\n")
-    return write(folder, heading + gap + _RETENTION + rest)
+    return write(folder, heading + gap + _retention(table) + rest)
+
+
+def _retention(product: Mapping[str, Any]) -> str:
+    """A weekly or yearly product keeps as many runs as a daily one, up to 200 years of them."""
+    days = max(parse_duration(product.get("interval", "1d")).days, 1)
+    return _RETENTION.format_map({key: min(days * runs, 73000) for key, runs in _KEPT_RUNS.items()})
 
 
 def _move_places(places: Any, domain: Domain) -> None:

@@ -123,3 +123,10 @@ def test_a_configuration_is_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         init(tmp_path, "--preset", "paper")
     assert (tmp_path / "adaweather.toml").read_text() == "# mine"
+
+
+@pytest.mark.parametrize(("every", "days"), [("6h", 400), ("24h", 400), ("168h", 2800)])
+def test_a_rarer_product_keeps_as_many_runs_as_a_daily_one(tmp_path, every, days):
+    invent(4, every=every).to_netcdf(tmp_path / "archive.nc")
+    init(tmp_path, "--from", tmp_path / "archive.nc")
+    assert load_settings(tmp_path / "adaweather.toml").retention.members.days == days
