@@ -29,7 +29,8 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-compile --requirement requirements.lock
+	$(BIN)/python -m compileall -qq -j0 .venv/lib || true  # On all cores. Some files are for a newer Python.
 	$(BIN)/pip install --quiet --editable '.[all]'
 	touch $@ .venv/core
 
