@@ -23,6 +23,8 @@ RAIN_MEMBERS = 0.5
 """An ensemble's rain weighs as its size to this power: a single run's is mostly luck."""
 RAIN_BIAS = 3
 """In widths, the shared bias of rain that is half corrected. The regression does better with a smaller one."""
+NO_VOTE = 1e-30
+"""Above 0, so that a network that is left alone is the consensus."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Consensus:
 def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Consensus:
     present, rain = moments.size > 0, is_rain(setup)
     means, spreads = np.where(present, moments.mean, 0), np.where(present, moments.spread, 0)
-    standing = np.maximum(moments.size, 1) ** RAIN_MEMBERS if rain else 1.0
+    votes = _votes(setup)
+    standing = votes * np.maximum(moments.size, 1) ** RAIN_MEMBERS if rain else votes
     shares = renormalise(standing * present, present)
     plain = weigh(means, shares)
     scale, usual_amount, likely = _scale(record, plain, setup)
@@ -82,9 +85,9 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
         corrections = scale.factor * biases * _belief(settled / errors[:, 1:], rounds)
 
     copies, reach = means - corrections, OUTLIER * width
-    weights = renormalise(weights * _plausibility(copies, renormalise(trust, present), reach), present)
+    weights = renormalise(weights * _plausibility(copies, renormalise(votes * trust, present), reach), present)
     centre = weigh(copies, weights)
-    departures = np.minimum(np.maximum((copies - centre) * present * np.minimum(rounds / 3, 1), -reach), reach)
+    departures = np.minimum(np.maximum((copies - centre) * present * maturity(rounds), -reach), reach)
     spread, disagreement = (np.sqrt(weigh(each**2, weights)) / scale.factor for each in (spreads, departures))
     usual_weights = merit * (record.misses[-1].count[:, 1:] + TINY)
     return Consensus(
@@ -100,6 +103,20 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
         lopsidedness=weigh(np.where(present, moments.median - means, 0), weights),
         missing=weigh(usual_weights, ~present) / usual_weights.sum(axis=1, keepdims=True),
     )
+
+
+def maturity(rounds: np.ndarray) -> np.ndarray:
+    """The share of its departure that an expert is granted. A newcomer's bias is not yet known."""
+    return np.minimum(rounds / 3, 1)
+
+
+def _votes(setup: Setup) -> np.ndarray:
+    """1 for each expert but a network, which acts only through its departure and its component.
+
+    A network is made from the other experts, and would count them twice. Its members are quantiles: their number is no
+    ensemble's size, and their spread, a whole error, is not the one whose usual value the regressions know.
+    """
+    return np.array([NO_VOTE if expert == setup.network else 1.0 for expert in setup.experts])
 
 
 def _scale(record: TrackRecord, plain: np.ndarray, setup: Setup) -> tuple[Scale, np.ndarray | None, np.ndarray | float]:

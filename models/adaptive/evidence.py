@@ -4,7 +4,7 @@ import numpy as np
 
 from models.adaptive.blend import newton_step
 from models.adaptive.columns import stack
-from models.adaptive.recipe import Recipe, most_scatter
+from models.adaptive.recipe import Recipe
 from models.adaptive.ridge import Ridge
 from models.adaptive.sharing.freshest import LATEST_ROUND
 from models.adaptive.track_record import AMOUNT, BIASES, CLIMATE, MISSES, OTHER_LEVELS, SKEW, UNPROVEN
@@ -38,7 +38,7 @@ class Evidence:
         self.recipe = recipe = Recipe.unpack(issued.memo, issued.weights.shape[1] - 1, setup)
         self.weights = np.zeros(recipe.rounds.shape, order="F")
         self.weights[:, : issued.weights.shape[1]] = issued.weights
-        self.components = recipe.components(self.space, self.weights, most_scatter(setup))
+        self.components = recipe.components(setup, self.weights)
         centre, rounds = self.components.centre, recipe.rounds[:, :1]
         draws = self.space.impute(self.observation, centre[:, 0], self.components.width[:, 0])
         width, leeway = np.maximum(self.components.width, recipe.usual_width), 1 + 1.5 / (1 + rounds)
@@ -101,7 +101,7 @@ class Evidence:
         return np.minimum(np.maximum(errors, known - reach), known + reach)
 
     def _misses(self, unaided: np.ndarray) -> np.ndarray:
-        centres = unaided + self.recipe.departures
+        centres = unaided + self.recipe.departures(self.setup)
         total = sum(abs(draw[:, None] - centres) for draw in self.draws.T)
         return np.where(self.weights > 0, total / self.draws.shape[1], np.nan)
 

@@ -10,7 +10,7 @@ from models.adaptive.columns import stack, weigh
 from models.adaptive.draft import Draft
 from models.adaptive.evidence import Evidence
 from models.adaptive.priors import FRESH_SHIFT, choose_priors, informants, is_small, released_priors
-from models.adaptive.recipe import Recipe, most_scatter
+from models.adaptive.recipe import Recipe
 from models.adaptive.ridge import Ridge
 from models.adaptive.scale import is_rain
 from models.adaptive.sharing.freshest import start_latest
@@ -129,9 +129,7 @@ class Adaptive(Method):
         rates = self._rates(recipe, draft.consensus.usual_amount)
         present = stack([np.ones_like(draft.covered), draft.case.present])
         weights, covariance = self.losses.posterior(state, rates, present, TOLERANCE)
-        quantiles = recipe.components(self.space, np.asfortranarray(weights), most_scatter(self.setup)).quantiles(
-            covariance
-        )
+        quantiles = recipe.components(self.setup, np.asfortranarray(weights)).quantiles(covariance)
         uncovered = ~draft.covered[:, 0]
         quantiles[uncovered], weights[uncovered] = np.nan, 0
         return Issued(quantiles, np.ascontiguousarray(weights, np.float32), recipe.pack())

@@ -114,7 +114,8 @@ def choose_priors(setup: Setup) -> Priors:
         shift = {name: Prior(caution * mean, caution * deviation) for name, (mean, deviation) in run.items()} | shift
         run = RUN_WIDTH | dict.fromkeys(levels, Prior(0, LEVEL_WIDTH))
         width = {name: Prior(caution * mean, deviation) for name, (mean, deviation) in run.items()} | width
-    departure = Prior(0, (0.6 if rain else 1.8) / max(len(setup.experts), 2))
+    voters = len(setup.experts) - (setup.network in setup.experts)
+    departure = Prior(0, (0.6 if rain else 1.8) / max(voters, 2))
     shift = shift | dict.fromkeys(departure_names(setup), departure)
     return Priors(shift, dict(width))
 

@@ -1,13 +1,14 @@
 """What a forecast was made of, as far as learning needs it, and its packing into the forecast's memo."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from models.adaptive.blend import Components
 from models.adaptive.columns import stack, weigh
+from models.adaptive.consensus import maturity
 from models.adaptive.priors import SMALL_PRODUCT, Priors, choose_priors, informants, released_priors
 from models.adaptive.scale import Scale, is_rain
 from models.adaptive.track_record import ExpertSummary
@@ -46,16 +47,24 @@ class Recipe:
     levels: np.ndarray
     """`(row, informant)`: of the other variables."""
 
-    @cached_property
-    def departures(self) -> np.ndarray:
-        """`(row, component)`: 0 for the regression, then each expert's."""
-        return stack([np.zeros_like(self.shift), self.shift_predictors[:, -self.corrections.shape[1] :]])
+    def departures(self, setup: Setup) -> np.ndarray:
+        """`(row, component)`, from the regression: 0 for itself, then each expert's.
 
-    def components(self, space: Space, weights: np.ndarray, most_scatter: float) -> Components:
-        width = self.usual_width * self.stretch
-        scatter = weigh(self.departures**2, weights) / (most_scatter * width) ** 2
-        centres = self.summary.centre + self.shift + self.departures / np.sqrt(1 + scatter)
-        return Components(space, centres, weights, width, self.skew)
+        An expert shares the consensus's predicted error. A network has made its own prediction of it, and lacks only
+        what the freshest observations say.
+        """
+        departures = stack([np.zeros_like(self.shift), self.shift_predictors[:, -self.corrections.shape[1] :]])
+        if setup.network in setup.experts:
+            own = [1 + setup.experts.index(setup.network)]
+            departures[:, own] -= maturity(self.rounds[:, own]) * (self.shift - self.nowcast)
+        return departures
+
+    def components(self, setup: Setup, weights: np.ndarray) -> Components:
+        width, departures = self.usual_width * self.stretch, self.departures(setup)
+        most_scatter = MOST_RAIN_SCATTER if is_rain(setup) else MOST_SCATTER
+        scatter = weigh(departures**2, weights) / (most_scatter * width) ** 2
+        centres = self.summary.centre + self.shift + departures / np.sqrt(1 + scatter)
+        return Components(Space.of(setup), centres, weights, width, self.skew)
 
     def pack(self) -> Arrays:
         numbers = [*self.summary[1:], *self.scale, self.usual_width, self.shift, self.stretch, self.skew, self.nowcast]
@@ -105,10 +114,6 @@ class Recipe:
             rounds=np.pad(self.rounds, joined),
             levels=self.levels[:, : len(informants(setup))],
         )
-
-
-def most_scatter(setup: Setup) -> float:
-    return MOST_RAIN_SCATTER if is_rain(setup) else MOST_SCATTER
 
 
 _priors = lru_cache(256)(choose_priors)
