@@ -1,22 +1,28 @@
-"""Random histories of a product, against a reference that is two dictionaries. `SEEDS=100 pytest ...` tries more."""
+"""Random histories of a product, against a reference that sums afresh. `SEEDS=100 pytest ... -s` tries more."""
 
 import os
 import random
+import signal
+from collections import Counter
+from contextlib import closing
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 
-from adaweather.tally import blend_sums, expert_sums
+from adaweather.store import products, states
+from adaweather.tally import measure_names
 from tests.services import PRODUCT
 from tests.workers.engine.test_repair import STATIONS, list_stations
 from tests.workers.engine.weather import EXPERTS, TEMPERATURE, Bench, invent, row_as_stations
 from tests.workers.operations.forks import forked
-from tests.workers.operations.test_kills import die_after
+from tests.workers.operations.killing import die_after
+from tests.workers.operations.reference import LEADS, Reference
 
-SEEDS, STEPS, DAYS, LEADS = int(os.environ.get("SEEDS", "2")), 30, 4, (24, 48)
+SEEDS, DAYS, NEVER = int(os.environ.get("SEEDS", "2")), 4, "99999d"
+METHODS_OF_SUMS = ("vtmos", "vovk")
+MEASURES = measure_names(list(EXPERTS))
 
 
 def date(day):
@@ -24,138 +30,193 @@ def date(day):
 
 
 class History:
-    """Each step is taken by the product, through the command line, and by the reference."""
+    """Each step is taken by the product, through the command line, and by the reference. It returns whether it was."""
 
     def __init__(self, folder, database, seed):
-        self.draw, self.stations = random.Random(seed), list(STATIONS)
+        self.draw, self.stations, self.method = random.Random(seed), list(STATIONS), "vtmos"
+        self.reference, self.taken = Reference(), Counter()
         self.archive = row_as_stations(invent(DAYS, shape=(1, 4), seed=seed), STATIONS)
-        self.bench = Bench.of(folder, self.archive, database, truth={}, deadline="99999d")
+        self.bench = Bench.of(folder, self.archive, database, truth={}, deadline=NEVER)
         with self.bench.editing() as document:
             document["products"][PRODUCT]["experts"] = {name: {} for name in EXPERTS}
             document["retention"] = {"compact": True}
         list_stations(self.bench, self.stations)
         self.bench.run("replay")
-        self.members = {day: {} for day in range(DAYS)}
-        self.truth = {}
-        self.issued, self.withdrawn = set(), set()
+
+    def take(self, step):
+        print(step.__name__)  # noqa: T201 - pytest shows it if the test fails
+        if was_taken := step(self):
+            self.taken[step.__name__] += 1
+            self.check(self.expected())
+        return was_taken
 
     def run(self, *command):
         """Now and then it is killed first, and may then find its work done."""
-        if self.draw.random() < 0.1:
-            with forked(self.bench, *command, prepare=partial(die_after, self.draw.randint(1, 60), 0)) as process:
+        if self.draw.random() < 0.15:
+            death = partial(die_after, round(2 ** self.draw.uniform(2, 8)), 0)
+            with forked(self.bench, *command, prepare=death) as process:
                 process.join(180)
             if process.exitcode == 0:
-                return
+                return True
+            assert process.exitcode == -signal.SIGKILL
+            self.taken["kill"] += 1
             command = ("replay",) if command[0] == "withdraw" and self.is_done(command) else command
         self.bench.run(*command)
+        return True
 
     def is_done(self, command):
         with forked(self.bench, *command[:-1]) as process:
             process.join(180)
             return "--yes" not in process.output()
 
+    def noisy(self, values):
+        """Each file differs from the last, and so corrects it."""
+        return (values + self.draw.uniform(-1, 1)).assign_attrs(TEMPERATURE)
+
     def send_forecasts(self):
-        """Until a run is issued, a second file corrects the first."""
-        if waiting := sorted(set(range(DAYS)) - self.issued - self.withdrawn):
-            day = self.draw.choice(waiting)
-            for expert in self.draw.sample(list(EXPERTS), self.draw.randint(1, 3)):
-                if day not in self.issued:
-                    given = self.archive[f"forecast_{expert}"][[day]]
-                    given = (given + self.draw.uniform(-1, 1)).assign_attrs(TEMPERATURE)
-                    self.run("ingest", "forecast", "--expert", expert, self.bench.save(given.to_dataset()))
-                    self.members[day][expert] = given[0]
-                    self.issued |= {day} if len(self.members[day]) == len(EXPERTS) else set()
+        """Of a run that waits for experts, or that was withdrawn."""
+        if not (waiting := sorted(set(range(DAYS)) - self.reference.issued)):
+            return False
+        day = self.draw.choice(waiting)
+        run = self.reference.members[day]
+        for expert in self.draw.sample(list(EXPERTS), self.draw.choice([1, 2, 3, 3])):
+            given = self.noisy(self.archive[f"forecast_{expert}"][[day]])
+            self.run("ingest", "forecast", "--expert", expert, self.bench.save(given.to_dataset()))
+            run[expert] = {name: given[0].sel(station=name).to_numpy().astype(float) for name in self.stations}
+            if len(run) == len(EXPERTS):
+                self.reference.issued.add(day)
+                break
+        return True
 
     def send_truth(self):
         days, names = sorted(self.draw.sample(range(DAYS + 1), 2)), self.draw.sample(self.stations, 3)
-        given = self.archive.observation[days] + self.draw.uniform(-1, 1)
-        given = given.where(given.station.isin(names)).assign_attrs(TEMPERATURE)
-        self.run("ingest", "truth", self.bench.save(given.to_dataset()))
-        self.truth |= {
-            (day + 1, name): float(row.sel(station=name))
-            for day, row in zip(days, given, strict=True)
-            for name in names
-        }
+        given = self.noisy(self.archive.observation[days].where(self.archive.station.isin(names)))
+        for day, row in zip(days, given, strict=True):
+            self.reference.truth |= {(day + 1, name): float(row.sel(station=name)) for name in names}
+        return self.run("ingest", "truth", self.bench.save(given.to_dataset()))
 
     def withdraw_run(self):
-        if self.issued:
-            day = self.draw.choice(sorted(self.issued))
-            self.run("withdraw", "run", "--init", date(day), "--yes")
-            self.issued.remove(day)
-            self.withdrawn.add(day)
+        if not self.reference.issued:
+            return False
+        day = self.draw.choice(sorted(self.reference.issued))
+        self.reference.issued.remove(day)
+        del self.reference.members[day]
+        return self.run("withdraw", "run", "--init", date(day), "--yes")
 
     def withdraw_expert(self):
-        if whole := [day for day in sorted(self.issued) if len(self.members[day]) > 1]:
-            day = self.draw.choice(whole)
-            expert = self.draw.choice(sorted(self.members[day]))
-            self.run("withdraw", "run", "--init", date(day), "--expert", expert, "--yes")
-            del self.members[day][expert]
+        members = self.reference.members
+        if not (whole := [day for day in sorted(self.reference.issued) if len(members[day]) > 1]):
+            return False
+        day = self.draw.choice(whole)
+        del members[day][expert := self.draw.choice(sorted(members[day]))]
+        return self.run("withdraw", "run", "--init", date(day), "--expert", expert, "--yes")
 
     def withdraw_truth(self):
-        if self.truth:
-            day, name = self.draw.choice(sorted(self.truth))
-            names, place = self.draw.choice([(self.stations, []), ([name], ["--place", name])])
-            self.run("withdraw", "truth", "--from", date(day), "--to", date(day), *place, "--yes")
-            self.truth = {key: each for key, each in self.truth.items() if key[0] != day or key[1] not in names}
+        if not (truth := self.reference.truth):
+            return False
+        day, name = self.draw.choice(sorted(truth))
+        names, place = self.draw.choice([(self.stations, []), ([name], ["--place", name])])
+        for each in names:
+            truth.pop((day, each), None)
+        return self.run("withdraw", "truth", "--from", date(day), "--to", date(day), *place, "--yes")
 
-    def reorder_stations(self):
-        self.draw.shuffle(self.stations)
+    def change_stations(self):
+        """They swap places, and one may go or come back."""
+        self.stations = self.draw.sample(list(STATIONS), self.draw.randint(3, 4))
+        self.reference.keep_stations(self.stations)
         list_stations(self.bench, self.stations)
-        self.run("replay")
+        return self.run("replay")
 
     def change_method(self):
-        """A run that has lost an expert would wait for its deadline again."""
-        if all(len(self.members[day]) == len(EXPERTS) for day in self.issued):
-            with self.bench.editing() as document:
-                document["products"][PRODUCT]["method"] = self.draw.choice(["vtmos", "equal", "adaptive"])
-            self.run("replay")
+        """The deadline passes meanwhile, or a run that has lost an expert would wait for it again."""
+        if not self.reference.issued:
+            return False
+        self.method = self.draw.choice([each for each in (*METHODS_OF_SUMS, "adaptive") if each != self.method])
+        self.reference.issued = {day for day, run in self.reference.members.items() if run}
+        self.configure(method=self.method, deadline="10h")
+        self.run("replay")
+        self.configure(deadline=NEVER)
+        return True
+
+    def configure(self, **keys):
+        with self.bench.editing() as document:
+            document["products"][PRODUCT] |= keys
 
     def prune(self):
-        self.run("prune")
+        return self.run("prune")
 
-    def rounds(self, name, lead):
-        """The members and the observation of each round that should count."""
-        for day in sorted(self.issued):
-            if (observed := self.truth.get((day + lead // 24, name))) is not None:
-                at = {"station": name, "lead_time": pd.Timedelta(hours=lead)}
-                yield {expert: each.sel(at).to_numpy() for expert, each in self.members[day].items()}, observed
+    def expire(self):
+        """All that retention can drop."""
+        with self.bench.editing() as document:
+            document["retention"] |= {"corrections": "0h", "history": "0h"}
+        self.prune()
 
-    def check(self):
+    def expected(self):
+        """The reference's sums by cell and lead, once the runs that are served are found to be its runs."""
         good = {each.init_time.day - 1: each for each in self.bench.revisions() if not each.withdrawn}
-        assert {day: set(each.inputs) for day, each in good.items()} == {
-            day: set(self.members[day]) for day in self.issued
+        experts = {day: set(self.reference.members[day]) for day in self.reference.issued}
+        assert {day: set(each.inputs) for day, each in good.items()} == experts
+        served = {day: [self.bench.array(good[day], name) for name in ("quantiles", "weights")] for day in good}
+        return {
+            (cell, lead): self.reference.sums(name, lead, partial(_served_at, served, row, cell))
+            for cell, name in enumerate(self.stations)
+            for row, lead in enumerate(LEADS)
         }
-        for cell, name in enumerate(self.stations):
-            tallies = self.bench.tallies(cell)
-            for lead in LEADS:
-                self.check_scores(tallies.get(lead, np.zeros(17)), list(self.rounds(name, lead)))
 
-    def check_scores(self, tally, rounds):
-        assert blend_sums(tally).cases == len(rounds)
-        for expert, sums in expert_sums(tally, list(EXPERTS)).items():
-            scores = [
-                scoringrules.crps_ensemble(y, each[expert], estimator="nrg") for each, y in rounds if expert in each
-            ]
-            assert (sums.cases, sums.crps) == (len(scores), pytest.approx(sum(scores), abs=0.02))
+    def check(self, expected):
+        learned = _read_state(self.bench)
+        tallies = [self.bench.tallies(cell) for cell in range(len(self.stations))]
+        for (cell, lead), sums in expected.items():
+            state = {name: values[cell] for name, values in learned.get(lead, {}).items()}
+            state = {} if state.get("unstarted") else state
+            assert state.get("rounds_learned", 0) == sums["cases"]
+            for tally in (tallies[cell].get(lead), state.get("tally")):
+                for measure, value in zip(MEASURES, np.zeros(len(MEASURES)) if tally is None else tally, strict=True):
+                    if measure.endswith(("cases", "crps")):
+                        assert value == pytest.approx(sums[measure], abs=1e-3), (cell, lead, measure)
+            for name in ("errors", "distances") if self.method in METHODS_OF_SUMS else ():
+                np.testing.assert_allclose(state.get(name, 0), sums[name], atol=1e-3, err_msg=f"{cell, lead, name}")
 
 
-WEIGHTS = {
-    History.send_forecasts: 8,
+def _served_at(served, row, cell, day):
+    """The experts are the last of a method's components."""
+    quantiles, weights = served[day]
+    return quantiles[row, cell], weights[row, cell, -len(EXPERTS) :]
+
+
+def _read_state(bench):
+    """By lead, its arrays as `(cell, ...)`."""
+    store = bench.store
+    with closing(store.database), store.database.read() as connection:
+        assert products.read_standing(connection, PRODUCT).predecessor is None
+        addresses = states.read_states(connection, PRODUCT).values()
+    found = {}
+    for lead, (path, row) in (each for address in addresses for each in address.rows()):
+        found[lead] = {name: values[row] for name, values in store.arrays.read_whole(path).items() if values.ndim > 1}
+    return found
+
+
+STEPS = {
+    History.send_forecasts: 7,
     History.send_truth: 6,
     History.withdraw_run: 1,
     History.withdraw_expert: 2,
     History.withdraw_truth: 2,
-    History.reorder_stations: 1,
+    History.change_stations: 2,
     History.change_method: 1,
     History.prune: 2,
 }
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_whatever_happened_the_runs_and_scores_are_the_references(tmp_path, new_database, seed):
+def test_whatever_happened_the_runs_scores_and_state_are_the_references(tmp_path, new_database, seed):
     history = History(tmp_path, new_database(), seed)
-    for step in history.draw.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS):
-        print(step.__name__)  # noqa: T201 - pytest shows it if the test fails
-        step(history)
-        history.check()
+    steps = history.draw.sample(list(STEPS), sum(STEPS.values()), counts=STEPS.values())
+    too_early = [step for step in steps if not history.take(step)]
+    for step in too_early:
+        history.take(step)
+    expected = history.expected()
+    history.expire()
+    history.check(expected)
     assert "sound" in history.bench.run("verify")
+    print(f"seed {seed}: {dict(history.taken)}")  # noqa: T201
