@@ -1,10 +1,10 @@
 """Run a live hourly place for a year on a fast clock, and show whether anything grows.
 
-    python -m benchmarks.endurance [--days 365] [--period 30] [--variables 1] [--experts 2] [--leads 48]
+    python -m benchmarks.endurance [--days 365] [--step 1] [--period 30] [--variables 1] [--experts 2] [--leads 48]
 
 One process has the scheduler and the worker, and another the API. They poll the tests' stand-ins for Open-Meteo and the
-airports, whose weather is simulated. The clock leaps an hour whenever the queue is empty and the API has answered, so
-the truth is polled once an hour. The configuration is that of `adaweather start`, cut down to the given size,
+airports, whose weather is simulated. The clock leaps a step whenever the queue is empty and the API has answered, so
+the truth is polled once a step. The configuration is that of `adaweather start`, cut down to the given size,
 with a retention that fills early. Set TMPDIR to a RAM disk to spare the flushes.
 """
 
@@ -31,7 +31,7 @@ from app.processes import run_background, run_service
 from benchmarks.fast_clock import FastClock
 from tests.waiting import free_port, wait_for
 
-HOURLY = ("/v1/forecast?place=Budva",)
+EACH_STEP = ("/v1/forecast?place=Budva",)
 DAILY = ("/v1/weather?place=Budva", "/v1/scores", "/v1/runs", "/metrics")
 RETENTION = {"corrections": "2d", "history": "10d", "refreshes": "0h", "compact": True, "orphans": "1h"}
 
@@ -55,7 +55,7 @@ def configure(folder: Path, variables: int, experts: int, leads: int) -> Path:
         }
         for expert in product["experts"].values():
             expert.pop("leads", None)
-            expert["poll"] = "3h"
+            expert["poll"] = "6h"
     return site.config
 
 
@@ -83,7 +83,7 @@ def started(target: Callable[..., None], *arguments: object) -> Iterator[psutil.
         process.join()
 
 
-def pass_an_hour(clock: FastClock, store: Store) -> None:
+def take_a_step(clock: FastClock, store: Store) -> None:
     """It ends once the truth has been polled and the queue is empty."""
     clock.leap()
     hour, deadline = now().replace(minute=0), time.monotonic() + 600
@@ -141,18 +141,20 @@ def live(config: Path, clock: FastClock, days: int) -> Iterator[Samples]:
         for _ in range(days):
             samples: Samples = defaultdict(list)
             before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
-            for _ in range(24):
-                pass_an_hour(clock, store)
-                ask(client, HOURLY, samples)
+            for _ in range(clock.leaps_a_day):
+                take_a_step(clock, store)
+                ask(client, EACH_STEP, samples)
             ask(client, DAILY, samples)
             for name, each in processes.items():
-                samples[f"{name}, CPU ms an hour"].append((sum(each.cpu_times()[:2]) - before[name]) * 1000 / 24)
+                samples[f"{name}, CPU ms a step"].append(
+                    (sum(each.cpu_times()[:2]) - before[name]) * 1000 / clock.leaps_a_day
+                )
             yield samples | {name: [value] for name, value in take_stock(config.parent, store, processes).items()}
 
 
 def is_serving(client: httpx.Client) -> bool:
     with suppress(httpx.TransportError):
-        return client.get(HOURLY[0]).is_success
+        return client.get(EACH_STEP[0]).is_success
     return False
 
 
@@ -162,8 +164,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name, default in {"days": 365, "period": 30, "variables": 1, "experts": 2, "leads": 48}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--step", type=int, default=1, choices=(1, 2, 3, 6), help="hours that the clock leaps")
     options = parser.parse_args()
-    clock = FastClock(_SPAWNING, 24 * options.days)
+    clock = FastClock(_SPAWNING, options.days, options.step)
     clock.install()
     with TemporaryDirectory() as folder, Providers() as providers:
         os.environ.update(providers.env, ADAWEATHER_WORKER__THREADS="1")

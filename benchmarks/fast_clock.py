@@ -1,4 +1,4 @@
-"""A wall clock that several processes share, and that leaps to the next hour when it is told to."""
+"""A wall clock that several processes share, and that leaps ahead when it is told to."""
 
 import threading
 import time
@@ -24,21 +24,22 @@ _real_time = time.time
 class FastClock:
     """It starts tomorrow, and runs at the usual pace between its leaps, so that leases and timeouts hold."""
 
-    def __init__(self, processes: BaseContext, hours: int) -> None:
+    def __init__(self, processes: BaseContext, days: int, step_hours: int) -> None:
+        self.leaps_a_day, self._step = 24 // step_hours, 3600 * step_hours
         self._origin = (_real_time() // 86400 + 1) * 86400 + 60 * _MINUTES_PAST
-        self._leaps, self._hour = processes.RawArray("d", hours + 1), processes.RawValue("i")
+        self._leaps, self._count = processes.RawArray("d", days * self.leaps_a_day + 1), processes.RawValue("i")
         self._leaps[0], self._leapt = _real_time(), processes.Semaphore(0)
         self.is_idle = processes.Event()
         """Set whenever the worker finds nothing to do."""
 
     def leap(self) -> None:
-        self._leaps[self._hour.value + 1] = _real_time()
-        self._hour.value += 1
+        self._leaps[self._count.value + 1] = _real_time()
+        self._count.value += 1
         self._leapt.release()
 
     def shown_at(self, real: float) -> float:
-        hour = max(bisect_right(self._leaps, real, hi=self._hour.value + 1) - 1, 0)
-        return self._origin + 3600 * hour + real - self._leaps[hour]
+        count = max(bisect_right(self._leaps, real, hi=self._count.value + 1) - 1, 0)
+        return self._origin + self._step * count + real - self._leaps[count]
 
     def install(self) -> None:
         """In this process, for good. Arrays seem written by this clock."""
