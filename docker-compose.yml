@@ -8,6 +8,7 @@ x-service: &service
   environment: &environment
     ADAWEATHER_STORE__DATABASE: postgresql://adaweather@postgres:5432/adaweather
     ADAWEATHER_STORE__ARRAYS: /data/arrays
+    ADAWEATHER_FEEDS__CACHE: /data/cache
     # Apart from the URL, in which some characters would need escaping.
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
   volumes:

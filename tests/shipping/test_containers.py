@@ -11,6 +11,7 @@ import httpx
 import pytest
 import yaml
 
+from adaweather.config.settings import load_settings
 from tests.shipping.files import ROOT, image_command, image_environment, read_compose, read_stage
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, invent
@@ -27,7 +28,7 @@ class Host:
         self.site, self.port, dask_port = site, free_port(), free_port()
         self.places = {
             "postgresql://adaweather@postgres:5432/adaweather": database,
-            "/data/arrays": f"{site.folder}/volume",
+            "/data/": f"{site.folder}/volume/",
             "/var/cache/adaweather/": f"{site.folder}/",
             "dask-scheduler:": "127.0.0.1:",
             "0.0.0.0": "127.0.0.1",
@@ -88,6 +89,15 @@ def test_there_is_no_default_password_and_only_the_api_is_published():
     assert {name: each["ports"] for name, each in SERVICES.items() if "ports" in each} == {
         "api": ["127.0.0.1:8000:8000"]
     }
+
+
+def test_nothing_is_written_to_the_site_which_is_read_only(tmp_path, monkeypatch):
+    config = Bench.of(tmp_path, invent(1)).config
+    for name, value in SERVICES["worker"]["environment"].items():
+        monkeypatch.setenv(name, value)
+    settings = load_settings(config)
+    assert "arrays:/data" in SERVICES["worker"]["volumes"]
+    assert {Path(each).parent for each in (settings.store.arrays, settings.feeds.cache)} == {Path("/data")}
 
 
 @pytest.mark.parametrize("target", sorted({each["build"]["target"] for each in SERVICES.values() if "build" in each}))

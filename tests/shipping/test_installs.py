@@ -67,11 +67,24 @@ def test_the_demo_runs_from_a_folder_with_packages_of_the_same_names(way, tmp_pa
     small = ("--days", 4, "--resolution", 10, "--no-network")
     with services.serving("demo", *small, cwd=tmp_path / "work") as client:
         assert client.get("/v1/forecast?place=Delhi").json()["simulated"] is True
+        asked = re.findall(r"^curl 'http://127.0.0.1:8000(.+)'", (ROOT / "README.md").read_text(), re.MULTILINE)
+        assert {client.get(path).status_code for path in asked} == {200}
         page = client.get("/")
         assets = re.findall(r'(?:src|href)="([^":#]+\.(?:js|css)[^"]*)"', page.text)
         assert assets
         assert all(client.get(asset).is_success for asset in assets)
         wait_for(lambda: "The worker has started" in client.process.output())
+
+
+@pytest.mark.parametrize(
+    ("goal", "command"),
+    [(["demo"], "demo"), (["start", "PLACE=Paris, TX"], 'start "Paris, TX"')],
+    ids=["demo", "start"],
+)
+def test_the_first_steps_install_no_extra_and_no_test_tool(goal, command):
+    planned = subprocess.check_output(["make", "--dry-run", "--always-make", "--silent", *goal], cwd=ROOT, text=True)
+    assert re.findall(r"pip install (.*)", planned) == ["--quiet --constraint requirements.lock --editable ."]
+    assert planned.endswith(f"adaweather {command} --port 8000\n")
 
 
 def hide(module):
