@@ -4,8 +4,12 @@ import scoringrules
 
 from adaweather.errors import InputError
 from adaweather.tally import blend_sums, expert_sums
+from models.method import LEVELS, make_case
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+from workers.engine import advance
+from workers.engine.ingest import offers
+from workers.engine.tiles.scoring import score_rounds
 
 
 @pytest.fixture
@@ -53,6 +57,34 @@ def test_a_correction_may_come_together_with_the_next_observation(pair):
     corrected.give_truth(truth[:1] + 2)
     corrected.give_truth(truth)
     assert_same(direct.learned(), corrected.learned(), 1e-5)
+
+
+def test_a_correction_that_comes_while_its_round_is_being_learned_is_not_lost(pair, monkeypatch):
+    corrected, direct = pair
+    truth, compute = direct.archive.observation, advance._compute
+    direct.give_truth(truth)
+
+    def compute_and_be_overtaken(context, *arguments):
+        compute(context, *arguments)
+        monkeypatch.undo()
+        offers.take_files(context, "truth", [corrected.save(truth.to_dataset())])
+
+    monkeypatch.setattr(advance, "_compute", compute_and_be_overtaken)
+    corrected.give_truth(truth + 2)
+    assert_same(direct.learned(), corrected.learned(), 1e-5)
+
+
+def test_an_observation_counts_as_wild_until_it_is_itself_corrected(tmp_path):
+    archive = invent(8, leads=(24,))
+    right = archive.observation[-1:].copy()
+    archive.observation[-1, 0, 0] += 35
+    bench = Bench.of(tmp_path, archive, method="adaptive")
+    bench.run("replay")
+    counts = [blend_sums(bench.tallies()[24]).wild]
+    for correction in (right.where(right.latitude > 20) + 0.1, right):
+        bench.give_truth(correction)
+        counts.append(blend_sums(bench.tallies()[24]).wild)
+    assert counts == [1, 1, 0]
 
 
 def test_truth_that_comes_after_the_window_says_that_it_changes_nothing(bench):
@@ -107,3 +139,20 @@ def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, s
     table = bench.array(bench.revisions()[0], "quantiles")[0][cell, 3:-3]
     served = scoringrules.crps_ensemble(observed[68, 16], table, estimator="nrg", backend="numpy")
     assert blend_sums(own).crps == pytest.approx(served, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("table", "observed", "inside_80", "inside_98"),
+    [
+        (LEVELS, [0.009, 0.011, 0.099, 0.101], [0, 0, 0, 1], [0, 1, 1, 1]),
+        (LEVELS, [0.991, 0.989, 0.901, 0.899], [0, 0, 0, 1], [0, 1, 1, 1]),
+        (np.maximum(LEVELS - 0.5, 0), [0], [1], [1]),
+        (np.minimum(200 * LEVELS, 100), [100], [1], [1]),
+    ],
+    ids=["low", "high", "dry", "overcast"],
+)
+def test_a_range_covers_what_lies_between_its_quantiles_or_on_them(table, observed, inside_80, inside_98):
+    zeros = np.zeros(len(observed))
+    case, tables = make_case([zeros[:, None].astype("f4")], zeros), np.tile(table, (len(zeros), 1)).astype("f4")
+    sums = blend_sums(score_rounds(case, tables, np.array(observed, "f4"), zeros, None))
+    assert (sums.inside_80.tolist(), sums.inside_98.tolist()) == (inside_80, inside_98)

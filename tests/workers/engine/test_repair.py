@@ -147,6 +147,12 @@ def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, method, 
     assert_same(sums(never), sums(bench), 1e-5)
 
 
+def test_a_stretch_that_lies_between_two_observations_takes_neither(lone_bench):
+    lone_bench.run("replay", "--until", "2024-01-04")
+    with pytest.raises(NotFoundError, match="no such observation"):
+        lone_bench.run("withdraw", "truth", "--from", "2024-01-02T00:20", "--to", "2024-01-02T23:40", "--yes")
+
+
 def test_withdraw_says_what_it_will_do_and_does_nothing_unless_agreed(lone_bench):
     lone_bench.run("replay")
     before = lone_bench.learned()
