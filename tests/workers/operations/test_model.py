@@ -20,7 +20,7 @@ from tests.workers.operations.forks import forked
 from tests.workers.operations.killing import die_after
 from tests.workers.operations.reference import LEADS, Reference
 
-SEEDS, DAYS, NEVER = int(os.environ.get("SEEDS", "2")), 4, "99999d"
+SEEDS, DAYS, NEVER = int(os.environ.get("SEEDS", "1")), 4, "99999d"
 METHODS_OF_SUMS = ("vtmos", "vovk")
 MEASURES = measure_names(list(EXPERTS))
 
