@@ -191,14 +191,14 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
             row["size"],
             row["train_until"][:10],
             f"{row['training_cases']}{' simulated' if row['simulated'] else ''}",
-            f"{row['outcome']['crps']:.4g} {row['variable']['units']}" if row["outcome"] else "",
-            _describe_state(row),
+            _describe_score(row),
+            "active" if row["active"] else row.get("trial", "").replace("open", "on trial"),
         )
     console.print(table)
 
 
-def _describe_state(row: dict[str, Any]) -> str:
-    trial = {"open": "on trial", "cancelled": "trial cancelled"}.get(row.get("trial", ""))
+def _describe_score(row: dict[str, Any]) -> str:
+    """A candidate's is that of its trial, beside the network that was active then."""
     if verdict := row.get("verdict"):
-        trial = f"{row['trial']} ({verdict['crps'] / verdict['active_crps'] - 1:+.1%} CRPS)"
-    return ", ".join(filter(None, [row["active"] and "active", trial]))
+        return f"{verdict['crps']:.4g} ({verdict['crps'] / verdict['active_crps'] - 1:+.1%})"
+    return f"{row['outcome']['crps']:.4g} {row['variable']['units']}" if row["outcome"] else ""

@@ -1,6 +1,7 @@
 """A network that was trained on twelve days meets an upgrade on the thirteenth. All weather here is invented."""
 
 import json
+import re
 import shutil
 import threading
 from datetime import timedelta
@@ -140,7 +141,7 @@ def test_a_candidate_serves_only_once_it_has_won_and_can_be_rolled_back(site):
     assert "No trial is over, and no run is newer" in site.run("networks", "fine-tune")
     assert trials(site) == ({1: None, 2: "open", 3: "open"}, 1)
     assert "Network 2 takes over from network 1" in step(site, 22)
-    assert "active, won (-" in site.run("networks", "list")
+    assert re.search(r"\(-\d+\.\d%\) +active", site.run("networks", "list"))
     site.run("replay", "--until", day(23))
 
     assert "Network 1 (unet) is active" in site.run("networks", "rollback")
