@@ -59,3 +59,11 @@ def test_any_network_that_can_serve_can_follow_a_new_bias(make, changes):
     assert judge(candidate, active, sources, day(28), ignore) is None
     assert judge(candidate, active, sources, day(29), ignore).has_won
     assert not judge(active, candidate, sources, day(29), ignore).has_won
+
+
+def test_the_products_own_limits_on_memory_outrank_those_that_the_network_was_trained_with():
+    content, sources = train(batch_size=4, cache_mb=100)[1], toy_sources()
+    active = load_network(content, toy_product(training={"cache_mb": 0}, fine_tuning={"window": "4d", "epochs": 1}))
+    settings = load_network(make_candidate(active, sources, day(18), ignore), active.product).card.settings
+    assert (settings.batch_size, settings.cache_mb) == (4, 0)
+    assert sources["west"].reads > 5

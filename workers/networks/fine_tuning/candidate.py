@@ -27,13 +27,16 @@ def make_candidate(active: Network, sources: Mapping[str, Source], until: dateti
     """The file of a network that knows what the run at `until` could. It inherits the active one's record."""
     product, settings = active.product, active.product.settings.fine_tuning
     since = until - product.settings.truth.delay_of(active.variable) - settings.window
+    # These bound the memory, and a worker may have less than the machine that trained the network.
+    limits = product.settings.training.model_dump(include={"batch_size", "cache_mb"}, exclude_unset=True)
+    card = active.card.model_copy(update={"settings": active.card.settings.model_copy(update=limits)})
     if settings.retrain:
         changes = {"train_from": since, "validate_from": None, "train_until": until, "record": False}
         content = train_network(
             product,
             sources,
             active.kind,
-            active.card.settings.model_copy(update=changes | {"size": active.card.size}),
+            card.settings.model_copy(update=changes | {"size": card.size}),
             variable=active.variable,
             device=active.device,
             known_at=until,
@@ -42,18 +45,19 @@ def make_candidate(active: Network, sources: Mapping[str, Source], until: dateti
         card, weights = decode_network(content, "The candidate")
     else:
         history = TrainingHistory(product, sources, active.variable, until, since, known_at=until)
-        card, blender = _adapt(active, history, settings, report)
+        blender = deepcopy(active.blender)
+        card = _adapt(blender, card, history, settings, report)
         weights = to_arrays(blender.state_dict())
     return encode_network(card.model_copy(update={"record": active.card.record}), weights)
 
 
 def _adapt(
-    active: Network, history: TrainingHistory, settings: FineTuningSettings, report: Report
-) -> tuple[Card, Blender]:
-    """No run is held out: the newest say most about a change, and the trial is the judge."""
-    blender, examples = deepcopy(active.blender), Examples(history, active.card, 1)
-    keys = _update_usual_errors(blender, active.card, examples)
-    training = active.card.settings.model_copy(update=settings.model_dump(include={"epochs", "learning_rate"}))
+    blender: Blender, card: Card, history: TrainingHistory, settings: FineTuningSettings, report: Report
+) -> Card:
+    """In place. No run is held out: the newest say most about a change, and the trial is the judge."""
+    examples = Examples(history, card, 1)
+    keys = _update_usual_errors(blender, card, examples)
+    training = card.settings.model_copy(update=settings.model_dump(include={"epochs", "learning_rate"}))
     with adapted(blender, settings.rank, training.seed):
         fold = Fold(blender, examples, keys, (), training)
         for epoch in range(training.epochs):
@@ -62,7 +66,7 @@ def _adapt(
         if fold.has_diverged:
             raise InputError("Fine-tuning diverged. Lower fine_tuning.learning_rate.")
     changes = {"train_until": history.train_until, "observed_until": history.observed_until, "outcome": None}
-    return active.card.model_copy(update=changes | {"training_cases": len(keys), "validation_cases": 0}), blender
+    return card.model_copy(update=changes | {"training_cases": len(keys), "validation_cases": 0})
 
 
 def _update_usual_errors(blender: Blender, card: Card, examples: Examples) -> list[RoundKey]:
