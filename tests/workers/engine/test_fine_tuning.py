@@ -185,13 +185,14 @@ def test_a_worker_issues_runs_while_it_fine_tunes(site, monkeypatch):
 
     site.run("replay", "--until", day(21))
     UPGRADED.isel(init_time=slice(22), time=slice(21)).to_netcdf(site.folder / "archive.nc")
+    # Written now, since HDF5 crashes if this thread uses it beside the worker's.
+    UPGRADED.isel(init_time=slice(23), time=slice(22)).to_netcdf(site.folder / "arriving")
     monkeypatch.setattr(candidate, "make_candidate", make)
     with open_contexts(site.settings) as contexts, scheduler.scheduling(site.settings, site.store):
         worker = threading.Thread(target=Worker(contexts, stopping, {"prune": lambda *_: None}).run)
         worker.start()
         try:
             assert training.wait(60)
-            UPGRADED.isel(init_time=slice(23), time=slice(22)).to_netcdf(site.folder / "arriving")
             (site.folder / "arriving").replace(site.folder / "archive.nc")
             for source in site.settings.products[PRODUCT].sources:
                 ask(site, Request.poll(PRODUCT, source))
