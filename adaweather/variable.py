@@ -1,6 +1,7 @@
 """What a product forecasts."""
 
 import math
+from datetime import timedelta
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, model_validator
@@ -47,6 +48,8 @@ class Variable(Section):
     """Over `period`."""
     period: Duration | None = None
     """It ends at the valid time."""
+    delay: Duration = timedelta(0)
+    """How long after its valid time an observation of it becomes known, if that is longer than `truth.delay`."""
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:
@@ -60,6 +63,11 @@ class Variable(Section):
     def name(self) -> str:
         """What requests and commands call it: one of `VARIABLES`, or else its standard name."""
         return _NAMES.get(self.standard_name, self.standard_name)
+
+    @property
+    def meaning(self) -> dict[str, object]:
+        """What its numbers stand for. Stored values and networks fit only a variable with the same meaning."""
+        return self.model_dump(include={"standard_name", "units", "statistic", "period"})
 
     def period_hours(self, step: float) -> float:
         """What each value spans: nothing for an instant, and a step between leads where no period is named."""

@@ -136,8 +136,14 @@ class ProductSettings(Section):
         for name, variable in variables.items():
             if variable.name != name:
                 raise ValueError(f"{variable.standard_name} goes by the name {variable.name!r}, not {name!r}.")
-        vars(self).update(variable=first, variables=variables or {first.name: first})
+        variables = {name: self._with_delay(each) for name, each in (variables or {first.name: first}).items()}
+        vars(self).update(variable=variables[first.name], variables=variables)
         return self
+
+    def _with_delay(self, variable: Variable) -> Variable:
+        """The three keys that can give a delay become one here. All other code reads `Variable.delay`."""
+        delay = max(variable.delay, self.truth.delay, self.truth.delays.get(variable.name, timedelta(0)))
+        return variable.model_copy(update={"delay": delay})
 
     def _with_period(self, variable: Variable) -> Variable:
         """A total that names no period is that of the shortest step between the leads."""
@@ -182,6 +188,25 @@ class ProductSettings(Section):
     def sources(self) -> dict[str, SourceSettings]:
         """Each expert, and last the truth."""
         return {**self.experts, TRUTH: self.truth}
+
+    @property
+    def shortest_delay(self) -> timedelta:
+        """No variable's truth is known sooner than this after its valid time."""
+        return min(variable.delay for variable in self.variables.values())
+
+    @property
+    def longest_delay(self) -> timedelta:
+        """Every variable's truth is known this long after its valid time."""
+        return max(variable.delay for variable in self.variables.values())
+
+    def with_truth_delay(self, delay: timedelta) -> Self:
+        """The same product with another `truth.delay`. A variable that has a longer delay of its own keeps it."""
+        variables = {}
+        for name, variable in self.variables.items():
+            own_delay = variable.delay if variable.delay > self.truth.delay else timedelta(0)
+            variables[name] = variable.model_copy(update={"delay": max(own_delay, delay)})
+        truth = self.truth.model_copy(update={"delay": delay})
+        return self.model_copy(update={"variable": variables[self.variable.name], "variables": variables, TRUTH: truth})
 
     def only(self, *names: str) -> Self:
         """The same product with just these of its variables."""

@@ -104,6 +104,3 @@ class TruthSettings(SourceSettings):
     """For the variables that take longer than `delay`."""
     airports: dict[str, AirportSettings] = Field(default_factory=dict)
     """By place, for the feed `metar`."""
-
-    def delay_of(self, variable: str) -> timedelta:
-        return max(self.delay, self.delays.get(variable, self.delay))

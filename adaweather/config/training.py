@@ -60,7 +60,7 @@ class FineTuningSettings(Section):
     every: Annotated[Duration, Field(gt=timedelta(0))] | None = None
     """How often a worker makes a candidate. By default never."""
     window: Annotated[Duration, Field(gt=timedelta(0), le=timedelta(days=36525))] = timedelta(days=30)
-    """A candidate learns from the runs of this span, which ends `truth.delay` before the newest."""
+    """A candidate learns from the runs of this span, which ends the variable's delay before the newest."""
     retrain: bool = False
     """Train each candidate anew, as the active network was. It takes longer, and takes in new experts."""
     rank: PositiveInt = 4

@@ -42,10 +42,12 @@ class FeedHealth:
 def read_health(connection: Connection, product: str, description: Description) -> list[FeedHealth]:
     """Of each expert, and last of the truth."""
     checks = {row.source: row for row in connection.execute(select(feeds).filter_by(product=product))}
+    # The newest observation is that of the promptest variable.
+    truth_delay = min(variable.delay for variable in description.variables.values())
     found = []
     for source in (*description.experts, TRUTH):
         newest = inputs.newest_time(connection, product, source)
-        lag = description.truth_delay if source == TRUTH else description.deadline
+        lag = truth_delay if source == TRUTH else description.deadline
         # Truth cannot be overdue before there is a run that it would score.
         since = newest or (inputs.first_init_time(connection, product) if source == TRUTH else None)
         stale = since is None or now() > since + lag + 2 * description.interval

@@ -148,10 +148,15 @@ def settle_news(connection: Connection, product: str, seen: Mapping[RunKey, int]
         connection.execute(_update_run(product).filter_by(news=bindparam("_news")).values(news=0), named)
 
 
-def newest_learned(connection: Connection, product: str, cycle: int) -> datetime | None:
-    """The valid time of the newest truth that any lead of a cycle has learned."""
-    query = select(func.max(rounds.c.learned_until)).filter_by(product=product, refresh=0)
-    return connection.scalar(query.where(extract("hour", rounds.c.init_time) == cycle))
+def newest_learned(connection: Connection, product: str, cycle: int) -> dict[str, datetime]:
+    """For each variable, the valid time of the newest truth that any lead of a cycle has learned."""
+    query = (
+        select(rounds.c.variable, func.max(rounds.c.learned_until))
+        .filter_by(product=product, refresh=0)
+        .where(extract("hour", rounds.c.init_time) == cycle, rounds.c.learned_until.is_not(None))
+        .group_by(rounds.c.variable)
+    )
+    return dict(connection.execute(query).tuples().all())
 
 
 def count_learned(connection: Connection, product: str) -> int:

@@ -43,7 +43,6 @@ class Description(BaseModel):
     cycles: tuple[int, ...]
     interval: Duration
     deadline: Duration
-    truth_delay: Duration
     method: str
     simulated: bool
     experts: dict[str, Terms]

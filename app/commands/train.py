@@ -135,8 +135,7 @@ def _open_archive(archive: Path, truth_delay: str | None) -> tuple["Product", di
 
     product = archive_product(archive)
     if truth_delay is not None:
-        truth = product.settings.truth.model_copy(update={"delay": parse_duration(truth_delay)})
-        product = replace(product, settings=product.settings.model_copy(update={"truth": truth}))
+        product = replace(product, settings=product.settings.with_truth_delay(parse_duration(truth_delay)))
     return product, {name: open_source(product, name) for name in product.settings.sources}
 
 

@@ -51,7 +51,8 @@ def add_dependence(context: Context, revisions: Sequence[Revision]) -> tuple[lis
     with context.store.database.read() as connection:
         sums = RankSums.unpack(products.read_rank_sums(connection, name))
         newest = inputs.newest_time(connection, name, TRUTH) or revisions[0].init_time
-        known = [to_hours(min(each.as_of - settings.truth.delay, newest)) for each in revisions]
+        # A week is learned once and for all variables, so it waits for the truth of the slowest.
+        known = [to_hours(min(each.as_of - settings.longest_delay, newest)) for each in revisions]
         limits = [last_whole_week(hour - settings.leads[-1]) for hour in known]
         first = limits[0] - _RUNS_BACK * settings.interval // timedelta(hours=1)
         since, until = from_hours(first if sums.until is None else max(first, sums.until + 1)), from_hours(max(limits))

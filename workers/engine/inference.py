@@ -91,7 +91,9 @@ def _infer_active(
 
 def _knows_too_much(product: Product, network: Registered, issue: Issue) -> bool:
     """Whether it was trained on this run, or on truth that the run cannot have had yet, as may be in a replay."""
-    truth_known = parse_time(network.details["observed_until"]) + product.settings.truth.delay
+    variable = Variable.model_validate(network.details["variable"])
+    delay = product.settings.variables.get(variable.name, variable).delay
+    truth_known = parse_time(network.details["observed_until"]) + delay
     return issue.init_time <= network.train_until or issue.as_of < min(truth_known, network.registered_at)
 
 

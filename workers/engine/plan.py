@@ -118,7 +118,7 @@ class _Updates:
         as_of, is_held = self._revisions(issues, clock)
         # Truth that is here before its delay has passed is known now.
         valid = 3600.0 * self._valid
-        delay = settings.truth.delay_of(self._keys[0].variable)
+        delay = settings.variables[self._keys[0].variable].delay
         known_at = np.minimum(valid + delay.total_seconds(), np.maximum(clock.now.timestamp(), valid))
         # It is known to a run issued at the very time it arrives, but never to the run that it scores.
         times = np.array([each.as_of.timestamp() for each in issues])

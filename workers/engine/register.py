@@ -3,6 +3,7 @@
 import hashlib
 import logging
 
+import orjson
 from sqlalchemy import Connection
 
 from adaweather.config.product import ProductSettings
@@ -77,7 +78,6 @@ def describe(product: Product) -> Description:
     copied = ("variables", "timezone", "leads", "cycles", "interval", "deadline", "method", "simulated")
     return Description(
         title=settings.title or product.name,
-        truth_delay=settings.truth.delay,
         truth=terms.pop(TRUTH),
         truth_origins=dict(sources[TRUTH].origins),
         experts=terms,
@@ -89,9 +89,18 @@ def describe(product: Product) -> Description:
 def describe_reading(settings: ProductSettings, source: str) -> str:
     """A word that changes with the way in which a source is read, since the same file then gives other data."""
     own = settings.sources[source].model_dump_json(include={"read", "table", "leads", "max_age"}, exclude_defaults=True)
-    shared = {"variables"} if source == TRUTH else {"variables", "leads", "max_age", "max_gap"}
-    reading = own + settings.model_dump_json(include=shared, exclude_defaults=True)
+    # The word is stored, so its text must stay as it is: another text would have every source read again.
+    shared: dict[str, object] = {"variables": {name: _how_read(each) for name, each in settings.variables.items()}}
+    if source != TRUTH:
+        shared |= settings.model_dump(mode="json", include={"leads", "max_age", "max_gap"}, exclude_defaults=True)
+    reading = own + orjson.dumps(shared).decode()
     return feeds.READING + hashlib.sha256(reading.encode()).hexdigest()[:8]
+
+
+def _how_read(variable: Variable) -> dict[str, object]:
+    """Its meaning, less what it has in common with an instant's temperature in kelvin."""
+    default = Variable().meaning
+    return {key: value for key, value in variable.meaning.items() if value != default.get(key)}
 
 
 def _reconcile(
@@ -105,7 +114,7 @@ def _reconcile(
     stored, domain = products.read_description(connection, name), products.read_domain(connection, name)
     changed, has_inputs = _changed_variable(stored, settings), _has_inputs(connection, name)
     if changed and has_inputs:
-        old = ", ".join(map(str, changed.model_dump(exclude_none=True).values()))
+        old = ", ".join(str(value) for value in changed.meaning.values() if value is not None)
         raise InputError(
             f"The store holds {name!r} with another variable ({old}), and what it has learned does not carry over. "
             "Undo the change, or give the product a new name and run `adaweather replay`: the old one's data stay."
@@ -158,9 +167,10 @@ def _station_move(store: Store, connection: Connection, product: Product) -> Sta
 def _changed_variable(stored: Description, settings: ProductSettings) -> Variable | None:
     """Variables may come and go, as long as one stays. One that stays must keep its meaning."""
     common = [name for name in stored.variables if name in settings.variables] or list(stored.variables)
-    return next(
-        (stored.variables[name] for name in common if stored.variables[name] != settings.variables.get(name)), None
-    )
+    for name in common:
+        if name not in settings.variables or settings.variables[name].meaning != stored.variables[name].meaning:
+            return stored.variables[name]
+    return None
 
 
 def _same_cells(one: Domain, other: Domain) -> bool:

@@ -43,7 +43,7 @@ class Replay:
             if since is None and not source.is_local and name != TRUTH:
                 self.notes.append(f"{name}: only recent runs are read. Give --from DATE to warm the weights on more.")
             first = since if name != TRUTH or source.is_local else since or min(self._init_times(), default=None)
-            last = self.until and self.until - product.settings.truth.delay if name == TRUTH else self.until
+            last = self.until and self.until - product.settings.shortest_delay if name == TRUTH else self.until
             self.offers[name] = find_new(self.context, name, source, first, last)
             self.problems += source.problems
             record_check(self.context, name, summarise(source.problems))

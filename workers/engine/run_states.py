@@ -163,8 +163,11 @@ class PendingRuns:
             as_of = max(as_of, self._clock.now)
         # A run that comes out of order sees the state as it is. Each cycle has its own, which may still be behind.
         known_until = self._standing.known_until
-        if known_until and known_until > as_of and (learned := self._newest_learned(init_time.hour)):
-            as_of = max(as_of, min(known_until, learned + self._settings.truth.delay))
+        if known_until and known_until > as_of:
+            learned = self._newest_learned(init_time.hour)
+            for name, variable in self._settings.variables.items():
+                if name in learned:
+                    as_of = max(as_of, min(known_until, learned[name] + variable.delay))
         return as_of
 
     def _is_provisional(self, run: RunInputs) -> bool:

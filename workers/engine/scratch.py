@@ -14,7 +14,7 @@ _DAY = timedelta(days=1)
 def forget_scored(context: Context, horizon: datetime) -> None:
     """Drop the runs whose truth was all due by `horizon`, and the inputs that no later run can use."""
     product, settings = context.product.name, context.product.settings
-    last_run = horizon - settings.truth.delay - timedelta(hours=settings.leads[-1])
+    last_run = horizon - settings.longest_delay - timedelta(hours=settings.leads[-1])
     last_input = last_run - max(map(settings.max_age_of, settings.experts))
     with context.publishing() as connection:
         held = _paths(connection, product)

@@ -39,11 +39,12 @@ class Options:
 
 def with_options(product: Product, options: Options) -> Product:
     settings, delay, every = product.settings, options.truth_delay, options.fine_tune
-    truth = settings.truth if delay is None else settings.truth.model_copy(update={"delay": delay})
-    if truth.delay > _LONGEST_DELAY:
+    if delay is not None:
+        settings = settings.with_truth_delay(delay)
+    if settings.longest_delay > _LONGEST_DELAY:
         raise InputError("The truth's delay is over 100 years. Give a shorter one, such as 6d.")
     fine_tuning = settings.fine_tuning.model_copy(update={} if every is None else {"every": every or None})
-    return replace(product, settings=settings.model_copy(update={"truth": truth, "fine_tuning": fine_tuning}))
+    return replace(product, settings=settings.model_copy(update={"fine_tuning": fine_tuning}))
 
 
 def choose_variables(product: Product, options: Options) -> dict[str, Variable]:

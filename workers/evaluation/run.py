@@ -169,8 +169,8 @@ class Backtest:
     def _warnings(
         self, timeline: Timeline, first_run: int, found: dict[str, Tables], problems: list[str]
     ) -> Iterator[str]:
-        delay = self.product.settings.truth.delay
         for kind, network in self.networks.items():
+            delay = self.product.settings.variables[network.variable].delay
             if network.card.observed_until > timeline.runs[first_run] - delay:
                 yield (
                     f"The {kind} network was trained on observations that the first scored runs could not have known. "

@@ -99,7 +99,7 @@ class Card(Section):
         misfits = []
         for role, ours in (("variable", self.variable), *(("input", each) for each in self.covariates)):
             theirs = settings.variables.get(ours.name, settings.variable if role == "variable" else ours)
-            if ours != theirs:
+            if ours.meaning != theirs.meaning:
                 misfits.append(f"its {role} is {_describe_variable(ours)}, not {_describe_variable(theirs)}")
         if not _same_grid(own_grid, grid):
             misfits.append(f"its grid is {_describe_grid(own_grid)}, not {_describe_grid(grid)}")

@@ -66,7 +66,7 @@ class TrainingHistory:
             raise TooFewRunsError(f"{product.name!r} has no runs to train on. Take some in with `replay` or `ingest`.")
         # A date in the future means "all there is", and must not keep the network out of the runs to come.
         self.train_until = min(until, starts[-1]) if until > now() else until
-        self._truth_until = (known_at or self._next_run(starts)) - product.settings.truth.delay_of(variable)
+        self._truth_until = (known_at or self._next_run(starts)) - product.settings.variables[variable].delay
         chosen = [time for time in starts if (since or time) <= time <= self.train_until]
         runs = [time for time in chosen if self._leads_with_truth(time)]
         if len(runs) < 2:

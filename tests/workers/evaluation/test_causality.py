@@ -1,26 +1,74 @@
+import re
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from adaweather.config.product import ProductSettings
 from tests.workers.engine.weather import invent
-from tests.workers.evaluation.trials import invent_site, site_trial, trial
+from tests.workers.evaluation.trials import assert_same_trial, invent_site, save, save_site, site_trial, trial
+from workers.engine import replay
+from workers.evaluation import Options, backtest
+from workers.sources import load_product
+from workers.sources.describe.archive import describe_archive
 
 LEARNERS = ("adaptive", "vtmos", "vtmos-sampled", "vovk", "emos", "boa")
 
 
-@pytest.mark.parametrize("delay_hours", [0, 30, 144])
-def test_an_observation_changes_the_first_forecast_that_could_know_it_and_none_before(tmp_path, delay_hours):
+def configured(path, **truth):
+    """The product of an archive, with these keys in its `truth`."""
+    table = describe_archive(path)
+    return load_product("archive", ProductSettings.model_validate(table | {"truth": table["truth"] | truth}))
+
+
+def delayed(folder, archive, delay, spelling):
+    keys = {"delay": {"delay": delay}, "delays": {"delays": {"temperature": delay}}}
+    return configured(save(archive, folder), **keys[spelling])
+
+
+@pytest.mark.parametrize(
+    ("delay_hours", "spelling"), [(0, "delay"), (30, "delay"), (144, "delay"), (30, "delays"), (144, "delays")]
+)
+def test_an_observation_changes_the_first_forecast_that_could_know_it_and_none_before(tmp_path, delay_hours, spelling):
     archive, delay = invent(24, every="12h", leads=(12, 48), shape=(1, 2)), timedelta(hours=delay_hours)
     altered = archive.copy(deep=True)
     altered.observation[8, 0, 0] += 6
-    before, after = (trial(tmp_path, each, *LEARNERS, truth_delay=delay)[1] for each in (archive, altered))
+    before, after = (
+        trial(tmp_path, delayed(tmp_path, each, delay, spelling), *LEARNERS)[1] for each in (archive, altered)
+    )
 
     differs = (before != after).any(["lead_time", "level", "latitude", "longitude"])
     knows = archive.init_time >= archive.time.values[8] + np.timedelta64(delay)
     assert not differs.where(~knows, False).any()
     assert differs.sel(method="adaptive").where(knows, drop=True)[:2].any()
     assert differs.any("init_time").all()
+
+
+def test_both_spellings_of_a_delay_score_every_case_alike(tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "_WINDOW_RUNS", 3)  # Runs are forgotten between windows, as on a large grid.
+    archive, delay = invent(20, leads=(6, 12, 18, 24), shape=(1, 2)), timedelta(days=6)
+    one, other = (trial(tmp_path, delayed(tmp_path, archive, delay, each), "adaptive") for each in ("delay", "delays"))
+    assert_same_trial(one, other)
+    assert other[0].tables["summary"].set_index("method").cases["adaptive"] == 20 * 4 * 2
+
+
+def test_a_late_variable_loses_no_case_beside_a_prompt_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "_WINDOW_RUNS", 3)
+    site = invent_site(16, leads=(1, 2))
+    product = configured(
+        save_site({name: site[name] for name in ("temperature", "humidity")}, tmp_path), delays={"humidity": "2d"}
+    )
+    findings = backtest(product, Options(methods=["adaptive"]))
+    cases = {name: own["summary"].set_index("method").cases["adaptive"] for name, own in findings.by_variable.items()}
+    assert cases == {"temperature": 16 * 2 * 3, "humidity": 16 * 2 * 3}
+
+
+def test_only_the_configuration_reads_the_keys_that_give_a_delay():
+    root = Path(__file__).parents[3]
+    sources = [path for package in ("adaweather", "app", "workers") for path in (root / package).rglob("*.py")]
+    readers = [path for path in sources if re.search(r"\.truth\.delay", path.read_text())]
+    assert readers == [root / "adaweather" / "config" / "product.py"]
 
 
 def test_an_analysis_is_never_known_to_the_run_that_it_scores(tmp_path):

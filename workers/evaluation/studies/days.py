@@ -129,7 +129,8 @@ class DayCheck:
 
     def _follow_issues(self) -> None:
         for hour in sorted(hour for hour, run in self._runs.items() if run.dependence is None):
-            self._close_runs(last_whole_week(hour - math.ceil(self._settings.truth.delay / _HOUR) - self._leads[-1]))
+            known_until = hour - math.ceil(self._settings.longest_delay / _HOUR)
+            self._close_runs(last_whole_week(known_until - self._leads[-1]))
             self._fitted = self._fitted or self._sums.fit(list(self._settings.variables), self._settings.leads)
             self._runs[hour].dependence = self._fitted
 

@@ -80,7 +80,7 @@ def _forecast(product: Product, samples: list[Sample], cells: np.ndarray) -> Ite
     states = {(time.hour, each): each.methods[name].start(len(cells)) for time, _, _ in samples for each in learners}
     waiting: deque[tuple[Sample, list[Issued]]] = deque()
     for time, case, observation in samples:
-        while waiting and valid_time(waiting[0][0][0], settings.leads[0]) + settings.truth.delay <= time:
+        while waiting and valid_time(waiting[0][0][0], settings.leads[0]) + settings.variable.delay <= time:
             (then, old, observed), issued = waiting.popleft()
             for each, made in zip(learners, issued, strict=True):
                 each.learn(name, states[then.hour, each], old, made, observed)

@@ -26,7 +26,7 @@ from workers.sources.source import Source
 def make_candidate(active: Network, sources: Mapping[str, Source], until: datetime, report: Report) -> bytes:
     """The file of a network that knows what the run at `until` could. It inherits the active one's record."""
     product, settings = active.product, active.product.settings.fine_tuning
-    since = until - product.settings.truth.delay_of(active.variable) - settings.window
+    since = until - product.settings.variables[active.variable].delay - settings.window
     # These bound the memory, and a worker may have less than the machine that trained the network.
     limits = product.settings.training.model_dump(include={"batch_size", "cache_mb"}, exclude_unset=True)
     card = active.card.model_copy(update={"settings": active.card.settings.model_copy(update=limits)})

@@ -135,7 +135,7 @@ class Outlook:
         forecaster, target = self._locate(name)
         since, until = from_hours(hours[0]), from_hours(hours[-1])
         if self.as_issued:
-            until = min(until, self.revision.as_of - self.product.description.truth_delay)
+            until = min(until, self.revision.as_of - forecaster.variable.settings.delay)
         found = read_observations(forecaster.variable, target.cell, since, until)
         values = np.array([found.get(hour, np.nan) for hour in hours.tolist()])
         return to_base(values + forecaster.offset(target), forecaster.units)

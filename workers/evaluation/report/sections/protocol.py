@@ -71,7 +71,7 @@ def _describe_network(subject: ReportSubject, kind: str) -> str:
 
 def _setting(subject: ReportSubject) -> dict[str, str]:
     findings, settings = subject.findings, subject.product.settings
-    runs, scored, delay = findings.runs, subject.scored_runs, settings.truth.delay
+    runs, scored, delay = findings.runs, subject.scored_runs, settings.variable.delay
     leads = [str(lead) for lead in settings.leads]
     sources = (*settings.experts.values(), settings.truth)
     facts = {
