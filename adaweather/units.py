@@ -32,6 +32,9 @@ UNITS = {
     "cm": Unit("mm", 10, 0, "cm"),
     "m": Unit("mm", 1000, 0, "m meter meters metre metres"),
     "in": Unit("mm", 25.4, 0, "in inch inches"),
+    "ft": Unit("mm", 304.8, 0, "ft foot feet"),
+    "km": Unit("mm", 1e6, 0, "km kilometer kilometers kilometre kilometres"),
+    "mi": Unit("mm", 1609344, 0, "mi mile miles"),
     "mm/day": Unit("mm/day", 1, 0, "mm/day mm/d mmday-1 mmd-1"),
     "mm/h": Unit("mm/day", 24, 0, "mm/h mm/hr mm/hour mmh-1 mmhr-1"),
     "in/h": Unit("mm/day", 24 * 25.4, 0, "in/h in/hr in/hour inch/h inch/hr inches/hour"),
@@ -50,12 +53,36 @@ UNITS = {
     "okta": Unit("%", 12.5, 0, "okta oktas octa octas octants eighths"),
     "tenths": Unit("%", 10, 0, "tenths"),
     "degree": Unit("degree", 1, 0, "degree degrees deg ° degreetrue degreestrue degtrue degt"),
+    "W m-2": Unit("W m-2", 1, 0, "wm-2 w/m2 w/m²"),
+    "W": Unit("W", 1, 0, "w watt watts"),
+    "kW": Unit("W", 1e3, 0, "kw kilowatt kilowatts"),
+    "MW": Unit("W", 1e6, 0, "mw megawatt megawatts"),
+    "Wh": Unit("Wh", 1, 0, "wh"),
+    "kWh": Unit("Wh", 1e3, 0, "kwh"),
+    "MWh": Unit("Wh", 1e6, 0, "mwh"),
 }
+_MILLI = ("mW", "mWh")
+"""Letter case is otherwise ignored, and these would pass for a billion times as much."""
+_COUNTERPARTS = (
+    ("degC", "degF"),
+    ("mm", "in"),
+    ("cm", "in"),
+    ("m", "ft"),
+    ("km", "mi"),
+    ("mm/day", "in/h"),
+    ("mm/h", "in/h"),
+    ("km/h", "mph"),
+    ("m/s", "mph"),
+    ("hPa", "inHg"),
+)
+"""Metric and US units of about the same size."""
 _BY_SPELLING = {spelling: name for name, unit in UNITS.items() for spelling in unit.spellings.split()}
 
 
 def canonical(units: str) -> str:
     """Our spelling of a unit. One that we do not know keeps its own, and converts only to itself."""
+    if units.strip() in _MILLI:
+        return units.strip()
     return _BY_SPELLING.get(re.sub(r"[\s_*^.]", "", units).lower().replace("º", "°"), units.strip())
 
 
@@ -72,6 +99,13 @@ def convertible(units: str) -> list[str]:
     """Every unit that `units` converts to, itself included."""
     base = lookup(units).base
     return [name for name, unit in UNITS.items() if unit.base == base] or [base]
+
+
+def counterparts(units: str) -> dict[str, str]:
+    """What to show a value in, by the system `metric` and `us`. A unit with no counterpart serves both."""
+    own = "degC" if is_temperature(units) else canonical(units)
+    metric, us = next((pair for pair in _COUNTERPARTS if own in pair), (own, own))
+    return {"metric": metric, "us": us}
 
 
 def convert(values: Values, source: str, target: str, *, difference: bool = False) -> Values:

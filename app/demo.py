@@ -15,7 +15,7 @@ from adaweather.config.settings import FILE_NAME, Settings, load_settings
 from adaweather.errors import InputError
 from adaweather.progress import Report
 from adaweather.times import now
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from app.scaffold import write_for_archive
 from workers.engine.context import Context, open_contexts
 from workers.engine.replay import Replay
@@ -67,11 +67,11 @@ def _simulate(folder: Path, days: int, resolution: float, progress: Progress) ->
 
 def _places_product() -> dict[str, Any]:
     terms = {"credit": "Simulated by AdaWeather", "licence": "Apache-2.0"}
-    observed = [f"{_PLACES_ARCHIVE}/{name}.nc" for name in VARIABLES if name != _UNOBSERVED]
+    observed = [f"{_PLACES_ARCHIVE}/{name}.nc" for name in CORE_VARIABLES if name != _UNOBSERVED]
     product = {
         "title": "Simulated hourly places",
         "simulated": True,
-        "variables": list(VARIABLES),
+        "variables": list(CORE_VARIABLES),
         "leads": f"1..{_PLACES_HOURS}",
         "timezone": "Asia/Kolkata",
         "domain": {"like": observed[0]},

@@ -24,7 +24,7 @@ import numpy as np
 import xarray as xr
 from api_load import load
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.services import PRODUCT, Site
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, invent, row_as_stations
@@ -182,7 +182,7 @@ def hourly_site(folder: Path) -> Site:
     stations = {f"S{number}": (42.0 + number, 19.0) for number in range(20)}
     air = row_as_stations(invent(2, leads=range(1, 169), shape=(1, 20)), stations).isel(time=slice(30))
     (folder / "all").mkdir(parents=True)
-    for name, variable in VARIABLES.items():
+    for name, variable in CORE_VARIABLES.items():
         shift, labels = _SHIFTS.get(name, -270), variable.model_dump(include={"standard_name", "units"})
         shifted = {key: (each + shift).clip(0).assign_attrs(labels) for key, each in air.items()}
         air.assign(shifted).to_netcdf(folder / "all" / f"{name}.nc")

@@ -6,7 +6,7 @@ sees those of other tiles only through `Method.pool`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -16,6 +16,9 @@ import numpy as np
 from models.record import Record
 
 Arrays = dict[str, np.ndarray]
+
+Predictors = Mapping[str, Sequence[str]]
+"""For each table of a state or a memo whose columns have names, those names in order. It is stored as JSON."""
 
 BODY_LEVELS = (np.arange(100) + 0.5) / 100
 LEVELS = np.concatenate([[0.001, 0.0025, 0.01], BODY_LEVELS, [0.99, 0.9975, 0.999]])
@@ -84,6 +87,8 @@ class Origin(NamedTuple):
     variables: tuple[str, ...]
     cells: int | None = None
     """Of the domain, if it is known. Stations come and go."""
+    predictors: Predictors | None = None
+    """The `Method.predictors` that wrote it. None in a state of format 1 or 2, which did not name them."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,8 @@ class Issued:
     """Float32 `(row, component)`: each row sums to 1, and an absent component has 0."""
     memo: Arrays = field(default_factory=dict)
     """All else that learning needs of what this forecast was made of. Each array has the rows first."""
+    predictors: Predictors | None = None
+    """The `Method.predictors` that wrote the memo. None in a forecast of format 1 or 2, which did not name them."""
 
 
 class Method(ABC):
@@ -154,6 +161,11 @@ class Method(ABC):
     def components(self) -> tuple[str, ...]:
         """The names of what is mixed. The experts come last, so that this too grows only at its end."""
         return self.setup.experts
+
+    @property
+    def predictors(self) -> dict[str, list[str]]:
+        """The names of the columns of its state and its memos, which the engine stores beside both."""
+        return {}
 
     @abstractmethod
     def start(self, rows: int) -> Arrays:

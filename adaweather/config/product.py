@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, PrivateAttr, model_validator
 
+from adaweather import units
 from adaweather.config.delivery import AlertSettings, PublishSettings
 from adaweather.config.feeds import FeedSettings
 from adaweather.config.leads import Leads, Ordered
@@ -14,7 +15,7 @@ from adaweather.config.source import TRUTH, Cycle, ExpertSettings, SourceSetting
 from adaweather.config.training import FineTuningSettings, TrainingSettings
 from adaweather.errors import suggest
 from adaweather.sections import Duration, Location, Name, Section, Time
-from adaweather.variable import INGREDIENTS, VARIABLES, Variable
+from adaweather.variable import USUAL_VARIABLES, Variable
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
@@ -74,7 +75,7 @@ class ProductSettings(Section):
     variable: Variable = Variable()
     """The only variable, or the first of `variables`."""
     variables: dict[str, Variable] = Field(default_factory=dict)
-    """A list of names, or for each name a table like `variable` of what differs from the usual."""
+    """A list of usual variables, or for each name a table like `variable` that [declares it](variables.md)."""
     domain: DomainSettings
     places: dict[str, tuple[Latitude, Longitude]] = Field(default_factory=dict)
     """Cities, as `Name = [latitude, longitude]`. Stations are places already."""
@@ -111,34 +112,59 @@ class ProductSettings(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _complete_variables(cls, given: Any) -> Any:
+    def _name_variables(cls, given: Any) -> Any:
+        """Turns a list of names into tables, and gives each table its key as its name."""
         listed = given.get("variables") if isinstance(given, dict) else None
-        if isinstance(listed, str | list | tuple):
-            listed = {str(name): {} for name in ([listed] if isinstance(listed, str) else listed)}
-        if not isinstance(listed, dict) or not all(isinstance(each, dict) for each in listed.values()):
+        if isinstance(listed, str):
+            listed = [listed]
+        if isinstance(listed, list | tuple):
+            listed = {str(name): {} for name in listed}
+        if not isinstance(listed, dict) or not all(isinstance(table, dict) for table in listed.values()):
             return given
         if not listed:
-            raise ValueError(f"variables is empty. {suggest('', VARIABLES)}")
+            raise ValueError(f"variables is empty. {suggest('', USUAL_VARIABLES)}")
         for name, table in listed.items():
-            if name not in VARIABLES and "standard_name" not in table:
-                raise ValueError(f"there is no variable {name!r}. {suggest(name, VARIABLES)}")
-        usual = {name: VARIABLES[name].model_dump(exclude_none=True) for name in listed if name in VARIABLES}
-        variables = {name: usual.get(name, {}) | table for name, table in listed.items()}
+            if name not in USUAL_VARIABLES and not table:
+                raise ValueError(
+                    f"there is no variable {name!r}. {suggest(name, USUAL_VARIABLES)} "
+                    f'Declare one of your own with its unit, as in {name} = {{ units = "m" }}.'
+                )
+            if table.get("name", name) != name:
+                raise ValueError(f"the variable {name!r} is named by its key. Remove its name.")
+        variables = {name: table | {"name": name} for name, table in listed.items()}
         return {"max_gap": "6h"} | given | {"variables": variables}
 
     @model_validator(mode="after")
     def _settle_variables(self) -> Self:
         """Afterwards `variables` has them all, and `variable` is the first."""
-        variables = {name: self._with_period(each) for name, each in self.variables.items()}
-        first = next(iter(variables.values()), self.variable)
-        if "variable" in self.model_fields_set and self.variable != first:
+        declared = [self._with_period(variable) for variable in self.variables.values()] or [self.variable]
+        if "variable" in self.model_fields_set and self.variable.meaning != declared[0].meaning:
             raise ValueError("set either variable or variables.")
-        for name, variable in variables.items():
-            if variable.name != name:
-                raise ValueError(f"{variable.standard_name} goes by the name {variable.name!r}, not {name!r}.")
-        variables = {name: self._with_delay(each) for name, each in (variables or {first.name: first}).items()}
-        vars(self).update(variable=variables[first.name], variables=variables)
+        variables = {variable.name: self._with_delay(variable) for variable in declared}
+        vars(self).update(variable=variables[declared[0].name], variables=variables)
         return self
+
+    @model_validator(mode="after")
+    def _check_variables(self) -> Self:
+        if len({name.lower() for name in self.variables}) < len(self.variables):
+            raise ValueError("two variables' names differ only in letter case. Rename one.")
+        for variable in self.variables.values():
+            self._check_ties(variable)
+        return self
+
+    def _check_ties(self, variable: Variable) -> None:
+        """A tie to a usual variable that the product lacks does nothing. One to any other name is a typo."""
+        limits = [name for name in (variable.at_most, variable.at_least) if name is not None]
+        for name in (*limits, *variable.correlations):
+            if name == variable.name or name not in self.variables | USUAL_VARIABLES:
+                others = self.variables.keys() - {variable.name}
+                raise ValueError(f"{variable.name} cannot be tied to {name!r}. {suggest(name, sorted(others))}")
+        for name in self.variables.keys() & limits:
+            other = self.variables[name]
+            if other.units not in units.convertible(variable.units):
+                raise ValueError(f"{name}, in {other.units}, cannot limit {variable.name}, in {variable.units}.")
+            if other.at_most in self.variables or other.at_least in self.variables:
+                raise ValueError(f"{name} limits {variable.name}, and so cannot have at_most or at_least itself.")
 
     def _with_delay(self, variable: Variable) -> Variable:
         """The three keys that can give a delay become one here. All other code reads `Variable.delay`."""
@@ -171,7 +197,7 @@ class ProductSettings(Section):
 
     @model_validator(mode="after")
     def _check_reading(self) -> Self:
-        known = [*self.variables, *INGREDIENTS]
+        known = [*self.variables, *USUAL_VARIABLES]
         for name, source in self.sources.items():
             if unknown := next((each for each in source.read.variables if each not in known), None):
                 raise ValueError(f"read.variables of {name!r} has no variable {unknown!r}. {suggest(unknown, known)}")

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator
 
 from adaweather.sections import Duration, Location, Section
+from adaweather.variable import Statistic
 
 Holds = Literal["values", "mean", "spread", "quantiles"]
-Statistic = Literal["point", "mean", "sum", "maximum", "minimum"]
 
 
 _NOT_SHARED = dict.fromkeys(("variable", "units", "statistic", "period"))

@@ -10,7 +10,7 @@ from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
 from adaweather.errors import suggest
 from adaweather.sections import Duration, Location, Section, Time
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 
 TRUTH = "truth"
 """The name of a product's truth among its sources."""
@@ -92,8 +92,8 @@ class AirportSettings(Section):
 
     @model_validator(mode="after")
     def _check_variables(self) -> Self:
-        if unknown := [name for name in self.lacks if name not in VARIABLES]:
-            raise ValueError(f"there is no variable {unknown[0]!r}. {suggest(unknown[0], VARIABLES)}")
+        if unknown := [name for name in self.lacks if name not in CORE_VARIABLES]:
+            raise ValueError(f"there is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
         return self
 
 

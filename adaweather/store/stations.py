@@ -38,7 +38,7 @@ _FLAG_SHOWN = timedelta(hours=24)
 class StationReading(NamedTuple):
     time: datetime
     values: dict[str, float]
-    """In the usual units of `VARIABLES`. A rain counter, in mm, goes by the console's name for it."""
+    """In the usual units of `CORE_VARIABLES`. A rain counter, in mm, goes by the console's name for it."""
 
 
 @dataclass(frozen=True)

@@ -72,11 +72,11 @@ def _init_places(folder: Path, places: list[str], airports: list[str], models: l
 
 def _variable_names(variables: str | None, archive: str | None) -> list[str]:
     from adaweather.errors import InputError, suggest
-    from adaweather.variable import VARIABLES
+    from adaweather.variable import CORE_VARIABLES
 
     only = list(dict.fromkeys((variables or "").replace(",", " ").split()))
     if only and not archive:
         raise InputError("--variables goes with --from. In a preset, edit its variables.")
-    if unknown := [each for each in only if each not in VARIABLES]:
-        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], VARIABLES)}")
+    if unknown := [each for each in only if each not in CORE_VARIABLES]:
+        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
     return only

@@ -118,13 +118,13 @@ def show_stations(found: Sequence["StationHealth"], indent: str = "") -> None:
 
 def _choices(elevation: float | None, ignore: list[str] | None) -> dict[str, Any]:
     """Those that were given."""
-    from adaweather.variable import VARIABLES
+    from adaweather.variable import CORE_VARIABLES
 
     if elevation is not None and not -450 <= elevation <= 6000:
         raise InputError("--elevation is in metres above the sea, from -450 to 6000.")
     ignored = [name for given in ignore or () for name in given.split(",") if name != "none"]
-    if unknown := [name for name in ignored if name not in VARIABLES]:
-        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], VARIABLES)}")
+    if unknown := [name for name in ignored if name not in CORE_VARIABLES]:
+        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
     return ({} if elevation is None else {"elevation": elevation}) | ({"ignored": ignored} if ignore else {})
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from adaweather.config.source import AirportSettings
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from app import scaffold
 from app.place.gazetteer import Spot
 from workers.sources.feeds.points.cache import iso_day, today
@@ -58,7 +58,7 @@ def _product(
     zones = {spot.timezone for spot in spots}
     return {
         "title": spots[0].title if len(spots) == 1 else ", ".join(spot.id for spot in spots),
-        "variables": list(VARIABLES),
+        "variables": list(CORE_VARIABLES),
         "leads": f"1..{LAST_LEAD}",
         "timezone": zones.pop() if len(zones) == 1 else None,
         "start": iso_day(today() - days),
@@ -80,9 +80,11 @@ def _expert(model: Model) -> dict[str, Any]:
 def _truth(spots: Sequence[Spot], chosen: dict[str, AirportSettings]) -> dict[str, Any]:
     """A replay must wait for ERA5 as the service does, so a variable is late if it is so at any place."""
     late = [
-        name for name in VARIABLES if len(chosen) < len(spots) or any(name in each.lacks for each in chosen.values())
+        name
+        for name in CORE_VARIABLES
+        if len(chosen) < len(spots) or any(name in each.lacks for each in chosen.values())
     ]
-    is_all_late = len(late) == len(VARIABLES)
+    is_all_late = len(late) == len(CORE_VARIABLES)
     return {
         "feed": "metar",
         "poll": "10min",

@@ -11,7 +11,7 @@ from adaweather.config.settings import FILE_NAME, settings_before
 from adaweather.config.source import AirportSettings
 from adaweather.domain import distance_km
 from adaweather.errors import InputError, UnavailableError, suggest
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from adaweather.words import count
 from app import scaffold
 from app.place.configuration import LAST_LEAD, write_configuration
@@ -87,7 +87,7 @@ class PlaceSetup:
     def _covering(self, models: dict[str, Model], spots: Sequence[Spot]) -> dict[str, Model]:
         """Those that have a forecast for any of the places now."""
         trials = {
-            NewestForecast(self._feeds, model, spot.point, list(VARIABLES), LAST_LEAD): key
+            NewestForecast(self._feeds, model, spot.point, list(CORE_VARIABLES), LAST_LEAD): key
             for key, model in models.items()
             for spot in spots
             if model.may_cover(*spot.point)
@@ -140,13 +140,13 @@ def history_days(feeds: FeedSettings, models: dict[str, Model], spots: Sequence[
     if not feeds.open_meteo.has_quota:
         return HISTORY_DAYS
     pairs = [(model, spot.point) for model in models.values() for spot in spots if model.may_cover(*spot.point)]
-    past = [PastForecasts(feeds, *pair, list(VARIABLES)) for pair in pairs if pair[0].previous_days]
-    newest = sum(open_meteo.cost_of(len(VARIABLES) * model.members, 1) for model, _ in pairs)
+    past = [PastForecasts(feeds, *pair, list(CORE_VARIABLES)) for pair in pairs if pair[0].previous_days]
+    newest = sum(open_meteo.cost_of(len(CORE_VARIABLES) * model.members, 1) for model, _ in pairs)
     quota = feeds.open_meteo.quota
     budget = open_meteo.USABLE_SHARE**2 * min(quota.hour, quota.day) - newest
 
     def cost(days: int) -> float:
-        reanalysis = len(spots) * open_meteo.cost_of(len(VARIABLES), days)
+        reanalysis = len(spots) * open_meteo.cost_of(len(CORE_VARIABLES), days)
         return reanalysis + sum(series.cost(len(series.span(today() - days))) for series in past)
 
     days = next((days for days in range(HISTORY_DAYS, _SHORTEST_HISTORY_DAYS, -1) if cost(days) <= budget), None)

@@ -5,9 +5,8 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
+from models.humidity import vapour_pressure
 from models.scenarios.drawing import arrange, rank
-
-_FREEZING = 273.15
 
 
 class Consistent:
@@ -32,12 +31,6 @@ class Consistent:
         if variable == "humidity" and has_air and "dew_point" in self._variables:
             return _in_order_of(own, vapour_pressure(self["dew_point"]) / vapour_pressure(self["temperature"]))
         return own
-
-
-def vapour_pressure(kelvins: np.ndarray) -> np.ndarray:
-    """At saturation over water, in hPa (Magnus's formula, with the WMO's constants)."""
-    celsius = kelvins - _FREEZING
-    return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
 
 
 def keep_under(values: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def add_dependence(context: Context, revisions: Sequence[Revision]) -> tuple[lis
         while weeks and weeks[0][-1] <= limit:
             week, fitted = weeks.pop(0), None
             sums.learn(week[-1], settings.leads, _score_runs(context, {hour: over[hour] for hour in week}, truth))
-        fitted = fitted or sums.fit(list(settings.variables), settings.leads)
+        fitted = fitted or sums.fit(settings.variables, settings.leads)
         found.append(replace(revision, dependence=list(fitted[revision.variable])))
     return found, sums.pack()
 

@@ -98,9 +98,11 @@ def describe_reading(settings: ProductSettings, source: str) -> str:
 
 
 def _how_read(variable: Variable) -> dict[str, object]:
-    """Its meaning, less what it has in common with an instant's temperature in kelvin."""
+    """Its meaning, less what it has in common with an instant's temperature in kelvin, and less a usual height."""
     default = Variable().meaning
-    return {key: value for key, value in variable.meaning.items() if value != default.get(key)}
+    if variable.usual_name:
+        default["height"] = variable.height
+    return {key: value for key, value in variable.meaning.items() if value not in (None, default[key])}
 
 
 def _reconcile(

@@ -66,7 +66,7 @@ def choose_thresholds(
 
 def _round_deciles(values: np.ndarray, variable: Variable) -> tuple[float, ...]:
     """Near the first and the ninth. With a lower bound, the median and the ninth of what lies above it."""
-    bound = variable.lower_bound
+    bound = variable.minimum
     values = values[values > (-np.inf if bound is None else bound)]
     if variable.circle or not len(values):
         return ()
@@ -74,7 +74,7 @@ def _round_deciles(values: np.ndarray, variable: Variable) -> tuple[float, ...]:
     digits = -math.floor(math.log10((high - low) / 4)) if high > low else 1
     if variable.is_temperature:
         digits = max(digits, 0)
-    return tuple(sorted({round(float(low), digits), round(float(high), digits)} - {variable.upper_bound}))
+    return tuple(sorted({round(float(low), digits), round(float(high), digits)} - {variable.maximum}))
 
 
 def _draw(total: int, wanted: int) -> np.ndarray:

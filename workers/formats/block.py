@@ -7,11 +7,11 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from adaweather.config.reading import FileOptions, Holds, Statistic
+from adaweather.config.reading import FileOptions, Holds
 from adaweather.config.source import TRUTH
 from adaweather.config.tables import TableOptions
 from adaweather.errors import AdaWeatherError, InputError
-from adaweather.variable import Variable
+from adaweather.variable import Statistic, Variable
 from workers.formats.geometry import Geometry, Window
 from workers.product import Product
 

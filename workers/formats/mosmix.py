@@ -7,10 +7,9 @@ from xml.etree.ElementTree import Element, iterparse
 
 import numpy as np
 
-from adaweather.config.reading import Statistic
 from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.times import parse_time
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES, Statistic
 from workers.formats import names
 from workers.formats.block import HOUR, Block, ReadRequest, held, to_seconds
 from workers.formats.cf.container import require_room
@@ -95,7 +94,7 @@ class Mosmix:
         variable, wanted = request.variable, request.options.variable
         if wanted in self._values:
             return wanted
-        if wanted and wanted not in VARIABLES:
+        if wanted and wanted not in CORE_VARIABLES:
             raise MissingVariableError(
                 f"It has no variable {wanted!r} that can be read. {suggest(wanted, self._values)}"
             )

@@ -2,9 +2,8 @@
 
 import re
 
-from adaweather.config.reading import Statistic
 from adaweather.errors import InputError, MissingVariableError
-from adaweather.variable import INGREDIENTS, VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Statistic, Variable
 
 _RAIN = (
     "lwe_thickness_of_precipitation_amount precipitation_amount tp apcp apcp_surface total_precipitation precip "
@@ -74,7 +73,7 @@ DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax":
 """GRIB's words. Seasonal forecasts call their monthly statistics instants, and tell only by the type of data."""
 NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)", re.IGNORECASE)
 """The labels of statistics that some files list among their members."""
-_UNITS = {variable.standard_name: variable.units for variable in INGREDIENTS.values()}
+_UNITS = {variable.standard_name: variable.units for variable in USUAL_VARIABLES.values()}
 _CURE = "read.variable (--variable for inspect)"
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 
@@ -109,7 +108,7 @@ def is_temperature(name: str) -> bool:
 
 def variable_called(name: str | None) -> Variable:
     """The quantity that goes by this name, or else 2 m temperature."""
-    standard_name = VARIABLES[name].standard_name if name in VARIABLES else standard_name_of(name or "")
+    standard_name = CORE_VARIABLES[name].standard_name if name in CORE_VARIABLES else standard_name_of(name or "")
     standard_name = standard_name or "air_temperature"
     return Variable(standard_name=standard_name, units=_UNITS.get(standard_name, "mm/day"))
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaweather.config.reading import Holds, Statistic
+from adaweather.config.reading import Holds
 from adaweather.errors import InputError, MissingVariableError, suggest
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES, Statistic
 from workers.formats import names
 from workers.formats.block import HOUR, Block, ReadRequest, held
 from workers.formats.geometry.sites import ModelPoints
@@ -73,7 +73,7 @@ class Reply:
     def _choose(self, request: ReadRequest) -> list[_Series]:
         variable, wanted = request.variable, request.options.variable
         found = [each for each in self._series if each.name == wanted] or [s for s in self._series if s.key == wanted]
-        if wanted and not found and wanted not in VARIABLES:
+        if wanted and not found and wanted not in CORE_VARIABLES:
             raise MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, self._names(self._series))}")
         usual = names.usual_names(variable) - {"rain"}  # which leaves out showers and snow
         found = found or [each for each in self._series if each.parts["base"] in usual]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from models.humidity import humidity_of
 from models.method import Arrays
 from workers.simulator.weather import LAPSE_RATE
 
@@ -45,7 +46,7 @@ def hourly_weather(drivers: np.ndarray, hours: np.ndarray, sites: SimulatedSites
     return {
         "temperature": temperature + _CELSIUS,
         "dew_point": dew_point + _CELSIUS,
-        "humidity": 100 * np.exp(_magnus(dew_point) - _magnus(temperature)),
+        "humidity": humidity_of(temperature + _CELSIUS, dew_point + _CELSIUS),
         "cloud_cover": 100 * cloud,
         "wind_speed": speed,
         "wind_gust": speed * (1.5 + 0.15 * afternoon) + 5 * shower,
@@ -59,8 +60,3 @@ def _climate(day: np.ndarray, sites: SimulatedSites) -> np.ndarray:
     """The daily mean in °C, whose seasons grow toward the north."""
     north = (sites.latitude - 8) / 20
     return 29 - 2 * north - (2 + 7 * north) * np.cos(2 * np.pi * (day - 5) / 365.2425) - LAPSE_RATE * sites.elevation
-
-
-def _magnus(celsius: np.ndarray) -> np.ndarray:
-    """The logarithm of the saturation vapour pressure, but for a constant."""
-    return 17.625 * celsius / (243.04 + celsius)

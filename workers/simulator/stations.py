@@ -13,7 +13,7 @@ from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.progress import Report
 from adaweather.times import to_hours
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from models.method import Arrays
 from workers.simulator.archive_file import ArchiveVariable, create_archive, simulated_attributes
 from workers.simulator.experts import EXPERTS, MEMBERS
@@ -49,7 +49,7 @@ def simulate_stations(
     with ExitStack() as stack:
         files = {
             name: stack.enter_context(create_archive(out / f"{name}.nc", frame, _layouts(frame, name, members)))
-            for name in VARIABLES
+            for name in CORE_VARIABLES
         }
         for name, values in runs.observations().items():
             files[name]["observation"][:] = values
@@ -147,7 +147,7 @@ def _frame(runs: _Runs, start: datetime, seed: int) -> xr.Dataset:
 
 
 def _layouts(frame: xr.Dataset, name: str, members: Sequence[int]) -> dict[str, ArchiveVariable]:
-    variable, sizes = VARIABLES[name], frame.sizes
+    variable, sizes = CORE_VARIABLES[name], frame.sizes
     attributes = {"standard_name": variable.standard_name, "units": variable.units}
     attributes |= {"long_name": f"simulated {name.replace('_', ' ')}", "coordinates": "latitude longitude elevation"}
     if variable.statistic == "sum":

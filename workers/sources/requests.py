@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from adaweather.variable import INGREDIENTS, Variable
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.fitting.derived import ingredients_of
@@ -25,7 +25,7 @@ def with_ingredients(requests: Mapping[str, ReadRequest], usual: ReadRequest) ->
     """Also for the variables that these can be derived from."""
     names = [name for request in requests.values() for name in ingredients_of(request) if name not in requests]
     return {**requests} | {
-        name: replace(usual, variable=INGREDIENTS[name], options=usual.options.of(name, is_first=False))
+        name: replace(usual, variable=USUAL_VARIABLES[name], options=usual.options.of(name, is_first=False))
         for name in names
     }
 

@@ -89,7 +89,7 @@ def _describe(product: ProductView) -> dict[str, Any]:
     return {
         "name": product.name,
         "title": description.title,
-        "variable": first.model_dump(mode="json"),
+        "variable": first.model_dump(mode="json", include={"standard_name", "units", "statistic", "period"}),
         **description.model_dump(mode="json", include={"simulated", "method", "leads", "cycles"}),
         "units": unit_table.convertible(first.units),
         "domain": {
@@ -109,7 +109,7 @@ def _describe(product: ProductView) -> dict[str, Any]:
 def _describe_variable(variable: VariableView) -> dict[str, Any]:
     return {
         "name": variable.name,
-        **variable.settings.model_dump(mode="json"),
+        **variable.settings.model_dump(mode="json", include={"standard_name", "units", "statistic", "period"}),
         "offered_units": unit_table.convertible(variable.settings.units),
         "calibrated": variable.newest_scored is not None,
         "latest_init_time": variable.latest and stamp(variable.latest.init_time),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adaweather.store import schema
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from app.api.v1.outlook import weather
 from models.scenarios.dependence import Dependence, prior
 from tests.app.api.serving import api
@@ -32,7 +32,7 @@ def site(tmp_path_factory):
     air = air.sel(time=slice(f"{LAST}T15"))
     (folder / "all").mkdir()
     for name, shape in SHAPES.items():
-        labels = VARIABLES[name].model_dump(include={"standard_name", "units"})
+        labels = CORE_VARIABLES[name].model_dump(include={"standard_name", "units"})
         air.assign({key: shape(each).assign_attrs(labels) for key, each in air.items()}).to_netcdf(
             folder / f"all/{name}.nc"
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
 
 FORMULA, MARKUP, SILENT, HALF = "=cmd|'/c calc'!A1", '<b>"Aspen", CO/2</b>', "Silent", "São Tomé"
@@ -58,7 +58,7 @@ def coast(folder):
     folder.mkdir()
     for name, archive in archives.items():
         for values in archive.data_vars.values():
-            values.attrs = VARIABLES[name].model_dump(include={"standard_name", "units"})
+            values.attrs = CORE_VARIABLES[name].model_dump(include={"standard_name", "units"})
         archive.to_netcdf(folder / f"{name}.nc")
     return archives
 

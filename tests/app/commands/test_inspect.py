@@ -8,7 +8,7 @@ import xarray as xr
 
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.commands import adaweather, invoke
 from tests.conftest import REAL_DATA
 from tests.workers.sources.making import NINE, analysis, assert_reads, forecast, grib, kelvin, save, weather, write
@@ -68,7 +68,10 @@ def test_points_are_the_nearest_cells_own_values_in_kelvin(tmp_path):
 def test_a_variable_is_found_by_its_own_name_and_shown_in_its_usual_unit(tmp_path, name):
     path = save(weather(**{name: (unit, value) for name, unit, value, _ in NINE.values()}), tmp_path / "a.nc")
     report = inspect(path, "--at=50,0", "--variable", name)
-    assert (report["units"], report["points"][0]["value"]) == (VARIABLES[name].units, pytest.approx(NINE[name][-1]))
+    assert (report["units"], report["points"][0]["value"]) == (
+        CORE_VARIABLES[name].units,
+        pytest.approx(NINE[name][-1]),
+    )
 
 
 def test_wind_is_derived_and_a_stations_pressure_is_not_taken_for_that_at_sea_level(tmp_path):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from adaweather.times import now
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.services import Site
 from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
 from workers.simulator import simulate, simulate_stations
@@ -45,10 +45,10 @@ def bering():
 def week(folder):
     """One place with nine variables and 168 hourly leads, up to today. Its cloud is not observed."""
     simulate_stations(folder, stations=1, days=3, hours=168, start=now() - timedelta(days=2))
-    observed = [str(folder / f"{name}.nc") for name in VARIABLES if name != "cloud_cover"]
+    observed = [str(folder / f"{name}.nc") for name in CORE_VARIABLES if name != "cloud_cover"]
     return {
         "simulated": True,
-        "variables": list(VARIABLES),
+        "variables": list(CORE_VARIABLES),
         "leads": "1..168",
         "domain": {"like": observed[0]},
         "experts": {

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.app.api.serving import api
 from tests.app.api.worlds import coast_site
 from tests.app.dashboard.visit import shows
@@ -13,7 +13,7 @@ SHOWN_IN = {"K": "degC", "m/s": "km/h"}
 
 def test_all_nine_have_their_details_at_168_leads_and_one_place_has_no_map(visit, service):
     viewer = visit(product="week", lead=168)
-    for name, variable in VARIABLES.items():
+    for name, variable in CORE_VARIABLES.items():
         viewer[f"#tabs [data-key='tab {name}']"].press("Enter")
         expect(viewer["#tabs [aria-current]"]).to_have_attribute("data-key", f"tab {name}")
         viewer.settle()

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.app.dashboard.products import MARKUP
 from tests.app.dashboard.test_places import PHONE
 from tests.app.dashboard.visit import shows, written
@@ -56,7 +56,7 @@ def test_a_bare_address_opens_on_the_days_and_all_variables_of_the_fullest_produ
     expect(viewer[".days tbody button"].last).to_have_attribute("data-key", whole_days[-1]["date"])
 
     drawn = viewer[".rows g[data-variable]"].evaluate_all("all => all.map(each => each.dataset.variable)")
-    assert sorted(drawn) == sorted([*VARIABLES, "precipitation_probability"])
+    assert sorted(drawn) == sorted([*CORE_VARIABLES, "precipitation_probability"])
     go_to(viewer, -30)
     step = answer["hourly"][-30]
     # The place's own time, although the browser's zone is UTC.

@@ -13,7 +13,7 @@ from tests.services import Site
 from workers.engine.context import open_contexts
 from workers.engine.ingest.own_stations import take_readings
 
-VARIABLES = ["temperature", "dew_point", "humidity", "wind_speed", "wind_gust", "pressure", "precipitation"]
+CORE_VARIABLES = ["temperature", "dew_point", "humidity", "wind_speed", "wind_gust", "pressure", "precipitation"]
 PLACES = ["Budva,42.29,18.84", "Bar,42.09,19.10"]
 
 
@@ -28,7 +28,7 @@ class Garden(Site):
         self.hour = last_hour()
         (folder / "airport").mkdir()
         (folder / "places.csv").write_text("\n".join(["id,latitude,longitude", *PLACES[:places]]))
-        product = {"variables": VARIABLES, "leads": "1..48", "domain": {"stations": "places.csv"}, "refresh": True}
+        product = {"variables": CORE_VARIABLES, "leads": "1..48", "domain": {"stations": "places.csv"}, "refresh": True}
         product |= {"experts": {"model": {}}, "truth": {"path": "airport"}, "deadline": "0h"}
         store = {"store": {"database": database}} if database else {}
         self.config.write_text(tomlkit.dumps(store | {"products": {"coast": product}}))

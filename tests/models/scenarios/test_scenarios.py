@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from models.humidity import vapour_pressure
 from models.method import LEVELS
 from models.scenarios import scores
 from models.scenarios.conditions import apparent_temperature, weather_code
 from models.scenarios.dependence import Dependence, prior
 from models.scenarios.drawing import draw_ranks
 from models.scenarios.learning import NormalScores, RankSums
-from models.scenarios.physics import Consistent, keep_under, vapour_pressure
+from models.scenarios.physics import Consistent, keep_under
 
 LEADS = tuple(range(1, 25))
 BRIEF = Dependence([[0, 1, 0, 0, 0, 0]], {"b": -0.6})

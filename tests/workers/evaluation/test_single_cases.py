@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from models.method import LEVELS, make_case
 from workers.evaluation.scoring.cases import RoundRows, score_cases
 from workers.evaluation.scoring.ranks import INTERVALS
@@ -12,7 +12,7 @@ from workers.evaluation.scoring.scope import ScoringScope
 
 def score(variable, members, tables, observation, thresholds=()):
     names = (tuple(map(str, range(len(each)))) for each in (tables, members))
-    scope = ScoringScope(VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
+    scope = ScoringScope(CORE_VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
     rounds = RoundRows(np.array([0]), np.array([24]), np.arange(len(observation)))
     case = make_case([np.sort(each).astype(np.float32) for each in members], np.zeros(len(observation)))
     return scope, score_cases(scope, rounds, case, [each.astype(np.float32) for each in tables], observation)

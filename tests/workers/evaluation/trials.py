@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.engine.weather import invent
 from workers.evaluation import Options, backtest
 
@@ -36,7 +36,7 @@ def invent_site(days, leads=range(1, 7), every="6h"):
     }
     site = {}
     for seed, (name, shape) in enumerate(shapes.items()):
-        attributes = VARIABLES[name].model_dump(include={"standard_name", "units"})
+        attributes = CORE_VARIABLES[name].model_dump(include={"standard_name", "units"})
         archive = at_stations(invent(days, every=every, leads=list(leads), shape=(1, 3), seed=seed), "abc")
         site[name] = archive.assign({key: shape(each).assign_attrs(attributes) for key, each in archive.items()})
     return site | {"cloud_cover": site["cloud_cover"].drop_dims("time")}

@@ -6,14 +6,16 @@ import numpy as np
 
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
-from adaweather.variable import INGREDIENTS
+from adaweather.variable import USUAL_VARIABLES
 from workers.formats.block import ReadRequest, to_time
 from workers.formats.geometry import whole
 from workers.formats.reader import read_file
 
 
 def blocks(location, variable="temperature", role=None, table=None, **read):
-    request = ReadRequest(INGREDIENTS.get(variable, variable), FileOptions(**read), role, TableOptions(**(table or {})))
+    request = ReadRequest(
+        USUAL_VARIABLES.get(variable, variable), FileOptions(**read), role, TableOptions(**(table or {}))
+    )
     with ExitStack() as scratch:
         return read_file(location, request, scratch).blocks
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from tests.commands import invoke
 from tests.workers.formats.reading import blocks, valid_times, values
 from tests.workers.formats.replies import as_json, mosmix, open_meteo
@@ -83,7 +83,7 @@ def test_refusals(saved, reply, variable, complaint):
 def test_recorded_replies_have_all_nine_variables(real_data):
     path = real_data / "replies" / "open-meteo-forecast-icon.json"
     hourly = json.loads(path.read_bytes())["hourly"]
-    found = [block for name in VARIABLES for block in blocks(path, name)]
+    found = [block for name in CORE_VARIABLES for block in blocks(path, name)]
     assert len({block.name for block in found}) == 9
     for block in found:
         np.testing.assert_array_equal(values(block).ravel(), np.array(hourly[block.name], float))

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.commands import invoke
 from workers.simulator import simulate_stations
 from workers.sources.describe.archive import archive_product
@@ -17,7 +17,7 @@ def folder(tmp_path_factory):
 
 
 def load(folder, array):
-    return xr.Dataset({name: xr.load_dataset(folder / f"{name}.nc")[array] for name in VARIABLES})
+    return xr.Dataset({name: xr.load_dataset(folder / f"{name}.nc")[array] for name in CORE_VARIABLES})
 
 
 def errors(folder, expert):
@@ -26,7 +26,7 @@ def errors(folder, expert):
 
 
 def test_each_file_is_a_simulated_archive_of_its_variable(folder):
-    for name in VARIABLES:
+    for name in CORE_VARIABLES:
         product = archive_product(folder / f"{name}.nc")
         assert (product.settings.variable.name, product.settings.simulated) == (name, True)
         assert (product.settings.leads, product.domain.size) == (tuple(range(1, 49)), 3)
@@ -36,7 +36,7 @@ def test_each_file_is_a_simulated_archive_of_its_variable(folder):
 @pytest.mark.parametrize("array", ["observation", "forecast_sim_heron"])
 def test_the_variables_agree_with_each_other(folder, array):
     weather = load(folder, array)
-    for name, variable in VARIABLES.items():
+    for name, variable in CORE_VARIABLES.items():
         assert variable.valid_range[0] <= weather[name].min() < weather[name].max() <= variable.valid_range[1]
     assert (weather.dew_point <= weather.temperature).all()
     assert (weather.wind_gust >= weather.wind_speed).all()

@@ -31,7 +31,7 @@ def test_real_archives_are_read_as_xarray_reads_them(real_data, tmp_path, name, 
     for source in product.settings.sources:
         array = data["observation" if source == "truth" else f"forecast_{source}"]
         right = array.values.reshape(-1, product.domain.size)
-        if product.settings.variable.lower_bound == 0:
+        if product.settings.variable.minimum == 0:
             right = np.where(right < -0.05, np.nan, np.maximum(right, 0))
         found = Reading(open_source(product, source))
         assert not found.problems

@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import xarray as xr
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.sources.making import (
     NINE,
     Reading,
@@ -34,7 +34,7 @@ def variable(paths, chosen, name, source="model"):
 
 def test_all_nine_come_from_one_file_in_their_usual_units(tmp_path):
     path = save(weather(**{name: (unit, value) for name, unit, value, _ in NINE.values()}), tmp_path / "a.nc")
-    chosen = product(variables=list(VARIABLES), read={"variables": {"precipitation": {"period": "6h"}}})
+    chosen = product(variables=list(CORE_VARIABLES), read={"variables": {"precipitation": {"period": "6h"}}})
     source = open_files(chosen, "model", [path])
     fields = list(source.read(list(source.available())))
     assert (source.problems, source.notes) == ([], [])

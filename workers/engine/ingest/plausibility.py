@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaweather import units
 from adaweather.config.source import TRUTH
 from adaweather.errors import UnavailableError
 from adaweather.store.addresses import Address
@@ -19,8 +18,6 @@ from workers.product import Product
 
 _RUN_AHEAD, _TRUTH_AHEAD = timedelta(days=1), timedelta(hours=1)
 """A run may be named for a later start than it had. Clocks differ."""
-_FAR = {"K": 25, "Pa": 5000, "m/s": 25, "mm": 500}
-"""By base unit, a mean difference that no weather, height or bias explains, but that a wrong unit does."""
 _SAMPLE_CELLS = 32
 _LEAD_BITS = 20
 _FEWEST_OBSERVATIONS = 8
@@ -59,7 +56,7 @@ def far_from_the_experts(
     cells = slice(middle, min(middle + _SAMPLE_CELLS, product.domain.size))
     for name, variable in product.settings.variables.items():
         own, others = ([each for each in given if each.variable == name] for given in (suspects, forecasts))
-        limit = _FAR.get(units.lookup(variable.units).base, 0) / units.lookup(variable.units).scale
+        limit = variable.implausible_error
         if limit and own and len({each.source for each in others}) > 1:
             yield from _Jury(arrays, cells, variable, limit, others).judge(own)
 

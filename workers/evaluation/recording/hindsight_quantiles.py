@@ -54,4 +54,4 @@ def _mix(case: Case, weights: np.ndarray, variable: Variable) -> np.ndarray:
     if variable.circle:
         bearing = Bearing(case, variable.circle)
         return bearing.serve(issue_mixture(bearing.case, weights)).quantiles
-    return np.clip(issue_mixture(case, weights).quantiles, variable.lower_bound, variable.upper_bound)
+    return np.clip(issue_mixture(case, weights).quantiles, variable.minimum, variable.maximum)

@@ -40,7 +40,7 @@ class ScoringScope:
 
     @cached_property
     def bounds(self) -> list[float]:
-        return [bound for bound in (self.variable.lower_bound, self.variable.upper_bound) if bound is not None]
+        return [bound for bound in (self.variable.minimum, self.variable.maximum) if bound is not None]
 
     @cached_property
     def cycles(self) -> np.ndarray:

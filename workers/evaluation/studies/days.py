@@ -131,7 +131,7 @@ class DayCheck:
         for hour in sorted(hour for hour, run in self._runs.items() if run.dependence is None):
             known_until = hour - math.ceil(self._settings.longest_delay / _HOUR)
             self._close_runs(last_whole_week(known_until - self._leads[-1]))
-            self._fitted = self._fitted or self._sums.fit(list(self._settings.variables), self._settings.leads)
+            self._fitted = self._fitted or self._sums.fit(self._settings.variables, self._settings.leads)
             self._runs[hour].dependence = self._fitted
 
     def _close_runs(self, last_hour: float) -> None:
@@ -160,7 +160,8 @@ class DayCheck:
         def draw(name: str) -> np.ndarray:
             return to_base(arrange(rising[name], ranks[name][:, None]), variables[name].units).reshape(-1, SCENARIOS)
 
-        drawn, shuffled = Consistent(rising, draw, {}), shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
+        drawn = Consistent({name: self._settings.variables[name] for name in rising}, draw, {})
+        shuffled = shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
         for name in (name for name in self._variables if name in rising and not np.isnan(run.observed[name]).all()):
             own = rising[name]
             learned = from_base(drawn[name], variables[name].units).reshape(own.shape)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from adaweather import units as unit_table
-from adaweather.config.reading import Holds, Statistic
+from adaweather.config.reading import Holds
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, MissingVariableError, suggest
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Statistic, Variable
 from workers.formats import names
 from workers.formats.block import ReadRequest
 from workers.formats.cf.container import Array, Container
@@ -66,7 +66,7 @@ def choose(file: Container, request: ReadRequest) -> list[Array]:
         found = [array for array in file.arrays.values() if array.text("standard_name") == wanted]
         if len(found) == 1:
             return found
-        if wanted not in VARIABLES:
+        if wanted not in CORE_VARIABLES:
             raise MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, _data_names(file))}")
     if experts_in(file) or OBSERVATION in file.arrays:
         return [_of_quantity(_from_archive(file, request.role), request)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaweather.config.reading import Holds
 from adaweather.errors import InputError, MissingVariableError, suggest
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats import names
 from workers.formats.block import Block, Member, ReadRequest, to_seconds
 from workers.formats.cf.places import GRAVITY
@@ -91,7 +91,7 @@ def _nothing_found(request: ReadRequest, others: dict[str, str]) -> InputError:
     found = names.listing(list(others))
     if request.options.select:
         return MissingVariableError(f"No field of the variable has the keys in read.select. It holds: {found}.")
-    if (wanted := request.options.variable) and wanted not in VARIABLES:
+    if (wanted := request.options.variable) and wanted not in CORE_VARIABLES:
         return MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, others.values())}")
     return names.lacking(request.variable, list(others))
 
@@ -100,7 +100,7 @@ def _is_wanted(keys: dict[str, Any], request: ReadRequest) -> bool:
     if keys["typeOfGeneratingProcess"] in _NOT_WEATHER and not request.options.select:
         return False
     known_as = {str(keys[key]).lower() for key in ("shortName", "cfVarName")}
-    if (wanted := request.options.variable) and wanted not in VARIABLES:
+    if (wanted := request.options.variable) and wanted not in CORE_VARIABLES:
         # ecCodes has renamed fg310 to fg10_3.
         known_as |= {re.sub(r"^fg10_(\d)$", r"fg\g<1>10", name) for name in known_as}
         return wanted.lower() in known_as | {str(keys[key]).lower() for key in ("paramId", "name")}

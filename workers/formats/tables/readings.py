@@ -8,7 +8,7 @@ import pandas as pd
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError, MissingVariableError
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from workers.formats.block import HOUR
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
@@ -24,7 +24,7 @@ from workers.formats.tables.values.periods import with_periods
 from workers.formats.tables.values.rain import as_totals, routine_reports
 from workers.formats.tables.values.suitability import quantity_of
 
-_USUAL = {variable.standard_name: variable for variable in VARIABLES.values()}
+_USUAL = {variable.standard_name: variable for variable in CORE_VARIABLES.values()}
 _USUAL[known.STATION_PRESSURE] = Variable(standard_name=known.STATION_PRESSURE, units="hPa")
 
 

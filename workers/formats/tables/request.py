@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from adaweather.config.reading import FileOptions, Statistic
+from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
-from adaweather.variable import Variable
+from adaweather.variable import Statistic, Variable
 
 OBSERVED = ""
 """In place of an expert's name."""

@@ -19,7 +19,7 @@ from adaweather.domain import Domain, Grid, within
 from adaweather.errors import InputError
 from adaweather.presets import INDIA_CITIES
 from adaweather.times import format_duration
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats import cf, names, remote
 from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage
 from workers.formats.cf.container import Container
@@ -65,8 +65,8 @@ def _is_container(location: str) -> bool:
 
 
 def _by_variable(location: str) -> dict[str, str]:
-    """The archives in a folder, in the order of `VARIABLES`."""
-    paths = ((name, Path(location, name + suffix)) for name in VARIABLES for suffix in (".nc", ".zarr"))
+    """The archives in a folder, in the order of `CORE_VARIABLES`."""
+    paths = ((name, Path(location, name + suffix)) for name in CORE_VARIABLES for suffix in (".nc", ".zarr"))
     return {name: str(path) for name, path in paths if os.path.exists(path) and _is_like_an_archive(str(path))}  # noqa: PTH110
 
 
@@ -150,10 +150,10 @@ def _variable(archive: _Archive, called: str | None = None) -> dict[str, Any]:
     arrays = [array for name in (OBSERVATION, block.name) if (array := file.arrays.get(name))]
     unit = units.canonical(arrays[0].text("units") or block.units)
     standard_name = next((name for array in arrays if (name := array.text("standard_name"))), None)
-    if called and VARIABLES[called].standard_name != standard_name != "precipitation_amount":
-        if standard_name and standard_name not in names.usual_names(VARIABLES[called]):
+    if called and CORE_VARIABLES[called].standard_name != standard_name != "precipitation_amount":
+        if standard_name and standard_name not in names.usual_names(CORE_VARIABLES[called]):
             raise InputError(f"{Path(archive.location).name} holds {standard_name}. Name it for its variable.")
-        standard_name = VARIABLES[called].standard_name
+        standard_name = CORE_VARIABLES[called].standard_name
     if standard_name is None and not units.is_temperature(unit):
         raise InputError(f"{block.name!r} has no standard_name. Add one, such as wind_speed.")
     variable: dict[str, Any] = {"standard_name": standard_name or "air_temperature", "units": unit}

@@ -12,7 +12,7 @@ from adaweather import units
 from adaweather.config.source import TRUTH, SourceSettings
 from adaweather.errors import InputError
 from adaweather.times import format_time
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from workers.formats import names, remote
 from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage, to_time
 from workers.formats.geometry import whole
@@ -40,7 +40,7 @@ def inspect_file(
     station: str | None = None,
     name: str | None = None,
 ) -> dict[str, Any]:
-    """Plain data, as `adaweather inspect --json` prints them. `name` is one of `VARIABLES`, or the file's own."""
+    """Plain data, as `adaweather inspect --json` prints them. `name` is one of `CORE_VARIABLES`, or the file's own."""
     location = remote.absolute(location)
     try:
         with ExitStack() as scratch, refusing_damage():
@@ -70,7 +70,7 @@ def _read(
     if len(items) > 1:
         raise InputError(f"It has {len(items)} files. Name one, or let `adaweather init DIR --from` look at all.")
     literal = settings.model_copy(update={"read": settings.read.model_copy(update={"variable": name})})
-    if name and name not in VARIABLES:
+    if name and name not in CORE_VARIABLES:
         return *_find(items[0], literal, None, scratch), literal
     try:
         return *_find(items[0], settings, name, scratch), settings
@@ -83,7 +83,7 @@ def _read(
 
 
 def _find(item: Item, settings: SourceSettings, name: str | None, scratch: ExitStack) -> tuple[str, list[Block]]:
-    variable = VARIABLES[name] if name else names.variable_called(settings.read.variable)
+    variable = CORE_VARIABLES[name] if name else names.variable_called(settings.read.variable)
     usual = ReadRequest(options=settings.read, table=settings.table)
     requests = with_ingredients(requests_for({variable.name: variable}, usual), usual)
     found, request = read_item(item, requests, scratch), requests[variable.name]
@@ -102,7 +102,7 @@ def _find(item: Item, settings: SourceSettings, name: str | None, scratch: ExitS
 
 
 def _shown_units(block: Block, name: str | None) -> str:
-    return "K" if units.is_temperature(block.units) else VARIABLES[name].units if name else block.units
+    return "K" if units.is_temperature(block.units) else CORE_VARIABLES[name].units if name else block.units
 
 
 def _variable(blocks: Sequence[Block], shown: str) -> Variable:
@@ -148,7 +148,7 @@ def _span(seconds: np.ndarray) -> dict[str, Any] | None:
 
 
 def _mask_strays(found: PointReport, variable: Variable) -> list[str]:
-    bounded = onto_bounds(np.array(list(found.values.values())), variable) if variable.upper_bound else None
+    bounded = onto_bounds(np.array(list(found.values.values())), variable) if variable.maximum else None
     found.values.update({} if bounded is None else zip(found.values, bounded.tolist(), strict=True))
     ranges = {holds: plausible_range(variable, holds) for holds in {reading.holds for reading in found.values}}
     strays = [r for r, value in found.values.items() if value < ranges[r.holds][0] or value > ranges[r.holds][1]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaweather.config.leads import format_leads
 from adaweather.times import format_duration
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats.block import HOUR, Block
 
 _DAY = 24 * HOUR
@@ -30,7 +30,7 @@ def schedule_of(blocks: Iterable[Block]) -> Schedule:
 
 def describe_variables(variables: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
     """With only what differs from the usual, and as a list where nothing does."""
-    usual = {name: VARIABLES[name].model_dump() for name in variables}
+    usual = {name: CORE_VARIABLES[name].model_dump() for name in variables}
     own = {name: {key: v for key, v in table.items() if v != usual[name][key]} for name, table in variables.items()}
     return {"variables": own if any(own.values()) else list(own)}
 

@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather import units
-from adaweather.config.reading import Statistic
 from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_duration
-from adaweather.variable import INGREDIENTS, VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Statistic, Variable
 from workers.formats import names, remote
 from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry.grids import Axes
@@ -58,7 +57,9 @@ class FileSeries(NamedTuple):
     def is_named_like(self, other: "FileSeries") -> bool:
         """Whether their paths differ only in numbers and in the names of their variables."""
         held = [*self.contents[0], *other.contents[0]]
-        spellings = _words(" ".join([*held, *(each for key in held for each in names.usual_names(INGREDIENTS[key]))]))
+        spellings = _words(
+            " ".join([*held, *(each for key in held for each in names.usual_names(USUAL_VARIABLES[key]))])
+        )
         own, others = ([word for word in _words(each.files[0]) if word not in spellings] for each in (self, other))
         return own == others
 
@@ -76,11 +77,11 @@ def describe_files(location: str | Path, only: Sequence[str] = (), notes: list[s
         if is_archive(whole):
             return _narrowed(describe_archive(whole), only)
     with ExitStack() as scratch:
-        found = _series(items, {name: VARIABLES[name] for name in only or VARIABLES}, scratch, notes)
+        found = _series(items, {name: CORE_VARIABLES[name] for name in only or CORE_VARIABLES}, scratch, notes)
         if all(series.is_truth for series in found):
             cause = next(iter(notes), f"{remote.redact(location)} holds observations and no forecast.")
             raise InputError(f"{cause}\n`adaweather inspect FILE` shows how a file is read, and suggests settings.")
-        return _narrowed(describe_series(found, list(only or VARIABLES), [item.location for item in items]), only)
+        return _narrowed(describe_series(found, list(only or CORE_VARIABLES), [item.location for item in items]), only)
 
 
 def _narrowed(table: dict[str, Any], only: Sequence[str]) -> dict[str, Any]:
@@ -143,8 +144,8 @@ def _given(parts: Sequence[FileSeries], wanted: Sequence[str]) -> Blocks:
     """What an expert's files hold, and what can be derived from that."""
     files = [file for series in parts for file in series.contents]
     found = {name: [block for file in files for block in file.get(name, ())] for name in wanted}
-    for name in found.keys() & VARIABLES.keys():
-        found[name] += [block for block, _ in derive(ReadRequest(VARIABLES[name]), files)]
+    for name in found.keys() & CORE_VARIABLES.keys():
+        found[name] += [block for block, _ in derive(ReadRequest(CORE_VARIABLES[name]), files)]
     return {name: blocks for name, blocks in found.items() if blocks}
 
 

@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from adaweather.errors import InputError, UnavailableError
 from adaweather.times import format_time, now
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats import grib
 from workers.formats.block import ReadRequest
 from workers.product import Product
@@ -45,7 +45,9 @@ class IndexedFeed(Feed):
         super().__init__(product, name, paths)
         self._wanted = [request for request in self._requests.values() if parts_of(request, self.parameters)]
         if not self._wanted:
-            given = (key for key, variable in VARIABLES.items() if parts_of(ReadRequest(variable), self.parameters))
+            given = (
+                key for key, variable in CORE_VARIABLES.items() if parts_of(ReadRequest(variable), self.parameters)
+            )
             raise InputError(f"It gives {', '.join(given)}, all as instants but the rain. Use files for others.")
         self._requests = with_ingredients(self._requests, ReadRequest.of(product, name))
         self._mirrors = Mirrors(self.addresses)

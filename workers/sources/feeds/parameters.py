@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from adaweather.variable import INGREDIENTS
+from adaweather.variable import USUAL_VARIABLES
 from workers.formats.block import HOUR, ReadRequest
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.recipes import find_recipes
@@ -28,7 +28,7 @@ def parts_of(request: ReadRequest, parameters: Mapping[str, FeedParameter]) -> t
     """The variable itself, or else those that it is derived from. None if the provider cannot give it."""
     name = request.variable.name
     if name in parameters:
-        return (name,) if request.variable.statistic == INGREDIENTS[name].statistic else ()
+        return (name,) if request.variable.statistic == USUAL_VARIABLES[name].statistic else ()
     return parts if set(parts := ingredients_of(request)) <= parameters.keys() else ()
 
 

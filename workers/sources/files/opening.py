@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from adaweather.errors import InputError, MissingVariableError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats import remote
 from workers.formats.block import Block, ReadRequest
 from workers.formats.reader import Location, open_file
@@ -43,7 +43,7 @@ class Found(NamedTuple):
 
 def named_variable(path: str) -> str | None:
     """That of an archive in a folder of archives."""
-    return stem if (stem := PurePath(path).stem) in VARIABLES else None
+    return stem if (stem := PurePath(path).stem) in CORE_VARIABLES else None
 
 
 def existing_items(location: str) -> list[Item]:

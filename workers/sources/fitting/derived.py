@@ -12,29 +12,13 @@ from cachetools import LRUCache, cached
 
 from adaweather import units
 from adaweather.errors import InputError
-from adaweather.variable import INGREDIENTS, VARIABLES
+from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES
+from models.humidity import dew_point_of, humidity_of
 from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry import Geometry, Window, cut, whole
 from workers.formats.geometry.grids import Axes, Projected, Reduced
 from workers.formats.geometry.sites import Sites
 from workers.sources.fitting.regridding import onto_bounds
-
-# Magnus's formula over water, with the constants of Alduchov and Eskridge (1996).
-_SLOPE, _SCALE, _FREEZING = 17.625, 243.04, 273.15
-
-
-def _saturation(kelvin: np.ndarray) -> np.ndarray:
-    """The logarithm of the vapour pressure, relative to that at 0 °C."""
-    return _SLOPE * (kelvin - _FREEZING) / (_SCALE + kelvin - _FREEZING)
-
-
-def humidity_of(temperature: np.ndarray, dew_point: np.ndarray) -> np.ndarray:
-    return 100 * np.exp(_saturation(dew_point) - _saturation(temperature))
-
-
-def dew_point_of(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
-    vapour = _saturation(temperature) + np.log(humidity / 100)
-    return _FREEZING + _SCALE * vapour / (_SLOPE - vapour)
 
 
 def _direction(u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -115,7 +99,11 @@ def _pairs(
 def _block(name: str, *parts: tuple[Block, np.ndarray]) -> Block:
     (first, slots), (second, _) = parts
     changes: dict[str, Any] = {key: each[slots] for key, each in vars(first).items() if isinstance(each, np.ndarray)}
-    changes |= {"units": VARIABLES[name].units, "standard_name": VARIABLES[name].standard_name, "heights": None}
+    changes |= {
+        "units": CORE_VARIABLES[name].units,
+        "standard_name": CORE_VARIABLES[name].standard_name,
+        "heights": None,
+    }
     return replace(first, name=f"{first.name} and {second.name}", load=partial(_load, name, parts), **changes)
 
 
@@ -123,7 +111,7 @@ def _load(name: str, parts: Sequence[tuple[Block, np.ndarray]], slots: np.ndarra
     """An impossible ingredient gives infinity, which the range check masks and counts."""
     loaded, strays = [], np.zeros(1, bool)
     for ingredient, (block, own) in zip(_RULES[name].ingredients, parts, strict=True):
-        variable = INGREDIENTS[ingredient]
+        variable = USUAL_VARIABLES[ingredient]
         values = onto_bounds(units.convert(block.load(own[slots], window), block.units, variable.units), variable)
         strays = strays | (values < variable.valid_range[0]) | (values > variable.valid_range[1])
         loaded.append(values)

@@ -120,7 +120,7 @@ def _paired(part: Part, ensemble: Ensemble) -> np.ndarray:
 def _bounded(values: np.ndarray, variable: Variable) -> np.ndarray:
     if variable.circle:
         return values % variable.circle
-    return values if variable.lower_bound is None else np.clip(values, variable.lower_bound, variable.upper_bound)
+    return values if variable.minimum is None else np.clip(values, variable.minimum, variable.maximum)
 
 
 def _overlay(parts: list[Part]) -> dict[Member, np.ndarray]:

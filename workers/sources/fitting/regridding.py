@@ -62,9 +62,9 @@ def plausible_range(variable: Variable, holds: str) -> tuple[float, float]:
 
 def onto_bounds(values: np.ndarray, variable: Variable) -> np.ndarray:
     """Moves what lies just beyond a bound onto it."""
-    if variable.lower_bound is not None:
+    if variable.minimum is not None:
         values = np.where((values < 0) & (values >= -_ROUNDING / units.lookup(variable.units).scale), 0, values)
-    if top := variable.upper_bound:
+    if top := variable.maximum:
         values = np.where((values > top) & (values <= top * _SUPERSATURATION), top, values)
     return values
 

@@ -1,11 +1,11 @@
-"""A station's hourly values, as an airport would report them, in the usual units of `VARIABLES`."""
+"""A station's hourly values, as an airport would report them, in the usual units of `CORE_VARIABLES`."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from adaweather.store.stations import HOUR_ENDS
-from workers.sources.fitting.derived import dew_point_of, humidity_of
+from models.humidity import dew_point_of, humidity_of
 from workers.sources.station.checks import HOUR, MINUTE, NEAR, CheckedReadings, Trace
 
 MADE_FROM = {

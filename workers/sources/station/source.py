@@ -12,7 +12,7 @@ from adaweather.domain import Place, Stations
 from adaweather.errors import InputError
 from adaweather.store.stations import OwnStation
 from adaweather.times import from_hours, to_hours
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from workers.product import Product
 from workers.sources.source import Fields, Source
 
@@ -89,4 +89,4 @@ def _as_variable(values: np.ndarray, variable: Variable) -> np.ndarray:
     if variable.statistic == "sum" and variable.period:
         hours = variable.period // timedelta(hours=1)
         values = np.convolve(np.r_[np.full(hours - 1, np.nan), values], np.ones(hours), "valid")
-    return units.convert(values, VARIABLES[variable.name].units, variable.units)
+    return units.convert(values, CORE_VARIABLES[variable.name].units, variable.units)

@@ -12,12 +12,12 @@ import numpy as np
 from adaweather import units as unit_table
 from adaweather.sky import is_daylight, sunrise_and_sunset
 from adaweather.times import from_hours
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from app.api.v1.outlook.days import day_statistics, fits_in_days
 from app.api.v1.outlook.point import Course, Outlook
 from app.api.web.responses import stamp
+from models.humidity import vapour_pressure
 from models.scenarios.conditions import SUMMARIES, WET_MM, apparent_temperature, weather_code
-from models.scenarios.physics import vapour_pressure
 from models.scenarios.windows import chance
 
 _FELT, _RAIN, _AIR = "apparent_temperature", "precipitation", "temperature"
@@ -43,7 +43,7 @@ _MEANS_FOR_CODE = _AIR, "cloud_cover", "humidity", "wind_speed"
 class Summaries:
     def __init__(self, outlook: Outlook, system: str) -> None:
         self._outlook, self._variables = outlook, outlook.product.variables
-        self._courses = {name: outlook.course(name, observed=True) for name in VARIABLES if name in outlook.runs}
+        self._courses = {name: outlook.course(name, observed=True) for name in CORE_VARIABLES if name in outlook.runs}
         self._forecasts = {name: outlook.scenarios(name) for name in self._courses}
         self._bases = {name: unit_table.lookup(self._variables[name].settings.units).base for name in self._courses}
         if (felt := _felt(self._forecasts)) is not None:
@@ -62,7 +62,7 @@ class Summaries:
             found.append(
                 {"valid_time": stamp(time, outlook.zone), "is_day": is_daylight(*outlook.position, time)}
                 | self._conditions(rain[step : step + 1], medians)
-                | {name: ranges[name][step] if name in ranges else None for name in (*VARIABLES, _FELT)}
+                | {name: ranges[name][step] if name in ranges else None for name in (*CORE_VARIABLES, _FELT)}
             )
         return found
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adaweather.units import convert
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.formats.tables.reading import workbook
 
 STATIONS = ("Zürich", "Bergen")
@@ -67,7 +67,7 @@ def write_table(seed):
     name, unit = choose.choice(names), choose.choice(units)
     keys = [(station, time) for station in STATIONS for time in TIMES]
     known = {key: first + rise * number for number, key in enumerate(keys)}
-    cells = {key: round(convert(float(value), VARIABLES[variable].units, unit), 5) for key, value in known.items()}
+    cells = {key: round(convert(float(value), CORE_VARIABLES[variable].units, unit), 5) for key, value in known.items()}
     gap = choose.choice(keys)
     cells[gap] = choose.choice(["", "NA", "M", "---", -9999, "12s"])
     zone, mark, titles, setting = choose.choice(ZONES)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from workers.formats.block import ReadRequest
 from workers.formats.geometry import whole
 from workers.formats.tables import Table
@@ -24,7 +24,7 @@ def workbook(**sheets):
 
 
 def blocks(content, variable=None, *, column=None, units=None, period=None, role=None, name="table.csv", **options):
-    variable = VARIABLES[variable] if isinstance(variable, str) else variable or Variable()
+    variable = CORE_VARIABLES[variable] if isinstance(variable, str) else variable or Variable()
     request = ReadRequest(
         variable, FileOptions(variable=column, units=units, period=period), role, TableOptions(**options)
     )

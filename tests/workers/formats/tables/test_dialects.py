@@ -7,7 +7,7 @@ import pytest
 
 from adaweather.errors import InputError
 from adaweather.units import convert
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.formats.tables.dialects import write_table
 from tests.workers.formats.tables.reading import observations, read
 
@@ -23,7 +23,9 @@ def outcome(seed):
         if re.search(r"marked 'local'.*table\.time_zone", str(error)):
             return "refused"
         raise
-    found = {key: convert(value, block.units, VARIABLES[variable].units) for key, value in observations(block).items()}
+    found = {
+        key: convert(value, block.units, CORE_VARIABLES[variable].units) for key, value in observations(block).items()
+    }
     assert found == pytest.approx(expected, abs=1e-3), seed
     return "equal"
 

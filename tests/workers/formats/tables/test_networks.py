@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.formats.tables.reading import forecasts, observations, read, values
 from tests.workers.formats.tables.samples import NOON, SAMPLES
 from workers.formats.tables import read_stations
@@ -149,7 +149,9 @@ def test_davis_weatherlink():
         "7/15/24\t12:00 p\t61\t62\t60\t70\t51\t3\tSW\t1.5\t9\tWSW\t59\t58\t30.01\t0.02\t0.4\t72\t41\t47\n"
     )
     units = {"temperature": "F", "dew_point": "F", "wind_speed": "mph", "wind_gust": "mph", "precipitation": "in"}
-    found = {name: values(read(text, name, units=units.get(name)))[0] for name in VARIABLES if name != "cloud_cover"}
+    found = {
+        name: values(read(text, name, units=units.get(name)))[0] for name in CORE_VARIABLES if name != "cloud_cover"
+    }
     assert list(found.values()) == [61, 51, 70, 3, 9, 225, 30.01, 0.02]
 
 

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.formats.tables.reading import notes, observations, read, values
 
-DAILY = VARIABLES["precipitation"].model_copy(update={"period": pd.Timedelta("24h").to_pytimedelta()})
+DAILY = CORE_VARIABLES["precipitation"].model_copy(update={"period": pd.Timedelta("24h").to_pytimedelta()})
 
 
 def rain(heading, cells, step="1h", start="2024-07-15 22:00", variable="precipitation", **settings):

@@ -4,7 +4,7 @@ import pytest
 
 from adaweather.errors import InputError, MissingVariableError
 from adaweather.units import convert
-from adaweather.variable import VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, Variable
 from tests.workers.formats.tables.reading import notes, read, values
 from workers.formats.block import ReadRequest
 from workers.formats.tables import Table
@@ -18,7 +18,7 @@ def column(heading, *cells):
 def measured(name, heading, *cells, **settings):
     """In the variable's usual unit."""
     block = read(column(heading, *cells), name, **settings)
-    return [convert(value, block.units, VARIABLES[name].units) for value in values(block)]
+    return [convert(value, block.units, CORE_VARIABLES[name].units) for value in values(block)]
 
 
 @pytest.mark.parametrize(
@@ -181,5 +181,5 @@ def test_a_file_is_split_once_for_all_its_variables(monkeypatch):
     table.read(ReadRequest())
     monkeypatch.setattr(splitting.csv, "reader", None)
 
-    found = [values(table.read(ReadRequest(VARIABLES[name]))[1][0])[0] for name in ("humidity", "wind_direction")]
+    found = [values(table.read(ReadRequest(CORE_VARIABLES[name]))[1][0])[0] for name in ("humidity", "wind_direction")]
     assert found == [60, 315]

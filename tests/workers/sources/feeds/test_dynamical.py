@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from adaweather.errors import InputError, UnavailableError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.sources.feeds.replicas import weather
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
@@ -116,9 +116,9 @@ def test_gefs_gives_all_nine_variables_with_its_dew_point_derived_and_its_rain_f
     }
     for name, (value, units, kind) in arrays.items():
         dataset[name] = (dataset["temperature_2m"] * 0 + value).assign_attrs(units=units, step_type=kind)
-    source = open_replica("dynamical-gefs", publish(dataset), variables=list(VARIABLES))
+    source = open_replica("dynamical-gefs", publish(dataset), variables=list(CORE_VARIABLES))
 
-    assert_gives(source, RUNS[0], VARIABLES, leads=[12, 24], rain=6)
+    assert_gives(source, RUNS[0], CORE_VARIABLES, leads=[12, 24], rain=6)
 
 
 def test_a_frozen_store_is_noticed(publish):

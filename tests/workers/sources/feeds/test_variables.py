@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_gefs, publish_ifs
 from tests.workers.sources.feeds.replicas.weather import assert_gives, midnight, open_replica, utc
 
 RUN = midnight(days_ago=1)
-ALL = list(VARIABLES)
+ALL = list(CORE_VARIABLES)
 IFS = ["2d", "10u", "10v", "msl", "tcc", "10fg3", "tp"]
 ERA5 = {
     "10m_u_component_of_wind": 3,

@@ -57,7 +57,7 @@ def _coverage(subject: ReportSubject, names: list[str]) -> Figure:
         mark = {"type": "line", "x0": ideal, "x1": ideal, "y0": 0, "y1": 1, "yref": "paper"}
         views[label]["layout"]["shapes"] = [mark | {"line": {"dash": "dash", "width": 1.3}}]
     caption = "The dashed line is right. A single run has no interval."
-    if subject.variable.lower_bound is not None:
+    if subject.variable.minimum is not None:
         caption += " An observation on a bound, such as no rain, counts by its randomised PIT."
     return Figure("Interval coverage", caption, views, height=max(charts.bars_height(len(names)), 300))
 

@@ -29,7 +29,7 @@ def extremes(subject: ReportSubject) -> ReportSection | None:
     ]
     plot = charts.plot(bars, charts.axis(type="category"), charts.axis(f"CRPS ({subject.unit})"), bargap=0.25)
     caption = "Choosing cases by their outcome favours a forecast that leans that way, so read the three together."
-    is_bounded = subject.variable.lower_bound is not None
+    is_bounded = subject.variable.minimum is not None
     zeros = f" Where more than a tenth of the observations are zero, all of those are {low}." * is_bounded
     return ReportSection(
         "extremes",

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, cast
 
 from adaweather import units as unit_table
-from adaweather.config.reading import Statistic
+from adaweather.variable import Statistic
 from workers.formats.block import HOUR
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.units import Measure, parse_measure, split_measure

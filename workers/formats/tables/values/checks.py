@@ -7,7 +7,7 @@ import pandas as pd
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.headings.meaning import Meaning, describe
@@ -36,7 +36,7 @@ def without_flagged(values: pd.Series, column: ValueColumn, sheet: Sheet, notes:
 
 def without_calms(directions: pd.Series, sheet: Sheet, notes: list[str]) -> pd.Series:
     """Reports write a calm as no wind from 0°, which is not north."""
-    for speed in best(sheet.headings, VARIABLES["wind_speed"])[:1]:
+    for speed in best(sheet.headings, CORE_VARIABLES["wind_speed"])[:1]:
         is_still = sheet.read([speed])[speed].loc[directions.index].str.fullmatch(r"(?i)0+([.,]0*)?( \D+)?|calm")
         if (calm := is_still & (directions == 0)).any():
             notes.append(f"Left out {calm.sum()} directions of 0 in a calm.")

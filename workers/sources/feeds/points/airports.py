@@ -14,7 +14,7 @@ from adaweather.config.feeds import FeedSettings
 from adaweather.config.source import AirportSettings
 from adaweather.domain import distance_km
 from adaweather.errors import InputError, UnavailableError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.sources.feeds.points import metar
 from workers.sources.feeds.points.cache import today
 from workers.sources.feeds.points.open_meteo import AskedPoint
@@ -27,7 +27,7 @@ _KM_PER_GAP = 60
 _CANDIDATES, _TRIAL_DAYS, _RECENT_DAYS = 5, 90, 14
 _WHOLE_RECORD_DAYS = 365
 _LEAST_HOURS = 0.1
-_LEAST_SHARE = dict.fromkeys(VARIABLES, 0.5) | {"wind_direction": 0.2, "wind_gust": 0.9, "cloud_cover": 0.9}
+_LEAST_SHARE = dict.fromkeys(CORE_VARIABLES, 0.5) | {"wind_direction": 0.2, "wind_gust": 0.9, "cloud_cover": 0.9}
 """Of the hours with a report. Gusts and cloud are left out when they are slight, so the rest would be biased."""
 _FOOT = 0.3048
 
@@ -115,12 +115,12 @@ def as_setting(airport: Airport, point: AskedPoint, lacks: Sequence[str] | None 
 
 
 def _lacking(airport: Airport, reports: np.ndarray) -> list[str]:
-    columns = dict(zip(VARIABLES, reports.T, strict=True))
+    columns = dict(zip(CORE_VARIABLES, reports.T, strict=True))
     lacks = {name for name, values in columns.items() if np.mean(~np.isnan(values)) < _LEAST_SHARE[name]}
     # IEM has 0 wherever rain is not measured: everywhere outside the US, and at some stations within.
     if airport.country != "US" or not (columns["precipitation"] > 0).any():
         lacks.add("precipitation")
-    return [name for name in VARIABLES if name in lacks]
+    return [name for name in CORE_VARIABLES if name in lacks]
 
 
 def _airport_of(feature: dict) -> Airport | None:

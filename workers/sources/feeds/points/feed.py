@@ -10,7 +10,7 @@ from adaweather import units
 from adaweather.domain import Stations
 from adaweather.errors import InputError
 from adaweather.times import to_hours
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.feeds.feed import Described
@@ -40,10 +40,10 @@ class PointFeed(Described):
         if not isinstance(domain, Stations):
             raise InputError("It serves places, and not a grid. Set domain.stations.")
         self._points = {place.id: AskedPoint(place.latitude, place.longitude) for place in domain.places()}
-        self._variables = [name for name in self._settings.variables if name in VARIABLES]
+        self._variables = [name for name in self._settings.variables if name in CORE_VARIABLES]
         for name in self._variables:
             own = self._settings.variables[name]
-            if own.statistic != VARIABLES[name].statistic or own.period not in (None, timedelta(hours=1)):
+            if own.statistic != CORE_VARIABLES[name].statistic or own.period not in (None, timedelta(hours=1)):
                 raise InputError(f'Its {name} is hourly. Use hourly leads, such as "1..198", and the usual statistic.')
 
     @property
@@ -82,4 +82,6 @@ class PointFeed(Described):
             self.note(f"{lacking} of the {series.columns} members or previous days are empty in {series}.")
 
     def _in_own_units(self, name: str, values: np.ndarray) -> np.ndarray:
-        return units.convert(values, VARIABLES[name].units, self._settings.variables[name].units).astype(np.float32)
+        return units.convert(values, CORE_VARIABLES[name].units, self._settings.variables[name].units).astype(
+            np.float32
+        )

@@ -13,11 +13,11 @@ import pandas as pd
 from adaweather import units
 from adaweather.config.feeds import FeedSettings
 from adaweather.errors import UnavailableError
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
+from models.humidity import humidity_of
 from workers.formats import remote
 from workers.sources.feeds.points.cache import DAY, NEVER, DownloadCache, iso_day, today
 from workers.sources.feeds.points.series import Series
-from workers.sources.fitting.derived import humidity_of
 
 CREDIT = "Airport reports from the Iowa Environmental Mesonet and aviationweather.gov"
 REPORTS = "/cgi-bin/request/asos.py"
@@ -67,7 +67,7 @@ def iem_id(station: str) -> str:
 
 
 def download_reports(feeds: FeedSettings, stations: Sequence[str], days: range, *, rain: bool) -> dict[str, np.ndarray]:
-    """For each station, `(hour, variable)` of all `VARIABLES`. Only with `rain` is there any of that."""
+    """For each station, `(hour, variable)` of all `CORE_VARIABLES`. Only with `rain` is there any of that."""
     reports = _iem_table(feeds, stations, days, _COLUMNS, [_ROUTINE, _SPECIAL])
     # A special report counts its rain from the last routine one, and the reply does not tell them apart.
     routine = _iem_table(feeds, stations, days, ["p01i"], [_ROUTINE]) if rain else None
@@ -78,7 +78,7 @@ def download_reports(feeds: FeedSettings, stations: Sequence[str], days: range, 
             own = routine[routine["station"] == iem_id(station)]
             inches = pd.to_numeric(own["p01i"], errors="coerce").to_numpy(float)
             amounts = _possible("precipitation", np.where(np.abs(inches) < _TRACE_INCHES, 0, inches), "in")
-            column = list(VARIABLES).index("precipitation")
+            column = list(CORE_VARIABLES).index("precipitation")
             found[station][:, column] = _on_the_hour(own["seconds"].to_numpy(), amounts, days, _RAIN_REACH_MINUTES)
     return found
 
@@ -125,12 +125,12 @@ def hourly_values(reports: pd.DataFrame, days: range) -> np.ndarray:
         "precipitation": np.full(len(reports), np.nan),
     }
     seconds = reports["seconds"].to_numpy(np.int64)
-    return np.column_stack([_on_the_hour(seconds, values[name], days, _REACH_MINUTES) for name in VARIABLES])
+    return np.column_stack([_on_the_hour(seconds, values[name], days, _REACH_MINUTES) for name in CORE_VARIABLES])
 
 
 def _possible(name: str, values: np.ndarray, unit: str) -> np.ndarray:
-    low, high = VARIABLES[name].valid_range
-    values = units.convert(values, unit, VARIABLES[name].units).round(2)
+    low, high = CORE_VARIABLES[name].valid_range
+    values = units.convert(values, unit, CORE_VARIABLES[name].units).round(2)
     return np.where((values >= low) & (values <= high), values, np.nan)
 
 
@@ -167,7 +167,7 @@ class ArchivedReports(Series):
         return NEVER if day < today() - self._SETTLED_DAYS else time.time() + 0.9 * self._poll.total_seconds()
 
     def _own(self, values: np.ndarray) -> np.ndarray:
-        return values[:, [list(VARIABLES).index(name) for name in self.variables], None]
+        return values[:, [list(CORE_VARIABLES).index(name) for name in self.variables], None]
 
 
 class LatestReports(ArchivedReports):

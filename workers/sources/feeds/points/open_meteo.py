@@ -11,7 +11,7 @@ from adaweather import units
 from adaweather.config.feeds import FeedSettings
 from adaweather.errors import InputError, UnavailableError
 from adaweather.times import format_time, from_hours
-from adaweather.variable import VARIABLES
+from adaweather.variable import CORE_VARIABLES
 from workers.formats import remote
 from workers.sources.feeds.points.cache import DAY, DownloadCache, iso_day
 
@@ -149,7 +149,7 @@ def read_hourly(reply: Any, model: str, days: range, variables: Sequence[str], s
     inside = (rows >= 0) & (rows < len(found)) & (seconds % 3600 == 0)
     keys = {key.removesuffix(f"_{model}"): key for key in hourly}
     for at, column in np.ndindex(found.shape[1:]):
-        variable, key = VARIABLES[variables[at]], keys.get(NAMES[variables[at]] + suffixes[column])
+        variable, key = CORE_VARIABLES[variables[at]], keys.get(NAMES[variables[at]] + suffixes[column])
         if key and not np.isnan(values := np.array(hourly[key], float)[inside]).all():
             values = units.convert(values, reply["hourly_units"][key], variable.units)
             low, high = variable.valid_range
