@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo start test lint install browser generator lock reference
+.PHONY: demo start test test-long test-all lint install browser generator lock reference
 
 demo: .venv/core
 	$(BIN)/adaweather demo --port $(PORT)
@@ -10,8 +11,14 @@ demo: .venv/core
 start: .venv/core
 	$(BIN)/adaweather start $(if $(PLACE),"$(PLACE)") --port $(PORT)
 
-test: install browser generator
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+test: install browser
+	$(PYTEST) -m "not long"
+
+# Installs, kills, clusters, long training, whole archives, and the repeats on PostgreSQL.
+test-long: install browser generator
+	$(PYTEST) -m long
+
+test-all: test test-long
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,7 +17,8 @@ from adaweather.progress import Report
 from adaweather.times import now
 from adaweather.variable import CORE_VARIABLES
 from app.scaffold import write_for_archive
-from workers.engine.context import Context, open_contexts
+from workers.engine.context import Context
+from workers.engine.opening import open_contexts
 from workers.engine.replay import Replay
 from workers.simulator import simulate, simulate_stations
 from workers.simulator.experts import EXPERTS

@@ -42,8 +42,8 @@ def run_background(settings: Settings, *, scheduler: bool, worker: bool) -> None
 
     with ExitStack() as stack:
         if worker:
-            from workers.engine.context import open_contexts
             from workers.engine.jobs.worker import Worker
+            from workers.engine.opening import open_contexts
 
             contexts = stack.enter_context(open_contexts(settings))
             settings = settings.model_copy(update={"products": {name: settings.products[name] for name in contexts}})
@@ -126,7 +126,7 @@ def _refuse_mistakes(settings: Settings, *, api_only: bool) -> None:
         if api_only:
             Store(settings.store).database.known_format()
         else:
-            from workers.engine.context import open_contexts
+            from workers.engine.opening import open_contexts
 
             with open_contexts(settings):
                 pass

@@ -21,7 +21,8 @@ from adaweather.config.settings import FILE_NAME, load_settings
 from adaweather.domain import Grid
 from adaweather.times import format_time
 from tests.services import Site
-from workers.engine.context import Context, open_contexts
+from workers.engine.context import Context
+from workers.engine.opening import open_contexts
 from workers.engine.replay import Replay
 
 INDIA = (68, 6, 98, 38)

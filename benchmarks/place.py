@@ -24,9 +24,10 @@ from tests.providers import Providers
 from tests.providers.clock import SetClock
 from tests.services import serving
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
-from workers.engine.context import Context, open_contexts
+from workers.engine.context import Context
 from workers.engine.ingest.offers import poll
+from workers.engine.opening import open_contexts
+from workers.engine.plan.clock import Clock
 from workers.engine.replay import Replay
 from workers.operations.prune import prune, with_pruning
 from workers.sources import open_source

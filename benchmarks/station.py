@@ -19,8 +19,8 @@ from adaweather.store.keys import digest
 from adaweather.store.stations import StationReading
 from adaweather.times import now
 from app.api.web.inbox import WRITE_SECONDS
-from workers.engine.context import open_contexts
 from workers.engine.ingest.own_stations import take_readings
+from workers.engine.opening import open_contexts
 from workers.sources.station.hourly import MADE_FROM
 
 _HOURS, _INTERVAL = 50, 5

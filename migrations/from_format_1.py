@@ -19,11 +19,11 @@ from safetensors.numpy import load
 from sqlalchemy import Connection, MetaData, Row, Select, select
 
 from adaweather.errors import UnavailableError
+from adaweather.score_sums import LeadSums
 from adaweather.store.addresses import Address, RowKey, Segment, leads_to_json
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.groups import GroupWriter, NewGroup
 from adaweather.store.ledger import ROUND, truth_version
-from adaweather.tally import LeadTallies
 from adaweather.times import as_utc, to_hours
 from adaweather.variable import Variable
 
@@ -203,8 +203,8 @@ def _hours(time: datetime) -> int:
 
 def _tallies(rows: Sequence[Row], column: str) -> bytes | None:
     packed = {row.lead_hours: getattr(row, column) for row in rows}
-    parts = [LeadTallies(np.array([lead]), np.frombuffer(each, "<f8")[None]) for lead, each in packed.items() if each]
-    return LeadTallies.sum(parts).pack() if parts else None
+    parts = [LeadSums(np.array([lead]), np.frombuffer(each, "<f8")[None]) for lead, each in packed.items() if each]
+    return LeadSums.sum(parts).pack() if parts else None
 
 
 def _count_cells(domain: bytes) -> int:

@@ -26,9 +26,9 @@ def postgres():
         yield server
 
 
-@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+@pytest.fixture(scope="session", params=["sqlite", pytest.param("postgresql", marks=pytest.mark.long)])
 def new_database(request, tmp_path_factory):
-    """A function that returns the URL of an empty database. Tests that use it run on both kinds."""
+    """A function that returns the URL of an empty database. Tests that use it run again on PostgreSQL, as long ones."""
     if request.param == "postgresql":
         return request.getfixturevalue("postgres").new_database
     return lambda: f"sqlite:///{tmp_path_factory.mktemp('database') / 'adaweather.db'}"

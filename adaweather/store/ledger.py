@@ -151,12 +151,12 @@ def settle_news(connection: Connection, product: str, seen: Mapping[RunKey, int]
 def newest_learned(connection: Connection, product: str, cycle: int) -> dict[str, datetime]:
     """For each variable, the valid time of the newest truth that any lead of a cycle has learned."""
     query = (
-        select(rounds.c.variable, func.max(rounds.c.learned_until))
+        select(rounds.c.variable, func.max(rounds.c.learned_until).label("newest"))
         .filter_by(product=product, refresh=0)
         .where(extract("hour", rounds.c.init_time) == cycle, rounds.c.learned_until.is_not(None))
         .group_by(rounds.c.variable)
     )
-    return dict(connection.execute(query).tuples().all())
+    return {row.variable: row.newest for row in connection.execute(query)}
 
 
 def count_learned(connection: Connection, product: str) -> int:

@@ -53,10 +53,10 @@ class Description(BaseModel):
 
 
 @dataclass(frozen=True)
-class Standing:
+class ProductState:
     """How far a product has come."""
 
-    roster: tuple[str, ...]
+    expert_list: tuple[str, ...]
     variables: tuple[str, ...]
     generation: int
     known_until: datetime | None
@@ -71,12 +71,12 @@ def read_generations(connection: Connection) -> dict[str, int]:
     return {row.name: row.generation for row in rows}
 
 
-def read_standing(connection: Connection, product: str) -> Standing:
-    columns = (products.c[each.name] for each in fields(Standing))
+def read_product_state(connection: Connection, product: str) -> ProductState:
+    columns = (products.c[each.name] for each in fields(ProductState))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    values: dict[str, Any] = {"roster": tuple(row.roster), "variables": tuple(row.variables)}
+    values: dict[str, Any] = {"expert_list": tuple(row.expert_list), "variables": tuple(row.variables)}
     values["has_newer_truth"] = bool(row.has_newer_truth)
-    return Standing(**row._asdict() | values)
+    return ProductState(**row._asdict() | values)
 
 
 def read_served(connection: Connection) -> dict[str, tuple[str, int]]:
@@ -116,7 +116,7 @@ def pack_domain(domain: Domain) -> bytes:
 
 def add_product(connection: Connection, product: str, description: Description, domain: Domain) -> None:
     values = {"description": description.model_dump(mode="json"), "domain": pack_domain(domain)}
-    connection.execute(products.insert().values(name=product, roster=[], variables=[], generation=0, **values))
+    connection.execute(products.insert().values(name=product, expert_list=[], variables=[], generation=0, **values))
 
 
 def change_product(connection: Connection, product: str, generation: int, **values: object) -> None:
@@ -127,16 +127,16 @@ def change_product(connection: Connection, product: str, generation: int, **valu
 
 
 def renew_identity(connection: Connection, product: str, **values: object) -> None:
-    generation = read_standing(connection, product).generation
+    generation = read_product_state(connection, product).generation
     change_product(connection, product, generation, identity=secrets.token_hex(8), **values)
 
 
-def enrol(connection: Connection, product: str, experts: Sequence[str], variables: Sequence[str] = ()) -> None:
+def enlist(connection: Connection, product: str, experts: Sequence[str], variables: Sequence[str] = ()) -> None:
     """Give each expert and variable that has none a slot after the others."""
-    standing = read_standing(connection, product)
-    old = {"roster": standing.roster, "variables": standing.variables}
+    product_state = read_product_state(connection, product)
+    old = {"expert_list": product_state.expert_list, "variables": product_state.variables}
     new = {
         name: tuple(dict.fromkeys([*old[name], *added])) for name, added in zip(old, (experts, variables), strict=True)
     }
     if new != old:
-        change_product(connection, product, standing.generation, **new)
+        change_product(connection, product, product_state.generation, **new)

@@ -52,6 +52,8 @@ class Revision:
     """How its scenarios move together, in the form of `Dependence`. Format 1 had none."""
     withdrawn: bool = False
     """It stays on record, and is served only to whoever names it."""
+    provisional: bool = False
+    """Its scoring waits for experts that may be on their way."""
 
     @property
     def leads(self) -> Leads:
@@ -131,7 +133,9 @@ def _of(product: str, variable: str | None) -> dict[str, str]:
 def _to_revision(row: Any) -> Revision:
     fields = row._asdict()
     del fields["product"]
-    fields["notes"], fields["withdrawn"] = tuple(row.notes), bool(row.withdrawn)
+    fields["notes"] = tuple(row.notes)
+    fields["withdrawn"] = bool(row.withdrawn)
+    fields["provisional"] = bool(row.provisional)
     fields["expected"] = {name: leads_from_json(leads) for name, leads in row.expected.items()}
     fields["inputs"] = {
         name: Contribution(from_hours(hours), Address.from_json(address))

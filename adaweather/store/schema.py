@@ -24,7 +24,7 @@ from sqlalchemy import (
 from adaweather.store.addresses import Address
 from adaweather.times import as_utc, now
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -82,7 +82,7 @@ products = Table(
     _required("description", JSON),
     _required("domain", LargeBinary),
     # Every expert that the state has a slot for. It only grows, at its end.
-    _required("roster", JSON),
+    _required("expert_list", JSON),
     # The same for its variables.
     _required("variables", JSON),
     # Rises with each publication, which must start from the generation before it.
@@ -153,6 +153,8 @@ revisions = Table(
     _required("refreshed", Boolean),
     Column("dependence", JSON),
     Column("withdrawn", Boolean),
+    # Its scoring waits for experts that may be on their way.
+    Column("provisional", Boolean),
 )
 
 rounds = Table(

@@ -7,15 +7,15 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import Connection, func, select
 
+from adaweather.score_sums import LeadSums, add_score_sums
 from adaweather.store.database import between, upsert
 from adaweather.store.ledger import RunKey
 from adaweather.store.schema import scores
-from adaweather.tally import LeadTallies, add_tallies
 
 DOMAIN = -1
 """In the place of a cell: all cells together."""
 
-RunScores = dict[int, tuple[LeadTallies, LeadTallies | None]]
+RunScores = dict[int, tuple[LeadSums, LeadSums | None]]
 """By `DOMAIN` and by the cell of each place, its own tallies and (on a grid) those of its patch."""
 
 
@@ -39,7 +39,7 @@ def record_scores(
     upsert(connection, scores, rows)
 
 
-def read_tallies(
+def read_score_sums(
     connection: Connection,
     product: str,
     variable: str,
@@ -59,10 +59,10 @@ def read_tallies(
     query = query.where((scores.c.refresh > 0) if refreshes else (scores.c.refresh == 0))
     alike = defaultdict(list)
     for packed in connection.scalars(query.where(*between(scores.c.init_time, since, until))):
-        leads, tallies = LeadTallies.unpack(packed)
+        leads, tallies = LeadSums.unpack(packed)
         alike[leads.tobytes(), tallies.shape].append((leads, tallies))
-    total = LeadTallies.sum(LeadTallies(each[0][0], add_tallies(own for _, own in each)) for each in alike.values())
-    return dict(zip(total.leads.tolist(), total.tallies, strict=True))
+    total = LeadSums.sum(LeadSums(each[0][0], add_score_sums(own for _, own in each)) for each in alike.values())
+    return dict(zip(total.leads.tolist(), total.sums, strict=True))
 
 
 def newest_scored_run(connection: Connection, product: str, variable: str) -> datetime | None:
@@ -70,7 +70,7 @@ def newest_scored_run(connection: Connection, product: str, variable: str) -> da
     return connection.scalar(select(func.max(scores.c.init_time)).filter_by(**key))
 
 
-def _over(new: LeadTallies | None, old: bytes | None) -> bytes | None:
+def _over(new: LeadSums | None, old: bytes | None) -> bytes | None:
     if new is None:
         return None
-    return (new.over(LeadTallies.unpack(old)) if old else new).pack()
+    return (new.over(LeadSums.unpack(old)) if old else new).pack()

@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
+from adaweather.score_sums import add_score_sums, blend_sums
 from adaweather.store import feeds, held, jobs, ledger, products, registry, runs, scores, stations
 from adaweather.store.database import Database
 from adaweather.store.feeds import FeedHealth
 from adaweather.store.held import HeldSummary
 from adaweather.store.jobs import Job
 from adaweather.store.stations import StationHealth
-from adaweather.tally import add_tallies, blend_sums
 from adaweather.times import now
 
 _OVERDUE = timedelta(minutes=5)
@@ -70,9 +70,9 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
     description = products.read_description(connection, product)
     span, network = runs.run_span(connection, product), registry.active_network(connection, product)
     by_variable = (
-        scores.read_tallies(connection, product, name, scores.DOMAIN, None, None) for name in description.variables
+        scores.read_score_sums(connection, product, name, scores.DOMAIN, None, None) for name in description.variables
     )
-    tally = add_tallies(each for by_lead in by_variable for each in by_lead.values())
+    tally = add_score_sums(each for by_lead in by_variable for each in by_lead.values())
     return ProductStatus(
         product=product,
         method=description.method,
@@ -80,13 +80,13 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
         runs=runs.count_runs(connection, product),
         newest_run=span[1] if span else None,
         rounds_learned=ledger.count_learned(connection, product),
-        wild_observations=int(blend_sums(tally).wild),
+        wild_observations=int(blend_sums(tally).outliers),
         network=network.number if network else None,
         feeds=feeds.read_health(connection, product, description),
         jobs=jobs.unfinished_jobs(connection, product),
         held=held.summarise_held(connection, product),
         damage=feeds.read_faults(connection).get((product, "arrays")),
         undelivered=feeds.read_faults(connection).get((product, "deliveries")),
-        is_rebuilding=bool(products.read_standing(connection, product).predecessor),
+        is_rebuilding=bool(products.read_product_state(connection, product).predecessor),
         stations=stations.read_health(connection, product),
     )

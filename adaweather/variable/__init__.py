@@ -53,7 +53,7 @@ class Variable(Section):
     """What people read. By default the name, with spaces."""
     units: Units = "1"
     """The unit of all that is stored and served, and of the numbers below. "1" is a pure number."""
-    shown_in: ShownIn
+    shown_in: ShownIn = ShownIn(metric="1", us="1")
     height: NonNegativeFloat | None = None
     """In metres above the ground."""
     statistic: Statistic = "point"

@@ -54,9 +54,9 @@ def _ingest(
         raise InputError(f"{name!r} has no expert {expert!r}. {suggest(expert, experts)}")
 
     from workers.engine.advance import advance
-    from workers.engine.clock import Clock
-    from workers.engine.context import open_contexts
     from workers.engine.ingest.offers import take_files
+    from workers.engine.opening import open_contexts
+    from workers.engine.plan.clock import Clock
 
     with open_contexts(settings, name) as contexts:
         staged = take_files(contexts[name], expert or TRUTH, paths, station=station)
@@ -102,7 +102,7 @@ def _replay(settings: "Settings", name: str, since: datetime | None, until: date
     from rich.filesize import decimal
 
     from app.place.learning import fetch_history
-    from workers.engine.context import open_contexts
+    from workers.engine.opening import open_contexts
     from workers.engine.replay import Replay
     from workers.operations.prune import with_pruning
 

@@ -99,7 +99,7 @@ def rollback(
 def fine_tune(product: ProductOption = None, config: ConfigOption = None) -> None:
     """Judge the candidates whose trial is over, and make a new one now. With `fine_tuning.every`, workers do so."""
     from adaweather.config.settings import load_settings
-    from workers.engine.context import open_contexts
+    from workers.engine.opening import open_contexts
     from workers.networks.fine_tuning.service import FineTuner
 
     settings = load_settings(config)

@@ -13,7 +13,7 @@ from app.commands.shared import ConfigOption, ProductOption, console
 
 if TYPE_CHECKING:
     from workers.engine.context import Context
-    from workers.engine.withdrawal import Withdrawal
+    from workers.engine.repair.withdrawal import Withdrawal
 
 commands = typer.Typer()
 withdraw = typer.Typer(help="Take back a wrong run or wrong observations.", no_args_is_help=True)
@@ -32,7 +32,7 @@ def run(
 ) -> None:
     """Take back a run, or one expert's part of it."""
     from adaweather.times import format_time, parse_time
-    from workers.engine.withdrawal import plan_run_withdrawal
+    from workers.engine.repair.withdrawal import plan_run_withdrawal
 
     init_time = parse_time(init)
 
@@ -60,7 +60,7 @@ def truth(
 ) -> None:
     """Take back observations, ends included."""
     from adaweather.times import format_time, parse_time
-    from workers.engine.withdrawal import plan_truth_withdrawal
+    from workers.engine.repair.withdrawal import plan_truth_withdrawal
 
     first, last = parse_time(since), parse_time(until)
     if first > last:
@@ -87,8 +87,8 @@ def release(
 ) -> None:
     """Take in what was held aside as implausible."""
     from adaweather.config.settings import load_settings
-    from workers.engine.context import open_contexts
     from workers.engine.ingest.staging import release_held
+    from workers.engine.opening import open_contexts
 
     settings = load_settings(config)
     with open_contexts(settings, name := settings.choose_product(product)) as contexts:
@@ -129,7 +129,7 @@ def _withdraw(
 ) -> None:
     from adaweather.config.settings import load_settings
     from adaweather.store.database import again_on_conflict
-    from workers.engine.context import open_contexts
+    from workers.engine.opening import open_contexts
 
     settings = load_settings(config)
     with open_contexts(settings, name := settings.choose_product(product)) as contexts:
@@ -172,6 +172,6 @@ def _confirm(*, yes: bool) -> None:
 def _catch_up(context: "Context") -> None:
     from adaweather.times import now
     from workers.engine.advance import advance
-    from workers.engine.clock import Clock
+    from workers.engine.plan.clock import Clock
 
     console.print(advance(context, Clock(now(), patient=False)).summary())

@@ -60,7 +60,7 @@ def _usual_folder(places: list[str]) -> Path:
 def _learn(config: Path) -> None:
     from adaweather.config.settings import load_settings
     from app.place.learning import catch_up, print_skill
-    from workers.engine.context import open_contexts
+    from workers.engine.opening import open_contexts
 
     with open_contexts(load_settings(config)) as contexts:
         for context in contexts.values():

@@ -10,15 +10,15 @@ from rich.table import Table
 from adaweather.domain import Place
 from adaweather.errors import UnavailableError
 from adaweather.progress import Progress, silent
+from adaweather.score_sums import add_score_sums, blend_sums, expert_sums
 from adaweather.store import inputs, products, runs, scores
-from adaweather.tally import add_tallies, blend_sums, expert_sums
 from adaweather.times import now, start_of_day
 from adaweather.words import count
 from app.place.setup import HISTORY_DAYS
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
 from workers.engine.context import Context
 from workers.engine.ingest.offers import poll, summarise
+from workers.engine.plan.clock import Clock
 from workers.engine.replay import Replay
 from workers.operations.prune import with_pruning
 from workers.sources import open_source
@@ -114,11 +114,13 @@ def _skill_rows(context: Context, place: Place) -> Iterator[tuple[str, ...]]:
     product = context.product
     for name, variable in product.settings.variables.items():
         with context.store.database.read() as connection:
-            roster = products.read_standing(connection, product.name).roster
-            tally = add_tallies(scores.read_tallies(connection, product.name, name, place.cell, None, None).values())
+            expert_list = products.read_product_state(connection, product.name).expert_list
+            tally = add_score_sums(
+                scores.read_score_sums(connection, product.name, name, place.cell, None, None).values()
+            )
         least = max(1, _LEAST_SHARE * blend_sums(tally).cases)
         rivals = {
-            key: sums for key, sums in expert_sums(tally, roster).items() if sums.cases >= least and sums.crps > 0
+            key: sums for key, sums in expert_sums(tally, expert_list).items() if sums.cases >= least and sums.crps > 0
         }
         if rivals:
             best, sums = max(rivals.items(), key=lambda pair: float(pair[1].blend_crps / pair[1].crps))

@@ -57,8 +57,8 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
     present, rain = moments.size > 0, is_rain(setup)
     means, spreads = np.where(present, moments.mean, 0), np.where(present, moments.spread, 0)
     votes = _votes(setup)
-    standing = votes * np.maximum(moments.size, 1) ** RAIN_MEMBERS if rain else votes
-    shares = renormalise(standing * present, present)
+    product_state = votes * np.maximum(moments.size, 1) ** RAIN_MEMBERS if rain else votes
+    shares = renormalise(product_state * present, present)
     plain = weigh(means, shares)
     scale, usual_amount, likely = _scale(record, plain, setup)
     variance = weigh(spreads**2 + (means - plain) ** 2, shares) / scale.factor**2
@@ -72,7 +72,7 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
     )
     trust = (rounds + 0.01) / (rounds + 2)
     # Errors are mostly shared, so small differences between them say much.
-    merit = standing * trust * np.square(np.square(error / errors[:, 1:]))
+    merit = product_state * trust * np.square(np.square(error / errors[:, 1:]))
     weights = renormalise(merit, present)
     if rain:
         biases = slow.mean()

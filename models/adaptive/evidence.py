@@ -43,9 +43,9 @@ class Evidence:
         draws = self.space.impute(self.observation, centre[:, 0], self.components.width[:, 0])
         width, leeway = np.maximum(self.components.width, recipe.usual_width), 1 + 1.5 / (1 + rounds)
         surprise = abs(draws[:, :1] - centre) / width
-        self.wild = self._is_wild((surprise / leeway)[:, 0])
-        far = surprise > DOUBTFUL_START if self.space.floor is None else self.wild[:, None]
-        self.trust = np.where(far & (rounds < 0.5), UNPROVEN, np.where(self.wild[:, None], WILD_WEIGHT, 1))
+        self.outliers = self._is_wild((surprise / leeway)[:, 0])
+        far = surprise > DOUBTFUL_START if self.space.floor is None else self.outliers[:, None]
+        self.trust = np.where(far & (rounds < 0.5), UNPROVEN, np.where(self.outliers[:, None], WILD_WEIGHT, 1))
         self.reach = EXTREME * width * leeway
         self.draws = np.minimum(np.maximum(draws, centre - self.reach), centre + self.reach)
         self.seen = _mean(self.draws)

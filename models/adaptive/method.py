@@ -107,14 +107,14 @@ class Adaptive(Method):
         evidence = Evidence(self.setup, case, issued, observation)
         evidence.teach(state, self.shift, self.stretch)
         self.losses.add(state, *evidence.statistics(), issued.weights, case.valid_day)
-        return evidence.wild
+        return evidence.outliers
 
     def correct(self, state: Arrays, case: Case, issued: Issued, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         right, wrong = Evidence(self.setup, case, issued, new), Evidence(self.setup, case, issued, old, sign=-1)
         for evidence in wrong, right:
             evidence.teach(state, self.shift, self.stretch)
         self.losses.correct(state, wrong.statistics()[0], right.statistics()[0], issued.weights, case.valid_day)
-        return right.wild
+        return right.outliers
 
     def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
         evidence = Evidence(self.setup, case, issued, observation, sign=-1)

@@ -15,6 +15,7 @@ from safetensors.numpy import load, save
 from scipy.optimize import nnls
 from scipy.special import ndtr, ndtri
 
+from models.declaration import Declaration
 from models.scenarios.dependence import KNOTS, Dependence, persistence, prior
 
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 13, 18, 22, 27, 33, 45, 52, 100, 400])
@@ -88,7 +89,7 @@ class RankSums:
         for one, other in combinations(sorted(factors), 2):
             self._add(f"{one} {other}", np.einsum("slc,slc->s", factors[one][0], factors[other][1]) / len(leads))
 
-    def fit(self, variables: Sequence[str], leads: tuple[int, ...]) -> dict[str, Dependence]:
+    def fit(self, variables: Mapping[str, Declaration], leads: tuple[int, ...]) -> dict[str, Dependence]:
         """Rounded, as they are stored. Of two variables, the first in the alphabet holds their link."""
         found = {}
         for name in variables:

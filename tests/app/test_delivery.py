@@ -16,7 +16,7 @@ from tests.services import PRODUCT
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 from tests.workers.operations.watching import POINT, client_of, get
-from workers.engine.context import open_contexts
+from workers.engine.opening import open_contexts
 
 HOME = {"Home": [POINT["lat"], POINT["lon"]]}
 FROST = {"place": "Home", "below": 0, "units": "degC", "window": "2d"}

@@ -12,21 +12,21 @@ from adaweather.progress import Report
 from adaweather.store import feeds, inputs, ledger, products, states
 from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.objects import DamagedObjectError
-from adaweather.store.products import Standing
+from adaweather.store.products import ProductState
 from adaweather.store.registry import Registered
 from adaweather.store.states import StateKey
 from adaweather.times import format_duration, format_time
 from adaweather.words import count
 from models.learner import Learner
 from models.networks.blueprint import Kind
-from workers.engine.batch import Batch, Position
-from workers.engine.clock import PATIENCE, Clock
+from workers.engine.compute.tiles import cut_into_tiles
 from workers.engine.context import Context
-from workers.engine.damage import leave_out_damaged
-from workers.engine.plan import Event, Plan, Update, make_plan
-from workers.engine.rebuilding import is_ready_to_take_over, take_over
-from workers.engine.run_states import Issue
-from workers.engine.tiles import cut_into_tiles
+from workers.engine.plan.clock import PATIENCE, Clock
+from workers.engine.plan.damage import leave_out_damaged
+from workers.engine.plan.planner import Event, Plan, Update, make_plan
+from workers.engine.plan.run_states import Issue
+from workers.engine.publish.batch import Batch, Position
+from workers.engine.repair.rebuilding import is_ready_to_take_over, take_over
 from workers.networks.service import record_of, serving_network
 
 log = logging.getLogger(__name__)
@@ -101,7 +101,10 @@ def _advance_once(context: Context, clock: Clock, outcome: Outcome, report: Repo
         _follow(context, plan, position, outcome, report)
     except (ConflictError, DamagedObjectError) as error:
         with context.store.database.read() as connection:
-            if products.read_standing(connection, context.product.name).generation != position.standing.generation:
+            if (
+                products.read_product_state(connection, context.product.name).generation
+                != position.product_state.generation
+            ):
                 return True  # Another process has moved the product on, so there is less left to do.
         path = getattr(error, "key", "").rpartition(".zarr/")[0] + ".zarr"
         if isinstance(error, ConflictError) or path in outcome.damage or context.comparison:
@@ -116,24 +119,29 @@ def _prepare(context: Context, clock: Clock, vet: Vet | None) -> tuple[Plan, Pos
     product, database = context.product, context.store.database
     with database.read() as connection:
         network = serving_network(connection, product.name, product.settings.method)
-        is_new = network and network.kind not in products.read_standing(connection, product.name).roster
+        is_new = network and network.kind not in products.read_product_state(connection, product.name).expert_list
     if network and is_new:
         with context.publishing() as connection:
-            products.enrol(connection, product.name, [network.kind])
+            products.enlist(connection, product.name, [network.kind])
     with database.read() as connection:
         plan = make_plan(connection, product.name, product.settings, clock)
         if vet:
             vet(connection, plan)
         addresses = states.read_states(connection, product.name)
-    learners = context.comparison.learners if context.comparison else [_own_learner(context, plan.standing, network)]
-    return plan, Position(plan.standing, addresses, plan.rounds, plan.revisions, plan.truth, learners, network)
+    learners = (
+        context.comparison.learners if context.comparison else [_own_learner(context, plan.product_state, network)]
+    )
+    return plan, Position(plan.product_state, addresses, plan.rounds, plan.revisions, plan.truth, learners, network)
 
 
-def _own_learner(context: Context, standing: Standing, network: Registered | None) -> Learner:
-    product, roster = context.product, standing.roster
-    slot = network.kind if network else next((name for name in reversed(roster) if name in get_args(Kind)), None)
+def _own_learner(context: Context, product_state: ProductState, network: Registered | None) -> Learner:
+    product, expert_list = context.product, product_state.expert_list
+    slot = network.kind if network else next((name for name in reversed(expert_list) if name in get_args(Kind)), None)
     variables, record = product.settings.variables, record_of(network)
-    setups = {name: product.setup(name, roster, slot, context.device, standing.variables, record) for name in variables}
+    setups = {
+        name: product.setup(name, expert_list, slot, context.device, product_state.variables, record)
+        for name in variables
+    }
     return Learner(product.settings.method, setups)
 
 

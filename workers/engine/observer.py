@@ -26,7 +26,7 @@ class TileObserver(Protocol):
         case: Case,
         issued: Sequence[Issued],
         observation: np.ndarray,
-        wild: Sequence[np.ndarray],
+        outliers: Sequence[np.ndarray],
     ) -> None:
         """Some rounds, each with its init time in hours since 1970, its lead, and a row for each cell."""
 

@@ -15,8 +15,8 @@ from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.products import Description, Terms
 from adaweather.variable import Variable
 from models.catalogue import METHODS
-from workers.engine.rebuilding import abandon_rebuild, begin_rebuild
-from workers.engine.stations import StationMove
+from workers.engine.repair.rebuilding import abandon_rebuild, begin_rebuild
+from workers.engine.repair.stations import StationMove
 from workers.formats.remote import is_remote
 from workers.product import Product
 from workers.sources import load_product, open_source
@@ -47,11 +47,11 @@ def _record(store: Store, product: Product, description: Description) -> str | N
         else:
             products.add_product(connection, name, description, product.domain)
             store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
-        products.enrol(connection, name, list(settings.experts), list(settings.variables))
+        products.enlist(connection, name, list(settings.experts), list(settings.variables))
         for source in settings.sources:
             feeds.adopt_seen(connection, name, source, describe_reading(settings, source))
         feeds.record_fault(connection, name, "configuration", None)
-        return products.read_standing(connection, name).identity
+        return products.read_product_state(connection, name).identity
 
 
 def _load(store: Store, name: str, settings: ProductSettings) -> Product:
@@ -109,7 +109,7 @@ def _reconcile(
     store: Store, connection: Connection, product: Product, description: Description, move: StationMove | None
 ) -> None:
     name, settings = product.name, product.settings
-    predecessor = products.read_standing(connection, name).predecessor
+    predecessor = products.read_product_state(connection, name).predecessor
     if predecessor and _needs_rebuild(connection, product):
         abandon_rebuild(connection, name, predecessor)
         move = _station_move(store, connection, product)
@@ -137,7 +137,7 @@ def _reconcile(
         store.arrays.write_cells(f"{name}/cells.zarr", product.domain.latitude, product.domain.longitude)
     if stored != description or products.pack_domain(domain) != products.pack_domain(product.domain):
         values = {"description": description.model_dump(mode="json"), "domain": products.pack_domain(product.domain)}
-        products.change_product(connection, name, products.read_standing(connection, name).generation, **values)
+        products.change_product(connection, name, products.read_product_state(connection, name).generation, **values)
 
 
 def _has_inputs(connection: Connection, name: str) -> bool:
@@ -147,7 +147,7 @@ def _has_inputs(connection: Connection, name: str) -> bool:
 def _needs_rebuild(connection: Connection, product: Product) -> bool:
     """Whether nothing that it has learned carries over."""
     name, old, new = product.name, products.read_domain(connection, product.name), product.domain
-    is_rebuilt = bool(products.read_standing(connection, name).predecessor)
+    is_rebuilt = bool(products.read_product_state(connection, name).predecessor)
     # Before there is a state, there may be revisions, and only the method that issued one can learn from it.
     methods = states.read_methods(connection, name) or runs.read_methods(connection, name)
     methods |= {products.read_description(connection, name).method} if is_rebuilt else set()

@@ -9,11 +9,11 @@ from adaweather.progress import Report, ignore
 from adaweather.store import inputs
 from adaweather.times import format_time, now
 from workers.engine.advance import Outcome, advance
-from workers.engine.clock import Clock
+from workers.engine.compute.tiles import rows_per_cell
 from workers.engine.context import Context
 from workers.engine.ingest.offers import Offer, find_new, record_check, summarise, take_offers
+from workers.engine.plan.clock import Clock
 from workers.engine.scratch import forget_scored
-from workers.engine.tiles import rows_per_cell
 from workers.sources import open_source
 
 _WINDOW_ROWS = 2**17

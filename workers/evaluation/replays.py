@@ -7,8 +7,8 @@ from uuid import uuid4
 
 from adaweather.store.objects import Objects, open_objects
 from models.learner import Learner
-from workers.engine.context import open_scratch_context
 from workers.engine.observer import TileObserver
+from workers.engine.opening import open_scratch_context
 from workers.engine.replay import Replay
 from workers.evaluation.options import Options
 from workers.networks import Network

@@ -15,8 +15,8 @@ from adaweather.progress import Progress
 from adaweather.store.objects import Objects, open_objects
 from adaweather.times import format_duration, format_time, to_hours
 from workers.devices import worker_device
+from workers.engine.compute.tiles import cut_into_tiles
 from workers.engine.replay import Replay
-from workers.engine.tiles import cut_into_tiles
 from workers.evaluation.entrants import choose_methods, load_networks, make_entrants, make_learner
 from workers.evaluation.findings import Findings, Tables
 from workers.evaluation.fine_tuning import Trial, play_trials, trial_table

@@ -62,7 +62,7 @@ def move_rows(connection: Connection, product: str, moves: Moves) -> None:
             return address
         return Address.from_rows((lead, moves.get(row, row)) for lead, row in address.rows())
 
-    products.change_product(connection, product, products.read_standing(connection, product).generation)
+    products.change_product(connection, product, products.read_product_state(connection, product).generation)
     for column in ADDRESS_COLUMNS:
         change_addresses(connection, product, column, move)
     _move_truth(connection, product, {old: new for old, new in moves.items() if old[0].startswith(f"{product}/truth/")})

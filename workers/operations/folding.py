@@ -6,9 +6,9 @@ from datetime import datetime
 
 from sqlalchemy import Connection, select
 
+from adaweather.score_sums import LeadSums
 from adaweather.store.history import period_of
 from adaweather.store.schema import scores
-from adaweather.tally import LeadTallies
 
 _ALL_REFRESHES = 1
 """In the place of their numbers. No first revision is a refresh."""
@@ -37,4 +37,4 @@ def _fold(connection: Connection, key: dict[str, object], kind: int, first: date
 
 
 def _sum(packed: Iterable[bytes]) -> bytes:
-    return LeadTallies.sum(map(LeadTallies.unpack, packed)).pack()
+    return LeadSums.sum(map(LeadSums.unpack, packed)).pack()

@@ -33,9 +33,9 @@ class Expiry:
 
 def expire(connection: Connection, product: str, settings: RetentionSettings) -> Expiry:
     expiry = Expiry()
-    standing, span = products.read_standing(connection, product), runs.run_span(connection, product)
-    if span and standing.known_until:
-        present = min(now(), span[1], standing.known_until)
+    product_state, span = products.read_product_state(connection, product), runs.run_span(connection, product)
+    if span and product_state.known_until:
+        present = min(now(), span[1], product_state.known_until)
         expiry.rounds_closed = _close_rounds(connection, product, _before(present, settings.corrections))
         needed = _oldest_needed_run(connection, product, span[1])
 
@@ -50,11 +50,11 @@ def expire(connection: Connection, product: str, settings: RetentionSettings) ->
         if time := cutoff(settings.history):
             expiry.kept_from = _forget(connection, product, start_of_day(time))
         if settings.refreshes is not None:
-            time = _before(min(now(), standing.known_until), settings.refreshes)
+            time = _before(min(now(), product_state.known_until), settings.refreshes)
             expiry.refreshes_dropped = _drop_refreshes(connection, product, time)
     if expiry != Expiry():
         # Work that was planned before this must plan again.
-        products.change_product(connection, product, standing.generation)
+        products.change_product(connection, product, product_state.generation)
     expiry.uploads_forgotten = _forget_uploads(connection, product, _before(now(), settings.uploads))
     return expiry
 

@@ -12,8 +12,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from adaweather.errors import UnavailableError
+from adaweather.score_sums import LeadSums
 from adaweather.store import feeds, held, jobs
-from adaweather.tally import LeadTallies
 from adaweather.times import now
 from app.api.reading.runs import Span
 from app.api.reading.scoring import domain_tallies, score_rows
@@ -127,8 +127,8 @@ def _skill(variable: VariableView) -> Iterator[Reading]:
             yield Reading("rolling_crps_ratio", row["blend_crps"] / row["crps"], {"expert": row["method"], **lead})
 
 
-def _thinned(tallies: LeadTallies, leads: tuple[int, ...]) -> LeadTallies:
+def _thinned(tallies: LeadSums, leads: tuple[int, ...]) -> LeadSums:
     """The first lead and every n-th. Nine variables at every hour of a week would make some 18,000 series."""
     step = math.ceil(len(leads) / _LEADS_SHOWN)
     shown = np.isin(tallies.leads, [leads[0], *leads[step - 1 :: step]])
-    return LeadTallies(tallies.leads[shown], tallies.tallies[shown])
+    return LeadSums(tallies.leads[shown], tallies.sums[shown])

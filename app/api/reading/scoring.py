@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from adaweather.errors import InputError
+from adaweather.score_sums import ExpertSums, LeadSums, add_score_sums, blend_sums, empty_score_sums, expert_sums
 from adaweather.store import history, ledger, scores, states
 from adaweather.store.addresses import EXPIRED, Address
 from adaweather.store.objects import MissingObjectError
-from adaweather.tally import ExpertSums, LeadTallies, add_tallies, blend_sums, empty_tally, expert_sums
 from app.api.reading.blocks import by_slice, chunk_cells, in_order
 from app.api.reading.runs import Span
 from app.api.reading.views import Value, VariableView
@@ -22,7 +22,7 @@ MAX_READS = 3000
 _STATE_ATTEMPTS = 5
 
 
-def local_tallies(variable: VariableView, cell: int, span: Span, *, patch: bool, refreshes: bool) -> LeadTallies:
+def local_tallies(variable: VariableView, cell: int, span: Span, *, patch: bool, refreshes: bool) -> LeadSums:
     product = variable.product
     cells = product.domain.patch(cell) if patch else np.array([cell])
     if span == (None, None) and not refreshes:
@@ -35,13 +35,13 @@ def local_tallies(variable: VariableView, cell: int, span: Span, *, patch: bool,
     return _add_up(variable, _scored_rows(variable, span), cells)
 
 
-def domain_tallies(variable: VariableView, span: Span, *, refreshes: bool = False) -> LeadTallies:
+def domain_tallies(variable: VariableView, span: Span, *, refreshes: bool = False) -> LeadSums:
     return _recorded(variable, scores.DOMAIN, span, refreshes=refreshes)
 
 
-def _recorded(variable: VariableView, cell: int, span: Span, **options: bool) -> LeadTallies:
-    by_lead = variable.product.recall(scores.read_tallies, variable.name, cell, *span, **options)
-    return LeadTallies(np.array([*by_lead], int), np.stack([*by_lead.values()]) if by_lead else empty_tally(0))
+def _recorded(variable: VariableView, cell: int, span: Span, **options: bool) -> LeadSums:
+    by_lead = variable.product.recall(scores.read_score_sums, variable.name, cell, *span, **options)
+    return LeadSums(np.array([*by_lead], int), np.stack([*by_lead.values()]) if by_lead else empty_score_sums(0))
 
 
 def _from_states(variable: VariableView, read: Callable[[list[Address]], Value]) -> Value:
@@ -73,9 +73,9 @@ def _scored_rows(variable: VariableView, span: Span) -> list[Address]:
     return found
 
 
-def _add_up(variable: VariableView, addresses: list[Address], cells: np.ndarray) -> LeadTallies:
-    return LeadTallies.sum(
-        LeadTallies(np.array(address.leads), part.sum(axis=1, dtype=float))
+def _add_up(variable: VariableView, addresses: list[Address], cells: np.ndarray) -> LeadSums:
+    return LeadSums.sum(
+        LeadSums(np.array(address.leads), part.sum(axis=1, dtype=float))
         for address in filter(None, addresses)
         for part in _read_tallies(variable, address, cells)
     )
@@ -89,11 +89,13 @@ def _read_tallies(variable: VariableView, address: Address, cells: np.ndarray) -
         yield np.where(np.isnan(tallies), 0, tallies)
 
 
-def score_rows(variable: VariableView, tallies: LeadTallies, units: str) -> Iterator[dict[str, Any]]:
+def score_rows(variable: VariableView, tallies: LeadSums, units: str) -> Iterator[dict[str, Any]]:
     """For each lead that has cases, the blend and then each expert."""
     scale, product = variable.scale(units), variable.product
-    blend = np.transpose(blend_sums(tallies.tallies)).tolist()
-    experts = {name: np.transpose(sums).tolist() for name, sums in expert_sums(tallies.tallies, product.roster).items()}
+    blend = np.transpose(blend_sums(tallies.sums)).tolist()
+    experts = {
+        name: np.transpose(sums).tolist() for name, sums in expert_sums(tallies.sums, product.expert_list).items()
+    }
     for index, lead in enumerate(tallies.leads.tolist()):
         count, crps, inside_80, inside_98, _ = blend[index]
         if cases := round(count):
@@ -110,14 +112,14 @@ def score_rows(variable: VariableView, tallies: LeadTallies, units: str) -> Iter
 def crps_map(variable: VariableView, lead: int, cells: np.ndarray, expert: str | None) -> np.ndarray:
     """Each cell's mean CRPS over all history, of an expert or else the blend."""
     tally = _tally_map(variable, lead, cells)
-    sums = expert_sums(tally, variable.product.roster).get(expert) if expert else blend_sums(tally)
+    sums = expert_sums(tally, variable.product.expert_list).get(expert) if expert else blend_sums(tally)
     return np.full(len(tally), np.nan) if sums is None else _ratio(sums.crps, sums.cases, sums.cases)
 
 
 def skill_map(variable: VariableView, lead: int, cells: np.ndarray, expert: str | None) -> np.ndarray:
     """1 - blend / expert on their common cases; with no expert named, against each cell's hardest raw one to beat."""
     names, tally = [expert] if expert else variable.product.description.experts, _tally_map(variable, lead, cells)
-    rivals = [sums for name, sums in expert_sums(tally, variable.product.roster).items() if name in names]
+    rivals = [sums for name, sums in expert_sums(tally, variable.product.expert_list).items() if name in names]
     skills = [1 - _ratio(sums.blend_crps, sums.crps, sums.cases) for sums in rivals]
     return np.fmin.reduce([np.full(len(tally), np.nan), *skills])
 
@@ -126,7 +128,7 @@ def _tally_map(variable: VariableView, lead: int, cells: np.ndarray) -> np.ndarr
     def read(addresses: list[Address]) -> np.ndarray:
         rows = filter(None, (address.only([lead]) for address in addresses))
         by_cycle = (in_order([*_read_tallies(variable, row, cells)], cells)[0] for row in rows)
-        return add_tallies([empty_tally(len(cells)), *by_cycle])
+        return add_score_sums([empty_score_sums(len(cells)), *by_cycle])
 
     return _from_states(variable, read)
 

@@ -28,12 +28,12 @@ class ProductView:
         """While a product is rebuilt, what it was is `stored_as` another."""
         self.store, self.name, self.cache, self.stored_as = store, name, cache, stored_as or name
         with store.database.read() as connection:
-            standing = products.read_standing(connection, self.stored_as)
+            product_state = products.read_product_state(connection, self.stored_as)
             self.description = products.read_description(connection, self.stored_as)
             self.domain = products.read_domain(connection, self.stored_as)
             self._stations = stations.read_stations(connection, name)
             self.variables = {each: VariableView(self, each, connection) for each in self.description.variables}
-        self.generation, self.roster = standing.generation, standing.roster
+        self.generation, self.expert_list = product_state.generation, product_state.expert_list
         self.places = PlaceIndex(self.domain, self.description.places)
         self.problem: str | None = None
         self._token = object()

@@ -112,13 +112,13 @@ class Mapper:
         return Map("leader", "component with the most weight", "1", leaders, self.run.components)
 
     def _crps(self) -> Map:
-        expert = self._named(self.variable.product.roster)
+        expert = self._named(self.variable.product.expert_list)
         crps = scoring.crps_map(self.variable, self.lead, self.cells, expert)
         label = f"empirical-CDF CRPS of {expert}" if expert else "CRPS of the served distribution"
         return Map("crps", label, self.units, crps * self.variable.scale(self.units))
 
     def _skill(self) -> Map:
-        expert = self._named(self.variable.product.roster)
+        expert = self._named(self.variable.product.expert_list)
         skill = scoring.skill_map(self.variable, self.lead, self.cells, expert)
         return Map("skill", f"CRPS skill over {expert or 'the best raw expert'}", "1", skill)
 

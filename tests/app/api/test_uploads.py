@@ -11,8 +11,8 @@ from tests.app.api.serving import api, bearer, detail
 from tests.app.api.worlds import rockies
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench
-from workers.engine.context import open_contexts
 from workers.engine.jobs.worker import Worker
+from workers.engine.opening import open_contexts
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from app.place.learning import catch_up
 from tests.commands import invoke
 from tests.providers.open_meteo import hours_of
 from tests.services import Site
-from workers.engine.context import open_contexts
+from workers.engine.opening import open_contexts
 from workers.sources import load_product, open_source
 from workers.sources.feeds.points.cache import iso_day, today
 

@@ -10,8 +10,8 @@ from tests.providers import Providers
 from tests.providers.weather import BudvaWeather, SimulatedWeather
 from tests.services import serving
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
 from workers.engine.ingest.offers import poll
+from workers.engine.plan.clock import Clock
 from workers.sources.feeds.points.cache import iso_day, today
 
 

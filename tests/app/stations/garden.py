@@ -10,8 +10,8 @@ import tomlkit
 from adaweather.store import inputs, stations
 from adaweather.times import from_hours, now, to_hours
 from tests.services import Site
-from workers.engine.context import open_contexts
 from workers.engine.ingest.own_stations import take_readings
+from workers.engine.opening import open_contexts
 
 CORE_VARIABLES = ["temperature", "dew_point", "humidity", "wind_speed", "wind_gust", "pressure", "precipitation"]
 PLACES = ["Budva,42.29,18.84", "Bar,42.09,19.10"]

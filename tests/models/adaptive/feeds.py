@@ -50,21 +50,21 @@ class Feed:
 
     def play(self, method="adaptive", delay=0, **settings):
         """Each observation is learned after `delay` more forecasts have been issued."""
-        learner, rounds, wild = self.learner(method, **settings), [], np.zeros(self.truth.shape, bool)
+        learner, rounds, outliers = self.learner(method, **settings), [], np.zeros(self.truth.shape, bool)
         for index in range(len(self.truth)):
             rounds.append((case := self.case(index), learner.issue(case)))
             if (known := index - delay) >= 0:
-                wild[known] = learner.learn(*rounds[known], self.truth[known])
+                outliers[known] = learner.learn(*rounds[known], self.truth[known])
         quantiles, weights = zip(*((issued.quantiles, issued.weights) for _, issued in rounds), strict=True)
         by_name = dict(zip(learner.method.components, np.moveaxis(weights, 2, 0), strict=True))
-        return Played(np.array(quantiles), by_name, wild, self.truth)
+        return Played(np.array(quantiles), by_name, outliers, self.truth)
 
 
 @dataclass(frozen=True)
 class Played:
     quantiles: np.ndarray
     weights: dict[str, np.ndarray]
-    wild: np.ndarray
+    outliers: np.ndarray
     truth: np.ndarray
 
     def crps(self, first=40, last=None, cells=slice(None)):

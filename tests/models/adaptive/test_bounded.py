@@ -24,7 +24,7 @@ def test_it_beats_every_raw_expert_and_is_calibrated(feed):
     assert played.crps() < 0.95 * min(feed.only(name).play("equal").crps() for name in feed.experts)
     assert (played.truth > played.at(0.9))[40:].mean() == pytest.approx(0.1, abs=0.03)
     assert (played.truth < played.at(0.1))[40:].mean() < 0.13
-    assert not played.wild.any()
+    assert not played.outliers.any()
 
 
 @pytest.mark.parametrize("name", ["adaptive", "emos"])
@@ -49,14 +49,14 @@ def test_a_dry_season_does_not_unlearn_the_monsoon(before):
     played = feed.play()
     assert played.at(0.9)[-100:-30].mean() < 0.1
     assert played.crps(-30) < feed.play("equal").crps(-30)
-    assert not played.wild.any()
+    assert not played.outliers.any()
 
 
 @pytest.mark.parametrize("unit", [1, 1000, 86400], ids=["mm", "m", "mm/s"])
 def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(unit):
     feed = rain([0] * 100)
     clean, played = feed.in_unit(unit).play(unit=unit), feed.change_truth(999, 70, 0).in_unit(unit).play(unit=unit)
-    assert np.argwhere(played.wild).tolist() == [[70, 0]]
+    assert np.argwhere(played.outliers).tolist() == [[70, 0]]
     assert played.crps(71, 100, [0]) < 1.05 * clean.crps(71, 100, [0])
 
 

@@ -31,7 +31,7 @@ def assert_calibrated(played, first=40, last=None):
 def test_it_is_calibrated_and_beats_the_baselines(usual):
     assert_calibrated(usual)
     assert usual.crps() < FEED.play("emos").crps() < 0.85 * FEED.play("vtmos").crps()
-    assert not usual.wild.any()
+    assert not usual.outliers.any()
 
 
 def test_the_better_expert_weighs_more(usual):
@@ -75,7 +75,7 @@ def test_a_bias_of_9_kelvins_is_gone_within_days(usual, biased):
     played = feed.play()
     assert played.crps(5, 40) < 1.1 * usual.crps(5, 40)
     assert played.crps() < 1.02 * usual.crps()
-    assert not played.wild.any()
+    assert not played.outliers.any()
 
 
 @pytest.mark.parametrize("members", [1, 12])
@@ -129,7 +129,7 @@ def test_an_upgrade_that_moves_a_bias_is_followed(usual, jump):
 def test_a_lasting_change_of_the_truth_is_followed(usual, jump):
     played = FEED.change_truth(jump, LATER).play()
     assert abs((played.at(0.5) - played.truth)[90:].mean()) < 0.15 * jump
-    assert not played.wild[85:].any()
+    assert not played.outliers[85:].any()
 
 
 def test_an_upgrade_that_makes_the_worst_expert_the_best_is_noticed(usual):
@@ -165,7 +165,7 @@ def test_truth_six_days_late(usual):
 def test_a_wild_observation_is_flagged_and_harmless(cells, day, error):
     feed = temperatures(day + 30, cells)
     clean, played = feed.play(), feed.change_truth(error, day, 0).play()
-    assert np.argwhere(played.wild).tolist() == [[day, 0]]
+    assert np.argwhere(played.outliers).tolist() == [[day, 0]]
     assert played.crps(day + 1, cells=[0]) < 1.05 * clean.crps(day + 1, cells=[0])
 
 

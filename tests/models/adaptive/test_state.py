@@ -90,7 +90,7 @@ def test_pascals_are_hectopascals_from_the_first_round():
     feed = replace(temperatures(12), standard_unit="hPa")
     usual, played = feed.play(), feed.in_unit(0.01).play(unit=0.01)
     np.testing.assert_allclose(played.quantiles / 100, usual.quantiles, atol=0.02)
-    assert not played.wild.any()
+    assert not played.outliers.any()
 
 
 def test_a_network_can_be_appended_and_then_switched():

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.workers.engine.weather import Bench, invent
-from workers.engine import tiles
+from workers.engine.compute import tiles
 
 
 @pytest.fixture

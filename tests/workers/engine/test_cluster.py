@@ -11,7 +11,7 @@ from tests.bucket import s3_server
 from tests.cluster import dask_cluster
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
-from workers.engine import tiles
+from workers.engine.compute import tiles
 
 SHAPE = (30, 40)
 

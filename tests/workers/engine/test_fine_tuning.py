@@ -22,10 +22,10 @@ from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 from tests.workers.evaluation.trials import save, trial
 from tests.workers.operations.watching import ask, queue
-from workers.engine.context import open_contexts
 from workers.engine.jobs import scheduler
 from workers.engine.jobs.handlers import Handlers
 from workers.engine.jobs.worker import Worker
+from workers.engine.opening import open_contexts
 from workers.evaluation.report import write_report
 from workers.networks.fine_tuning import candidate
 from workers.networks.training import train_network

@@ -2,13 +2,13 @@
 
 import pytest
 
-from adaweather.tally import expert_sums
+from adaweather.score_sums import expert_sums
 from adaweather.times import now
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
 from workers.engine.advance import advance
-from workers.engine.clock import PATIENCE, Clock
-from workers.engine.context import open_contexts
+from workers.engine.opening import open_contexts
+from workers.engine.plan.clock import PATIENCE, Clock
 
 
 def cases(bench):

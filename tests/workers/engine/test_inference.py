@@ -12,7 +12,7 @@ from models.networks.blender import Blender
 from tests.commands import adaweather
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
-from workers.engine import inference
+from workers.engine.compute import inference
 
 torch.set_num_threads(1)
 ARCHIVE = invent(9, leads=(24,))

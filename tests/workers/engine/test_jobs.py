@@ -9,9 +9,9 @@ from adaweather.errors import UnavailableError
 from adaweather.store import inputs, jobs
 from adaweather.store.jobs import Request
 from tests.services import PRODUCT
-from workers.engine.context import open_contexts
 from workers.engine.jobs import handlers, scheduler
 from workers.engine.jobs.handlers import Handlers, NotNowError
+from workers.engine.opening import open_contexts
 
 
 @pytest.fixture

@@ -3,13 +3,13 @@ import pytest
 import scoringrules
 
 from adaweather.errors import InputError
-from adaweather.tally import blend_sums, expert_sums
+from adaweather.score_sums import blend_sums, expert_sums
 from models.method import LEVELS, make_case
 from tests.services import PRODUCT
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
 from workers.engine import advance
+from workers.engine.compute.scoring import score_rounds
 from workers.engine.ingest import offers
-from workers.engine.tiles.scoring import score_rounds
 
 
 @pytest.fixture
@@ -80,10 +80,10 @@ def test_an_observation_counts_as_wild_until_it_is_itself_corrected(tmp_path):
     archive.observation[-1, 0, 0] += 35
     bench = Bench.of(tmp_path, archive, method="adaptive")
     bench.run("replay")
-    counts = [blend_sums(bench.tallies()[24]).wild]
+    counts = [blend_sums(bench.tallies()[24]).outliers]
     for correction in (right.where(right.latitude > 20) + 0.1, right):
         bench.give_truth(correction)
-        counts.append(blend_sums(bench.tallies()[24]).wild)
+        counts.append(blend_sums(bench.tallies()[24]).outliers)
     assert counts == [1, 1, 0]
 
 

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from adaweather.tally import blend_sums
+from adaweather.score_sums import blend_sums
 from adaweather.times import now
 from tests.workers.engine.weather import Bench, assert_same, invent
 from workers.engine.ingest import plausibility

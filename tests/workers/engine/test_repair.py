@@ -5,7 +5,7 @@ import orjson
 import pytest
 
 from adaweather.errors import InputError, NotFoundError
-from adaweather.tally import blend_sums, expert_sums
+from adaweather.score_sums import blend_sums, expert_sums
 from models.adaptive.priors import SMALL_PRODUCT
 from tests.commands import adaweather
 from tests.services import PRODUCT

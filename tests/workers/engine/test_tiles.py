@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.workers.engine.weather import Bench, assert_same, invent
-from workers.engine import tiles
+from workers.engine.compute import tiles
 
 
 @pytest.mark.parametrize("flaw", [None, "gaps", "strays"])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from adaweather.errors import InputError
+from adaweather.score_sums import blend_sums
 from adaweather.store.jobs import Request
-from adaweather.tally import blend_sums
 from tests.services import PRODUCT
 from tests.waiting import wait_for
 from tests.workers.engine.test_repair import held

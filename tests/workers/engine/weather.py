@@ -78,7 +78,7 @@ class Bench(Site):
     def tallies(self, cell=scores.DOMAIN, variable="temperature", **options):
         """By lead."""
         with self.store.database.read() as connection:
-            return scores.read_tallies(connection, PRODUCT, variable, cell, None, None, **options)
+            return scores.read_score_sums(connection, PRODUCT, variable, cell, None, None, **options)
 
     def learned(self):
         """Every array of state, and by lead the scores of the first variable."""

@@ -14,7 +14,8 @@ from tests.cluster import dask_cluster
 from tests.waiting import wait_for
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import assert_same_trial, save, station_table, trial
-from workers.engine import replay, tiles
+from workers.engine import replay
+from workers.engine.compute import tiles
 from workers.evaluation import Options, backtest
 
 METHODS = ("adaptive", "vtmos")

@@ -9,7 +9,8 @@ import xarray as xr
 from adaweather.config.operations import WorkerSettings
 from tests.workers.engine.weather import EXPERTS, Bench, invent
 from tests.workers.evaluation.trials import assert_same_trial, at_stations, save, trial
-from workers.engine import replay, tiles
+from workers.engine import replay
+from workers.engine.compute import tiles
 from workers.evaluation import Options, backtest
 from workers.sources import load_product
 

@@ -8,7 +8,8 @@ import threading
 
 from sqlalchemy import Engine, event
 
-from workers.engine import advance, replay, tiles
+from workers.engine import advance, replay
+from workers.engine.compute import tiles
 
 SMALL_PIECES = [(tiles, "TILE_BYTES", 2**16), (advance, "_BATCH_ROWS", 5 * 12), (replay, "_WINDOW_RUNS", 3)]
 

@@ -18,9 +18,9 @@ from tests.workers.engine.weather import Bench, assert_same, invent
 from tests.workers.operations.watching import answers, chunk_of, client_of, configure, get
 from workers.engine import replay
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
-from workers.engine.context import open_contexts
 from workers.engine.ingest.offers import find_new, take_offers
+from workers.engine.opening import open_contexts
+from workers.engine.plan.clock import Clock
 from workers.operations.prune import prune
 from workers.sources import open_source
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from adaweather.score_sums import measure_names
 from adaweather.store import products, states
-from adaweather.tally import measure_names
 from tests.services import PRODUCT
 from tests.workers.engine.test_repair import STATIONS, list_stations
 from tests.workers.engine.weather import EXPERTS, TEMPERATURE, Bench, invent, row_as_stations
@@ -188,7 +188,7 @@ def _read_state(bench):
     """By lead, its arrays as `(cell, ...)`."""
     store = bench.store
     with closing(store.database), store.database.read() as connection:
-        assert products.read_standing(connection, PRODUCT).predecessor is None
+        assert products.read_product_state(connection, PRODUCT).predecessor is None
         addresses = states.read_states(connection, PRODUCT).values()
     found = {}
     for lead, (path, row) in (each for address in addresses for each in address.rows()):

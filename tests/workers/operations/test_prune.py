@@ -11,8 +11,8 @@ from tests.workers.engine.weather import Bench, assert_same, invent
 from tests.workers.operations.forks import forked
 from tests.workers.operations.watching import POINT, answers, ask, client_of, configure, queue, wait_until_idle
 from workers.engine import replay
-from workers.engine.context import open_contexts
 from workers.engine.ingest.offers import take_files
+from workers.engine.opening import open_contexts
 from workers.operations import prune, retention
 from workers.operations.references import item_of
 

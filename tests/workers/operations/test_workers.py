@@ -20,10 +20,11 @@ from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, assert_same
 from tests.workers.operations.forks import forked, log_entries
 from tests.workers.operations.watching import ask, configure, queue, wait_until_idle
-from workers.engine import advance, batch
-from workers.engine.context import open_contexts
+from workers.engine import advance
 from workers.engine.ingest.offers import take_files
 from workers.engine.jobs.handlers import Handlers, NotNowError
+from workers.engine.opening import open_contexts
+from workers.engine.publish import batch
 
 ADVANCE = Request.advance(PRODUCT)
 
@@ -75,7 +76,7 @@ def test_a_worker_that_lost_its_lease_cannot_publish(bench):
     with forked(bench, "worker", prepare=partial(pause_before_publishing, bench.folder)) as worker:
         wait_for((bench.folder / "paused").exists)
         with bench.store.database.write() as connection:
-            before = products.read_standing(connection, PRODUCT)
+            before = products.read_product_state(connection, PRODUCT)
             connection.execute(schema.jobs.update().values(due_at=now()))
             heir = jobs.claim(connection, ADVANCE.id, timedelta(hours=1))
         (bench.folder / "go").touch()
@@ -83,7 +84,7 @@ def test_a_worker_that_lost_its_lease_cannot_publish(bench):
     assert bench.revisions() == []
     assert queue(bench)[ADVANCE.id] == heir
     with bench.store.database.read() as connection:
-        assert products.read_standing(connection, PRODUCT) == before
+        assert products.read_product_state(connection, PRODUCT) == before
 
 
 def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):

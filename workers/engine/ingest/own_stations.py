@@ -13,7 +13,7 @@ from adaweather.store.stations import CATCH_UP, HOUR_ENDS, OwnStation
 from adaweather.times import from_hours, now, to_hours
 from workers.engine.context import Context
 from workers.engine.ingest.staging import stage
-from workers.engine.withdrawal import plan_truth_withdrawal
+from workers.engine.repair.withdrawal import plan_truth_withdrawal
 from workers.sources.station.checks import HOUR, LONGEST_CALM_HOURS, CheckedReadings, Flag
 from workers.sources.station.hourly import MADE_FROM, hourly_values
 from workers.sources.station.source import LONGEST_SUM_HOURS, AtCell, HourlyValues, place_of

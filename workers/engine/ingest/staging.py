@@ -20,10 +20,10 @@ from adaweather.store.database import again_on_conflict
 from adaweather.store.inputs import Input
 from adaweather.times import format_time, from_hours, to_hours
 from adaweather.words import count
+from workers.engine.compute.tiles import cut_cells, tile_cells
 from workers.engine.context import Context
 from workers.engine.ingest.plausibility import Doubt, far_from_the_experts, from_the_future, out_of_range
 from workers.engine.ingest.task import IngestWork, ReadResult, read_part
-from workers.engine.tiles import cut_cells, tile_cells
 from workers.sources.source import Source
 
 _TILES_IN_PART = 4

@@ -17,8 +17,8 @@ from adaweather.store.groups import GroupWriter, NewGroup
 from adaweather.store.objects import DamagedObjectError
 from adaweather.store.zarr_format import Layout
 from adaweather.times import format_time, to_hours
+from workers.engine.compute.tiles import cells_within
 from workers.engine.ingest.merging import LabelledMembers, differs, merge
-from workers.engine.tiles import cells_within
 from workers.sources.source import Fields, Source, WrongFields
 
 _GROUP_BYTES = 16 * 2**20

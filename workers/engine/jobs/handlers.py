@@ -19,13 +19,13 @@ from adaweather.store.jobs import Job
 from adaweather.times import now, valid_time
 from adaweather.words import count
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
 from workers.engine.context import Context
 from workers.engine.ingest import offers
 from workers.engine.ingest.own_stations import take_readings
 from workers.engine.ingest.staging import Staged
-from workers.engine.plan import Plan
-from workers.engine.run_states import Issue
+from workers.engine.plan.clock import Clock
+from workers.engine.plan.planner import Plan
+from workers.engine.plan.run_states import Issue
 from workers.networks.fine_tuning.service import FineTuner
 from workers.product import Product
 from workers.sources import open_source

@@ -22,8 +22,8 @@ from adaweather.errors import AdaWeatherError
 from adaweather.store import Store, feeds, jobs, products, runs, stations
 from adaweather.store.jobs import Request
 from adaweather.times import now
-from workers.engine.clock import Clock
-from workers.engine.plan import make_plan
+from workers.engine.plan.clock import Clock
+from workers.engine.plan.planner import make_plan
 from workers.sources.files.paths import Lister
 
 log = logging.getLogger(__name__)

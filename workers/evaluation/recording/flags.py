@@ -9,9 +9,9 @@ from workers.evaluation.scoring.cases import RoundRows
 MOST_FLAGS = 1000
 
 
-def find_flags(rounds: RoundRows, observation: np.ndarray, wild: np.ndarray) -> np.ndarray:
-    which, cells = np.divmod(np.flatnonzero(wild), len(rounds.cells))
-    return np.column_stack([(rounds.init_hours + rounds.leads)[which], rounds.cells[cells], observation[wild]])
+def find_flags(rounds: RoundRows, observation: np.ndarray, outliers: np.ndarray) -> np.ndarray:
+    which, cells = np.divmod(np.flatnonzero(outliers), len(rounds.cells))
+    return np.column_stack([(rounds.init_hours + rounds.leads)[which], rounds.cells[cells], observation[outliers]])
 
 
 def first_flags(parts: list[np.ndarray]) -> np.ndarray:

@@ -94,14 +94,14 @@ class TileRecorder:
         case: Case,
         issued: Sequence[Issued],
         observation: np.ndarray,
-        wild: Sequence[np.ndarray],
+        outliers: Sequence[np.ndarray],
     ) -> None:
         if self._days:
             self._days.verified(variable, init_hours, leads, observation)
         if variable not in self._instructions.scopes:
             return
         rounds = RoundRows(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
-        if (flagged := np.any(wild[: len(self._ranked)], axis=0)).any():
+        if (flagged := np.any(outliers[: len(self._ranked)], axis=0)).any():
             self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
         self._cases[variable].add(rounds, case, [each.quantiles for each in issued], observation)
 

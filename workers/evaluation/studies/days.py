@@ -25,7 +25,7 @@ from models.scenarios.drawing import arrange, draw_ranks, shuffle_ranks, spread_
 from models.scenarios.learning import NormalScores, RankSums, by_week, last_whole_week
 from models.scenarios.physics import Consistent
 from models.scenarios.windows import Steps, local_date
-from workers.engine.dependence import sample_cells
+from workers.engine.publish.dependence import sample_cells
 from workers.evaluation.findings import Tables
 from workers.product import Product
 

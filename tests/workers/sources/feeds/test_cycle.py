@@ -19,9 +19,9 @@ from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.sites import preset_site
 from tests.workers.sources.feeds.replicas.weather import hours_of, kelvin, midnight, utc
 from workers.engine.advance import advance
-from workers.engine.clock import Clock
-from workers.engine.context import open_contexts
 from workers.engine.ingest.offers import poll
+from workers.engine.opening import open_contexts
+from workers.engine.plan.clock import Clock
 from workers.sources import load_product, open_source
 from workers.sources.feeds.check import check_source
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from adaweather.words import count
 from models.scenarios.scores import VARIOGRAM_LAGS
-from workers.engine.dependence import sample_cells
+from workers.engine.publish.dependence import sample_cells
 from workers.evaluation.report import wording
 from workers.evaluation.report.parts import Cell, ReportSection, ReportTable
 from workers.evaluation.report.subject import ReportSubject

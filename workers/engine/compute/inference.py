@@ -20,9 +20,9 @@ from adaweather.store.runs import Contribution
 from adaweather.times import parse_time
 from adaweather.variable import Variable
 from models.catalogue import METHODS
+from workers.engine.compute.tiles import tile_cells
 from workers.engine.context import Context
-from workers.engine.run_states import Issue
-from workers.engine.tiles import tile_cells
+from workers.engine.plan.run_states import Issue
 from workers.networks import Network, load_network
 from workers.product import Product
 

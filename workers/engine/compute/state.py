@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from adaweather.errors import InputError
+from adaweather.score_sums import measure_names
 from adaweather.store.addresses import Address, Segment
 from adaweather.store.states import StateKey
-from adaweather.tally import measure_names
 from models.method import Arrays, Method, Origin
-from workers.engine.tiles import Tile
-from workers.engine.tiles.rows import by_lead, flatten, positions
-from workers.engine.tiles.work import Work, learner_arrays, learner_prefix
+from workers.engine.compute.rows import by_lead, flatten, positions
+from workers.engine.compute.tiles import Tile
+from workers.engine.compute.work import Work, learner_arrays, learner_prefix
 
 ROUNDS, TALLY = "rounds_learned", "tally"
 """The engine's own arrays, beside the method's."""

@@ -51,12 +51,14 @@ def abandon_rebuild(connection: Connection, name: str, predecessor: str) -> None
 
 
 def take_over(connection: Connection, name: str) -> None:
-    products.change_product(connection, name, products.read_standing(connection, name).generation, predecessor=None)
+    products.change_product(
+        connection, name, products.read_product_state(connection, name).generation, predecessor=None
+    )
 
 
 def is_ready_to_take_over(connection: Connection, name: str) -> bool:
     """Once its newest run is as new as its predecessor's."""
-    if not (predecessor := products.read_standing(connection, name).predecessor):
+    if not (predecessor := products.read_product_state(connection, name).predecessor):
         return False
     own, theirs = runs.run_span(connection, name), runs.run_span(connection, predecessor)
     return not theirs or bool(own and own[1] >= theirs[1])

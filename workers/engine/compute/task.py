@@ -10,21 +10,21 @@ from itertools import groupby
 
 import numpy as np
 
+from adaweather.score_sums import blend_sums, measure_names
 from adaweather.store.addresses import Address, Leads
 from adaweather.store.forecast_arrays import read_members, read_quantiles
 from adaweather.store.groups import GroupWriter
 from adaweather.store.runs import Revision
 from adaweather.store.states import StateKey
-from adaweather.tally import blend_sums, measure_names
 from adaweather.times import to_hours
 from models.learner import Learner
 from models.method import Arrays, Case, Issued, make_case
 from models.rounding import round_quantiles
-from workers.engine.tiles import Tile
-from workers.engine.tiles.rows import by_lead, flatten, join_leads, positions
-from workers.engine.tiles.scoring import ScoreSums, score_rounds
-from workers.engine.tiles.state import ROUNDS, TALLY, TileState
-from workers.engine.tiles.work import (
+from workers.engine.compute.rows import by_lead, flatten, join_leads, positions
+from workers.engine.compute.scoring import ScoreSums, score_rounds
+from workers.engine.compute.state import ROUNDS, TALLY, TileState
+from workers.engine.compute.tiles import Tile
+from workers.engine.compute.work import (
     GroupKey,
     IssueStep,
     LearnStep,
@@ -180,15 +180,17 @@ class _TileTask:
         known, old = self._scored_before(step.parts)
         with self.states[step.key].changing(leads.tolist()) as state:
             each = zip(work.learners, self.states[step.key].of_learners(state), issued, strict=True)
-            wild = [
+            outliers = [
                 learner.learn(variable, own, cases[_experts(learner)], made, observation, known)
                 for learner, own, made in each
             ]
             if self.observer:
-                self.observer.verified(variable, starts, leads, case, issued, observation, wild)
+                self.observer.verified(variable, starts, leads, case, issued, observation, outliers)
                 return
-            still_wild = False if old is None else (flatten(blend_sums(old).wild) > 0) & (observation == known)
-            tally = by_lead(score_rounds(case, issued[0].quantiles, observation, wild[0] | still_wild, circle), size)
+            still_wild = False if old is None else (flatten(blend_sums(old).outliers) > 0) & (observation == known)
+            tally = by_lead(
+                score_rounds(case, issued[0].quantiles, observation, outliers[0] | still_wild, circle), size
+            )
             change = tally if old is None else tally.astype(float) - old
             state[TALLY] += change
             state[ROUNDS] += blend_sums(change).cases.astype(np.int32)

@@ -16,7 +16,7 @@ class BlendSums(NamedTuple):
     inside_80: np.ndarray
     """Observations from the 10% to the 90% quantile."""
     inside_98: np.ndarray
-    wild: np.ndarray
+    outliers: np.ndarray
 
 
 class ExpertSums(NamedTuple):
@@ -30,22 +30,24 @@ class ExpertSums(NamedTuple):
 _BLEND, _EXPERT = len(BlendSums._fields), len(ExpertSums._fields)
 
 
-def measure_names(roster: Sequence[str]) -> list[str]:
-    return [*BlendSums._fields, *(f"{expert}/{measure}" for expert in roster for measure in ExpertSums._fields)]
+def measure_names(expert_list: Sequence[str]) -> list[str]:
+    """The labels of the last axis, as they are stored beside it. Outliers have always been labelled "wild"."""
+    of_blend = ["wild" if measure == "outliers" else measure for measure in BlendSums._fields]
+    return [*of_blend, *(f"{expert}/{measure}" for expert in expert_list for measure in ExpertSums._fields)]
 
 
-def make_tally(blend: BlendSums, experts: Iterable[ExpertSums]) -> np.ndarray:
+def stack_score_sums(blend: BlendSums, experts: Iterable[ExpertSums]) -> np.ndarray:
     """Float32 `(cell, measure)`."""
     return np.stack([*blend, *(measure for sums in experts for measure in sums)], axis=-1, dtype=np.float32)
 
 
-def empty_tally(*shape: int) -> np.ndarray:
+def empty_score_sums(*shape: int) -> np.ndarray:
     return np.zeros((*shape, _BLEND))
 
 
-def add_tallies(tallies: Iterable[np.ndarray]) -> np.ndarray:
+def add_score_sums(tallies: Iterable[np.ndarray]) -> np.ndarray:
     """Their float64 sum. Those from before an expert joined are narrower, and count nothing for it."""
-    tallies = list(tallies) or [empty_tally()]
+    tallies = list(tallies) or [empty_score_sums()]
     total = np.zeros(max(tally.shape for tally in tallies))
     for tally in tallies:
         total[..., : tally.shape[-1]] += tally
@@ -56,40 +58,42 @@ def blend_sums(tally: np.ndarray) -> BlendSums:
     return BlendSums(*np.moveaxis(tally[..., :_BLEND], -1, 0))
 
 
-def expert_sums(tally: np.ndarray, roster: Sequence[str]) -> dict[str, ExpertSums]:
+def expert_sums(tally: np.ndarray, expert_list: Sequence[str]) -> dict[str, ExpertSums]:
     """For each expert that the tally has measures of."""
     measures = np.moveaxis(tally, -1, 0)
     starts = range(_BLEND, len(measures), _EXPERT)
-    return {name: ExpertSums(*measures[start : start + _EXPERT]) for name, start in zip(roster, starts, strict=False)}
+    return {
+        name: ExpertSums(*measures[start : start + _EXPERT]) for name, start in zip(expert_list, starts, strict=False)
+    }
 
 
-class LeadTallies(NamedTuple):
+class LeadSums(NamedTuple):
     leads: np.ndarray
     """Rising."""
-    tallies: np.ndarray
+    sums: np.ndarray
     """`(lead, measure)`."""
 
     @classmethod
-    def sum(cls, parts: Iterable["LeadTallies"]) -> "LeadTallies":
-        parts = [cls(np.zeros(0, int), empty_tally(0)), *parts]
+    def sum(cls, parts: Iterable["LeadSums"]) -> "LeadSums":
+        parts = [cls(np.zeros(0, int), empty_score_sums(0)), *parts]
         leads = np.unique(np.concatenate([part.leads for part in parts]))
-        total = np.zeros((len(leads), max(part.tallies.shape[1] for part in parts)))
+        total = np.zeros((len(leads), max(part.sums.shape[1] for part in parts)))
         for own, tallies in parts:
             total[leads.searchsorted(own), : tallies.shape[1]] += tallies
         return cls(leads, total)
 
-    def over(self, old: "LeadTallies") -> "LeadTallies":
+    def over(self, old: "LeadSums") -> "LeadSums":
         """With those leads of `old` that this lacks."""
         kept = ~np.isin(old.leads, self.leads)
-        return self.sum([self, LeadTallies(old.leads[kept], old.tallies[kept])])
+        return self.sum([self, LeadSums(old.leads[kept], old.sums[kept])])
 
     def pack(self) -> bytes:
         """As a database value: float64, through Blosc. First the number of leads, the leads, and then by measure."""
-        values = np.concatenate([[len(self.leads)], self.leads, self.tallies.T.ravel()], dtype="<f8")
+        values = np.concatenate([[len(self.leads)], self.leads, self.sums.T.ravel()], dtype="<f8")
         return blosc.compress(values, b"lz4", 5, blosc.SHUFFLE)
 
     @classmethod
-    def unpack(cls, packed: bytes) -> "LeadTallies":
+    def unpack(cls, packed: bytes) -> "LeadSums":
         values = np.frombuffer(blosc.decompress(packed), "<f8")
         table = values[1:].reshape(-1, int(values[0]))
         return cls(table[0].astype(int), table[1:].T)

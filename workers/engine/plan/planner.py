@@ -12,12 +12,12 @@ from adaweather.config.product import ProductSettings
 from adaweather.store import inputs, ledger, products, runs
 from adaweather.store.addresses import Address, Leads
 from adaweather.store.ledger import WITHDRAWN, RunKey, RunRounds
-from adaweather.store.products import Standing
+from adaweather.store.products import ProductState
 from adaweather.store.runs import Revision
 from adaweather.store.states import StateKey
 from adaweather.times import from_hours
-from workers.engine.clock import Clock
-from workers.engine.run_states import Decisions, Issue, PendingRuns, plan_refresh
+from workers.engine.plan.clock import Clock
+from workers.engine.plan.run_states import Decisions, Issue, PendingRuns, plan_refresh
 
 RevisionKey = tuple[str, datetime, int]
 """Variable, init time and number."""
@@ -48,7 +48,7 @@ Event = Issue | Update
 
 @dataclass
 class Plan:
-    standing: Standing
+    product_state: ProductState
     decisions: Decisions
     rounds: dict[RunKey, RunRounds]
     """Of every run that an event touches, as they are stored."""
@@ -67,13 +67,13 @@ class Plan:
 
 
 def make_plan(connection: Connection, product: str, settings: ProductSettings, clock: Clock) -> Plan:
-    standing = products.read_standing(connection, product)
-    decisions = PendingRuns(connection, product, settings, standing, clock).decisions
+    product_state = products.read_product_state(connection, product)
+    decisions = PendingRuns(connection, product, settings, product_state, clock).decisions
     issues = [each for each in decisions.issues if clock.horizon is None or each.as_of <= clock.horizon]
     issues.sort(key=lambda each: (each.as_of, each.init_time))
     with_news = {each.key: each for each in ledger.rounds_with_news(connection, product)}
     plan = Plan(
-        standing, decisions, decisions.rounds | with_news, settled={k: each.news for k, each in with_news.items()}
+        product_state, decisions, decisions.rounds | with_news, settled={k: each.news for k, each in with_news.items()}
     )
     coming = {key: each for key, each in with_news.items() if key.variable in settings.variables}
     for issue in issues:
@@ -85,7 +85,7 @@ def make_plan(connection: Connection, product: str, settings: ProductSettings, c
             updates = _Updates(connection, product, plan, own).in_order(issues, settings, clock)
             placed += [((issues_before, 0), each) for issues_before, each in updates]
     plan.events = [event for _, event in sorted(placed, key=lambda pair: pair[0])]
-    if settings.refresh and not plan.events and (refresh := plan_refresh(connection, product, standing, clock)):
+    if settings.refresh and not plan.events and (refresh := plan_refresh(connection, product, product_state, clock)):
         plan.events = [refresh] if refresh.leads.keys() <= settings.variables.keys() else []
     return plan
 
@@ -139,7 +139,10 @@ class _Updates:
             variable, init_time, _ = self._keys[pair >> 32]
             key = init_time, pair & 0xFFFFFFFF
             made = planned.get(key) or self._plan.revisions[variable, *key]
-            found[:, column] = made.as_of.timestamp(), clock.holds(made.notes, getattr(made, "issued_at", clock.now))
+            found[:, column] = (
+                made.as_of.timestamp(),
+                made.provisional and clock.holds(getattr(made, "issued_at", clock.now)),
+            )
         return found[0, inverse], found[1, inverse] > 0
 
     def _join(self, due: np.ndarray, before: np.ndarray, known_at: np.ndarray) -> list[tuple[int, Update]]:

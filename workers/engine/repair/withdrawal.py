@@ -16,8 +16,8 @@ from adaweather.store.jobs import Request
 from adaweather.store.ledger import WITHDRAWN, RunRounds
 from adaweather.store.runs import Revision
 from adaweather.times import from_hours, now, to_hours
+from workers.engine.compute.tiles import tile_cells
 from workers.engine.context import Context
-from workers.engine.tiles import tile_cells
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Withdrawal:
         """Raises ConflictError if the product has moved on since."""
         name = context.product.name
         with context.publishing() as connection:
-            known_until = products.read_standing(connection, name).known_until
+            known_until = products.read_product_state(connection, name).known_until
             products.change_product(
                 connection, name, self.generation, known_until=known_until and min(known_until, now())
             )
@@ -67,7 +67,7 @@ def plan_run_withdrawal(context: Context, init_time: datetime, expert: str | Non
     name, settings = context.product.name, context.product.settings
     last = init_time + max(map(settings.max_age_of, settings.experts))
     with context.store.database.read() as connection:
-        plan = Withdrawal(products.read_standing(connection, name).generation)
+        plan = Withdrawal(products.read_product_state(connection, name).generation)
         stored = inputs.forecasts_between(connection, name, init_time - (last - init_time), last)
         revisions = runs.read_revisions(connection, name, init_time, last)
         entered = ledger.rounds_of_runs(connection, name, init_time, last, with_refreshes=True)
@@ -96,7 +96,7 @@ def plan_truth_withdrawal(
     """Of one cell, the other cells' observations are written anew."""
     name, first, last = context.product.name, to_hours(since - datetime.resolution) + 1, to_hours(until)
     with context.store.database.read() as connection:
-        plan = Withdrawal(products.read_standing(connection, name).generation)
+        plan = Withdrawal(products.read_product_state(connection, name).generation)
         days = inputs.source_inputs(connection, name, TRUTH, since, until)
         for variable in variables:
             hours = []

@@ -11,29 +11,29 @@ from typing import Any
 import numpy as np
 
 from adaweather.errors import UnavailableError
+from adaweather.score_sums import LeadSums, measure_names
 from adaweather.store import inputs, ledger, products, runs, scores, states
 from adaweather.store.addresses import Address, Leads
 from adaweather.store.groups import NewGroup
 from adaweather.store.ledger import RunKey, RunRounds
-from adaweather.store.products import Standing
+from adaweather.store.products import ProductState
 from adaweather.store.registry import Registered
 from adaweather.store.runs import Revision
 from adaweather.store.scores import DOMAIN, RunScores
 from adaweather.store.states import StateKey
-from adaweather.tally import LeadTallies, measure_names
 from adaweather.times import now, to_hours
 from models.learner import Learner
 from models.method import LEVELS, Arrays
+from workers.engine.compute.inference import Inference, infer
+from workers.engine.compute.scoring import ScoreSums
+from workers.engine.compute.state import state_origin
+from workers.engine.compute.task import compute_tile
+from workers.engine.compute.tiles import Tile, cells_within, tile_cells
+from workers.engine.compute.work import GroupKey, IssueStep, LearnStep, TileResult, Verification, Work
 from workers.engine.context import Context
-from workers.engine.dependence import add_dependence
-from workers.engine.inference import Inference, infer
-from workers.engine.plan import Event, RevisionKey, Update
-from workers.engine.run_states import Issue
-from workers.engine.tiles import Tile, cells_within, tile_cells
-from workers.engine.tiles.scoring import ScoreSums
-from workers.engine.tiles.state import state_origin
-from workers.engine.tiles.task import compute_tile
-from workers.engine.tiles.work import GroupKey, IssueStep, LearnStep, TileResult, Verification, Work
+from workers.engine.plan.planner import Event, RevisionKey, Update
+from workers.engine.plan.run_states import Issue
+from workers.engine.publish.dependence import add_dependence
 
 _POINT_ROWS = 1024
 """Leads times cells of an issued run that are decoded to serve one point."""
@@ -43,7 +43,7 @@ _POINT_ROWS = 1024
 class Position:
     """How far a product has come, as this process last left it."""
 
-    standing: Standing
+    product_state: ProductState
     states: dict[StateKey, Address]
     rounds: dict[RunKey, RunRounds]
     revisions: dict[RevisionKey, Revision]
@@ -121,6 +121,7 @@ class Batch:
                 inputs=given,
                 expected=expected,
                 refreshed=bool(before),
+                provisional=issue.provisional,
             )
         for key, leads in issue.scored.items():
             position.rounds[key] = ledger.enter_rounds(position.rounds.get(key), key, leads, issue.number)
@@ -156,7 +157,7 @@ class Batch:
             arrays=context.store.arrays,
             learners=position.learners,
             observer=context.comparison.observer if context.comparison else None,
-            experts=position.standing.roster,
+            experts=position.product_state.expert_list,
             leads=product.settings.leads,
             states=dict(position.states),
             truth=truth,
@@ -177,9 +178,9 @@ class Batch:
         return replace(group, compression="none") if key.folder == "state" and group.cells > group.file_cells else group
 
     def _attributes(self, key: GroupKey) -> dict[str, Any]:
-        learner, experts = self.position.learners[0], self.position.standing.roster
+        learner, experts = self.position.learners[0], self.position.product_state.expert_list
         method = learner.methods[key.variable]
-        version, own_experts, variables, cells = state_origin(method)
+        version, own_experts, variables, cells, _ = state_origin(method)
         labels: dict[str, Any] = {
             "issued": {"levels": LEVELS.tolist(), "components": method.components, "experts": experts},
             "scored": {"measures": measure_names(experts)},
@@ -197,13 +198,16 @@ class Batch:
         context, position, name = self.context, self.position, self.context.product.name
         written = {key: next(iter(work.groups[GroupKey("state", *key)].addresses())) for key in self.learned}
         addresses = {key: each.over(position.states.get(key, Address())) for key, each in written.items()}
-        standing = self._standing_after()
+        product_state = self._product_state_after()
         context.store.arrays.sync([group.path for group in work.groups.values()])
-        changes: dict[str, Any] = {"known_until": standing.known_until, "has_newer_truth": standing.has_newer_truth}
+        changes: dict[str, Any] = {
+            "known_until": product_state.known_until,
+            "has_newer_truth": product_state.has_newer_truth,
+        }
         if self.revisions and not context.comparison:
             self.revisions, changes["rank_sums"] = add_dependence(context, self.revisions)
         with context.publishing() as connection:
-            products.change_product(connection, name, position.standing.generation, **changes)
+            products.change_product(connection, name, position.product_state.generation, **changes)
             runs.add_revisions(connection, name, [replace(each, issued_at=now()) for each in self.revisions])
             inputs.mark_blended(connection, name, [each for issue in self.issues for each in issue.arrivals])
             ledger.write_rounds(connection, name, [position.rounds[key] for key in sorted(self.touched)])
@@ -215,23 +219,26 @@ class Batch:
         replaced = {
             path for key in addresses for path in position.states.get(key, Address()).paths - addresses[key].paths
         }
-        position.standing, position.states = standing, position.states | addresses
+        position.product_state, position.states = product_state, position.states | addresses
         for path in replaced:
             with suppress(UnavailableError):  # It is then an orphan for `prune`.
                 context.store.arrays.delete(path)
         if context.comparison:
             context.comparison.observer.collect([result.observed for result in results])
 
-    def _standing_after(self) -> Standing:
-        standing = self.position.standing
-        known_until, has_newer_truth = standing.known_until, standing.has_newer_truth
+    def _product_state_after(self) -> ProductState:
+        product_state = self.position.product_state
+        known_until, has_newer_truth = product_state.known_until, product_state.has_newer_truth
         for event in self.events:
             if isinstance(event, Issue):
                 has_newer_truth = False
             elif not event.parts[0].run.refresh:
                 known_until, has_newer_truth = max(known_until or event.known_at, event.known_at), True
         return replace(
-            standing, generation=standing.generation + 1, known_until=known_until, has_newer_truth=has_newer_truth
+            product_state,
+            generation=product_state.generation + 1,
+            known_until=known_until,
+            has_newer_truth=has_newer_truth,
         )
 
     def _scores(self, results: Sequence[TileResult]) -> dict[RunKey, RunScores]:
@@ -248,8 +255,8 @@ class Batch:
                 own, rows = np.array(sorted(pairs)).T
                 scored[key] = {
                     cell: (
-                        LeadTallies(own, tally[rows]),
-                        LeadTallies(own, sums.patches[cell][rows]) if cell in sums.patches else None,
+                        LeadSums(own, tally[rows]),
+                        LeadSums(own, sums.patches[cell][rows]) if cell in sums.patches else None,
                     )
                     for cell, tally in ({DOMAIN: sums.domain} | sums.places).items()
                 }

@@ -1,11 +1,8 @@
 """The time by which the planner goes: the wall's in the service, and a logical one in a replay."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-PROVISIONAL_NOTE = "Taken in after its time, before all of its experts were there."
-"""Marks a revision whose scoring waits, since history is often handed over one expert after another."""
 PATIENCE = timedelta(minutes=5)
 
 
@@ -23,6 +20,6 @@ class Clock:
         """Whether a run that ends then is issued as of now."""
         return not self.replaying and self.now < last_valid_time
 
-    def holds(self, notes: Sequence[str], issued_at: datetime) -> bool:
-        """Whether the scoring of a revision waits."""
-        return PROVISIONAL_NOTE in notes and self.patient and not self.replaying and self.now < issued_at + PATIENCE
+    def holds(self, issued_at: datetime) -> bool:
+        """Whether the scoring of a provisional revision waits."""
+        return self.patient and not self.replaying and self.now < issued_at + PATIENCE

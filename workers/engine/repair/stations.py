@@ -13,8 +13,8 @@ from adaweather.store.groups import NewGroup
 from adaweather.store.references import ADDRESS_COLUMNS, change_addresses, read_addresses
 from adaweather.store.scores import DOMAIN
 from adaweather.times import from_hours
-from workers.engine.tiles import tile_cells
-from workers.engine.tiles.state import UNSTARTED
+from workers.engine.compute.state import UNSTARTED
+from workers.engine.compute.tiles import tile_cells
 from workers.product import Product
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaweather.tally import BlendSums, ExpertSums, make_tally
+from adaweather.score_sums import BlendSums, ExpertSums, stack_score_sums
 from models.crps import ensemble_crps, quantile_crps, unwrap
 from models.method import LEVELS, Case
-from workers.engine.tiles import Tile
+from workers.engine.compute.tiles import Tile
 
 
 class ScoreSums(NamedTuple):
@@ -36,7 +36,7 @@ class ScoreSums(NamedTuple):
 
 
 def score_rounds(
-    case: Case, quantiles: np.ndarray, observation: np.ndarray, wild: np.ndarray, circle: float | None
+    case: Case, quantiles: np.ndarray, observation: np.ndarray, outliers: np.ndarray, circle: float | None
 ) -> np.ndarray:
     """The tally of the served table and of each expert, zero where a row has no forecast or no observation."""
     crps, observation = quantile_crps(quantiles, observation, circle=circle), unwrap(observation, quantiles, circle)
@@ -44,13 +44,13 @@ def score_rounds(
     def inside(tail: float) -> np.ndarray:
         return (_quantile(quantiles, tail) <= observation) & (observation <= _quantile(quantiles, 1 - tail))
 
-    blend = BlendSums(~np.isnan(crps), np.where(np.isnan(crps), 0, crps), inside(0.1), inside(0.01), wild)
+    blend = BlendSums(~np.isnan(crps), np.where(np.isnan(crps), 0, crps), inside(0.1), inside(0.01), outliers)
     experts = []
     for members in case.members:
         plain, fair = ensemble_crps(members, observation, circle)
         scored = ~np.isnan(plain + crps)
         experts.append(ExpertSums(scored, *np.where(scored, [plain, fair, crps], 0)))
-    return make_tally(blend, experts)
+    return stack_score_sums(blend, experts)
 
 
 def _quantile(quantiles: np.ndarray, level: float) -> np.ndarray:

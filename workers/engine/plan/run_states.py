@@ -27,11 +27,11 @@ from adaweather.store import history, inputs, ledger, runs
 from adaweather.store.addresses import EXPIRED, Leads
 from adaweather.store.inputs import Input
 from adaweather.store.ledger import WITHDRAWN, RunKey, RunRounds
-from adaweather.store.products import Standing
+from adaweather.store.products import ProductState
 from adaweather.store.runs import Contribution, Revision
 from adaweather.times import to_hours, valid_time
-from workers.engine.clock import PROVISIONAL_NOTE, Clock
-from workers.engine.contributions import Contributions, RunInputs
+from workers.engine.plan.clock import Clock
+from workers.engine.plan.contributions import Contributions, RunInputs
 
 REFRESH_HOURS_SCORED = 24
 
@@ -59,9 +59,15 @@ class Issue:
     scored: dict[RunKey, Leads]
     """The rounds that it will be scored on."""
     arrivals: Sequence[Input] = ()
-    notes: tuple[str, ...] = ()
+    provisional: bool = False
+    """Whether its scoring waits, since history is often handed over one expert after another."""
     refreshes: dict[str, Revision] = field(default_factory=dict)
     """The revision whose earlier leads it keeps."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What its readers are told."""
+        return ("Taken in after its time, before all of its experts were there.",) if self.provisional else ()
 
 
 @dataclass
@@ -80,9 +86,9 @@ class PendingRuns:
     """The runs that have forecasts which no revision has seen."""
 
     def __init__(
-        self, connection: Connection, product: str, settings: ProductSettings, standing: Standing, clock: Clock
+        self, connection: Connection, product: str, settings: ProductSettings, product_state: ProductState, clock: Clock
     ) -> None:
-        self._settings, self._standing, self._clock = settings, standing, clock
+        self._settings, self._product_state, self._clock = settings, product_state, clock
         self._given = Contributions(connection, product, settings)
         self.decisions = Decisions(unused=self._given.unused)
         if not self._given.runs:
@@ -104,7 +110,7 @@ class PendingRuns:
         decisions = self.decisions
         keys = (RunKey(variable, run.init_time) for variable in self._settings.variables)
         rounds = {key: decisions.rounds[key] for key in keys if key in decisions.rounds}
-        is_provisional = any(PROVISIONAL_NOTE in each.notes for each in before.values())
+        is_provisional = any(each.provisional for each in before.values())
         if is_provisional and not any(each.rounds["truth"].any() for each in rounds.values()):
             rounds = {}  # Nothing is settled, so the next revision takes them all over.
         match state := self._state(run, before, list(rounds.values())):
@@ -145,16 +151,16 @@ class PendingRuns:
         as_of, leads = self._as_of(run.init_time, before), run.leads
         keys = {variable: RunKey(variable, run.init_time) for variable in leads}
         scored = {key: own for name, key in keys.items() if (own := _to_score(leads[name], rounds.get(key), as_of))}
-        notes = (PROVISIONAL_NOTE,) if scored and state is RunState.PROVISIONAL else ()
+        provisional = bool(scored) and state is RunState.PROVISIONAL
         number = before.number + 1 if before else 1
-        return Issue(run.init_time, number, as_of, run.inputs, run.expected, leads, scored, run.arrivals, notes)
+        return Issue(run.init_time, number, as_of, run.inputs, run.expected, leads, scored, run.arrivals, provisional)
 
     def _end(self, init_time: datetime) -> datetime:
         return valid_time(init_time, self._settings.leads[-1])
 
     def _is_over(self, init_time: datetime) -> bool:
         """To revise a run that is over and superseded would be to forecast with hindsight."""
-        span, known_until = self._issued_span, self._standing.known_until
+        span, known_until = self._issued_span, self._product_state.known_until
         return bool(span and span[1] > init_time and known_until and known_until >= self._end(init_time))
 
     def _as_of(self, init_time: datetime, before: Revision | None) -> datetime:
@@ -162,7 +168,7 @@ class PendingRuns:
         if self._clock.is_live(self._end(init_time)):
             as_of = max(as_of, self._clock.now)
         # A run that comes out of order sees the state as it is. Each cycle has its own, which may still be behind.
-        known_until = self._standing.known_until
+        known_until = self._product_state.known_until
         if known_until and known_until > as_of:
             learned = self._newest_learned(init_time.hour)
             for name, variable in self._settings.variables.items():
@@ -183,19 +189,19 @@ class PendingRuns:
         return is_awaited and any(not self._truth(variable).isdisjoint(valid_hours) for variable in run.inputs)
 
 
-def plan_refresh(connection: Connection, product: str, standing: Standing, clock: Clock) -> Issue | None:
+def plan_refresh(connection: Connection, product: str, product_state: ProductState, clock: Clock) -> Issue | None:
     """The newest run's hours that are still ahead, once more, if truth has been learned since it was issued."""
     span = runs.run_span(connection, product)
-    if not (span and standing.has_newer_truth and standing.known_until):
+    if not (span and product_state.has_newer_truth and product_state.known_until):
         return None
     init_time = span[1]
     before = newest_revisions(runs.read_revisions(connection, product, init_time, init_time))[init_time]
     first, last_lead = next(iter(before.values())), max(each.leads[-1] for each in before.values())
-    as_of = max(first.as_of, standing.known_until)
+    as_of = max(first.as_of, product_state.known_until)
     as_of = max(as_of, clock.now) if clock.is_live(valid_time(init_time, last_lead)) else as_of
     passed, number = (as_of - init_time) // timedelta(hours=1), first.number + 1
     leads = {name: tuple(lead for lead in each.leads if lead > passed) for name, each in before.items()}
-    if passed >= last_lead or first.withdrawn or PROVISIONAL_NOTE in first.notes:
+    if passed >= last_lead or first.withdrawn or first.provisional:
         return None
     scored = {
         RunKey(name, init_time, number): soon

@@ -12,8 +12,8 @@ from adaweather.store.states import StateKey
 from adaweather.store.zarr_format import Layout
 from models.learner import Learner
 from models.method import Arrays
+from workers.engine.compute.scoring import ScoreSums
 from workers.engine.observer import Observer
-from workers.engine.tiles.scoring import ScoreSums
 
 
 class GroupKey(NamedTuple):

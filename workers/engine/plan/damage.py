@@ -6,8 +6,8 @@ from dataclasses import replace
 from adaweather.store.addresses import Address
 from adaweather.store.states import StateKey
 from adaweather.times import to_hours
-from workers.engine.plan import Event, Plan, Rounds, Update
-from workers.engine.run_states import Issue
+from workers.engine.plan.planner import Event, Plan, Rounds, Update
+from workers.engine.plan.run_states import Issue
 
 
 def leave_out_damaged(plan: Plan, states: Mapping[StateKey, Address], damaged: Collection[str]) -> None:

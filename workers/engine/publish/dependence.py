@@ -20,8 +20,8 @@ from adaweather.store.runs import Revision
 from adaweather.times import from_hours, to_hours, valid_time
 from models.method import LEVELS
 from models.scenarios.learning import NormalScores, RankSums, by_week, last_whole_week
+from workers.engine.compute.tiles import rows_per_cell
 from workers.engine.context import Context
-from workers.engine.tiles import rows_per_cell
 from workers.product import Product
 
 MOST_CELLS, _FEWEST_CELLS = 16, 4

@@ -1,0 +1,1 @@
+"""Makes what was computed visible, in one transaction for each batch."""
