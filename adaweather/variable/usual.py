@@ -51,6 +51,21 @@ DECLARATIONS: dict[str, dict[str, Any]] = {
         "correlations": {"dew_point": 0.2, "humidity": -0.5},
         "grib": {"category": 0, "number": 0, "units": "K", "surface": ABOVE_GROUND},
     },
+    "minimum_temperature": {
+        **_TEMPERATURE,
+        "standard_name": "air_temperature",
+        "statistic": "minimum",
+        "period": "24h",
+        "at_most": "maximum_temperature",
+        "grib": {"category": 0, "number": 0, "units": "K", "surface": ABOVE_GROUND},
+    },
+    "maximum_temperature": {
+        **_TEMPERATURE,
+        "standard_name": "air_temperature",
+        "statistic": "maximum",
+        "period": "24h",
+        "grib": {"category": 0, "number": 0, "units": "K", "surface": ABOVE_GROUND},
+    },
     "dew_point": {
         **_TEMPERATURE,
         "standard_name": "dew_point_temperature",
