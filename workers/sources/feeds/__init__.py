@@ -1,5 +1,6 @@
 """The built-in feeds by name. Opening one does no I/O."""
 
+from adaweather.config.product import ProductSettings
 from adaweather.config.source import TRUTH, ExpertSettings
 from adaweather.errors import InputError, suggest
 from workers.product import Product
@@ -34,6 +35,12 @@ FEEDS: dict[str, type[Feed | OwnFiles | OpenMeteoForecasts | PlaceTruth]] = {
     "stationbench": StationBench,
     "metar": PlaceTruth,
 }
+
+
+def arrives_together(settings: ProductSettings) -> bool:
+    """Whether all experts come from one provider whose runs arrive together."""
+    first, *others = (expert.feed for expert in settings.experts.values())
+    return first in FEEDS and FEEDS[first].runs_arrive_together and all(feed == first for feed in others)
 
 
 def open_feed(product: Product, name: str) -> Source:

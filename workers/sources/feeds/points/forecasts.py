@@ -121,6 +121,7 @@ class OpenMeteoForecasts(PointFeed):
     licence = open_meteo.LICENCE
     credit = open_meteo.CREDIT
     needs = f"model, or an expert of that name: {', '.join(MODELS)}"
+    runs_arrive_together = True
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, paths)
