@@ -113,6 +113,9 @@ def _describe_variable(variable: VariableView) -> dict[str, Any]:
         "offered_units": unit_table.convertible(variable.settings.units),
         "calibrated": variable.newest_scored is not None,
         "latest_init_time": variable.latest and stamp(variable.latest.init_time),
+        **variable.settings.model_dump(
+            mode="json", include={"title", "height", "minimum", "maximum", "family", "daily", "shown_in"}
+        ),
     }
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from adaweather.variable import Family
 from app.api.v1 import answers
 from app.api.v1.answers import Answer
 
@@ -42,10 +43,16 @@ class Domain(Answer):
 
 
 class Variable(Answer):
-    standard_name: str = Field(examples=["air_temperature"])
+    standard_name: str | None = Field(examples=["air_temperature"])
+    """Its name in the CF conventions, if it has one. Two variables may share it."""
     units: str = Field(examples=["K"])
     statistic: str = Field(examples=["point"])
     period: str | None = Field(examples=[None])
+
+
+class ShownIn(Answer):
+    metric: str = Field(examples=["degC"])
+    us: str = Field(examples=["degF"])
 
 
 class ListedVariable(Variable):
@@ -56,6 +63,19 @@ class ListedVariable(Variable):
     calibrated: bool
     """False until an observation of it has been learned."""
     latest_init_time: datetime | None
+    """Null while the variable has no forecast."""
+    title: str = Field(examples=["Temperature"])
+    shown_in: ShownIn
+    """The units that `/v1/weather` and the dashboard use in each system."""
+    height: float | None = Field(examples=[2])
+    """In metres above the ground."""
+    minimum: float | None = Field(examples=[None])
+    maximum: float | None = Field(examples=[None])
+    """The bounds, in `units`, that the variable can reach and never passes."""
+    family: Family
+    """How its errors behave. Those of a magnitude and of an amount grow with the value, and an amount is often 0."""
+    daily: list[Literal["minimum", "maximum", "mean", "sum"]] = Field(examples=[["minimum", "maximum"]])
+    """The statistics of a day that `/v1/weather` gives."""
 
 
 class RunSummary(Answer):
