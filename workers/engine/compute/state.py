@@ -13,7 +13,7 @@ from adaweather.store.states import StateKey
 from models.method import Arrays, Method, Origin
 from workers.engine.compute.rows import by_lead, flatten, positions
 from workers.engine.compute.tiles import Tile
-from workers.engine.compute.work import Work, learner_arrays, learner_prefix
+from workers.engine.compute.work import Work, learner_arrays, learner_prefix, stored_predictors
 
 ROUNDS, TALLY = "rounds_learned", "tally"
 """The engine's own arrays, beside the method's."""
@@ -70,7 +70,9 @@ class TileState:
         arrays = {name: self._work.arrays.read_segment(name, segment, self._tile.cells) for name in names}
         unstarted = arrays.pop(UNSTARTED, None)
         experts, variables = tuple(attributes["experts"]), tuple(attributes["variables"])
-        origin = Origin(attributes["method_version"], experts, variables, attributes.get("cells"))
+        origin = Origin(
+            attributes["method_version"], experts, variables, attributes.get("cells"), stored_predictors(attributes, 0)
+        )
         if origin != state_origin(self._methods[0]):
             arrays = self._carry(arrays, origin, attributes)
         if unstarted is not None:
@@ -105,4 +107,4 @@ class TileState:
 
 
 def state_origin(method: Method) -> Origin:
-    return Origin(method.version, method.setup.experts, method.setup.variables, method.setup.cells)
+    return Origin(method.version, method.setup.experts, method.setup.variables, method.setup.cells, method.predictors)

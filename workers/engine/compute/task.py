@@ -18,7 +18,7 @@ from adaweather.store.runs import Revision
 from adaweather.store.states import StateKey
 from adaweather.times import to_hours
 from models.learner import Learner
-from models.method import Arrays, Case, Issued, make_case
+from models.method import Arrays, Case, Issued, Predictors, make_case
 from models.rounding import round_quantiles
 from workers.engine.compute.rows import by_lead, flatten, join_leads, positions
 from workers.engine.compute.scoring import ScoreSums, score_rounds
@@ -33,6 +33,7 @@ from workers.engine.compute.work import (
     Work,
     learner_arrays,
     learner_prefix,
+    stored_predictors,
 )
 
 _MEMO, _MEMBERS = "memo_", "members/"
@@ -155,19 +156,27 @@ class _TileTask:
 
     def _verify(self, step: LearnStep) -> None:
         """Forecasts from before an expert joined have other shapes, and take a call of their own."""
-        loaded = [(part, self._forecast(part)) for part in step.parts]
-        for _, alike in groupby(loaded, lambda pair: _shapes(pair[1])):
-            parts, forecasts = zip(*alike, strict=True)
-            self._learn(step._replace(parts=parts), join_leads(forecasts))
+        loaded = [(part, self._predictors(part), self._forecast(part)) for part in step.parts]
+        for (predictors, _), alike in groupby(loaded, lambda each: (each[1], _shapes(each[2]))):
+            parts, _, forecasts = zip(*alike, strict=True)
+            self._learn(step._replace(parts=parts), join_leads(forecasts), predictors)
 
-    def _learn(self, step: LearnStep, forecast: Arrays) -> None:
+    def _predictors(self, part: Verification) -> list[Predictors | None]:
+        """What each learner's memo was written with."""
+        revision = part.revision
+        if _name(revision) in self.fresh:
+            return [learner.methods[revision.variable].predictors for learner in self.work.learners]
+        attributes = self.work.arrays.group(revision.address.only(part.leads).segments[0].path).attributes
+        return [stored_predictors(attributes, number) for number in range(len(self.work.learners))]
+
+    def _learn(self, step: LearnStep, forecast: Arrays, predictors: Sequence[Predictors | None]) -> None:
         work, variable, size = self.work, step.key.variable, self.tile.size
         leads = np.concatenate([part.leads for part in step.parts])
         starts = np.repeat(
             [to_hours(part.revision.init_time) for part in step.parts], [len(p.leads) for p in step.parts]
         )
         observation = self._observe(variable, starts + leads, step.parts)
-        issued = [_as_issued(learner_arrays(forecast, number)) for number in range(len(work.learners))]
+        issued = [_as_issued(learner_arrays(forecast, number), names) for number, names in enumerate(predictors)]
         # Learners with the same experts share a case, and so what it has worked out.
         rosters = {work.experts, *map(_experts, work.learners)}
         cases = {experts: self._case(forecast, starts + leads, experts) for experts in rosters}
@@ -266,9 +275,9 @@ def _shapes(forecast: Arrays) -> dict[str, tuple[int, ...]]:
     return {name: values.shape[2:] for name, values in forecast.items() if not name.startswith(_MEMBERS)}
 
 
-def _as_issued(arrays: Arrays) -> Issued:
+def _as_issued(arrays: Arrays, predictors: Predictors | None) -> Issued:
     memo = {name.removeprefix(_MEMO): flatten(values) for name, values in arrays.items() if name.startswith(_MEMO)}
-    return Issued(flatten(arrays["quantiles"]), flatten(arrays["weights"]), memo)
+    return Issued(flatten(arrays["quantiles"]), flatten(arrays["weights"]), memo, predictors)
 
 
 def _count_members(members: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What a tile is asked to do, and what it answers. Both hold addresses and sums, never a field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -11,7 +11,7 @@ from adaweather.store.runs import Revision
 from adaweather.store.states import StateKey
 from adaweather.store.zarr_format import Layout
 from models.learner import Learner
-from models.method import Arrays
+from models.method import Arrays, Predictors
 from workers.engine.compute.scoring import ScoreSums
 from workers.engine.observer import Observer
 
@@ -81,6 +81,19 @@ class TileResult:
 def learner_prefix(number: int) -> str:
     """What the names of a learner's arrays begin with. The service has only the first."""
     return f"{number}." if number else ""
+
+
+def predictor_attributes(learners: Sequence[Learner], variable: str) -> dict[str, Predictors]:
+    """The attributes by which a group of states or forecasts names each learner's predictors."""
+    return {
+        learner_prefix(number) + "predictors": learner.methods[variable].predictors
+        for number, learner in enumerate(learners)
+    }
+
+
+def stored_predictors(attributes: Mapping[str, Any], number: int) -> Predictors | None:
+    """The predictors of one learner in a group. The groups of formats 1 and 2 name none."""
+    return attributes.get(learner_prefix(number) + "predictors")
 
 
 def learner_arrays(arrays: Arrays, number: int) -> Arrays:

@@ -29,7 +29,15 @@ from workers.engine.compute.scoring import ScoreSums
 from workers.engine.compute.state import state_origin
 from workers.engine.compute.task import compute_tile
 from workers.engine.compute.tiles import Tile, cells_within, tile_cells
-from workers.engine.compute.work import GroupKey, IssueStep, LearnStep, TileResult, Verification, Work
+from workers.engine.compute.work import (
+    GroupKey,
+    IssueStep,
+    LearnStep,
+    TileResult,
+    Verification,
+    Work,
+    predictor_attributes,
+)
 from workers.engine.context import Context
 from workers.engine.plan.planner import Event, RevisionKey, Update
 from workers.engine.plan.run_states import Issue
@@ -192,6 +200,8 @@ class Batch:
                 "cells": cells,
             },
         }
+        if key.folder != "scored":
+            labels[key.folder] |= predictor_attributes(self.position.learners, key.variable)
         return {"units": self.context.product.settings.variables[key.variable].units} | labels[key.folder]
 
     def _publish(self, work: Work, results: Sequence[TileResult]) -> None:
