@@ -42,7 +42,7 @@ class Bench(Site):
     def of(cls, folder, archive, database=None, **product):
         folder.mkdir(parents=True, exist_ok=True)
         archive.to_netcdf(folder / "archive.nc")
-        bench = cls.from_archive(folder, folder / "archive.nc", database, **{"method": "vtmos"} | product)
+        bench = cls.from_archive(folder, folder / "archive.nc", database, **product)
         bench.archive = archive
         return bench
 
