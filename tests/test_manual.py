@@ -23,7 +23,7 @@ def test_the_reference_is_what_the_code_says():
     assert PAGES[ROOT / "docs" / "reference.md"] == written, "Run `make reference`."
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "tutorial.md"])
+@pytest.mark.parametrize("page", ["configuration.md", "tutorial.md", "variables.md"])
 def test_the_first_example_is_a_whole_configuration(page):
     example = re.findall(r"```toml\n(.*?)```", PAGES[ROOT / "docs" / page], re.DOTALL)[0]
     assert parse_settings(tomllib.loads(example), Path(page)).products

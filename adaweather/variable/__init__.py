@@ -89,6 +89,7 @@ class Variable(Section):
     grib: GribCode | None = None
 
     def __hash__(self) -> int:
+        """Pydantic's own would hash every field, and `correlations` is a dictionary."""
         return hash((self.name, self.units))
 
     @model_validator(mode="before")
@@ -99,7 +100,7 @@ class Variable(Section):
     @model_validator(mode="after")
     def _check_name(self) -> Self:
         # The name becomes a folder of the store. One that is just the standard name has always been free in its form.
-        is_safe = not re.search(r"^\.|[/\\\x00-\x1f]", self.name)
+        is_safe = self.name.isprintable() and set(re.split(r"[/\\]", self.name)).isdisjoint({"", ".", ".."})
         is_plain = re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", self.name)
         if not (is_plain or (is_safe and self.name == self.standard_name)):
             raise ValueError(
@@ -122,7 +123,7 @@ class Variable(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_the_rest(self) -> Self:
+    def _check_what_is_shown(self) -> Self:
         if "sum" in self.daily and self.statistic != "sum":
             raise ValueError('only totals add up over a day. Take "sum" out of daily, or set statistic = "sum".')
         others = [self.shown_in.metric, self.shown_in.us, *([self.grib.units] if self.grib else [])]
@@ -142,9 +143,11 @@ class Variable(Section):
 
         The statistic may differ. It only decides between usual variables that are otherwise alike.
         """
-        alike = [name for name in usual_names_of(self.standard_name) if USUAL_VARIABLES[name].height == self.height]
-        exact = [name for name in alike if USUAL_VARIABLES[name].statistic == self.statistic]
-        return next(iter(exact + alike), None)
+        candidates = [USUAL_VARIABLES[name] for name in usual_names_of(self.standard_name)]
+        convertible = unit_table.convertible(self.units)
+        alike = [usual for usual in candidates if usual.height == self.height and usual.units in convertible]
+        exact = [usual for usual in alike if usual.statistic == self.statistic]
+        return (exact or alike)[0].name if alike else None
 
     def period_hours(self, step: float) -> float:
         """The hours that each value spans: none for an instant, and `step` where no period is declared."""

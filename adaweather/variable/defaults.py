@@ -1,5 +1,6 @@
 """Fills in what a variable's declaration leaves out. The tables here are not validated yet, and may hold anything."""
 
+import math
 from typing import Any
 
 from adaweather import units as unit_table
@@ -9,11 +10,12 @@ Table = dict[str, Any]
 
 FULL_TURN = 360.0
 _LIKELY_TURN = 30.0
-"""In degrees: the likely error of a direction."""
-_LIKELY_SHARE, _CHANGING_SHARE = 0.08, 0.2
-"""Of the span between two bounds: the likely error and the usual change. They are those of humidity and cloud."""
+"""The likely error of a direction, in degrees."""
+_LIKELY_SHARE = 0.08
+_CHANGING_SHARE = 0.2
+"""The likely error and the usual change, as shares of the span between two bounds. They are humidity's and cloud's."""
 _OF_THE_NAME_ALONE = ("title", "at_most", "at_least", "correlations")
-"""What does not pass to another variable of the same quantity. A gust at 100 m is not tied to the wind at 10 m."""
+"""These do not pass to another variable of the same quantity. A gust at 100 m is not tied to the wind at 10 m."""
 
 
 def complete_declaration(given: Table) -> Table:
@@ -55,7 +57,7 @@ def _from_the_usual(given: Table) -> Table:
     elif name in DECLARATIONS and name != standard_name:
         owner = DECLARATIONS[name]["standard_name"]
         raise ValueError(f"{name!r} is the name of {owner}. Give {standard_name} another name.")
-    elif alike:
+    elif alike and not _has_foreign_unit(given):
         same_statistic = [each for each in alike if DECLARATIONS[each].get("statistic") == given.get("statistic")]
         closest = DECLARATIONS[(same_statistic or alike)[0]]
         usual = {key: value for key, value in closest.items() if key not in _OF_THE_NAME_ALONE}
@@ -67,6 +69,11 @@ def _from_the_usual(given: Table) -> Table:
     if given.get("statistic", usual.get("statistic")) != usual.get("statistic"):
         usual.pop("period", None)
     return _converted(usual, given.get("units") or usual["units"])
+
+
+def _has_foreign_unit(given: Table) -> bool:
+    """The usual numbers cannot be put into a unit that we do not know, such as sunshine in J m-2."""
+    return bool(given.get("units")) and unit_table.canonical(given["units"]) not in unit_table.UNITS
 
 
 def _converted(usual: Table, units: str) -> Table:
@@ -103,10 +110,19 @@ def _general_defaults(table: Table) -> Table:
         defaults["minimum"] = 0
     if table.get("family") == "direction":
         defaults |= {"plausible": (0, FULL_TURN), "likely_error": _LIKELY_TURN}
-    low, high = table.get("minimum"), table.get("maximum")
-    if isinstance(low, int | float) and isinstance(high, int | float) and low < high:
-        defaults |= {"likely_error": _LIKELY_SHARE * (high - low), "usual_change": _CHANGING_SHARE * (high - low)}
+    span = _span_between_bounds(defaults | table)
+    if span:
+        defaults |= {"likely_error": _LIKELY_SHARE * span, "usual_change": _CHANGING_SHARE * span}
     return defaults
+
+
+def _span_between_bounds(table: Table) -> float | None:
+    """None unless there are two bounds that will pass validation. From the environment, they come as text."""
+    try:
+        span = float(table["maximum"]) - float(table["minimum"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return span if 0 < span < math.inf else None
 
 
 def _daily_statistics(table: Table) -> tuple[str, ...]:

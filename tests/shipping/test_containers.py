@@ -113,6 +113,7 @@ def test_only_the_lock_file_pins_versions():
     assert re.search(r"^torch==", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [["worker"], ["dask-scheduler", "dask-worker", "worker-dask"]], ids="+".join)
 def test_the_services_run_as_plain_processes(workers, tmp_path, postgres):
     host = Host(Bench.of(tmp_path, invent(3)), postgres.new_database())

@@ -45,6 +45,7 @@ def borrow_compiled_kernels(installed):
                 shutil.copy(cached, copy.parent / "__pycache__")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_the_demo_runs_from_a_folder_with_packages_of_the_same_names(way, tmp_path, monkeypatch):
     venv.create(home := tmp_path / "venv", symlinks=True)
