@@ -25,18 +25,24 @@ from tenacity import (
 
 from adaweather.errors import AdaWeatherError, InputError, UnavailableError, require
 from adaweather.store.arrays import ArrayStore
-from adaweather.store.schema import FORMAT_VERSION, metadata, store_format
+from adaweather.store.schema import FORMAT_VERSION, alembic_version, metadata, store_format
 
 IN_MEMORY = "sqlite:///:memory:"
 
 _CONFLICT_ATTEMPTS = 10
 _DUPLICATE_KEY = ("SQLITE_CONSTRAINT_PRIMARYKEY", "SQLITE_CONSTRAINT_UNIQUE", "23505")
-# The time-out frees the lock of a client that has frozen or lost its network.
-# A server that is set not to wait for its disk could lose a commit, so ours wait all the same.
-_TAKE_TURN = """SELECT set_config('idle_in_transaction_session_timeout', '60s', true), pg_advisory_xact_lock(2778),
-set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true)"""
-# Without these, a server that vanishes without a word holds its clients for hours.
-_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 30, "keepalives_interval": 10, "tcp_user_timeout": 60_000}
+"""The errors for a key that exists already. The last is PostgreSQL's."""
+_TAKE_TURN = """SELECT
+    set_config('idle_in_transaction_session_timeout', '60s', true),
+    pg_advisory_xact_lock(2778),
+    set_config('synchronous_commit', coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), true)"""
+"""Opens a writing transaction on PostgreSQL. All writers ask for the same lock, whose number is arbitrary.
+
+The time-out frees the lock of a client that has frozen or lost its connection. A server that is set not to wait for
+its disk could lose a commit, so the last line makes this transaction wait all the same.
+"""
+_TIMEOUTS = {"connect_timeout": 5, "keepalives_idle": 30, "keepalives_interval": 10, "tcp_user_timeout": 60_000}
+"""Without these, a PostgreSQL server that vanishes without a word holds its clients for hours."""
 
 
 class ConflictError(AdaWeatherError):
@@ -45,7 +51,8 @@ class ConflictError(AdaWeatherError):
 
 def _log_conflict(attempt: RetryCallState) -> None:
     level = logging.INFO if attempt.attempt_number < 3 else logging.WARNING
-    logging.getLogger(__name__).log(level, "%s Starting again.", attempt.outcome and attempt.outcome.exception())
+    conflict = attempt.outcome.exception() if attempt.outcome else None
+    logging.getLogger(__name__).log(level, "%s Starting again.", conflict)
 
 
 again_on_conflict = retry(
@@ -59,6 +66,8 @@ again_on_conflict = retry(
 
 
 class Database:
+    """Connects when it is first used. Its failures are raised as `UnavailableError` or `ConflictError`."""
+
     def __init__(self, url: str) -> None:
         self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -70,11 +79,11 @@ class Database:
             event.listen(self.engine, "connect", _configure_sqlite)
         else:
             require("psycopg", extra="postgres", purpose="PostgreSQL")
-            patience = {name: value for name, value in _PATIENCE.items() if name not in self.url.query}
-            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args=patience, **json)
+            timeouts = {name: value for name, value in _TIMEOUTS.items() if name not in self.url.query}
+            self.engine = create_engine(self.url, pool_pre_ping=True, connect_args=timeouts, **json)
 
     def __str__(self) -> str:
-        """Without a password."""
+        """The path of the file, or the URL without its password."""
         return str(self.url.database if self.is_sqlite else self.url.set(drivername="postgresql", query={}))
 
     def close(self) -> None:
@@ -82,7 +91,7 @@ class Database:
         self.engine.dispose()
 
     def read(self) -> AbstractContextManager[Connection]:
-        """One snapshot."""
+        """A transaction whose queries all see the database as it was at one moment."""
         return self._transaction("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
 
     def write(self) -> AbstractContextManager[Connection]:
@@ -91,14 +100,14 @@ class Database:
 
     @contextmanager
     def lock(self) -> Iterator[Connection]:
-        """The same, for work outside the database that may keep the other writers waiting for long."""
+        """A writing transaction that may stay idle for long, while work is done outside the database."""
         with self.write() as connection:
             if not self.is_sqlite:
                 connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             yield connection
 
     def shrink(self) -> None:
-        """Give the disk back what SQLite's file holds free, if that is over a quarter."""
+        """Make SQLite's file smaller, if over a quarter of it is unused."""
         if not self.is_sqlite:
             return
         with self.read() as connection:
@@ -123,7 +132,7 @@ class Database:
             raise UnavailableError(f"The database {self} failed: {cause}. Check {check}.") from error
 
     def format_version(self) -> int | None:
-        """None for a database that has no store yet."""
+        """The format of the store, or None if the database has no store yet."""
         if self.is_sqlite and not Path(self.url.database or "").exists():
             return None
         with self.read() as connection:
@@ -132,7 +141,7 @@ class Database:
             return connection.scalar(select(store_format.c.version))
 
     def known_format(self) -> int | None:
-        """The same, but refuses a store that a newer AdaWeather wrote."""
+        """Like `format_version`, but a store that a newer AdaWeather wrote is refused."""
         version = self.format_version()
         if version and version > FORMAT_VERSION:
             raise InputError(
@@ -142,37 +151,59 @@ class Database:
         return version
 
     def prepare(self) -> None:
-        """Create a new store, and refuse one of another format."""
-        version = self.known_format()
+        """Create the store if there is none, and refuse one of another format."""
         if self._in_memory:
             metadata.create_all(self.engine)
-        elif version is None:
+            return
+        version = self.known_format()
+        if version is None:
             self.upgrade()
         elif version < FORMAT_VERSION:
             raise InputError(
-                f"The store has format {version}, and this AdaWeather needs {FORMAT_VERSION}. "
-                "Make a backup, then run `adaweather db upgrade`."
+                f"The store has format {version}, and this AdaWeather needs {FORMAT_VERSION}. Make a backup, "
+                "then run `adaweather db upgrade` in the folder of its adaweather.toml, or with --config."
             )
 
     def upgrade(self, version: int = FORMAT_VERSION, arrays: ArrayStore | None = None) -> None:
-        """Migrate in one transaction. Each migration is named for the format that it leads to.
+        """Bring the store to a format in one transaction, creating it if there is none.
 
         A database that holds products needs its `arrays`, since a migration may move data there.
         """
-        from alembic import command
-        from alembic.config import Config
-
         self.known_format()
         if self.is_sqlite:
             Path(self.url.database or "").parent.mkdir(parents=True, exist_ok=True)
-        config = Config()
-        config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
         with self.lock() as connection:
-            tables = inspect(connection).get_table_names()
-            if tables and store_format.name not in tables and {*tables} & {"alembic_version", *metadata.tables}:
+            tables = set(inspect(connection).get_table_names())
+            is_new = store_format.name not in tables
+            if is_new and not tables.isdisjoint([alembic_version.name, *metadata.tables]):
                 raise InputError(f"The database {self} holds another program's tables. Give AdaWeather its own.")
-            config.attributes.update(connection=connection, arrays=arrays)
-            command.upgrade(config, f"{version:04}")
+            if is_new and version == FORMAT_VERSION:
+                _create_tables(connection)
+            else:
+                _migrate(connection, version, arrays)
+
+
+def _create_tables(connection: Connection) -> None:
+    """Make an empty store as the migrations would leave it. This takes a tenth of their time."""
+    metadata.create_all(connection, checkfirst=False)
+    connection.execute(store_format.insert().values(version=FORMAT_VERSION))
+    alembic_version.create(connection)
+    connection.execute(alembic_version.insert().values(version_num=_migration_to(FORMAT_VERSION)))
+
+
+def _migrate(connection: Connection, version: int, arrays: ArrayStore | None) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(resources.files("migrations")).replace("%", "%%"))
+    config.attributes.update(connection=connection, arrays=arrays)
+    command.upgrade(config, _migration_to(version))
+
+
+def _migration_to(version: int) -> str:
+    """Each migration is named for the format that it leads to."""
+    return f"{version:04}"
 
 
 def upsert(
@@ -183,22 +214,33 @@ def upsert(
     replace: bool = True,
     on_insert: Mapping[str, Any] | None = None,
 ) -> None:
-    """Insert rows. Where the key exists, replace the columns given, or with `replace=False` keep the old row."""
+    """Insert rows. Where the key exists, replace the columns given, or with `replace=False` keep the old row.
+
+    The values of `on_insert` go only into rows that are new.
+    """
     if not rows:
         return
-    statement: Any = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    statement: Any = dialect.insert(table)
     key = table.primary_key.columns.keys()
-    changes = {name: statement.excluded[name] for name in rows[0] if name not in key and replace}
-    rows = [{**row, **on_insert} for row in rows] if on_insert else rows
-    if changes:
-        connection.execute(statement.on_conflict_do_update(index_elements=key, set_=changes), rows)
+    changes = {name: statement.excluded[name] for name in rows[0] if name not in key}
+    if replace and changes:
+        statement = statement.on_conflict_do_update(index_elements=key, set_=changes)
     else:
-        connection.execute(statement.on_conflict_do_nothing(index_elements=key), rows)
+        statement = statement.on_conflict_do_nothing(index_elements=key)
+    if on_insert:
+        rows = [{**row, **on_insert} for row in rows]
+    connection.execute(statement, rows)
 
 
 def between(column: ColumnElement, since: datetime | None, until: datetime | None) -> list[ColumnElement[bool]]:
     """The conditions for a span of time that includes its ends, and is open where one is None."""
-    return [*([column >= since] if since else []), *([column <= until] if until else [])]
+    conditions = []
+    if since:
+        conditions.append(column >= since)
+    if until:
+        conditions.append(column <= until)
+    return conditions
 
 
 def _parse_url(url: str) -> URL:
@@ -220,6 +262,7 @@ def _is_busy(error: BaseException) -> bool:
 # Of two processes that turn a new file to WAL, SQLite refuses one without waiting.
 @retry(retry=retry_if_exception(_is_busy), wait=wait_random(0, 0.1), stop=stop_after_delay(10), reraise=True)
 def _configure_sqlite(connection: Any, _: Any) -> None:
+    # The driver must not open transactions by itself, since `read` and `write` each open their own kind.
     connection.isolation_level = None
     # With less than FULL, a power cut can undo a commit that was acknowledged, or after which arrays were deleted.
     connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")

@@ -15,6 +15,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    PrimaryKeyConstraint,
     String,
     Table,
     Text,
@@ -74,6 +75,14 @@ def _required(name: str, type_: type) -> Column:
 metadata = MetaData()
 
 store_format = Table("store_format", metadata, _key("version", Integer))
+
+# Alembic keeps the name of the last migration here. The table is its own, and so stays out of `metadata`.
+alembic_version = Table(
+    "alembic_version",
+    MetaData(),
+    Column("version_num", String(32), nullable=False),
+    PrimaryKeyConstraint("version_num", name="alembic_version_pkc"),
+)
 
 products = Table(
     "products",

@@ -37,15 +37,33 @@ def assert_still_says(now, then, ignored=frozenset(), where="", **tolerance):
         assert now == (pytest.approx(then, rel=1e-6, **tolerance) if isinstance(then, float) else then), where
 
 
-def test_the_migrations_lead_to_the_schema(database_url):
-    database = Database(database_url)
-    database.upgrade()
-    assert database.format_version() == schema.FORMAT_VERSION
+def tables_of(database):
+    """All that the database says of its tables but the order of their columns, and the rows that name its format."""
     with database.read() as connection:
+        inspector = inspect(connection)
+        return {
+            name: {
+                "columns": {column["name"]: repr(column) for column in inspector.get_columns(name)},
+                "key": inspector.get_pk_constraint(name),
+                "indexes": inspector.get_indexes(name),
+                "rows": connection.exec_driver_sql(f"SELECT * FROM {name}").all(),
+            }
+            for name in inspector.get_table_names()
+        }
+
+
+def test_the_migrations_lead_to_the_schema_and_to_what_a_new_store_has(new_database):
+    migrated, new = Database(new_database()), Database(new_database())
+    migrated.upgrade(1)
+    migrated.upgrade()
+    assert migrated.format_version() == schema.FORMAT_VERSION
+    with migrated.read() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
         for name, table in schema.metadata.tables.items():
             key = inspect(connection).get_pk_constraint(name)["constrained_columns"]
             assert key == table.primary_key.columns.keys()
+    new.prepare()
+    assert tables_of(new) == tables_of(migrated)
 
 
 @pytest.mark.parametrize("archive", FROZEN, ids=lambda path: path.name)
