@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from adaweather.config.tables import parse_zone
+from workers.formats.metar import IEM_COLUMNS
 from workers.formats.tables.layout.sheet import Conventions, Sheet
 from workers.formats.tables.networks import dwd, uscrn
 from workers.formats.tables.networks.isd import FAILED_CHECKS
@@ -13,7 +14,7 @@ _IN_UTC = {"time_zone": "UTC"}
 _DAY_FIRST = _IN_UTC | {"date_order": "dmy"}
 
 
-class _Network(NamedTuple):
+class _Dialect(NamedTuple):
     conventions: Conventions
     signature: tuple[str, ...]
     """Patterns of headings that all of its files have."""
@@ -27,12 +28,8 @@ _GHCNH = {
     "sea_level_pressure": "mslp (hPa)", "altimeter": "altimeter (hPa)", r"sky_cover_\d": "cloud (okta)",
     "precipitation": "rain 1h (mm)", r"precipitation_(\d+)_hour": r"rain \1h (mm)",
 }  # fmt: skip
-_IEM = {
-    "tmp([cf])": r"temperature (\1)", "dwp([cf])": r"dew point (\1)", "relh": "rh (%)", "sknt": "wind (kt)",
-    "sped": "wind (mph)", "gust": "gust (kt)", "gust_mph": "gust (mph)", "drct": "wind direction (deg)",
-    "mslp": "mslp (hPa)", "alti": "altimeter (inHg)", "p01i": "rain 1h (in)", "p01m": "rain 1h (mm)",
-    r"skyc\d": "cloud (okta)", "peak_wind_.*": "peak of the hour",
-}  # fmt: skip
+_IEM = {name: f"{column.meaning} ({column.units})" for name, column in IEM_COLUMNS.items()}
+_IEM |= {r"skyc\d": "cloud (okta)", "peak_wind_.*": "peak of the hour"}
 _MOS = {
     "tmp": "temperature (F)", "dpt": "dew point (F)", "wsp": "wind (kt)", "gst": "gust (kt)", "sky": "cloud (%)",
     "wdr": "wind direction (deg)", "cld": "cloud (okta)", r"[pqt]\d\d(_\d)?": "chance of rain",
@@ -61,29 +58,29 @@ _METEOSWISS = {
 } | {"rre150z0": "rain 10min (mm)", "rre150h0": "rain 1h (mm)", "(rre|rka)150d0": "rain 24h (mm)"}  # fmt: skip
 _OPENWEATHER = {"pressure": "mslp (hPa)", "sea_level|temp_min|temp_max": "other", "clouds_all": "cloud (%)"}
 _OPENWEATHER |= {r"rain_(\d)h": r"rain \1h (mm)"}
-_NETWORKS = (
-    _Network(Conventions("GHCN-hourly", _IN_UTC, "", FAILED_CHECKS, True), ("temperature_quality_code",), _GHCNH),
-    _Network(Conventions("DWD CDC", _IN_UTC), ("stations_id", "mess_datum"), dwd.CDC),
-    _Network(Conventions("DWD POI", _DAY_FIRST), ("datum", r"uhrzeit \(utc\)", "wolkenbedeckung"), dwd.POI),
-    _Network(
+_DIALECTS = (
+    _Dialect(Conventions("GHCN-hourly", _IN_UTC, "", FAILED_CHECKS, True), ("temperature_quality_code",), _GHCNH),
+    _Dialect(Conventions("DWD CDC", _IN_UTC), ("stations_id", "mess_datum"), dwd.CDC),
+    _Dialect(Conventions("DWD POI", _DAY_FIRST), ("datum", r"uhrzeit \(utc\)", "wolkenbedeckung"), dwd.POI),
+    _Dialect(
         Conventions("IEM ASOS", _IN_UTC, has_special_reports=True),
         ("station", "valid", "tmp[cf]|dwp[cf]|relh|sknt|sped|drct|alti|p01[im]|skyc1"),
         _IEM,
     ),
-    _Network(Conventions("MOS", _IN_UTC), ("runtime", "ftime", "tmp"), _MOS),
-    _Network(
+    _Dialect(Conventions("MOS", _IN_UTC), ("runtime", "ftime", "tmp"), _MOS),
+    _Dialect(
         Conventions("NOAA LCD", clock="local standard time", has_special_reports=True),
         ("report_type", "hourly[a-z]+"),
         {"hourlyprecipitation": "rain 1h"},
     ),
-    _Network(Conventions("NDBC", _IN_UTC), ("#?yy(yy)?", "wdir|wd", "wspd", "wvht|gst"), _NDBC),
-    _Network(Conventions("USCRN", failed=("3",)), ("wbanno", "crx_vn"), uscrn.LEGEND),
-    _Network(Conventions("KNMI", _IN_UTC), ("#? ?stn", "yyyymmdd"), _KNMI),
-    _Network(Conventions("MeteoSwiss", _DAY_FIRST), ("(tre200|ure200|rre150|fkl010|fu3010)[szhd].",), _METEOSWISS),
-    _Network(Conventions("JMA", {"time_zone": "+09:00"}, failed=("0", "1", "2", "4")), ("年月日時?", ".*品質情報")),
-    _Network(Conventions("BoM", failed=("W", "S", "I")), ("station number", ".* format in .* time")),
-    _Network(Conventions("OpenWeather"), ("dt_iso", "city_name"), _OPENWEATHER),
-    _Network(Conventions("NSRDB"), ("year", "minute", "ghi|dni|dhi"), {"pressure": "station pressure"}),
+    _Dialect(Conventions("NDBC", _IN_UTC), ("#?yy(yy)?", "wdir|wd", "wspd", "wvht|gst"), _NDBC),
+    _Dialect(Conventions("USCRN", failed=("3",)), ("wbanno", "crx_vn"), uscrn.LEGEND),
+    _Dialect(Conventions("KNMI", _IN_UTC), ("#? ?stn", "yyyymmdd"), _KNMI),
+    _Dialect(Conventions("MeteoSwiss", _DAY_FIRST), ("(tre200|ure200|rre150|fkl010|fu3010)[szhd].",), _METEOSWISS),
+    _Dialect(Conventions("JMA", {"time_zone": "+09:00"}, failed=("0", "1", "2", "4")), ("年月日時?", ".*品質情報")),
+    _Dialect(Conventions("BoM", failed=("W", "S", "I")), ("station number", ".* format in .* time")),
+    _Dialect(Conventions("OpenWeather"), ("dt_iso", "city_name"), _OPENWEATHER),
+    _Dialect(Conventions("NSRDB"), ("year", "minute", "ghi|dni|dhi"), {"pressure": "station pressure"}),
 )
 
 
@@ -92,18 +89,18 @@ def with_conventions(sheet: Sheet) -> Sheet:
     texts = {text.casefold() for heading in sheet.headings for text in (heading.text, heading.label)}
     if texts & {"date", "unixtime"} and texts & {"leadtime", "offset"} and texts & {"obs", "fcst"}:
         return _as_verif(sheet)
-    for network in _NETWORKS:
-        if all(any(re.fullmatch(pattern, text) for text in texts) for pattern in network.signature):
-            return _as_network(sheet, network)
+    for dialect in _DIALECTS:
+        if all(any(re.fullmatch(pattern, text) for text in texts) for pattern in dialect.signature):
+            return _in_dialect(sheet, dialect)
     return sheet
 
 
-def _as_network(sheet: Sheet, network: _Network) -> Sheet:
+def _in_dialect(sheet: Sheet, dialect: _Dialect) -> Sheet:
     def documented(text: str) -> str:
-        matches = ((re.fullmatch(code, text.casefold()), meaning) for code, meaning in network.legend.items())
+        matches = ((re.fullmatch(code, text.casefold()), meaning) for code, meaning in dialect.legend.items())
         return next((match.expand(meaning) for match, meaning in matches if match), "")
 
-    conventions = network.conventions
+    conventions = dialect.conventions
     # IEM names the zone that was asked for in a comment.
     zones = (match[1] for line in sheet.preamble if (match := re.search(r"Time Zone\s*->\s*(\S+)", line)))
     if zone := next(filter(parse_zone, zones), None):
