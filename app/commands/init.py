@@ -56,7 +56,7 @@ def init(
     else:
         path = scaffold.write_for_preset(folder, str(preset), bbox, stations, name)
     for note in notes[:_NOTES_SHOWN]:
-        console.print(f"Left out {note}")
+        console.print(note)
     if len(notes) > _NOTES_SHOWN:
         console.print(f"And {len(notes) - _NOTES_SHOWN} more.")
     first = "adaweather replay" if archive else "adaweather sources check"
@@ -71,12 +71,9 @@ def _init_places(folder: Path, places: list[str], airports: list[str], models: l
 
 
 def _variable_names(variables: str | None, archive: str | None) -> list[str]:
-    from adaweather.errors import InputError, suggest
-    from adaweather.variable import CORE_VARIABLES
+    from adaweather.errors import InputError
 
     only = list(dict.fromkeys((variables or "").replace(",", " ").split()))
     if only and not archive:
         raise InputError("--variables goes with --from. In a preset, edit its variables.")
-    if unknown := [each for each in only if each not in CORE_VARIABLES]:
-        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
     return only

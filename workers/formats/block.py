@@ -33,6 +33,8 @@ class ReadRequest:
     table: TableOptions = field(default_factory=TableOptions)
     hours: frozenset[int] | None = None
     """The hours of the day at which the product's forecasts are valid."""
+    other_names: frozenset[str] = frozenset()
+    """In lower case, the names of fields that belong to the product's other variables."""
 
     @classmethod
     def of(cls, product: Product, name: str) -> "ReadRequest":
@@ -74,7 +76,12 @@ class Block:
     grid_relative: bool = False
     """True for a wind component along the grid's own x or y axis, which need not point east or north."""
     standard_name: str | None = None
+    long_name: str = ""
+    height: float | None = None
+    """The metres above the ground that a file of one variable states."""
     in_archive: bool = False
+    is_whole_file: bool = False
+    """True where the file holds one variable, in arrays that are named for their source and not for the quantity."""
     notes: tuple[str, ...] = ()
 
     @property

@@ -1,9 +1,13 @@
-"""The usual names of the quantities that products forecast."""
+"""The names under which files hold a variable, and the heights at which they may hold it.
+
+A variable is always found by its own name and by its CF name. The tables here only add other spellings.
+"""
 
 import re
 
 from adaweather.errors import InputError, MissingVariableError
 from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Statistic, Variable
+from adaweather.variable.defaults import usual_names_of
 
 _RAIN = (
     "lwe_thickness_of_precipitation_amount precipitation_amount tp apcp apcp_surface total_precipitation precip "
@@ -39,7 +43,11 @@ _USUAL = {
     "air_pressure_at_mean_sea_level": "msl prmsl pmsl mslp slp psl mslet mslma prmslmsl prmsl_meansealevel "
     "pressure_msl air_pressure_at_sea_level mean_sea_level_pressure sea_level_pressure "
     "pressure_reduced_to_mean_sea_level pressure_reduced_to_msl_msl",
+    "surface_air_pressure": "sp ps psfc pres_surface pressure_surface surface_pressure",
+    "surface_downwelling_shortwave_flux_in_air": "ghi rsds swdown dswrf sdswrf dswrf_surface avg_sdswrf msdwswrf "
+    "shortwave_radiation downward_short_wave_radiation_flux_surface irradiance",
 }
+"""By CF name, the other names of a quantity at its usual height."""
 SECOND_CHOICES = ("mslet", "mslma")
 """NCEP's other reductions to sea level, which stand beside `prmsl`."""
 AT_ANY_LEVEL = {
@@ -52,7 +60,14 @@ AT_ANY_LEVEL = {
     "northward_wind": "v",
 }
 """GRIB's names that count only at the right height above the ground."""
-_SCREEN = ("air_temperature", "dew_point_temperature", "relative_humidity")
+_SCREEN_HEIGHT = 2
+_HEIGHT_TOLERANCE = 0.01
+"""A share of the height, which allows for one that was converted from feet."""
+_HEIGHT_IN_WORDS = re.compile(
+    r"(?<![\d.])(\d+(?:\.\d+)?)[ -]?m(?:etres?|eters?)?(?![a-z])"  # wind_speed_100m, or "100 metre wind"
+    r"|^(?:u|v|si|ws|wdir|wind_speed)_?(\d+)\b"  # u100
+    r"|^(\d+)(?:u|v|si|wdir)\b"  # 100u
+)
 _LEVEL_TYPES = {
     "air_pressure_at_mean_sea_level": ("meanSea",),
     "cloud_area_fraction": ("atmosphere", "entireAtmosphere", "atmosphereSingleLayer"),
@@ -76,14 +91,53 @@ NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max
 _UNITS = {variable.standard_name: variable.units for variable in USUAL_VARIABLES.values()}
 _CURE = "read.variable (--variable for inspect)"
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
+"""The CF names of an amount of precipitation, which is a total even where a file does not say so."""
 
 
 def usual_names(variable: Variable) -> set[str]:
-    """In lower case, the standard name among them."""
-    names = {variable.standard_name, *_USUAL.get(variable.standard_name, "").split()}
+    """In lower case, the names that alone say that a field is this variable, at its height."""
+    spellings = _spellings(variable)
+    if has_own_height(variable):
+        spellings = _at_own_height(spellings, variable)
+    # The table says which of the core variables' names are safe. A file's bare `pressure` is not.
+    return spellings if is_core(variable) else spellings | {variable.name.lower()}
+
+
+def is_quantity(name: str, variable: Variable) -> bool:
+    """Whether a CF name, or another spelling of it, stands for the variable's quantity at whatever height."""
+    return name.lower() in _spellings(variable)
+
+
+def is_own_name(name: str, variable: Variable) -> bool:
+    """Whether a field bears the name that the user chose for the variable, which outranks all other signs."""
+    is_chosen = not is_core(variable) and variable.name != variable.standard_name
+    return is_chosen and name.lower() == variable.name.lower()
+
+
+def is_core(variable: Variable) -> bool:
+    """Whether it is a core variable at its usual height. These are read by fixed rules that stores rely on."""
+    return variable.name in CORE_VARIABLES and variable.height == CORE_VARIABLES[variable.name].height
+
+
+def _spellings(variable: Variable) -> set[str]:
+    if variable.standard_name is None:
+        return set()
+    spellings = {variable.standard_name.lower(), *_USUAL.get(variable.standard_name, "").split()}
     if variable.standard_name == "air_temperature":
-        names |= set(_OVER_A_PERIOD.get(variable.statistic, "").split())
-    return names
+        spellings.update(_OVER_A_PERIOD.get(variable.statistic, "").split())
+    return spellings
+
+
+def _at_own_height(spellings: set[str], variable: Variable) -> set[str]:
+    """Rewrites the spellings that contain the usual height, so that `u10` gives `u100`, and drops the others."""
+    if variable.standard_name is None:
+        return set()
+    height, usual_height = f"{variable.height:g}", _usual_height(variable)
+    rewritten = {f"{variable.standard_name.lower()}_{height}m"}
+    if usual_height is not None:
+        in_name = re.compile(rf"(?<!\d){usual_height:g}(?!\d)")
+        rewritten.update(in_name.sub(height, spelling) for spelling in spellings if in_name.search(spelling))
+    return rewritten
 
 
 def standard_name_of(name: str) -> str | None:
@@ -94,12 +148,43 @@ def standard_name_of(name: str) -> str | None:
 
 def level_types(variable: Variable) -> tuple[str, ...]:
     """The kinds of level, in GRIB's words, on which it may lie."""
-    return "surface", "heightAboveGround", *_LEVEL_TYPES.get(variable.standard_name, ())
+    if has_own_height(variable) and variable.height:
+        return ("heightAboveGround",)
+    return "surface", "heightAboveGround", *_LEVEL_TYPES.get(variable.standard_name or "", ())
 
 
 def heights(variable: Variable) -> tuple[float, float]:
     """The least and the greatest height above the ground, in metres, at which it may be taken."""
-    return (1, 3) if variable.standard_name in _SCREEN or variable.is_temperature else (0, 10)
+    if variable.height is not None and has_own_height(variable):
+        return variable.height * (1 - _HEIGHT_TOLERANCE), variable.height * (1 + _HEIGHT_TOLERANCE)
+    # Screens stand at 1.25 to 2 m by country, and many anemometers stand lower than the standard 10 m.
+    return (1, 3) if variable.height == _SCREEN_HEIGHT else (0, 10)
+
+
+def is_at_height(variable: Variable, metres: float) -> bool:
+    low, high = heights(variable)
+    return low <= metres <= high
+
+
+def has_own_height(variable: Variable) -> bool:
+    """Whether it is declared at a height that a file which names none would not mean, as wind at 100 m is."""
+    return variable.height not in (None, _usual_height(variable))
+
+
+def _usual_height(variable: Variable) -> float | None:
+    return next((USUAL_VARIABLES[name].height for name in usual_names_of(variable.standard_name)), None)
+
+
+def height_in(text: str) -> float | None:
+    """The metres in a name or a description."""
+    match = _HEIGHT_IN_WORDS.search(text.lower())
+    return float(match[1] or match[2] or match[3]) if match else None
+
+
+def is_wind_component(name: str) -> bool:
+    """At any height."""
+    at_usual_height = re.sub(r"\d+", "10", name)
+    return standard_name_of(at_usual_height) in ("eastward_wind", "northward_wind")
 
 
 def is_temperature(name: str) -> bool:
@@ -118,7 +203,12 @@ def statistic_of(name: str) -> Statistic | None:
 
 
 def describe(variable: Variable) -> str:
-    return "2 m temperature" if variable.standard_name == "air_temperature" else variable.standard_name
+    """What a message calls the variable."""
+    if variable.height is not None and has_own_height(variable):
+        return f"{variable.standard_name or variable.name} at {variable.height:g} m"
+    if variable.name == "temperature":
+        return "2 m temperature"
+    return str(variable.standard_name) if variable.name in CORE_VARIABLES else variable.name
 
 
 def lacking(variable: Variable, others: list[str]) -> InputError:

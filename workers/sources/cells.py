@@ -12,6 +12,7 @@ from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.formats.geometry import Geometry, whole
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
+from workers.sources.files.claims import Context
 from workers.sources.files.opening import existing_items, read_item
 from workers.sources.fitting.regridding import ground_of
 from workers.sources.requests import requests_for, with_ingredients
@@ -44,7 +45,9 @@ def _domain_like(location: str, settings: ProductSettings) -> Domain:
     for request in usual:
         with ExitStack() as scratch, refusing_damage():
             requests = with_ingredients(requests_for(settings.variables, request), request)
-            found = read_item(existing_items(location)[0], requests, scratch)
+            found = read_item(
+                existing_items(location)[0], requests, scratch, Context(settings.variables, home=location)
+            )
             if found.blocks:
                 return domain_of(next(iter(found.blocks.values()))[0])
             refusals.append(found.cause)

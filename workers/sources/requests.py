@@ -15,10 +15,14 @@ def requests_of(product: Product, name: str) -> dict[str, ReadRequest]:
 
 
 def requests_for(variables: Mapping[str, Variable], usual: ReadRequest) -> dict[str, ReadRequest]:
-    return {
-        name: replace(usual, variable=variable, options=usual.options.of(name, is_first=not position))
-        for position, (name, variable) in enumerate(variables.items())
-    }
+    """One for each variable, with that variable's own options."""
+    options = {name: usual.options.of(name, is_first=position == 0) for position, name in enumerate(variables)}
+    in_files = {name: (options[name].variable or name).lower() for name in variables}
+    requests = {}
+    for name, variable in variables.items():
+        other_names = frozenset(in_files.values()) - {in_files[name]}
+        requests[name] = replace(usual, variable=variable, options=options[name], other_names=other_names)
+    return requests
 
 
 def with_ingredients(requests: Mapping[str, ReadRequest], usual: ReadRequest) -> dict[str, ReadRequest]:

@@ -77,7 +77,7 @@ def test_files_of_several_variables_are_sorted_by_their_model(tmp_path):
     table = describe_files(tmp_path, notes=(notes := []))
     assert list(table["variables"]) == ["temperature", "wind_speed", "wind_direction", "pressure"]
     assert {name: len(expert["path"]) for name, expert in table["experts"].items()} == {"gfs": 2, "icon": 3}
-    assert [note.partition(":")[0] for note in notes] == [str(tmp_path / "icon_sd.nc")]
+    assert [note.partition(":")[0] for note in notes] == [f"Left out {tmp_path / 'icon_sd.nc'}"]
     product = load_product("test", ProductSettings.model_validate(table))
     assert Reading(open_source(product, "icon"), "wind_speed")[0, 6][0, 0] == 5
     assert describe_files(tmp_path, ["pressure"])["experts"].keys() == {"gfs_msl"}

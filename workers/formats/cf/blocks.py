@@ -10,7 +10,7 @@ import numpy as np
 from adaweather.errors import InputError
 from workers.formats import names
 from workers.formats.block import Block, Member, ReadRequest
-from workers.formats.cf import conventions, periods, ragged, variables
+from workers.formats.cf import conventions, levels, periods, ragged, variables
 from workers.formats.cf.container import Array, Container
 from workers.formats.cf.coordinates import Coordinates, Spread
 from workers.formats.cf.places import CellAxes, find_heights, read_places
@@ -52,6 +52,7 @@ def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Blo
         raise InputError(f"{array.name!r} holds no numbers. Name another variable in read.variable.")
     statistic = options.statistic or variables.statistic(file, array)
     in_archive = variables.is_in_archive(file, array)
+    is_whole_file = in_archive or variables.is_verif(file)
     observed = array.name == variables.OBSERVATION
     times = read_times(file, coordinates, observed=observed, over_period=statistic not in (None, "point"))
     places = read_places(file, coordinates, times.valid.dims)
@@ -97,7 +98,10 @@ def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Blo
             grid_relative=variables.is_grid_relative(file, array),
             heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load_ground if ground else None,
             standard_name=variables.standard_name(array) or None,
+            long_name=array.text("long_name"),
+            height=levels.scalar_height(file) if is_whole_file else None,
             in_archive=in_archive,
+            is_whole_file=is_whole_file,
             notes=notes,
             **kept,
         )
@@ -113,6 +117,8 @@ def _units(array: Array, request: ReadRequest) -> tuple[str, tuple[str, ...]]:
     if names.is_temperature(array.name) and (request.options.holds or variables.holds(array)) != "spread":
         # AI models often write no units. The range check refuses any other scale, so this cannot misread.
         return "K", (f"{array.name!r} has no units and is read as kelvin.",)
+    if request.variable.units == "1" and not names.is_core(request.variable):
+        return "1", ()
     raise InputError(f'{array.name!r} has no units. State them in read.units, for example "{request.variable.units}".')
 
 
@@ -124,8 +130,9 @@ def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: CellA
     variable, options = coordinates.variable, coordinates.options
     free = [dim for dim in variable.dims if dim not in (*time_dims, *places.dims, *options.select)]
     for name, top in _LEVEL_DIMENSIONS.items():
-        if (levels := coordinates.named(name)) and len(levels.dims) <= 1 and set(levels.dims) <= set(free):
-            return _quantiles(levels, top)
+        shares = coordinates.named(name)
+        if shares and len(shares.dims) <= 1 and set(shares.dims) <= set(free):
+            return _quantiles(shares, top)
     labels = coordinates.find("member", "", standard_name="realization")
     usual = [dim for dim in free if dim == options.member or _MEMBER_DIMENSION.fullmatch(dim.lower())]
     dim: str | None
@@ -146,11 +153,11 @@ def _members(coordinates: Coordinates, time_dims: tuple[str, ...], places: CellA
     return _Members(dim, tuple(range(size)) if dim else (None,), labelled=False)
 
 
-def _quantiles(levels: Array, top: float) -> _Members:
-    shares = np.round(np.ravel(levels.read()).astype(float) / top, 7)
+def _quantiles(coordinate: Array, top: float) -> _Members:
+    shares = np.round(np.ravel(coordinate.read()).astype(float) / top, 7)
     if not ((shares >= 0) & (shares <= 1)).all():
-        raise InputError(f"The levels in {levels.name!r} do not lie between 0 and {top}. Correct them.")
-    return _Members(next(iter(levels.dims), None), tuple(shares.tolist()), labelled=True, are_quantiles=True)
+        raise InputError(f"The levels in {coordinate.name!r} do not lie between 0 and {top}. Correct them.")
+    return _Members(next(iter(coordinate.dims), None), tuple(shares.tolist()), labelled=True, are_quantiles=True)
 
 
 def _fixed(coordinates: Coordinates, used: list[str | None], request: ReadRequest) -> dict[str, int]:
@@ -163,8 +170,8 @@ def _fixed(coordinates: Coordinates, used: list[str | None], request: ReadReques
         labels = along.labels().tolist() if along else [str(position) for position in range(size)]
         if dim in request.options.select:
             matches = [_is_same(label, request.options.select[dim]) for label in labels]
-        elif along and size > 1 and variables.is_height(along):
-            matches = variables.at_usual_height(along.read(), request.variable).tolist()
+        elif along and size > 1 and levels.is_height(along):
+            matches = levels.fitting_heights(along, request.variable).tolist()
         else:
             matches = [True] * size
         if sum(matches) != 1:

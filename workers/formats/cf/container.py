@@ -13,6 +13,8 @@ from workers.formats.untrusted import current_guard
 
 Key = tuple[slice, ...]
 _LARGEST_TABLE = 250_000_000
+_NO_LIMIT = 1e15
+"""Some writers state the range of the number type as the valid range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +48,34 @@ class Array:
             stored = stored.astype(f"u{stored.dtype.itemsize}")
         if (outside := self._outside_valid_range(stored)).any():
             missing = missing | outside
-        scale, offset = (
-            np.float64(np.ravel(self.attrs.get(*name))[0]) for name in (("scale_factor", 1), ("add_offset", 0))
-        )
+        scale, offset = self._packing()
         values = stored if (scale, offset) == (1, 0) else stored * scale + offset
         return np.where(missing, np.nan, values) if missing.any() else values
+
+    def valid_limits(self) -> tuple[float | None, float | None]:
+        """The least and the greatest valid value that the attributes state, unpacked."""
+        stated = self.attrs.get("valid_range")
+        if stated is None or np.size(stated) != 2:
+            stated = self.attrs.get("valid_min"), self.attrs.get("valid_max")
+        low, high = map(self._unpacked_limit, stated)
+        is_reversed = self._packing()[0] < 0 and any(np.asarray(limit).dtype.kind in "iu" for limit in stated)
+        return (high, low) if is_reversed else (low, high)
+
+    def _unpacked_limit(self, stated: Any) -> float | None:
+        """CF gives the limits of packed values in the packed type. Many writers give them unpacked, as floats."""
+        limit = np.nan if stated is None else float(_number(np.ravel(stated)[0]))
+        if not abs(limit) < _NO_LIMIT:
+            return None
+        scale, offset = self._packing()
+        if (scale, offset) == (1, 0) or np.asarray(stated).dtype.kind not in "iu":
+            return limit
+        # The digits beyond the step of the packing are the rounding of its scale and offset.
+        return round(float(limit * scale + offset), math.ceil(-math.log10(abs(scale)) - 1e-6))
+
+    def _packing(self) -> tuple[np.float64, np.float64]:
+        scale = np.ravel(self.attrs.get("scale_factor", 1))[0]
+        offset = np.ravel(self.attrs.get("add_offset", 0))[0]
+        return np.float64(scale), np.float64(offset)
 
     def _outside_valid_range(self, stored: np.ndarray) -> np.ndarray | np.bool_:
         """Only for packed values, whose codes for "missing" would unpack to weather. Other limits are often stale."""

@@ -6,16 +6,47 @@ from dataclasses import replace
 import numpy as np
 
 from workers.formats.cf.container import Array, Container, Key
-from workers.formats.cf.variables import is_verif
+from workers.formats.cf.variables import is_in_archive, is_verif
 
 _WRF_RAIN = ("RAINC", "RAINNC", "RAINSH")
+_LIMITS = ("valid_min", "valid_max", "valid_range")
+_SAMPLED_SIDE = 24
+_MANY = 0.1
 
 
 def spelled_out(file: Container) -> None:
+    """Changes the file's arrays in place. Doing so twice changes nothing more."""
+    for array in list(file.arrays.values()):
+        if "scale_factor" in array.attrs and is_in_archive(file, array):
+            _settle_limits(file, array)
     if is_verif(file):
         _verif(file)
     if {"RAINC", "RAINNC"} <= file.arrays.keys():
         file.arrays.setdefault("precipitation", _wrf_rain(file))
+
+
+def _settle_limits(file: Container, array: Array) -> None:
+    """Turns valid limits into floats where they are whole numbers, and yet not packed.
+
+    Packed limits have the array's own type, and unpacked ones are floats. A script that writes `valid_max = 20` gives
+    neither. Such limits are unpacked if many values fit them only so, and the reader must not mask those values.
+    """
+    limits = {key: np.asarray(array.attrs[key]) for key in _LIMITS if key in array.attrs}
+    unclear = {key: limit for key, limit in limits.items() if limit.dtype.kind == "i" and limit.dtype != array.dtype}
+    if not unclear or array.dtype.kind not in "iu":
+        return
+    as_floats = {key: limit.astype(float) for key, limit in unclear.items()}
+    unpacked = replace(array, attrs=array.attrs | as_floats)
+    values = unpacked.read(tuple(slice(_SAMPLED_SIDE) for _ in array.dims))
+    values = values[~np.isnan(values)]
+    fit_only_unpacked = _within(values, unpacked) & ~_within(values, array)
+    if fit_only_unpacked.sum() > _MANY * len(values):
+        file.arrays[array.name] = unpacked
+
+
+def _within(values: np.ndarray, array: Array) -> np.ndarray:
+    low, high = array.valid_limits()
+    return (values >= (-np.inf if low is None else low)) & (values <= (np.inf if high is None else high))
 
 
 def _verif(file: Container) -> None:

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from adaweather import units as unit_table
 from adaweather.config.reading import Holds
 from adaweather.config.source import TRUTH
@@ -12,6 +10,7 @@ from adaweather.variable import CORE_VARIABLES, Statistic, Variable
 from workers.formats import names
 from workers.formats.block import ReadRequest
 from workers.formats.cf.container import Array, Container
+from workers.formats.cf.levels import lies_at_height
 
 FORECAST_PREFIX = "forecast_"
 OBSERVATION = "observation"
@@ -19,18 +18,15 @@ _NOT_FORECASTS = re.compile(r"forecast_(period|reference_time|date|hour|time\d*)
 _ENSEMBLE_METHOD = re.compile(r"(?:realization|number|ensemble\w*|member\w*|sample):\s*(?:\w+:\s*)*(\w+)")
 _TIME_METHOD = re.compile(r"\b(?:\w*time|forecast_period|step|day|month|year):\s*(?:\w+:\s*)*(\w+)")
 _SUFFIX = re.compile(r"_(?:ens(?:emble)?_?)?(mean|spread|std|stdev|stddev|sd)$")
-_LEVEL_NAMES = re.compile(r"(air_)?pressure(_level)?|plev\d*|isobaric\w*|lev|level|model_level\w*|hybrid|bottom_top")
 _AT_TWO_METRES = re.compile(
     r"2[ -]?m(etre|eter)?s? (air )?temperature|(air )?temperature at 2 ?m|screen level (air )?temperature"
 )
-_ALOFT = re.compile(r"\d ?(hpa|mb|mbar)\b")
 _DESCRIBED_PERIOD = re.compile(r"(?:daily|monthly) (mean|maximum|minimum)|(mean|maximum|minimum) (?:daily|monthly)")
 _BY_CDO = re.compile(
     r"(?<= )-?(?:y|yr)?(?:day|mon|seas|year|tim|timsel|run)(max|min|mean|avg|sum|std|range|median)[ ,]"
 )
 _BY_EARTHKIT = re.compile(r"\b(?:daily|monthly)_(?:reduce\([^\n]{0,200}?how=\W?)?(?!reduce)(\w+)(?=[(,)'\"])")
 _REDUCTIONS: dict[str, Statistic] = {"max": "maximum", "min": "minimum", "mean": "mean", "avg": "mean", "sum": "sum"}
-_HEIGHT_IN_WORDS = re.compile(r"(?<![\d.])(\d+)[ -]?m(?:etres?|eters?)?(?![a-z])|^(?:u|v|si|ws)(\d+)\b")
 _ALONG_THE_GRID = re.compile(r"[xy]_wind.*|grid_(east|north)ward_wind")
 
 
@@ -93,8 +89,11 @@ def _from_archive(file: Container, role: str | None) -> Array:
 
 
 def _of_quantity(array: Array, request: ReadRequest) -> Array:
+    """Refuses an array with another CF name. Without two names to compare, the file's own name has to decide."""
     stated, wanted = array.text("standard_name"), request.variable.standard_name
-    if stated and stated.lower() not in {*names.usual_names(request.variable), wanted.removeprefix("air_")}:
+    if not wanted or stated in ("", "unknown"):
+        return array
+    if not names.is_quantity(stated, request.variable) and stated.lower() != wanted.removeprefix("air_"):
         raise MissingVariableError(
             f"{array.name!r} is {stated}, not {names.describe(request.variable)}. "
             "To read it all the same, name it in read.variable (--variable for inspect)."
@@ -115,11 +114,13 @@ def _data_names(file: Container) -> list[str]:
 
 
 def _by_meaning(file: Container, request: ReadRequest) -> list[Array]:
-    variable, usual = request.variable, names.usual_names(request.variable)
+    variable = request.variable
     arrays = [file.arrays[name] for name in _data_names(file)]
-    found = [array for array in arrays if _is_called(array, usual) and _is_near_ground(file, array, request)]
+    found = [array for array in arrays if _is_called(array, variable) and lies_at_height(file, array, request)]
     if not found and variable.standard_name == "air_temperature":
         found = [array for array in arrays if _is_plain_temperature(file, array, request)]
+    found = [array for array in found if names.is_own_name(_SUFFIX.sub("", array.name), variable)] or found
+    found = [array for array in found if array.name.lower() not in request.other_names] or found
     if len(found) > 1:
         found = [array for array in found if (statistic(file, array) or "point") == variable.statistic] or found
     if len(found) > 1:
@@ -141,11 +142,19 @@ def standard_name(array: Array) -> str:
     return "" if name == "unknown" or _AT_TWO_METRES.fullmatch(name.replace("_", " ")) else name
 
 
-def _is_called(array: Array, usual: set[str]) -> bool:
-    if stated := standard_name(array):
-        return stated in usual
-    known_as = (_SUFFIX.sub("", array.name.lower()), array.text("GRIB_shortName"), array.text("standard_name"))
-    return not usual.isdisjoint(known_as)
+def _is_called(array: Array, variable: Variable) -> bool:
+    """Whether its names say that it is the variable's quantity. A CF name on both sides decides alone."""
+    stated = standard_name(array)
+    if stated and variable.standard_name:
+        return names.is_quantity(stated, variable)
+    known_as = {_SUFFIX.sub("", array.name.lower()), array.text("GRIB_shortName"), array.text("standard_name")}
+    if names.is_own_name(array.name, variable) or not known_as.isdisjoint(names.usual_names(variable)):
+        return True
+    # These names leave the height to a coordinate.
+    at_any_level = names.AT_ANY_LEVEL.get(variable.standard_name or "")
+    if names.has_own_height(variable) and at_any_level in known_as:
+        return True
+    return any(names.is_quantity(name, variable) for name in known_as)
 
 
 def _is_plain_temperature(file: Container, array: Array, request: ReadRequest) -> bool:
@@ -154,52 +163,13 @@ def _is_plain_temperature(file: Container, array: Array, request: ReadRequest) -
     at_two_metres = _AT_TWO_METRES.fullmatch(description)
     vague = array.name.lower() in ("temperature", "temp") and description in ("", "temperature", "air temperature")
     in_degrees = unit_table.is_temperature(request.options.units or array.text("units"))
-    unclaimed = not standard_name(array) and _is_near_ground(file, array, request)
+    unclaimed = not standard_name(array) and lies_at_height(file, array, request)
     return bool(at_two_metres or vague) and in_degrees and unclaimed
-
-
-def _is_near_ground(file: Container, array: Array, request: ReadRequest) -> bool:
-    if array.text("GRIB_typeOfLevel") not in ("", *names.level_types(request.variable)):
-        return False
-    is_skin = (array.text("GRIB_shortName") or array.name, array.text("GRIB_typeOfLevel")) == ("t", "surface")
-    if is_skin or _ALOFT.search(array.text("long_name").lower()):
-        return False
-    height = _HEIGHT_IN_WORDS.search(f"{array.name} {array.text('long_name')}".lower())
-    if height and int(height[1] or height[2]) > 10:
-        return False
-    for name in {*array.dims, *array.text("coordinates").split()} - set(request.options.select):
-        level = file.arrays.get(name)
-        is_screen = re.search(r"2m|2t|^[tr]2$|^tas|10|msl|^tcc$", array.name.lower())
-        if is_screen and name not in array.dims:
-            continue  # xarray hangs every scalar coordinate of a file on each of its variables
-        is_ground = is_screen and level and level.labels().tolist() in (["0"], ["1.5"], ["2"], ["10"])
-        if (level and _is_pressure(level)) or (_LEVEL_NAMES.fullmatch(name.lower()) and not is_ground):
-            return False
-        if level and is_height(level) and not at_usual_height(level.read(), request.variable).any():
-            return False
-    return True
-
-
-def _is_pressure(array: Array) -> bool:
-    in_pascals = unit_table.lookup(array.text("units")).base == "Pa" and array.dims in ((), (array.name,))
-    return in_pascals or array.text("standard_name") == "air_pressure"
-
-
-def is_height(array: Array) -> bool:
-    named = re.fullmatch(r"height\d*|height_?above_?ground\d*", array.name.lower())
-    upward = array.dims and [array.text(key) for key in ("positive", "units", "standard_name")] == ["up", "m", ""]
-    return bool(named or upward or array.text("standard_name") == "height") and array.dims in ((), (array.name,))
-
-
-def at_usual_height(heights: np.ndarray, variable: Variable) -> np.ndarray:
-    """Of 2 m and 10 m, the wind is that at 10 m."""
-    low, high = names.heights(variable)
-    return heights == 10 if high == 10 and (heights == 10).any() else (heights >= low) & (heights <= high)
 
 
 def is_grid_relative(file: Container, array: Array) -> bool:
     is_wrf = "MAP_PROJ" in file.attrs and array.name in ("U10", "V10")
-    is_component = names.standard_name_of(standard_name(array) or array.name) in ("eastward_wind", "northward_wind")
+    is_component = names.is_wind_component(standard_name(array) or array.name)
     is_flagged = is_component and array.text("GRIB_uvRelativeToGrid") == "1"
     return is_wrf or is_flagged or bool(_ALONG_THE_GRID.fullmatch(array.text("standard_name") or array.name))
 

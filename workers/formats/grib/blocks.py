@@ -106,7 +106,7 @@ def _is_wanted(keys: dict[str, Any], request: ReadRequest) -> bool:
         return wanted.lower() in known_as | {str(keys[key]).lower() for key in ("paramId", "name")}
     variable, kind = request.variable, keys["typeOfLevel"]
     low, high = names.heights(variable)
-    if kind == "heightAboveGround" and names.AT_ANY_LEVEL.get(variable.standard_name) in known_as:
+    if kind == "heightAboveGround" and names.AT_ANY_LEVEL.get(variable.standard_name or "") in known_as:
         return low <= keys["level"] <= high
     is_aloft = kind == "heightAboveGround" and keys["level"] > 10
     return kind in names.level_types(variable) and not is_aloft and not known_as.isdisjoint(names.usual_names(variable))

@@ -23,9 +23,9 @@ from workers.sources.describe.point import PointReport, Position, in_units, read
 from workers.sources.describe.product import FileSeries, describe_series, describe_variable, statistic_of
 from workers.sources.files.opening import existing_items, read_item
 from workers.sources.files.paths import Item
+from workers.sources.fitting.bounds import FEWEST_TO_JUDGE, onto_bounds, plausible_range
 from workers.sources.fitting.derived import derive
 from workers.sources.fitting.omissions import unused_ingredient
-from workers.sources.fitting.regridding import FEWEST_TO_JUDGE, onto_bounds, plausible_range
 from workers.sources.fitting.slots import check_quantity
 from workers.sources.requests import requests_for, with_ingredients
 

@@ -1,6 +1,7 @@
 """The keys of a configuration that say when a product runs and what it forecasts, and their short form."""
 
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from adaweather.config.leads import format_leads
 from adaweather.times import format_duration
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats.block import HOUR, Block
 
 _DAY = 24 * HOUR
@@ -28,11 +29,24 @@ def schedule_of(blocks: Iterable[Block]) -> Schedule:
     return Schedule(np.unique(starts[usable]), np.unique(leads[usable] // HOUR).tolist())
 
 
-def describe_variables(variables: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-    """With only what differs from the usual, and as a list where nothing does."""
-    usual = {name: CORE_VARIABLES[name].model_dump() for name in variables}
-    own = {name: {key: v for key, v in table.items() if v != usual[name][key]} for name, table in variables.items()}
-    return {"variables": own if any(own.values()) else list(own)}
+def describe_variables(declarations: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """The key `variables`, with only what differs from the defaults, and as a list where nothing does."""
+    tables = {name: _without_defaults(name, table) for name, table in declarations.items()}
+    return {"variables": tables if any(tables.values()) else list(tables)}
+
+
+def _without_defaults(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    """Drops each key without which the declaration says the same. A variable of the user's own keeps its unit."""
+    declared = Variable.model_validate(table | {"name": name})
+    kept = {key: value for key, value in table.items() if key != "name"}
+    for key in list(kept):
+        if key == "units" and name not in USUAL_VARIABLES:
+            continue
+        shorter = {other: value for other, value in kept.items() if other != key}
+        with suppress(ValueError):
+            if Variable.model_validate(shorter | {"name": name}) == declared:
+                kept = shorter
+    return kept
 
 
 def shortened(product: dict[str, Any]) -> dict[str, Any]:

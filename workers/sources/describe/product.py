@@ -23,7 +23,7 @@ from workers.formats import names, remote
 from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
-from workers.sources.describe.archive import describe_archive, is_archive
+from workers.sources.describe.archive import describe_archive, is_archive, require_variables
 from workers.sources.describe.keys import Schedule, describe_timetable, describe_variables, schedule_of
 from workers.sources.files.opening import read_item
 from workers.sources.files.paths import Item, Lister
@@ -71,23 +71,38 @@ def describe_files(location: str | Path, only: Sequence[str] = (), notes: list[s
     """
     location, notes = remote.absolute(location), [] if notes is None else notes
     items = sorted(Lister().items(location))
+    archive = _archive_among(location, items)
+    if archive:
+        return describe_archive(archive, only, notes)
+    for name in only:
+        if name not in USUAL_VARIABLES:
+            raise InputError(f"There is no variable {name!r}. {suggest(name, USUAL_VARIABLES)}")
     if not items:
         raise InputError(f"There is no file at {remote.redact(location)}. Check the path.")
-    for whole in (location, items[0].location)[: 1 + (len(items) == 1)] if not items[0].is_copied else ():
-        if is_archive(whole):
-            return _narrowed(describe_archive(whole), only)
     with ExitStack() as scratch:
-        found = _series(items, {name: CORE_VARIABLES[name] for name in only or CORE_VARIABLES}, scratch, notes)
+        faults: list[str] = []
+        found = _series(items, {name: USUAL_VARIABLES[name] for name in only or CORE_VARIABLES}, scratch, faults)
+        notes += [f"Left out {fault}" for fault in faults]
         if all(series.is_truth for series in found):
-            cause = next(iter(notes), f"{remote.redact(location)} holds observations and no forecast.")
+            cause = next(iter(faults), f"{remote.redact(location)} holds observations and no forecast.")
             raise InputError(f"{cause}\n`adaweather inspect FILE` shows how a file is read, and suggests settings.")
         return _narrowed(describe_series(found, list(only or CORE_VARIABLES), [item.location for item in items]), only)
 
 
+def _archive_among(location: str, items: list[Item]) -> str | None:
+    """The location if it is an archive or a folder of them, or else its only file if that is one."""
+    if not items or items[0].is_copied:
+        return None
+    if is_archive(location):
+        return location
+    if len(items) == 1 and is_archive(items[0].location):
+        return items[0].location
+    return None
+
+
 def _narrowed(table: dict[str, Any], only: Sequence[str]) -> dict[str, Any]:
     variables = table.get("variables") or [Variable(**table["variable"]).name]
-    if lacking := [name for name in only if name not in variables]:
-        raise InputError(f"Its forecasts have no {lacking[0]}. {suggest('', variables)}")
+    require_variables(only, variables)
     if only and "variables" in table:
         table["variables"] = {name: variables[name] for name in only} if isinstance(variables, dict) else list(only)
     return table

@@ -14,8 +14,9 @@ from workers.formats import remote
 from workers.formats.block import ReadRequest, UnreadableError
 from workers.formats.untrusted import Guard
 from workers.product import Product
+from workers.sources.files.claims import Context, is_named_for_a_variable
 from workers.sources.files.downloads import Downloads
-from workers.sources.files.opening import Found, named_variable, read_variables
+from workers.sources.files.opening import Found, read_variables
 from workers.sources.files.paths import Item, Lister, has_changed
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.source import FileBlocks
@@ -39,6 +40,8 @@ class FileIndex:
         max_unpacked_bytes: int | None,
     ) -> None:
         self._product, self._requests, self._paths = product, requests, paths
+        settings = product.settings
+        self._context = Context(list(settings.variables), list(settings.experts), settings.domain.like)
         self._guard = partial(Guard, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
         self._lister, self._downloads, self._lock = Lister(), Downloads(), threading.RLock()
         self._scans: dict[Item, _Scan] = {}
@@ -75,7 +78,7 @@ class FileIndex:
         for label, found in ((scan.offer.label, scan.found) for scan in scans):
             if faults := found.faults({name: self._requests[name] for name in wanted}):
                 problems += [f"{label}: {fault}" for fault in faults]
-            elif not found.blocks and not (self._items and named_variable(label)):
+            elif not found.blocks and not (self._items and is_named_for_a_variable(label, self._context)):
                 (notes if self._items and len(wanted) > 1 else problems).append(f"{label}: {found.cause}")
         # An archive says what its variables are. In other files, one may go by a name that is not known.
         if self.fields.variables and not all(scan.found.is_archive for scan in scans if scan.found.blocks):
@@ -121,11 +124,10 @@ class FileIndex:
         return list(dict.fromkeys(items)), failures
 
     def _scan(self, item: Item) -> _Scan:
-        guard, scratch, settings = self._guard(), ExitStack(), self._product.settings
+        guard, scratch = self._guard(), ExitStack()
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         location = self._downloads.fetch(item) if item.is_copied else item.location
-        experts = settings.experts if len(settings.variables) > 1 or named_variable(label) else ()
-        found = read_variables(location, label, self._requests, scratch, guard, experts)
+        found = read_variables(location, label, self._requests, scratch, guard, self._context)
         if not found.blocks:
             scratch.close()
         is_final = item.is_copied or not any(isinstance(error, UnreadableError) for error in found.refusals.values())

@@ -1,18 +1,17 @@
 """Looks into one file for all the variables of a source."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import PurePath
 from typing import NamedTuple
 
 from adaweather.errors import InputError, MissingVariableError
-from adaweather.variable import CORE_VARIABLES
 from workers.formats import remote
 from workers.formats.block import Block, ReadRequest
 from workers.formats.reader import Location, open_file
 from workers.formats.untrusted import Guard
+from workers.sources.files.claims import Context, rejected_claims
 from workers.sources.files.downloads import Downloads
 from workers.sources.files.paths import Item, Lister
 from workers.sources.fitting.derived import ingredients_of
@@ -41,11 +40,6 @@ class Found(NamedTuple):
         return list(dict.fromkeys(str(error) for error in errors if not isinstance(error, MissingVariableError)))
 
 
-def named_variable(path: str) -> str | None:
-    """That of an archive in a folder of archives."""
-    return stem if (stem := PurePath(path).stem) in CORE_VARIABLES else None
-
-
 def existing_items(location: str) -> list[Item]:
     """At least one, in the order of their names."""
     if items := sorted(Lister().items(location)):
@@ -53,12 +47,14 @@ def existing_items(location: str) -> list[Item]:
     raise InputError("There is no such file. Check the path.")
 
 
-def read_item(item: Item, requests: Mapping[str, ReadRequest], scratch: ExitStack) -> Found:
+def read_item(
+    item: Item, requests: Mapping[str, ReadRequest], scratch: ExitStack, context: Context | None = None
+) -> Found:
     """Its blocks can be loaded as long as `scratch` lasts."""
     downloads = Downloads()
     scratch.callback(downloads.close)
     location = downloads.fetch(item) if item.is_copied else item.location
-    return read_variables(location, remote.redact(item.location), requests, scratch)
+    return read_variables(location, remote.redact(item.location), requests, scratch, context=context)
 
 
 def read_variables(
@@ -67,31 +63,26 @@ def read_variables(
     requests: Mapping[str, ReadRequest],
     scratch: ExitStack,
     guard: Guard | None = None,
-    experts: Collection[str] = (),
+    context: Context | None = None,
 ) -> Found:
-    """`label` is the file's name. An archive's forecasts of `experts` are never taken for another's."""
+    """`label` is the file's name."""
     try:
         read = open_file(location, scratch, guard)
     except InputError as error:
         return Found("", {}, dict.fromkeys(requests, error))
-    kind, blocks, refusals = "", {}, {}
+    kind = ""
+    blocks: dict[str, list[Block]] = {}
+    refusals: dict[str, InputError] = {}
     for name, request in requests.items():
         try:
             kind, found = read(request)
-            if found[0].in_archive and not request.options.variable:
-                _check_own(found[0], name == (named_variable(label) or next(iter(requests))), request, experts)
             blocks[name] = _with_member_in_name(found, label, request)
         except InputError as error:
             refusals[name] = error
-    return Found(kind, blocks, refusals)
-
-
-def _check_own(block: Block, is_meant: bool, request: ReadRequest, experts: Collection[str]) -> None:
-    """An archive's only expert, and its arrays without a standard name, would answer to any request."""
-    if not (block.standard_name or is_meant):
-        raise MissingVariableError(f"{block.name!r} does not say that it is {request.variable.name}. Name it so.")
-    if block.name in {f"forecast_{expert}" for expert in experts if expert != request.role}:
-        raise MissingVariableError(f"It has no forecast_{request.role}, only {block.name}. Name it in read.variable.")
+    claims = {name: found[0] for name, found in blocks.items()}
+    refusals |= rejected_claims(claims, requests, label, context or Context())
+    blocks = {name: found for name, found in blocks.items() if name not in refusals}
+    return Found(kind, blocks, {name: refusals[name] for name in requests if name in refusals})
 
 
 def _with_member_in_name(blocks: list[Block], name: str, request: ReadRequest) -> list[Block]:

@@ -18,7 +18,7 @@ from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry import Geometry, Window, cut, whole
 from workers.formats.geometry.grids import Axes, Projected, Reduced
 from workers.formats.geometry.sites import Sites
-from workers.sources.fitting.regridding import onto_bounds
+from workers.sources.fitting.bounds import onto_bounds
 
 
 def _direction(u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -120,7 +120,9 @@ def _paired(part: Part, ensemble: Ensemble) -> np.ndarray:
 def _bounded(values: np.ndarray, variable: Variable) -> np.ndarray:
     if variable.circle:
         return values % variable.circle
-    return values if variable.minimum is None else np.clip(values, variable.minimum, variable.maximum)
+    if variable.minimum is None and variable.maximum is None:
+        return values
+    return np.clip(values, variable.minimum, variable.maximum)
 
 
 def _overlay(parts: list[Part]) -> dict[Member, np.ndarray]:

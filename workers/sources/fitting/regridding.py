@@ -11,20 +11,14 @@ from cachetools import LRUCache, cached
 from adaweather import units
 from adaweather.domain import Domain
 from adaweather.errors import InputError
-from adaweather.variable import Variable
 from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.formats.geometry import Geometry, Interpolation
 from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
 from workers.product import Product
+from workers.sources.fitting.bounds import FEWEST_TO_JUDGE, onto_bounds, plausible_range
 from workers.sources.source import WrongFields
 
-FEWEST_TO_JUDGE = 8
-"""Among fewer values, strays say nothing about the field as a whole."""
-_ROUNDING = 0.05
-"""How far below zero packing may leave rain or wind, in the base unit."""
-_SUPERSATURATION = 1.1
-"""Sensors and models report humidities a little over 100%."""
 _LARGEST = 1e9
 """No wrong unit explains more: it is a fill value, or damage."""
 _LOADED_VALUES = 16_000_000
@@ -53,20 +47,6 @@ def reaches(geometry: Geometry, domain: Domain) -> bool:
     """Whether it covers any cell. A grid is tried part by part, so that no weights of a whole domain are made."""
     step = domain.size if isinstance(geometry, Sites) else 1 << 13
     return any(weights_for(geometry, domain, slice(at, at + step)).covered for at in range(0, domain.size, step))
-
-
-def plausible_range(variable: Variable, holds: str) -> tuple[float, float]:
-    low, high = variable.valid_range
-    return (0, (high - low) / 2) if holds == "spread" else (low, high)
-
-
-def onto_bounds(values: np.ndarray, variable: Variable) -> np.ndarray:
-    """Moves what lies just beyond a bound onto it."""
-    if variable.minimum is not None:
-        values = np.where((values < 0) & (values >= -_ROUNDING / units.lookup(variable.units).scale), 0, values)
-    if top := variable.maximum:
-        values = np.where((values > top) & (values <= top * _SUPERSATURATION), top, values)
-    return values
 
 
 class Regridder:
@@ -110,7 +90,7 @@ class Regridder:
         low, high = np.clip(plausible_range(self._variable, block.holds), -3e38, 3e38).tolist()
         if not (np.fmin.reduce(values, axis=None) < low or np.fmax.reduce(values, axis=None) > high):
             return Regridded(values, np.zeros(len(values), int), {})
-        values = onto_bounds(values, self._variable)
+        values = onto_bounds(values, self._variable, block.holds)
         stray = (values < low) | (values > high)
         strays, known = stray.sum(axis=(1, 2)), (~np.isnan(values)).sum(axis=(1, 2))
         is_refused = (strays > known / 2) & (known >= FEWEST_TO_JUDGE)

@@ -38,8 +38,8 @@ def check_quantity(block: Block, variable: Variable) -> None:
             f"{block.name!r} is in {block.units!r}, which does not convert to {variable.units!r}. "
             "Set read.variable if it is the wrong variable, or read.units if its label is wrong."
         )
-    is_component = names.standard_name_of(block.name) in ("eastward_wind", "northward_wind")
-    if is_component and variable.name == "wind_speed":
+    is_component = names.is_wind_component(block.name)
+    if is_component and variable.standard_name == "wind_speed":
         raise InputError(f"{block.name!r} is one component of the wind. Remove its name, and both will give the speed.")
     if block.statistic is None and (block.in_archive or variable.standard_name in names.AMOUNTS):
         return
