@@ -271,7 +271,7 @@ def compare(scores: dict[str, np.ndarray], history: History) -> dict[str, str]:
 def measure(archive: Path, folder: Path) -> dict[str, dict[str, str]]:
     """A row for each variable that has truth."""
     product = archive_product(archive)
-    spaces = {name: Space.of(product.setup(name, ())) for name in product.settings.variables}
+    spaces = {name: Space.of(variable) for name, variable in product.settings.variables.items()}
     histories = {
         name: History(archive / f"{name}.nc" if archive.is_dir() else archive, space) for name, space in spaces.items()
     }

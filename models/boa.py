@@ -34,7 +34,7 @@ class Boa(Method):
         return widen_with_zeros(state, self.start(len(state["clock"])))
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        weights = _weigh(state, case.present, LEAST_RANGE / self.setup.unit)
+        weights = _weigh(state, case.present, LEAST_RANGE * (self.setup.declaration.likely_error or 1))
         blend = np.nansum((weights @ _HATS) * _expert_quantiles(case), axis=1).astype(np.float32)
         blend.sort(axis=1)
         blend[~case.present.any(axis=1)] = np.nan

@@ -7,9 +7,10 @@ no history.
 import numpy as np
 from scipy.special import ndtri
 
+from models.declaration import Declaration
 from models.losses import renormalise
 from models.method import LEVELS, Arrays, Case, Issued, Method, Origin, Setup, widen_with_zeros
-from models.space import POWER, Space
+from models.space import POWER, Space, error_from_data
 
 HALF_LIFE = 45.0
 """In rounds."""
@@ -26,9 +27,9 @@ class Emos(Method):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.space = Space.of(setup)
+        self.space = Space.of(setup.declaration)
         self.half_life_days = (HALF_LIFE if setup.half_life is None else setup.half_life) * setup.interval_days
-        self.unit = 1 / setup.unit if self.space.floor is None else setup.unit**-POWER
+        self.first_error = _first_error(setup.declaration, self.space)
 
     def start(self, rows: int) -> Arrays:
         size = 3 + len(self.setup.experts)
@@ -49,7 +50,7 @@ class Emos(Method):
         mean += (present.all(axis=1) * usual[:, 2:].mean(axis=1))[:, None]
         departures = np.where(present, means - mean, usual[:, 2:])  # an absent expert stands where it usually does
         variance = (equal * (spreads**2 + (departures - usual[:, 2:]) ** 2)).sum(axis=1)
-        noise = self._variance(state["variance"], variance)
+        noise = self._variance(state["variance"], variance, mean[:, 0])
 
         predictors = np.hstack([mean, departures])
         deviations = np.array([SLOPE_DEVIATION] + [SHARE_DEVIATION] * present.shape[1])
@@ -69,16 +70,17 @@ class Emos(Method):
         self._count(state, case, issued, new, 1)
         self._count(state, case, issued, old, -1)
 
-    def _variance(self, sums: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def _variance(self, sums: np.ndarray, variance: np.ndarray, forecast: np.ndarray) -> np.ndarray:
         """c + d s² with neither below 0. Until errors are known, it is the members' variance and one unit more."""
         count, (usual, scatter) = sums[:, 0, 0], _centre(sums)
-        error, spread = np.maximum(usual, 1e-9 * self.unit**2).T
+        first_error = self.first_error or error_from_data(np.sqrt(abs(usual[:, 0])), np.sqrt(variance), forecast)
+        error, spread = np.maximum(usual.T, 1e-9 * first_error**2)
         doubt = 50 * spread**2  # as if the share of d s² were known to be a third, give or take 0.2
         slope = (scatter[:, 0, 1] + doubt * error / spread / 3) / (scatter[:, 1, 1] + doubt)
         share = np.clip(slope * spread / error, 0, 0.9)
         fitted = error * (1 - share + share * np.minimum(variance / spread, 25))
         guess = np.exp(-count / 4)
-        return (count * fitted + guess * (variance + self.unit**2)) / (count + guess)
+        return (count * fitted + guess * (variance + first_error**2)) / (count + guess)
 
     def _count(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray, sign: int) -> None:
         cells = ~np.isnan(observation + issued.quantiles[:, 0])
@@ -95,6 +97,15 @@ class Emos(Method):
         for name, row in rows.items():
             state[name][cells] = kept * state[name][cells] + gain * row[:, :, None] * row[:, None, :]
         state["clock"][cells] = np.maximum(state["clock"][cells], case.valid_day[cells])
+
+
+def _first_error(declaration: Declaration, space: Space) -> float | None:
+    """The error that is added to the members' spread until errors are known, or None if the data must give it."""
+    if declaration.circle:
+        return declaration.circle / 360  # The published scores of this baseline start from one degree.
+    if declaration.likely_error is None or space.floor is None:
+        return declaration.likely_error
+    return declaration.likely_error**POWER
 
 
 def _centre(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

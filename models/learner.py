@@ -12,8 +12,7 @@ from models.circle import Bearing
 from models.crps import median
 from models.method import Arrays, Case, Cells, Issued, Setup
 
-LIMITS = (("dew_point", "temperature", np.minimum), ("wind_gust", "wind_speed", np.maximum))
-"""The first variable of each gives way to the second."""
+_UNKNOWN = np.float32(np.nan)
 
 
 class Learner:
@@ -35,15 +34,21 @@ class Learner:
 
         `pooled` spans all tiles, and may be empty where this tile is the whole domain.
         """
-        parts, bearings = {}, {}
+        parts = {}
+        bearings = {}
         for variable, case in cases.items():
-            method, state = self.methods[variable], states[variable]
-            shared = pooled.get(variable) or method.join([method.pool(state, cells)])
+            method = self.methods[variable]
+            state = states[variable]
+            of_domain = pooled.get(variable) or method.join([method.pool(state, cells)])
             if method.setup.circle:
                 bearings[variable] = Bearing(case, method.setup.circle)
-            parts[variable] = method, state, bearings[variable].case if variable in bearings else case, shared
-        forecasts = next(iter(self.methods.values())).issue_together(parts, cells, as_of_day)
-        forecasts |= {variable: bearing.serve(forecasts[variable]) for variable, bearing in bearings.items()}
+                parts[variable] = method, state, bearings[variable].case, of_domain
+            else:
+                parts[variable] = method, state, case, of_domain
+        any_method = next(iter(self.methods.values()))
+        forecasts = any_method.issue_together(parts, cells, as_of_day)
+        for variable, bearing in bearings.items():
+            forecasts[variable] = bearing.serve(forecasts[variable])
         self._constrain({variable: issued.quantiles for variable, issued in forecasts.items()})
         return forecasts
 
@@ -56,47 +61,79 @@ class Learner:
         observation: np.ndarray,
         previous: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Count each observation once, and return the mask of the new and the corrected ones that look wild.
+        """Count each observation once, and return the mask of the new and the corrected ones that are outliers.
 
-        `previous` is what these rows have learned already: one that differs from it is corrected, and one that is
-        now NaN is forgotten.
+        `previous` is what these rows have learned already. An observation that differs from it is corrected, and one
+        that has become NaN is forgotten.
         """
-        method, nothing = self.methods[variable], np.float32(np.nan)
+        method = self.methods[variable]
         if method.setup.circle:
             bearing = Bearing(case, method.setup.circle)
-            case, issued = bearing.case, bearing.recall(issued)
+            case = bearing.case
+            issued = bearing.recall(issued)
             observation = bearing.observe(observation, issued)
-            previous = None if previous is None else bearing.observe(previous, issued)
-        observation = np.where(np.isnan(issued.quantiles[:, 0]), nothing, observation)
-        flags = []
+            if previous is not None:
+                previous = bearing.observe(previous, issued)
+        has_forecast = ~np.isnan(issued.quantiles[:, 0])
+        observation = _only(has_forecast, observation)
+
+        masks = []
         if previous is not None:
-            known = ~np.isnan(previous)
-            changed = known & ~np.isnan(observation) & (observation != previous)
-            if changed.any():
-                old, new = np.where(changed, previous, nothing), np.where(changed, observation, nothing)
-                flags.append(method.correct(state, case, issued, old, new))
-            if (withdrawn := known & np.isnan(observation)).any():
-                method.forget(state, case, issued, np.where(withdrawn, previous, nothing))
-            observation = np.where(known, nothing, observation)
+            is_learned = ~np.isnan(previous)
+            is_changed = is_learned & ~np.isnan(observation) & (observation != previous)
+            is_withdrawn = is_learned & np.isnan(observation)
+            if is_changed.any():
+                old, new = _only(is_changed, previous), _only(is_changed, observation)
+                masks.append(method.correct(state, case, issued, old, new))
+            if is_withdrawn.any():
+                method.forget(state, case, issued, _only(is_withdrawn, previous))
+            observation = _only(~is_learned, observation)
         if not np.isnan(observation).all():
-            flags.append(method.learn(state, case, issued, observation))
-        return np.any([np.zeros(case.rows, bool), *(each for each in flags if each is not None)], axis=0)
+            masks.append(method.learn(state, case, issued, observation))
+
+        outliers = np.zeros(case.rows, bool)
+        for mask in masks:
+            if mask is not None:
+                outliers |= mask
+        return outliers
 
     def _constrain(self, tables: Mapping[str, np.ndarray]) -> None:
-        """In place. What lies beyond a bound becomes mass on it."""
+        """Hold the tables of quantiles, in place, to their bounds and to the variables that limit them."""
+        setups = {variable: self.methods[variable].setup for variable in tables}
         for variable, table in tables.items():
-            setup = self.methods[variable].setup
-            if setup.lower_bound is not None or setup.upper_bound is not None:
-                np.clip(table, setup.lower_bound, setup.upper_bound, out=table)
-        for variable, other, keep in LIMITS:
-            if variable in tables and other in tables:
-                own, its = self.methods[variable].setup, self.methods[other].setup
-                limit = (median(tables[other])[:, None] * its.unit + (its.zero - own.zero)) / own.unit
-                _limit_median(tables[variable], limit, keep)
+            _clip_to_bounds(table, setups[variable])
+        # A variable that limits another has no such limit itself, so the order does not matter.
+        for variable, table in tables.items():
+            setup = setups[variable]
+            at_most, at_least = setup.declaration.at_most, setup.declaration.at_least
+            # The median lies midway between the two middle quantiles. Only they and those beyond them need to move.
+            middle = table.shape[1] // 2
+            if at_most in tables:
+                lower_half = table[:, : middle + 1]
+                limit = _limit(setup, at_most, tables[at_most])
+                np.minimum(lower_half, limit, out=lower_half, where=~np.isnan(limit))
+            if at_least in tables:
+                upper_half = table[:, middle - 1 :]
+                limit = _limit(setup, at_least, tables[at_least])
+                np.maximum(upper_half, limit, out=upper_half, where=~np.isnan(limit))
 
 
-def _limit_median(table: np.ndarray, limit: np.ndarray, keep: np.ufunc) -> None:
-    """Bring the median to the limit, by moving only the quantiles that must move with it."""
-    middle = table.shape[1] // 2
-    part = table[:, : middle + 1] if keep is np.minimum else table[:, middle - 1 :]
-    keep(part, limit, out=part, where=~np.isnan(limit))
+def _only(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.where(mask, values, _UNKNOWN)
+
+
+def _clip_to_bounds(values: np.ndarray, setup: Setup) -> None:
+    """In a table of quantiles, what lay beyond a bound becomes the probability of the bound."""
+    minimum, maximum = setup.declaration.minimum, setup.declaration.maximum
+    if minimum is not None or maximum is not None:
+        np.clip(values, minimum, maximum, out=values)
+
+
+def _limit(setup: Setup, other: str, other_table: np.ndarray) -> np.ndarray:
+    """The other variable's median as `(row, 1)`, in this variable's unit and within its bounds."""
+    limit = median(other_table)[:, None]
+    if other in setup.conversions:
+        factor, offset = setup.conversions[other]
+        limit = limit * factor + offset
+    _clip_to_bounds(limit, setup)
+    return limit

@@ -9,10 +9,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from models.declaration import Declaration
 from models.record import Record
 
 Arrays = dict[str, np.ndarray]
@@ -31,41 +32,75 @@ _BLOCK_CELLS = 1000  # turned at once: rows that lie a power of two apart would 
 
 
 @dataclass(frozen=True)
+class _PlainTemperature:
+    """The `Declaration` of a setup that belongs to no product, such as that of a benchmark. It is in kelvin."""
+
+    name: str = "temperature"
+    family: Literal["symmetric"] = "symmetric"
+    minimum: None = None
+    maximum: None = None
+    circle: None = None
+    at_most: None = None
+    at_least: None = None
+    likely_error: float = 1.0
+    usual_change: float = 2.0
+    rate_scale: float = 1.0
+    persistence: Literal["steady"] = "steady"
+    correlations: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+
+class Conversion(NamedTuple):
+    """Takes a value to another unit, as `value * factor + offset`."""
+
+    factor: float
+    offset: float
+
+
+@dataclass(frozen=True)
 class Setup:
     """What a method knows of its product."""
 
     experts: tuple[str, ...]
     """Only ever grows, and at its end: an expert that was removed stays, as an absent one."""
+    declaration: Declaration = field(default_factory=_PlainTemperature)
+    """The variable that the method blends."""
+    other_declarations: tuple[Declaration, ...] = ()
+    """The product's other variables. One that was removed may have none."""
+    variables: tuple[str, ...] = ()
+    """The names of all the product's variables, by default the declared ones. It grows as `experts` does."""
+    conversions: Mapping[str, Conversion] = field(default_factory=dict, hash=False)
+    """From the unit of a variable that `at_most` or `at_least` names to this one's, where the two differ."""
     network: str | None = None
     """The expert whose members are a network's output, if there is one."""
     record: Record | None = None
     """What that network scored before it joined."""
     rate: float | None = None
-    """η before `rate_scale`. None leaves it to the method."""
-    rate_scale: float = 1.0
-    """Kelvins in one unit of temperature, and 1 for other variables."""
+    """η before the declaration's `rate_scale`. None leaves it to the method."""
     half_life: float | None = None
     """Of the losses, in rounds. None leaves it to the method."""
     interval_days: float = 1.0
     """The length of a round."""
-    lower_bound: float | None = None
-    upper_bound: float | None = None
-    circle: float | None = None
-    """The full turn of a direction."""
     samples: int = 1000
     device: str | None = None
     """A PyTorch device, or None for Numba."""
-    variable: str = "temperature"
-    variables: tuple[str, ...] = ("temperature",)
-    """The product's. Like `experts`, it only ever grows at its end."""
     leads: tuple[int, ...] = (24,)
     """In hours, rising."""
     cells: int = 1
     """Of the whole domain."""
-    unit: float = 1.0
-    zero: float = 0.0
-    standard_unit: str = "K"
-    """K, %, m/s, hPa, mm, mm/day, degree, or a unit that converts to none. A value in it is `unit` * value + `zero`."""
+
+    def __post_init__(self) -> None:
+        if not self.variables:
+            names = (self.variable, *(other.name for other in self.other_declarations))
+            object.__setattr__(self, "variables", names)
+
+    @property
+    def variable(self) -> str:
+        return self.declaration.name
+
+    @property
+    def circle(self) -> float | None:
+        """The full turn of a direction, and None for any other variable."""
+        return self.declaration.circle
 
 
 class Cells(NamedTuple):

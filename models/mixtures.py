@@ -51,7 +51,7 @@ class LossLearner(Method):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.losses = Losses.of(setup, len(setup.experts))
-        self.rate = (self.default_rate if setup.rate is None else setup.rate) * setup.rate_scale
+        self.rate = (self.default_rate if setup.rate is None else setup.rate) * setup.declaration.rate_scale
 
     def start(self, rows: int) -> Arrays:
         return self.losses.start(rows)

@@ -7,7 +7,8 @@ from adaweather import units
 from adaweather.config.product import ProductSettings
 from adaweather.domain import Domain, Place, Stations
 from adaweather.errors import InputError
-from models.method import Setup
+from adaweather.variable import USUAL_VARIABLES, Variable
+from models.method import Conversion, Setup
 from models.record import Record
 
 
@@ -41,29 +42,37 @@ class Product:
         record: Record | None = None,
     ) -> Setup:
         """What a method needs to know to blend these experts. `variables` may hold some that were removed."""
-        quantity, learning = self.settings.variables[variable], self.settings.learning
-        rate, unit = learning.rate, units.lookup(quantity.units)
+        declaration = self.settings.variables[variable]
+        learning = self.settings.learning
+        rate = learning.rate
         if rate == "theorem":
-            low, high = learning.support or quantity.valid_range
-            rate = 2 / (high - low) / quantity.rate_scale
+            low, high = learning.support or declaration.valid_range
+            rate = 2 / (high - low) / declaration.rate_scale
+        names = variables or tuple(self.settings.variables)
+        # A usual variable that was removed is still known, so the others keep all that they have learned from it.
+        known = USUAL_VARIABLES | self.settings.variables
         return Setup(
             experts=experts,
+            declaration=declaration,
+            other_declarations=tuple(known[name] for name in names if name != variable and name in known),
+            variables=names,
+            conversions=self._conversions_of_limits(declaration),
             network=network,
             record=record,
             rate=rate,
-            rate_scale=quantity.rate_scale,
             half_life=learning.half_life,
             interval_days=self.settings.interval.total_seconds() / 86400,
-            lower_bound=quantity.minimum,
-            upper_bound=quantity.maximum,
-            circle=quantity.circle,
             samples=learning.samples,
             device=device,
-            variable=variable,
-            variables=variables or tuple(self.settings.variables),
             leads=self.settings.leads,
             cells=self.domain.size,
-            unit=unit.scale / (100 if unit.base == "Pa" else 1),
-            zero=unit.offset,
-            standard_unit="hPa" if unit.base == "Pa" else unit.base,
         )
+
+    def _conversions_of_limits(self, declaration: Variable) -> dict[str, Conversion]:
+        conversions = {}
+        for name, other in self.settings.variables.items():
+            if name in (declaration.at_most, declaration.at_least) and other.units != declaration.units:
+                factor = units.convert(1.0, other.units, declaration.units, difference=True)
+                offset = units.convert(0.0, other.units, declaration.units)
+                conversions[name] = Conversion(factor, offset)
+        return conversions

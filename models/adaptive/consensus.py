@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.adaptive.columns import weigh
-from models.adaptive.scale import TINY, Scale, is_rain, least_amount, likely_error
+from models.adaptive.scale import TINY, Scale, is_rain, least_amount
 from models.adaptive.track_record import AMOUNT, MISSES, UNPROVEN, ExpertSummary, TrackRecord
 from models.losses import renormalise
 from models.method import Setup
-from models.space import Moments, Space
+from models.space import Moments, Space, error_from_data
 
 OWN_JUMP, SHARED_JUMP = 0.7, 1.4
 """In widths, the change of bias that is half believed: of one expert against the rest, and of all together."""
@@ -62,6 +62,8 @@ def reach_consensus(record: TrackRecord, moments: Moments, setup: Setup) -> Cons
     plain = weigh(means, shares)
     scale, usual_amount, likely = _scale(record, plain, setup)
     variance = weigh(spreads**2 + (means - plain) ** 2, shares) / scale.factor**2
+    if likely is None:
+        likely = error_from_data(record.misses[-1].first.mean(), np.sqrt(2 / np.pi * variance), plain)
     errors = np.maximum(_usual_errors(record, np.sqrt(likely**2 + 2 / np.pi * variance)), likely / 1000)
     error = errors[:, :1]
     width = np.hypot(error, record.doubt) * scale.factor
@@ -119,10 +121,12 @@ def _votes(setup: Setup) -> np.ndarray:
     return np.array([NO_VOTE if expert == setup.network else 1.0 for expert in setup.experts])
 
 
-def _scale(record: TrackRecord, plain: np.ndarray, setup: Setup) -> tuple[Scale, np.ndarray | None, np.ndarray | float]:
+def _scale(
+    record: TrackRecord, plain: np.ndarray, setup: Setup
+) -> tuple[Scale, np.ndarray | None, np.ndarray | float | None]:
     """Also the usual amount, and a likely error over the scale before any is known."""
-    if Space.of(setup).floor is None:
-        return Scale.constant(len(plain)), None, likely_error(setup, plain)
+    if Space.of(setup.declaration).floor is None:
+        return Scale.constant(len(plain)), None, setup.declaration.likely_error
     least = least_amount(setup)
     usual = AMOUNT.read(record.state)[0].mean(plain, plain + least) + least
     scale = Scale.by_amount(plain, usual)

@@ -35,7 +35,7 @@ class Draft:
         self.setup, self.leads, self.case = setup, leads, case
         self.covered: np.ndarray = np.logical_or.reduce(case.present, axis=1, keepdims=True)
         self.record, advice = self._recall(state, pooled, cells)
-        self.consensus = consensus = reach_consensus(self.record, Space.of(setup).summarise(case), setup)
+        self.consensus = consensus = reach_consensus(self.record, Space.of(setup.declaration).summarise(case), setup)
         season = (setup.interval_days < YEAR_DAYS / 2) * np.exp(2j * np.pi / YEAR_DAYS * case.valid_day[:, None])
         self.predictors = shift, width = own_predictors(self.record, consensus, season)
         self.levels: Arrays = {}

@@ -16,7 +16,7 @@ EXTREME = 6.0
 WILD, WILD_AMOUNT = 7.0, 20.0
 """In widths, the error that is flagged. The second is larger, since a shower that no model saw is weather."""
 LEAST_WILD_AMOUNT = 25.0
-"""In the standard unit, such as mm or m/s. Nothing smaller is flagged, however dry the past has been."""
+"""In likely errors. Nothing smaller is flagged, however dry the past has been."""
 WILD_WEIGHT = 0.1
 """Above 0, so that a lasting change is learned in the end."""
 DOUBTFUL_START = 4.0
@@ -33,7 +33,13 @@ class Evidence:
     """
 
     def __init__(self, setup: Setup, case: Case, issued: Issued, observation: np.ndarray, sign: int = 1) -> None:
-        self.setup, self.space, self.case, self.issued, self.sign = setup, Space.of(setup), case, issued, sign
+        self.setup, self.space, self.case, self.issued, self.sign = (
+            setup,
+            Space.of(setup.declaration),
+            case,
+            issued,
+            sign,
+        )
         self.observation = np.where(np.isnan(issued.quantiles[:, 0]), np.nan, observation)
         self.recipe = recipe = Recipe.unpack(issued.memo, issued.weights.shape[1] - 1, setup)
         self.weights = np.zeros(recipe.rounds.shape, order="F")
@@ -87,7 +93,8 @@ class Evidence:
     def _is_wild(self, surprise: np.ndarray) -> np.ndarray:
         if self.space.floor is None:
             return surprise > WILD
-        return (surprise > WILD_AMOUNT) & (self.observation > self.space.floor + LEAST_WILD_AMOUNT / self.setup.unit)
+        least = LEAST_WILD_AMOUNT * (self.setup.declaration.likely_error or np.inf)
+        return (surprise > WILD_AMOUNT) & (self.observation > self.space.floor + least)
 
     def _note_latest(self, latest: np.ndarray, error: np.ndarray, newest: np.ndarray) -> None:
         columns = stack([error, self.recipe.summary.centre, np.minimum(abs(error) / self.recipe.usual_width, 4)])

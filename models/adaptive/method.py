@@ -42,7 +42,7 @@ class Adaptive(Method):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.pools = setup.cells > 1
-        self.space, self.leads, priors = Space.of(setup), LeadWeights(setup.leads), choose_priors(setup)
+        self.space, self.leads, priors = Space.of(setup.declaration), LeadWeights(setup.leads), choose_priors(setup)
         self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors.shift)
         self.stretch = Ridge("stretch", WIDTH_HALF_LIFE, priors.width)
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
@@ -161,12 +161,12 @@ class Adaptive(Method):
     def _rates(self, recipe: Recipe, usual: np.ndarray | None) -> np.ndarray | float:
         """η for each row. An amount's losses are mostly those of wet days, and so is its usual error."""
         if self.setup.rate is not None:
-            return self.setup.rate * self.setup.rate_scale
+            return self.setup.rate * self.setup.declaration.rate_scale
         if usual is None:
             return RATE / recipe.usual_width
         error = recipe.usual_width / recipe.scale.factor * np.sqrt(usual)
         return (RAIN_RATE if is_rain(self.setup) else RATE) / (
-            self.space.leave(usual + error) - self.space.leave(usual)
+            self.space.expand(usual + error) - self.space.expand(usual)
         )
 
 

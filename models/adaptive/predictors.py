@@ -14,10 +14,8 @@ from models.adaptive.sharing.leads import OFFSETS, LeadWeights, mix
 from models.adaptive.sharing.neighbours import Advice
 from models.adaptive.track_record import BIASES, CLIMATE, LATEST, RECENT, ExpertSummary, TrackRecord
 from models.method import Arrays, Case, Setup
-from models.space import POWER, Space
+from models.space import POWER
 
-USUAL_CHANGES = {"K": 2.0, "%": 20.0, "hPa": 5.0, "m/s": 0.7}
-"""By standard unit: how much a variable's level moves from day to day, in the space where it is modelled."""
 MOST_LEVEL = 3.0
 
 
@@ -99,15 +97,17 @@ def neighbour_predictors(advice: Advice | None, consensus: Consensus, age: np.nd
 def levels_of(setup: Setup, case: Case, consensus: Consensus, covered: np.ndarray) -> Arrays:
     """What a variable tells the others, without a unit, and NaN where it has no forecast. It needs no truth."""
     name, centre = setup.variable, consensus.summary.centre
+    declared = setup.declaration
     if case.heading is not None:
         levels = {f"sine of {name}": np.sin(case.heading)[:, None], f"cosine of {name}": np.cos(case.heading)[:, None]}
-    elif Space.of(setup).floor is None:
-        usual = USUAL_CHANGES.get(setup.standard_unit)
-        levels = {name: centre * setup.unit / usual} if usual else {}
-    elif setup.standard_unit in USUAL_CHANGES:
-        levels = {name: np.maximum(centre, 0) * setup.unit**POWER / USUAL_CHANGES[setup.standard_unit]}
+    elif declared.family == "symmetric":
+        levels = {name: centre / declared.usual_change} if declared.usual_change else {}
+    elif declared.likely_error is None:
+        levels = {}
+    elif declared.family == "magnitude":
+        levels = {name: np.maximum(centre, 0) / (0.7 * declared.likely_error**POWER)}
     else:
-        levels = {name: 2 * np.sqrt(consensus.scale.amount * setup.unit**POWER)}
+        levels = {name: 2 * np.sqrt(consensus.scale.amount / declared.likely_error**POWER)}
     return {name: np.where(covered, level, np.nan) for name, level in levels.items()}
 
 

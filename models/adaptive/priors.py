@@ -93,8 +93,9 @@ def is_small(setup: Setup) -> bool:
 def informants(setup: Setup) -> list[str]:
     """The levels that a variable sees: those of the others, and the sine and cosine of any direction."""
     names = []
+    directions = {each.name for each in (setup.declaration, *setup.other_declarations) if each.circle}
     for variable in setup.variables if is_small(setup) else ():
-        if variable == "wind_direction":
+        if variable in directions:
             names += [f"sine of {variable}", f"cosine of {variable}"]
         elif variable != setup.variable:
             names.append(variable)
@@ -105,7 +106,7 @@ def choose_priors(setup: Setup) -> Priors:
     """Each expert's departure comes last. Its coefficient is a change of weight, and so smaller among many."""
     rain = is_rain(setup)
     shift, width = (RAIN_SHIFT, RAIN_WIDTH) if rain else (WIND_SHIFT, WIDTH | {"amount": Prior(0, 0.2)})
-    if Space.of(setup).floor is None:
+    if Space.of(setup.declaration).floor is None:
         shift, width = {name: prior for name, prior in SHIFT.items() if name != "dryness"}, WIDTH
     if is_small(setup):
         levels, caution = informants(setup), RAIN_CAUTION if rain else 1

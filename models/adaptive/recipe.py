@@ -64,7 +64,7 @@ class Recipe:
         most_scatter = MOST_RAIN_SCATTER if is_rain(setup) else MOST_SCATTER
         scatter = weigh(departures**2, weights) / (most_scatter * width) ** 2
         centres = self.summary.centre + self.shift + departures / np.sqrt(1 + scatter)
-        return Components(Space.of(setup), centres, weights, width, self.skew)
+        return Components(Space.of(setup.declaration), centres, weights, width, self.skew)
 
     def pack(self) -> Arrays:
         numbers = [*self.summary[1:], *self.scale, self.usual_width, self.shift, self.stretch, self.skew, self.nowcast]

@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.method import Setup
-from models.space import POWER, Space
+from models.space import POWER
 
-LIKELY_ERRORS = {"K": 1.0, "%": 8.0, "hPa": 1.0, "m/s": 1.0, "degree": 30.0}
-"""By standard unit, before any error is known. In any other, a tenth of the forecast."""
 LEAST_AMOUNT = 0.01
-"""The usual amount where nothing has ever been forecast: of the standard unit, to the `POWER`."""
+"""The usual amount where nothing has ever been forecast: of the likely error, to the `POWER`."""
 DRY = 0.2
 """The share of the usual amount that keeps a dry forecast's errors above 0."""
 LEAST_RELEVANCE, MOST_RELEVANCE = 0.005, 1.5
@@ -42,16 +40,9 @@ class Scale(NamedTuple):
 
 
 def is_rain(setup: Setup) -> bool:
-    """Any amount but a speed."""
-    return Space.of(setup).floor is not None and setup.standard_unit != "m/s"
+    return setup.declaration.family == "amount"
 
 
 def least_amount(setup: Setup) -> float:
-    return LEAST_AMOUNT * setup.unit**-POWER
-
-
-def likely_error(setup: Setup, forecast: np.ndarray) -> np.ndarray | float:
-    """Of a variable that is no amount."""
-    if setup.standard_unit in LIKELY_ERRORS:
-        return LIKELY_ERRORS[setup.standard_unit] / setup.unit
-    return np.where(forecast == 0, 1 / setup.unit, abs(forecast) / 10)
+    likely = setup.declaration.likely_error
+    return TINY if likely is None else LEAST_AMOUNT * likely**POWER

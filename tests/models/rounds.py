@@ -5,10 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 
+from adaweather.config.product import ProductSettings
+from adaweather.domain import Grid
+from adaweather.variable import Variable
 from models.learner import Learner
 from models.method import Case, Cells, Origin, sort_members
+from workers.product import Product
 
 NAMES = ("a", "b", "c")
+
+
+def declare(name, **keys):
+    """A variable as a configuration would declare it."""
+    return Variable.model_validate({"name": name, **keys})
+
+
+def product_of(variables):
+    """A product of three cells."""
+    tables = {"variables": variables, "domain": {"bbox": [0, 0, 1, 0]}, "experts": {"a": {"path": "a.nc"}}}
+    settings = ProductSettings.model_validate(tables | {"leads": [24]})
+    return Product("test", settings, Grid(np.zeros(1), np.arange(3) / 2))
 
 
 def cells_of(count, first=0):

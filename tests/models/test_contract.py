@@ -18,6 +18,7 @@ from tests.models.rounds import (
     cells_of,
     change_members,
     dated,
+    declare,
     forecast,
     make_rounds,
     play,
@@ -52,12 +53,12 @@ def assert_plays_soundly(method, rounds):
 
 
 @each_method
-@pytest.mark.parametrize("lower_bound", [None, 0.0])
-def test_forecasts_are_sound_whoever_is_absent(name, lower_bound):
+@pytest.mark.parametrize("variable", ["temperature", "wind_speed"])
+def test_forecasts_are_sound_whoever_is_absent(name, variable):
     rounds = make_rounds(25, gaps=0.35)
     rounds[5:8] = change_members(rounds[5:8], lambda members: [members[0][:, :0], *members[1:]])
     rounds[9:10] = change_members(rounds[9:10], lambda members: [each[:, :0] for each in members])
-    assert_plays_soundly(build(name, lower_bound=lower_bound), rounds)
+    assert_plays_soundly(build(name, declaration=declare(variable)), rounds)
 
 
 @each_method
@@ -68,11 +69,11 @@ def test_forecasts_are_sound_on_awkward_members(name, case):
 
 
 @each_method
-@pytest.mark.parametrize("lower_bound", [None, 0.0])
-def test_experts_that_are_never_wrong_are_believed(name, lower_bound):
+@pytest.mark.parametrize("variable", ["temperature", "wind_speed"])
+def test_experts_that_are_never_wrong_are_believed(name, variable):
     dry = np.zeros((1, 2), np.float32)
     rounds = [(dated((dry, dry, dry), day), dry[:, 0]) for day in range(60)]
-    method = build(name, lower_bound=lower_bound)
+    method = build(name, declaration=declare(variable))
     issued = forecast(method, rounds)
     assert_sound(method, rounds[-1][0], issued)
     assert quantile_crps(np.maximum(issued.quantiles, 0), dry[:, 0]) < 0.1
@@ -100,12 +101,12 @@ def test_the_order_of_experts_does_not_matter(name):
 
 
 @each_method
-@pytest.mark.parametrize(("degree", "zero"), [(1, 273.15), (1.8, 32)], ids=["K", "degF"])
-def test_the_unit_does_not_matter(name, degree, zero):
+@pytest.mark.parametrize(("units", "degree", "zero"), [("K", 1, 273.15), ("degF", 1.8, 32)])
+def test_the_unit_does_not_matter(name, units, degree, zero):
     rounds = make_rounds(20, gaps=0.1)
     converted = change_members(rounds, lambda members: [each * degree + zero for each in members])
     issued = forecast(
-        build(name, rate_scale=1 / degree, unit=1 / degree),
+        build(name, declaration=declare("temperature", units=units)),
         [(case, truth * degree + zero) for case, truth in converted],
     )
     expected = forecast(build(name), rounds)

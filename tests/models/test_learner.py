@@ -8,7 +8,7 @@ import pytest
 from models.crps import median, quantile_crps, unwrap
 from models.learner import Learner
 from models.method import Case, Setup, make_case
-from tests.models.rounds import NAMES, Stream, cells_of, make_rounds
+from tests.models.rounds import NAMES, Stream, cells_of, declare, make_rounds, product_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 each_method = pytest.mark.parametrize("name", ["adaptive", "vtmos", "equal", "emos", "boa"])
@@ -27,7 +27,7 @@ def tables_of(name, rounds, change, **settings):
 
 @each_method
 def test_both_bounds_hold_and_have_mass(name):
-    bounds = {"variable": "cloud_cover", "variables": ("cloud_cover",), "lower_bound": 0, "upper_bound": 100}
+    bounds = {"declaration": declare("cloud_cover")}
     tables, truth = tables_of(name, make_rounds(80, 8), lambda each: (20 * each - 150).clip(0, 100), **bounds)
     assert (tables.min(), tables.max()) == (0, 100)
     for bound in 0, 100:
@@ -37,7 +37,7 @@ def test_both_bounds_hold_and_have_mass(name):
 
 @each_method
 def test_north_is_a_direction_like_any_other(name):
-    circle = {"variable": "wind_direction", "variables": ("wind_direction",), "circle": 360}
+    circle = {"declaration": declare("wind_direction")}
     scores = []
     for heading in 0, 180:
         tables, truth = tables_of(
@@ -53,12 +53,12 @@ def test_north_is_a_direction_like_any_other(name):
 
 @each_method
 @pytest.mark.parametrize(
-    ("lower", "upper", "unit", "zero"),
-    [("dew_point", "temperature", 5 / 9, 255.372), ("wind_speed", "wind_gust", 1 / 3.6, 0)],
+    ("lower", "upper", "units", "unit", "zero"),
+    [("dew_point", "temperature", "degF", 5 / 9, 459.67 * 5 / 9), ("wind_speed", "wind_gust", "km/h", 1 / 3.6, 0)],
 )
-def test_medians_agree_whatever_their_units(name, lower, upper, unit, zero):
-    common = {"experts": ("a",), "variables": (lower, upper), "cells": 3}
-    setups = {lower: Setup(variable=lower, **common), upper: Setup(variable=upper, unit=unit, zero=zero, **common)}
+def test_medians_agree_whatever_their_units(name, lower, upper, units, unit, zero):
+    product = product_of({lower: {}, upper: {"units": units}})
+    setups = {variable: product.setup(variable, ("a",)) for variable in (lower, upper)}
     learner = pickle.loads(pickle.dumps(Learner(name, setups)))
     states = {variable: method.start(3) for variable, method in learner.methods.items()}
     members = np.float32([[19, 20, 21]] * 3)

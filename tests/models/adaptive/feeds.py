@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adaweather.units import convert
+from adaweather.variable import USUAL_VARIABLES, Variable
 from models.crps import quantile_crps
 from models.method import LEVELS, Setup, sort_members
-from tests.models.rounds import Stream, dated
+from tests.models.rounds import Stream, dated, declare
 
 CELLS = 24
 
@@ -17,8 +19,7 @@ class Feed:
     """Each `(round, member, cell)`."""
     truth: np.ndarray
     """`(round, cell)`."""
-    lower_bound: float | None = None
-    standard_unit: str = "K"
+    variable: Variable = USUAL_VARIABLES["temperature"]
 
     def change(self, expert, by, rounds=slice(None), cells=slice(None)):
         """Add to an expert's members. NaN makes it absent."""
@@ -31,9 +32,14 @@ class Feed:
         truth[rounds, cells] += by
         return replace(self, truth=truth)
 
-    def in_unit(self, unit):
-        experts = {name: each / unit for name, each in self.experts.items()}
-        return replace(self, experts=experts, truth=self.truth / np.float32(unit))
+    def in_unit(self, units):
+        """The same weather in another unit that has the same zero."""
+        size = convert(1.0, units, self.variable.units)
+        experts = {name: members / size for name, members in self.experts.items()}
+        return Feed(experts, self.truth / np.float32(size), declare(self.variable.name, units=units))
+
+    def declared(self, name, **keys):
+        return replace(self, variable=declare(name, **keys))
 
     def only(self, *experts):
         return replace(self, experts={name: self.experts[name] for name in experts})
@@ -43,9 +49,7 @@ class Feed:
 
     def learner(self, method="adaptive", **settings):
         cells = self.truth.shape[1]
-        setup = Setup(
-            tuple(self.experts), lower_bound=self.lower_bound, cells=cells, standard_unit=self.standard_unit, **settings
-        )
+        setup = Setup(tuple(self.experts), self.variable, cells=cells, **settings)
         return Stream.start(method, setup, cells)
 
     def play(self, method="adaptive", delay=0, **settings):
@@ -100,7 +104,7 @@ def temperatures(rounds=140, cells=CELLS, seed=0):
     return Feed(experts, truth.astype(np.float32))
 
 
-def bounded(signal, shape, standard_unit="mm", seed=0):
+def bounded(signal, shape, variable="precipitation", seed=0):
     """Truth and three biased ensembles that are `shape` of the positive part of a noisy `signal (round, cell)`."""
     generator = np.random.default_rng(seed)
     signal = signal + 1.3 * generator.normal(size=signal.shape)
@@ -112,4 +116,4 @@ def bounded(signal, shape, standard_unit="mm", seed=0):
 
     experts = {"drizzly": 0.7 * seen(0.3, 12), "single": 1.3 * seen(0, 1), "dry": seen(-0.3, 8)}
     truth = shape(np.maximum(signal + 0.7 * generator.normal(size=signal.shape), 0))
-    return Feed(experts, truth.astype(np.float32), lower_bound=0.0, standard_unit=standard_unit)
+    return Feed(experts, truth.astype(np.float32), USUAL_VARIABLES[variable])

@@ -14,7 +14,7 @@ def rain(signal):
 
 
 RAIN = rain([0] * 140)
-WIND = bounded(np.full((140, CELLS), 3.5), lambda strength: strength**1.3, "m/s")
+WIND = bounded(np.full((140, CELLS), 3.5), lambda strength: strength**1.3, "wind_speed")
 
 
 @pytest.mark.parametrize("feed", [RAIN, WIND], ids=["rain", "wind"])
@@ -52,17 +52,19 @@ def test_a_dry_season_does_not_unlearn_the_monsoon(before):
     assert not played.outliers.any()
 
 
-@pytest.mark.parametrize("unit", [1, 1000, 86400], ids=["mm", "m", "mm/s"])
-def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(unit):
-    feed = rain([0] * 100)
-    clean, played = feed.in_unit(unit).play(unit=unit), feed.change_truth(999, 70, 0).in_unit(unit).play(unit=unit)
+@pytest.mark.parametrize(
+    ("name", "units"), [("precipitation", "mm"), ("precipitation", "m"), ("precipitation_rate", "mm/s")]
+)
+def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(name, units):
+    feed = rain([0] * 100).declared(name)
+    clean, played = feed.in_unit(units).play(), feed.change_truth(999, 70, 0).in_unit(units).play()
     assert np.argwhere(played.outliers).tolist() == [[70, 0]]
     assert played.crps(71, 100, [0]) < 1.05 * clean.crps(71, 100, [0])
 
 
 def test_rain_in_metres_is_rain_in_millimetres():
     feed = rain([0] * 30)
-    metres = feed.in_unit(1000)
-    difference = abs(metres.play(unit=1000).quantiles * 1000 - feed.play().quantiles)
+    metres = feed.in_unit("m")
+    difference = abs(metres.play().quantiles * 1000 - feed.play().quantiles)
     assert difference[0].max() < 1e-4
     assert difference.mean() < 5e-3  # a stored predictor may be rounded the other way

@@ -17,7 +17,9 @@ STUDENT = stats.t(8, scale=1 / stats.t(8).expect(abs))
 
 
 def mixture_of(centres, weights, width=2.0, skew=0.0, bound=None):
-    return Components(Space(bound), np.array([centres]), np.array([weights]), np.array([[width]]), np.array([[skew]]))
+    return Components(
+        Space(bound, floor=bound), np.array([centres]), np.array([weights]), np.array([[width]]), np.array([[skew]])
+    )
 
 
 def test_certain_weights_give_the_mixture_of_students():
@@ -42,7 +44,9 @@ def test_a_skew_lengthens_one_tail_and_keeps_the_mean():
 def test_the_statistics_are_expected_distances(bound):
     centres, observation = [1.0, 3.5], 2.0
     errors, distances = mixture_of(centres, [0.5, 0.5], bound=bound).statistics(np.array([observation]))
-    draws = [Space(bound).leave(centre + 2 * STUDENT.ppf((np.arange(500) + 0.5) / 500)) for centre in centres]
+    draws = [
+        Space(bound, floor=bound).leave(centre + 2 * STUDENT.ppf((np.arange(500) + 0.5) / 500)) for centre in centres
+    ]
     np.testing.assert_allclose(errors[0], [abs(each - observation).mean() for each in draws], rtol=0.02)
     expected = [[abs(first[:, None] - second).mean() for first in draws] for second in draws]
     np.testing.assert_allclose(distances[0], expected, rtol=0.02)

@@ -10,11 +10,11 @@ from models.crps import quantile_crps
 from models.learner import Learner
 from models.method import Case, Origin, Setup
 from tests.models.adaptive.feeds import spells
-from tests.models.rounds import cells_of
+from tests.models.rounds import cells_of, declare
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LEADS, CELLS, DAYS = np.arange(1, 25), 2, 40
-CORE_VARIABLES = ("temperature", "cloud_cover")
+VARIABLES = ("temperature", "cloud_cover")
 
 
 def simulate():
@@ -32,9 +32,9 @@ HOURS = LEADS.repeat(CELLS)
 
 
 class Site:
-    def __init__(self, variables=CORE_VARIABLES, days=DAYS - 10):
+    def __init__(self, variables=VARIABLES, days=DAYS - 10):
         common = Setup(("a", "b"), variables=variables, leads=tuple(LEADS), cells=CELLS)
-        cloud = replace(common, variable="cloud_cover", standard_unit="%", lower_bound=0, upper_bound=100)
+        cloud = replace(common, declaration=declare("cloud_cover"))
         self.learner = Learner("adaptive", dict(zip(variables, (common, cloud), strict=False)))
         self.states = {name: method.start(len(HOURS)) for name, method in self.learner.methods.items()}
         for day in range(days):
@@ -84,7 +84,7 @@ def test_a_variable_without_truth_informs_the_others_and_is_blended(site):
     cloud = site.issue(30, variable="cloud_cover").quantiles
     np.testing.assert_allclose(cloud[:, 53], EXPERTS["cloud_cover"][:, 30, :, 0].mean(axis=0).clip(0, 100), atol=1)
     assert 15 < np.median(cloud[:, 92] - cloud[:, 13]) < 40
-    assert site.scores()[0].mean() < 0.9 * Site(CORE_VARIABLES[:1]).scores()[0].mean()
+    assert site.scores()[0].mean() < 0.9 * Site(VARIABLES[:1]).scores()[0].mean()
 
 
 def test_an_observation_moves_the_hours_after_it_and_none_before(site):
@@ -121,8 +121,8 @@ def test_an_observation_that_is_withdrawn_is_no_longer_fresh(site):
 
 
 def test_a_variable_can_join_while_a_forecast_waits():
-    alone, both = Site(CORE_VARIABLES[:1], 5), Site(days=0)
-    waiting, origin = alone.issue(5), Origin(3, ("a", "b"), CORE_VARIABLES[:1])
+    alone, both = Site(VARIABLES[:1], 5), Site(days=0)
+    waiting, origin = alone.issue(5), Origin(3, ("a", "b"), VARIABLES[:1])
     both.states["temperature"] = both.learner.methods["temperature"].carry(alone.states["temperature"], origin)
     np.testing.assert_allclose(both.issue(5).quantiles, waiting.quantiles, atol=1e-3)
     for each in alone, both:

@@ -87,8 +87,8 @@ def test_a_correction_to_an_absurd_value_is_wild():
 
 
 def test_pascals_are_hectopascals_from_the_first_round():
-    feed = replace(temperatures(12), standard_unit="hPa")
-    usual, played = feed.play(), feed.in_unit(0.01).play(unit=0.01)
+    feed = temperatures(12).declared("pressure")
+    usual, played = feed.play(), feed.in_unit("Pa").play()
     np.testing.assert_allclose(played.quantiles / 100, usual.quantiles, atol=0.02)
     assert not played.outliers.any()
 
