@@ -105,8 +105,8 @@ def fine_tune(product: ProductOption = None, config: ConfigOption = None) -> Non
     settings = load_settings(config)
     name = settings.choose_product(product)
     with open_contexts(settings, name) as contexts:
-        own = contexts[name]
-        tuner = FineTuner(own.store, own.product, settings.retention, own.device, own.publishing)
+        context = contexts[name]
+        tuner = FineTuner(context.store, context.product, settings.retention, context.device, context.publishing)
         said = [*tuner.step(at_once=True)]
     console.print("\n".join(said) or "No trial is over, and no run is newer than the last training.")
 
@@ -198,7 +198,13 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
 
 
 def _describe_score(row: dict[str, Any]) -> str:
-    """A candidate's is that of its trial, beside the network that was active then."""
-    if verdict := row.get("verdict"):
-        return f"{verdict['crps']:.4g} ({verdict['crps'] / verdict['active_crps'] - 1:+.1%})"
-    return f"{row['outcome']['crps']:.4g} {row['variable']['units']}" if row["outcome"] else ""
+    """A candidate's score is that of its trial, beside the network that was active then."""
+    from workers.networks.variable import with_units
+
+    # The registry keeps a trial's result under this key.
+    result = row.get("verdict")
+    if result and result["active_crps"]:
+        return f"{result['crps']:.4g} ({result['crps'] / result['active_crps'] - 1:+.1%})"
+    if row["outcome"]:
+        return with_units(f"{row['outcome']['crps']:.4g}", row["variable"]["units"])
+    return ""

@@ -56,7 +56,7 @@ def train(
     per_lead: Annotated[bool | None, _tuning("One network for each lead.", "--per-lead")] = None,
     plain: Annotated[bool | None, _tuning("Only the paper's inputs and heads.", "--plain")] = None,
     record: Annotated[
-        bool | None, _tuning("Bring the held-out scores to the online blend: on by default.", "--record/--no-record")
+        bool | None, _tuning("Bring the validation scores to the online blend: on by default.", "--record/--no-record")
     ] = None,
     epochs: Annotated[int | None, _tuning("At most this many: 30 by default.")] = None,
     patience: Annotated[int | None, _tuning("Epochs to wait for a better score: 10 by default.")] = None,
@@ -72,7 +72,8 @@ def train(
 
     _check_options(archive, out, truth_delay, for_store=activate or product is not None)
     if archive:
-        store, (chosen, sources) = None, _open_archive(archive, truth_delay)
+        store = None
+        chosen, sources = _open_archive(archive, truth_delay)
         out = out or Path(f"{archive.stem}-{network}.safetensors")
     else:
         from workers.networks.service import stored_sources
@@ -85,7 +86,8 @@ def train(
         {"size": size, "per_lead": per_lead, "plain": plain, "record": record, "epochs": epochs}
         | {"patience": patience, "batch_size": batch_size, "learning_rate": learning_rate, "seed": seed},
     )
-    checkpoint = Path(f"{out or f'{chosen.name}-{network}'}.checkpoint")
+    stem = out or f"{chosen.name}-{network}"
+    checkpoint = Path(f"{stem}.checkpoint")
     check_writable(out or checkpoint)
     device_name = network_device(device)
 
@@ -148,10 +150,10 @@ def _overlay(
     from adaweather.config.settings import describe_faults
     from adaweather.times import parse_time
 
-    given = {name: parse_time(text) for name, text in dates.items() if text is not None}
-    given |= {name: value for name, value in tuning.items() if value is not None}
+    options = {name: parse_time(text) for name, text in dates.items() if text is not None}
+    options |= {name: value for name, value in tuning.items() if value is not None}
     try:
-        return configured.model_validate(configured.model_dump() | given)
+        return configured.model_validate(configured.model_dump() | options)
     except ValidationError as error:
         raise InputError(f"The options cannot be used:\n{describe_faults(error)}") from None
 
@@ -161,7 +163,12 @@ def _progress_when_slow(label: str) -> Iterator[Report]:
     """Each epoch ends with a line of its own, so a quick one need not add ten more to a log."""
     shown_from = monotonic() + _QUIET_SECONDS
     with progress(label) as report:
-        yield lambda done, total: report(done, total) if monotonic() > shown_from else None
+
+        def report_when_slow(done: int, total: int) -> None:
+            if monotonic() > shown_from:
+                report(done, total)
+
+        yield report_when_slow
 
 
 def _suggest_next(card: "Card", archive: Path | None, out: Path | None, sources: dict[str, "Source"]) -> None:

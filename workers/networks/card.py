@@ -1,6 +1,6 @@
 """What a network's file says of itself, and whether that fits a product."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 import numpy as np
@@ -10,14 +10,13 @@ from adaweather.config.training import TrainingSettings
 from adaweather.domain import Grid
 from adaweather.errors import InputError
 from adaweather.sections import Name, Section, Time
-from adaweather.times import format_duration
-from adaweather.variable import Variable
 from models.networks.blueprint import Blueprint, Kind, Size
 from models.networks.climate import covariate_maps
 from models.record import Record
+from workers.networks.variable import TrainedVariable
 from workers.product import Product
 
-FORMAT = 2
+FORMAT = 3
 """Rises when the card, the layers or their inputs change. Every earlier format is still read."""
 _NotEmpty = Field(min_length=1)
 
@@ -39,13 +38,15 @@ class Card(Section):
     kind: Kind
     size: Size
     seasonal: bool
-    variable: Variable
-    covariates: tuple[Variable, ...] = ()
+    """Whether the season is an input."""
+    variable: TrainedVariable
+    covariates: tuple[TrainedVariable, ...] = ()
     """The product's other variables that are inputs."""
     experts: Annotated[tuple[Name, ...], _NotEmpty]
     leads: Annotated[tuple[NonNegativeInt, ...], _NotEmpty]
     rows: Annotated[tuple[float, ...], _NotEmpty]
     columns: Annotated[tuple[float, ...], _NotEmpty]
+    """These are the latitudes and the longitudes of its grid."""
     simulated: bool
     train_until: Time
     validate_from: Time
@@ -75,39 +76,51 @@ class Card(Section):
 
     def gather(self, members: Mapping[str, Mapping[str, np.ndarray]]) -> tuple[list[np.ndarray], np.ndarray]:
         """Each expert's members and the covariates' maps, from one lead's `(cell, member)` by variable and expert."""
-        absent = np.empty((len(self.rows) * len(self.columns), 0), np.float32)
+        cells = len(self.rows) * len(self.columns)
+        absent = np.empty((cells, 0), np.float32)
 
-        def of(variable: Variable) -> list[np.ndarray]:
-            given = (members.get(variable.name, {}).get(expert, absent) for expert in self.experts)
-            # Without the columns that only other leads fill, or a single run would pass for an ensemble.
-            return [each[:, : np.count_nonzero(~np.isnan(each).all(axis=0))] for each in given]
+        def members_of(variable: TrainedVariable) -> list[np.ndarray]:
+            by_expert = members.get(variable.name, {})
+            return [_without_empty_columns(by_expert.get(expert, absent)) for expert in self.experts]
 
-        maps = [covariate_maps(of(variable), variable.circle) for variable in self.covariates]
-        return of(self.variable), np.concatenate([absent.T, *maps])
+        no_maps = np.empty((0, cells), np.float32)
+        maps = [covariate_maps(members_of(variable), variable.circle) for variable in self.covariates]
+        return members_of(self.variable), np.concatenate([no_maps, *maps])
 
     def check_fit(self, product: Product, name: str) -> None:
         """Refuse a product that differs from the one trained on. Fewer leads fit, and so do changed experts."""
-        if misfits := self._misfits(product):
+        misfits = [*self._variable_misfits(product), *self._other_misfits(product)]
+        if misfits:
             raise InputError(
                 f"{name} does not fit {product.name!r}: {'; '.join(misfits)}. "
                 "Train a network on this product with `adaweather train`."
             )
 
-    def _misfits(self, product: Product) -> list[str]:
-        settings, grid = product.settings, grid_of(product)
-        own_grid = Grid(np.array(self.rows), np.array(self.columns))
-        misfits = []
-        for role, ours in (("variable", self.variable), *(("input", each) for each in self.covariates)):
-            theirs = settings.variables.get(ours.name, settings.variable if role == "variable" else ours)
-            if ours.meaning != theirs.meaning:
-                misfits.append(f"its {role} is {_describe_variable(ours)}, not {_describe_variable(theirs)}")
-        if not _same_grid(own_grid, grid):
-            misfits.append(f"its grid is {_describe_grid(own_grid)}, not {_describe_grid(grid)}")
-        if unknown := [str(lead) for lead in settings.leads if lead not in self.leads]:
-            misfits.append(f"its leads are {', '.join(map(str, self.leads))} h, without {', '.join(unknown)} h")
+    def _variable_misfits(self, product: Product) -> Iterator[str]:
+        declared = product.settings.variables
+        name = self.variable.name
+        if name not in declared:
+            yield f"its variable is {name}, not {' or '.join(declared)}"
+        elif misfit := self.variable.misfit(declared[name]):
+            yield f"its variable is {misfit}"
+        elif declared[name].circle:
+            yield f"it does not take {name} for a direction"
+        # An input that the product lacks counts as missing, as it may be in any run.
+        for covariate in self.covariates:
+            if covariate.name in declared and (misfit := covariate.misfit(declared[covariate.name])):
+                yield f"its input is {misfit}"
+
+    def _other_misfits(self, product: Product) -> Iterator[str]:
+        settings = product.settings
+        grid = grid_of(product)
+        trained_grid = Grid(np.array(self.rows), np.array(self.columns))
+        if not _same_grid(trained_grid, grid):
+            yield f"its grid is {_describe_grid(trained_grid)}, not {_describe_grid(grid)}"
+        unknown_leads = [str(lead) for lead in settings.leads if lead not in self.leads]
+        if unknown_leads:
+            yield f"its leads are {', '.join(map(str, self.leads))} h, without {', '.join(unknown_leads)} h"
         if set(self.experts).isdisjoint(settings.experts):
-            misfits.append(f"its experts are {', '.join(self.experts)}, not {', '.join(settings.experts)}")
-        return misfits
+            yield f"its experts are {', '.join(self.experts)}, not {', '.join(settings.experts)}"
 
 
 def grid_of(product: Product) -> Grid:
@@ -129,7 +142,7 @@ def _describe_grid(grid: Grid) -> str:
     return f"{grid.shape[0]}x{grid.shape[1]} (latitude {south:g} to {north:g}, longitude {west:g} to {east:g})"
 
 
-def _describe_variable(variable: Variable) -> str:
-    statistic = "" if variable.statistic == "point" else f"{variable.statistic} "
-    period = f" over {format_duration(variable.period)}" if variable.period else ""
-    return f"{statistic}{variable.standard_name}{period} in {variable.units}"
+def _without_empty_columns(members: np.ndarray) -> np.ndarray:
+    """Other leads may have more members. With their empty columns, a single run would pass for an ensemble."""
+    filled = np.count_nonzero(~np.isnan(members).all(axis=0))
+    return members[:, :filled]

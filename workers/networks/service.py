@@ -15,6 +15,7 @@ from models.record import Record
 from workers.devices import network_device
 from workers.networks.files import decode_network
 from workers.networks.stored import StoredSource
+from workers.networks.variable import TrainedVariable
 from workers.product import Product
 from workers.sources.source import Source
 
@@ -46,7 +47,7 @@ def store_network(
 
 
 def activate_network(store: Store, product: Product, number: int) -> Registered:
-    """Refuses a network whose file is damaged, or that no longer fits the product."""
+    """Makes a network the active one, unless its file is damaged or it does not fit the product."""
     with store.database.read() as connection:
         network = registry.find_network(connection, product.name, number)
     check_network(store, product, network)
@@ -56,24 +57,35 @@ def activate_network(store: Store, product: Product, number: int) -> Registered:
 
 
 def check_network(store: Store, product: Product, network: Registered) -> None:
-    """Needs no PyTorch, so that a machine without it can manage the workers' networks."""
+    """Refuses a damaged network or a misfit. It needs no PyTorch, so that any machine can manage the networks."""
     name = f"Network {network.number}"
     card, _ = decode_network(registry.read_weights(store.objects, network), name)
     card.check_fit(product, name)
 
 
 def caveats(product: Product, network: Registered) -> Iterator[str]:
-    """How the product's experts have changed since the training."""
-    known, present = network.details["experts"], product.settings.experts
-    if added := [name for name in present if name not in known]:
+    """Says how the product has changed since the training, in ways that the network outlives."""
+    trained_with = network.details["experts"]
+    experts = product.settings.experts
+    if added := [name for name in experts if name not in trained_with]:
         yield f"It was trained without {', '.join(added)}, which only the online blend can use until you train again."
-    if removed := [name for name in known if name not in present]:
+    if removed := [name for name in trained_with if name not in experts]:
         yield f"It was trained with {', '.join(removed)}, which it now takes as absent."
+    trained = TrainedVariable.model_validate(network.details["variable"])
+    declared = product.settings.variables.get(trained.name)
+    if declared and trained.narrows(declared):
+        yield f"It was trained with narrower bounds on {trained.name}, and keeps to them until you train again."
+
+
+def variable_of(network: Registered) -> str:
+    """The name of the variable that a network forecasts."""
+    return TrainedVariable.model_validate(network.details["variable"]).name
 
 
 def record_of(network: Registered | None) -> Record | None:
-    given = network.details.get("record") if network else None
-    return _RECORD.validate_python(given) if given else None
+    if network is None or not network.details.get("record"):
+        return None
+    return _RECORD.validate_python(network.details["record"])
 
 
 def takes_network(method: str, kind: str) -> bool:
@@ -99,7 +111,10 @@ def train_tiny_network(store: Store, product: Product, train_until: datetime | N
     torch.set_num_threads(1)
     sources = stored_sources(store, product)
     offered = (sources[expert].available(until=train_until) for expert in product.settings.experts)
-    runs = sorted({time for times in offered for time in times})[-_TINY_RUNS:] or [now()]
+    runs = sorted({time for times in offered for time in times})[-_TINY_RUNS:]
+    if not runs:
+        # With any date, training explains that there is nothing to train on.
+        runs = [now()]
     # One split, since cross-validation takes five times as long.
     dates = {"train_from": runs[0], "validate_from": runs[2 * len(runs) // 3], "train_until": runs[-1]}
     settings = _TINY.model_copy(update=dates)

@@ -89,7 +89,7 @@ def site(on_trial, tmp_path):
 
 
 def backtest_of(folder, archive, model, delay=timedelta(0), **fine_tuning):
-    bench = Bench.of(folder, archive, fine_tuning=QUICK | fine_tuning)
+    bench = Bench.of(folder, archive, method="vtmos", fine_tuning=QUICK | fine_tuning)
     with open_contexts(bench.settings) as contexts:
         return trial(folder, contexts[PRODUCT].product, "unet", models=[model], truth_delay=delay)
 
@@ -114,11 +114,11 @@ def test_no_candidate_learns_from_truth_or_is_judged_by_it_before_it_has_arrived
         findings, quantiles = backtest_of(tmp_path / name, archive, model, timedelta(days=2))
         return findings.tables["trials"].iloc[0], quantiles
 
-    (verdict, quantiles), (same_verdict, same), (other_verdict, _) = (forecasts(str(at), at) for at in (30, 23, 22))
-    assert (verdict.has_won, verdict.judged_until, verdict.runs) == (True, pd.Timestamp(day(24), tz="UTC"), 5)
-    assert verdict.equals(same_verdict)
+    (result, quantiles), (same_result, same), (other_result, _) = (forecasts(str(at), at) for at in (30, 23, 22))
+    assert (result.has_won, result.judged_until, result.runs) == (True, pd.Timestamp(day(24), tz="UTC"), 5)
+    assert result.equals(same_result)
     np.testing.assert_array_equal(quantiles, same)
-    assert other_verdict.crps > verdict.crps
+    assert other_result.crps > result.crps
 
 
 def test_the_service_takes_the_same_steps_as_the_backtest(model, tmp_path, database_url):
@@ -148,6 +148,11 @@ def test_a_candidate_serves_only_once_it_has_won_and_can_be_rolled_back(site):
     assert "takes over" not in step(site, 30)
     assert trials(site) == ({1: None, 2: "won", 3: "cancelled", 4: "cancelled", 5: "open"}, 1)
     assert [each.network for each in site.revisions()[12:]] == [1] * 11 + [2] + [1] * 7
+
+
+def test_a_trial_that_is_not_over_needs_no_weights(site):
+    shutil.rmtree(f"{site.settings.store.arrays}/{PRODUCT}/networks")
+    assert "No trial is over" in site.run("networks", "fine-tune")
 
 
 def test_a_candidate_that_learned_a_passing_fault_loses_and_is_dropped_in_time(site):

@@ -10,7 +10,7 @@ from models.networks.adapters import adapted
 from tests.workers.networks.toy import day, run_of, toy_product, toy_sources, train
 from workers.networks import load_network
 from workers.networks.fine_tuning.candidate import make_candidate
-from workers.networks.fine_tuning.trial import judge
+from workers.networks.fine_tuning.trial import finished_trial, judge
 from workers.networks.fold import to_arrays
 
 
@@ -56,9 +56,10 @@ def test_any_network_that_can_serve_can_follow_a_new_bias(make, changes):
     active = load_network(make(), product)
     candidate = load_network(make_candidate(active, sources, day(20), ignore), product)
     assert (candidate.train_until, candidate.card.observed_until) == (day(20), day(20))
-    assert judge(candidate, active, sources, day(28), ignore) is None
-    assert judge(candidate, active, sources, day(29), ignore).has_won
-    assert not judge(active, candidate, sources, day(29), ignore).has_won
+    assert finished_trial(product, sources, "temperature", day(20), day(28)) is None
+    trial = finished_trial(product, sources, "temperature", day(20), day(29))
+    assert judge(candidate, active, trial, ignore).has_won
+    assert not judge(active, candidate, trial, ignore).has_won
 
 
 def test_the_products_own_limits_on_memory_outrank_those_that_the_network_was_trained_with():

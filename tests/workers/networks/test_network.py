@@ -50,6 +50,46 @@ def test_a_file_of_the_first_format_gives_the_forecast_that_it_gave_then(kind):
     assert np.isclose(prediction.members[0], expected[f"{kind}_members"], rtol=0, atol=1e-3).mean() > 0.995
 
 
+IRRADIANCE = {"standard_name": "surface_downwelling_shortwave_flux_in_air", "units": "W m-2"}
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("humidity", {"variables": {"humidity": {"height": 1.5}, "wind_direction": {}}}),
+        ("irradiance", {"variable": IRRADIANCE}),
+    ],
+)
+def test_a_file_of_the_second_format_gives_the_forecast_that_it_gave_then(name, changes):
+    """Version 2 wrote them. It bounded humidity, and knew neither heights nor a bound on irradiance."""
+    with tarfile.open(Path(__file__).with_name("format-2.tar.xz")) as frozen:
+        content, expected = frozen.extractfile(name).read(), dict(np.load(frozen.extractfile(f"{name}.npz")))
+    product = toy_product(**changes)
+    members = {
+        variable: {expert: expected[f"{variable}/{expert}"] for expert in ("west", "east")}
+        for variable in product.settings.variables
+    }
+    prediction = load_network(content, product).predict(members, day(15), np.array([48]))
+    np.testing.assert_allclose(prediction.weights, expected["weights"], atol=1e-4)
+    assert np.isclose(prediction.members, expected["members"], rtol=0, atol=1e-3).mean() > 0.995
+
+
+@pytest.mark.parametrize("bounds", [{"maximum": 291.3}, {"minimum": 288.7}, {"minimum": 288.7, "maximum": 291.3}])
+def test_a_network_keeps_the_bounds_that_it_was_trained_with_whatever_is_declared_later(bounds):
+    sources = toy_sources()
+    for source in sources.values():
+        source.others["level"] = source.fields
+    bounded, free = (toy_product(variables={"level": {"units": "m"} | keys}) for keys in (bounds, {}))
+    card, content = train(sources, product=bounded, epochs=1)
+    members, same = (load_network(content, each).predict(*run_of(sources, 15)).members for each in (bounded, free))
+
+    np.testing.assert_array_equal(members, same)
+    assert members.min() == np.float32(288.7) if "minimum" in bounds else members.min() < 286
+    assert members.max() == np.float32(291.3) if "maximum" in bounds else members.max() > 294
+    assert card.variable.narrows(free.settings.variable)
+    assert not card.variable.narrows(bounded.settings.variable)
+
+
 def test_experts_go_by_name_and_leads_by_hours(content, run):
     usual = load_network(content, toy_product()).predict(*run)
     other = load_network(content, toy_product(experts={"east": {}, "west": {}}, leads=[48])).predict(*run)
@@ -93,6 +133,8 @@ def test_a_new_expert_is_left_out_and_a_removed_one_is_absent(content, run):
         ({"leads": [24, 72]}, "its leads are 24, 48 h, without 72 h"),
         ({"variable": {"units": "degC"}}, "air_temperature in K, not air_temperature in degC"),
         ({"variable": {"statistic": "maximum", "period": "24h"}}, "not maximum air_temperature over 1d"),
+        ({"variable": {"height": 100}}, "temperature at 2 m, not at 100 m"),
+        ({"variables": {"mast": {"standard_name": "air_temperature"}}}, "its variable is temperature, not mast"),
         ({"domain": Grid.from_box(70, 10, 76, 13, 1)}, "its grid is 4x6 .* not 4x7"),
         ({"domain": Grid.from_box(71, 10, 76, 13, 1)}, r"longitude 70 to 75\), not .*longitude 71 to 76"),
     ],

@@ -107,7 +107,7 @@ def test_a_history_that_cannot_judge_a_network_trains_none_and_says_so(dates):
     assert (load_network(content, toy_product()).predict(*run_of(sources, 15)).weights == 0.5).all()
 
 
-def test_the_record_holds_the_held_out_score_of_each_mixture(reference):
+def test_the_record_holds_the_validation_score_of_each_mixture(reference):
     card, sources = reference[0], toy_sources()
     keys = [(day(number), lead) for number in range(8, 14) for lead in (24, 48)][:-1]
     truth = np.concatenate([sources[TRUTH].fields[valid_time(*key), 0][0] for key in keys])
@@ -140,11 +140,17 @@ def test_a_network_learns_what_another_variable_says_of_the_error(kind):
 
 
 @pytest.mark.parametrize(
-    ("names", "first_unseen", "delay"), [(["west", "east"], 14, "0"), ([TRUTH], 15, "0"), ([TRUTH], 12, "3d")]
+    ("names", "first_unseen", "truth"),
+    [
+        (["west", "east"], 14, {}),
+        ([TRUTH], 15, {}),
+        ([TRUTH], 12, {"delay": "3d"}),
+        ([TRUTH], 12, {"delays": {"temperature": "3d"}}),
+    ],
 )
-def test_nothing_later_reaches_the_network(names, first_unseen, delay):
+def test_nothing_later_reaches_the_network(names, first_unseen, truth):
     def trained(sources):
-        return train(sources, product=toy_product(truth={"delay": delay}), epochs=1)[1]
+        return train(sources, product=toy_product(truth=truth), epochs=1)[1]
 
     unchanged = trained(toy_sources())
     assert trained(warmed(names, day(first_unseen))) == unchanged
@@ -211,6 +217,16 @@ def test_an_expert_that_training_never_saw_is_left_out_and_named():
     network = load_network(train(sources, display=Display(lines.append))[1], toy_product())
     assert any("has east at 48 h" in line for line in lines)
     assert (network.predict(*run).weights == [1, 0]).all()
+
+
+def test_a_variable_without_forecasts_is_named_and_harms_no_network(reference):
+    sources, lines = toy_sources(), []
+    sources[TRUTH].others["power"] = sources[TRUTH].fields
+    product = toy_product(variables={"temperature": {}, "power": {"units": "MW"}})
+    card, _ = train(sources, product=product, display=Display(lines.append))
+    assert "It does not see power, of which the training cases have no forecasts that vary." in lines
+    assert card.outcome.untrained_crps == reference[0].outcome.untrained_crps
+    assert card.outcome.crps < card.outcome.untrained_crps
 
 
 def test_a_date_in_the_future_means_all_runs():

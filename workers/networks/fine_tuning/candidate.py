@@ -14,7 +14,7 @@ from models.networks.adapters import adapted
 from models.networks.blender import Blender
 from models.networks.climate import Survey
 from workers.networks.batches import Examples
-from workers.networks.card import Card
+from workers.networks.card import FORMAT, Card
 from workers.networks.files import decode_network, encode_network
 from workers.networks.fold import Fold, to_arrays
 from workers.networks.history import RoundKey, TooFewRunsError, TrainingHistory
@@ -25,37 +25,41 @@ from workers.sources.source import Source
 
 def make_candidate(active: Network, sources: Mapping[str, Source], until: datetime, report: Report) -> bytes:
     """The file of a network that knows what the run at `until` could. It inherits the active one's record."""
-    product, settings = active.product, active.product.settings.fine_tuning
+    product = active.product
+    settings = product.settings.fine_tuning
     since = until - product.settings.variables[active.variable].delay - settings.window
     # These bound the memory, and a worker may have less than the machine that trained the network.
     limits = product.settings.training.model_dump(include={"batch_size", "cache_mb"}, exclude_unset=True)
     card = active.card.model_copy(update={"settings": active.card.settings.model_copy(update=limits)})
     if settings.retrain:
-        changes = {"train_from": since, "validate_from": None, "train_until": until, "record": False}
-        content = train_network(
+        changes = {"train_from": since, "validate_from": None, "train_until": until, "record": False, "size": card.size}
+        _, content = train_network(
             product,
             sources,
             active.kind,
-            card.settings.model_copy(update=changes | {"size": card.size}),
+            card.settings.model_copy(update=changes),
             variable=active.variable,
             device=active.device,
             known_at=until,
             display=Display(bar=lambda _: nullcontext(report)),
-        )[1]
+        )
         card, weights = decode_network(content, "The candidate")
     else:
         history = TrainingHistory(product, sources, active.variable, until, since, known_at=until)
         blender = deepcopy(active.blender)
         card = _adapt(blender, card, history, settings, report)
         weights = to_arrays(blender.state_dict())
-    return encode_network(card.model_copy(update={"record": active.card.record}), weights)
+    return encode_network(card.model_copy(update={"format": FORMAT, "record": active.card.record}), weights)
 
 
 def _adapt(
     blender: Blender, card: Card, history: TrainingHistory, settings: FineTuningSettings, report: Report
 ) -> Card:
-    """In place. No run is held out: the newest say most about a change, and the trial is the judge."""
-    examples = Examples(history, card, 1)
+    """Trains the blender in place, and returns its new card.
+
+    There are no validation runs: the newest runs say most about a change, and the trial is the judge.
+    """
+    examples = Examples(history, card, networks=1)
     keys = _update_usual_errors(blender, card, examples)
     training = card.settings.model_copy(update=settings.model_dump(include={"epochs", "learning_rate"}))
     with adapted(blender, settings.rank, training.seed):
@@ -65,19 +69,29 @@ def _adapt(
                 report(epoch, training.epochs)
         if fold.has_diverged:
             raise InputError("Fine-tuning diverged. Lower fine_tuning.learning_rate.")
-    changes = {"train_until": history.train_until, "observed_until": history.observed_until, "outcome": None}
-    return card.model_copy(update=changes | {"training_cases": len(keys), "validation_cases": 0})
+    changes = {
+        "train_until": history.train_until,
+        "observed_until": history.observed_until,
+        "training_cases": len(keys),
+        "validation_cases": 0,
+        "outcome": None,
+    }
+    return card.model_copy(update=changes)
 
 
 def _update_usual_errors(blender: Blender, card: Card, examples: Examples) -> list[RoundKey]:
-    """Moves each by as much of its recent change as is not chance. Returns the cases."""
-    survey, usual, keys = Survey(card.blueprint), blender.features.usual_error.cpu().numpy(), []
+    """Moves each expert's usual error by as much of its recent change as is not chance. Returns the cases."""
+    usual_errors = blender.features.usual_error.cpu().numpy()
+    survey = Survey(card.blueprint)
+    keys = []
     for key, members, _, truth in examples.scan():
-        if any(each.size for each in members):
+        if any(ensemble.size for ensemble in members):
             lead = card.leads.index(key.lead_hours)
-            survey.add([each - error[:, None] for each, error in zip(members, usual[lead], strict=True)], lead, truth)
+            pairs = zip(members, usual_errors[lead], strict=True)
+            survey.add([ensemble - error[:, None] for ensemble, error in pairs], lead, truth)
             keys.append(key)
     if not keys:
         raise TooFewRunsError("None of the network's own experts has a recent run with truth.")
-    blender.features.usual_error.copy_(torch.from_numpy(usual + survey.climate()["usual_error"]))
+    # The survey saw corrected members, so the usual error that it finds is the change.
+    blender.features.usual_error.copy_(torch.from_numpy(usual_errors + survey.climate()["usual_error"]))
     return keys

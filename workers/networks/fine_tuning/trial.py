@@ -8,42 +8,61 @@ import numpy as np
 from adaweather.progress import Report
 from adaweather.store.registry import TrialResult
 from models.crps import ensemble_crps
-from workers.networks.history import TooFewRunsError, TrainingHistory, Verified
+from workers.networks.history import RoundKey, TooFewRunsError, TrainingHistory, Verified
 from workers.networks.network import Network
 from workers.networks.validation import is_clear_gain, number_periods
+from workers.product import Product
 from workers.sources.source import Source
 
 
-def judge(
-    candidate: Network, active: Network, sources: Mapping[str, Source], until: datetime, report: Report
-) -> TrialResult | None:
-    """By what the run at `until` could know. None while that is too little: a second look would let luck win."""
-    settings = active.product.settings.fine_tuning
-    first = max(candidate.train_until, active.train_until) + timedelta(seconds=1)
+def finished_trial(
+    product: Product, sources: Mapping[str, Source], variable: str, trained_until: datetime, until: datetime
+) -> TrainingHistory | None:
+    """The runs after `trained_until`, as the run at `until` knew them, or None while too few have all their truth.
+
+    A candidate is judged only once, since a second look would give luck a second chance.
+    """
+    first_unseen = trained_until + timedelta(seconds=1)
     try:
-        history = TrainingHistory(active.product, sources, active.variable, until, first, known_at=until)
+        history = TrainingHistory(product, sources, variable, until, first_unseen, known_at=until)
     except TooFewRunsError:
         return None
-    if len(history.finished_runs) < settings.trial_runs:
+    if len(history.finished_runs) < product.settings.fine_tuning.trial_runs:
         return None
-    sums = {}
-    for case in history.stream():
+    return history
+
+
+def judge(candidate: Network, active: Network, trial: TrainingHistory, report: Report) -> TrialResult | None:
+    """Compares the two where both have a forecast. Returns None if too few of the runs have such cells."""
+    sums: dict[RoundKey, tuple[float, float, int]] = {}
+    for case in trial.stream():
         crps = np.stack([_crps(candidate, case), _crps(active, case)])
-        if (shared := ~np.isnan(crps).any(axis=0)).any():
-            sums[case.key] = (*crps[:, shared].sum(axis=1), shared.sum())
-        report(history.runs.index(case.key.init_time), len(history.runs))
-    if len(periods := number_periods(list(sums))) < settings.trial_runs:
+        shared = ~np.isnan(crps).any(axis=0)
+        if shared.any():
+            candidate_sum, active_sum = crps[:, shared].sum(axis=1)
+            sums[case.key] = candidate_sum, active_sum, shared.sum()
+        report(trial.runs.index(case.key.init_time), len(trial.runs))
+
+    period_of_run = number_periods(list(sums))
+    if len(period_of_run) < active.product.settings.fine_tuning.trial_runs:
         return None
-    numbers = [periods[key.init_time] for key in sums]
-    own, others, cells = (np.bincount(numbers, column) for column in np.transpose([*sums.values()]))
-    has_won = is_clear_gain((others - own) / cells) and own.sum() < others.sum()
-    return TrialResult(bool(has_won), len(periods), float(own.sum() / cells.sum()), float(others.sum() / cells.sum()))
+    periods = [period_of_run[key.init_time] for key in sums]
+    candidate_crps, active_crps, cells = (np.bincount(periods, column) for column in np.transpose([*sums.values()]))
+    has_won = is_clear_gain((active_crps - candidate_crps) / cells) and candidate_crps.sum() < active_crps.sum()
+    return TrialResult(
+        has_won=bool(has_won),
+        runs=len(period_of_run),
+        crps=float(candidate_crps.sum() / cells.sum()),
+        active_crps=float(active_crps.sum() / cells.sum()),
+    )
 
 
 def _crps(network: Network, case: Verified) -> np.ndarray:
-    """Of the members that it would have given to the blend."""
-    members = {
-        variable: {expert: each[None] for expert, each in given.items()} for variable, given in case.members.items()
+    """Each cell's CRPS of the members that the network would have given to the blend."""
+    one_lead = {
+        variable: {expert: members[None] for expert, members in by_expert.items()}
+        for variable, by_expert in case.members.items()
     }
-    prediction = network.predict(members, case.key.init_time, np.array([case.key.lead_hours]))
-    return ensemble_crps(prediction.members[0], case.truth)[0]
+    prediction = network.predict(one_lead, case.key.init_time, np.array([case.key.lead_hours]))
+    plain_crps, _ = ensemble_crps(prediction.members[0], case.truth)
+    return plain_crps
