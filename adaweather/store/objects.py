@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
+from adaweather.buckets import BucketClient, BucketError
 from adaweather.errors import InputError, UnavailableError
 
 _SYNCS_AT_ONCE = 16
@@ -27,7 +28,7 @@ class DamagedObjectError(UnavailableError):
 
 
 class MissingObjectError(DamagedObjectError):
-    """It is gone."""
+    """An object that the database points to is gone."""
 
 
 class Entry(NamedTuple):
@@ -37,14 +38,20 @@ class Entry(NamedTuple):
 
 
 class Folder:
+    """Objects as files, whose keys are their paths below `root`. `label` is what messages call the folder."""
+
     def __init__(self, root: Path, label: str) -> None:
-        self.root, self.location, self._label = root, str(root), label
+        self.root = root
+        self.location = str(root)
+        self._label = label
 
     def get(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        """By default all of it. A negative `start` counts from the end."""
+        """Reads `size` bytes of an object, or all the rest. A negative `start` counts from the end."""
         with self._explained("read", key), open(f"{self.location}/{key}", "rb", buffering=0) as file:  # noqa: PTH123
+            if start < 0:
+                start = max(os.fstat(file.fileno()).st_size + start, 0)
             if start:
-                file.seek(start if start > 0 else max(os.fstat(file.fileno()).st_size + start, 0))
+                file.seek(start)
             return file.read(size)
 
     def put(self, key: str, data: bytes) -> None:
@@ -68,15 +75,17 @@ class Folder:
         self._swap_in(key, lambda file: file.write(data))
 
     def upload(self, key: str, path: Path) -> None:
-        """The same, from a file of any size."""
+        """Copies a file of any size. The object appears whole or not at all."""
         with path.open("rb") as source:
             self._swap_in(key, lambda file: shutil.copyfileobj(source, file))
 
     def sync(self, prefixes: Collection[str]) -> None:
         """Wait until all below some prefixes, and the way to them, is on the disk. Waiting together is quicker."""
         paths = {self.root / parent for prefix in prefixes for parent in Path(prefix).parents}
-        for folder, _, names in (each for prefix in prefixes for each in os.walk(self.root / prefix)):
-            paths.update(Path(folder, name) for name in ("", *names))
+        for prefix in prefixes:
+            for folder, _, names in os.walk(self.root / prefix):
+                paths.add(Path(folder))
+                paths.update(Path(folder, name) for name in names)
         with self._explained("write", min(prefixes, default="")), ThreadPoolExecutor(_SYNCS_AT_ONCE) as threads:
             list(threads.map(_sync, paths))
 
@@ -90,7 +99,7 @@ class Folder:
                 try:
                     status = path.stat()
                 except FileNotFoundError:
-                    continue
+                    continue  # Another process has deleted it meanwhile.
                 written_at = datetime.fromtimestamp(status.st_mtime, UTC)
                 yield Entry(path.relative_to(self.root).as_posix(), written_at, status.st_size)
 
@@ -104,11 +113,12 @@ class Folder:
                 path.unlink()
 
     def _swap_in(self, key: str, write: Callable[[BinaryIO], object]) -> None:
+        """Writes under a hidden name and then renames, which no reader can see halfway."""
         path = self.root / key
-        draft = path.with_name(f".{secrets.token_hex(6)}.part")
+        partial = path.with_name(f".{secrets.token_hex(6)}.part")
         with self._explained("write", key):
-            _create(draft, write)
-            draft.replace(path)
+            _create(partial, write)
+            partial.replace(path)
             _sync(path.parent)
 
     @contextmanager
@@ -132,6 +142,7 @@ def _sync(path: Path) -> None:
 
 
 def _create(path: Path, write: Callable[[BinaryIO], object], *, wait: bool = True) -> None:
+    """Raises `FileExistsError` rather than touch a file that is there. A write that fails leaves nothing behind."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("xb") as file:
         try:
@@ -149,61 +160,60 @@ def _create(path: Path, write: Callable[[BinaryIO], object], *, wait: bool = Tru
 
 
 class Bucket:
-    """Credentials, region and endpoint come from the usual `AWS_*` variables."""
+    """The same as a `Folder`, on S3. Credentials, region and endpoint come from the usual `AWS_*` variables."""
 
     def __init__(self, url: str, label: str) -> None:
-        from obstore.store import S3Store
-
-        self.location, self._label = url, label
-        retries: Any = {"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
-        endpoint = os.environ.get("AWS_ENDPOINT_URL", "")
-        options: Any = {"allow_http": True} if endpoint.startswith("http://") else None
+        self.location = url
+        self._label = label
+        retries = {"max_retries": 3, "retry_timeout": timedelta(seconds=30)}
+        is_unencrypted = os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://")
+        options = {"allow_http": True} if is_unencrypted else None
         with self._explained("open", url):
-            self._store = S3Store.from_url(url, retry_config=retries, client_options=options)
+            self._client = BucketClient(url, retry_config=retries, client_options=options)
 
     def __reduce__(self) -> tuple[object, tuple[str, str]]:
+        """Another process connects for itself, with the credentials of its own environment."""
         return Bucket, (self.location, self._label)
 
     def get(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        span = {"suffix": -start} if start < 0 else (start, start + size) if size >= 0 else None
-        options: Any = span and {"range": span}
         with self._explained("read", key):
-            return bytes(self._store.get(key, options=options).bytes())
+            data, _ = self._client.get(key, start, start + size if size >= 0 else None)
+        return data
 
     def put(self, key: str, data: bytes | Path) -> None:
         with self._explained("write", key):
-            self._store.put(key, data)
+            self._client.put(key, data)
 
+    # In a bucket every write is whole and durable, so the ways of writing are all one.
     stage = replace = upload = put
 
     def sync(self, prefixes: Collection[str]) -> None:
-        """A bucket has done so by the time that it answers."""
+        """There is nothing to wait for: a bucket has stored an object by the time that it answers."""
 
     def download(self, key: str, path: Path) -> None:
-        with self._explained("read", key), path.open("wb") as file:
-            file.writelines(self._store.get(key))
+        with self._explained("read", key):
+            self._client.download(key, path)
 
     def list(self, prefix: str = "") -> Iterator[Entry]:
         with self._explained("list", prefix or "the objects"):
-            for page in self._store.list(prefix or None):
-                yield from (Entry(each["path"], each["last_modified"], each["size"]) for each in page)
+            for info in self._client.below(prefix):
+                yield Entry(info.key, info.modified, info.size)
 
     def delete(self, prefix: str) -> None:
+        # A listing has only what lies below the prefix. If that is nothing, the prefix is an object's own key.
         keys = [entry.key for entry in self.list(prefix)] or [prefix]
         with self._explained("delete", prefix):
-            self._store.delete(keys)
+            self._client.delete(keys)
 
     @contextmanager
     def _explained(self, action: str, key: str) -> Iterator[None]:
-        from obstore.exceptions import BaseError
-
         try:
             yield
-        except (BaseError, OSError) as error:
+        except BucketError as error:
             fault = f"Cannot {action} {key} in {self._label}"
-            if isinstance(error, FileNotFoundError) and action == "read" and "NoSuchBucket" not in str(error):
+            if error.status == 404 and action == "read" and not error.lacks_bucket:
                 raise MissingObjectError(f"{fault}: it is not in the bucket. {_RESTORE}", key) from error
-            cause = "there is no such bucket" if "NoSuchBucket" in str(error) else str(error).partition("\n")[0]
+            cause = "there is no such bucket" if error.lacks_bucket else str(error).partition("\n")[0]
             raise UnavailableError(f"{fault}: {cause}. Check the bucket and the AWS_* variables.") from error
 
 
