@@ -60,7 +60,7 @@ def test_a_recorded_reply_is_read_by_its_own_offset_and_units(real_data):
     hourly = reply["hourly"]
     day = (date.fromisoformat(hourly["time"][0][:10]) - date(1970, 1, 1)).days
     suffixes = ["_previous_day1", "_previous_day2", "_previous_day3"]
-    values = read_hourly(reply, "ecmwf_ifs025", range(day, day + 1), ["temperature", "wind_speed"], suffixes)
+    values = read_hourly(reply, range(day, day + 1), ["temperature", "wind_speed"], suffixes)
     assert values[:, 0, 0] == pytest.approx(np.add(hourly["temperature_2m_previous_day1"][2:26], 273.15))
     assert values[:, 1, 1] == pytest.approx(np.divide(hourly["wind_speed_10m_previous_day2"][2:26], 3.6))
     assert np.isnan(values[..., 2]).all()

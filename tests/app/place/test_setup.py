@@ -32,10 +32,8 @@ def test_the_models_that_answer_and_the_best_station_are_chosen(provide, tmp_pat
     assert "Tivat (LYTV), 16 km away" in site.said
     assert site.said.count("non-commercial") == 1
     assert airports_of(site)["Budva"].lacks == ("cloud_cover", "wind_gust", "precipitation")
-    assert [settings.truth.delay_of(name) for name in ("pressure", "precipitation")] == [
-        timedelta(hours=1),
-        timedelta(6),
-    ]
+    assert settings.variables["pressure"].delay == timedelta(hours=1)
+    assert settings.variables["precipitation"].delay == timedelta(6)
 
 
 def test_a_station_can_be_named_or_refused(provide, tmp_path):

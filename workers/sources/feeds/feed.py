@@ -30,6 +30,8 @@ class Described(Source):
     needs: ClassVar[str] = ""
     """What the user has to bring."""
     is_truth: ClassVar[bool] = False
+    lacks: Sequence[str] = ()
+    """The product's variables that it is known not to give. A store finds that out when it is first listed."""
     runs_arrive_together: ClassVar[bool] = False
     """Whether the runs of all its models come at once, as where each is fetched on one schedule."""
 

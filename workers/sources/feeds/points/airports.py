@@ -19,16 +19,23 @@ from workers.sources.feeds.points import metar
 from workers.sources.feeds.points.cache import today
 from workers.sources.feeds.points.open_meteo import AskedPoint
 
-REACH_KM, REACH_M = 40, 300
+REACH_KM = 40
+REACH_M = 300
+"""An airport that is further away, or so much higher or lower, does not stand for a place."""
 _KM_PER_M = 0.1
 """100 m of height count as 10 km of distance."""
 _KM_PER_GAP = 60
 """A record that lacks half of its hours counts as 30 km more."""
-_CANDIDATES, _TRIAL_DAYS, _RECENT_DAYS = 5, 90, 14
+_CANDIDATES = 5
+_TRIAL_DAYS = 90
+"""The reports of so many days show how complete a candidate's record is."""
 _WHOLE_RECORD_DAYS = 365
-_LEAST_HOURS = 0.1
+"""An archive that is younger counts as incomplete in proportion."""
+_RECENT_DAYS = 14
+_LEAST_RECENT_SHARE = 0.1
+"""An airport that has reported in a smaller share of its recent hours counts as silent."""
 _LEAST_SHARE = dict.fromkeys(CORE_VARIABLES, 0.5) | {"wind_direction": 0.2, "wind_gust": 0.9, "cloud_cover": 0.9}
-"""Of the hours with a report. Gusts and cloud are left out when they are slight, so the rest would be biased."""
+"""The share of the reports that must have a variable. Slight gusts and cloud go unreported, which biases the rest."""
 _FOOT = 0.3048
 
 
@@ -41,12 +48,12 @@ class Airport(NamedTuple):
     timezone: str | None = None
     is_scheduled: bool = True
     first_day: int = 0
-    """Of its archive."""
+    """The day on which its archive begins."""
 
 
 @cache
 def known_airports() -> dict[str, Airport]:
-    """By ICAO code, without a network. Not all of them report the weather."""
+    """The airports of the package airportsdata, by ICAO code. Not all of them report the weather."""
     return {
         code: Airport(
             code,
@@ -70,7 +77,8 @@ class AirportChooser:
         """IEM's stations, or failing that, the airports with scheduled flights."""
         with suppress(UnavailableError, ValueError, KeyError, TypeError):
             reply = json.loads(metar.ask_iem(self._feeds, "/geojson/network.py", {"network": "AZOS"}))
-            if listed := [airport for feature in reply["features"] if (airport := _airport_of(feature))]:
+            listed = [airport for airport in map(_airport_of, reply["features"]) if airport]
+            if listed:
                 return listed
         return [airport for airport in known_airports().values() if airport.is_scheduled]
 
@@ -78,11 +86,11 @@ class AirportChooser:
         """The few that are worth trying, the likeliest first."""
         distances = distance_km(*point, *np.array([airport.point for airport in self._listed]).T)
         close = [self._listed[at] for at in np.flatnonzero(distances <= REACH_KM)]
-        level = [airport for airport in close if _climb(airport, elevation) <= REACH_M]
-        return sorted(level, key=lambda airport: _remoteness(airport, point, elevation))[:_CANDIDATES]
+        nearby = [airport for airport in close if _climb(airport, elevation) <= REACH_M]
+        return sorted(nearby, key=lambda airport: _remoteness(airport, point, elevation))[:_CANDIDATES]
 
     def named(self, code: str) -> Airport:
-        """One that no list has may still report, from wherever it is."""
+        """An airport that no list has may still report, so it is returned without a position."""
         code = code.strip().upper()
         if not re.fullmatch(r"[A-Z0-9]{3,4}", code):
             raise InputError(f"{code!r} is not a station. Give an airport's ICAO code, such as LYTV or KDSM.")
@@ -91,48 +99,67 @@ class AirportChooser:
         return (known or Airport(code, "", AskedPoint(np.nan, np.nan), np.nan, ""))._replace(id=code)
 
     def best(self, candidates: Sequence[Airport], point: AskedPoint, elevation: float | None) -> AirportSettings | None:
-        """Goes by their last months of reports. None if all are silent, or nearly."""
-        days, has_rain = range(today() - _TRIAL_DAYS, today() + 1), any(each.country == "US" for each in candidates)
-        reports = metar.download_reports(self._feeds, [each.id for each in candidates], days, rain=has_rain)
-        hours = {code: ~np.isnan(values[:, 0]) for code, values in reports.items()}
-        working = [each for each in candidates if hours[each.id][-24 * _RECENT_DAYS :].mean() >= _LEAST_HOURS]
-        if not working:
-            return None
+        """Judges the candidates by their last months of reports. Returns None if all are silent, or nearly."""
+        days = range(today() - _TRIAL_DAYS, today() + 1)
+        has_rain = any(airport.country == "US" for airport in candidates)
+        reports = metar.download_reports(self._feeds, [airport.id for airport in candidates], days, rain=has_rain)
+        has_report = {code: ~np.isnan(values["temperature"]) for code, values in reports.items()}
+
+        def is_working(airport: Airport) -> bool:
+            return bool(has_report[airport.id][-24 * _RECENT_DAYS :].mean() >= _LEAST_RECENT_SHARE)
 
         def drawback(airport: Airport) -> float:
-            share = min(hours[airport.id].mean(), (today() - airport.first_day) / _WHOLE_RECORD_DAYS)
+            share = min(has_report[airport.id].mean(), (today() - airport.first_day) / _WHOLE_RECORD_DAYS)
             return _remoteness(airport, point, elevation) + _KM_PER_GAP * (1 - share)
 
-        best = min(working, key=drawback)
-        return as_setting(best, point, _lacking(best, reports[best.id][hours[best.id]]))
+        best = min(filter(is_working, candidates), key=drawback, default=None)
+        if best is None:
+            return None
+        reported = {name: values[has_report[best.id]] for name, values in reports[best.id].items()}
+        return as_setting(best, point, _lacking(best, reported))
 
 
 def as_setting(airport: Airport, point: AskedPoint, lacks: Sequence[str] | None = None) -> AirportSettings:
     """Without `lacks`, it is taken to lack what most airports do."""
     distance = round(float(distance_km(*point, *np.array(airport.point))), 1)
-    given = {"name": airport.name or None, "distance_km": None if np.isnan(distance) else distance}
-    return AirportSettings.model_validate({"id": airport.id} | given | ({} if lacks is None else {"lacks": lacks}))
+    table: dict[str, object] = {
+        "id": airport.id,
+        "name": airport.name or None,
+        "distance_km": None if np.isnan(distance) else distance,
+    }
+    if lacks is not None:
+        table["lacks"] = lacks
+    return AirportSettings.model_validate(table)
 
 
-def _lacking(airport: Airport, reports: np.ndarray) -> list[str]:
-    columns = dict(zip(CORE_VARIABLES, reports.T, strict=True))
-    lacks = {name for name, values in columns.items() if np.mean(~np.isnan(values)) < _LEAST_SHARE[name]}
+def _lacking(airport: Airport, reported: dict[str, np.ndarray]) -> list[str]:
+    """The variables of a new place that the airport reports too seldom."""
+    lacks = {name for name, least in _LEAST_SHARE.items() if np.mean(~np.isnan(reported[name])) < least}
     # IEM has 0 wherever rain is not measured: everywhere outside the US, and at some stations within.
-    if airport.country != "US" or not (columns["precipitation"] > 0).any():
+    if airport.country != "US" or not (reported["precipitation"] > 0).any():
         lacks.add("precipitation")
     return [name for name in CORE_VARIABLES if name in lacks]
 
 
 def _airport_of(feature: dict) -> Airport | None:
-    with suppress(KeyError, TypeError, ValueError):
-        about, (longitude, latitude, *_) = feature["properties"], feature["geometry"]["coordinates"]
-        code, height = feature.get("id") or about["sid"], about.get("elevation")
-        if re.fullmatch(r"[A-Z0-9]{3,4}", code) and about.get("online") is not False:
-            point, height = AskedPoint(float(latitude), float(longitude)), np.nan if height is None else float(height)
-            name, began = str(about.get("sname") or "").title(), str(about.get("archive_begin") or "1970-01-01")
-            first_day = int(np.datetime64(began[:10], "D").astype(int))
-            return Airport(code, name, point, height, about.get("country") or "", first_day=first_day)
-    return None
+    """Reads an entry of IEM's list. Returns None for one that is closed, damaged, or has no airport's code."""
+    try:
+        about = feature["properties"]
+        longitude, latitude, *_ = feature["geometry"]["coordinates"]
+        code = feature.get("id") or about["sid"]
+        if not re.fullmatch(r"[A-Z0-9]{3,4}", code) or about.get("online") is False:
+            return None
+        began = str(about.get("archive_begin") or "1970-01-01")
+        return Airport(
+            id=code,
+            name=str(about.get("sname") or "").title(),
+            point=AskedPoint(float(latitude), float(longitude)),
+            elevation=np.nan if about.get("elevation") is None else float(about["elevation"]),
+            country=about.get("country") or "",
+            first_day=int(np.datetime64(began[:10], "D").astype(int)),
+        )
+    except (KeyError, TypeError, ValueError):
+        return None
 
 
 def _climb(airport: Airport, elevation: float | None) -> float:
@@ -140,4 +167,5 @@ def _climb(airport: Airport, elevation: float | None) -> float:
 
 
 def _remoteness(airport: Airport, point: AskedPoint, elevation: float | None) -> float:
+    """The distance in km, with the difference in height counted in."""
     return float(distance_km(*point, *np.array(airport.point))) + _KM_PER_M * _climb(airport, elevation)

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +31,24 @@ def iso_day(day: int) -> str:
     return str(np.datetime64(day, "D"))
 
 
+class Stamp(NamedTuple):
+    """The age of a cached day, in seconds since 1970."""
+
+    fetched: float
+    expires: float
+
+
 class DownloadCache:
     def __init__(self, folder: str) -> None:
         self._path = Path(folder, "feeds.db")
 
     def put(self, key: str, days: range, values: np.ndarray, expiries: Sequence[float], keep_from: int) -> None:
         """`values` has the hours first. Days before `keep_from` are dropped, a month after they were fetched."""
-        now, by_day = time.time(), values.astype("<f4").reshape(len(days), 24, -1)
+        now = time.time()
+        by_day = values.astype("<f4").reshape(len(days), 24, -1)
         rows = [
-            (key, day, now, expires, zlib.compress(own.T.tobytes()))
-            for day, expires, own in zip(days, expiries, by_day, strict=True)
+            (key, day, now, expires, zlib.compress(hours.T.tobytes()))
+            for day, expires, hours in zip(days, expiries, by_day, strict=True)
         ]
         with self._open() as database:
             database.execute("DELETE FROM days WHERE key=? AND day<? AND fetched<?", (key, keep_from, now - 30 * DAY))
@@ -54,11 +63,12 @@ class DownloadCache:
                 values[day - days.start] = np.frombuffer(zlib.decompress(data), "<f4").reshape(width, 24).T
         return values.reshape(-1, width)
 
-    def stamps(self, key: str, days: range) -> dict[int, tuple[float, float]]:
-        """For each day that it has, when it was fetched and when it expires."""
+    def stamps(self, key: str, days: range) -> dict[int, Stamp]:
+        """The stamp of each of these days that it has."""
         query = "SELECT day, fetched, expires FROM days WHERE key=? AND day>=? AND day<?"
         with self._open() as database:
-            return {day: (at, expires) for day, at, expires in database.execute(query, (key, days.start, days.stop))}
+            rows = database.execute(query, (key, days.start, days.stop))
+            return {day: Stamp(fetched, expires) for day, fetched, expires in rows}
 
     def spend(self, provider: str, cost: float) -> None:
         with self._open() as database:
@@ -75,7 +85,7 @@ class DownloadCache:
             database.execute("REPLACE INTO refusals VALUES (?, ?, ?)", (key, expires, reason))
 
     def forget_refusals(self) -> None:
-        """For a user who asks by hand, and may have mended the cause."""
+        """A user who runs a command by hand may have mended their cause."""
         with self._open() as database:
             database.execute("DELETE FROM refusals")
 

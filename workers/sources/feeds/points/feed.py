@@ -1,8 +1,9 @@
 """What the feeds for places have in common."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from adaweather import units
 from adaweather.domain import Stations
 from adaweather.errors import InputError
 from adaweather.times import to_hours
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats.names import listing
 from workers.product import Product
 from workers.sources.feeds.feed import Described
@@ -24,7 +25,7 @@ _CATCH_UP_DAYS = 92
 
 
 class PointFeed(Described):
-    """Listing it downloads what the cache lacks, and reading it reads the cache."""
+    """Listing its times downloads what the cache lacks, and reading them reads the cache."""
 
     is_local = False
     is_cached = True
@@ -32,19 +33,28 @@ class PointFeed(Described):
     """Set by `sources check`, which has everything fetched anew and held against what is expected."""
     addresses: Sequence[str]
 
-    def __init__(self, product: Product, paths: Sequence[str]) -> None:
+    def __init__(self, product: Product, paths: Sequence[str], offered: Collection[str]) -> None:
+        """`offered` names the usual variables that the provider has, each hour by hour."""
         super().__init__()
-        domain, self._settings = product.domain, product.settings
         if paths:
             raise InputError("It takes no path. Another server's address goes under [feeds].")
-        if not isinstance(domain, Stations):
+        if not isinstance(product.domain, Stations):
             raise InputError("It serves places, and not a grid. Set domain.stations.")
-        self._points = {place.id: AskedPoint(place.latitude, place.longitude) for place in domain.places()}
-        self._variables = [name for name in self._settings.variables if name in CORE_VARIABLES]
-        for name in self._variables:
-            own = self._settings.variables[name]
-            if own.statistic != CORE_VARIABLES[name].statistic or own.period not in (None, timedelta(hours=1)):
-                raise InputError(f'Its {name} is hourly. Use hourly leads, such as "1..198", and the usual statistic.')
+        self._settings = product.settings
+        self._points = {place.id: AskedPoint(place.latitude, place.longitude) for place in product.domain.places()}
+        variables = self._settings.variables
+        self._usual_names = {
+            name: variable.usual_name
+            for name, variable in variables.items()
+            if variable.usual_name and variable.usual_name in offered and _is_hourly(variable, variable.usual_name)
+        }
+        """For each of the product's variables that it gives, the name under which it is downloaded and cached."""
+        self.lacks = [name for name in variables if name not in self._usual_names]
+        if not self._usual_names and any(variable.usual_name for variable in variables.values()):
+            raise InputError(
+                f"It gives {', '.join(offered)}, all hourly. "
+                'Use hourly leads, such as "1..198", and the usual statistic.'
+            )
 
     @property
     @abstractmethod
@@ -56,6 +66,7 @@ class PointFeed(Described):
         return day if self.replaying else max(day, today() - _CATCH_UP_DAYS)
 
     def _update(self, wanted: Sequence[Series], first_day: int) -> Shortfall:
+        """Downloads what is due, and reports what could not be had."""
         if self.is_checked:
             DownloadCache(self._settings.feeds.cache).forget_refusals()
         shortfall = download_all(plan_downloads(wanted, first_day, anew=self.is_checked))
@@ -63,25 +74,38 @@ class PointFeed(Described):
             self.refuse(str(error))
         for series, reason in shortfall.refusals.items():
             # A regional model is normally refused at some of several places.
-            is_fault = self.is_checked and not series.is_optional and len(self._points) == 1
-            (self.refuse if is_fault else self.note)(f"The provider refuses {series}: {reason}")
-        for series in wanted if self.is_checked and not shortfall.failures else ():
-            if series not in shortfall.refusals:
-                self._judge(series, series.read(series.span(first_day)))
+            is_fault = self.is_checked and series.is_expected and len(self._points) == 1
+            self._report(f"The provider refuses {series}: {reason}", is_fault=is_fault)
+        if self.is_checked and not shortfall.failures:
+            for series in wanted:
+                if series not in shortfall.refusals:
+                    self._report_gaps(series, series.read(series.span(first_day)))
         return shortfall
 
-    def _judge(self, series: Series, values: np.ndarray) -> None:
-        empty = [
-            name for name, is_empty in zip(series.variables, np.isnan(values).all(axis=(0, 2)), strict=True) if is_empty
-        ]
-        if empty == series.variables:
-            (self.note if series.is_optional else self.refuse)(f"There is no recent value in {series}.")
-        elif empty:
-            self.note(f"There is no {listing(empty)} in {series}.")
-        if empty != series.variables and (lacking := int(np.isnan(values).all(axis=(0, 1)).sum())):
-            self.note(f"{lacking} of the {series.columns} members or previous days are empty in {series}.")
+    def _report_gaps(self, series: Series, values: np.ndarray) -> None:
+        missing = np.isnan(values)
+        if missing.all():
+            self._report(f"There is no recent value in {series}.", is_fault=series.is_expected)
+            return
+        empty_variables = list(compress(series.variables, missing.all(axis=(0, 2))))
+        if empty_variables:
+            self.note(f"There is no {listing(empty_variables)} in {series}.")
+        empty_columns = int(missing.all(axis=(0, 1)).sum())
+        if empty_columns:
+            self.note(f"{empty_columns} of the {series.columns} members or previous days are empty in {series}.")
 
-    def _in_own_units(self, name: str, values: np.ndarray) -> np.ndarray:
-        return units.convert(values, CORE_VARIABLES[name].units, self._settings.variables[name].units).astype(
-            np.float32
-        )
+    def _report(self, message: str, *, is_fault: bool) -> None:
+        if is_fault:
+            self.refuse(message)
+        else:
+            self.note(message)
+
+    def _in_declared_units(self, name: str, values: np.ndarray) -> np.ndarray:
+        cached_units = USUAL_VARIABLES[self._usual_names[name]].units
+        return units.convert(values, cached_units, self._settings.variables[name].units).astype(np.float32)
+
+
+def _is_hourly(variable: Variable, usual_name: str) -> bool:
+    """Whether a provider's hourly values of a usual variable are this variable's, as they stand."""
+    has_usual_statistic = variable.statistic == USUAL_VARIABLES[usual_name].statistic
+    return has_usual_statistic and variable.period in (None, timedelta(hours=1))

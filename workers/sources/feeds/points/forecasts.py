@@ -14,17 +14,20 @@ import numpy as np
 from adaweather.config.feeds import FeedSettings
 from adaweather.errors import InputError, suggest
 from adaweather.times import from_hours, now, to_hours
+from adaweather.variable import USUAL_VARIABLES
 from workers.product import Product
 from workers.sources.feeds.points import open_meteo
 from workers.sources.feeds.points.cache import DAY, NEVER, today
 from workers.sources.feeds.points.feed import PointFeed
 from workers.sources.feeds.points.models import MODELS, Model, find_model
 from workers.sources.feeds.points.open_meteo import AskedPoint, OpenMeteo, cost_of
-from workers.sources.feeds.points.series import Series
+from workers.sources.feeds.points.series import Series, Shortfall, download_groups
 from workers.sources.source import Fields
 
 _LONGEST_DAYS = 16
+"""Open-Meteo answers for no more days ahead."""
 _DAILY_RUNS = 92
+"""So many of the latest days each have a run in a replay. Before them, `stride` thins the runs out."""
 _RUN = "run"
 """A word of every fingerprint, so that a run which was taken live is no news once it is past."""
 
@@ -38,10 +41,12 @@ class PastForecasts(Series):
     def __init__(self, feeds: FeedSettings, model: Model, point: AskedPoint, variables: Sequence[str]) -> None:
         kept = [name for name in variables if name != "wind_gust" or model.has_past_gusts]
         super().__init__(feeds, f"{model.id} at {point}", kept, model.previous_days)
-        self.model, self._point = model, point
+        self.model = model
+        self._point = point
 
     def span(self, first_day: int) -> range:
-        return range(max(first_day, (self.model.since - date(1970, 1, 1)).days), today() + self.columns)
+        first_stored = (self.model.since - date(1970, 1, 1)).days
+        return range(max(first_day, first_stored), today() + self.columns)
 
     def cost(self, days: int) -> float:
         return cost_of(len(self.variables) * self.columns, days)
@@ -62,17 +67,19 @@ class PastForecasts(Series):
         return {
             run
             for run in range(span.start, today() + 1)
-            if all(day in stamps and stamps[day][1] > run * DAY for day in range(run, run + self.columns))
+            if all(day in stamps and stamps[day].expires > run * DAY for day in range(run, run + self.columns))
         }
 
     def runs(self, days: np.ndarray, leads: np.ndarray) -> np.ndarray:
         """`(run, lead, variable)`, with NaN at the leads for which nothing was out."""
         values = self.read(range(days[0], days[-1] + self.columns))
-        found = np.full((len(days), len(leads), len(self.variables)), np.nan, np.float32)
-        back = self.model.days_back(leads)
-        known = back <= self.columns
-        found[:, known] = values[24 * (days - days[0])[:, None] + leads[known], :, back[known] - 1]
-        return found
+        is_mean = any(USUAL_VARIABLES[name].statistic == "mean" for name in self.variables)
+        days_back = self.model.days_back(leads, is_mean=is_mean)
+        known = days_back <= self.columns
+        rows = 24 * (days - days[0])[:, None] + leads[known]
+        runs = np.full((len(days), len(leads), len(self.variables)), np.nan, np.float32)
+        runs[:, known] = values[rows, :, days_back[known] - 1]
+        return runs
 
 
 class NewestForecast(Series):
@@ -86,7 +93,11 @@ class NewestForecast(Series):
         self, feeds: FeedSettings, model: Model, point: AskedPoint, variables: Sequence[str], hours: int
     ) -> None:
         super().__init__(feeds, f"{model.id} at {point}", variables, model.members)
-        self._model, self._point, self._days = model, point, min(min(hours, model.hours + 24) // 24 + 1, _LONGEST_DAYS)
+        self._model = model
+        self._point = point
+        # A model's run may begin as late as the end of today, and so reach a day further than one of 00 UTC.
+        last_hour = min(hours, model.hours + 24)
+        self._days = min(last_hour // 24 + 1, _LONGEST_DAYS)
         self.api = open_meteo.ENSEMBLE if model.members > 1 else open_meteo.FORECAST
 
     def span(self, first_day: int) -> range:
@@ -98,22 +109,24 @@ class NewestForecast(Series):
     def download(self, days: range) -> np.ndarray:
         suffixes = ["", *(f"_member{member:02}" for member in range(1, self.columns))]
         values = OpenMeteo(self.feeds).hourly(self.api, self._model.id, self._point, days, self.variables, suffixes)
-        passed = max(0, math.floor(time.time() / 3600) + 1 - 24 * days.start)
-        values[:passed] = self.read(days, today() * DAY)[:passed]
+        hours_passed = max(0, math.floor(time.time() / 3600) + 1 - 24 * days.start)
+        values[:hours_passed] = self.read(days, fetched_since=today() * DAY)[:hours_passed]
         return values
 
     def expiry(self, day: int, values: np.ndarray) -> float:
+        """It expires at the next multiple of `every` after midnight, or at the end of the day."""
         every = self.feeds.open_meteo.every.total_seconds()
         return today() * DAY + min((time.time() % DAY // every + 1) * every, DAY)
 
     def fetched(self) -> float:
-        """When, if it was today, and else 0."""
-        at, _ = self.cache.stamps(self.key, range(today(), today() + 1)).get(today(), (0, 0))
-        return at if at >= today() * DAY else 0
+        """When it was last downloaded, or 0 if that was not today."""
+        day = today()
+        stamp = self.cache.stamps(self.key, range(day, day + 1)).get(day)
+        return stamp.fetched if stamp and stamp.fetched >= day * DAY else 0
 
     def run(self, day: int, leads: np.ndarray) -> np.ndarray:
         """`(lead, variable, member)`."""
-        return self.read(range(day, day + leads[-1] // 24 + 1), day * DAY)[leads]
+        return self.read(range(day, day + leads[-1] // 24 + 1), fetched_since=day * DAY)[leads]
 
 
 class OpenMeteoForecasts(PointFeed):
@@ -124,46 +137,64 @@ class OpenMeteoForecasts(PointFeed):
     runs_arrive_together = True
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        super().__init__(product, paths)
-        settings, feeds = self._settings, self._settings.feeds
-        expert = settings.experts[name]
-        if (model := find_model(expert.model or name)) is None:
-            raise InputError(f"It has no model {expert.model or name!r}. {suggest(expert.model or name, MODELS)}")
-        if settings.cycles != (0,):
+        super().__init__(product, paths, open_meteo.NAMES)
+        feeds = self._settings.feeds
+        model_name = self._settings.experts[name].model or name
+        model = find_model(model_name)
+        if model is None:
+            raise InputError(f"It has no model {model_name!r}. {suggest(model_name, MODELS)}")
+        if self._settings.cycles != (0,):
             raise InputError("It makes one run a day, which it revises as new models come. Set cycles = [0].")
-        self._members, self._leads = model.members, np.array(settings.leads)
-        covered = {cell: point for cell, point in enumerate(self._points.values()) if model.may_cover(*point)}
-        self._newest = {
-            cell: NewestForecast(feeds, model, point, self._variables, int(self._leads[-1]))
-            for cell, point in covered.items()
-        }
-        past = {cell: PastForecasts(feeds, model, point, self._variables) for cell, point in covered.items()}
-        self._past = {cell: series for cell, series in past.items() if series.columns and series.variables}
-        apis = [*(series.api for series in self._newest.values()), *(open_meteo.PREVIOUS_RUNS for _ in self._past)]
-        self.addresses = list(dict.fromkeys(map(OpenMeteo(feeds).address, apis)))
-        self._live_day: int | None = None
-        self._is_behind = False
         if model.id.startswith("ukmo"):
             self.licence = open_meteo.LICENCE.replace("CC BY", "CC BY-SA")
+        self._members = model.members
+        self._leads = np.array(self._settings.leads)
+        self._newest: dict[NewestForecast, int] = {}
+        self._past: dict[PastForecasts, int] = {}
+        """These give the cell of each series."""
+        for cell, point in enumerate(self._points.values()):
+            if model.may_cover(*point):
+                self._add_series(model, point, cell)
+        apis = [series.api for series in self._newest]
+        if self._past:
+            apis.append(open_meteo.PREVIOUS_RUNS)
+        self.addresses = list(dict.fromkeys(map(OpenMeteo(feeds).address, apis)))
+        self._live_day: int | None = None
+        """The day whose run takes the newest forecast, once that has been fetched."""
+        self._is_behind = False
+
+    def _add_series(self, model: Model, point: AskedPoint, cell: int) -> None:
+        feeds = self._settings.feeds
+        for variables in download_groups(self._usual_names.values()):
+            self._newest[NewestForecast(feeds, model, point, variables, int(self._leads[-1]))] = cell
+            past = PastForecasts(feeds, model, point, variables)
+            if past.columns and past.variables:
+                self._past[past] = cell
 
     @property
     def series(self) -> list[Series]:
-        return [*(() if self.replaying else self._newest.values()), *self._past.values()]
+        return [*self._past] if self.replaying else [*self._newest, *self._past]
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         self.problems, self.notes = [], []
         first_day = self._first_day(since)
         shortfall = self._update(self.series, first_day)
-        self._is_behind = any(series in shortfall.failures for series in self._past.values())
-        whole = [series.whole_runs(first_day) for series in self._past.values() if series not in shortfall.refusals]
-        marks = {day: _RUN for day in sorted(set.intersection(*whole) if whole else ()) if self._is_replayed(day)}
-        fetched = 0 if self.replaying else max((series.fetched() for series in self._newest.values()), default=0)
+        self._is_behind = any(series in shortfall.failures for series in self._past)
+        fingerprints = dict.fromkeys(self._past_runs(first_day, shortfall), _RUN)
+        fetched = 0 if self.replaying else max((series.fetched() for series in self._newest), default=0)
         self._live_day = today() if fetched else None
         if fetched:
-            marks[today()] = f"{_RUN} {fetched:.3f}"
-        runs = {from_hours(24 * day): mark for day, mark in marks.items()}
+            fingerprints[today()] = f"{_RUN} {fetched:.3f}"
+        runs = {from_hours(24 * day): fingerprint for day, fingerprint in fingerprints.items()}
         first, last = since or from_hours(0), until or now()
         return {run: mark for run, mark in runs.items() if first <= run <= last and self._settings.has_run_at(run)}
+
+    def _past_runs(self, first_day: int, shortfall: Shortfall) -> list[int]:
+        """The days whose run is whole in every series that the provider has."""
+        whole = [series.whole_runs(first_day) for series in self._past if series not in shortfall.refusals]
+        if not whole:
+            return []
+        return [day for day in sorted(set.intersection(*whole)) if self._is_replayed(day)]
 
     def _is_replayed(self, day: int) -> bool:
         """Each run spans a week, so every observation is learned even where only some days have one."""
@@ -173,23 +204,32 @@ class OpenMeteoForecasts(PointFeed):
         if self._is_behind and not self.replaying:
             # A run that is read with a problem does not count as seen, so the next poll looks as far back.
             self.refuse("Some past runs could not be fetched. They are asked for again.")
-        days = np.array(sorted({to_hours(each) // 24 for each in times}), int)
-        for day, run in zip(days.tolist(), self._runs(days) if len(days) else (), strict=True):
-            for name, values in zip(self._variables, run, strict=True):
+        days = sorted({to_hours(run) // 24 for run in times})
+        if not days:
+            return
+        runs = self._runs(np.array(days))
+        for row, day in enumerate(days):
+            for name, usual_name in self._usual_names.items():
+                values = runs[usual_name][row]
                 present = ~np.isnan(values)
-                leads, members = present.any(axis=(1, 2)), present.any(axis=(0, 2))
+                leads = present.any(axis=(1, 2))
+                members = present.any(axis=(0, 2))
                 if leads.any():
-                    own = self._in_own_units(name, values[leads][:, members, cells or slice(None)])
-                    yield Fields(name, from_hours(24 * day), self._leads[leads], own)
+                    kept = values[leads][:, members, cells or slice(None)]
+                    yield Fields(name, from_hours(24 * day), self._leads[leads], self._in_declared_units(name, kept))
 
-    def _runs(self, days: np.ndarray) -> np.ndarray:
-        """`(run, variable, lead, member, cell)`."""
-        shape = len(days), len(self._variables), len(self._leads), self._members, len(self._points)
-        found = np.full(shape, np.nan, np.float32)
-        for cell, past in self._past.items():
-            columns = [self._variables.index(name) for name in past.variables]
-            found[..., 0, cell][:, columns] = past.runs(days, self._leads).swapaxes(1, 2)
-        for cell, newest in self._newest.items() if days[-1] == self._live_day else ():
-            values = newest.run(int(days[-1]), self._leads).swapaxes(0, 1)
-            np.copyto(found[-1, ..., cell], values, where=~np.isnan(values))
-        return found
+    def _runs(self, days: np.ndarray) -> dict[str, np.ndarray]:
+        """`(run, lead, member, cell)` by usual variable. In today's run, the newest forecast outranks the past ones."""
+        shape = len(days), len(self._leads), self._members, len(self._points)
+        runs = {name: np.full(shape, np.nan, np.float32) for name in self._usual_names.values()}
+        for past, cell in self._past.items():
+            values = past.runs(days, self._leads)
+            for position, name in enumerate(past.variables):
+                runs[name][:, :, 0, cell] = values[:, :, position]
+        if days[-1] != self._live_day:
+            return runs
+        for newest, cell in self._newest.items():
+            values = newest.run(int(days[-1]), self._leads)
+            for position, name in enumerate(newest.variables):
+                np.copyto(runs[name][-1, ..., cell], values[:, position], where=~np.isnan(values[:, position]))
+        return runs

@@ -15,6 +15,7 @@ class Model:
     hours: int
     """How far ahead its runs reach."""
     step: int = 1
+    """The hours between the model's own values. Open-Meteo interpolates the others."""
     cycle: int = 6
     """The hours between two runs, or a divisor of them."""
     delay: int = 12
@@ -24,6 +25,7 @@ class Model:
     box: tuple[float, float, float, float] | None = None
     """West, south, east and north of a regional model. Within it, only the provider knows the exact area."""
     has_past_gusts: bool = True
+    """Whether Previous Runs has its gusts."""
     members: int = 1
     is_usual: bool = True
     """Whether a new product takes it unasked."""
@@ -37,13 +39,20 @@ class Model:
         west, south, east, north = self.box or (-180, -90, 180, 90)
         return west <= longitude <= east and south <= latitude <= north
 
-    def days_back(self, leads: np.ndarray) -> np.ndarray:
+    def days_back(self, leads: np.ndarray, *, is_mean: bool = False) -> np.ndarray:
         """For each lead from 00 UTC, the least N for which `_previous_dayN` holds only runs that were out by then.
 
         Day N of an hour comes from the newest run that began at least 24 N hours before it. Between the model's own
-        steps it is a spline, which draws on the next two steps and so on their runs.
+        steps it is a spline, which draws on the next two steps and so on their runs. An hour's mean is cut from the
+        mean of a longer step, so it counts as interpolated even where it ends with one.
+
+        Take IFS at a lead of 25 h. Its steps are 3 h apart, so the spline reaches to 30 h. Its newest run that is
+        surely out began at -12 h, and the first unseen one at -6 h. Day 1 of 30 h comes from the run of 6 h, and day 2
+        from that of -18 h, so N is 2.
         """
-        latest = np.where(leads % self.step, leads - leads % self.step + 2 * self.step, leads)
+        past_step = leads % self.step
+        is_interpolated = (past_step > 0) | (is_mean and self.step > 1)
+        latest = np.where(is_interpolated, leads - past_step + 2 * self.step, leads)
         first_unseen_run = (-self.delay // self.cycle + 1) * self.cycle
         return (latest - first_unseen_run) // 24 + 1
 
@@ -88,5 +97,5 @@ MODELS = {
 
 
 def find_model(name: str) -> Model | None:
-    """By our name or by Open-Meteo's."""
+    """Takes our name of a model, or Open-Meteo's."""
     return MODELS.get(name) or next((model for model in MODELS.values() if model.id == name), None)
