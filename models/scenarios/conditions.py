@@ -1,4 +1,7 @@
-"""The weather as people speak of it."""
+"""The weather as people speak of it: the felt temperature, and a code for the sky.
+
+The limits of the codes are rules of thumb. They have not been verified against observed weather.
+"""
 
 import bisect
 
@@ -6,6 +9,8 @@ import numpy as np
 
 WET_MM = 0.1
 """More than this counts as rain, in a step or in a day."""
+WET_CHANCE = 0.5
+"""From this chance of rain, the code is that of rain or snow."""
 SUMMARIES = {
     0: "Clear",
     1: "Mainly clear",
@@ -19,25 +24,37 @@ SUMMARIES = {
     73: "Snow",
     75: "Heavy snow",
 }
-"""By WMO code (table 4677). Forecast services use 0 to 3 for the cloud cover."""
+"""The words for each WMO code (table 4677). Forecast services use 0 to 3 for the cloud cover."""
+
+# Each set of codes has the limits at which one code gives way to the next.
+_CLOUD_CODES = (0, 1, 2, 3)
 _CLOUD_PERCENT = (20, 50, 80)
-_RAIN_MM_PER_HOUR, _SNOW_MM_PER_HOUR = (2.5, 7.6), (1.0, 2.5)
-_SNOW_KELVINS = 274.15
-_FOG_HUMIDITY, _FOG_WIND = 99, 3
+_RAIN_CODES = (61, 63, 65)
+_RAIN_MM_PER_HOUR = (2.5, 7.6)
+_SNOW_CODES = (71, 73, 75)
+_SNOW_MM_PER_HOUR = (1.0, 2.5)
+
+_WARMEST_SNOW_KELVINS = 274.15
+_FOG_CODE = 45
+_LEAST_FOG_HUMIDITY = 99
+_MOST_FOG_WIND = 3
 
 
 def apparent_temperature(kelvins: np.ndarray, vapour_hpa: np.ndarray, wind: np.ndarray) -> np.ndarray:
-    """Steadman's, in the shade, as the Australian Bureau of Meteorology gives it. The wind is in m/s."""
+    """Steadman's felt temperature in the shade, as the Australian Bureau of Meteorology gives it. Wind is in m/s."""
     return kelvins + 0.33 * vapour_hpa - 0.7 * wind - 4
 
 
 def weather_code(
     wet_chance: float, mm_per_hour: float, kelvins: float, cloud: float, humidity: float, wind: float
 ) -> int | None:
-    """From medians, any of which may be NaN. None if it is dry and nothing is known of the sky."""
-    if wet_chance >= 0.5:
-        first, limits = (71, _SNOW_MM_PER_HOUR) if kelvins <= _SNOW_KELVINS else (61, _RAIN_MM_PER_HOUR)
-        return first + 2 * bisect.bisect(limits, mm_per_hour)
-    if humidity >= _FOG_HUMIDITY and wind < _FOG_WIND:
-        return 45
-    return None if np.isnan(cloud) else bisect.bisect(_CLOUD_PERCENT, cloud)
+    """The code for these medians, any of which may be NaN. It is None if it is dry and the cloud is not known."""
+    if wet_chance >= WET_CHANCE:
+        if kelvins <= _WARMEST_SNOW_KELVINS:
+            return _SNOW_CODES[bisect.bisect(_SNOW_MM_PER_HOUR, mm_per_hour)]
+        return _RAIN_CODES[bisect.bisect(_RAIN_MM_PER_HOUR, mm_per_hour)]
+    if humidity >= _LEAST_FOG_HUMIDITY and wind < _MOST_FOG_WIND:
+        return _FOG_CODE
+    if np.isnan(cloud):
+        return None
+    return _CLOUD_CODES[bisect.bisect(_CLOUD_PERCENT, cloud)]

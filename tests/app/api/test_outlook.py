@@ -80,7 +80,7 @@ def test_the_dependence_is_learned_from_earlier_weeks_and_fixed_at_issue(site, c
     # The first week ends with the run of 25 February, whose last hour is on the 27th.
     by_day = {each.init_time.day: Dependence(*each.dependence) for each in site.revisions("temperature")}
     assert by_day[23] == by_day[28] != by_day[1] == by_day[7]
-    assert by_day[23].over((1, 2)) == pytest.approx(prior("temperature").over((1, 2)), abs=0.002)
+    assert by_day[23].over((1, 2)) == pytest.approx(prior("temperature", CORE_VARIABLES).over((1, 2)), abs=0.002)
     assert persistence(LAST) < 0.6 < persistence("2026-02-23")
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from adaweather.variable import CORE_VARIABLES, Variable
 from models.humidity import vapour_pressure
 from models.method import LEVELS
 from models.scenarios import scores
@@ -18,6 +19,10 @@ BRIEF = Dependence([[0, 1, 0, 0, 0, 0]], {"b": -0.6})
 LASTING = Dependence([[0, 0, 1, 0, 0, 0]], {})
 
 
+def declared(**tables):
+    return {name: Variable(name=name, **table) for name, table in tables.items()}
+
+
 def normal(dependence, count=4000, hour=0):
     return {name: ndtri((each + 0.5) / count) for name, each in draw_ranks(dependence, hour, LEADS, count).items()}
 
@@ -26,7 +31,7 @@ def learn(observed, tables):
     sums = RankSums()
     shaped = {name: np.broadcast_to(tables, (*each.shape, len(LEVELS))) for name, each in observed.items()}
     sums.learn(0, LEADS, {name: NormalScores.of(shaped[name], LEVELS, each, None) for name, each in observed.items()})
-    return RankSums.unpack(sums.pack()).fit(list(observed), LEADS)
+    return RankSums.unpack(sums.pack()).fit(declared(**{name: {} for name in observed}), LEADS)
 
 
 def test_draws_have_the_correlations_that_were_asked_for():
@@ -37,7 +42,9 @@ def test_draws_have_the_correlations_that_were_asked_for():
 
 
 def test_the_draws_of_stored_revisions_never_change():
-    ranks = draw_ranks({name: prior(name) for name in ("temperature", "humidity")}, 480_000, (1, 2, 30), 6)
+    ranks = draw_ranks(
+        {name: prior(name, CORE_VARIABLES) for name in ("temperature", "humidity")}, 480_000, (1, 2, 30), 6
+    )
     assert ranks["temperature"].tolist() == [[2, 0, 5, 1, 4, 3], [3, 4, 2, 0, 5, 1], [1, 4, 5, 0, 2, 3]]
 
 
@@ -45,6 +52,40 @@ def test_links_that_cannot_all_hold_still_give_draws():
     against = {name: Dependence(BRIEF.shares, dict.fromkeys("abc", -0.9)) for name in "abc"}
     drawn = normal(against)
     assert np.mean(drawn["a"] * drawn["c"]) == pytest.approx(-0.5, abs=0.03)
+
+
+def test_the_prior_goes_by_the_declaration_and_not_by_the_name():
+    variables = declared(
+        hub={"standard_name": "wind_speed", "height": 100},
+        level={"persistence": "smooth", "correlations": {"hub": 0.2}},
+        power={"correlations": {"hub": 0.9, "wind_speed": 0.5}},
+        wind_speed={"persistence": "steady", "correlations": {"power": 0.7}},
+    )
+    priors = {name: prior(name, variables) for name in variables}
+    for name, like in {"hub": "wind_speed", "level": "pressure", "wind_speed": "temperature"}.items():
+        assert priors[name].shares == prior(like, CORE_VARIABLES).shares
+    assert priors["hub"].links == {"level": 0.2, "power": 0.9, "wind_speed": 0}
+    assert priors["power"].links == pytest.approx({"wind_speed": 0.6})
+
+
+def test_the_core_variables_keep_the_links_that_stored_revisions_were_drawn_with():
+    pairs = {(name, *link) for name in CORE_VARIABLES for link in prior(name, CORE_VARIABLES).links.items() if link[1]}
+    assert pairs == {
+        ("dew_point", "temperature", 0.2),
+        ("humidity", "temperature", -0.5),
+        ("dew_point", "humidity", 0.6),
+        ("wind_gust", "wind_speed", 0.85),
+        ("cloud_cover", "precipitation", 0.4),
+        ("cloud_cover", "humidity", 0.2),
+        ("humidity", "precipitation", 0.2),
+    }
+
+
+def test_declared_correlations_that_contradict_each_other_still_give_draws():
+    variables = declared(a={"correlations": {"b": 0.999, "c": 0.999}}, b={"correlations": {"c": -0.999}}, c={})
+    drawn = normal(RankSums().fit(variables, LEADS))
+    assert np.mean(drawn["a"] * drawn["b"]) == pytest.approx(0.5, abs=0.03)
+    assert np.mean(drawn["b"] * drawn["c"]) == pytest.approx(-0.5, abs=0.03)
 
 
 def test_learning_finds_the_correlations():
@@ -61,7 +102,7 @@ def test_ties_at_a_bound_do_not_weaken_what_is_learned(bounded):
 
 
 def test_without_observations_the_prior_stays_and_one_run_moves_it_little():
-    assumed = prior("temperature").over(LEADS)
+    assumed = prior("temperature", CORE_VARIABLES).over(LEADS)
     nothing = learn({"temperature": np.full((24, 3), np.nan)}, ndtri(LEVELS))["temperature"]
     assert nothing.over(LEADS) == pytest.approx(assumed, abs=0.002)
     one = learn({"temperature": np.ones((24, 1))}, ndtri(LEVELS))["temperature"]
@@ -77,13 +118,26 @@ def test_variables_agree_with_each_other_and_keep_their_margins():
     random, even = np.random.default_rng(0), ndtri((np.arange(200) + 0.5) / 200)
     centres = {"temperature": 290, "dew_point": 289.5, "humidity": 90, "wind_speed": 5, "wind_gust": 5.5}
     drawn = {name: random.permuted(np.tile(centre + even, (3, 1)), axis=1) for name, centre in centres.items()}
-    made = Consistent(drawn, drawn.get, {})
+    made = Consistent({name: CORE_VARIABLES[name] for name in drawn}, drawn.get, {})
     assert (made["dew_point"] <= made["temperature"]).all()
     assert (made["wind_gust"] >= made["wind_speed"]).all()
     implied = vapour_pressure(made["dew_point"][0]) / vapour_pressure(made["temperature"][0])
     assert (np.diff(made["humidity"][0, implied.argsort(kind="stable")]) > 0).all()
     for name, values in drawn.items():
         np.testing.assert_array_equal(np.sort(made[name]), np.sort(values))
+
+
+def test_any_variable_stays_between_those_that_it_declares_as_its_limits():
+    random, even = np.random.default_rng(0), ndtri((np.arange(200) + 0.5) / 200)
+    variables = declared(low={}, high={}, mean={"at_least": "low", "at_most": "high"}, free={"at_most": "absent"})
+    drawn = {name: random.permuted(np.tile(even, (3, 1)), axis=1) for name in variables}
+    drawn |= {"low": drawn["mean"][::-1] - 1, "high": drawn["mean"][::-1] + 1}
+    drawn["low"][0] = np.nan
+    made = Consistent(variables, drawn.get, {})
+    assert (made["mean"] <= made["high"]).all()
+    assert (made["mean"][1:] >= made["low"][1:]).all()
+    np.testing.assert_allclose(np.quantile(made["mean"], [0.1, 0.5, 0.9]), ndtri([0.1, 0.5, 0.9]), atol=0.15)
+    np.testing.assert_array_equal(made["free"], drawn["free"])
 
 
 def test_scores_by_hand():

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -44,6 +45,26 @@ def test_midnight_begins_a_day_of_instants_and_ends_one_of_periods():
 def test_totals_are_not_counted_twice_and_gaps_between_them_are_no_whole_day():
     assert leads_by_day("2026-05-01", [6, 12, 18, 24], "UTC", 12) == {1: ([12, 24], True)}
     assert leads_by_day("2026-05-01", [6, 12, 18, 24], "UTC", 1) == {1: ([6, 12, 18, 24], False)}
+
+
+@pytest.mark.parametrize(
+    ("leads", "period", "zone", "expected"),
+    [
+        ([24, 48], 24, "UTC", {1: [24], 2: [48]}),
+        ([24, 48], 24, "Europe/Podgorica", {1: [24], 2: [48]}),
+        ([24, 48], 24, "America/Denver", {1: [24], 2: [48]}),
+        ([24, 48], 24, "Pacific/Kiritimati", {2: [24], 3: [48]}),
+        (range(24, 51), 24, "Europe/Podgorica", {2: [46]}),  # of 24 h highs at every hour, the one up to midnight
+        (range(24, 73, 12), 24, "Asia/Kolkata", {1: [24], 2: [48], 3: [72]}),
+        ([18, 30, 42, 54], 12, "Europe/Podgorica", {1: [18], 2: [30, 42], 3: [54]}),
+        ([30, 54], 12, "UTC", {2: [30], 3: [54]}),  # the night's low is the morning's
+        (range(20, 26), 1, "Europe/Podgorica", {1: [20, 21, 22], 2: [23, 24, 25]}),
+    ],
+)
+def test_a_low_or_a_high_belongs_to_the_day_that_its_period_fits_best(leads, period, zone, expected):
+    extremes = replace(steps("2026-05-01", leads, period), adds_up=False, by_nearest_day=True)
+    days = extremes.days(ZoneInfo(zone))
+    assert {day.day: np.array(leads)[window.rows].tolist() for day, window in days.items()} == expected
 
 
 def test_chances_by_hand():

@@ -1,8 +1,8 @@
-"""What scenarios, days, chances and the weather look like."""
+"""The shapes of the answers of /v1/scenarios, /v1/days, /v1/chance and /v1/weather."""
 
 import datetime as dt
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from app.api.v1.answers import AboutProduct, Answer, Location
 
@@ -23,9 +23,9 @@ class OfOneVariable(AtPoint):
 
 class Extent(Answer):
     complete: bool
-    """The run has all its steps."""
+    """Whether the run has all the steps of the day or the span."""
     steps: int = Field(examples=[24])
-    """Those that were used, forecast or observed."""
+    """The number of steps that were used, forecast or observed."""
     observed_steps: int = Field(examples=[0])
 
 
@@ -77,11 +77,14 @@ class Likely(Answer):
 class Conditions(Answer):
     """What the product cannot tell is null."""
 
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Likely | None] = Field(init=False)
+
     weather_code: int | None = Field(examples=[2])
     """WMO: 0 to 3 from clear to overcast, 45 fog, 61, 63 and 65 rain, 71, 73 and 75 snow."""
     summary: str | None = Field(examples=["Partly cloudy"])
     precipitation_probability: float | None = Field(examples=[0.15])
-    """Of more than 0.1 mm, from 0 to 1."""
+    """The chance of more than 0.1 mm, from 0 to 1."""
     precipitation: Likely | None
     humidity: Likely | None
     cloud_cover: Likely | None
@@ -90,7 +93,10 @@ class Conditions(Answer):
 
 
 class WeatherStep(Conditions):
-    """Precipitation is that of the period which ends at `valid_time`."""
+    """The weather at one time. Precipitation is that of the period which ends at `valid_time`.
+
+    Every further variable of the product has a field of its own name too. `fields` lists them.
+    """
 
     valid_time: dt.datetime
     is_day: bool
@@ -103,11 +109,15 @@ class WeatherStep(Conditions):
 
 
 class WeatherDay(Conditions):
-    """Precipitation is the day's sum. Humidity, cloud, pressure and direction are its means."""
+    """The weather of one local day. Precipitation is its sum. Humidity, cloud, pressure and direction are its means.
+
+    Every further variable has fields for the `daily` statistics that it declares: `NAME_min`, `NAME_max`, and `NAME`
+    for a mean, a sum or the variable's own statistic. `fields` lists them.
+    """
 
     date: dt.date
     complete: bool
-    """The run has all the day's steps."""
+    """Whether the run has all the day's steps."""
     sunrise: dt.datetime | None
     sunset: dt.datetime | None
     temperature_min: Likely | None
@@ -124,11 +134,22 @@ class Credit(Answer):
     licence: str | None = Field(examples=["CC BY 4.0"])
 
 
+class VariableFields(Answer):
+    """Where a variable is found. A field whose name is taken by another has an underscore added."""
+
+    hourly: str = Field(examples=["power"])
+    """Its key in `now`, in `hourly` and in `units`."""
+    daily: dict[str, str] = Field(examples=[{"minimum": "power_min", "maximum": "power_max", "mean": "power"}])
+    """Its keys in `daily`, by the statistic: `minimum`, `maximum`, `mean` or `sum`."""
+
+
 class Weather(AtPoint):
     units: dict[str, str] = Field(examples=[{"temperature": "degC", "wind_speed": "km/h"}])
-    """Of each variable that the run has."""
+    """The unit of each variable that the run has."""
+    fields: dict[str, VariableFields]
+    """The fields of each variable of the product, by the variable's name."""
     outdated: bool
-    """The run has ended, so `now` is the time of its issue."""
+    """Whether the run has ended. `now` is then the time of its issue."""
     now: WeatherStep
     """The step that is nearest to the present."""
     hourly: list[WeatherStep]

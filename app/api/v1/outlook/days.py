@@ -1,4 +1,4 @@
-"""The lowest, highest, mean and total of local days."""
+"""/v1/days: the lowest, highest, mean and total of local days."""
 
 from datetime import date
 from typing import Annotated, Any
@@ -8,10 +8,8 @@ from pydantic import Field
 
 from adaweather.errors import InputError
 from adaweather.times import format_duration
-from app.api.reading.distribution import mean_direction, turns_towards
-from app.api.reading.views import VariableView
 from app.api.v1.outlook.answers import Days
-from app.api.v1.outlook.point import Course, Outlook, OutlookQuery
+from app.api.v1.outlook.point import Outlook, OutlookQuery, csv_label, fits_in_days
 from app.api.web.parameters import Commas, InUnits, Level, OfVariable
 from app.api.web.responses import CSV, JSON, as_csv
 from app.api.web.routing import Call, Routes
@@ -31,41 +29,34 @@ class DaysQuery(OutlookQuery, OfVariable, InUnits):
 def days(query: DaysQuery, call: Call) -> Any:
     """The minimum, maximum and mean of each local day, or its sum.
 
-    A day holds the instants from 00:00 up to 24:00, and the periods that end after 00:00 and by 24:00.
+    A day holds the instants from 00:00 up to 24:00, and the periods that end after 00:00 and by 24:00. A low or a high,
+    such as `maximum_temperature`, belongs to the day that its period fits best.
     """
     outlook = Outlook(call.snapshot.product(query.product), query)
     variable = outlook.variable(query.variable)
     units = variable.choose_units(query.units)
-    if not fits_in_days(variable):
+    if not fits_in_days(variable.settings):
         period = format_duration(variable.settings.period or DAY)
         raise InputError(f"Each value of {variable.name} spans {period}, so it has no days. Ask /v1/forecast.")
-    course, labels = outlook.course(variable.name, observed=query.observed), [repr(each) for each in query.quantiles]
-    found: list[dict[str, Any]] = []
-    for day, (rows, complete) in course.steps.days(outlook.zone).items():
-        found.append({"date": date.isoformat(day), "complete": complete} | course.count_steps(rows))
-        for name, values in day_statistics(course, rows, variable.circle).items():
-            quantiles = outlook.express(variable.name, np.quantile(values, query.quantiles, method="hazen"), units)
-            found[-1][name] = {"quantiles": dict(zip(labels, quantiles, strict=True))}
+    described = _describe_days(outlook, variable.name, units, query)
     document = outlook.frame() | {"variable": variable.name, "units": units}
     if query.format == "csv":
-        return as_csv((label(document) | each for each in found), [*label(document), "date"])
-    return document | {"days": found}
+        label = csv_label(document)
+        return as_csv((label | day for day in described), [*label, "date"])
+    return document | {"days": described}
 
 
-def fits_in_days(variable: VariableView) -> bool:
-    return (variable.settings.period or DAY) <= DAY
-
-
-def day_statistics(course: Course, rows: np.ndarray, circle: float | None) -> dict[str, np.ndarray]:
-    """Of each scenario. Directions have only a mean, which is given within half a turn of all scenarios' own."""
-    if not circle:
-        return course.steps.statistics(course.scenarios, rows)
-    means = mean_direction(course.scenarios[rows].T, course.steps.weights(rows), circle)
-    return {"mean": means + turns_towards(means, mean_direction(means, np.ones(1), circle), circle)}
-
-
-def label(document: dict[str, Any]) -> dict[str, Any]:
-    """What each row of a table says of its origin."""
-    names = "product", "simulated", "init_time", "revision", "timezone", "variable", "units"
-    place = {name: document["location"][name] for name in ("name", "latitude", "longitude")}
-    return {name: document[name] for name in names if name in document} | place
+def _describe_days(outlook: Outlook, name: str, units: str, query: DaysQuery) -> list[dict[str, Any]]:
+    course = outlook.course(name, observed=query.observed)
+    labels = [repr(level) for level in query.quantiles]
+    described = []
+    for day, window in course.steps.days(outlook.zone).items():
+        entry: dict[str, Any] = {"date": date.isoformat(day), "complete": window.complete}
+        entry |= course.count_steps(window.rows)
+        for statistic, values in course.statistics(window.rows).items():
+            # Hazen's rule puts the i-th of n values at the level (i + 1/2) / n, which is where scenarios are drawn.
+            quantiles = np.quantile(values, query.quantiles, method="hazen")
+            served = outlook.express(name, quantiles, units, is_sum=statistic == "sum")
+            entry[statistic] = {"quantiles": dict(zip(labels, served, strict=True))}
+        described.append(entry)
+    return described
