@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
@@ -33,6 +33,8 @@ class Fields:
     """
     labels: tuple[str, ...] = ()
     """Which member of the ensemble each one is, where the source says so."""
+    is_doubted: bool = False
+    """Whether it lies mostly out of range, as in a wrong unit. Only `Source.read_with_doubted` gives such."""
 
 
 class FileBlocks(NamedTuple):
@@ -48,16 +50,6 @@ class FileBlocks(NamedTuple):
         return list(dict.fromkeys(note for blocks in self.blocks.values() for block in blocks for note in block.notes))
 
 
-@dataclass
-class WrongFields:
-    """Fields that lie mostly out of range, as in a wrong unit."""
-
-    variables: set[str] = field(default_factory=set)
-    """Those of which some were read."""
-    are_kept: bool = False
-    """Set by a reader that wants them as they are, to hold them aside. Otherwise they are left out."""
-
-
 class Source(ABC):
     """An expert's runs by init time, or the truth by valid time. Made once, and asked again and again."""
 
@@ -70,8 +62,6 @@ class Source(ABC):
     """Set by a replay, which issues each run as of its init time: nothing that came later may then be in it."""
     origins: Mapping[str, dict[str, str]] = {}
     """By variable and place, what answers say of where the truth comes from."""
-    wrong_fields: WrongFields | None = None
-    """None where they can only be left out."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []
@@ -96,6 +86,13 @@ class Source(ABC):
         Leads and members with no value at all are left out. With `cells`, neither that limit nor the values count:
         which `Fields` come then depends on the files' metadata alone.
         """
+
+    def read_with_doubted(self, times: Sequence[datetime]) -> Iterator[Fields]:
+        """As `read` of all cells, and also the fields that it refuses for their range, so that they can be held aside.
+
+        Those are marked `is_doubted`. A lead that is wrong only in part comes twice: without that part, and whole.
+        """
+        return self.read(times)
 
     def reads_parts(self, times: Sequence[datetime]) -> bool:
         """Whether reading a slice of the cells costs about its share."""
@@ -122,8 +119,8 @@ def gathered(pieces: Iterable[Fields], *, is_whole: bool) -> Iterator[Fields]:
         waiting: dict[tuple[object, ...], list[Fields]] = defaultdict(list)
         for piece in run:
             kind = piece.variable, piece.labels, piece.values.shape[1]
-            held = sum(each.values.size for each in waiting[kind])
-            if is_whole and held and held + piece.values.size > FIELDS_VALUES:
+            size = sum(fields.values.size for fields in waiting[kind])
+            if is_whole and size and size + piece.values.size > FIELDS_VALUES:
                 yield _joined(waiting.pop(kind))
             waiting[kind].append(piece)
         yield from map(_joined, waiting.values())
@@ -132,7 +129,8 @@ def gathered(pieces: Iterable[Fields], *, is_whole: bool) -> Iterator[Fields]:
 def _joined(pieces: list[Fields]) -> Fields:
     if len(pieces) == 1:
         return pieces[0]
-    leads, values = np.concatenate([each.leads for each in pieces]), np.concatenate([each.values for each in pieces])
+    leads = np.concatenate([piece.leads for piece in pieces])
+    values = np.concatenate([piece.values for piece in pieces])
     order = slice(None) if (np.diff(leads) > 0).all() else leads.argsort()
     return replace(pieces[0], leads=leads[order], values=values[order])
 

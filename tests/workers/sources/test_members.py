@@ -10,6 +10,7 @@ import pytest
 from scipy.stats import norm
 
 from tests.workers.sources.making import assert_reads, expected, forecast, grib, grib_run, product, read, save, write
+from workers.sources import open_files
 
 SCORES = norm.ppf((np.arange(50) + 0.5) / 50)[:, None]
 MEAN = {"productDefinitionTemplateNumber": 2, "derivedForecast": 0}
@@ -139,3 +140,19 @@ def test_packed_files_and_bulletin_headers(tmp_path):
         archive.write(save(forecast().rename(t2m="tp"), tmp_path / "accum.nc"), "accum.nc")
         archive.write(netcdf, "instant.nc")
     assert not assert_reads(tmp_path / "download.nc").notes  # another variable in another file is no fault
+
+
+def test_one_read_hands_over_the_sound_members_and_the_doubted_field(tmp_path):
+    in_celsius = grib(member=2, values=lambda right: right - 273.15)
+    write(tmp_path / "a.grib", grib(member=1), in_celsius, grib(member=1, lead=12))
+    source = open_files(product(), "model", [tmp_path / "a.grib"])
+    fields = list(source.read_with_doubted(list(source.available())))
+
+    (doubted,) = [each for each in fields if each.is_doubted]
+    (sound,) = [each for each in fields if not each.is_doubted]
+    assert (sound.leads.tolist(), sound.labels) == ([6, 12], ("1",))
+    assert (doubted.leads.tolist(), doubted.labels) == ([6], ("1", "2"))
+    np.testing.assert_array_equal(doubted.values[0, 0], sound.values[0, 0])
+    assert doubted.values[0, 1].max() < 100
+    assert "lie outside 170 to 345" in source.problems[0]
+    assert not any(each.is_doubted for each in source.read(list(source.available())))

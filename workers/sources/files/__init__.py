@@ -15,7 +15,7 @@ from workers.sources.files.index import FileIndex, shared_index
 from workers.sources.fitting.field_index import FieldIndex
 from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import requests_of, with_ingredients
-from workers.sources.source import Fields, Source, WrongFields
+from workers.sources.source import Fields, Source
 
 
 class FileSource(Source):
@@ -32,11 +32,14 @@ class FileSource(Source):
         max_unpacked_bytes: int | None = None,
     ) -> None:
         super().__init__()
-        settings, locations = product.settings.sources[name], [str(path) for path in paths]
+        settings = product.settings.sources[name]
+        locations = [str(path) for path in paths]
         self.licence, self.credit = settings.licence, settings.credit
-        self.wrong_fields = WrongFields()
         self.is_local = not any(map(remote.is_remote, locations))
-        self._product, self._name, self._token = product, name, uuid4().hex
+        self._product = product
+        self._name = name
+        self._token = uuid4().hex
+        """The copies of this source that tasks bring to one process find their shared index by it."""
         requests = with_ingredients(requests or requests_of(product, name), ReadRequest.of(product, name))
         self._arguments = product, requests, locations, untrusted, max_unpacked_bytes
         self._index = FileIndex(*self._arguments)
@@ -55,15 +58,21 @@ class FileSource(Source):
         return fields.available(since, until)
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
+        return self._read(times, cells, with_doubted=False)
+
+    def read_with_doubted(self, times: Sequence[datetime]) -> Iterator[Fields]:
+        return self._read(times, None, with_doubted=True)
+
+    def _read(self, times: Sequence[datetime], cells: slice | None, *, with_doubted: bool) -> Iterator[Fields]:
         fields = self._current(times)
         if self.is_local:
-            yield from fields.read(times, cells, self)
+            yield from fields.read(times, cells, self, with_doubted=with_doubted)
             return
         # The hours of a day stay together.
         days = [list(day) for _, day in groupby(sorted(times), key=datetime.date if self._name == TRUTH else None)]
         for offers, group in groupby(days, key=fields.offers):
             self._index.fetch(offers)
-            yield from fields.read([time for day in group for time in day], cells, self)
+            yield from fields.read([time for day in group for time in day], cells, self, with_doubted=with_doubted)
 
     def reads_parts(self, times: Sequence[datetime]) -> bool:
         return all(map(self._index.reads_parts, self._current(times).offers(times)))
@@ -85,5 +94,6 @@ class FileSource(Source):
         """The fields, indexed anew if a file of these times has changed."""
         fields = self._index.fields
         if not self._is_listed or any(offer.has_changed() for offer in fields.offers(times)):
-            fields, self._is_listed = self._index.refresh()[0], True
+            fields, _, _ = self._index.refresh()
+            self._is_listed = True
         return fields

@@ -57,11 +57,19 @@ class FieldIndex:
         return [self._offers[number] for number in dict.fromkeys(n for group in groups for n in group or ())]
 
     def read(
-        self, times: Sequence[datetime], cells: slice | None, source: Source, leads: Collection[int] | None = None
+        self,
+        times: Sequence[datetime],
+        cells: slice | None,
+        source: Source,
+        leads: Collection[int] | None = None,
+        *,
+        with_doubted: bool = False,
     ) -> Iterator[Fields]:
         """As `Source.read`, for which it reports to `source`. `leads` narrows an expert's."""
         seconds = np.array([self._seconds.get(time, NONE) for time in times], np.int64)
-        return read_fields(self._product, self._steps, self._offers, seconds, leads, cells, source)
+        return read_fields(
+            self._product, self._steps, self._offers, seconds, leads, cells, source, with_doubted=with_doubted
+        )
 
     def _place(self, name: str) -> list[Placed]:
         request, derived = self._requests[name], defaultdict(list)

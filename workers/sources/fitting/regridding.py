@@ -17,11 +17,12 @@ from workers.formats.geometry.sites import Sites
 from workers.formats.orography import read_orography
 from workers.product import Product
 from workers.sources.fitting.bounds import FEWEST_TO_JUDGE, onto_bounds, plausible_range
-from workers.sources.source import WrongFields
 
 _LARGEST = 1e9
 """No wrong unit explains more: it is a fill value, or damage."""
+_LARGEST_FLOAT32 = 3e38
 _LOADED_VALUES = 16_000_000
+_CELLS_TRIED_AT_ONCE = 8192
 _ALL = slice(None)
 
 
@@ -31,10 +32,14 @@ class Regridded(NamedTuple):
     strays: np.ndarray
     """How many values of each slot were masked."""
     refusals: dict[int, str]
+    """By slot, why it cannot be used."""
+    doubted: dict[int, np.ndarray]
+    """By slot, the unmasked values of those that lie mostly out of range, if they were asked for."""
 
 
 def weights_for(geometry: Geometry, domain: Domain, cells: slice = _ALL) -> Interpolation:
-    return _weights(geometry, domain, *cells.indices(domain.size)[:2])
+    start, stop, _ = cells.indices(domain.size)
+    return _weights(geometry, domain, start, stop)
 
 
 @cached(LRUCache(64), key=lambda geometry, *rest: (geometry.key, *rest), lock=threading.Lock())
@@ -45,31 +50,38 @@ def _weights(geometry: Geometry, domain: Domain, start: int, stop: int) -> Inter
 @cached(LRUCache(256), key=lambda geometry, domain: (geometry.key, domain), lock=threading.Lock())
 def reaches(geometry: Geometry, domain: Domain) -> bool:
     """Whether it covers any cell. A grid is tried part by part, so that no weights of a whole domain are made."""
-    step = domain.size if isinstance(geometry, Sites) else 1 << 13
+    step = domain.size if isinstance(geometry, Sites) else _CELLS_TRIED_AT_ONCE
     return any(weights_for(geometry, domain, slice(at, at + step)).covered for at in range(0, domain.size, step))
 
 
 class Regridder:
     def __init__(
-        self, product: Product, request: ReadRequest, cells: slice | None = None, wrong: WrongFields | None = None
+        self, product: Product, request: ReadRequest, cells: slice | None = None, *, with_doubted: bool = False
     ) -> None:
-        self._wrong = wrong or WrongFields()
-        self._domain, self._variable, self._options = product.domain, request.variable, request.options
-        self.cells, self.size = cells, len(range(product.domain.size)[cells or _ALL])
+        self._domain = product.domain
+        self._variable = request.variable
+        self._options = request.options
+        self._with_doubted = with_doubted
+        self.cells = cells
+        self.size = len(range(product.domain.size)[cells or _ALL])
 
     def regrid(self, block: Block, slots: np.ndarray) -> Regridded:
+        """In the result, each slot goes by its position in `slots`."""
         weights = self._weights_of(block)
         if not weights.covered:
             missing = np.full((len(slots), len(block.members), self.size), np.nan, np.float32)
-            return Regridded(missing, np.zeros(len(slots), int), {})
+            return Regridded(missing, np.zeros(len(slots), int), {}, {})
         # A few stations may need a window of millions of points.
         most = max(1, _LOADED_VALUES // (len(block.members) * weights.window_size))
         parts = {at: self._regrid(block, slots[at : at + most], weights) for at in range(0, len(slots), most)}
         if len(parts) == 1:
             return parts[0]
-        refusals = {at + slot: cause for at, part in parts.items() for slot, cause in part.refusals.items()}
-        values, strays, _ = zip(*parts.values(), strict=True)
-        return Regridded(np.concatenate(values), np.concatenate(strays), refusals)
+        return Regridded(
+            values=np.concatenate([part.values for part in parts.values()]),
+            strays=np.concatenate([part.strays for part in parts.values()]),
+            refusals={at + slot: cause for at, part in parts.items() for slot, cause in part.refusals.items()},
+            doubted={at + slot: values for at, part in parts.items() for slot, values in part.doubted.items()},
+        )
 
     def _weights_of(self, block: Block) -> Interpolation:
         return weights_for(block.geometry, self._domain, self.cells or _ALL)
@@ -79,33 +91,40 @@ class Regridder:
         values = units.convert(stored, block.units, self._variable.units, difference=block.holds == "spread")
         with np.errstate(over="ignore"):
             values = np.asarray(values, np.float32)
-        values, strays, refusals = self._check_range(block, values)
-        turn = self._variable.circle if block.holds != "spread" else None
-        values = _combine_directions(values, weights, turn) if turn else weights.combine(values)
-        if (correction := self._height_correction(block, slots, weights)) is not None:
-            values = values + correction
-        return Regridded(values, strays, refusals)
+        checked = self._check_range(block, values)
+        correction = self._height_correction(block, slots, weights)
+
+        def onto_cells(at_points: np.ndarray) -> np.ndarray:
+            turn = self._variable.circle if block.holds != "spread" else None
+            at_cells = _combine_directions(at_points, weights, turn) if turn else weights.combine(at_points)
+            return at_cells if correction is None else at_cells + correction
+
+        doubted = {slot: onto_cells(at_points) for slot, at_points in checked.doubted.items()}
+        return checked._replace(values=onto_cells(checked.values), doubted=doubted)
 
     def _check_range(self, block: Block, values: np.ndarray) -> Regridded:
-        low, high = np.clip(plausible_range(self._variable, block.holds), -3e38, 3e38).tolist()
+        """Masks strays, and refuses a slot that has mostly such. The values are still at the block's own points."""
+        limits = plausible_range(self._variable, block.holds)
+        low, high = np.clip(limits, -_LARGEST_FLOAT32, _LARGEST_FLOAT32).tolist()
         if not (np.fmin.reduce(values, axis=None) < low or np.fmax.reduce(values, axis=None) > high):
-            return Regridded(values, np.zeros(len(values), int), {})
+            return Regridded(values, np.zeros(len(values), int), {}, {})
         values = onto_bounds(values, self._variable, block.holds)
-        stray = (values < low) | (values > high)
-        strays, known = stray.sum(axis=(1, 2)), (~np.isnan(values)).sum(axis=(1, 2))
+        is_stray = (values < low) | (values > high)
+        strays = is_stray.sum(axis=(1, 2))
+        known = (~np.isnan(values)).sum(axis=(1, 2))
         is_refused = (strays > known / 2) & (known >= FEWEST_TO_JUDGE)
-        if (is_wrong := is_refused | _are_all_strays(values[stray], known.sum())).any():
-            self._wrong.variables.add(self._variable.name)
-        if self._wrong.are_kept:
-            is_masked = np.where(is_wrong[:, None, None], abs(values) > _LARGEST, stray)
-            return Regridded(np.where(is_masked, np.float32(np.nan), values), strays, {})
         refusals = {
-            int(slot): f"{strays[slot]} of its {known[slot]} values, such as {values[slot][stray[slot]][0]:.6g} "
+            slot: f"{strays[slot]} of its {known[slot]} values, such as {values[slot][is_stray[slot]][0]:.6g} "
             f"{self._variable.units}, lie outside {low:.5g} to {high:.5g}. Is it fully written, and really in "
             f"{block.units!r}? If it is in another unit, set read.units."
-            for slot in np.flatnonzero(is_refused)
+            for slot in np.flatnonzero(is_refused).tolist()
         }
-        return Regridded(np.where(stray, np.float32(np.nan), values), strays, refusals)
+        doubted = {}
+        if self._with_doubted:
+            is_doubted = is_refused | _are_all_strays(values[is_stray], known.sum())
+            for slot in np.flatnonzero(is_doubted).tolist():
+                doubted[slot] = np.where(abs(values[slot]) > _LARGEST, np.float32(np.nan), values[slot])
+        return Regridded(np.where(is_stray, np.float32(np.nan), values), strays, refusals, doubted)
 
     def _height_correction(self, block: Block, slots: np.ndarray, weights: Interpolation) -> np.ndarray | None:
         """What to add for the height between the model's ground and the product's. Stations are at their own."""
@@ -116,7 +135,10 @@ class Regridder:
             return None
         ground = self._orography if self._options.orography else ground_of(block, slots[:1], weights)
         elevation = np.ravel(self._domain.elevation)[self.cells or _ALL]
-        if ground is None or not (rise := np.nan_to_num(elevation - ground)).any():
+        if ground is None:
+            return None
+        rise = np.nan_to_num(elevation - ground)
+        if not rise.any():
             return None
         kelvin = -self._options.lapse_rate * rise.astype(np.float32)
         return units.convert(kelvin, "K", self._variable.units, difference=True)

@@ -49,7 +49,7 @@ class AtCell(Source):
 
     def __init__(self, source: Source, cell: int, size: int, ignored: Collection[str]) -> None:
         self._source, self._cell, self._size, self._ignored = source, cell, size, ignored
-        self.problems, self.notes, self.wrong_fields = source.problems, source.notes, source.wrong_fields
+        self.problems, self.notes = source.problems, source.notes
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         found = self._source.available(since, until)
@@ -57,7 +57,13 @@ class AtCell(Source):
         return found
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
-        for fields in self._source.read(times):
+        return self._in_domain(self._source.read(times), cells)
+
+    def read_with_doubted(self, times: Sequence[datetime]) -> Iterator[Fields]:
+        return self._in_domain(self._source.read_with_doubted(times), None)
+
+    def _in_domain(self, of_one_cell: Iterator[Fields], cells: slice | None) -> Iterator[Fields]:
+        for fields in of_one_cell:
             if fields.variable not in self._ignored:
                 values = np.full((len(fields.leads), 1, self._size), np.nan, np.float32)
                 values[..., self._cell] = fields.values[..., 0]
