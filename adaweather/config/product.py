@@ -1,5 +1,6 @@
 """A product: what is forecast, where, from which experts, against which truth, and how."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -189,20 +190,26 @@ class ProductSettings(Section):
     @model_validator(mode="after")
     def _check_experts_take_part(self) -> Self:
         for name, expert in self.experts.items():
-            for key in () if self.max_age_of(name) else ("leads", "cycles"):
+            if self.max_age_of(name):
+                continue  # Its earlier runs can stand in, whatever its own leads and cycles.
+            for key in ("leads", "cycles"):
                 own, wanted = getattr(expert, key), getattr(self, key)
                 if own is not None and set(own).isdisjoint(wanted):
                     raise ValueError(f"the expert {name!r} has none of the product's {key}, {list(wanted)}. Remove it.")
         return self
 
     @model_validator(mode="after")
-    def _check_reading(self) -> Self:
-        known = [*self.variables, *USUAL_VARIABLES]
+    def _check_variables_named_elsewhere(self) -> Self:
+        known = list(self.variables | USUAL_VARIABLES)
+        named: dict[str, Collection[str]] = {"truth.delays": self.truth.delays}
         for name, source in self.sources.items():
-            if unknown := next((each for each in source.read.variables if each not in known), None):
-                raise ValueError(f"read.variables of {name!r} has no variable {unknown!r}. {suggest(unknown, known)}")
-        if unknown := next((each for each in self.truth.delays if each not in known), None):
-            raise ValueError(f"truth.delays has no variable {unknown!r}. {suggest(unknown, known)}")
+            named[f"read.variables of {name!r}"] = source.read.variables
+        for place, airport in self.truth.airports.items():
+            named[f"truth.airports.{place}.lacks"] = airport.lacks
+        for key, names in named.items():
+            unknown = [name for name in names if name not in known]
+            if unknown:
+                raise ValueError(f"{key} has no variable {unknown[0]!r}. {suggest(unknown[0], known)}")
         return self
 
     @property

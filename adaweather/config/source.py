@@ -8,9 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveInt, mode
 from adaweather.config.leads import Leads
 from adaweather.config.reading import FileOptions
 from adaweather.config.tables import TableOptions
-from adaweather.errors import suggest
 from adaweather.sections import Duration, Location, Section, Time
-from adaweather.variable import CORE_VARIABLES
 
 TRUTH = "truth"
 """The name of a product's truth among its sources."""
@@ -89,12 +87,6 @@ class AirportSettings(Section):
     """These are for the forecast's notes."""
     lacks: tuple[str, ...] = ("cloud_cover", "wind_gust", "precipitation")
     """The variables that come from ERA5 instead."""
-
-    @model_validator(mode="after")
-    def _check_variables(self) -> Self:
-        if unknown := [name for name in self.lacks if name not in CORE_VARIABLES]:
-            raise ValueError(f"there is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
-        return self
 
 
 class TruthSettings(SourceSettings):

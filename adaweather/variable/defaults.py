@@ -68,6 +68,8 @@ def _from_the_usual(given: Table) -> Table:
         usual.pop("statistic", None)
     if given.get("statistic", usual.get("statistic")) != usual.get("statistic"):
         usual.pop("period", None)
+        if name not in CORE:  # Programs rely on the core variables' fields in /v1/weather, whatever their statistic.
+            usual.pop("daily", None)
     return _converted(usual, given.get("units") or usual["units"])
 
 

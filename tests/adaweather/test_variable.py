@@ -47,6 +47,11 @@ def test_a_usual_quantity_is_known_under_any_name():
     assert rain.likely_error == pytest.approx(1 / 25.4)
 
 
+def test_a_days_statistics_follow_the_declared_statistic():
+    mean = Variable(name="mean_temperature", standard_name="air_temperature", statistic="mean", period="24h")
+    assert "mean" in mean.daily
+
+
 def test_a_unit_says_nothing_of_the_quantity():
     (waves,) = declared('waves = { units = "m" }').values()
     assert (waves.family, waves.minimum, waves.implausible_error) == ("symmetric", None, None)
