@@ -20,9 +20,24 @@ from app.api.web.routing import Service
 from app.dashboard import mount_dashboard
 
 _MODULES = (
-    *(weather, forecast, days, chance, scenarios, field),
-    *(scores, weights, catalogue, coastlines, uploads, posts, metadata, queries, health, metrics),
+    weather,
+    forecast,
+    days,
+    chance,
+    scenarios,
+    field,
+    scores,
+    weights,
+    catalogue,
+    coastlines,
+    uploads,
+    posts,
+    metadata,
+    queries,
+    health,
+    metrics,
 )
+"""The modules with routes, in the order of the reference."""
 _DESCRIPTION = """
 One calibrated forecast, blended from several ensembles, that learns from every observation.
 
@@ -32,7 +47,7 @@ Send an answer's `ETag` back in `If-None-Match` to get 304 until it changes.
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """Touches no store yet, so the service starts even while its database is down."""
+    """Builds the service. It touches no store yet, so it starts even while its database is down."""
     service = Service(settings)
 
     @asynccontextmanager
@@ -61,7 +76,7 @@ def create_app(settings: Settings) -> FastAPI:
 
 
 def _add_middleware(app: FastAPI, service: Service) -> None:
-    """From the inside out."""
+    """Each middleware wraps those that were added before it."""
     settings = service.settings
     app.add_middleware(GZipMiddleware, minimum_size=500, compresslevel=2)
     if settings.cors_origins:

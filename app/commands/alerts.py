@@ -1,5 +1,6 @@
 """`adaweather alerts`."""
 
+from datetime import datetime
 from typing import Annotated
 
 import typer
@@ -14,6 +15,7 @@ commands.add_typer(alerts, name="alerts")
 
 _CACHE_BYTES = 16 * 2**20
 _DATES_SHOWN = 8
+_NOTHING_TO_TRY = "No stored run has observations for the whole window. Bring some in with `adaweather replay`."
 
 
 @alerts.command("try")
@@ -31,22 +33,35 @@ def try_rule(
     from app.delivery.rules import describe_rule, try_on_history
 
     settings = load_settings(config)
-    product, store = settings.choose_product(product), open_store(settings.store)
-    if name not in (rules := settings.products[product].alerts):
+    product = settings.choose_product(product)
+    store = open_store(settings.store)
+    rules = settings.products[product].alerts
+    if name not in rules:
         raise InputError(f"{product!r} has no alert {name!r}. {suggest(name, rules)}")
+    rule = rules[name]
     with store.database.read() as connection:
-        served = products.read_served(connection).get(product)
-    view = served and ProductView(store, product, Cache(_CACHE_BYTES), served[0])
-    if not (view and (trials := list(try_on_history(view, rules[name])))):
-        raise NotFoundError(
-            "No stored run has observations for the whole window. Bring some in with `adaweather replay`."
-        )
-    least = rules[name].chance if chance is None else chance
-    simulated = "simulated " * view.description.simulated
-    tried = count(len(trials), simulated + "run")
-    console.print(f"A chance of {least:.0%} or more of {describe_rule(view, rules[name])}, in {tried}:")
-    for title, outcome in {"Hits": (True, True), "Misses": (False, True), "False alarms": (True, False)}.items():
-        dates = [f"{each.init_time:%Y-%m-%d}" for each in trials if (each.chance >= least, each.happened) == outcome]
-        shown = ", ".join(["...", *dates[-_DATES_SHOWN:]] if dates[_DATES_SHOWN:] else dates)
-        console.print(f"  {title:13} {len(dates):5}  {shown}".rstrip())
-    console.print(f"  {'Rightly quiet':13} {sum(each.chance < least and not each.happened for each in trials):5}")
+        served = products.read_served(connection)
+    if product not in served:
+        raise NotFoundError(_NOTHING_TO_TRY)
+    stored_as, _ = served[product]
+    view = ProductView(store, product, Cache(_CACHE_BYTES), stored_as)
+    trials = list(try_on_history(view, rule))
+    if not trials:
+        raise NotFoundError(_NOTHING_TO_TRY)
+    least_chance = rule.chance if chance is None else chance
+    tried = count(len(trials), "simulated run" if view.description.simulated else "run")
+    console.print(f"A chance of {least_chance:.0%} or more of {describe_rule(view, rule)}, in {tried}:")
+    raised = [trial for trial in trials if trial.chance >= least_chance]
+    quiet = [trial for trial in trials if trial.chance < least_chance]
+    _print_outcome("Hits", [trial.init_time for trial in raised if trial.happened])
+    _print_outcome("Misses", [trial.init_time for trial in quiet if trial.happened])
+    _print_outcome("False alarms", [trial.init_time for trial in raised if not trial.happened])
+    console.print(f"  {'Rightly quiet':13} {sum(not trial.happened for trial in quiet):5}")
+
+
+def _print_outcome(title: str, init_times: list[datetime]) -> None:
+    """Prints how often an outcome came about, and its latest dates."""
+    dates = [f"{init_time:%Y-%m-%d}" for init_time in init_times[-_DATES_SHOWN:]]
+    if len(init_times) > _DATES_SHOWN:
+        dates.insert(0, "...")
+    console.print(f"  {title:13} {len(init_times):5}  {', '.join(dates)}".rstrip())

@@ -22,7 +22,7 @@ def export(
     ] = None,
     revision: Annotated[int | None, typer.Option(min=1, help="By default the run's newest.")] = None,
     quantiles: Annotated[str | None, typer.Option(help="Such as 0.1,0.5,0.9. By default all that are stored.")] = None,
-    units: Annotated[str | None, typer.Option(help="Such as degC or degC,km/h. By default each one's own.")] = None,
+    units: Annotated[str | None, typer.Option(help="Such as degC,km/h,waves:ft. By default each one's own.")] = None,
     variable: Annotated[str | None, typer.Option(help="Only this one. By default all that the run has.")] = None,
     product: ProductOption = None,
     config: ConfigOption = None,
@@ -32,25 +32,33 @@ def export(
     from adaweather.store import open_store, products
     from adaweather.times import format_time, parse_time
     from app.api.reading.caching import Cache
-    from app.api.reading.netcdf import write_runs
+    from app.api.reading.netcdf import plain_name, write_runs
+    from app.api.reading.runs import newest_revision
     from app.api.reading.views import ProductView
 
     settings = load_settings(config)
-    name, store = settings.choose_product(product), open_store(settings.store)
+    name = settings.choose_product(product)
+    store = open_store(settings.store)
     with store.database.read() as connection:
         if name not in products.read_generations(connection):
             raise NotFoundError(f"{name} has no run yet. Bring one in with `adaweather replay` or `ingest`.")
-    view, init_time = ProductView(store, name, Cache(_CACHE_BYTES)), parse_time(init) if init else None
-    only = view.variable(variable) if variable else None
-    runs = {only.name: only.run(init_time, revision)} if only else view.runs(init_time, revision)
-    run = max(runs.values(), key=lambda each: each.revision.number)
+    view = ProductView(store, name, Cache(_CACHE_BYTES))
+    init_time = parse_time(init) if init else None
+    if variable:
+        only = view.variable(variable)
+        runs = {only.name: only.run(init_time, revision)}
+        suffix = f"-{plain_name(only.name)}"
+    else:
+        runs = view.runs(init_time, revision)
+        suffix = ""
+    issued = newest_revision(runs.values())
     path = file or out or Path()
     if path.is_dir():
-        path /= f"{name}-{run.revision.init_time:%Y%m%dT%H}{f'-{only.name}' if only else ''}.nc"
-    write_runs(path, view, runs, _parse_levels(quantiles) if quantiles else run.levels, view.choose_units(runs, units))
-    simulated = "simulated " if view.description.simulated else ""
-    started = format_time(run.revision.init_time)
-    console.print(f"Wrote revision {run.revision.number} of the {simulated}run of {started} to {path}.")
+        path /= f"{name}-{issued.init_time:%Y%m%dT%H}{suffix}.nc"
+    levels = _parse_levels(quantiles) if quantiles else runs[issued.variable].levels
+    write_runs(path, view, runs, levels, view.choose_units(runs, units))
+    kind = "simulated run" if view.description.simulated else "run"
+    console.print(f"Wrote revision {issued.number} of the {kind} of {format_time(issued.init_time)} to {path}.")
 
 
 def _parse_levels(text: str) -> tuple[float, ...]:

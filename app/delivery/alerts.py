@@ -25,57 +25,82 @@ _TIMEOUT_SECONDS = 10
 def update_alert(
     product: ProductView, name: str, rule: AlertSettings, state: dict[str, Any], save: Callable[[dict], None]
 ) -> list[str]:
-    """Only the newest run counts, and only for the hours ahead, so history raises nothing."""
-    receivers, said = _receivers(rule), []
-    event, waiting = state.get("event"), {key: state.get("waiting", {}).get(key, []) for key in receivers}
-    latest = product.variable(rule.variable).latest
-    if answer := latest and ask(product, rule, latest, now()):
-        chance = answer["probability"]
-        if (chance < (rule.clear_chance or rule.chance / 2)) if event else (chance >= rule.chance):
-            message = _message(product, name, rule, answer, event)
-            event, waiting = None if event else message["event"], {key: [*own, message] for key, own in waiting.items()}
-            save({"event": event, "waiting": waiting})
-            said.append(message["text"])
+    """Raises or clears an alert, sends what waits, and returns the text of a new message.
+
+    The state holds `event`, the id of the alert while it is raised, and in `waiting` each receiver's unsent messages.
+    Only the newest run counts, and only for the hours ahead, so history raises nothing.
+    """
+    receivers = _receivers(rule)
+    event = state.get("event")
+    waiting = {receiver: list(state.get("waiting", {}).get(receiver, [])) for receiver in receivers}
+    variable = product.variable(rule.variable)
+    answer = ask(product, rule, variable.latest, now()) if variable.latest else None
+    said = []
+    if answer and _changes_state(rule, answer["probability"], is_raised=event is not None):
+        message = _message(product, name, rule, answer, event)
+        event = message["event"] if message["state"] == "raised" else None
+        for messages in waiting.values():
+            messages.append(message)
+        save({"event": event, "waiting": waiting})
+        said.append(message["text"])
     faults = []
-    for key, send in receivers.items():
+    for receiver, send in receivers.items():
         try:
-            while waiting[key]:
-                send(waiting[key][0])
-                waiting[key] = waiting[key][1:]
+            while waiting[receiver]:
+                send(waiting[receiver][0])
+                del waiting[receiver][0]
                 save({"event": event, "waiting": waiting})
         except (InputError, UnavailableError) as error:
             faults.append(str(error))
     if faults:
         raise UnavailableError(" ".join([*faults, "Its messages wait, and are tried again every minute."]))
+    if product.latest and not variable.latest:
+        # The rule could never raise its alert, and silence would pass for good weather.
+        raise variable.never_forecast()
     return said
 
 
+def _changes_state(rule: AlertSettings, chance: float, *, is_raised: bool) -> bool:
+    """An alert clears at a lower chance than it is raised at, so that a wavering forecast is one event."""
+    if is_raised:
+        return chance < (rule.clear_chance or rule.chance / 2)
+    return chance >= rule.chance
+
+
 def _message(product: ProductView, name: str, rule: AlertSettings, answer: Message, event: str | None) -> Message:
-    state, simulated = "cleared" if event else "raised", " (simulated)" * product.description.simulated
-    text = (
-        f"{'Only a' if event else 'A'} {answer['probability']:.0%} chance of {describe_rule(product, rule)}{simulated}."
-    )
-    about = {"alert": name, "state": state, "event": event or secrets.token_hex(8), "time": format_time(now())}
-    forecast = {
-        key: answer[key] for key in ("product", "simulated", "variable", "init_time", "revision", "probability")
+    """The message that clears `event`, or without one, raises a new event."""
+    state = "cleared" if event else "raised"
+    article = "Only a" if event else "A"
+    caveat = " (simulated)" if product.description.simulated else ""
+    return {
+        "alert": name,
+        "state": state,
+        "event": event or secrets.token_hex(8),
+        "time": format_time(now()),
+        "title": f"{name}: {state}",
+        "text": f"{article} {answer['probability']:.0%} chance of {describe_rule(product, rule)}{caveat}.",
+        "place": rule.place,
+        **{key: answer[key] for key in ("product", "simulated", "variable", "init_time", "revision", "probability")},
     }
-    return about | {"title": f"{name}: {state}", "text": text, "place": rule.place} | forecast
 
 
 def _receivers(rule: AlertSettings) -> dict[str, Callable[[Message], None]]:
-    """By their place in the rule, so that a corrected address gets what waited for it. Errors never quote one."""
-    found: dict[str, Callable[[Message], None]] = {
-        f"apprise {number}": partial(_notify, number, url.get_secret_value())
-        for number, url in enumerate(rule.apprise, 1)
-    }
+    """A function that sends to each receiver. An address may hold a secret, so no error quotes one.
+
+    A receiver goes by its place in the rule, so that a corrected address gets what waited for it.
+    """
+    receivers: dict[str, Callable[[Message], None]] = {}
+    for number, url in enumerate(rule.apprise, 1):
+        receivers[f"apprise {number}"] = partial(_notify, number, url.get_secret_value())
     if rule.webhook and rule.secret:
-        found["webhook"] = partial(_post, rule.webhook.get_secret_value(), rule.secret.get_secret_value())
-    return found
+        receivers["webhook"] = partial(_post, rule.webhook.get_secret_value(), rule.secret.get_secret_value())
+    return receivers
 
 
 def _notify(number: int, url: str, message: Message) -> None:
     apprise = require("apprise", extra="alerts", purpose="An alert through Apprise")
-    if not (services := apprise.Apprise(url)):
+    services = apprise.Apprise(url)
+    if not services:
         raise InputError(f"Apprise cannot read its URL number {number}. Check it with `apprise --dry-run`.")
     if not services.notify(title=message["title"], body=message["text"], body_format=apprise.NotifyFormat.TEXT):
         raise UnavailableError(f"Apprise could not deliver to its URL number {number}.")

@@ -1,11 +1,11 @@
-"""A run as GRIB2: percentiles by the product templates 4.6 and 4.10, and probabilities by 4.5 and 4.9."""
+"""Writes a run as GRIB2: percentiles by the product templates 4.6 and 4.10, and probabilities by 4.5 and 4.9."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from adaweather import units
 from adaweather.domain import Grid
 from adaweather.errors import InputError, require, suggest
 from adaweather.times import valid_time
+from adaweather.variable import GribCode, Variable
+from adaweather.variable.usual import ABOVE_GROUND
 from app.api.reading import distribution
 from app.api.reading.runs import IssuedRun
 from app.api.reading.views import ProductView, VariableView
@@ -20,32 +22,20 @@ from app.api.reading.views import ProductView, VariableView
 Keys = dict[str, Any]
 
 _MISSING = 9e9
-_ROWS_AT_ONCE = 2**22
-_ABOVE_UPPER_LIMIT, _POST_PROCESSED, _TEST_PRODUCT = 1, 13, 2
-_STATISTICS = {"mean": 0, "sum": 1, "maximum": 2, "minimum": 3}
+_VALUES_AT_ONCE = 2**22
+"""This many leads times cells are read at once."""
+_LARGEST_SCALED = 2**31 - 1
+"""A scaled value has four bytes, of which one bit is its sign."""
 
-
-class _Parameter(NamedTuple):
-    """By the WMO's code tables 4.1, 4.2 and 4.5."""
-
-    category: int
-    number: int
-    units: str
-    surface: int
-    height: int = 0
-
-
-_PARAMETERS = {
-    "temperature": _Parameter(0, 0, "K", 103, 2),
-    "dew_point": _Parameter(0, 6, "K", 103, 2),
-    "humidity": _Parameter(1, 1, "%", 103, 2),
-    "cloud_cover": _Parameter(6, 1, "%", 10),
-    "wind_speed": _Parameter(2, 1, "m/s", 103, 10),
-    "wind_gust": _Parameter(2, 22, "m/s", 103, 10),
-    "wind_direction": _Parameter(2, 0, "degree", 103, 10),
-    "pressure": _Parameter(3, 1, "Pa", 101),
-    "precipitation": _Parameter(1, 52, "mm", 1),  # the rate, accumulated: the WMO has deprecated 8, the total
-}
+# These numbers are from the WMO's code tables, of which each line names one.
+_NO_CENTRE = 255  # C-11
+_OPERATIONAL, _TEST_PRODUCT = 0, 2  # 1.3
+_POST_PROCESSED = 13  # 4.3
+_MINUTES, _HOURS = 0, 1  # 4.4
+_ABOVE_UPPER_LIMIT = 1  # 4.9
+_STATISTICS = {"mean": 0, "sum": 1, "maximum": 2, "minimum": 3}  # 4.10
+_PERCENTILE, _PERCENTILE_OF_PERIOD = 6, 10  # 4.0
+_PROBABILITY, _PROBABILITY_OF_PERIOD = 5, 9  # 4.0
 
 
 def write_grib(
@@ -54,62 +44,99 @@ def write_grib(
     runs: Mapping[str, IssuedRun],
     percentiles: Sequence[int],
     thresholds: Mapping[str, Sequence[float]],
-) -> None:
-    """Values are in the WMO's units, and probabilities in percent. `thresholds` are in each variable's own unit."""
+) -> list[str]:
+    """Writes the variables that GRIB2 can describe, and returns a sentence on each that it has left out.
+
+    Values are in the units of each variable's `grib`, and probabilities in percent. `thresholds` are in each variable's
+    own unit.
+    """
     codes = require("eccodes", extra="grib", purpose="Writing GRIB")
-    if unknown := thresholds.keys() - product.variables.keys():
-        raise InputError(
-            f"There is no variable {min(unknown)!r} for thresholds. {suggest(min(unknown), product.variables)}"
-        )
-    common = _grid_keys(product) | {"productionStatusOfProcessedData": _TEST_PRODUCT * product.description.simulated}
+    _check_thresholds(product, thresholds)
+    obstacles = {name: _obstacle(run.variable) for name, run in runs.items()}
+    left_out = [obstacle for obstacle in obstacles.values() if obstacle]
+    if len(left_out) == len(runs):
+        raise InputError(" ".join([*left_out, "NetCDF takes any variable."]))
+    common = _grid_keys(product)
+    common["productionStatusOfProcessedData"] = _TEST_PRODUCT if product.description.simulated else _OPERATIONAL
     with path.open("wb") as file:
         for name, run in runs.items():
-            for keys, values in _fields(
-                product.variables[name], run, sorted(set(percentiles)), thresholds.get(name, ())
-            ):
-                message = codes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
-                try:
-                    for key, value in (common | keys | {"bitmapPresent": 1, "missingValue": _MISSING}).items():
-                        codes.codes_set(message, key, value)
-                    codes.codes_set_values(message, np.where(np.isnan(values), _MISSING, values))
-                    codes.codes_write(message, file)
-                finally:
-                    codes.codes_release(message)
+            if obstacles[name]:
+                continue
+            fields = _fields(product.variables[name], run, sorted(set(percentiles)), thresholds.get(name, ()))
+            for keys, values in fields:
+                _write_message(codes, file, common | keys, values)
+    return left_out
+
+
+def _check_thresholds(product: ProductView, thresholds: Mapping[str, Sequence[float]]) -> None:
+    for name in sorted(thresholds):
+        if name not in product.variables:
+            raise InputError(f"There is no variable {name!r} for thresholds. {suggest(name, product.variables)}")
+        obstacle = _obstacle(product.variables[name].settings)
+        if obstacle:
+            raise InputError(f"{obstacle} Without it, it can have no thresholds.")
+
+
+def _obstacle(variable: Variable) -> str | None:
+    """Why GRIB2 cannot describe a variable, if that is so."""
+    if variable.grib is None:
+        return f"GRIB2 has no code for {variable.name}. Declare its `grib`."
+    if variable.statistic != "point" and not variable.period:
+        return f"GRIB2 needs the period of {variable.name}, which is a {variable.statistic}. Declare its `period`."
+    return None
+
+
+def _write_message(codes: Any, file: BinaryIO, keys: Keys, values: np.ndarray) -> None:
+    """The keys are set in their order, since a template decides which of the later keys exist."""
+    message = codes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
+    try:
+        for key, value in (keys | {"bitmapPresent": 1, "missingValue": _MISSING}).items():
+            codes.codes_set(message, key, value)
+        codes.codes_set_values(message, np.where(np.isnan(values), _MISSING, values))
+        codes.codes_write(message, file)
+    finally:
+        codes.codes_release(message)
 
 
 def _fields(
     variable: VariableView, run: IssuedRun, percentiles: Sequence[int], thresholds: Sequence[float]
 ) -> Iterator[tuple[Keys, np.ndarray]]:
-    settings, parameter = variable.settings, _PARAMETERS.get(variable.name)
-    if parameter is None or (settings.statistic != "point" and not settings.period):
-        raise InputError(f"GRIB2 has no parameter for {variable.name}, or it has no period. Publish it as NetCDF.")
-    cells, levels = np.arange(variable.product.domain.size), tuple(each / 100 for each in percentiles)
-    at_once, period = max(1, _ROWS_AT_ONCE // len(cells)), settings.period if settings.statistic != "point" else None
-    for leads in (run.leads[start : start + at_once] for start in range(0, len(run.leads), at_once)):
-        quantiles = variable.express(run.summarise(leads, cells, levels), parameter.units)[..., 1:]
-        cdfs = [
-            partial(distribution.cdf, levels=run.levels, threshold=each, circle=variable.circle) for each in thresholds
-        ]
-        chances = [100 * (1 - run.read("quantiles", leads, cells, cdf)) for cdf in cdfs]
+    """Yields the keys and the values of each message: for each lead the percentiles, and then the probabilities."""
+    settings = variable.settings
+    code = cast(GribCode, settings.grib)
+    period = None if settings.statistic == "point" else settings.period
+    percentile_template = {"productDefinitionTemplateNumber": _PERCENTILE_OF_PERIOD if period else _PERCENTILE}
+    probability_template = {"productDefinitionTemplateNumber": _PROBABILITY_OF_PERIOD if period else _PROBABILITY}
+    cells = np.arange(variable.product.domain.size)
+    levels = tuple(percentile / 100 for percentile in percentiles)
+    leads_at_once = max(1, _VALUES_AT_ONCE // len(cells))
+    for start in range(0, len(run.leads), leads_at_once):
+        leads = run.leads[start : start + leads_at_once]
+        quantiles = variable.express(run.summarise(leads, cells, levels), code.units)[..., 1:]
+        chances = [_percent_above(run, leads, cells, threshold) for threshold in thresholds]
         for row, lead in enumerate(leads):
-            about = _parameter_keys(parameter) | _time_keys(run.revision.init_time, lead, period, settings.statistic)
+            about = _parameter_keys(code, settings.height)
+            about |= _time_keys(run.revision.init_time, lead, period, settings.statistic)
             for column, percentile in enumerate(percentiles):
-                template = {"productDefinitionTemplateNumber": 10 if period else 6}
-                yield template | about | {"percentileValue": percentile}, quantiles[row, :, column].astype(float)
+                keys = percentile_template | about | {"percentileValue": percentile}
+                yield keys, quantiles[row, :, column].astype(float)
             for number, threshold in enumerate(thresholds):
-                template = {"productDefinitionTemplateNumber": 9 if period else 5}
-                limit = _limit_keys(units.convert(threshold, settings.units, parameter.units), number, len(thresholds))
-                yield template | about | limit, chances[number][row]
+                limit = units.convert(threshold, settings.units, code.units)
+                keys = probability_template | about | _limit_keys(limit, number, len(thresholds))
+                yield keys, chances[number][row]
+
+
+def _percent_above(run: IssuedRun, leads: tuple[int, ...], cells: np.ndarray, threshold: float) -> np.ndarray:
+    cdf = partial(distribution.cdf, levels=run.levels, threshold=threshold, circle=run.circle)
+    return 100 * (1 - run.read("quantiles", leads, cells, cdf))
 
 
 def _grid_keys(product: ProductView) -> Keys:
     grid = product.domain
-    steps = [np.diff(axis) for axis in (grid.rows, grid.columns)] if isinstance(grid, Grid) else []
-    if not isinstance(grid, Grid) or any(len(each) and np.ptp(each) > 1e-3 for each in steps):
+    if not (isinstance(grid, Grid) and _is_even(grid.rows) and _is_even(grid.columns)):
         raise InputError("GRIB2 needs an evenly spaced grid. Publish this product as NetCDF.")
-    north, east = (float(each.mean()) if len(each) else 1.0 for each in steps)
     return {
-        "centre": 255,
+        "centre": _NO_CENTRE,
         "tablesVersion": 21,
         "Nj": len(grid.rows),
         "Ni": len(grid.columns),
@@ -118,39 +145,72 @@ def _grid_keys(product: ProductView) -> Keys:
         "latitudeOfLastGridPointInDegrees": float(grid.rows[-1]),
         "longitudeOfFirstGridPointInDegrees": float(grid.columns[0] % 360),
         "longitudeOfLastGridPointInDegrees": float(grid.columns[-1] % 360),
-        "jDirectionIncrementInDegrees": north,
-        "iDirectionIncrementInDegrees": east,
+        "jDirectionIncrementInDegrees": _spacing(grid.rows),
+        "iDirectionIncrementInDegrees": _spacing(grid.columns),
         "bitsPerValue": 24,
     }
 
 
-def _parameter_keys(parameter: _Parameter) -> Keys:
+def _is_even(axis: np.ndarray) -> bool:
+    return len(axis) == 1 or bool(np.ptp(np.diff(axis)) <= 1e-3)
+
+
+def _spacing(axis: np.ndarray) -> float:
+    """The degrees between two rows or columns. Where there is only one, any spacing will do."""
+    return 1.0 if len(axis) == 1 else float(np.diff(axis).mean())
+
+
+def _parameter_keys(code: GribCode, height: float | None) -> Keys:
+    scale_factor, scaled_height = _scaled(height if height and code.surface == ABOVE_GROUND else 0)
     return {
+        "discipline": code.discipline,
         "typeOfGeneratingProcess": _POST_PROCESSED,
-        "parameterCategory": parameter.category,
-        "parameterNumber": parameter.number,
-        "typeOfFirstFixedSurface": parameter.surface,
-        "scaleFactorOfFirstFixedSurface": 0,
-        "scaledValueOfFirstFixedSurface": parameter.height,
+        "parameterCategory": code.category,
+        "parameterNumber": code.number,
+        "typeOfFirstFixedSurface": code.surface,
+        "scaleFactorOfFirstFixedSurface": scale_factor,
+        "scaledValueOfFirstFixedSurface": scaled_height,
     }
 
 
 def _time_keys(init_time: datetime, lead: int, period: timedelta | None, statistic: str) -> Keys:
-    hours = period // timedelta(hours=1) if period else 0
-    keys = {"dataDate": int(f"{init_time:%Y%m%d}"), "dataTime": 100 * init_time.hour, "forecastTime": lead - hours}
+    """For a period, GRIB2 gives the time to its start, its length, and the time of its end."""
+    keys: Keys = {"dataDate": int(f"{init_time:%Y%m%d}"), "dataTime": 100 * init_time.hour}
     if not period:
-        return keys
+        return keys | {"forecastTime": lead}
+    if period % timedelta(hours=1):
+        unit, unit_code = timedelta(minutes=1), _MINUTES
+    else:
+        unit, unit_code = timedelta(hours=1), _HOURS
     end = valid_time(init_time, lead)
-    ends = {f"{part}OfEndOfOverallTimeInterval": getattr(end, part) for part in ("year", "month", "day", "hour")}
-    return keys | ends | {"typeOfStatisticalProcessing": _STATISTICS[statistic], "lengthOfTimeRange": hours}
+    return keys | {
+        "indicatorOfUnitOfTimeRange": unit_code,
+        "forecastTime": (timedelta(hours=lead) - period) // unit,
+        "yearOfEndOfOverallTimeInterval": end.year,
+        "monthOfEndOfOverallTimeInterval": end.month,
+        "dayOfEndOfOverallTimeInterval": end.day,
+        "hourOfEndOfOverallTimeInterval": end.hour,
+        "typeOfStatisticalProcessing": _STATISTICS[statistic],
+        "indicatorOfUnitForTimeRange": unit_code,
+        "lengthOfTimeRange": period // unit,
+    }
 
 
 def _limit_keys(limit: float, number: int, count: int) -> Keys:
-    digits = max(-int(Decimal(f"{limit:.8g}").normalize().as_tuple().exponent), 0)
+    scale_factor, scaled_limit = _scaled(limit)
     return {
         "forecastProbabilityNumber": number + 1,
         "totalNumberOfForecastProbabilities": count,
         "probabilityType": _ABOVE_UPPER_LIMIT,
-        "scaleFactorOfUpperLimit": digits,
-        "scaledValueOfUpperLimit": round(limit * 10**digits),
+        "scaleFactorOfUpperLimit": scale_factor,
+        "scaledValueOfUpperLimit": scaled_limit,
     }
+
+
+def _scaled(number: float) -> tuple[int, int]:
+    """A number, to eight digits, as GRIB2 writes it: a factor `f` and a whole number `n` that stand for n / 10^f."""
+    decimal = Decimal(f"{number:.8g}").normalize()
+    factor = -int(decimal.as_tuple().exponent)
+    if factor < 0 and abs(decimal) <= _LARGEST_SCALED:
+        factor = 0
+    return factor, int(decimal.scaleb(factor))

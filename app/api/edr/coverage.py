@@ -11,7 +11,7 @@ from adaweather.store.runs import Revision
 from adaweather.times import format_time
 from app.api.edr.vocabulary import CRS84, Parameter
 from app.api.reading.regions import Region
-from app.api.reading.runs import IssuedRun
+from app.api.reading.runs import IssuedRun, newest_revision
 from app.api.reading.views import ProductView
 from app.api.web.responses import stamp_leads
 
@@ -27,15 +27,15 @@ class Extract:
 
     product: ProductView
     runs: Mapping[str, IssuedRun]
-    """By variable. One that the run lacks is null."""
+    """The run, by variable. A variable that it lacks is served as null."""
     leads: Leads
     parameters: Sequence[Parameter]
     units: Mapping[str, str]
-    """Of each variable that has a parameter here."""
+    """The unit of each variable that has a parameter here."""
 
     @property
     def revision(self) -> Revision:
-        return max((run.revision for run in self.runs.values()), key=lambda each: each.number)
+        return newest_revision(self.runs.values())
 
     def point(self, cell: int) -> dict[str, Any]:
         return self._series(cell, self._read(np.array([cell]))[..., 0]) | self._heading()
@@ -47,33 +47,43 @@ class Extract:
         return collection | self._heading() | {"coverages": coverages}
 
     def grid(self, region: Region, wanted: np.ndarray) -> dict[str, Any]:
-        """Null in the cells that are not wanted."""
+        """The region as a grid, which is null in the cells that are not wanted."""
         values = np.where(wanted.ravel(), self._read(region.cells.ravel()), np.float32(np.nan))
-        shaped = values.reshape(*values.shape[:2], *region.cells.shape)
-        axes = region.longitude.tolist(), region.latitude.tolist()
-        return self._coverage("Grid", *axes, ["t", "y", "x"], shaped) | self._heading()
+        values = values.reshape(len(self.parameters), len(self.leads), *region.cells.shape)
+        coverage = self._coverage("Grid", region.longitude.tolist(), region.latitude.tolist(), ["t", "y", "x"], values)
+        return coverage | self._heading()
 
     def _read(self, cells: np.ndarray) -> np.ndarray:
-        """Float32 `(parameter, lead, cell)`."""
+        """The values as float32 `(parameter, lead, cell)`."""
         values = np.full((len(self.parameters), len(self.leads), len(cells)), np.nan, np.float32)
         for name, run in self._chosen_runs().items():
-            own = {index: each.level for index, each in enumerate(self.parameters) if each.variable.name == name}
-            levels = tuple(filter(None, own.values()))
-            if leads := tuple(lead for lead in self.leads if lead in run.expected):
-                summary = self.product.variables[name].express(run.summarise(leads, cells, levels), self.units[name])
-                rows = np.searchsorted(self.leads, leads)
-                for index, level in own.items():
-                    values[index, rows] = summary[..., 1 + levels.index(level) if level else 0]
+            leads = tuple(lead for lead in self.leads if lead in run.expected)
+            if not leads:
+                continue
+            level_of = {
+                index: parameter.level
+                for index, parameter in enumerate(self.parameters)
+                if parameter.variable.name == name
+            }
+            levels = tuple(level for level in level_of.values() if level is not None)
+            summary = self.product.variables[name].express(run.summarise(leads, cells, levels), self.units[name])
+            rows = np.searchsorted(self.leads, leads)
+            for index, level in level_of.items():
+                column = 0 if level is None else 1 + levels.index(level)
+                values[index, rows] = summary[..., column]
         return values
 
     def _chosen_runs(self) -> dict[str, IssuedRun]:
         return {name: run for name, run in self.runs.items() if name in self.units}
 
     def _series(self, cell: int, values: np.ndarray) -> dict[str, Any]:
-        domain, stations = self.product.domain, self.product.places.stations
+        domain = self.product.domain
         x, y = domain.longitude.item(cell), domain.latitude.item(cell)
-        station = {"adaweather:station": {"id": stations[cell].id, "name": stations[cell].name}} if stations else {}
-        return self._coverage("PointSeries", [x], [y], ["t"], values) | station
+        series = self._coverage("PointSeries", [x], [y], ["t"], values)
+        stations = self.product.places.stations
+        if stations:
+            series["adaweather:station"] = {"id": stations[cell].id, "name": stations[cell].name}
+        return series
 
     def _coverage(self, kind: str, x: list, y: list, axis_names: list[str], values: np.ndarray) -> dict[str, Any]:
         times = stamp_leads(self.revision.init_time, self.leads)
@@ -83,16 +93,19 @@ class Extract:
             "type": "Coverage",
             "domain": {"type": "Domain", "domainType": kind, "axes": axes, "referencing": _REFERENCING},
             "ranges": {
-                parameter.name: array | {"values": each.ravel()}
-                for parameter, each in zip(self.parameters, values, strict=True)
+                parameter.name: array | {"values": of_parameter.ravel()}
+                for parameter, of_parameter in zip(self.parameters, values, strict=True)
             },
         }
 
     def _heading(self) -> dict[str, Any]:
-        revision, runs = self.revision, self._chosen_runs()
+        """The members that describe the parameters and the run, which a collection of coverages has only once."""
+        revision = self.revision
+        runs = self._chosen_runs()
         return {
             "parameters": {
-                each.name: each.describe(self.units[each.variable.name], multilingual=True) for each in self.parameters
+                parameter.name: parameter.describe(self.units[parameter.variable.name], multilingual=True)
+                for parameter in self.parameters
             },
             "adaweather:init_time": format_time(revision.init_time),
             "adaweather:revision": revision.number,
@@ -103,7 +116,7 @@ class Extract:
                 name: self.product.variables[name].is_calibrated(run) for name, run in runs.items()
             },
             "adaweather:expert_init_times": {
-                name: {expert: format_time(each.init_time) for expert, each in run.revision.inputs.items()}
+                name: {expert: format_time(source.init_time) for expert, source in run.revision.inputs.items()}
                 for name, run in runs.items()
             },
         }

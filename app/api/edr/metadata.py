@@ -9,7 +9,7 @@ from pydantic import Field
 from adaweather.store import runs
 from adaweather.store.runs import Revision
 from adaweather.times import format_time
-from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
+from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, LONGEST_LABEL, parameters_of
 from app.api.reading.runs import IssuedRun, all_leads
 from app.api.reading.views import ProductView
 from app.api.web.parameters import EndTime, Parameters, Text, Time
@@ -80,12 +80,15 @@ def edr_definition(_: Parameters, call: Call) -> dict[str, Any]:
     """The EDR routes in OpenAPI 3.0, which EDR 1.1 and its clients ask for."""
     whole = call.request.app.openapi()
     problem = Problem.model_json_schema()
+    # OpenAPI 3.0 has no `examples` in a schema.
     problem["properties"] = {name: {"type": field["type"]} for name, field in problem["properties"].items()}
     return {
         "openapi": "3.0.3",
         "info": whole["info"],
         "servers": [{"url": f"{_base(call)}/edr"}],
-        "paths": {path[4:] or "/": item for path, item in whole["paths"].items() if path.startswith("/edr")},
+        "paths": {
+            path.removeprefix("/edr") or "/": item for path, item in whole["paths"].items() if path.startswith("/edr")
+        },
         "components": whole["components"] | {"schemas": {"Problem": problem}},
     }
 
@@ -115,12 +118,14 @@ def edr_collection(query: OfCollection, call: Call) -> dict[str, Any]:
 @routes.get(f"{COLLECTION}/instances")
 def edr_instances(query: InstancesQuery, call: Call) -> dict[str, Any]:
     """One instance for each run."""
-    product, base = call.snapshot.product(query.collection), _base(call)
+    product = call.snapshot.product(query.collection)
+    base = _base(call)
     by_run = defaultdict(list)
     for name in product.variables:
         for revision in product.recall(runs.latest_runs, name, query.limit + 1, None, query.until):
             by_run[revision.init_time].append(revision)
-    times, url = sorted(by_run, reverse=True), f"{base}/edr/collections/{product.name}/instances"
+    times = sorted(by_run, reverse=True)
+    url = f"{base}/edr/collections/{product.name}/instances"
     links = [_link(url, "self", "Runs")]
     if len(times) > query.limit:
         links.append(_link(f"{url}?limit={query.limit}&to={format_time(times[query.limit])}", "next", "Earlier runs"))
@@ -137,11 +142,9 @@ def edr_instance(query: OfInstance, call: Call) -> dict[str, Any]:
 
 def _collection(product: ProductView, base: str) -> dict[str, Any]:
     url = f"{base}/edr/collections/{product.name}"
-    served = [each.default_revision for each in product.variables.values() if each.default_revision]
-    newest = max((each.init_time for each in served), default=None)
-    document = _describe(product, [each for each in served if each.init_time == newest], base, url)
+    document = _describe(product, product.default_revisions, base, url)
     document["data_queries"]["instances"] = _data_query(url, "instances", "JSON")
-    return {"id": product.name, "title": product.description.title[:50]} | document
+    return {"id": product.name, "title": product.description.title[:LONGEST_LABEL]} | document
 
 
 def _instance(product: ProductView, revisions: Sequence[Revision], base: str) -> dict[str, Any]:
@@ -151,20 +154,24 @@ def _instance(product: ProductView, revisions: Sequence[Revision], base: str) ->
 
 
 def _describe(product: ProductView, revisions: Sequence[Revision], base: str, url: str) -> dict[str, Any]:
-    """`revisions` are those of one run's variables, or none before the first run."""
+    """What a collection and an instance share. `revisions` are of one run's variables, or none before the first run."""
     description = product.description
-    variables = [description.variables[name] for name in [each.variable for each in revisions] or description.variables]
+    variables = [revision.variable for revision in revisions] or list(description.variables)
     extent: dict[str, Any] = {"spatial": {"bbox": [product.domain.bbox], "crs": "OGC:CRS84"}}
     if revisions:
         times = stamp_leads(revisions[0].init_time, all_leads(revisions))
         extent["temporal"] = {"interval": [[times[0], times[-1]]], "values": times, "trs": "Gregorian"}
     queries = {name: _data_query(url, name, "CoverageJSON") for name in ("position", "area", "cube", "locations")}
     queries["cube"]["link"]["variables"]["height_units"] = ["m"]
-    caveat = "Simulated data, not real weather. " if description.simulated else ""
-    names = [variable.standard_name for variable in variables]
+    summary = f"{description.title}: a blend of {', '.join(description.experts)}."
+    quantities = (description.variables[name].standard_name or name for name in variables)
+    keywords = [*dict.fromkeys(quantities), "forecast"]
+    if description.simulated:
+        summary = f"Simulated data, not real weather. {summary}"
+        keywords.append("simulated")
     return {
-        "description": f"{caveat}{description.title}: a blend of {', '.join(description.experts)}.",
-        "keywords": [*names, "forecast", *(["simulated"] if description.simulated else [])],
+        "description": summary,
+        "keywords": keywords,
         "links": [
             _link(url, "self", "This document"),
             _link(url, "data", "This document"),
@@ -176,7 +183,7 @@ def _describe(product: ProductView, revisions: Sequence[Revision], base: str, ur
         "output_formats": ["CoverageJSON"],
         "parameter_names": {
             parameter.name: parameter.describe(parameter.variable.units, multilingual=False)
-            for parameter in choose_parameters(variables)
+            for parameter in parameters_of(product, variables)
         },
     }
 

@@ -12,7 +12,7 @@ from adaweather.errors import InputError
 from app.api.edr import geometry
 from app.api.edr.coverage import Extract
 from app.api.edr.metadata import COLLECTION, INSTANCE, OfCollection, OfInstance, find_runs
-from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, choose_parameters
+from app.api.edr.vocabulary import COVERAGE_JSON, CRS84, GEOJSON, named_parameters, parameters_of
 from app.api.reading.regions import Region, select_region
 from app.api.web.guards import check_size
 from app.api.web.parameters import Box, Commas, InUnits, Text, TimeSpan
@@ -68,7 +68,10 @@ class CubeQuery(DataQuery):
     @classmethod
     def _drop_heights(cls, bbox: str) -> list[str]:
         edges = bbox.split(",")
-        return [*edges[:2], *edges[3:5]] if len(edges) == 6 else edges
+        if len(edges) != 6:
+            return edges
+        west, south, _, east, north, _ = edges
+        return [west, south, east, north]
 
 
 class LocationQuery(DataQuery):
@@ -81,18 +84,20 @@ class LocationsQuery(OfCollection):
 
 
 def _query(name: str, media_type: str = COVERAGE_JSON) -> Callable[[Callable[..., Any]], None]:
-    """Serve a query both under a collection and under each of its instances."""
+    """Serves a query both under a collection and under each of its instances."""
 
     def register(handler: Callable[..., Any]) -> None:
-        base = handler.__annotations__["query"]
-
         def of_instance(query: Any, call: Call) -> Any:
             return handler(query, call)
 
-        of_instance.__name__, of_instance.__doc__ = f"{handler.__name__}_of_instance", handler.__doc__
-        of_instance.__annotations__["query"] = create_model(base.__name__, __base__=(base, OfInstance))
-        for path, each in ((COLLECTION, handler), (INSTANCE, of_instance)):
-            routes.get(f"{path}/{name}", media_types=(media_type,), statuses=(200, 204))(each)
+        # A route takes its name, its text and its parameters from its handler, so the twin needs its own of each.
+        parameters = handler.__annotations__["query"]
+        of_instance.__name__ = f"{handler.__name__}_of_instance"
+        of_instance.__doc__ = handler.__doc__
+        of_instance.__annotations__["query"] = create_model(parameters.__name__, __base__=(parameters, OfInstance))
+        options = {"media_types": (media_type,), "statuses": (200, 204)}
+        routes.get(f"{COLLECTION}/{name}", None, **options)(handler)
+        routes.get(f"{INSTANCE}/{name}", None, **options)(of_instance)
 
     return register
 
@@ -100,7 +105,8 @@ def _query(name: str, media_type: str = COVERAGE_JSON) -> Callable[[Callable[...
 @_query("position")
 def edr_position(query: PositionQuery, call: Call) -> Any:
     """A time series at each point."""
-    extract, points = _extract(query, call), geometry.parse_points(query.coords)
+    extract = _extract(query, call)
+    points = geometry.parse_points(query.coords)
     check_size(len(points), call.settings.max_points, "points", "Send them in several requests.")
     cells = np.array([extract.product.domain.nearest(latitude, longitude) for longitude, latitude in points.tolist()])
     if not _has_values(extract, len(cells), call):
@@ -111,7 +117,8 @@ def edr_position(query: PositionQuery, call: Call) -> Any:
 @_query("area")
 def edr_area(query: AreaQuery, call: Call) -> Any:
     """The cells within a polygon."""
-    extract, polygons = _extract(query, call), geometry.parse_polygons(query.coords)
+    extract = _extract(query, call)
+    polygons = geometry.parse_polygons(query.coords)
     region = _region(extract, geometry.bounds(polygons), call)
     latitude, longitude = region.positions
     return _cover(extract, region, geometry.covers(polygons, longitude, latitude), call)
@@ -130,7 +137,7 @@ def edr_locations(query: LocationsQuery, call: Call) -> Any:
     """The cities and stations, as GeoJSON."""
     product = call.snapshot.product(query.collection)
     if isinstance(query, OfInstance):
-        find_runs(product, query)
+        find_runs(product, query)  # This refuses an instance that does not exist.
     box = query.bbox or (-180, -90, 180, 90)
     features = [
         {
@@ -140,7 +147,7 @@ def edr_locations(query: LocationsQuery, call: Call) -> Any:
             "properties": {"name": place.name},
         }
         for place in product.places.all
-        if _overlap(box, (place.longitude, place.latitude) * 2)
+        if _overlap(box, (place.longitude, place.latitude, place.longitude, place.latitude))
     ]
     return {"type": "FeatureCollection", "features": features}
 
@@ -155,17 +162,21 @@ def edr_location(query: LocationQuery, call: Call) -> Any:
 
 def _extract(query: DataQuery, call: Call) -> Extract:
     product = call.snapshot.product(query.collection)
-    runs, names = find_runs(product, query), query.names + query.parameter_names
+    runs = find_runs(product, query)
     leads = tuple(sorted({lead for run in runs.values() for lead in run.choose_leads(span=query.span)}))
-    variables = [each for name, each in product.description.variables.items() if names or name in runs]
-    parameters = choose_parameters(variables, names)
-    units = product.choose_units((each.variable.name for each in parameters), query.units)
+    names = query.names + query.parameter_names
+    parameters = named_parameters(product, names) if names else parameters_of(product, runs)
+    variables = [product.variables[name] for name in dict.fromkeys(parameter.variable.name for parameter in parameters)]
+    if not any(variable.latest or variable.name in runs for variable in variables):
+        raise variables[0].never_forecast()
+    units = product.choose_units([variable.name for variable in variables], query.units)
     return Extract(product, runs, leads, parameters, units)
 
 
 def _region(extract: Extract, box: tuple[float, ...], call: Call) -> Region:
     """A box between cells holds none, but one that misses the whole extent is a mistake."""
-    region, extent = select_region(extract.product.domain, box), extract.product.domain.bbox
+    region = select_region(extract.product.domain, box)
+    extent = extract.product.domain.bbox
     if not region.cells.size and not _overlap(box, extent):
         raise InputError(f"That lies outside the collection, which covers {','.join(f'{edge:g}' for edge in extent)}.")
     check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller area.")
@@ -173,10 +184,12 @@ def _region(extract: Extract, box: tuple[float, ...], call: Call) -> Region:
 
 
 def _overlap(one: tuple[float, ...], other: tuple[float, ...]) -> bool:
-    def holds_west_edge(box: tuple[float, ...], of: tuple[float, ...]) -> bool:
-        return (of[0] - box[0]) % 360 <= box_width(box)
-
-    return one[1] <= other[3] and other[1] <= one[3] and (holds_west_edge(one, other) or holds_west_edge(other, one))
+    """Whether two boxes meet. On a circle, two arcs meet if either holds the western end of the other."""
+    west, south, _, north = one
+    other_west, other_south, _, other_north = other
+    if south > other_north or other_south > north:
+        return False
+    return (other_west - west) % 360 <= box_width(one) or (west - other_west) % 360 <= box_width(other)
 
 
 def _cover(extract: Extract, region: Region, wanted: np.ndarray, call: Call) -> Any:
@@ -189,7 +202,7 @@ def _cover(extract: Extract, region: Region, wanted: np.ndarray, call: Call) -> 
 
 
 def _has_values(extract: Extract, cells: int, call: Call) -> bool:
-    """Refuses too many."""
+    """Whether the answer would hold any value. One that would hold too many is refused."""
     values = cells * len(extract.leads) * len(extract.parameters)
     check_size(values, call.settings.max_values, "values", "Ask for fewer cells, times or parameters.")
     return values > 0

@@ -38,7 +38,8 @@ async def readiness(_: Parameters, call: Call) -> Any:
 
     503 says what is wrong. A product without a run and a stale feed are only warnings, since uploads may cure them.
     """
-    problems, warnings = list(call.snapshot.problems), list[str]()
+    problems = list(call.snapshot.problems)
+    warnings: list[str] = []
     if not problems and not call.snapshot.products:
         problems.append("The store has no product yet. Run `adaweather replay`, or start a worker.")
     if not problems:
@@ -55,16 +56,20 @@ async def readiness(_: Parameters, call: Call) -> Any:
 
 
 def _examine(snapshot: Snapshot) -> tuple[list[str], list[str]]:
-    """The problems, and the warnings."""
-    products = snapshot.products.values()
-    problems = [found for each in products for found in _array_problems(each)]
-    return problems, [found for each in products for found in _warnings(each)]
+    """The problems and the warnings of all products."""
+    problems = []
+    warnings = []
+    for product in snapshot.products.values():
+        problems += _array_problems(product)
+        warnings += _warnings(product)
+    return problems, warnings
 
 
 def _array_problems(product: ProductView) -> list[str]:
-    """Goes round the caches, which would hide a store that has gone."""
+    """Reads one object of the newest run, past the caches, which would hide a store that has gone."""
+    latest = product.latest
     try:
-        if latest := product.latest:
+        if latest:
             product.store.objects.get(f"{latest.address.segments[0].path}/zarr.json")
     except UnavailableError:
         return [f"The arrays of {product.name} cannot be read."]

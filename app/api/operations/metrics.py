@@ -16,7 +16,7 @@ from adaweather.score_sums import LeadSums
 from adaweather.store import feeds, held, jobs
 from adaweather.times import now
 from app.api.reading.runs import Span
-from app.api.reading.scoring import domain_tallies, score_rows
+from app.api.reading.scoring import domain_sums, score_rows
 from app.api.reading.views import ProductView, VariableView
 from app.api.reading.watcher import Snapshot
 from app.api.web.latency import Latency
@@ -56,23 +56,31 @@ class _StoreCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         families = {name: GaugeMetricFamily(f"adaweather_{name}", text) for name, text in _GAUGES.items()}
-        up = not self.snapshot.problems
+        is_up = not self.snapshot.problems
         try:
-            for product in () if self.snapshot.problem else self.snapshot.products.values():
-                skill = (reading for each in product.variables.values() for reading in _skill(each))
-                for gauge, value, labels in (*_ages(product), *_queue(product), *skill):
-                    families[gauge].add_sample(families[gauge].name, {"product": product.name, **labels}, value)
-            for name, part in self._faults():
-                families["product_fault"].add_sample("adaweather_product_fault", {"product": name, "part": part}, 1)
+            for gauge, value, labels in self._readings():
+                families[gauge].add_sample(families[gauge].name, labels, value)
         except UnavailableError:
-            up = False
-        families["store_up"].add_metric([], up)
+            is_up = False
+        families["store_up"].add_metric([], is_up)
         yield from families.values()
 
-    def _faults(self) -> dict[tuple[str, str], str]:
-        any_product = None if self.snapshot.problem else next(iter(self.snapshot.products.values()), None)
-        faults = any_product.watch(lambda connection, _: feeds.read_faults(connection)) if any_product else {}
-        return {key: fault for key, fault in faults.items() if key[0] in self.snapshot.configured}
+    def _readings(self) -> Iterator[Reading]:
+        products = list(self.snapshot.products.values())
+        if self.snapshot.problem or not products:
+            return
+        for product in products:
+            readings = [*_ages(product), *_queue(product)]
+            for variable in product.variables.values():
+                readings += _skill(variable)
+            for gauge, value, labels in readings:
+                yield Reading(gauge, value, {"product": product.name, **labels})
+        # A product that is set aside may have no view, so the faults of all are read at once.
+        with products[0].store.database.read() as connection:
+            faults = feeds.read_faults(connection)
+        for name, part in faults:
+            if name in self.snapshot.configured:
+                yield Reading("product_fault", 1, {"product": name, "part": part})
 
 
 @routes.get("/metrics", media_types=("text/plain",), reuse="never")
@@ -92,10 +100,10 @@ def _render(snapshot: Snapshot, latency: Latency) -> bytes:
 def _ages(product: ProductView) -> Iterator[Reading]:
     if product.latest:
         yield Reading("run_age_seconds", (now() - product.latest.init_time).total_seconds(), {})
-    aside = Counter(each.source for each in product.watch(held.summarise_held))
+    held_aside = Counter(summary.source for summary in product.watch(held.summarise_held))
     for feed in product.watch(feeds.read_health, product.description):
         labels = {"source": feed.source}
-        yield Reading("held", aside[feed.source], labels)
+        yield Reading("held", held_aside[feed.source], labels)
         yield Reading("feed_stale", feed.stale, labels)
         yield Reading("feed_failing", feed.problem is not None, labels)
         if feed.newest:
@@ -117,18 +125,18 @@ def _skill(variable: VariableView) -> Iterator[Reading]:
     if variable.newest_scored is None:
         return
     since = variable.newest_scored - (ROLLING_ROUNDS - 1) * variable.product.description.interval
-    tallies = domain_tallies(variable, Span(since, None))
-    if variable.label:
-        tallies = _thinned(tallies, variable.product.description.leads)
-    for row in score_rows(variable, tallies, variable.settings.units):
-        lead = {"lead_hours": str(row["lead_hours"])} | variable.label
-        yield Reading("rolling_crps", row["crps"], {"method": row["method"], "kind": row["kind"], **lead})
+    sums = domain_sums(variable, Span(since, None))
+    if len(variable.product.variables) > 1:
+        sums = _thinned(sums, variable.product.description.leads)
+    for row in score_rows(variable, sums, variable.settings.units):
+        labels = {"lead_hours": str(row["lead_hours"])} | variable.label
+        yield Reading("rolling_crps", row["crps"], {"method": row["method"], "kind": row["kind"], **labels})
         if row["kind"] == "expert" and row["crps"] > 0:
-            yield Reading("rolling_crps_ratio", row["blend_crps"] / row["crps"], {"expert": row["method"], **lead})
+            yield Reading("rolling_crps_ratio", row["blend_crps"] / row["crps"], {"expert": row["method"], **labels})
 
 
-def _thinned(tallies: LeadSums, leads: tuple[int, ...]) -> LeadSums:
-    """The first lead and every n-th. Nine variables at every hour of a week would make some 18,000 series."""
+def _thinned(by_lead: LeadSums, leads: tuple[int, ...]) -> LeadSums:
+    """Keeps the first lead and every n-th. Nine variables at every hour of a week would make some 18,000 series."""
     step = math.ceil(len(leads) / _LEADS_SHOWN)
-    shown = np.isin(tallies.leads, [leads[0], *leads[step - 1 :: step]])
-    return LeadSums(tallies.leads[shown], tallies.sums[shown])
+    is_shown = np.isin(by_lead.leads, [leads[0], *leads[step - 1 :: step]])
+    return LeadSums(by_lead.leads[is_shown], by_lead.sums[is_shown])

@@ -10,7 +10,9 @@ from adaweather.caches import cache_for_a_day
 
 Value = TypeVar("Value")
 
-_OBJECT_BYTES, _KEY_BYTES = 8192, 512
+_OBJECT_BYTES = 8192
+_KEY_BYTES = 512
+"""These are round guesses at what an object other than an array, and a key, take up."""
 _ABSENT = object()
 
 
@@ -19,7 +21,7 @@ class WouldBlockError(Exception):
 
 
 def leave_event_loop() -> None:
-    """Call this before anything slow."""
+    """Call this before anything slow. On the event loop it raises, and on any other thread it does nothing."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -37,7 +39,9 @@ class Cache:
         self._loading: dict[Hashable, threading.Lock] = {}
 
     def get(self, key: Hashable, load: Callable[[], Value]) -> Value:
-        if (value := self._kept(key)) is not _ABSENT:
+        """The kept value, or else the one that `load` gives, which is never called on the event loop."""
+        value = self._kept(key)
+        if value is not _ABSENT:
             return value
         leave_event_loop()
         try:
@@ -47,8 +51,9 @@ class Cache:
             self._loading.pop(key, None)
 
     def get_quick(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """For a value that is sooner made than waited for, even on the event loop."""
-        if (value := self._kept(key)) is _ABSENT:
+        """Like `get`, for a value that is sooner made than waited for, even on the event loop."""
+        value = self._kept(key)
+        if value is _ABSENT:
             value = make()
             with self._lock, suppress(ValueError):  # One value may exceed the whole budget.
                 self._values[key] = value
@@ -62,5 +67,8 @@ class Cache:
 def _rough_size(value: Any) -> int:
     if isinstance(value, bytes):
         return _KEY_BYTES + len(value)
-    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    return _OBJECT_BYTES + sum(getattr(part, "nbytes", _OBJECT_BYTES) for part in parts)
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return _OBJECT_BYTES + sum(getattr(part, "nbytes", _OBJECT_BYTES) for part in value)
+    return _OBJECT_BYTES

@@ -1,7 +1,8 @@
-"""What a table of quantiles says. Its last axis is the level, and NaN gives NaN.
+"""Means, quantiles and probabilities from a table of quantiles. Its last axis is the level, and NaN gives NaN.
 
-The quantile function is linear between the levels and flat beyond them, as it is when the table is scored.
-`circle` is the full turn of a direction, whose table may run past north on either side.
+The quantile function is linear between the levels and flat beyond them, as it is when the table is scored. Where
+several levels have the same quantile, as at a bound, that value has a probability of its own.
+`circle` is the full turn of a direction, whose table may run past north on either side, as in -10, 5, 20.
 """
 
 from functools import lru_cache
@@ -25,39 +26,51 @@ def mean_and_quantiles(table: np.ndarray, levels: Levels, wanted: Levels, circle
 
 @lru_cache(256)
 def _coefficients(levels: Levels, wanted: Levels) -> np.ndarray:
+    """`(level, 1 + wanted)`. The mean and the quantiles are all linear in the table, so one product gives them."""
     if not all(levels[0] <= level <= levels[-1] for level in wanted):
         raise InputError(f"Choose quantiles from {levels[0]:g} to {levels[-1]:g}.")
+    # The mean is the integral of the quantile function. By the trapezoid rule, each level stands for the
+    # probability from the midpoint below it to the midpoint above it.
     midpoints = np.add(levels[:-1], levels[1:]) / 2
-    shares = np.diff(midpoints, prepend=0, append=1)
-    return np.column_stack([shares, [np.interp(wanted, levels, unit) for unit in np.eye(len(levels))]])
+    of_mean = np.diff(midpoints, prepend=0, append=1)
+    of_quantiles = [np.interp(wanted, levels, one_level) for one_level in np.eye(len(levels))]
+    return np.column_stack([of_mean, of_quantiles])
 
 
 def summarise_members(members: np.ndarray, wanted: Levels, circle: float | None) -> np.ndarray:
-    """The same of a sample `(row, member)`. Each row rises, has a member, and has its NaNs last."""
-    counts = np.isfinite(members).sum(axis=1, keepdims=True)
+    """The mean and the wanted quantiles of samples `(row, member)`, as `numpy.quantile` defines them.
+
+    Each row rises, has at least one member, and has its NaNs last.
+    """
+    is_present = np.isfinite(members)
+    counts = is_present.sum(axis=1, keepdims=True)
     if circle:
-        mean = mean_direction(np.nan_to_num(members), np.isfinite(members), circle)[:, None]
+        mean = mean_direction(np.nan_to_num(members), is_present, circle)[:, None]
         members = np.sort(members + turns_towards(members, mean, circle))
     else:
         mean = np.nansum(members, axis=1, keepdims=True) / counts
     ranks = np.multiply(wanted, counts - 1)
-    low, high = (np.take_along_axis(members, rounded(ranks).astype(int), 1) for rounded in (np.floor, np.ceil))
-    return np.hstack([mean, low + ranks % 1 * (high - low)])
+    below = np.take_along_axis(members, np.floor(ranks).astype(int), 1)
+    above = np.take_along_axis(members, np.ceil(ranks).astype(int), 1)
+    return np.hstack([mean, below + (ranks % 1) * (above - below)])
 
 
 def cdf(table: np.ndarray, levels: Levels, threshold: Limit, circle: float | None) -> np.ndarray:
     """P(X ≤ threshold), which takes in any mass at the threshold itself. Directions count clockwise from north."""
     if not circle:
         return _linear_cdf(table, levels, threshold)
-    return _turning_cdf(table, levels, np.clip(threshold, -1, circle), circle).clip(0, 1)
+    # Any threshold below north gives 0, and any beyond the full turn gives 1.
+    within_a_turn = np.clip(threshold, -1, circle)
+    return _turning_cdf(table, levels, within_a_turn, circle).clip(0, 1)
 
 
 def chance_between(table: np.ndarray, levels: Levels, low: Limit, high: Limit, circle: float | None) -> np.ndarray:
     """P(low < X ≤ high). On a circle that is the sector which runs clockwise from `low` to `high`."""
     if not circle:
         return _linear_cdf(table, levels, high) - _linear_cdf(table, levels, low)
-    start, width = low % circle, np.where(high - low >= circle, circle, (high - low) % circle)
-    return _turning_cdf(table, levels, start + width, circle) - _turning_cdf(table, levels, start, circle)
+    start = low % circle
+    angle = np.where(high - low >= circle, circle, (high - low) % circle)
+    return _turning_cdf(table, levels, start + angle, circle) - _turning_cdf(table, levels, start, circle)
 
 
 def turns_towards(directions: np.ndarray, target: np.ndarray, circle: float) -> np.ndarray:
@@ -66,31 +79,45 @@ def turns_towards(directions: np.ndarray, target: np.ndarray, circle: float) -> 
 
 
 def wrap(directions: np.ndarray, circle: float) -> np.ndarray:
-    """Float32 in [0, circle). The second pass is for those that rounding lifts to the full turn."""
-    return (directions % circle).astype(np.float32) % np.float32(circle)
+    """The directions as float32 in [0, circle)."""
+    wrapped = (directions % circle).astype(np.float32)
+    # Rounding can lift a direction just short of north to the full turn.
+    return wrapped % np.float32(circle)
 
 
 def mean_direction(directions: np.ndarray, weights: np.ndarray, circle: float) -> np.ndarray:
+    """The direction of the weighted sum of unit vectors, along the last axis."""
     radians = directions * np.float64(2 * np.pi / circle)
-    east, north = ((part(radians) * weights).sum(axis=-1) for part in (np.sin, np.cos))
+    east = (np.sin(radians) * weights).sum(axis=-1)
+    north = (np.cos(radians) * weights).sum(axis=-1)
     return np.arctan2(east, north) * circle / (2 * np.pi)
 
 
 def _turning_cdf(table: np.ndarray, levels: Levels, threshold: Limit, circle: float) -> np.ndarray:
-    """The mass from north, which counts, clockwise to the threshold. It gains 1 with each further turn."""
-    norths = circle * np.arange(-2.0, 2.0).reshape(-1, *[1] * (table.ndim - 1))
-    just_before = norths - np.spacing(np.float32(2 * circle))
-    turns = np.broadcast_to(table, (len(norths), *table.shape))
-    return (_linear_cdf(turns, levels, norths + threshold) - _linear_cdf(turns, levels, just_before)).sum(axis=0)
+    """The mass from north, which counts, clockwise to the threshold. It gains 1 with each further turn.
+
+    The table lies on a line, on which north recurs at every full turn. This adds up the mass from each such north.
+    """
+    norths = circle * np.arange(-2.0, 2.0)
+    tables = np.broadcast_to(table, (len(norths), *table.shape))
+    norths = np.expand_dims(norths, tuple(range(1, table.ndim)))
+    just_before_norths = norths - np.spacing(np.float32(2 * circle))
+    masses = _linear_cdf(tables, levels, norths + threshold) - _linear_cdf(tables, levels, just_before_norths)
+    return masses.sum(axis=0)
 
 
 def _linear_cdf(table: np.ndarray, levels: Levels, threshold: Limit) -> np.ndarray:
-    # In the table's precision, so that a threshold of 0.1 reaches a stored 0.1.
+    """Inverts the quantile function. It is 0 below the lowest quantile, and 1 from the highest on."""
+    # The threshold takes the table's precision, so that 0.1 reaches a stored 0.1.
     limit = np.asarray(threshold, table.dtype)[..., None]
     reached = (table <= limit).sum(axis=-1, keepdims=True)
     upper = reached.clip(1, len(levels) - 1)
-    low, high = (np.take_along_axis(table, index, -1).astype(float) for index in (upper - 1, upper))
-    share = (limit - low) / np.where(high > low, high - low, 1)
-    inside = np.take(levels, upper - 1) + share * np.diff(levels)[upper - 1]
-    probability = np.where(reached == 0, 0.0, np.where(reached == len(levels), 1.0, inside))
-    return np.where(np.isnan(low), np.nan, probability)[..., 0]
+    lower = upper - 1
+    below = np.take_along_axis(table, lower, -1).astype(float)
+    above = np.take_along_axis(table, upper, -1).astype(float)
+    share = (limit - below) / np.where(above > below, above - below, 1)
+    probability = np.take(levels, lower) + share * np.diff(levels)[lower]
+    probability[reached == 0] = 0.0
+    probability[reached == len(levels)] = 1.0
+    probability[np.isnan(below)] = np.nan
+    return probability[..., 0]

@@ -1,5 +1,6 @@
 """Bilinear interpolation on a grid. Quantiles are averaged level by level, which keeps a distribution's shape."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,33 +17,41 @@ class Corners(NamedTuple):
 
 
 def find_corners(grid: Grid, latitude: float, longitude: float) -> Corners:
-    """Beyond the outermost centres, the edge's values hold."""
-    columns, width = grid.columns, len(grid.columns)
+    """The cells around a point. Beyond the outermost centres, the edge's values hold."""
+    columns = grid.columns
+    column_count = len(columns)
     if grid.wraps:
+        # The first column comes again, a turn further east.
         columns = np.append(columns, columns[0] + 360)
     middle = (columns[0] + columns[-1]) / 2
-    eastward = longitude + 360 * round((middle - longitude) / 360)
-    pairs = [
-        (row * width + column % width, up * across)
-        for row, up in _either_side(grid.rows, latitude)
-        for column, across in _either_side(columns, eastward)
-    ]
-    return Corners([cell for cell, _ in pairs], [share for _, share in pairs])
+    longitude += 360 * round((middle - longitude) / 360)
+    corners = Corners([], [])
+    for row, row_share in _either_side(grid.rows, latitude):
+        for column, column_share in _either_side(columns, longitude):
+            corners.cells.append(row * column_count + column % column_count)
+            corners.shares.append(row_share * column_share)
+    return corners
 
 
 def _either_side(axis: np.ndarray, value: float) -> tuple[tuple[int, float], ...]:
-    index, share = divmod(float(np.interp(value, axis, np.arange(len(axis)))), 1)
-    return (int(index), 1 - share), (int(index) + (share > 0), share)
+    """The two indices around a value, each with its share. A value on a centre has that index twice."""
+    position = float(np.interp(value, axis, np.arange(len(axis))))
+    share = position % 1
+    return (math.floor(position), 1 - share), (math.ceil(position), share)
 
 
 def interpolate(nearest: np.ndarray, corners: np.ndarray, shares: np.ndarray, circle: float | None) -> np.ndarray:
-    """Tables `(lead, point, level)`, from those at the corners `(lead, point, corner, level)`.
+    """The tables `(lead, point, level)`, from those at the corners `(lead, point, corner, level)`.
 
-    A corner without a forecast is left out, and a point whose nearest cell has none gets none.
+    A corner without a forecast is left out, and a point whose nearest cell has none gets none. The result is a
+    weighted mean of the corners, and so keeps their bounds.
     """
     if circle:
-        middle = nearest.shape[-1] // 2
-        corners = corners + turns_towards(corners[..., middle], nearest[..., middle, None], circle)[..., None]
+        # Each corner's median is brought within half a turn of the nearest cell's, so the mean takes the short way.
+        median = nearest.shape[-1] // 2
+        turns = turns_towards(corners[..., median], nearest[..., median, None], circle)
+        corners = corners + turns[..., None]
     weights = np.where(np.isnan(corners[..., :1]), 0, shares[..., None])
-    total = np.where(np.isnan(nearest[..., :1]), np.nan, weights.sum(axis=2))
-    return ((np.nan_to_num(corners) * weights).sum(axis=2) / total).astype(np.float32)
+    total_weight = np.where(np.isnan(nearest[..., :1]), np.nan, weights.sum(axis=2))
+    weighted_sum = (np.nan_to_num(corners) * weights).sum(axis=2)
+    return (weighted_sum / total_weight).astype(np.float32)

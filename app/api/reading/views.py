@@ -1,5 +1,6 @@
 """A product and its variables as they stood at one generation. What is read through them is kept until the next."""
 
+import math
 import weakref
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
@@ -17,32 +18,52 @@ from adaweather.store.runs import Revision
 from adaweather.times import format_time
 from app.api.reading.caching import Cache, leave_event_loop
 from app.api.reading.distribution import wrap
+from app.api.reading.naming import cf_aliases, variables_for_unit
 from app.api.reading.places import PlaceIndex
 from app.api.reading.runs import IssuedRun
 
 Value = TypeVar("Value")
 
+_FLOAT32_SLACK = 1e-6
+"""Two numbers within this share of each other may be the same one, served with float32's seven digits."""
+
 
 class ProductView:
+    """While a product is rebuilt, its former data are served, and `stored_as` is their name in the store."""
+
     def __init__(self, store: Store, name: str, cache: Cache, stored_as: str | None = None) -> None:
-        """While a product is rebuilt, what it was is `stored_as` another."""
-        self.store, self.name, self.cache, self.stored_as = store, name, cache, stored_as or name
+        self.store = store
+        self.name = name
+        self.cache = cache
+        self.stored_as = stored_as or name
         with store.database.read() as connection:
             product_state = products.read_product_state(connection, self.stored_as)
             self.description = products.read_description(connection, self.stored_as)
             self.domain = products.read_domain(connection, self.stored_as)
             self._stations = stations.read_stations(connection, name)
-            self.variables = {each: VariableView(self, each, connection) for each in self.description.variables}
-        self.generation, self.expert_list = product_state.generation, product_state.expert_list
+            self.variables = {
+                variable: VariableView(self, variable, connection) for variable in self.description.variables
+            }
+        self.generation = product_state.generation
+        self.expert_list = product_state.expert_list
+        self.cf_aliases = cf_aliases(list(self.description.variables.values()))
         self.places = PlaceIndex(self.domain, self.description.places)
         self.problem: str | None = None
-        self._token = object()
+        # This marks the view's entries in the shared cache, and unlike `self` keeps nothing else alive.
+        self._cache_token = object()
 
     @property
     def latest(self) -> Revision | None:
         """The newest revision of any variable."""
-        found = (each.latest for each in self.variables.values() if each.latest)
-        return max(found, key=lambda revision: (revision.init_time, revision.number), default=None)
+        revisions = (variable.latest for variable in self.variables.values() if variable.latest)
+        return max(revisions, key=lambda revision: (revision.init_time, revision.number), default=None)
+
+    @property
+    def default_revisions(self) -> list[Revision]:
+        """The revisions of the newest run that can be served, one for each variable that it has."""
+        revisions = [variable.default_revision for variable in self.variables.values() if variable.default_revision]
+        newest = max((revision.init_time for revision in revisions), default=None)
+        return [revision for revision in revisions if revision.init_time == newest]
 
     @property
     def arrays(self) -> ArrayStore:
@@ -51,44 +72,57 @@ class ProductView:
 
     def truth_origin(self, variable: str) -> str:
         """A sentence for each place whose truth is known to come from a certain station, or from a reanalysis."""
-        own = {
-            each.place: f"{each.place} learns its {variable.replace('_', ' ')} from its own station, {each.name}."
-            for each in self._stations
-            if variable in each.measures
-        }
-        return " ".join((self.description.truth_origins.get(variable, {}) | own).values())
+        sentences = dict(self.description.truth_origins.get(variable, {}))
+        for station in self._stations:
+            if variable in station.measures:
+                words = variable.replace("_", " ")
+                sentences[station.place] = f"{station.place} learns its {words} from its own station, {station.name}."
+        return " ".join(sentences.values())
 
     def variable(self, name: str | None) -> "VariableView":
-        """By its name or its CF standard name. By default the first."""
-        for each in self.variables.values():
-            if name in (None, each.name, each.settings.standard_name):
-                return each
-        raise NotFoundError(f"{self.name} has no variable {name!r}. {suggest(name or '', self.variables)}")
+        """The variable with this name, or else with this CF name. By default it is the first."""
+        if name is None:
+            return next(iter(self.variables.values()))
+        name = self.cf_aliases.get(name, name)
+        if name in self.variables:
+            return self.variables[name]
+        sharing = [variable.name for variable in self.variables.values() if variable.settings.standard_name == name]
+        if sharing:
+            raise InputError(f"Several variables have the CF name {name!r}. Choose from: {', '.join(sharing)}.")
+        raise NotFoundError(f"{self.name} has no variable {name!r}. {suggest(name, self.variables)}")
 
     def runs(self, init_time: datetime | None = None, number: int | None = None) -> dict[str, IssuedRun]:
-        """Each variable that a run has. By default of the newest run."""
-        served = [each.default_revision.init_time for each in self.variables.values() if each.default_revision]
-        init_time, found = init_time or max(served, default=None), {}
-        for name, each in self.variables.items():
+        """By name, each variable that a run has. By default the run is the newest."""
+        if init_time is None:
+            init_time = next((revision.init_time for revision in self.default_revisions), None)
+        issued = {}
+        for name, variable in self.variables.items():
             with suppress(NotFoundError):
-                found[name] = each.run(init_time, number)
-        if found:
-            return found
-        # Asked again for its refusal, which says what there is.
+                issued[name] = variable.run(init_time, number)
+        if issued:
+            return issued
+        # No variable has that run. One is asked again for its refusal, which says what there is.
         newest = self.variable(self.latest.variable if self.latest else None)
         return {newest.name: newest.run(init_time, number)}
 
     def choose_units(self, names: Iterable[str], asked: str | None) -> dict[str, str]:
-        """For each of some variables, the one of a list of units that suits it, or else its own."""
-        chosen = {name: self.variables[name].settings.units for name in names}
-        for units in asked.split(",") if asked else ():
-            base = unit_table.lookup(units).base
-            suited = [name for name, own in chosen.items() if unit_table.lookup(own).base == base]
-            if not suited and len(chosen) > 1:
-                offered = dict.fromkeys(each for own in chosen.values() for each in unit_table.convertible(own))
-                raise InputError(f"No variable converts to {units!r}. Choose from: {', '.join(offered)}.")
-            chosen |= {name: self.variables[name].choose_units(units) for name in suited or chosen}
-        return chosen
+        """The unit of each named variable, from a list such as `degC,km/h,waves:ft`. By default it is its own."""
+        variables = {name: self.variables[name] for name in names}
+        chosen = {name: variable.settings.units for name, variable in variables.items()}
+        if not asked:
+            return chosen
+        by_name = {}
+        for entry in asked.split(","):
+            name, _, units = entry.rpartition(":")
+            if name:
+                variable = self.variable(name.strip())
+                by_name[variable.name] = variable.choose_units(units)
+            elif len(variables) == 1:
+                chosen = {name: variable.choose_units(units) for name, variable in variables.items()}
+            else:
+                for settings in variables_for_unit([variable.settings for variable in variables.values()], units):
+                    chosen[settings.name] = unit_table.canonical(units)
+        return {name: by_name.get(name, units) for name, units in chosen.items()}
 
     def read(self, query: Callable[..., Value], *arguments: Any, **options: Any) -> Value:
         """The result of `query(connection, product, ...)`, fresh from the database."""
@@ -97,32 +131,38 @@ class ProductView:
             return query(connection, self.stored_as, *arguments, **options)
 
     def watch(self, query: Callable[..., Value], *arguments: Any) -> Value:
-        """The same for feeds and jobs, which are those of the product at work, also while it is rebuilt."""
+        """Like `read`, for feeds and jobs. They are the working product's, also while its former data are served."""
         leave_event_loop()
         with self.store.database.read() as connection:
             return query(connection, self.name, *arguments)
 
     def recall(self, query: Callable[..., Value], *arguments: Hashable, **options: Hashable) -> Value:
-        """The same, for a query whose result changes only with the generation."""
-        return self.remember((query, arguments, *options.items()), lambda: self.read(query, *arguments, **options))
+        """Like `read`, but cached. The query's result must change only with the generation."""
+        key = query, arguments, *options.items()
+        return self.remember(key, lambda: self.read(query, *arguments, **options))
 
     def remember(self, key: tuple[Hashable, ...], work: Callable[[], Value]) -> Value:
-        """The result of any work that changes only with the generation."""
-        return self.cache.get((self._token, *key), work)
+        """The cached result of any work that changes only with the generation."""
+        return self.cache.get((self._cache_token, *key), work)
 
 
 class VariableView:
     def __init__(self, product: ProductView, name: str, connection: Connection) -> None:
-        # Weak, or an old generation's domain would stay in memory until the next full garbage collection.
+        # With a strong reference, an old generation's domain would stay in memory until a full garbage collection.
         self.product: ProductView = weakref.proxy(product)
-        self.name, self.settings = name, product.description.variables[name]
+        self.name = name
+        self.settings = product.description.variables[name]
         self.circle = self.settings.circle
+        self.first_init: datetime | None = None
+        self.latest: Revision | None = None
+        """It is None while the variable has no forecast."""
         span = runs.run_span(connection, product.stored_as, name)
-        self.first_init = span[0] if span else None
-        self.latest = runs.latest_runs(connection, product.stored_as, name, 1, span[1])[0] if span else None
+        if span:
+            self.first_init, last_init = span
+            self.latest = runs.latest_runs(connection, product.stored_as, name, 1, last_init)[0]
         self.newest_scored = scores.newest_scored_run(connection, product.stored_as, name)
         self.default_run: IssuedRun | None = None
-        """The latest run, or if that cannot be read, the last one that could."""
+        """The watcher sets this to the latest run, or if that cannot be read, to the last one that could."""
 
     @property
     def default_revision(self) -> Revision | None:
@@ -130,68 +170,108 @@ class VariableView:
 
     @property
     def label(self) -> dict[str, str]:
-        """For rows and series, which name their variable only where the product has several."""
+        """The column that names the variable in rows and series. A product of one variable has none."""
         return {"variable": self.name} if len(self.product.variables) > 1 else {}
 
     def run(self, init_time: datetime | None = None, number: int | None = None) -> IssuedRun:
-        """By default the newest revision of the newest run."""
+        """A revision of a run. By default both are the newest."""
         if self.default_run and init_time is None and number is None:
             return self.default_run
-        revision, product = self._revision(init_time, number), self.product
+        revision = self._revision(init_time, number)
         if self.default_run and self.default_run.revision == revision:
             return self.default_run
+        product = self.product
         key = self.name, revision.init_time, revision.number
-        return product.remember(key, lambda: IssuedRun(revision, self.circle, product.arrays, product.cache))
+        return product.remember(key, lambda: IssuedRun(revision, self.settings, product.arrays, product.cache))
+
+    def never_forecast(self) -> NotFoundError:
+        """The refusal for a variable that has no run at all."""
+        product = self.product
+        others = [name for name, variable in product.variables.items() if variable.latest]
+        if others:
+            return NotFoundError(
+                f"{product.name} has no forecast of {self.name}, since no expert has given one. "
+                f"It has forecasts of: {', '.join(others)}."
+            )
+        return NotFoundError(
+            f"{product.name} has no run{self._of_name} yet. Bring one in with `adaweather replay` or `ingest`."
+        )
+
+    @property
+    def _of_name(self) -> str:
+        return f" of {self.name}" if self.label else ""
 
     def _revision(self, init_time: datetime | None, number: int | None) -> Revision:
-        of = f" of {self.name}" if self.label else ""
-        if self.latest and init_time in (None, self.latest.init_time) and number in (None, self.latest.number):
-            return self.latest
-        init_time = init_time or (self.latest.init_time if self.latest else None)
-        revisions = self.product.recall(runs.read_revisions, init_time, init_time, self.name) if init_time else []
-        if not (init_time and (revisions or self.latest)):
-            cure = "Bring one in with `adaweather replay` or `ingest`."
-            raise NotFoundError(f"{self.product.name} has no run{of} yet. {cure}")
-        asked = format_time(init_time)
-        if self.latest and self.first_init and not revisions:
-            span = f"{format_time(self.first_init)} to {format_time(self.latest.init_time)}"
-            having = f" that has {self.name}" if self.label else ""
-            raise NotFoundError(f"There is no run of {asked}{having}. /v1/runs lists them, from {span}.")
-        # A run with no good revision is served all the same to whoever names it, and says that it is withdrawn.
-        revisions = sorted(revisions, key=lambda each: not each.withdrawn)
-        for revision in reversed(revisions):
-            if number in (None, revision.number):
+        latest = self.latest
+        if latest and init_time in (None, latest.init_time) and number in (None, latest.number):
+            return latest
+        if init_time is None:
+            if latest is None:
+                raise self.never_forecast()
+            init_time = latest.init_time
+        revisions = self.product.recall(runs.read_revisions, init_time, init_time, self.name)
+        if not revisions:
+            raise self._no_such_run(init_time)
+        if number is None:
+            # A run whose revisions are all withdrawn is still served to whoever names it, and says so.
+            in_force = [revision for revision in revisions if not revision.withdrawn]
+            return (in_force or revisions)[-1]
+        for revision in revisions:
+            if revision.number == number:
                 return revision
         numbers = ", ".join(map(str, sorted(revision.number for revision in revisions)))
-        raise NotFoundError(f"The run of {asked} has no revision {number}{of}. Choose from: {numbers}.")
+        raise NotFoundError(
+            f"The run of {format_time(init_time)} has no revision {number}{self._of_name}. Choose from: {numbers}."
+        )
+
+    def _no_such_run(self, init_time: datetime) -> NotFoundError:
+        if self.latest is None or self.first_init is None:
+            return self.never_forecast()
+        having = f" that has {self.name}" if self.label else ""
+        span = f"{format_time(self.first_init)} to {format_time(self.latest.init_time)}"
+        return NotFoundError(f"There is no run of {format_time(init_time)}{having}. /v1/runs lists them, from {span}.")
 
     def is_calibrated(self, run: IssuedRun) -> bool:
         """Whether any truth had been learned. A variable without scores spares a search through all cells."""
         return self.newest_scored is not None and run.has_learned()
 
     def choose_units(self, asked: str | None) -> str:
-        """Our spelling of the unit asked for, which must suit the variable; by default its own."""
+        """Our spelling of the unit asked for, which must suit the variable. By default it is the variable's own."""
         if asked is None:
             return self.settings.units
-        unit_table.convert(0.0, self.settings.units, asked)
+        unit_table.convert(0.0, self.settings.units, asked)  # This raises the refusal, which lists the choices.
         return unit_table.canonical(asked)
 
     def express(self, values: np.ndarray, units: str) -> np.ndarray:
-        """As they are served: in these units, with the precision that is stored, and directions within one turn."""
+        """Values as they are served: in these units, as float32, and directions within one turn."""
         if self.circle:
             return wrap(values, self.circle)
-        own = self.settings.units
-        return (values if units == own else unit_table.convert(values, own, units)).astype(np.float32)
+        if units != self.settings.units:
+            values = unit_table.convert(values, self.settings.units, units)
+        return values.astype(np.float32)
 
     def scale(self, units: str) -> float:
-        """Turns a spread or a score into these units."""
+        """The factor that turns a spread or a score into these units."""
         return unit_table.convert(1.0, self.settings.units, units, difference=True)
 
     def to_own_units(self, value: float, units: str) -> float:
-        return unit_table.convert(value, units, self.settings.units)
+        """Converts a threshold. One that is a bound in the caller's units becomes exactly that bound.
+
+        A bound has a probability of its own, which a conversion's last digit would put on the wrong side.
+        """
+        settings = self.settings
+        if units == settings.units:
+            return value
+        for bound in (settings.minimum, settings.maximum):
+            if bound is None:
+                continue
+            if math.isclose(value, unit_table.convert(bound, settings.units, units), rel_tol=_FLOAT32_SLACK):
+                return bound
+        return unit_table.convert(value, units, settings.units)
 
     def to_own_range(self, ends: tuple[float, ...], units: str) -> tuple[float, float]:
-        """Only a range of directions may start above its end, to pass through north."""
-        if ends[0] > ends[1] and not self.circle:
+        """Converts a range. Only one of directions may start above its end, to pass through north."""
+        start, end = ends
+        if start > end and not self.circle:
             raise InputError("between: Write the low value first.")
-        return self.to_own_units(ends[0], units), self.to_own_units(ends[1], units)
+        return self.to_own_units(start, units), self.to_own_units(end, units)

@@ -1,4 +1,7 @@
-"""The routes. They stay on the event loop, and no answer repeats anything of the request, which holds a secret."""
+"""The routes for stations' posts.
+
+They stay on the event loop, and no answer repeats anything of the request, which holds a secret.
+"""
 
 import asyncio
 
@@ -15,7 +18,8 @@ from app.api.web.routing import Call, Routes
 
 routes = Routes("Uploads")
 
-_BODY_BYTES, _BODY_SECONDS = 8192, 10
+_BODY_BYTES = 8192
+_BODY_SECONDS = 10
 
 
 class RestOfPath(BaseModel):
@@ -30,7 +34,8 @@ async def take_reading(path: RestOfPath, call: Call) -> Response:
     post = Post.parse(path.rest, call.request.scope["query_string"], body)
     if not call.snapshot.known:
         raise HTTPException(503, "The database has not answered yet.", {"Retry-After": "5"})
-    station = next((each for each in map(digest, post.secrets) if each in call.snapshot.stations), None)
+    digests = (digest(secret) for secret in post.secrets)
+    station = next((candidate for candidate in digests if candidate in call.snapshot.stations), None)
     if station is None:
         raise HTTPException(401, "This needs a station's secret. `adaweather stations add NAME` says where it goes.")
     call.service.inbox.add(station, post.time, post.values)

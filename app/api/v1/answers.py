@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from adaweather.store.runs import Revision
 from app.api.reading.runs import IssuedRun
 from app.api.reading.views import ProductView, VariableView
 from app.api.web.responses import stamp
@@ -57,12 +58,20 @@ def about_product(product: ProductView) -> dict[str, Any]:
 
 
 def about(variable: VariableView, form: str = "json") -> dict[str, Any]:
-    return about_product(variable.product) | ({"variable": variable.name} if form == "json" else variable.label)
+    """JSON always names the variable. CSV does so only where the product has several."""
+    label = {"variable": variable.name} if form == "json" else variable.label
+    return about_product(variable.product) | label
+
+
+def expert_init_times(revision: Revision, zone: tzinfo | None) -> dict[str, str | None]:
+    return {expert: stamp(source.init_time, zone) for expert, source in revision.inputs.items()}
 
 
 def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | None) -> dict[str, Any]:
-    revision, product = run.revision, variable.product
-    origin = product.truth_origin(variable.name)
+    """The fields of `Frame`."""
+    product = variable.product
+    revision = run.revision
+    truth_origin = product.truth_origin(variable.name)
     return {
         "product": product.name,
         "variable": variable.name,
@@ -72,9 +81,9 @@ def frame(variable: VariableView, run: IssuedRun, units: str, zone: tzinfo | Non
         "init_time": stamp(revision.init_time, zone),
         "issued_at": stamp(revision.issued_at, zone),
         "revision": revision.number,
-        "notes": (*revision.notes, origin) if origin else revision.notes,
+        "notes": (*revision.notes, truth_origin) if truth_origin else revision.notes,
         "calibrated": variable.is_calibrated(run),
         "refreshed": revision.refreshed,
         "withdrawn": revision.withdrawn,
-        "expert_init_times": {name: stamp(each.init_time, zone) for name, each in revision.inputs.items()},
+        "expert_init_times": expert_init_times(revision, zone),
     }

@@ -55,6 +55,13 @@ class ShownIn(Answer):
     us: str = Field(examples=["degF"])
 
 
+class Conversion(Answer):
+    """A value in the variable's own unit, times `scale`, plus `offset`, is in the other unit."""
+
+    scale: float = Field(examples=[1.8])
+    offset: float = Field(examples=[-459.67])
+
+
 class ListedVariable(Variable):
     name: str = Field(examples=["temperature"])
     """What `variable` may be."""
@@ -76,6 +83,10 @@ class ListedVariable(Variable):
     """How its errors behave. Those of a magnitude and of an amount grow with the value, and an amount is often 0."""
     daily: list[Literal["minimum", "maximum", "mean", "sum"]] = Field(examples=[["minimum", "maximum"]])
     """The statistics of a day that `/v1/weather` gives."""
+    likely_error: float | None = Field(examples=[1])
+    """The error to expect before any has been seen, in `units`. It tells how many digits are worth showing."""
+    conversions: dict[str, Conversion]
+    """For each of `offered_units`."""
 
 
 class RunSummary(Answer):

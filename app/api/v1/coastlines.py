@@ -15,6 +15,8 @@ routes = Routes("Catalogue")
 
 _LEAST_DEGREES = 6.0
 """A lone station still gets a map that one can recognise."""
+_REACH = 0.6
+"""The land is traced this share of the frame to either side of its middle, which leaves a margin of a tenth."""
 
 
 class Coastlines(Answer):
@@ -31,17 +33,30 @@ async def coastlines(query: OfProduct, call: Call) -> Any:
     # Tracing takes seconds, so the box is the product's, and never the caller's.
     product = call.snapshot.product(query.product)
     box = _surroundings(product.domain.bbox)
-    rings = await call.service.coastlines.result(lambda: product.cache.get((land, box), lambda: land(*box)), box)
+
+    def trace() -> Any:
+        return product.cache.get((land, box), lambda: land(*box))
+
+    rings = await call.service.coastlines.result(trace, box)
     return {"credit": CREDIT, "bbox": box, "rings": rings}
 
 
 def _surroundings(box: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
-    """Enough to fill a frame that holds the box, be it upright or twice as wide as high."""
+    """A box that is large enough to fill any frame around `box`, be the frame upright or twice as wide as high."""
     west, south, _, north = box
-    width, middle = box_width(box), (south + north) / 2
-    squeeze = max(math.cos(math.radians(middle)), 0.3)
+    width = box_width(box)
     height = max(north - south, _LEAST_DEGREES)
-    across = min(0.6 * max(width, 2 * height / squeeze), 180)
-    up = 0.6 * max(height, 1.2 * width * squeeze)
-    centre = west + width / 2
-    return centre - across, max(middle - up, -90), centre + across, min(middle + up, 90)
+    middle_longitude = west + width / 2
+    middle_latitude = (south + north) / 2
+    # A degree of longitude is drawn this much shorter than one of latitude.
+    squeeze = max(math.cos(math.radians(middle_latitude)), 0.3)
+    frame_width = max(width, 2 * height / squeeze)
+    frame_height = max(height, 1.2 * width * squeeze)
+    across = min(_REACH * frame_width, 180)
+    up = _REACH * frame_height
+    return (
+        middle_longitude - across,
+        max(middle_latitude - up, -90),
+        middle_longitude + across,
+        min(middle_latitude + up, 90),
+    )

@@ -1,4 +1,4 @@
-"""Maps."""
+"""The route for maps, as JSON, CSV or NetCDF."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -8,9 +8,10 @@ import numpy as np
 from fastapi import Response
 from pydantic import Field
 
+from adaweather.domain import Domain
 from adaweather.errors import InputError
 from adaweather.times import valid_time
-from app.api.reading.netcdf import map_as_netcdf
+from app.api.reading.netcdf import map_as_netcdf, plain_name, quantity_attributes
 from app.api.reading.regions import Region, select_region
 from app.api.v1.answers import Frame, frame
 from app.api.v1.maps import Kind, Map, Mapper, Subject
@@ -45,7 +46,7 @@ class FieldAnswer(Frame):
     names: list[str] = Field([])
     categories: list[str] = Field([])
     """With `kind=leader`, each value is a position in this list."""
-    # Not a union of two kinds of list, which generated clients cannot tell apart.
+    # This is no union of two kinds of list, since generated clients cannot tell those apart.
     values: list[list[float | None] | float | None] = Field(examples=[[[314.2, 314.4], [313.9, None]]])
     """By latitude and then longitude on a grid, and otherwise by station. `units` is theirs."""
 
@@ -57,43 +58,61 @@ def field(query: FieldQuery, call: Call) -> Any:
     By default the median. `quantile`, `threshold`, `between` and `expert` each imply their `kind`.
     """
     variable = query.view(call.snapshot)
-    product, units, run = variable.product, variable.choose_units(query.units), variable.run(query.init, query.revision)
-    lead, init_time = run.choose_leads(None if query.lead is None else [query.lead])[0], run.revision.init_time
-    region = select_region(product.domain, query.bbox, query.stride)
-    if not region.cells.size:
-        extent = ",".join(f"{edge:g}" for edge in product.domain.bbox)
-        raise InputError(f"No cell lies in that bbox (west,south,east,north). The product covers {extent}.")
-    check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller bbox, or a stride.")
-    drawn = Mapper(variable, run, lead, region.cells.ravel(), units, query).draw()
+    units = variable.choose_units(query.units)
+    run = variable.run(query.init, query.revision)
+    lead = run.leads[0] if query.lead is None else run.choose_leads([query.lead])[0]
+    region = _choose_region(variable.product.domain, query, call)
+    mapper = Mapper(variable, run, lead, region.cells.ravel(), units, query)
+    drawn = mapper.draw()
     values = drawn.values.astype(np.float32).reshape(region.cells.shape)
     if query.format == "netcdf":
-        name = "-".join([product.name, *variable.label.values(), f"{init_time:%Y%m%dT%H}-{lead}h-{drawn.kind}.nc"])
-        content = map_as_netcdf(variable, run, lead, region, _variable_name(drawn), values, **_attributes(drawn))
-        return Response(content, media_type=NETCDF, headers={"Content-Disposition": f'attachment; filename="{name}"'})
-    document = frame(variable, run, drawn.units, query.timezone) | {"kind": drawn.kind, "label": drawn.label}
-    document |= {"lead_hours": lead, "valid_time": stamp(valid_time(init_time, lead), query.timezone)}
+        return _as_netcdf(mapper, drawn, region, values)
+    document = frame(variable, run, drawn.units, query.timezone) | {
+        "kind": drawn.kind,
+        "label": drawn.label,
+        "lead_hours": lead,
+        "valid_time": stamp(valid_time(run.revision.init_time, lead), query.timezone),
+    }
     if query.format == "csv":
         return as_csv(row | variable.label for row in _rows(document, region, values, drawn.categories))
-    categories = {"categories": drawn.categories} if drawn.categories else {}
-    return document | region.describe() | categories | {"values": values}
-
-
-def _variable_name(drawn: Map) -> str:
-    """`quantile` and `mean` would be hidden by xarray's methods."""
-    return "forecast" if drawn.kind in ("quantile", "mean") else drawn.kind
-
-
-def _attributes(drawn: Map) -> dict[str, Any]:
-    attributes: dict[str, Any] = {"long_name": drawn.label, "units": drawn.units}
+    document |= region.describe()
     if drawn.categories:
-        flags = np.arange(len(drawn.categories), dtype=np.float32)
-        attributes |= {"flag_values": flags, "flag_meanings": " ".join(drawn.categories)}
-    return attributes
+        document["categories"] = drawn.categories
+    return document | {"values": values}
+
+
+def _choose_region(domain: Domain, query: FieldQuery, call: Call) -> Region:
+    region = select_region(domain, query.bbox, query.stride)
+    if not region.cells.size:
+        extent = ",".join(f"{edge:g}" for edge in domain.bbox)
+        raise InputError(f"No cell lies in that bbox (west,south,east,north). The product covers {extent}.")
+    check_size(region.cells.size, call.settings.max_cells, "cells", "Choose a smaller bbox, or a stride.")
+    return region
+
+
+def _as_netcdf(mapper: Mapper, drawn: Map, region: Region, values: np.ndarray) -> Response:
+    variable = mapper.variable
+    array_name: str = drawn.kind
+    attributes: dict[str, Any] = {"long_name": f"{variable.settings.title}: {drawn.label}", "units": drawn.units}
+    if drawn.kind in ("quantile", "mean"):
+        # An array called `quantile` or `mean` would be hidden by xarray's methods.
+        array_name = "forecast"
+        attributes |= quantity_attributes(variable, drawn.units)
+    if drawn.categories:
+        attributes["flag_values"] = np.arange(len(drawn.categories), dtype=np.float32)
+        attributes["flag_meanings"] = " ".join(drawn.categories)
+    content = map_as_netcdf(variable, mapper.run, mapper.lead, region, array_name, values, **attributes)
+    stem = variable.product.name
+    if variable.label:
+        stem += f"-{plain_name(variable.name)}"
+    file_name = f"{stem}-{mapper.run.revision.init_time:%Y%m%dT%H}-{mapper.lead}h-{drawn.kind}.nc"
+    return Response(content, media_type=NETCDF, headers={"Content-Disposition": f'attachment; filename="{file_name}"'})
 
 
 def _rows(
     document: dict[str, Any], region: Region, values: np.ndarray, categories: tuple[str, ...]
 ) -> Iterator[dict[str, Any]]:
+    """Yields a row for each cell. A category is written by its name."""
     about = {name: document[name] for name in ("simulated", "init_time", "valid_time", "label", "units")}
     latitudes, longitudes = (axis.ravel().tolist() for axis in region.positions)
     for index, value in enumerate(values.flat):

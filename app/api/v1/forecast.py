@@ -55,13 +55,17 @@ def forecast(query: PointQuery, call: Call) -> Any:
     target = forecaster.locate(query, interpolate=query.interpolate)
     document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
     if query.format == "json" and not query.include:
-        return document | target.describe(orjson.Fragment(forecaster.write_steps(target, call.service.written_steps)))
+        steps = forecaster.write_steps(target, call.service.written_steps)
+        return document | target.describe(orjson.Fragment(steps))
     document |= forecaster.forecast([target])[0]
+    # Members and observations are never interpolated, so these locate the nearest cell.
     if "experts" in query.include:
         add_experts(document, forecaster, forecaster.locate(query))
     if "observations" in query.include:
         add_observations(document, forecaster, forecaster.locate(query))
-    return as_csv(_rows(forecaster, document, [document])) if query.format == "csv" else document
+    if query.format == "csv":
+        return as_csv(_rows(forecaster, document, [document]))
+    return document
 
 
 @routes.get("/v1/cdf", Forecast, media_types=(JSON, CSV), quick=True)
@@ -89,19 +93,23 @@ def forecast_many(query: BatchQuery, call: Call) -> Any:
             raise InputError(f"points.{index}: {error}") from None
     document = frame(forecaster.variable, forecaster.run, forecaster.units, query.timezone)
     points = forecaster.forecast(targets)
-    return as_csv(_rows(forecaster, document, points)) if query.format == "csv" else document | {"points": points}
+    if query.format == "csv":
+        return as_csv(_rows(forecaster, document, points))
+    return document | {"points": points}
 
 
 def _rows(forecaster: Forecaster, document: dict[str, Any], points: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """One for each point and step."""
+    """Yields a row for each point and step. Each threshold gets a column of `cdf` and one of `exceedance`."""
     run = {name: document[name] for name in ("product", "simulated", "init_time", "revision", "units")}
     run |= forecaster.variable.label
+    thresholds = [f"{threshold:.12g}" for threshold in forecaster.options.thresholds]
     for index, point in enumerate(points):
-        place = {"point": index, **point["location"], "height_offset": (point["height_correction"] or {}).get("offset")}
+        correction = point["height_correction"]
+        place = {"point": index, **point["location"], "height_offset": correction["offset"] if correction else None}
         for step in point["steps"]:
             row = run | place | step
-            thresholds = [f"{threshold:.12g}" for threshold in row.pop("thresholds", ())]
-            by_threshold = {
-                name: dict(zip(thresholds, row.get(name, ()), strict=True)) for name in ("cdf", "exceedance")
-            }
-            yield row | by_threshold
+            if thresholds:
+                del row["thresholds"]
+                for name in ("cdf", "exceedance"):
+                    row[name] = dict(zip(thresholds, step[name], strict=True))
+            yield row

@@ -1,4 +1,4 @@
-"""One number for each cell."""
+"""What a map can show, as one number for each cell."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from pydantic import model_validator
 from adaweather.errors import InputError, NotFoundError, suggest
 from app.api.reading import distribution, scoring
 from app.api.reading.blocks import Reduce
+from app.api.reading.naming import with_units
 from app.api.reading.runs import IssuedRun
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Level, Parameters, Range, Text, Threshold
@@ -40,12 +41,16 @@ class Subject(Parameters):
 
     @model_validator(mode="after")
     def _settle_kind(self) -> "Subject":
-        given = [name for name in _SUITS if getattr(self, name) is not None]
-        if len(given) > 1:
-            raise ValueError(f"A map shows one thing. Give only one of {' and '.join(given)}.")
-        if given and self.kind not in (None, *_SUITS[given[0]]):
-            raise ValueError(f"{given[0]} goes with kind={' or '.join(_SUITS[given[0]])}, not {self.kind}.")
-        self.kind = self.kind or (_SUITS[given[0]][0] if given else "quantile")
+        named = [name for name in _SUITS if getattr(self, name) is not None]
+        if len(named) > 1:
+            raise ValueError(f"A map shows one thing. Give only one of {' and '.join(named)}.")
+        if not named:
+            self.kind = self.kind or "quantile"
+            return self
+        kinds = _SUITS[named[0]]
+        self.kind = self.kind or kinds[0]
+        if self.kind not in kinds:
+            raise ValueError(f"{named[0]} goes with kind={' or '.join(kinds)}, not {self.kind}.")
         return self
 
 
@@ -59,7 +64,7 @@ class Map(NamedTuple):
 
 @dataclass(frozen=True)
 class Mapper:
-    """Has one method for each kind."""
+    """Draws a map. Each kind has a method of its name, with an underscore in front."""
 
     variable: VariableView
     run: IssuedRun
@@ -81,18 +86,19 @@ class Mapper:
 
     def _spread(self) -> Map:
         _, low, high = self._summary(0.1, 0.9).T
-        width = (high - low) * self.variable.scale(self.units)
-        return Map("spread", "width of the central 80% interval", self.units, width)
+        spread = (high - low) * self.variable.scale(self.units)
+        return Map("spread", "width of the central 80% interval", self.units, spread)
 
     def _probability(self) -> Map:
-        threshold, between = self.subject.threshold, self.subject.between
+        threshold = self.subject.threshold
+        between = self.subject.between
         if between is not None:
-            label = f"chance of {between[0]:g} to {between[1]:g} {self.units}"
+            label = f"chance of {between[0]:g} to {with_units(between[1], self.units)}"
             ends = self.variable.to_own_range(between, self.units)
             return Map("probability", label, "1", self._chance(distribution.chance_between, *ends).round(6))
         if threshold is None:
             raise InputError("A map of probability needs a threshold, or a range as between=20,25.")
-        label = f"chance of more than {threshold:g} {self.units}"
+        label = f"chance of more than {with_units(threshold, self.units)}"
         below = self._chance(distribution.cdf, self.variable.to_own_units(threshold, self.units))
         return Map("probability", label, "1", (1 - below).round(6))
 
@@ -129,13 +135,14 @@ class Mapper:
         return self._read("quantiles", lambda table: chance(table, self.run.levels, *limits, self.run.circle))
 
     def _from_weights(self, choose: Reduce) -> np.ndarray:
-        """NaN where nothing was mixed."""
+        """What `choose` makes of each cell's weights, or NaN where nothing was mixed."""
         return self._read("weights", lambda weights: np.where(weights.any(axis=-1), choose(weights), np.nan))
 
     def _read(self, name: str, reduce: Reduce) -> np.ndarray:
         return self.run.read(name, (self.lead,), self.cells, reduce)[0]
 
     def _named(self, known: Sequence[str]) -> str | None:
+        """The expert that was asked for, if any. It must be one of those known."""
         name = self.subject.expert
         if name is not None and name not in known:
             raise NotFoundError(f"There is no expert {name!r}. {suggest(name, known)}")

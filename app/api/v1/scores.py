@@ -6,11 +6,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from adaweather.errors import InputError
+from adaweather.score_sums import LeadSums
 from adaweather.store import history
 from app.api.reading import scoring
 from app.api.reading.places import Located
 from app.api.reading.runs import Span
-from app.api.reading.views import ProductView
+from app.api.reading.views import ProductView, VariableView
 from app.api.v1.answers import AboutVariable, Answer, Location, about
 from app.api.web.guards import check_size
 from app.api.web.parameters import AsTable, InUnits, Leads, OfRuns, Point
@@ -79,47 +80,64 @@ def scores(query: ScoresQuery, call: Call) -> Any:
     station, or where there are no places at all, of the whole domain.
     """
     variable = query.view(call.snapshot)
-    product, units = variable.product, variable.choose_units(query.units)
+    product = variable.product
+    units = variable.choose_units(query.units)
     span = Span(*product.recall(history.whole_periods, query.since, query.until))
-    pointed = (query.place, query.lat, query.lon) != (None, None, None)
-    if pointed and query.area == "domain":
-        raise InputError("area=domain takes in every cell. Leave out the point, or choose area=cell or patch.")
-    points = [query.locate(product.places)] if pointed else [] if query.area == "domain" else _every_place(product)
+    is_widened = span != (query.since, query.until)
+    points = _choose_points(query, product)
     check_size(len(points), call.settings.max_points, "places", "Name one, or choose area=domain.")
-    patch, refreshes = query.area == "patch", query.refreshes
-    tallies = [
-        (point.location, scoring.local_tallies(variable, point.cell, span, patch=patch, refreshes=refreshes))
-        for point in points
-    ] or [({}, scoring.domain_tallies(variable, span, refreshes=refreshes))]
-    if not refreshes:
-        _check_leads(query, product, {lead for _, by_lead in tallies for lead in by_lead.leads.tolist()})
+    scored = _read_sums(query, variable, points, span)
+    if not query.refreshes:
+        _check_leads(query, product, {lead for _, sums in scored for lead in sums.leads.tolist()})
     rows: list[dict[str, Any]] = [
         {"place": location.get("name"), "place_id": location.get("id")} | row
-        for location, by_lead in tallies
-        for row in scoring.score_rows(variable, by_lead, units)
+        for location, sums in scored
+        for row in scoring.score_rows(variable, sums, units)
         if not query.lead or row["lead_hours"] in query.lead
     ]
     common = about(variable, query.format) | {"units": units}
     if query.format == "csv":
-        common |= {} if span == (query.since, query.until) else {"from": stamp(span.since), "to": stamp(span.until)}
+        if is_widened:
+            common |= {"from": stamp(span.since), "to": stamp(span.until)}
         return as_csv((row | common | {"estimator": ESTIMATORS[row["kind"]]} for row in rows), _COLUMNS)
     return common | {
         "area": query.area if points else "domain",
         "from": stamp(span.since),
         "to": stamp(span.until),
-        "note": None if span == (query.since, query.until) else _WIDENED,
-        "location": points[0].location if pointed else None,
-        "refreshes": refreshes,
+        "note": _WIDENED if is_widened else None,
+        "location": points[0].location if query.names_a_point else None,
+        "refreshes": query.refreshes,
         "estimator": ESTIMATORS,
         "scores": rows,
     }
 
 
-def _every_place(product: ProductView) -> list[Located]:
+def _choose_points(query: ScoresQuery, product: ProductView) -> list[Located]:
+    """The points to score. With none, the whole domain is scored."""
+    if query.area == "domain":
+        if query.names_a_point:
+            raise InputError("area=domain takes in every cell. Leave out the point, or choose area=cell or patch.")
+        return []
+    if query.names_a_point:
+        return [query.locate(product.places)]
     return [product.places.at_place(place) for place in product.places.cities or product.places.stations]
+
+
+def _read_sums(
+    query: ScoresQuery, variable: VariableView, points: list[Located], span: Span
+) -> list[tuple[dict[str, Any], LeadSums]]:
+    """Each point's location with its score sums. The whole domain has an empty location."""
+    if not points:
+        return [({}, scoring.domain_sums(variable, span, refreshes=query.refreshes))]
+    patch = query.area == "patch"
+    return [
+        (point.location, scoring.local_sums(variable, point.cell, span, patch=patch, refreshes=query.refreshes))
+        for point in points
+    ]
 
 
 def _check_leads(query: ScoresQuery, product: ProductView, scored: set[int]) -> None:
     known = sorted({*product.description.leads, *scored})
-    if unknown := set(query.lead or ()).difference(known):
+    unknown = set(query.lead or ()).difference(known)
+    if unknown:
         raise InputError(f"There is no lead of {min(unknown)} hours. Choose from: {', '.join(map(str, known))}.")

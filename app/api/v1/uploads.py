@@ -23,7 +23,12 @@ routes = Routes("Uploads")
 _UPLOAD: dict[str, Any] = {"access": "write", "takes": "file", "statuses": (202,)}
 
 
-class ForecastUpload(OfProduct):
+class Upload(OfProduct):
+    variable: Text | None = None
+    """The variable of an archive that would otherwise be known by its file's name, as `power.nc` is."""
+
+
+class ForecastUpload(Upload):
     expert: Text
     """One of the product's experts."""
 
@@ -52,45 +57,50 @@ def upload_forecast(query: ForecastUpload, call: Call) -> Response:
     The body is the file itself. Poll the job until it is `done` or `failed`.
     """
     product = call.snapshot.product(query.product)
-    if query.expert not in (experts := product.description.experts):
+    experts = product.description.experts
+    if query.expert not in experts:
         raise NotFoundError(f"{product.name} has no expert {query.expert!r}. {suggest(query.expert, experts)}")
-    return _queue(call, product, query.expert)
+    return _queue(call, product, query.expert, query.variable)
 
 
 @routes.post("/v1/ingest/truth", Job, **_UPLOAD)
-def upload_truth(query: OfProduct, call: Call) -> Response:
+def upload_truth(query: Upload, call: Call) -> Response:
     """Send a file of observations.
 
     The body is the file itself. Poll the job until it is `done` or `failed`.
     """
-    return _queue(call, call.snapshot.product(query.product), TRUTH)
+    return _queue(call, call.snapshot.product(query.product), TRUTH, query.variable)
 
 
 @routes.get("/v1/jobs/{id}", Job, reuse="never")
 async def job(query: JobQuery, call: Call) -> dict[str, Any]:
     """The state of a job."""
     call.snapshot.require_known()
-    found = await call.on_thread(_find, call, query.id)
-    if found.state == "done" and (now() - found.updated_at).total_seconds() < LAG_SECONDS:
+    record = await call.on_thread(_find, call, query.id)
+    if record.state == "done" and (now() - record.updated_at).total_seconds() < LAG_SECONDS:
         # The caller's next request must see what the job published.
         await call.service.watcher.catch_up()
-    return _describe(found, call)
+    return _describe(record, call)
 
 
 def _find(call: Call, job_id: str) -> jobs.Job:
+    # A store without products may have no tables yet, and PostgreSQL refuses text that holds a NUL.
     if call.snapshot.products and job_id.isprintable():
         with call.service.store.database.read() as connection:
-            if found := jobs.find_job(connection, job_id):
-                return found
+            record = jobs.find_job(connection, job_id)
+        if record:
+            return record
     raise NotFoundError(f"There is no job {job_id!r}. Use the id that the upload answered with.")
 
 
-def _queue(call: Call, product: ProductView, source: str) -> Response:
+def _queue(call: Call, product: ProductView, source: str, variable: str | None) -> Response:
     if call.request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise HTTPException(415, "Send the file itself as the body, not a form: curl --data-binary @FILE.")
     if not call.body:
         raise InputError("The body is empty. Send the file as the body: curl --data-binary @FILE.")
     request = jobs.Request.upload(product.name, source)
+    if variable is not None:
+        request.arguments["variable"] = product.variable(variable).name
     call.service.store.objects.put(request.arguments["key"], call.body)
     with call.service.store.database.write() as connection:
         jobs.enqueue(connection, request)
@@ -100,7 +110,11 @@ def _queue(call: Call, product: ProductView, source: str) -> Response:
 
 def _describe(job: jobs.Job, call: Call) -> dict[str, Any]:
     return {
-        **{name: getattr(job, name) for name in ("id", "kind", "product", "state", "attempts")},
+        "id": job.id,
+        "kind": job.kind,
+        "product": job.product,
+        "state": job.state,
+        "attempts": job.attempts,
         "source": job.arguments.get("source"),
         "updated_at": stamp(job.updated_at),
         "message": job.message if call.trusted else None,

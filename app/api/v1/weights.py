@@ -21,7 +21,8 @@ from app.api.web.routing import Call, Routes
 
 routes = Routes("Verification")
 
-USUAL_RUNS, MOST_RUNS = 60, 2000
+USUAL_RUNS = 60
+MOST_RUNS = 2000
 
 
 class WeightsQuery(OfRuns, Point, InZone, AsTable):
@@ -57,6 +58,7 @@ def weights(query: WeightsQuery, call: Call) -> Any:
     cell, location, _ = query.locate(product.places)
     lead = product.description.leads[0] if query.lead is None else query.lead
     limit = query.limit or (MOST_RUNS if query.since else USUAL_RUNS)
+    # One more than the limit tells whether there are earlier runs.
     revisions = product.recall(runs.latest_runs, variable.name, limit + 1, query.since, query.until)
     history = product.remember(
         ("weights", variable.name, cell, lead, limit, query.since, query.until, query.timezone),
@@ -83,12 +85,16 @@ def _history(
 def _weighting(arrays: ArrayStore, revision: Revision, lead: int, cell: slice) -> dict[str, Any]:
     row = revision.address.only([lead])
     rounds = int(arrays.read(row, "rounds_learned", cell).item())
-    found = {"weights": _read_weights(arrays, row, cell), "rounds_learned": rounds}
-    for given in revision.inputs.values() if revision.network is not None else ():
+    weighting = {"weights": _read_weights(arrays, row, cell), "rounds_learned": rounds}
+    if revision.network is None:
+        return weighting
+    # A network is one of the run's inputs, and the only one that stores weights. They are pruned with the members.
+    for source in revision.inputs.values():
+        source_row = source.address.only([lead])
         with suppress(MissingObjectError):
-            if (row := given.address.only([lead])) and "weights" in arrays.group(row.segments[0].path).layouts:
-                found["network_weights"] = _read_weights(arrays, row, cell)
-    return found
+            if source_row and "weights" in arrays.group(source_row.segments[0].path).layouts:
+                weighting["network_weights"] = _read_weights(arrays, source_row, cell)
+    return weighting
 
 
 def _read_weights(arrays: ArrayStore, row: Address, cell: slice) -> dict[str, float]:

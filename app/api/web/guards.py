@@ -17,25 +17,30 @@ Access = Literal["open", "read", "write"]
 
 _USUAL_REQUESTS_PER_MINUTE = 6000
 _LOOPBACK = ("127.0.0.1", "::1")
+_BEARER = b"bearer "
 
 
 class AccessControl:
-    """Used from the event loop alone."""
+    """Checks keys and rates. It is used from the event loop alone, and so needs no lock."""
 
     def __init__(self, settings: ServerSettings) -> None:
         self._private = settings.private
-        chosen = settings.requests_per_minute
-        self._per_minute = _USUAL_REQUESTS_PER_MINUTE if chosen is None else chosen
-        self._spared = _LOOPBACK if chosen is None else ()
+        self._per_minute = _USUAL_REQUESTS_PER_MINUTE
+        # The default limit spares this machine's own callers, and one that the operator has set spares nobody.
+        self._spared: tuple[str, ...] = _LOOPBACK
+        if settings.requests_per_minute is not None:
+            self._per_minute = settings.requests_per_minute
+            self._spared = ()
         self._buckets: LRUCache = LRUCache(100_000)
 
     def admit(self, request: Request, snapshot: Snapshot, access: Access) -> Key | None:
-        """The caller's key, if it has a valid one."""
+        """Refuses a caller who may not ask, and returns the caller's key if it has a valid one."""
         secret = _secret(request)
         key = snapshot.keys.get(digest(secret)) if secret else None
         if access == "open":
             return key
-        address = (request.scope.get("client") or ("",))[0]
+        client = request.scope.get("client")
+        address = client[0] if client else ""
         if self._per_minute and address not in self._spared:
             self._spend(key or address)
         if access == "write" or self._private:
@@ -43,8 +48,9 @@ class AccessControl:
         return key
 
     def _spend(self, caller: Key | str) -> None:
-        """A token bucket that holds a minute's requests."""
-        now, per_second = time.monotonic(), self._per_minute / 60
+        """Takes a token from the caller's bucket, which holds a minute's requests and refills at that rate."""
+        now = time.monotonic()
+        per_second = self._per_minute / 60
         tokens, then = self._buckets.get(caller, (self._per_minute, now))
         tokens = min(tokens + (now - then) * per_second, self._per_minute)
         if tokens < 1:
@@ -58,8 +64,8 @@ def _secret(request: Request) -> str | None:
     for name, value in request.scope["headers"]:
         if name == b"x-api-key":
             return value.decode("latin-1")
-        if name == b"authorization" and value[:7].lower() == b"bearer ":
-            return value[7:].decode("latin-1").strip()
+        if name == b"authorization" and value.lower().startswith(_BEARER):
+            return value[len(_BEARER) :].decode("latin-1").strip()
     return None
 
 
@@ -75,15 +81,17 @@ def _authorise(key: Key | None, snapshot: Snapshot, access: Access) -> None:
 
 
 async def read_body(request: Request, limit: int) -> bytes:
-    """Refuses a larger body as soon as it is announced, or seen."""
+    """The request's body. One over the limit is refused as soon as it is announced, or seen."""
     refusal = HTTPException(413, f"The body is larger than the limit of {limit:,} bytes. Send it in smaller parts.")
     announced = request.headers.get("content-length", "")
     if announced.isdecimal() and float(announced) > limit:
         raise refusal
-    parts, size = [], 0
+    parts = []
+    size = 0
     async for part in request.stream():
         parts.append(part)
-        if (size := size + len(part)) > limit:
+        size += len(part)
+        if size > limit:
             raise refusal
     return b"".join(parts)
 

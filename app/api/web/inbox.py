@@ -16,28 +16,32 @@ from adaweather.times import now
 WRITE_SECONDS = 30.0
 """The least time between two writes, and so the most that a power cut loses."""
 MOST_WAITING = 20_000
-"""Of one station: a day of readings, should the database be down."""
+"""So many readings of one station may wait. That is about a day's, should the database be down."""
 _CLOCK_ERROR = timedelta(minutes=2)
 
 log = logging.getLogger(__name__)
 
 
 class Inbox:
-    """A station goes by the digest of its secret."""
+    """Collects readings, and writes them on a thread of its own. A station goes by the digest of its secret."""
 
     def __init__(self, database: Database) -> None:
-        self._database, self._lock = database, threading.Lock()
+        self._database = database
+        self._lock = threading.Lock()
         self._waiting: dict[str, dict[datetime, dict[str, float]]] = defaultdict(dict)
         self._clocks: dict[str, tuple[datetime, datetime]] = {}
-        self._arrived, self._closing = threading.Event(), threading.Event()
+        """For each station, the time that its last post stated, and the time at which that post arrived."""
+        self._arrived = threading.Event()
+        self._closing = threading.Event()
         self._writer = threading.Thread(target=self._keep_writing, name="inbox", daemon=True)
         self._is_failing = False
 
     def add(self, station: str, stated: datetime | None, values: dict[str, float]) -> None:
-        """Called from the event loop alone."""
+        """Takes a reading, with the time that its console stated. This is called from the event loop alone."""
         time = self._true_time(station, stated)
         with self._lock:
-            if len(waiting := self._waiting[station]) >= MOST_WAITING:
+            waiting = self._waiting[station]
+            if len(waiting) >= MOST_WAITING:
                 raise HTTPException(429, "Too many readings wait to be stored.", {"Retry-After": "30"})
             waiting[time] = waiting.get(time, {}) | values
         if self._writer.ident is None:
@@ -52,14 +56,18 @@ class Inbox:
             self._write()
 
     def _true_time(self, station: str, stated: datetime | None) -> datetime:
-        """A logger that catches up sends old times in a rush. Old times that keep pace come from a wrong clock."""
+        """The stated time, or the time of arrival where the console's clock is absent or wrong.
+
+        A logger that catches up sends old times in a rush. Old times that keep pace come from a wrong clock.
+        """
         arrival = now()
         if stated is None or stated > arrival + _CLOCK_ERROR:
             return arrival.replace(microsecond=0)
         stated_before, arrival_before = self._clocks.get(station, (stated, arrival))
         self._clocks[station] = stated, arrival
         passed = arrival - arrival_before
-        if stated < arrival - _CLOCK_ERROR and passed / 2 < stated - stated_before < 1.5 * passed:
+        keeps_pace = passed / 2 < stated - stated_before < 1.5 * passed
+        if stated < arrival - _CLOCK_ERROR and keeps_pace:
             return arrival.replace(microsecond=0)
         if stated < arrival - CATCH_UP:
             raise InputError("dateutc lies over a day back. Set the clock, or give old readings to `ingest truth`.")
@@ -74,10 +82,14 @@ class Inbox:
 
     def _write(self) -> None:
         with self._lock:
-            taken, self._waiting = self._waiting, defaultdict(dict)
+            taken = self._waiting
+            self._waiting = defaultdict(dict)
         if not taken:
             return
-        readings = {station: [StationReading(*each) for each in own.items()] for station, own in taken.items()}
+        readings = {
+            station: [StationReading(time, values) for time, values in by_time.items()]
+            for station, by_time in taken.items()
+        }
         try:
             with self._database.write() as connection:
                 stations.add_readings(connection, readings)
@@ -86,8 +98,8 @@ class Inbox:
                 log.error("The stations' readings cannot be stored, and wait in memory: %s", error)
             self._is_failing = True
             with self._lock:
-                for station, own in taken.items():
-                    self._waiting[station] = own | self._waiting[station]
+                for station, by_time in taken.items():
+                    self._waiting[station] = by_time | self._waiting[station]
             self._arrived.set()
         else:
             self._is_failing = False

@@ -15,7 +15,9 @@ class AroundRequests:
     """Settles the path prefix, answers HEAD as GET, and times the request."""
 
     def __init__(self, app: ASGIApp, root_path: str, latency: Latency) -> None:
-        self.app, self.root_path, self.latency = app, root_path, latency
+        self.app = app
+        self.root_path = root_path
+        self.latency = latency
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -24,11 +26,14 @@ class AroundRequests:
             # The server, which keeps the original, leaves out the body.
             scope = {**scope, "method": "GET"}
         added = [(b"x-content-type-options", b"nosniff")]
-        if prefix := (self.root_path or _forwarded_prefix(scope)).rstrip("/"):
+        prefix = (self.root_path or _forwarded_prefix(scope)).rstrip("/")
+        if prefix:
             scope = _under(prefix, scope)
-            # Or a shared cache would hand one caller's links to the next.
-            added += [] if self.root_path else [(b"vary", b"X-Forwarded-Prefix")]
-        started, status = time.perf_counter(), 500
+        if prefix and not self.root_path:
+            # Without this, a shared cache would hand one caller's links to the next.
+            added.append((b"vary", b"X-Forwarded-Prefix"))
+        started = time.perf_counter()
+        status = 500
 
         async def watch(message: Message) -> None:
             nonlocal status
@@ -40,7 +45,8 @@ class AroundRequests:
         try:
             return await self.app(scope, receive, watch)
         finally:
-            self.latency.observe(getattr(scope.get("route"), "path", "other"), status, time.perf_counter() - started)
+            route = getattr(scope.get("route"), "path", "other")
+            self.latency.observe(route, status, time.perf_counter() - started)
 
 
 def _forwarded_prefix(scope: Scope) -> str:
@@ -51,6 +57,8 @@ def _forwarded_prefix(scope: Scope) -> str:
 
 
 def _under(prefix: str, scope: Scope) -> Scope:
-    """A proxy may have stripped the prefix or left it on."""
+    """The request as it stands under a prefix. A proxy may have stripped the prefix or left it on."""
     path = scope["path"]
-    return {**scope, "root_path": prefix, "path": path if f"{path}/".startswith(f"{prefix}/") else prefix + path}
+    if not f"{path}/".startswith(f"{prefix}/"):
+        path = prefix + path
+    return {**scope, "root_path": prefix, "path": path}

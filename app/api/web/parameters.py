@@ -42,36 +42,48 @@ _SYNONYMS = {
     "until": "to",
     "valid": "time",
 }
-_OFFSET = re.compile(r"([ +-])([01]\d):([0-5]\d)")
+_OFFSET = re.compile(r"(?P<sign>[ +-])(?P<hours>[01]\d):(?P<minutes>[0-5]\d)")
+_LONGEST_WORD = 60
+"""A time or a name is cut to this length before it is parsed, compared or quoted."""
+_MOST_TYPOS = 20
+
+
+def _repaired(text: Any) -> str:
+    return _LOST_PLUS.sub(r"\1+", str(text)[:_LONGEST_WORD].upper())
+
+
+def _is_date(text: str) -> bool:
+    return len(text) <= len("2024-05-01")
 
 
 def _time(text: Any) -> datetime:
     try:
-        return parse_time(_LOST_PLUS.sub(r"\1+", str(text)[:60].upper()))
+        return parse_time(_repaired(text))
     except InputError as error:
         raise ValueError(str(error)) from None
 
 
 def local_time(text: Any) -> date | datetime:
-    """As it was written: a date, or a time with or without an offset."""
+    """A date, or a time with or without an offset, just as it was written."""
     if not 1 < _time(text).year < 9999:
         raise ValueError("Choose a year from 2 to 9998.")
-    time = datetime.fromisoformat(_LOST_PLUS.sub(r"\1+", str(text)[:60].upper()).strip())
-    return time.date() if len(str(text).strip()) <= len("2024-05-01") else time
+    time = datetime.fromisoformat(_repaired(text).strip())
+    return time.date() if _is_date(str(text).strip()) else time
 
 
 def _end(text: Any) -> datetime:
     """A date that ends a span counts to the end of its day."""
     time = _time(text)
-    return time.replace(hour=23, minute=59, second=59) if len(str(text)) <= len("2024-05-01") else time
+    return time.replace(hour=23, minute=59, second=59) if _is_date(str(text)) else time
 
 
 def _span(text: Any) -> Span:
     start, end = str(text).split("/", 1) if "/" in str(text) else (text, text)
-    span = Span(None if start in ("", "..") else _time(start), None if end in ("", "..") else _end(end))
-    if span.since and span.until and span.since > span.until:
+    since = None if start in ("", "..") else _time(start)
+    until = None if end in ("", "..") else _end(end)
+    if since and until and since > until:
         raise ValueError("The span ends before it starts. Write it as START/END.")
-    return span
+    return Span(since, until)
 
 
 @cache
@@ -83,14 +95,15 @@ def _zone_names() -> dict[str, str]:
 def _zone(text: Any) -> tzinfo:
     """A zone's name is a path, so only a listed one is opened."""
     name = str(text)
-    if offset := _OFFSET.fullmatch(name):
-        return timezone((-1 if offset[1] == "-" else 1) * timedelta(hours=int(offset[2]), minutes=int(offset[3])))
+    offset = _OFFSET.fullmatch(name)
+    if offset:
+        ahead = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"]))
+        return timezone(-ahead if offset["sign"] == "-" else ahead)
     if name.casefold() in _zone_names():
         return UTC if name.upper() == "UTC" else ZoneInfo(_zone_names()[name.casefold()])
     leave_event_loop()
-    raise ValueError(
-        f"{name[:60]!r} is not a time zone such as Asia/Kolkata. {suggest(name[:60], _zone_names().values())}"
-    )
+    name = name[:_LONGEST_WORD]
+    raise ValueError(f"{name!r} is not a time zone such as Asia/Kolkata. {suggest(name, _zone_names().values())}")
 
 
 def _box(edges: tuple[float, ...]) -> tuple[float, ...]:
@@ -101,7 +114,12 @@ def _box(edges: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _as_list(value: Any) -> Any:
-    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
+    """An address writes a list with commas, and a JSON body may give a single number for one."""
+    if isinstance(value, str):
+        return value.split(",")
+    if isinstance(value, int | float):
+        return [value]
+    return value
 
 
 Commas = BeforeValidator(_as_list)
@@ -126,20 +144,27 @@ class Parameters(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _name_typos(cls, given: Any) -> Any:
+    def _name_typos(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
         known = _names(cls)
-        for name in sorted(given.keys() - known)[:20] if isinstance(given, dict) else ():
-            if meant := _meant(name[:60].casefold(), known):
-                raise ValueError(f"There is no parameter {name[:60]!r}. Did you mean {meant!r}?")
-        return given
+        for unknown in sorted(values.keys() - known)[:_MOST_TYPOS]:
+            name = unknown[:_LONGEST_WORD]
+            meant = _meant(name.casefold(), known)
+            if meant:
+                raise ValueError(f"There is no parameter {name!r}. Did you mean {meant!r}?")
+        return values
 
 
 @lru_cache(1024)
 def _meant(name: str, known: frozenset[str]) -> str | None:
-    """A near spelling, or what the first word stands for, as in `init_time` and `start_date`."""
-    word = re.split("[_-]", name)[0]
-    guesses = *difflib.get_close_matches(name, known, n=1, cutoff=0.8), word, _SYNONYMS.get(word)
-    return next((guess for guess in guesses if guess in known), None)
+    """The parameter that has a near spelling, or that the first word stands for, as in `init_time` and `start_date`."""
+    first_word = re.split("[_-]", name)[0]
+    near_spellings = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    for guess in (*near_spellings, first_word, _SYNONYMS.get(first_word)):
+        if guess in known:
+            return guess
+    return None
 
 
 @cache
@@ -154,7 +179,7 @@ class OfProduct(Parameters):
 
 class OfVariable(OfProduct):
     variable: Text | None = Field(None, examples=["temperature"])
-    """One of the product's, by default its first. /v1/products lists them."""
+    """A name that /v1/products lists, or a CF standard name. By default the product's first."""
 
     def view(self, snapshot: Snapshot) -> VariableView:
         return snapshot.product(self.product).variable(self.variable)
@@ -166,7 +191,7 @@ class AsTable(Parameters):
 
 class InUnits(Parameters):
     units: Text | None = Field(None, examples=["degC"])
-    """Of thresholds and results alike: `K`, `degC` or `degF` for temperature. By default the variable's own."""
+    """Of thresholds and results alike, such as `degC`, `ft` or `kW`. By default the variable's own."""
 
 
 class InZone(Parameters):
@@ -201,6 +226,10 @@ class Point(Parameters):
     """Degrees north."""
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     """Degrees east."""
+
+    @property
+    def names_a_point(self) -> bool:
+        return (self.place, self.lat, self.lon) != (None, None, None)
 
     def locate(self, places: PlaceIndex) -> Located:
         return places.locate(self.place, self.lat, self.lon)

@@ -15,6 +15,7 @@ from adaweather.errors import AdaWeatherError, InputError, NotFoundError
 from app.api.web.responses import as_json
 
 PROBLEM = "application/problem+json"
+_MOST_FAULTS = 5
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +34,15 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, 
 
 def invalid(error: ValidationError) -> InputError:
     """One sentence for each of the first faults, with the parameter's name."""
+    # A list whose items were all refused is then called too short as well, which says nothing new.
+    faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
     sentences = []
-    faults = error.errors()
-    # A list whose items were all refused is then called empty too, which says nothing new.
-    for fault in [each for each in faults if each["type"] != "too_short"][:5] or faults[:5]:
-        where, message = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
-        sentences.append((f"{where}: " if where else "") + message + ("" if message.endswith((".", "?")) else "."))
+    for fault in faults[:_MOST_FAULTS]:
+        sentence = fault["msg"].removeprefix("Value error, ")
+        if not sentence.endswith((".", "?")):
+            sentence += "."
+        where = ".".join(map(str, fault["loc"]))
+        sentences.append(f"{where}: {sentence}" if where else sentence)
     return InputError(" ".join(sentences))
 
 
@@ -48,10 +52,12 @@ def answer_errors(app: FastAPI) -> None:
 
 
 async def _explain(request: Request, error: Exception) -> Response:
-    if isinstance(error, InputError | NotFoundError):
-        return problem(422 if isinstance(error, InputError) else 404, str(error))
+    if isinstance(error, InputError):
+        return problem(422, str(error))
+    if isinstance(error, NotFoundError):
+        return problem(404, str(error))
     if isinstance(error, AdaWeatherError):
-        # Its message may name paths and hosts.
+        # The message may name paths and hosts, so only the log gets it.
         log.warning("%s", error)
         return problem(503, "The store cannot give this now. Try again, or see /readyz.", {"Retry-After": "5"})
     if isinstance(error, HTTPException):

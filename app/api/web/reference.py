@@ -16,6 +16,8 @@ _SECURITY_SCHEMES = {
     "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
 }
 _SUCCESSES = {200: "The answer.", 202: "Queued.", 204: "Nothing lies there, or at that time."}
+_POINT = ("place", "lat", "lon")
+_GENERAL = ("variable", "init", "revision", "units", "timezone", "format", "product")
 _FILE = {"type": "string", "format": "binary"}
 # Every address is relative, so the page works under any prefix that a proxy gives it.
 _PAGE = """<!doctype html>
@@ -38,42 +40,58 @@ fetch("openapi.json").then((answer) => answer.json()).then((spec) => SwaggerUIBu
 
 
 def describe_request(path: str, model: type[BaseModel], takes: str | None, *, guarded: bool) -> dict[str, Any]:
+    """The parameters, the body and the security of an operation."""
     schema = model.model_json_schema()
-    schema = _inlined(schema, schema.pop("$defs", {}))
-    operation: dict[str, Any] = {"security": [{name: []} for name in _SECURITY_SCHEMES]} if guarded else {}
+    definitions = schema.pop("$defs", {})
+    schema = _inlined(schema, definitions)
+    operation: dict[str, Any] = {}
+    if guarded:
+        operation["security"] = [{name: []} for name in _SECURITY_SCHEMES]
     if takes == "json":
         body = {"example": schema.pop("examples")[0], "schema": schema}
         return operation | {"requestBody": {"required": True, "content": {JSON: body}}}
     if takes == "file":
         operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {"schema": _FILE}}}
-    required = schema.get("required", ())
-    parameters = [
-        _parameter(name, field, "path" if f"{{{name}" in path else "query", required=name in required)
-        for name, field in schema["properties"].items()
-    ]
-    # The models list the general parameters first, and a reader wants the particular ones.
-    return operation | {"parameters": sorted(parameters, key=lambda each: (not each["required"], _rank(each["name"])))}
+    parameters = []
+    for name, field in schema["properties"].items():
+        where = "path" if f"{{{name}" in path else "query"
+        is_required = where == "path" or name in schema.get("required", ())
+        parameters.append(_parameter(name, field, where, required=is_required))
+    return operation | {"parameters": sorted(parameters, key=_reading_order)}
 
 
-def _rank(name: str) -> int:
-    general = ("variable", "init", "revision", "units", "timezone", "format", "product")
-    return -1 if name in ("place", "lat", "lon") else general.index(name) + 1 if name in general else 0
+def _reading_order(parameter: dict[str, Any]) -> tuple[bool, int]:
+    """What is required comes first. Then come the point, the route's particular parameters, and the general ones."""
+    name = parameter["name"]
+    if name in _POINT:
+        rank = 0
+    elif name in _GENERAL:
+        rank = 2 + _GENERAL.index(name)
+    else:
+        rank = 1
+    return not parameter["required"], rank
 
 
 def _parameter(name: str, field: dict[str, Any], where: str, *, required: bool) -> dict[str, Any]:
     """In an address a parameter is absent, never null, and a list is written with commas."""
     schema = {key: value for key, value in field.items() if key not in ("anyOf", "title") and value is not None}
-    schema |= field.get("anyOf", [{}])[0]
-    parameter = {"name": name, "in": where, "required": required or where == "path"}
-    parameter["description"] = schema.pop("description", "")
-    if examples := schema.pop("examples", None):
+    if "anyOf" in field:
+        # An optional field is its type or null, in that order.
+        schema |= field["anyOf"][0]
+    parameter = {"name": name, "in": where, "required": required, "description": schema.pop("description", "")}
+    examples = schema.pop("examples", None)
+    if examples:
         parameter["example"] = examples[0]
-    return parameter | {"schema": schema} | ({"explode": False} if schema.get("type") == "array" else {})
+    parameter["schema"] = schema
+    if schema.get("type") == "array":
+        parameter["explode"] = False
+    return parameter
 
 
 def _inlined(node: Any, definitions: dict[str, Any]) -> Any:
+    """A schema with each reference replaced by its definition."""
     if isinstance(node, list):
-        return [_inlined(each, definitions) for each in node]
+        return [_inlined(item, definitions) for item in node]
     if not isinstance(node, dict):
         return node
     if "$ref" in node:
@@ -82,18 +100,18 @@ def _inlined(node: Any, definitions: dict[str, Any]) -> Any:
 
 
 def describe_responses(media_types: tuple[str, ...], statuses: tuple[int, ...], *, typed: bool) -> dict[Any, Any]:
-    content = {
-        media_type: {"schema": {"type": "object"} if "json" in media_type else _FILE}
-        for media_type in media_types[typed:]
+    """The responses of an operation. Where its answer has a model, FastAPI describes the first media type itself."""
+    undescribed = media_types[1:] if typed else media_types
+    responses: dict[Any, Any] = {status: {"description": _SUCCESSES[status]} for status in statuses}
+    responses[statuses[0]]["content"] = {
+        media_type: {"schema": {"type": "object"} if "json" in media_type else _FILE} for media_type in undescribed
     }
+    if 200 in statuses:
+        responses[304] = {"description": "The answer with the tag in If-None-Match still stands."}
     problem = {"content": {PROBLEM: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
-    return {
-        **{status: {"description": _SUCCESSES[status]} for status in statuses},
-        statuses[0]: {"description": _SUCCESSES[statuses[0]], "content": content},
-        **({304: {"description": "The answer with the tag in If-None-Match still stands."}} if 200 in statuses else {}),
-        "4XX": {"description": "A request that cannot be answered. `detail` says what would work.", **problem},
-        503: {"description": "The database or the array store is failing.", **problem},
-    }
+    responses["4XX"] = {"description": "A request that cannot be answered. `detail` says what would work.", **problem}
+    responses[503] = {"description": "The database or the array store is failing.", **problem}
+    return responses
 
 
 def add_reference(app: FastAPI) -> None:

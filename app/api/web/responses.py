@@ -24,7 +24,7 @@ def as_json(
 
 
 def write_json(document: Any) -> bytes:
-    """NaN is written as null."""
+    """The document as JSON, in which NaN is null."""
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -44,14 +44,18 @@ def _flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             row[prefix + name] = " ".join(map(str, value))
         elif isinstance(value, bool):
             row[prefix + name] = str(value).lower()
+        elif value != value:  # Only NaN differs from itself, be it Python's or NumPy's.
+            row[prefix + name] = None
         else:
-            row[prefix + name] = value if value == value else None
+            row[prefix + name] = value
     return row
 
 
 @lru_cache(4096)
 def stamp(time: datetime | None, zone: tzinfo | None = None) -> str | None:
-    return None if time is None else format_time(time.astimezone(zone) if zone else time)
+    if time is None:
+        return None
+    return format_time(time.astimezone(zone) if zone else time)
 
 
 @lru_cache(256)
@@ -64,6 +68,6 @@ def conditional(response: Response, if_none_match: str | None, cache_control: st
     tag = f'"{hashlib.sha256(response.body).hexdigest()[:24]}"'
     if if_none_match and (tag in if_none_match or if_none_match == "*"):
         response = Response(status_code=304, headers={"Vary": "Accept-Encoding"})
-    # Weak, since the same tag stands for the gzipped body.
+    # The tag is a weak one, since it also stands for the gzipped body.
     response.raw_headers += [(b"etag", f"W/{tag}".encode()), (b"cache-control", cache_control.encode())]
     return response

@@ -39,32 +39,43 @@ Handler = TypeVar("Handler", bound=Callable[..., Any])
 
 _THREADS = 8
 _STEPS_BYTES = 48 * 2**20
+_OPTIONS_BYTES = 2**16
+_POINT_BYTES = 400
+"""A JSON body may have so many bytes for its options, and so many more for each point that is allowed."""
 
 
 class Service:
     """What the routes of one process share."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.store = settings.server, Store(settings.store)
-        meant = (settings.default_product,) if settings.default_product else (*settings.products, *settings.set_aside)
-        self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, meant)
-        self.access, self.latency = AccessControl(settings.server), Latency()
+        self.settings = settings.server
+        self.store = Store(settings.store)
+        if settings.default_product:
+            configured: tuple[str, ...] = (settings.default_product,)
+        else:
+            configured = (*settings.products, *settings.set_aside)
+        self.watcher = StoreWatcher(self.store, settings.server.cache_mb * 2**20, configured)
+        self.access = AccessControl(settings.server)
+        self.latency = Latency()
         self.inbox = Inbox(self.store.database)
         self.written_steps = Cache(_STEPS_BYTES)
-        # Apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.
+        # The pools are apart, so that no flood of anonymous requests keeps a caller with a key waiting for a thread.
         self.anonymous_threads = ThreadPoolExecutor(_THREADS, "anonymous")
         self.keyed_threads = ThreadPoolExecutor(_THREADS, "keyed")
         self.readiness = SharedWork("readiness", FRESH_SECONDS)
-        self.metrics, self.coastlines = SharedWork("metrics"), SharedWork("coastlines")
+        self.metrics = SharedWork("metrics")
+        self.coastlines = SharedWork("coastlines")
 
     def close(self) -> None:
         self.anonymous_threads.shutdown()
         self.keyed_threads.shutdown()
-        for each in (self.inbox, self.readiness, self.metrics, self.coastlines, self.watcher, self.store.database):
-            each.close()
+        for part in (self.inbox, self.readiness, self.metrics, self.coastlines, self.watcher, self.store.database):
+            part.close()
 
 
 class Call(NamedTuple):
+    """A request that has been admitted, with all that its handler may use."""
+
     request: Request
     service: Service
     snapshot: Snapshot
@@ -81,7 +92,7 @@ class Call(NamedTuple):
 
     @property
     def trusted(self) -> bool:
-        """May be told why a feed or a job fails, which can name paths and hosts."""
+        """Whether the caller may be told why a feed or a job fails, which can name paths and hosts."""
         return self.key is not None and self.key.scope == "write"
 
 
@@ -90,32 +101,36 @@ class Route:
     method: str
     path: str
     handler: Callable[[Any, Call], Any]
-    """Returns a response, or a document to be sent as JSON."""
+    """It returns a response, or a document to be sent as JSON."""
     answer: type[BaseModel] | None = None
-    """Describes that document."""
+    """This model describes that document."""
     media_types: tuple[str, ...] = (JSON,)
     statuses: tuple[int, ...] = (200,)
     access: Access = "read"
     reuse: Literal["briefly", "if unchanged", "never"] = "briefly"
     quick: bool = False
-    """Cheap enough for the event loop whenever the caches hold what it needs."""
+    """Whether the handler is cheap enough for the event loop, whenever the caches hold what it needs."""
     takes: Literal["json", "file"] | None = None
     listed: bool = True
-    """In the reference."""
+    """Whether the route is in the OpenAPI description."""
     parameters: type[BaseModel] = field(init=False)
 
     def __post_init__(self) -> None:
+        # The handler's first argument has the model of its parameters as its type.
         self.parameters = next(iter(inspect.get_annotations(self.handler).values()))
 
     def endpoint(self, service: Service) -> Callable[[Request], Awaitable[Response]]:
         settings = service.settings
-        upload, batch = int(settings.max_upload_mb * 2**20), 2**16 + 400 * settings.max_points
+        if self.takes == "file":
+            body_limit = int(settings.max_upload_mb * 2**20)
+        else:
+            body_limit = _OPTIONS_BYTES + _POINT_BYTES * settings.max_points
         is_coroutine = inspect.iscoroutinefunction(self.handler)
 
         async def endpoint(request: Request) -> Response:
             snapshot = await service.watcher.current()
             key = service.access.admit(request, snapshot, self.access)
-            body = await read_body(request, upload if self.takes == "file" else batch) if self.takes else b""
+            body = await read_body(request, body_limit) if self.takes else b""
             call = Call(request, service, snapshot, key, body)
             if is_coroutine:
                 return self._finish(await self.handler(self._parse(call), call), call)
@@ -123,7 +138,7 @@ class Route:
                 try:
                     return self._respond(call)
                 except WouldBlockError:
-                    pass
+                    pass  # The handler starts again, on a thread.
             return await call.on_thread(self._respond, call)
 
         return endpoint
@@ -133,7 +148,7 @@ class Route:
 
     def _parse(self, call: Call) -> BaseModel:
         try:
-            return self.parameters.model_validate(self._given(call), context=call.settings)
+            return self.parameters.model_validate(self._raw_parameters(call), context=call.settings)
         except ValidationError as error:
             raise invalid(error) from None
 
@@ -151,12 +166,14 @@ class Route:
             response.headers["AdaWeather-Stale"] = "true"
         return response
 
-    def _given(self, call: Call) -> dict[str, Any]:
-        """An empty parameter counts as absent, and a repeated one as a list."""
-        given: dict[str, Any] = {}
+    def _raw_parameters(self, call: Call) -> dict[str, Any]:
+        """An empty parameter counts as absent, and a repeated one as a list. The body or the path has the last word."""
+        parameters: dict[str, Any] = {}
         for name, value in parse_qsl(call.request.scope["query_string"].decode(errors="replace")):
-            given[name] = f"{given[name]},{value}" if name in given else value
-        return given | (_json_object(call.body) if self.takes == "json" else call.request.path_params)
+            parameters[name] = f"{parameters[name]},{value}" if name in parameters else value
+        if self.takes == "json":
+            return parameters | _json_object(call.body)
+        return parameters | call.request.path_params
 
 
 def _json_object(body: bytes) -> dict[str, Any]:

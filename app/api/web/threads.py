@@ -14,7 +14,8 @@ class SharedWork:
     """Runs on a thread of its own, once for all who ask meanwhile. They wait on the event loop, and hold no thread."""
 
     def __init__(self, name: str, reuse_seconds: float = 0) -> None:
-        self._thread, self._reuse_seconds = ThreadPoolExecutor(1, name), reuse_seconds
+        self._thread = ThreadPoolExecutor(1, name)
+        self._reuse_seconds = reuse_seconds
         self._latest: dict[Hashable, tuple[float, Future[Any]]] = {}
 
     async def result(self, work: Callable[[], Value], key: Hashable = None) -> Value:
@@ -22,8 +23,10 @@ class SharedWork:
         if future is None or (future.done() and time.monotonic() - started >= self._reuse_seconds):
             future = self._thread.submit(work)
             self._latest[key] = time.monotonic(), future
-        # A caller that gives up must not cancel it for the others.
-        return future.result() if future.done() else await asyncio.shield(asyncio.wrap_future(future))
+        if future.done():
+            return future.result()
+        # A caller that gives up must not cancel the work for the others.
+        return await asyncio.shield(asyncio.wrap_future(future))
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -20,7 +20,7 @@ def india(india_site):
 
 @pytest.fixture(scope="session")
 def rockies_site(tmp_path_factory, new_database):
-    site = Bench.of(tmp_path_factory.mktemp("rockies"), worlds.rockies(), new_database())
+    site = Bench.of(tmp_path_factory.mktemp("rockies"), worlds.rockies(), new_database(), method="vtmos")
     site.run("replay")
     return site
 
@@ -42,7 +42,7 @@ def globe(tmp_path_factory):
 @pytest.fixture
 def bench(tmp_path, database_url):
     """Three experts on a 3x4 grid from 20° N, 70° E. It takes runs only as they are given to it."""
-    site = Bench.of(tmp_path / "site", invent(6), database_url, places={"Diu": [20.25, 70.5]})
+    site = Bench.of(tmp_path / "site", invent(6), database_url, method="vtmos", places={"Diu": [20.25, 70.5]})
     with site.editing() as document:
         for product in document["products"].values():
             for source in (*product["experts"].values(), product["truth"]):
