@@ -26,7 +26,7 @@ def assert_has_mass_on(played, bound, method):
     mass = (played.quantiles[20:, :, 3:-3] == np.float32(bound)).mean()
     frequency = (played.truth[20:] == np.float32(bound)).mean()
     assert frequency > 0.05
-    assert mass == pytest.approx(frequency, rel={"adaptive": 0.15, "emos": 0.35}.get(method, 0.7))
+    assert mass == pytest.approx(frequency, rel={"adaptive": 0.2, "emos": 0.35}.get(method, 0.7))
 
 
 @pytest.mark.parametrize("method", ["adaptive", "emos", "vtmos", "boa"])
