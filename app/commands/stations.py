@@ -1,7 +1,7 @@
 """`adaweather stations`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +12,7 @@ from app.commands.shared import ConfigOption, ProductOption, console, open_datab
 if TYPE_CHECKING:
     from adaweather.config.server import ServerSettings
     from adaweather.store.stations import StationHealth
+    from adaweather.variable import Variable
     from workers.product import Product
 
 commands = typer.Typer()
@@ -58,9 +59,10 @@ def add(
 
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}", name):
         raise InputError(f"{name!r} cannot name a station. Use up to 32 letters, digits and the signs _ . -")
-    choices = {"elevation": None, "ignored": [], **_choices(elevation, ignore)}
     settings = load_settings(config)
-    store, product = open_store(settings.store), settings.choose_product(product)
+    product = settings.choose_product(product)
+    choices = {"elevation": None, "ignored": []} | _choices(elevation, ignore, settings.products[product].variables)
+    store = open_store(settings.store)
     place = _choose_place(register(store, product, settings.products[product])[0], place)
     with store.database.write() as connection:
         secret = stations.add_station(connection, name, product, place, **choices)
@@ -84,12 +86,16 @@ def change(
     name: NameArgument, elevation: ElevationOption = None, ignore: IgnoreOption = None, config: ConfigOption = None
 ) -> None:
     """Change how a station's readings are used from now on. Its secret stays."""
+    from adaweather.config.settings import load_settings
     from adaweather.store import stations
 
-    if not (choices := _choices(elevation, ignore)):
+    if elevation is None and not ignore:
         raise InputError("Give --elevation or --ignore.")
+    products = load_settings(config).products
     with open_database(config).write() as connection:
-        stations.change_station(connection, stations.find_station(connection, name).name, flags={}, **choices)
+        station = stations.find_station(connection, name)
+        variables = products[station.product].variables if station.product in products else {}
+        stations.change_station(connection, station.name, flags={}, **_choices(elevation, ignore, variables))
     console.print(f"Changed {name!r}.")
 
 
@@ -116,16 +122,28 @@ def show_stations(found: Sequence["StationHealth"], indent: str = "") -> None:
             console.print(f"{indent}  {flag}", style="yellow")
 
 
-def _choices(elevation: float | None, ignore: list[str] | None) -> dict[str, Any]:
-    """Those that were given."""
-    from adaweather.variable import CORE_VARIABLES
+def _choices(elevation: float | None, ignore: list[str] | None, variables: Mapping[str, "Variable"]) -> dict[str, Any]:
+    """The station's settings that were given."""
+    choices: dict[str, Any] = {}
+    if elevation is not None:
+        if not -450 <= elevation <= 6000:
+            raise InputError("--elevation is in metres above the sea, from -450 to 6000.")
+        choices["elevation"] = elevation
+    if ignore:
+        names = [name for option in ignore for name in option.split(",") if name != "none"]
+        choices["ignored"] = [meant for name in names for meant in _variables_meant(name, variables)]
+    return choices
 
-    if elevation is not None and not -450 <= elevation <= 6000:
-        raise InputError("--elevation is in metres above the sea, from -450 to 6000.")
-    ignored = [name for given in ignore or () for name in given.split(",") if name != "none"]
-    if unknown := [name for name in ignored if name not in CORE_VARIABLES]:
-        raise InputError(f"There is no variable {unknown[0]!r}. {suggest(unknown[0], CORE_VARIABLES)}")
-    return ({} if elevation is None else {"elevation": elevation}) | ({"ignored": ignored} if ignore else {})
+
+def _variables_meant(name: str, variables: Mapping[str, "Variable"]) -> list[str]:
+    """A usual name also stands for the product's own names of that variable, and may be one that it adds later."""
+    from adaweather.variable import USUAL_VARIABLES
+
+    if name in variables:
+        return [name]
+    if name not in USUAL_VARIABLES:
+        raise InputError(f"There is no variable {name!r}. {suggest(name, {**variables, **USUAL_VARIABLES})}")
+    return [key for key, variable in variables.items() if variable.usual_name == name] or [name]
 
 
 def _choose_place(product: "Product", wanted: str | None) -> str:
@@ -144,12 +162,25 @@ def _choose_place(product: "Product", wanted: str | None) -> str:
 def _instruct(name: str, place: str, secret: str, server: "ServerSettings") -> None:
     from adaweather.store.stations import ECOWITT_PATH, WUNDERGROUND_PATH
 
-    is_local, prefix = server.host.startswith(("127.", "localhost", "::1")), server.root_path.rstrip("/")
-    address = "this machine's address" if is_local or not server.host.strip("0.:") else server.host
+    is_local = server.host.startswith(("127.", "localhost", "::1"))
+    listens_everywhere = not server.host.strip("0.:")
+    address = "this machine's address" if is_local or listens_everywhere else server.host
+    prefix = server.root_path.rstrip("/")
     path = f"{prefix}{ECOWITT_PATH}/{secret}"
-    fixed = {"ecowitt": "Ecowitt", "blank": "", "interval": "60 s or less", "other_path": prefix + WUNDERGROUND_PATH}
-    own = {"name": name, "place": place, "secret": secret, "server": address, "port": server.port, "path": path}
-    console.print(_INSTRUCTIONS.format(**fixed, **own, width=max(len(path), len(address))))
+    instructions = _INSTRUCTIONS.format(
+        name=name,
+        place=place,
+        secret=secret,
+        server=address,
+        port=server.port,
+        path=path,
+        other_path=prefix + WUNDERGROUND_PATH,
+        ecowitt="Ecowitt",
+        blank="",
+        interval="60 s or less",
+        width=max(len(path), len(address)),
+    )
+    console.print(instructions)
     console.print("If the service is given another --port, type that one.")
     if is_local:
         console.print("The console can reach the service only if `start` or `serve` is given --host 0.0.0.0.")

@@ -1,10 +1,11 @@
 """Sources with the truth of one cell."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from adaweather import units
 from adaweather.config.product import ProductSettings
@@ -12,24 +13,32 @@ from adaweather.domain import Place, Stations
 from adaweather.errors import InputError
 from adaweather.store.stations import OwnStation
 from adaweather.times import from_hours, to_hours
-from adaweather.variable import CORE_VARIABLES, Variable
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.product import Product
 from workers.sources.source import Fields, Source
+from workers.sources.station.hourly import MADE_FROM
 
 LONGEST_SUM_HOURS = 24
+"""The longest period of a total or an extreme that a station's readings are kept for."""
+_OVER_A_PERIOD: dict[str, Callable[..., np.ndarray]] = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "minimum": np.min,
+    "maximum": np.max,
+}
 
 
 class HourlyValues(Source):
-    """Of a domain of one cell. `values` are by variable, at `hours`, which follow each other."""
+    """The truth of a domain of one cell. `values` are by usual variable, at `hours`, which follow each other."""
 
     def __init__(self, settings: ProductSettings, hours: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         super().__init__()
         is_used = np.isin(hours % 24, np.add.outer(settings.cycles, settings.leads) % 24)
         self._hours = hours[is_used]
         self._values = {
-            name: _as_variable(values[name], variable)[is_used].astype(np.float32)
-            for name, variable in settings.variables.items()
-            if name in values and can_measure(variable)
+            name: _as_variable(values[usual_name], usual_name, settings.variables[name])[is_used].astype(np.float32)
+            for name, usual_name in measured_variables(settings).items()
+            if usual_name in values
         }
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
@@ -40,8 +49,9 @@ class HourlyValues(Source):
         is_wanted = np.isin(self._hours, list(map(to_hours, times)))
         for day in np.unique(self._hours[is_wanted] // 24).tolist():
             for name, values in self._values.items():
-                if (own := is_wanted & (self._hours // 24 == day) & ~np.isnan(values)).any():
-                    yield Fields(name, from_hours(24 * day), self._hours[own] % 24, values[own, None, None])
+                chosen = is_wanted & (self._hours // 24 == day) & ~np.isnan(values)
+                if chosen.any():
+                    yield Fields(name, from_hours(24 * day), self._hours[chosen] % 24, values[chosen, None, None])
 
 
 class AtCell(Source):
@@ -83,16 +93,30 @@ def narrowed_to(product: Product, station: OwnStation) -> tuple[Product, int]:
     return replace(product, domain=domain), place.cell
 
 
-def can_measure(variable: Variable) -> bool:
-    """Instants, an hour's gust, and rain over up to a day."""
-    hours = (variable.period or timedelta(0)) / timedelta(hours=1)
-    if variable.name == "precipitation":
-        return variable.statistic == "sum" and hours in range(1, LONGEST_SUM_HOURS + 1)
-    return variable.statistic == "point" or (variable.name, variable.statistic, hours) == ("wind_gust", "maximum", 1)
+def measured_variables(settings: ProductSettings, ignored: Collection[str] = ()) -> dict[str, str]:
+    """The product's variables that a station can measure, each with its usual name."""
+    measured = {}
+    for name, variable in settings.variables.items():
+        usual_name = variable.usual_name
+        if usual_name and usual_name in MADE_FROM and name not in ignored and _can_measure(variable, usual_name):
+            measured[name] = usual_name
+    return measured
 
 
-def _as_variable(values: np.ndarray, variable: Variable) -> np.ndarray:
-    if variable.statistic == "sum" and variable.period:
-        hours = variable.period // timedelta(hours=1)
-        values = np.convolve(np.r_[np.full(hours - 1, np.nan), values], np.ones(hours), "valid")
-    return units.convert(values, CORE_VARIABLES[variable.name].units, variable.units)
+def _can_measure(variable: Variable, usual_name: str) -> bool:
+    """A station gives instants, an hour's strongest gust, and totals and extremes over up to a day."""
+    hours = variable.period_hours(step=0)
+    if (usual_name, variable.statistic, hours) == ("wind_gust", "maximum", 1):
+        return True
+    if variable.statistic != USUAL_VARIABLES[usual_name].statistic:
+        return False
+    return variable.statistic == "point" or hours in range(1, LONGEST_SUM_HOURS + 1)
+
+
+def _as_variable(hourly: np.ndarray, usual_name: str, variable: Variable) -> np.ndarray:
+    """Puts the hours together into the variable's period, which is NaN if any of them is, and converts the unit."""
+    if variable.statistic != "point":
+        hours = round(variable.period_hours(step=1))
+        periods = sliding_window_view(np.r_[np.full(hours - 1, np.nan), hourly], hours)
+        hourly = _OVER_A_PERIOD[variable.statistic](periods, axis=1)
+    return units.convert(hourly, USUAL_VARIABLES[usual_name].units, variable.units)
