@@ -16,6 +16,7 @@ from workers.formats.block import Block, ReadRequest, to_seconds
 from workers.formats.cf.container import Container
 from workers.formats.geometry import Window
 from workers.sources.feeds import ecmwf, gefs
+from workers.sources.feeds.arrays import FeedArray
 from workers.sources.feeds.slots import select
 from workers.sources.feeds.stores import Chunks, FeedStore, StoreFeed
 from workers.sources.requests import with_defaults
@@ -31,24 +32,21 @@ class _Dynamical(StoreFeed):
     needs = "Python 3.12 or later and the dynamical extra"
     is_rewritten = True
     arrays: ClassVar = {
-        "temperature": {"temperature_2m": None},
-        "dew_point": {"dew_point_temperature_2m": None},
-        "humidity": {"relative_humidity_2m": None},
-        "cloud_cover": {"total_cloud_cover_atmosphere": None},
-        "eastward_wind": {"wind_u_10m": None},
-        "northward_wind": {"wind_v_10m": None},
-        "wind_gust": {"wind_gust_10m": None, "wind_gust_surface": None},
-        "pressure": {"pressure_reduced_to_mean_sea_level": None},
+        "temperature": FeedArray(("temperature_2m",)),
+        "dew_point": FeedArray(("dew_point_temperature_2m",)),
+        "humidity": FeedArray(("relative_humidity_2m",)),
+        "cloud_cover": FeedArray(("total_cloud_cover_atmosphere",), counts_as_instant=True),
+        "eastward_wind": FeedArray(("wind_u_10m",)),
+        "northward_wind": FeedArray(("wind_v_10m",)),
+        "wind_gust": FeedArray(("wind_gust_10m", "wind_gust_surface")),
+        "pressure": FeedArray(("pressure_reduced_to_mean_sea_level",)),
     }
 
     def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
-        variable = request.variable
-        if variable.name == "precipitation" and not request.options.variable:
+        if request.variable.usual_name == "precipitation" and not request.options.variable:
             rates = super()._blocks(file, with_defaults(request, variable="precipitation_surface"))
             return list(map(_as_totals, rates))
-        # GEFS has only the cloud's mean over the last 3 or 6 h.
-        is_cloud = (variable.name, variable.statistic) == ("cloud_cover", "point")
-        return super()._blocks(file, with_defaults(request, statistic="point") if is_cloud else request)
+        return super()._blocks(file, request)
 
     def _connect(self, address: str) -> Any:
         icechunk = _library()
@@ -94,7 +92,7 @@ class DynamicalGefs(_Dynamical):
 
 
 def _as_totals(rates: Block) -> Block:
-    """From the mean rate since the step before."""
+    """The store has the mean rate since the step before."""
     leads = np.asarray(rates.leads)
     steps = np.unique(leads)
     periods = np.diff(steps, prepend=0)[steps.searchsorted(leads)]

@@ -14,6 +14,8 @@ _QUARTER_DEGREE = datetime(2024, 2, 1, tzinfo=UTC)
 _MODEL_IN_PATH = datetime(2024, 2, 28, 6, tzinfo=UTC)
 _CONTROL_MOVED = datetime(2026, 5, 12, 6, tzinfo=UTC)
 """Since cycle 50r1 the single forecast is the control, and the ensemble's file has none."""
+_LAST_SHORT_STEP = 144
+"""The steps of IFS are 3 h apart up to here, and 6 h apart after."""
 
 
 class _OpenData(IndexedFeed):
@@ -33,12 +35,14 @@ class _OpenData(IndexedFeed):
         "eastward_wind": FeedParameter(("10u",)),
         "northward_wind": FeedParameter(("10v",)),
         "pressure": FeedParameter(("msl",)),
-        "precipitation": FeedParameter(("tp",), first_step=3, total_from=lambda _: 0),
+        "precipitation": FeedParameter(("tp",), first_step=3, period_from=lambda _: 0),
     }
 
     def _spans(self, index: str, file: File) -> Spans:
         wanted = {label: name for name in file.names for label in self.parameters[name].names}
-        lines, mentions = index.strip().splitlines(), re.compile("|".join(f'"{label}"' for label in wanted)).search
+        lines = index.strip().splitlines()
+        # An index has thousands of lines, so only those that mention a wanted parameter are decoded.
+        mentions = re.compile("|".join(f'"{label}"' for label in wanted)).search
         json.loads(lines[-1])  # fails if the index was cut short
         return {
             (wanted[row["param"]], int(row.get("number", 0))): (row["_offset"], row["_offset"] + row["_length"])
@@ -57,10 +61,11 @@ class IfsEns(_OpenData):
     }
 
     def _steps(self, time: datetime) -> Sequence[int]:
-        return [*range(0, 145, 3), *(range(150, 361, 6) if time.hour in (0, 12) else ())]
+        last = 360 if time.hour in (0, 12) else _LAST_SHORT_STEP
+        return [*range(0, _LAST_SHORT_STEP, 3), *range(_LAST_SHORT_STEP, last + 1, 6)]
 
     def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
-        folder = "ifs/0p25" if time >= _MODEL_IN_PATH else "0p25" if time >= _QUARTER_DEGREE else "0p4-beta"
+        folder = _ifs_folder(time)
         control = [_file(time, step, names, folder, "oper", "fc")] if time >= _CONTROL_MOVED else []
         return [_file(time, step, names, folder, "enfo", "ef"), *control]
 
@@ -74,6 +79,12 @@ class AifsEns(_OpenData):
 
     def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
         return [_file(time, step, names, "aifs-ens/0p25", "enfo", kind) for kind in ("pf", "cf")]
+
+
+def _ifs_folder(time: datetime) -> str:
+    if time >= _MODEL_IN_PATH:
+        return "ifs/0p25"
+    return "0p25" if time >= _QUARTER_DEGREE else "0p4-beta"
 
 
 def _file(time: datetime, step: int, names: frozenset[str], folder: str, stream: str, kind: str) -> File:

@@ -1,16 +1,18 @@
 """ARCO-ERA5. Its time axis runs to 2050, and only its attributes say how far the data reach."""
 
-from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from typing import ClassVar
 
 from adaweather.errors import InputError
-from workers.product import Product
-from workers.sources.feeds.stores import ERA5_ARRAYS, FeedStore, StoreFeed
-from workers.sources.requests import with_defaults
+from workers.sources.feeds.arrays import ERA5_ARRAYS, FeedArray
+from workers.sources.feeds.stores import FeedStore, StoreFeed
 
 COPERNICUS_LICENCE = "CC-BY-4.0"
 COPERNICUS_CREDIT = "Contains modified Copernicus Climate Change Service information (ERA5)"
+
+
+def _hour_before(hour: int) -> int:
+    return hour - 1
 
 
 class Arco(StoreFeed):
@@ -22,19 +24,16 @@ class Arco(StoreFeed):
     licence = COPERNICUS_LICENCE
     credit = f"{COPERNICUS_CREDIT}, through Google's ARCO-ERA5"
     addresses = ("https://storage.googleapis.com/gcp-public-data-arco-era5/ar/full_37-1h-0p25deg-chunk-1.zarr-v3",)
-    arrays: ClassVar = ERA5_ARRAYS | {"precipitation": {"total_precipitation": "m"}}
+    arrays: ClassVar = ERA5_ARRAYS | {
+        "precipitation": FeedArray(("total_precipitation",), "m", _hour_before),
+    }
     patience = timedelta(days=12)
-
-    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        super().__init__(product, name, paths)
-        if (rain := self._requests.get("precipitation")) and not rain.options.variable:
-            self._requests["precipitation"] = with_defaults(rain, period=timedelta(hours=1))
 
     def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
         first, final = _day(store, "valid_time_start"), _day(store, "valid_time_stop")
-        last = (
-            max(final, _day(store, "valid_time_stop_era5t")) if "valid_time_stop_era5t" in store.file.attrs else final
-        )
+        last = final
+        if "valid_time_stop_era5t" in store.file.attrs:
+            last = max(final, _day(store, "valid_time_stop_era5t"))
         return {time: "final" if time.date() <= final else "ERA5T" for time in times if first <= time.date() <= last}
 
     def _is_filling(self, time: datetime) -> bool:

@@ -1,7 +1,7 @@
 """What all feeds have in common: a description, a calendar, and the way they own up to gaps."""
 
 from abc import abstractmethod
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -21,6 +21,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _REQUESTS_AT_ONCE = 8
+_SAMPLE_TRIES = 3
+"""A sample looks for a variable at so many leads. An empty one must not have the whole run downloaded."""
 
 
 class Described(Source):
@@ -53,11 +55,13 @@ class Feed(Described):
         if len(paths) > 1 and not self.has_mirrors:
             raise InputError("It has one address. Give only one in path.")
         self.addresses = list(paths or self.addresses)
-        self._product, self._name, self._requests = product, name, requests_of(product, name)
+        self._product = product
+        self._name = name
+        self._requests = requests_of(product, name)
         self._forget()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what it remembers, which is large and of no use to another process."""
+        """Leaves out the caches, which are large and of no use to another process."""
         blank = object.__new__(type(self))
         blank._forget()
         return vars(self) | vars(blank)
@@ -70,11 +74,14 @@ class Feed(Described):
             self.problems.append(f"{self.title} is an archive. Read it with `adaweather replay --from DATE`.")
             return {}
         horizon = end - (self.patience or timedelta(0))
-        offered = self._offered(since or horizon, end)
-        if self.patience and not until and (since or horizon) <= horizon and max(offered, default=horizon) <= horizon:
+        since = since or horizon
+        offered = self._offered(since, end)
+        # Silence means something only if the whole of its patience, up to the present, was looked through.
+        is_telling = self.patience is not None and until is None and since <= horizon
+        if is_telling and max(offered, default=horizon) <= horizon:
             self.problems.append(
                 f"{remote.redact(self.addresses[0])} has nothing for this product after "
-                f"{format_time(max(offered, default=since or horizon))}. Check the address and the provider's notices."
+                f"{format_time(max(offered, default=since))}. Check the address and the provider's notices."
             )
         return dict(sorted(offered.items()))
 
@@ -84,10 +91,19 @@ class Feed(Described):
         return gathered(fields, is_whole=cells is None)
 
     def sample(self, time: datetime) -> Iterator[Fields]:
+        """Reads one lead at a time, and only those that should have a variable which has not come yet."""
+        seen: set[str] = set()
+        tries: Counter[str] = Counter()
         for lead in self._leads(time):
-            problems = len(self.problems)
-            yield from list(self._try(time, [lead], None))
-            if len(self.problems) > problems:
+            awaited = [name for name in self._variables_at(time, lead) - seen if tries[name] < _SAMPLE_TRIES]
+            if not awaited:
+                continue
+            tries.update(awaited)
+            problems_before = len(self.problems)
+            all_fields = list(self._try(time, [lead], None))
+            seen.update(fields.variable for fields in all_fields)
+            yield from all_fields
+            if len(self.problems) > problems_before:
                 return
 
     def _try(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
@@ -109,18 +125,22 @@ class Feed(Described):
     def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]: ...
 
     @abstractmethod
+    def _variables_at(self, time: datetime, lead: int) -> set[str]:
+        """The product's variables that it should have at a lead."""
+
+    @abstractmethod
     def _require_answer(self, time: datetime) -> None:
         """Raises unless the provider answers at all."""
 
     def _leads(self, time: datetime) -> Sequence[int]:
-        """Those of a run that can serve the product."""
+        """The leads of a run that can serve the product."""
         if self.is_truth:
             return (0,)
         settings = self._product.settings
         if not settings.max_age_of(self._name):
             return settings.expected_leads(self._name, time) if time.hour in settings.cycles else ()
-        is_own = time.hour in (settings.experts[self._name].cycles or range(24))
-        return settings.useful_leads(self._name, time.hour) if is_own else ()
+        has_cycle = time.hour in (settings.experts[self._name].cycles or range(24))
+        return settings.useful_leads(self._name, time.hour) if has_cycle else ()
 
     def _runs(self, since: datetime, until: datetime) -> list[datetime]:
         """The product's runs at the four usual cycles that this expert has a part in."""
@@ -137,8 +157,8 @@ class Feed(Described):
         """The offers hold only what these leads of this run need, so nothing else is missed."""
         product, settings = self._product, self._product.settings
         if not self.is_truth:
-            own = settings.experts[self._name].model_copy(update={"max_age": timedelta(0)})
-            narrow = {"leads": tuple(leads), "cycles": (time.hour,), "experts": {self._name: own}}
+            expert = settings.experts[self._name].model_copy(update={"max_age": timedelta(0)})
+            narrow = {"leads": tuple(leads), "cycles": (time.hour,), "experts": {self._name: expert}}
             product = replace(product, settings=settings.model_copy(update=narrow))
         index = FieldIndex(product, self._requests, offers)
         self.problems += index.problems
@@ -157,24 +177,32 @@ class Feed(Described):
             self.notes.append(note)
 
     def _describe_gaps(self, time: datetime, members: Mapping[str, Mapping[int, int]], size: int) -> list[str]:
-        """From how many members of each variable were found at each lead, out of `size`."""
-        kinds: dict[str, list[str]] = defaultdict(list)
-        for name, found in members.items():
-            gaps = [
-                f"{count or 'none'} of its {size} members at {_hours(lead for lead in found if found[lead] == count)}"
-                for count in sorted({count for count in found.values() if count < size})
-            ]
-            if gaps:
-                kinds["no values" if self.is_truth else ", and ".join(gaps)].append(name)
+        """`members` says how many of each variable were found at each lead, out of `size`."""
+        variables_by_gaps: dict[str, list[str]] = defaultdict(list)
+        for name, by_lead in members.items():
+            if gaps := _short_leads(by_lead, size):
+                variables_by_gaps["no values" if self.is_truth else gaps].append(name)
         subject = format_time(time) if self.is_truth else f"The run of {format_time(time)}"
-        return [
-            f"{subject} has {gaps}{f' for {listing(names)}' * (len(names) < len(members))}."
-            for gaps, names in kinds.items()
-        ]
+        sentences = []
+        for gaps, names in variables_by_gaps.items():
+            which = f" for {listing(names)}" if len(names) < len(members) else ""
+            sentences.append(f"{subject} has {gaps}{which}.")
+        return sentences
+
+
+def _short_leads(members: Mapping[int, int], size: int) -> str:
+    """Words such as "3 of its 51 members at 12, 24 h". Empty if no lead is short of members."""
+    leads_by_count: dict[int, list[int]] = defaultdict(list)
+    for lead, count in members.items():
+        if count < size:
+            leads_by_count[count].append(lead)
+    return ", and ".join(
+        f"{count or 'none'} of its {size} members at {_hours(leads)}" for count, leads in sorted(leads_by_count.items())
+    )
 
 
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """For requests. The first failure calls off those that have not begun."""
+    """Makes requests side by side. The first failure calls off those that have not begun."""
     if len(items) < 2:
         return list(map(function, items))
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from workers.product import Product
 from workers.sources.feeds.indexed import IndexedFeed
 from workers.sources.feeds.messages import File, Spans
 from workers.sources.feeds.parameters import FeedParameter
-from workers.sources.requests import with_defaults
 
 _LAST_QUARTER_DEGREE_STEP = 240
 _IN_SECOND_FILE = {"dew_point", "wind_gust"}
-"""At half a degree."""
+"""At half a degree, these are in a second file of less common parameters."""
+
+
+def bucket_start(step: int) -> int:
+    """The totals and extremes of GEFS start afresh every 6 h, so that of 9 h spans 3 h, and that of 12 h spans 6 h."""
+    return (step - 1) // 6 * 6
 
 
 class Gefs(IndexedFeed):
@@ -31,41 +34,43 @@ class Gefs(IndexedFeed):
         "temperature": FeedParameter(("TMP:2 m above ground",)),
         "dew_point": FeedParameter(("DPT:2 m above ground",)),
         "humidity": FeedParameter(("RH:2 m above ground",)),
-        "cloud_cover": FeedParameter(("TCDC:entire atmosphere",), first_step=3),
+        "cloud_cover": FeedParameter(("TCDC:entire atmosphere",), first_step=3, counts_as_instant=True),
         "eastward_wind": FeedParameter(("UGRD:10 m above ground",)),
         "northward_wind": FeedParameter(("VGRD:10 m above ground",)),
         "wind_gust": FeedParameter(("GUST:surface",)),
         "pressure": FeedParameter(("PRMSL:mean sea level",)),
-        "precipitation": FeedParameter(("APCP:surface",), first_step=3, total_from=lambda step: (step - 1) // 6 * 6),
+        "precipitation": FeedParameter(("APCP:surface",), first_step=3, period_from=bucket_start),
     }
 
-    def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
-        super().__init__(product, name, paths)
-        if cloud := self._requests.get("cloud_cover"):
-            # Its mean over the last 3 or 6 h is all that there is.
-            self._requests["cloud_cover"] = with_defaults(cloud, statistic="point")
-
     def _steps(self, time: datetime) -> Sequence[int]:
-        return [*range(0, 241, 3), *range(246, (384 if time.hour else 840) + 1, 6)]
+        last = 840 if time.hour == 0 else 384
+        return [*range(0, _LAST_QUARTER_DEGREE_STEP, 3), *range(_LAST_QUARTER_DEGREE_STEP, last + 1, 6)]
 
     def _files(self, time: datetime, step: int, names: frozenset[str]) -> list[File]:
-        kinds = {("ap5", "a.0p50"): names - _IN_SECOND_FILE, ("bp5", "b.0p50"): names & _IN_SECOND_FILE}
-        return [
-            File(path := f"gefs.{time:%Y%m%d/%H}/atmos/pgrb2{folder}/{stem}.pgrb2{grid}.f{step:03}", f"{path}.idx", own)
-            for (folder, grid), own in (
-                kinds if step > _LAST_QUARTER_DEGREE_STEP else {("sp25", "s.0p25"): names}
-            ).items()
-            if own
-            for stem in (f"ge{'p' if member else 'c'}{member:02}.t{time:%H}z" for member in range(self.members))
-        ]
+        if step <= _LAST_QUARTER_DEGREE_STEP:
+            return self._members_files(time, step, names, "pgrb2sp25", "pgrb2s.0p25")
+        first = self._members_files(time, step, names - _IN_SECOND_FILE, "pgrb2ap5", "pgrb2a.0p50")
+        second = self._members_files(time, step, names & _IN_SECOND_FILE, "pgrb2bp5", "pgrb2b.0p50")
+        return first + second
+
+    def _members_files(self, time: datetime, step: int, names: frozenset[str], folder: str, kind: str) -> list[File]:
+        if not names:
+            return []
+        members = ["c00", *(f"p{number:02}" for number in range(1, self.members))]
+        paths = (f"gefs.{time:%Y%m%d/%H}/atmos/{folder}/ge{member}.t{time:%H}z.{kind}.f{step:03}" for member in members)
+        return [File(path, f"{path}.idx", names) for path in paths]
 
     def _spans(self, index: str, file: File) -> Spans:
+        """A row reads `number:offset:date:parameter:level:...`, and its message ends where the next begins."""
         rows = [line.split(":") for line in index.split("\n") if line.strip()]
         offsets = [int(row[1]) for row in rows]
+        # Of two rows for one parameter and level, the first counts.
         starts = {":".join(row[3:5]): int(row[1]) for row in reversed(rows)}
         member = int(re.findall(r"/ge[cp](\d\d)\.", file.data)[0])
-        return {
-            (name, member): (start, min((offset for offset in offsets if offset > start), default=None))
-            for name in file.names
-            if (start := starts.get(self.parameters[name].names[0])) is not None
-        }
+        spans: Spans = {}
+        for name in file.names:
+            start = starts.get(self.parameters[name].names[0])
+            if start is not None:
+                end = min((offset for offset in offsets if offset > start), default=None)
+                spans[name, member] = start, end
+        return spans

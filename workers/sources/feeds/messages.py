@@ -14,12 +14,12 @@ from workers.sources.feeds.feed import in_parallel
 from workers.sources.feeds.mirrors import Mirrors
 
 Spans = dict[tuple[str, int], tuple[int, int | None]]
-"""By variable and member, where a message starts and ends, None being the end of the file. The control is member 0."""
+"""By usual variable and member, where a message starts and ends. None is the file's end, and the control member 0."""
 
 
 @dataclass(frozen=True)
 class File:
-    """Paths below a mirror's root, and the variables to take from there."""
+    """Paths below a mirror's root, and the usual variables to take from there."""
 
     data: str
     index: str
@@ -28,7 +28,7 @@ class File:
 
 class Fetched(NamedTuple):
     blocks: dict[str, list[Block]]
-    """By variable."""
+    """By the name of the request."""
     fault: UnavailableError | None = None
 
 
@@ -41,7 +41,8 @@ class _PartlyDamagedError(UnavailableError):
 @dataclass(frozen=True)
 class Fetcher:
     mirrors: Mirrors
-    requests: Mapping[str, ReadRequest]
+    requests: Mapping[str, Mapping[str, ReadRequest]]
+    """For each usual variable, the requests that its messages serve, by their names."""
     read_index: Callable[[str, File], Spans]
 
     def fetch(self, file: File) -> Fetched:
@@ -52,7 +53,7 @@ class Fetcher:
             return Fetched(getattr(error, "sound", {}), error)
 
     def _fetch_from(self, file: File, root: str) -> dict[str, list[Block]] | None:
-        """From one mirror: offsets need not hold on another. None if the file is not published."""
+        """Takes index and data from one mirror, since offsets need not hold on another. None if it is unpublished."""
         index, data = remote.join(root, file.index), remote.join(root, file.data)
         try:
             spans = self.read_index(remote.get(index).decode(), file)
@@ -65,20 +66,25 @@ class Fetcher:
             raise UnavailableError(f"{remote.redact(index)} is damaged or lacks {lacking}. Try later.")
         messages = in_parallel(lambda span: remote.get(data, *span), list(spans.values()))
         blocks: dict[str, list[Block]] = defaultdict(list)
-        faults = {}
-        for (name, member), message in zip(spans, messages, strict=True):
-            try:
-                blocks[name] += [] if name in faults else self._blocks(message, name, member)
-            except InputError as error:
-                faults[name] = f"{remote.redact(data)} does not match its index. {error}"
+        faults: dict[str, str] = {}
+        for (usual_name, member), message in zip(spans, messages, strict=True):
+            for name, request in self.requests[usual_name].items():
+                if name in faults:
+                    continue
+                try:
+                    blocks[name] += _decode(message, request, member)
+                except InputError as error:
+                    faults[name] = f"{remote.redact(data)} does not match its index. {error}"
         if faults:
-            raise _PartlyDamagedError(next(iter(faults.values())), {n: blocks[n] for n in blocks.keys() - faults})
+            sound = {name: blocks[name] for name in blocks if name not in faults}
+            raise _PartlyDamagedError(next(iter(faults.values())), sound)
         return dict(blocks)
 
-    def _blocks(self, message: bytes, name: str, member: int) -> list[Block]:
-        """Members are numbered as the index has them: a control run outside the ensemble carries no number."""
-        if not (message.startswith(b"GRIB") and message.endswith(b"7777")):
-            raise InputError("Try later.")
-        with refusing_damage():
-            blocks = grib.read_blocks(grib.read_messages(partial(BytesIO, message)), self.requests[name])
-        return [replace(block, members=(member,), labelled=True) for block in blocks]
+
+def _decode(message: bytes, request: ReadRequest, member: int) -> list[Block]:
+    """Members are numbered as the index has them: a control run outside the ensemble carries no number."""
+    if not (message.startswith(b"GRIB") and message.endswith(b"7777")):
+        raise InputError("Try later.")
+    with refusing_damage():
+        blocks = grib.read_blocks(grib.read_messages(partial(BytesIO, message)), request)
+    return [replace(block, members=(member,), labelled=True) for block in blocks]

@@ -11,7 +11,7 @@ from workers.sources.feeds.feed import Described
 from workers.sources.files import FileSource
 from workers.sources.requests import requests_of, with_defaults, with_ingredients
 
-_EARTH2STUDIO: dict[str, dict[str, object]] = {
+_EARTH2STUDIO: dict[str | None, dict[str, object]] = {
     "temperature": {"variable": "t2m", "units": "K"},
     "dew_point": {"variable": "d2m", "units": "K"},
     "humidity": {"units": "%"},
@@ -22,6 +22,7 @@ _EARTH2STUDIO: dict[str, dict[str, object]] = {
     "pressure": {"variable": "msl", "units": "Pa"},
     "precipitation": {"variable": "tp06", "units": "m", "period": timedelta(hours=6)},
 }
+"""By usual variable, the defaults of `read`. Its files state no units."""
 
 
 class OwnFiles(FileSource, Described):
@@ -46,7 +47,7 @@ class Earth2Studio(OwnFiles):
     needs = "the folder of your own runs, as Zarr or NetCDF, in path"
 
     def _completed(self, request: ReadRequest) -> ReadRequest:
-        known = {} if request.options.variable else _EARTH2STUDIO.get(request.variable.name, {})
+        known = {} if request.options.variable else _EARTH2STUDIO.get(request.variable.usual_name, {})
         return with_defaults(request, **known)
 
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adaweather.errors import InputError, require
+from adaweather.variable import Statistic
 from workers.formats import cf
 from workers.formats.block import Block, ReadRequest, to_time
 from workers.formats.cf.container import Container
@@ -22,18 +23,34 @@ _KEYS = {
     "access_key_id": "SALIENT_DIRECT_ID",
     "secret_access_key": "SALIENT_DIRECT_SECRET",
 }
-_DAILY = {
-    ("temperature", "maximum"): "tmax",
-    ("temperature", "minimum"): "tmin",
-    ("temperature", "mean"): "temp",
-    ("humidity", "mean"): "rh",
-    ("cloud_cover", "mean"): "cc",
-    ("wind_speed", "mean"): "wspd",
-    ("wind_gust", "maximum"): "wgst",
-    ("pressure", "mean"): "mslp",
-    ("precipitation", "sum"): "precip",
+_DAILY: dict[str | None, tuple[str, Statistic]] = {
+    "temperature": ("temp", "mean"),
+    "minimum_temperature": ("tmin", "minimum"),
+    "maximum_temperature": ("tmax", "maximum"),
+    "humidity": ("rh", "mean"),
+    "cloud_cover": ("cc", "mean"),
+    "wind_speed": ("wspd", "mean"),
+    "wind_gust": ("wgst", "maximum"),
+    "pressure": ("mslp", "mean"),
+    "precipitation": ("precip", "sum"),
 }
+"""By usual variable, its array, and the statistic of each day that this holds."""
 _DAY = timedelta(days=1)
+
+
+def _daily_request(request: ReadRequest) -> ReadRequest | None:
+    """The request with what the store leaves unsaid, or None if the store lacks its variable."""
+    variable = request.variable
+    array, statistic = _DAILY.get(variable.usual_name, (None, None))
+    if statistic != variable.statistic:
+        array = None
+    is_documented = array is not None and variable.period == _DAY
+    # The user may name any other array, but not pass a day's temperature off as an instant's.
+    is_named = request.options.variable and variable.standard_name != "air_temperature"
+    if not (is_documented or is_named):
+        return None
+    units = "mm" if array == "precip" else None
+    return with_defaults(request, variable=array, units=units, statistic=variable.statistic, period=_DAY)
 
 
 class Gem(StoreFeed):
@@ -48,20 +65,15 @@ class Gem(StoreFeed):
 
     def __init__(self, product: Product, name: str, paths: Sequence[str]) -> None:
         super().__init__(product, name, paths)
-        daily = {}
-        for key, variable in product.settings.variables.items():
-            array, request = _DAILY.get((key, variable.statistic)), self._requests[key]
-            if (array and variable.period == _DAY) or (key != "temperature" and request.options.variable):
-                units = "mm" if array == "precip" else None
-                daily[key] = with_defaults(
-                    request, variable=array, units=units, statistic=variable.statistic, period=_DAY
-                )
-        if not daily:
+        completed = {key: _daily_request(request) for key, request in self._requests.items()}
+        variables = product.settings.variables
+        self._requests = {key: request for key, request in completed.items() if request and key in variables}
+        self.lacks = [key for key in variables if key not in self._requests]
+        if not self._requests:
+            choices = ", ".join(f"{key} ({statistic})" for key, (_, statistic) in _DAILY.items())
             raise InputError(
-                'It has daily values only. Set the variable\'s period to "24h", and its '
-                f"statistic to one of: {', '.join(map(' '.join, _DAILY))}."
+                f'It has daily values only: {choices}. Give the variable that statistic, and the period "24h".'
             )
-        self._requests = daily
 
     def _connect(self, address: str) -> Any:
         if unset := [name for name in _KEYS.values() if not os.environ.get(name)]:
@@ -74,6 +86,7 @@ class Gem(StoreFeed):
             file.arrays[name].attrs.setdefault("units", "degC")
         if request.options.variable != "temp" or "temp" in file.arrays or not {"tmin", "tmax"} <= {*file.arrays}:
             return super()._blocks(file, request)
+        # A store without the mean has it as the middle of the extremes, as Salient's own library does.
         low, high = file.arrays["tmin"], file.arrays["tmax"]
         file.arrays["temp"] = replace(
             low,

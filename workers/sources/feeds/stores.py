@@ -11,33 +11,20 @@ import numpy as np
 from cachetools import LRUCache
 
 from adaweather.errors import InputError, MissingVariableError, UnavailableError
-from workers.formats import cf, remote
+from workers.formats import remote
 from workers.formats.block import HOUR, Block, ReadRequest, refusing_damage, to_seconds, to_time
 from workers.formats.cf.container import Container
 from workers.formats.cf.zarr_file import ZarrFile
 from workers.formats.digests import digest
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
+from workers.sources.feeds.arrays import ERA5_ARRAYS, Arrays, read_array
 from workers.sources.feeds.feed import Feed
 from workers.sources.feeds.slots import in_one_box, in_spans, select, with_kept_coordinates
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.regridding import weights_for
-from workers.sources.requests import with_defaults, with_ingredients
+from workers.sources.requests import with_ingredients
 from workers.sources.source import Fields, FileBlocks
-
-Arrays = dict[str, dict[str, str | None]]
-"""By variable, the arrays that may hold it, the best first. Each has its documented unit, in case it states none."""
-ERA5_ARRAYS: Arrays = {
-    "temperature": {"2m_temperature": "K"},
-    "dew_point": {"2m_dewpoint_temperature": "K"},
-    "cloud_cover": {"total_cloud_cover": "1"},
-    "wind_speed": {"10m_wind_speed": "m/s"},
-    "eastward_wind": {"10m_u_component_of_wind": "m/s"},
-    "northward_wind": {"10m_v_component_of_wind": "m/s"},
-    "wind_gust": {"10m_wind_gust_since_previous_post_processing": "m/s"},
-    "pressure": {"mean_sea_level_pressure": "Pa"},
-    "precipitation": {f"total_precipitation_{hours}hr": "m" for hours in (6, 12, 24)},
-}
 
 
 class FeedStore(NamedTuple):
@@ -52,7 +39,7 @@ class FeedStore(NamedTuple):
 
 
 class Chunks(NamedTuple):
-    """As the provider documents them."""
+    """The size of a store's chunks, as the provider documents it."""
 
     leads: int = 1
     side: int | None = None
@@ -65,7 +52,7 @@ class StoreFeed(Feed):
     """Offers the times along a store's axis."""
 
     arrays: ClassVar[Arrays] = ERA5_ARRAYS
-    """The reader looks for any other variable by its usual names."""
+    """The usual variables that the provider documents."""
     chunks: ClassVar[Chunks] = Chunks()
     is_rewritten: ClassVar[bool] = False
     """Whether a store changes, and so has to be opened anew at each poll."""
@@ -89,8 +76,9 @@ class StoreFeed(Feed):
     def _leads_fetched(self, block: Block, leads: Sequence[int]) -> int:
         if block.leads is None or self.chunks.leads == 1:
             return len(leads)
-        one_run = block.leads[: np.argmax(block.starts != block.starts[0]) or None]
-        return len(set(np.flatnonzero(np.isin(one_run / HOUR, leads)) // self.chunks.leads)) * self.chunks.leads
+        one_run = block.leads[block.starts == block.starts[0]]
+        chunks = set(np.flatnonzero(np.isin(one_run / HOUR, leads)) // self.chunks.leads)
+        return len(chunks) * self.chunks.leads
 
     def _forget(self) -> None:
         self._opened: LRUCache[str, FeedStore] = LRUCache(64)
@@ -103,31 +91,43 @@ class StoreFeed(Feed):
         return RemoteStore(address)
 
     def _blocks(self, file: Container, request: ReadRequest) -> list[Block]:
-        variable = request.variable
-        known = self.arrays.get(variable.name, {}) if variable.statistic in ("point", "sum") else {}
-        present = [name for name in known if name in file.arrays]
-        for name in filter(known.get, present):
-            file.arrays[name].attrs.setdefault("units", known[name])
-        return cf.read_blocks(file, with_defaults(request, variable=next(iter(present), None)))
+        return read_array(file, request, self.arrays)
 
     def _variables_in(self, file: Container) -> dict[str, list[Block]]:
-        """With the ingredients of those that it lacks. It may lack some, but not all."""
-        found: dict[str, list[Block]] = {}
+        """The blocks of each variable, or else of its ingredients. A store may lack some variables, but not all."""
+        blocks: dict[str, list[Block]] = {}
         refusals: dict[str, InputError] = {}
         pending = [name for name in self._product.settings.variables if name in self._requests]
-        for name in pending:
+        for name in pending:  # Ingredients join the list on the way.
             try:
-                found[name] = self._blocks(file, self._requests[name])
+                blocks[name] = self._blocks(file, self._requests[name])
             except InputError as error:
                 refusals[name] = error
                 pending += [each for each in ingredients_of(self._requests[name]) if each not in pending]
-        if not found:
+        self.lacks = [name for name in self._product.settings.variables if not self._can_give(name, blocks)]
+        if not blocks:
             raise next(iter(refusals.values()))
         self.problems += [str(error) for error in refusals.values() if not isinstance(error, MissingVariableError)]
-        return found
+        return blocks
+
+    def _can_give(self, name: str, blocks: dict[str, list[Block]]) -> bool:
+        ingredients = ingredients_of(self._requests[name]) if name in self._requests else ()
+        return name in blocks or (bool(ingredients) and all(ingredient in blocks for ingredient in ingredients))
+
+    def _variables_at(self, time: datetime, lead: int) -> set[str]:
+        names = set()
+        for store in self._stores_of(time):
+            if self.is_truth or self._served(store.first, [lead]):
+                names |= {name for name in self._product.settings.variables if self._can_give(name, store.blocks)}
+        return {name for name in names if self._fits_into(name, lead)}
+
+    def _fits_into(self, name: str, lead: int) -> bool:
+        """A daily maximum has no value in a run's first day."""
+        variable = self._product.settings.variables[name]
+        return self.is_truth or variable.period_hours(step=0) <= lead
 
     def _fingerprints(self, store: FeedStore, times: list[datetime]) -> dict[datetime, str]:
-        """Of those times along its axis that are written."""
+        """The fingerprints of those of these times that are written."""
         return dict.fromkeys(times, digest(store.label))
 
     def _is_filling(self, time: datetime) -> bool:
@@ -178,36 +178,54 @@ class StoreFeed(Feed):
         return set(leads) & set(steps).union(*between)
 
     def _read(self, time: datetime, leads: Sequence[int], cells: slice | None) -> Iterator[Fields]:
-        offers = [offer for store in self._stores_of(time) if (offer := self._offer(store, time, leads)).blocks]
-        blocks = [block for offer in offers for each in offer.blocks.values() for block in each]
-        published = set().union(*(self._served(block, leads) for block in blocks))
-        expected, problems = {lead: 0 for lead in leads if self.is_truth or lead in published}, len(self.problems)
-        members: dict[str, dict[int, int]] = defaultdict(expected.copy)
+        offers = [self._offer(store, time, leads) for store in self._stores_of(time)]
+        offers = [offer for offer in offers if offer.blocks]
+        problems_before = len(self.problems)
+        members: dict[str, dict[int, int]] = defaultdict(dict)
         for fields in self._fields(offers, time, leads, cells):
+            by_lead = members[fields.variable]
             for lead in leads if self.is_truth else fields.leads.tolist():
-                members[fields.variable][lead] = max(members[fields.variable].get(lead, 0), fields.values.shape[1])
+                by_lead[lead] = max(by_lead.get(lead, 0), fields.values.shape[1])
             yield fields
-        held = {name for offer in offers for name in offer.blocks if name in self._product.settings.variables}
-        found = {name: members[name] for name in self._requests if name in held or name in members} or {"": expected}
-        gaps = self._describe_gaps(time, found, max((len(block.members) for block in blocks), default=1))
+        gaps = self._gaps(time, leads, offers, members)
         if self._is_filling(time):
             self.problems += [f"{gap} It will be tried again." for gap in gaps]
-        elif len(self.problems) == problems:
+        elif len(self.problems) == problems_before:
             self.notes += gaps
 
+    def _gaps(
+        self, time: datetime, leads: Sequence[int], offers: list[FileBlocks], members: dict[str, dict[int, int]]
+    ) -> list[str]:
+        """Holds the members that were read, by variable and lead, against what the store's axes promise."""
+        blocks = [block for offer in offers for of_variable in offer.blocks.values() for block in of_variable]
+        published = set().union(*(self._served(block, leads) for block in blocks))
+        expected = [lead for lead in leads if self.is_truth or lead in published]
+        counts = {}
+        for name in self._product.settings.variables:
+            if name in members or any(name in offer.blocks for offer in offers):
+                counts[name] = {lead: 0 for lead in expected if self._fits_into(name, lead)} | members.get(name, {})
+        size = max((len(block.members) for block in blocks), default=1)
+        # A time without any variable is one gap, which names none.
+        return self._describe_gaps(time, counts or {"": dict.fromkeys(expected, 0)}, size)
+
     def _offer(self, store: FeedStore, time: datetime, leads: Sequence[int]) -> FileBlocks:
-        parts = {
-            name: [part for block in blocks if len((part := self._part(name, block, time, leads)).valid_times)]
-            for name, blocks in store.blocks.items()
-        }
-        return FileBlocks(store.label, store.label, {name: blocks for name, blocks in parts.items() if blocks})
+        parts = {}
+        for name, blocks in store.blocks.items():
+            selected = (self._part(name, block, time, leads) for block in blocks)
+            if filled := [part for part in selected if len(part.valid_times)]:
+                parts[name] = filled
+        return FileBlocks(store.label, store.label, parts)
 
     def _part(self, name: str, block: Block, time: datetime, leads: Sequence[int]) -> Block:
         """The slots that the fields of a time can be made of."""
-        before, period = to_seconds(time) - block.starts, self._requests[name].variable.period
-        keep = (before >= 0) & (before < (period.total_seconds() if period and self.is_truth else 1))
+        age = to_seconds(time) - block.starts
+        period = self._requests[name].variable.period
+        # The truth over a period is put together from the hours before its end.
+        keep = (age >= 0) & (age < period.total_seconds()) if period and self.is_truth else age == 0
         if block.leads is not None:
-            reach, last = self._product.settings.max_gap.total_seconds(), HOUR * max(leads, default=-1)
+            # The last lead may be interpolated, and so needs the next step.
+            last = HOUR * max(leads, default=-1)
+            reach = self._product.settings.max_gap.total_seconds()
             later = block.leads[keep & (block.leads >= last) & (block.leads <= last + reach)]
             keep &= block.leads <= (later.min() if len(later) else last)
         part = select(block, keep)
