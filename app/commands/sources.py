@@ -1,5 +1,6 @@
 """`adaweather sources check` and `list`."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,7 +9,7 @@ from app.commands.shared import ConfigOption, console
 
 if TYPE_CHECKING:
     from workers.product import Product
-    from workers.sources.feeds.check import Finding
+    from workers.sources.feeds.check import Finding, Sample
 
 commands = typer.Typer()
 sources = typer.Typer(help="Try the configured sources, or list the built-in feeds.", no_args_is_help=True)
@@ -19,31 +20,26 @@ commands.add_typer(sources, name="sources")
 def check(
     names: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help="Experts, or truth.")] = None,
     product: Annotated[str | None, typer.Option(help="By default, every product.")] = None,
-    read: Annotated[bool, typer.Option(help="Also fetch one field of the newest time.")] = True,
+    read: Annotated[bool, typer.Option(help="Also fetch one field of each variable.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Try each source and say what it holds. Nothing is stored. Exits with 1 if any has a problem."""
-    from concurrent.futures import ThreadPoolExecutor
-    from functools import partial
-
+    """Try each source and say what it holds. Nothing is stored. Exits with 1 if any has a problem, or if no expert
+    gives a variable."""
     import orjson
 
-    from workers.sources.feeds.check import check_source
-
-    found: dict[str, list[Finding]] = {}
-    for each in _products(config, product, names or []):
-        chosen = [name for name in each.settings.sources if not names or name in names]
+    by_product: dict[str, list[Finding]] = {}
+    for chosen in _products(config, product, names or []):
         if not as_json:
-            console.print(each.name, style="bold")
-        with ThreadPoolExecutor() as pool:
-            for findings in pool.map(partial(check_source, each, read=read), chosen):
-                found.setdefault(each.name, []).extend(findings)
-                for finding in () if as_json else findings:
-                    _show(finding, each)
+            console.print(chosen.name, style="bold")
+        by_product[chosen.name] = []
+        for finding in _findings(chosen, names or [], read=read):
+            by_product[chosen.name].append(finding)
+            if not as_json:
+                _show(finding, chosen)
     if as_json:
-        console.print(orjson.dumps(found, option=orjson.OPT_UTC_Z | orjson.OPT_INDENT_2).decode())
-    if any(finding.problems for findings in found.values() for finding in findings):
+        console.print(orjson.dumps(by_product, option=orjson.OPT_UTC_Z | orjson.OPT_INDENT_2).decode())
+    if any(finding.problems for findings in by_product.values() for finding in findings):
         raise typer.Exit(1)
 
 
@@ -62,7 +58,7 @@ def list_feeds() -> None:
 
 
 def _products(config: "ConfigOption", product: str | None, names: list[str]) -> list["Product"]:
-    """Those that have any of these sources."""
+    """The products that have any of these sources."""
     from adaweather.config.settings import load_settings
     from adaweather.errors import InputError, suggest
     from workers.sources import load_product
@@ -78,30 +74,66 @@ def _products(config: "ConfigOption", product: str | None, names: list[str]) -> 
     return [load_product(name, each) for name, each in chosen.items() if not names or each.sources.keys() & {*names}]
 
 
+def _findings(product: "Product", names: list[str], *, read: bool) -> Iterator["Finding"]:
+    """The sources are tried side by side, and each is reported as soon as its turn has come."""
+    from concurrent.futures import ThreadPoolExecutor
+    from functools import partial
+
+    from workers.sources.feeds.check import check_source, check_variables
+
+    chosen = [name for name in product.settings.sources if not names or name in names]
+    all_findings: list[Finding] = []
+    with ThreadPoolExecutor() as pool:
+        for findings in pool.map(partial(check_source, product, read=read), chosen):
+            all_findings += findings
+            yield from findings
+    yield from check_variables(product, all_findings)
+
+
 def _show(finding: "Finding", product: "Product") -> None:
-    state, style = ("FAILED", "red") if finding.problems else ("ok", None) if finding.times else ("empty", "yellow")
-    console.print(f"  {finding.source}: {state}{f' ({finding.title})' if finding.title else ''}", style=style)
+    title = f" ({finding.title})" if finding.title else ""
+    if finding.problems:
+        console.print(f"  {finding.source}: FAILED{title}", style="red")
+    elif finding.times:
+        console.print(f"  {finding.source}: ok{title}")
+    else:
+        console.print(f"  {finding.source}: empty{title}", style="yellow")
     for line in _details(finding, product):
         console.print(f"    {line}")
 
 
-def _details(finding: "Finding", product: "Product") -> list[str]:
+def _details(finding: "Finding", product: "Product") -> Iterator[str]:
     from rich.filesize import decimal
 
     from adaweather.config.source import TRUTH
     from adaweather.times import format_time
+    from adaweather.words import count
 
-    lines = [f"At {', '.join(finding.addresses)}"] if finding.addresses else []
+    is_truth = finding.source == TRUTH
+    if finding.addresses:
+        yield f"At {', '.join(finding.addresses)}"
     if finding.first and finding.newest:
-        noun = ("valid time" if finding.source == TRUTH else "run") + "s" * (finding.times > 1)
         span = " to ".join(map(format_time, sorted({finding.first, finding.newest})))
         cost = f"; about {decimal(finding.bytes_each)} to download for one" if finding.bytes_each else ""
-        lines.append(f"{finding.times} {noun}: {span}{cost}")
-    if sample := finding.sample:
-        ensemble = "" if sample.lead_hours is None else f" at +{sample.lead_hours} h: {sample.members} members"
-        lines.append(
-            f"Read the newest{ensemble}, {sample.lowest:.1f} to {sample.highest:.1f} {product.settings.variable.units} "
-            f"on {sample.cells_with_values} of {product.domain.size} cells"
-        )
-    lines += [f"Licence: {finding.licence}"] if finding.licence else []
-    return [*lines, *finding.problems, *finding.notes]
+        yield f"{count(finding.times, 'valid time' if is_truth else 'run')}: {span}{cost}"
+    for sample in finding.samples:
+        yield _describe_sample(sample, product.domain.size)
+    if finding.lacks:
+        yield f"It has no {'observations' if is_truth else 'forecasts'} of {', '.join(finding.lacks)}."
+    if finding.licence:
+        yield f"Licence: {finding.licence}"
+    yield from finding.problems
+    yield from finding.notes
+
+
+def _describe_sample(sample: "Sample", cells: int) -> str:
+    from adaweather.words import count
+
+    ensemble = "" if sample.lead_hours is None else f" at +{sample.lead_hours} h: {count(sample.members, 'member')}"
+    # A tenth is too coarse for small numbers, such as rain in inches.
+    form = ".1f" if max(abs(sample.lowest), abs(sample.highest)) >= 1 else ".2g"
+    unit = "" if sample.units == "1" else f" {sample.units}"
+    return (
+        f"{sample.variable}: Read the newest{ensemble}, {sample.lowest:{form}} to {sample.highest:{form}}{unit} "
+        f"on {sample.cells_with_values} of {cells} cells"
+    )

@@ -22,6 +22,8 @@ from workers.engine.plan.clock import Clock
 from workers.engine.replay import Replay
 from workers.operations.prune import with_pruning
 from workers.sources import open_source
+from workers.sources.feeds.check import no_forecasts_of
+from workers.sources.feeds.feed import Described
 from workers.sources.feeds.points.history import History
 from workers.sources.source import Source
 
@@ -37,6 +39,7 @@ def catch_up(context: Context, say: Say, progress: Progress = silent) -> None:
     """A product that has a forecast to serve does not need its providers."""
     with context.store.database.read() as connection:
         span = runs.run_span(connection, context.product.name)
+    _say_all(say, *map(no_forecasts_of, _lacked_by_all_experts(context)))
     try:
         since = fetch_history(context, say, progress)
         with progress("Learning") as report:
@@ -72,6 +75,14 @@ def fetch_history(context: Context, say: Say, progress: Progress = silent) -> da
     if first and history.oldest < first - _OVERLAP:
         say("Older history is in the cache now. To learn from it, delete the folder data/ and start again.")
     return max(resumed or history.since, history.since)
+
+
+def _lacked_by_all_experts(context: Context) -> list[str]:
+    """The variables that no expert's feed has. Files may bring any variable."""
+    settings = context.product.settings
+    sources = [open_source(context.product, name) for name in settings.experts]
+    lacks = [source.lacks if isinstance(source, Described) else () for source in sources]
+    return [name for name in settings.variables if all(name in lacked for lacked in lacks)]
 
 
 def _go_live(context: Context, say: Say) -> None:
@@ -115,14 +126,16 @@ def _skill_rows(context: Context, place: Place) -> Iterator[tuple[str, ...]]:
     for name, variable in product.settings.variables.items():
         with context.store.database.read() as connection:
             expert_list = products.read_product_state(connection, product.name).expert_list
-            tally = add_score_sums(
-                scores.read_score_sums(connection, product.name, name, place.cell, None, None).values()
-            )
-        least = max(1, _LEAST_SHARE * blend_sums(tally).cases)
+            stored_sums = scores.read_score_sums(connection, product.name, name, place.cell, None, None)
+        score_sums = add_score_sums(stored_sums.values())
+        fewest_cases = max(1, _LEAST_SHARE * blend_sums(score_sums).cases)
         rivals = {
-            key: sums for key, sums in expert_sums(tally, expert_list).items() if sums.cases >= least and sums.crps > 0
+            expert: sums
+            for expert, sums in expert_sums(score_sums, expert_list).items()
+            if sums.cases >= fewest_cases and sums.crps > 0
         }
         if rivals:
             best, sums = max(rivals.items(), key=lambda pair: float(pair[1].blend_crps / pair[1].crps))
-            blend, own = (f"{crps / sums.cases:.2f} {variable.units}" for crps in (sums.blend_crps, sums.crps))
-            yield name.replace("_", " "), blend, own, best, f"{1 - sums.blend_crps / sums.crps:.0%}"
+            blend_error = f"{sums.blend_crps / sums.cases:.2f} {variable.units}"
+            model_error = f"{sums.crps / sums.cases:.2f} {variable.units}"
+            yield name.replace("_", " "), blend_error, model_error, best, f"{1 - sums.blend_crps / sums.crps:.0%}"
