@@ -4,13 +4,14 @@ from adaweather.config.product import ProductSettings
 from adaweather.config.source import TRUTH, ExpertSettings
 from adaweather.errors import InputError, suggest
 from workers.product import Product
-from workers.sources.feeds import dynamical, ecmwf, era5, gefs, salient, weatherbench, weathernext
 from workers.sources.feeds.feed import Feed
+from workers.sources.feeds.indexed import ecmwf, gefs
 from workers.sources.feeds.own_files import CdsFiles, Earth2Studio, OwnFiles
 from workers.sources.feeds.points.forecasts import OpenMeteoForecasts
 from workers.sources.feeds.points.truth import PlaceTruth
 from workers.sources.feeds.spliced import Spliced
-from workers.sources.feeds.stationbench import StationBench
+from workers.sources.feeds.stores import dynamical, era5, salient, weatherbench, weathernext
+from workers.sources.feeds.stores.stationbench import StationBench
 from workers.sources.source import Source
 
 FEEDS: dict[str, type[Feed | OwnFiles | OpenMeteoForecasts | PlaceTruth]] = {

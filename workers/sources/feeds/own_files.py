@@ -6,8 +6,8 @@ from datetime import timedelta
 from adaweather.errors import InputError
 from workers.formats.block import ReadRequest
 from workers.product import Product
-from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
 from workers.sources.feeds.feed import Described
+from workers.sources.feeds.stores.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
 from workers.sources.files import FileSource
 from workers.sources.requests import requests_of, with_defaults, with_ingredients
 

@@ -17,7 +17,7 @@ from tests.workers.sources.feeds.replicas.server import CUT_SHORT
 from tests.workers.sources.feeds.replicas.weather import assert_gives, assert_reads, midnight, open_replica
 from tests.workers.sources.making import by_lead
 from workers.formats.remote.zarr_store import RemoteStore
-from workers.sources.feeds import dynamical
+from workers.sources.feeds.stores import dynamical
 
 RUNS = [midnight(2), midnight(1), midnight(0)]
 LAYOUT = "init_time lead_time ensemble_member latitude longitude"

@@ -14,13 +14,13 @@ from adaweather.errors import InputError, suggest
 from adaweather.times import from_hours, now, to_hours
 from workers.formats.names import listing
 from workers.product import Product
-from workers.sources.feeds.era5 import COPERNICUS_CREDIT
 from workers.sources.feeds.points import metar, open_meteo
 from workers.sources.feeds.points.cache import DAY, NEVER, today
 from workers.sources.feeds.points.feed import PointFeed
 from workers.sources.feeds.points.open_meteo import AskedPoint, OpenMeteo, cost_of
 from workers.sources.feeds.points.reports import READINGS
 from workers.sources.feeds.points.series import Series, download_groups
+from workers.sources.feeds.stores.era5 import COPERNICUS_CREDIT
 from workers.sources.source import Fields
 
 _ERA5_DAYS_LATE = 5

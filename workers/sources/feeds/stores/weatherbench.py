@@ -1,7 +1,7 @@
 """WeatherBench 2: archives of the paper's experts, and the ERA5 that goes with them."""
 
-from workers.sources.feeds.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
-from workers.sources.feeds.stores import StoreFeed
+from workers.sources.feeds.stores.era5 import COPERNICUS_CREDIT, COPERNICUS_LICENCE
+from workers.sources.feeds.stores.feed import StoreFeed
 
 _ROOT = "https://storage.googleapis.com/weatherbench2/datasets"
 

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from workers.formats.block import HOUR, Block, ReadRequest, to_seconds
 from workers.formats.cf.container import Container
-from workers.sources.feeds.slots import in_spans
-from workers.sources.feeds.stores import StoreFeed
+from workers.sources.feeds.stores.feed import StoreFeed
+from workers.sources.feeds.stores.slots import in_spans
 
 _HOURS_IN_A_CHUNK = 4380
 

@@ -17,9 +17,17 @@ from workers.formats import grib
 from workers.formats.block import ReadRequest
 from workers.product import Product
 from workers.sources.feeds.feed import Feed, in_parallel
-from workers.sources.feeds.messages import Fetched, Fetcher, File, Spans
-from workers.sources.feeds.mirrors import Mirrors
-from workers.sources.feeds.parameters import LeadPlan, Needs, Parameters, needs_of, parameter_of, parts_of, plan_leads
+from workers.sources.feeds.indexed.messages import Fetched, Fetcher, File, Spans
+from workers.sources.feeds.indexed.mirrors import Mirrors
+from workers.sources.feeds.indexed.parameters import (
+    LeadPlan,
+    Needs,
+    Parameters,
+    needs_of,
+    parameter_of,
+    parts_of,
+    plan_leads,
+)
 from workers.sources.requests import requests_for, with_defaults, with_ingredients
 from workers.sources.source import Fields, FileBlocks
 

@@ -15,7 +15,7 @@ from workers.formats.block import Block, ReadRequest, to_time
 from workers.formats.cf.container import Container
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
-from workers.sources.feeds.stores import Chunks, FeedStore, StoreFeed
+from workers.sources.feeds.stores.feed import Chunks, FeedStore, StoreFeed
 from workers.sources.requests import with_defaults
 
 _KEYS = {

@@ -1,4 +1,4 @@
-"""Feeds that are Zarr stores. The shared reader finds their dimensions, units and grid."""
+"""What the feeds of Zarr stores share. The reader of files finds their dimensions, units and grid."""
 
 import math
 from collections import defaultdict
@@ -18,9 +18,9 @@ from workers.formats.cf.zarr_file import ZarrFile
 from workers.formats.digests import digest
 from workers.formats.remote.zarr_store import RemoteStore
 from workers.product import Product
-from workers.sources.feeds.arrays import ERA5_ARRAYS, Arrays, read_array
 from workers.sources.feeds.feed import Feed
-from workers.sources.feeds.slots import in_one_box, in_spans, select, with_kept_coordinates
+from workers.sources.feeds.stores.arrays import ERA5_ARRAYS, Arrays, read_array
+from workers.sources.feeds.stores.slots import in_one_box, in_spans, select, with_kept_coordinates
 from workers.sources.fitting.derived import ingredients_of
 from workers.sources.fitting.regridding import weights_for
 from workers.sources.requests import with_ingredients

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from workers.sources.feeds.indexed import IndexedFeed
-from workers.sources.feeds.messages import File, Spans
-from workers.sources.feeds.parameters import FeedParameter
+from workers.sources.feeds.indexed.feed import IndexedFeed
+from workers.sources.feeds.indexed.messages import File, Spans
+from workers.sources.feeds.indexed.parameters import FeedParameter
 
 _QUARTER_DEGREE = datetime(2024, 2, 1, tzinfo=UTC)
 _MODEL_IN_PATH = datetime(2024, 2, 28, 6, tzinfo=UTC)

@@ -11,7 +11,7 @@ from adaweather.errors import InputError, UnavailableError
 from workers.formats import grib, remote
 from workers.formats.block import Block, ReadRequest, refusing_damage
 from workers.sources.feeds.feed import in_parallel
-from workers.sources.feeds.mirrors import Mirrors
+from workers.sources.feeds.indexed.mirrors import Mirrors
 
 Spans = dict[tuple[str, int], tuple[int, int | None]]
 """By usual variable and member, where a message starts and ends. None is the file's end, and the control member 0."""

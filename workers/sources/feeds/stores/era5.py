@@ -4,8 +4,8 @@ from datetime import date, datetime, timedelta
 from typing import ClassVar
 
 from adaweather.errors import InputError
-from workers.sources.feeds.arrays import ERA5_ARRAYS, FeedArray
-from workers.sources.feeds.stores import FeedStore, StoreFeed
+from workers.sources.feeds.stores.arrays import ERA5_ARRAYS, FeedArray
+from workers.sources.feeds.stores.feed import FeedStore, StoreFeed
 
 COPERNICUS_LICENCE = "CC-BY-4.0"
 COPERNICUS_CREDIT = "Contains modified Copernicus Climate Change Service information (ERA5)"

@@ -15,10 +15,10 @@ from workers.formats import remote
 from workers.formats.block import Block, ReadRequest, to_seconds
 from workers.formats.cf.container import Container
 from workers.formats.geometry import Window
-from workers.sources.feeds import ecmwf, gefs
-from workers.sources.feeds.arrays import FeedArray
-from workers.sources.feeds.slots import select
-from workers.sources.feeds.stores import Chunks, FeedStore, StoreFeed
+from workers.sources.feeds.indexed import ecmwf, gefs
+from workers.sources.feeds.stores.arrays import FeedArray
+from workers.sources.feeds.stores.feed import Chunks, FeedStore, StoreFeed
+from workers.sources.feeds.stores.slots import select
 from workers.sources.requests import with_defaults
 from workers.sources.source import Fields
 

@@ -9,7 +9,7 @@ from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats import cf
 from workers.formats.block import HOUR, Block, ReadRequest
 from workers.formats.cf.container import Container
-from workers.sources.feeds.slots import select
+from workers.sources.feeds.stores.slots import select
 from workers.sources.fitting.slots import check_quantity
 from workers.sources.requests import with_defaults
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 from adaweather.times import now
 from workers.formats import remote
 from workers.sources.feeds.feed import in_parallel
-from workers.sources.feeds.stores import Chunks, StoreFeed
+from workers.sources.feeds.stores.feed import Chunks, StoreFeed
 
 
 class _WeatherNext(StoreFeed):

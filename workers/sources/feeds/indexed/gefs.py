@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from workers.sources.feeds.indexed import IndexedFeed
-from workers.sources.feeds.messages import File, Spans
-from workers.sources.feeds.parameters import FeedParameter
+from workers.sources.feeds.indexed.feed import IndexedFeed
+from workers.sources.feeds.indexed.messages import File, Spans
+from workers.sources.feeds.indexed.parameters import FeedParameter
 
 _LAST_QUARTER_DEGREE_STEP = 240
 _IN_SECOND_FILE = {"dew_point", "wind_gust"}

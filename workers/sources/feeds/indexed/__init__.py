@@ -1,0 +1,1 @@
+"""Feeds whose runs are GRIB files with an index beside each."""
