@@ -1,4 +1,6 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 REAL_DATA = Path(os.environ.get("REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+MEMORY_DISK = Path("/dev/shm")
+ROOM_NEEDED = 8 * 2**30
+
+
+def pytest_configure():
+    """Puts the tests' files in memory where there is room, unless TMPDIR names a place.
+
+    A store flushes every file that it writes, and on a slow disk the tests would mostly wait for that.
+    """
+    if "TMPDIR" in os.environ or not os.access(MEMORY_DISK, os.W_OK):
+        return
+    runs_programs = not os.statvfs(MEMORY_DISK).f_flag & os.ST_NOEXEC
+    if runs_programs and shutil.disk_usage(MEMORY_DISK).free > ROOM_NEEDED:
+        os.environ["TMPDIR"] = tempfile.tempdir = str(MEMORY_DISK)
 
 
 @pytest.fixture(scope="session")

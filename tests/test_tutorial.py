@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from tests.commands import adaweather
@@ -34,6 +35,7 @@ def write_files(folder):
     STATIONS.to_csv(folder / "stations.csv", index=False)
 
 
+@pytest.mark.long
 def test_the_tutorial_ends_in_a_blend_that_beats_its_experts(tmp_path):
     write_files(tmp_path)
     (tmp_path / "adaweather.toml").write_text(re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)[0])

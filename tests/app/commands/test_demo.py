@@ -1,7 +1,15 @@
+from contextlib import nullcontext
+
+import pytest
+
+from adaweather.progress import ignore
+from adaweather.store import runs
+from app.demo import prepare_demo
 from tests.commands import adaweather
-from tests.services import serving
+from tests.services import Site, serving
 
 
+@pytest.mark.long
 def test_the_demo_serves_a_hybrid_that_has_learned_and_says_that_it_is_simulated(tmp_path):
     with serving("demo", "--days", 30, "--resolution", 8, "--dir", "kept", cwd=tmp_path) as client:
         forecast = client.get("/v1/forecast?place=Delhi").json()
@@ -16,6 +24,12 @@ def test_the_demo_serves_a_hybrid_that_has_learned_and_says_that_it_is_simulated
     assert [(each["name"], each["default"]) for each in products] == [("india-t2m", True), ("places", False)]
     assert [each["name"] for each in products[1]["variables"] if not each["calibrated"]] == ["cloud_cover"]
     assert adaweather("replay", cwd=tmp_path / "kept").stdout.count("Issued 0 runs") == 2
+
+
+def test_a_small_demo_issues_both_of_its_products(tmp_path):
+    prepare_demo(tmp_path, 2, 16, lambda _: nullcontext(ignore), with_network=False)
+    with Site(tmp_path).store.database.read() as connection:
+        assert all(runs.run_span(connection, product) for product in ("india-t2m", "places"))
 
 
 def test_the_demo_leaves_another_deployment_alone(tmp_path):
