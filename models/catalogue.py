@@ -12,7 +12,7 @@ class MethodEntry:
     target: str
     """The class, as `module:name`."""
     network: Literal["unet", "mowe", "any"] | None = None
-    """The kind of network that joins the experts. With `any`, whichever is active, if one is."""
+    """The kind of network that joins the experts. With `any`, it is whichever is active, if one is."""
 
     def build(self, setup: Setup) -> Method:
         return resolve_name(self.target)(setup)

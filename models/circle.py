@@ -13,33 +13,39 @@ class Bearing:
 
     def __init__(self, case: Case, circle: float) -> None:
         self.circle = circle
-        pull = np.zeros(case.rows, complex)
-        for members in case.members:
-            arrows, known = np.exp(2j * np.pi / circle * members), ~np.isnan(members)
-            pull += arrows.sum(axis=1, where=known) / np.maximum(known.sum(axis=1), 1)
-        self.radians = np.angle(pull)
+        self.radians = _mean_direction(case, circle)
         self.origin = (self.radians * circle / (2 * np.pi)).astype(np.float32)[:, None]
-        self.case = Case(
-            tuple(np.sort(self._turn(each - self.origin)) for each in case.members), case.valid_day, self.radians
-        )
+        """The mean direction in the variable's unit, as `(row, 1)`."""
+        angles = tuple(np.sort(self._shorter_way(members - self.origin)) for members in case.members)
+        self.case = Case(angles, case.valid_day, self.radians)
         """The same case, in angles from the origin."""
 
     def serve(self, issued: Issued) -> Issued:
-        """From angles to a table of directions, as `models.crps.unwrap` describes it."""
+        """Turns a forecast of angles into a table of directions, as `models.crps.unwrap` describes it."""
         middle = median(issued.quantiles)[:, None]
-        margin = self.circle * 1e-6  # so that rounding leaves the median inside
+        margin = self.circle * 1e-6  # This keeps the median inside the circle after rounding.
         direction = np.clip((middle + self.origin) % self.circle, margin, self.circle - margin)
-        return replace(
-            issued, quantiles=direction + (issued.quantiles - middle).clip(-self.circle / 2, self.circle / 2)
-        )
+        from_median = (issued.quantiles - middle).clip(-self.circle / 2, self.circle / 2)
+        return replace(issued, quantiles=direction + from_median)
 
     def recall(self, issued: Issued) -> Issued:
-        """From a served table back to angles."""
+        """Turns a served table back into angles."""
         middle = median(issued.quantiles)[:, None]
-        return replace(issued, quantiles=issued.quantiles - middle + self._turn(middle - self.origin))
+        return replace(issued, quantiles=issued.quantiles - middle + self._shorter_way(middle - self.origin))
 
     def observe(self, observation: np.ndarray, recalled: Issued) -> np.ndarray:
+        """An observed direction as an angle, within half a turn of the forecast's median."""
         return unwrap(observation - self.origin[:, 0], recalled.quantiles, self.circle)
 
-    def _turn(self, angles: np.ndarray) -> np.ndarray:
+    def _shorter_way(self, angles: np.ndarray) -> np.ndarray:
         return angles - self.circle * np.round(angles / self.circle)
+
+
+def _mean_direction(case: Case, circle: float) -> np.ndarray:
+    """In radians, the direction of the sum of unit vectors. Each expert counts alike, whatever its size."""
+    resultant = np.zeros(case.rows, complex)
+    for members in case.members:
+        vectors = np.exp(2j * np.pi / circle * members)
+        is_known = ~np.isnan(members)
+        resultant += vectors.sum(axis=1, where=is_known) / np.maximum(is_known.sum(axis=1), 1)
+    return np.angle(resultant)

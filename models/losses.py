@@ -1,7 +1,8 @@
 """The cumulative CRPS of every mixture of some components, S(p) = a·p - ½ pᵀDp.
 
-The state holds a = Σ E|X_i - y| and the lower triangle of D = Σ E|X_i - X_j|, row by row. Row 0 is the issued
-linear mixture: it stands outside the simplex, and is what an absent or a new component is taken to have said.
+The state holds a = Σ E|X_i - y| and the lower triangle of D = Σ E|X_i - X_j|, packed line by line. Entry 0 of both is
+the *blend*, the linear mixture that was issued. It stands outside the simplex, and is what an absent or a new component
+is taken to have said. So absence earns neither credit nor blame. docs/method.md derives all this.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from models.kernels import frozen, kernel
 from models.method import Arrays, Setup
 from models.simplex import moments
 
+_BLEND = -1
+"""The blend's number, before those of the components."""
+
 
 @dataclass(frozen=True)
 class Losses:
@@ -27,57 +31,59 @@ class Losses:
     @classmethod
     def of(cls, setup: Setup, components: int, half_life: float = inf) -> "Losses":
         """`half_life`, in rounds, applies where the setup names none."""
-        rounds = half_life if setup.half_life is None else setup.half_life
-        return cls(components, rounds * setup.interval_days, setup.device)
+        return cls(components, setup.half_life_days(half_life), setup.device)
 
-    def start(self, cells: int) -> Arrays:
-        rows = self.components + 1
+    def start(self, rows: int) -> Arrays:
+        size = 1 + self.components
         return {
-            "errors": np.zeros((cells, rows)),
-            "distances": np.zeros((cells, rows * (rows + 1) // 2)),
-            "clock": np.full(cells, -inf),  # the latest valid day learned, at which a round has its full weight
+            "errors": np.zeros((rows, size)),
+            "distances": np.zeros((rows, size * (size + 1) // 2)),
+            "clock": np.full(rows, -inf),  # The latest valid day learned, at which a round has its full weight.
         }
 
     def widen(self, state: Arrays) -> Arrays:
         """The state with each new component as a copy of the blend."""
-        known = state["errors"].shape[1]
-        sources = np.arange(self.components + 1)
-        sources[known:] = 0
-        rows, columns = np.tril_indices(len(sources))
+        stored_size = state["errors"].shape[1]
+        sources = np.arange(1 + self.components)
+        sources[stored_size:] = 0
+        first, second = np.tril_indices(len(sources))
         return state | {
             "errors": state["errors"].take(sources, axis=1),
-            "distances": state["distances"].take(_places(known)[sources[rows], sources[columns]], axis=1),
+            "distances": state["distances"].take(_places(stored_size)[sources[first], sources[second]], axis=1),
         }
 
     def add(
         self, state: Arrays, errors: np.ndarray, distances: np.ndarray, weights: np.ndarray, day: np.ndarray
     ) -> None:
-        """Count, in place, the round valid on each cell's `day`, however late it comes.
+        """Count, in place, the round valid on each row's `day`, however late it comes.
 
-        `errors` is `(cell, component)` with NaN for an absent one; a cell that is all NaN is left alone.
-        `distances` is `(cell, component, component)`, and is not read for absent ones. `weights` are the issued
+        `errors` is `(row, component)` with NaN for an absent one; a row that is all NaN is left alone.
+        `distances` is `(row, component, component)`, and is not read for absent ones. `weights` are the issued
         ones. All three may lack the components that joined since.
         """
-        errors, distances, weights = self._pad(errors, np.nan), self._pad(distances, 0), self._pad(weights, 0)
+        errors = self._pad(errors, np.nan)
+        distances = self._pad(distances, 0)
+        shares = renormalise(self._pad(weights, 0), ~np.isnan(errors))
         totals = state["errors"], state["distances"], state["clock"]
-        shares = renormalise(weights, ~np.isnan(errors))
         updated = add_round(*totals, errors, distances, shares, day, self.half_life_days, device=self.device)
+        # Numba works in place, and a device returns new arrays.
         for total, new in zip(totals, updated, strict=True):
             if new is not total:
                 total[...] = new
 
     def correct(self, state: Arrays, old: np.ndarray, new: np.ndarray, weights: np.ndarray, day: np.ndarray) -> None:
-        """Replace, in place, the errors that a round was added with. Cells that are all NaN are left alone."""
+        """Replace, in place, the errors that a round was added with. Rows that are all NaN are left alone."""
         change = self._pad(new - old, np.nan)
-        cells = ~np.isnan(change).all(axis=1)
-        change, present = change[cells], ~np.isnan(change[cells])
-        weights = renormalise(self._pad(weights, 0)[cells], present)
-        blend = np.nansum(weights * change, axis=1, keepdims=True)
-        kept = np.exp2((day - state["clock"])[cells, None] / self.half_life_days)
-        state["errors"][cells] += kept * np.hstack([blend, np.where(present, change, blend)])
+        rows = ~np.isnan(change).all(axis=1)
+        change = change[rows]
+        present = ~np.isnan(change)
+        shares = renormalise(self._pad(weights, 0)[rows], present)
+        blend_change = np.nansum(shares * change, axis=1, keepdims=True)
+        weight_today = np.exp2((day - state["clock"])[rows, None] / self.half_life_days)
+        state["errors"][rows] += weight_today * np.hstack([blend_change, np.where(present, change, blend_change)])
 
     def totals(self, state: Arrays) -> tuple[np.ndarray, np.ndarray]:
-        """a as `(cell, component)` and D as `(cell, component, component)`, without the blend."""
+        """a as `(row, component)` and D as `(row, component, component)`, without the blend."""
         return state["errors"][:, 1:], state["distances"].take(_places(self.components + 1)[1:, 1:], axis=1)
 
     def posterior(
@@ -85,14 +91,28 @@ class Losses:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The weights and covariance that give VT-MOS its m = weights·F and v = Fᵀ covariance F.
 
-        Both are 0 for an absent component, whose F may then be anything finite. `rate` may be `(cell, 1)`.
+        Both are 0 for an absent component, whose F may then be anything finite. `rate` may be `(row, 1)`.
         """
         scaled = {name: rate * state[name] for name in ("errors", "distances")}
-        return fold_absent(*moments(*self.totals(scaled), 1, self.device, tolerance), present)
+        errors, distances = self.totals(scaled)
+        mean, covariance = moments(errors, distances, 1, self.device, tolerance)
+        return fold_absent(mean, covariance, present)
 
     def _pad(self, array: np.ndarray, value: float) -> np.ndarray:
-        missing = self.components - array.shape[1]
-        return np.pad(array, [(0, 0)] + [(0, missing)] * (array.ndim - 1), constant_values=value) if missing else array
+        """Gives the components that have joined this `value`, on every axis but the first."""
+        joined = self.components - array.shape[1]
+        if not joined:
+            return array
+        return np.pad(array, [(0, 0)] + [(0, joined)] * (array.ndim - 1), constant_values=value)
+
+
+def fading(days_late: np.ndarray, half_life_days: float) -> tuple[np.ndarray, np.ndarray]:
+    """The factors for some sums, and for a round that is added to them this many days behind their clock.
+
+    A round that is ahead of the clock fades the sums. A late one is faded itself.
+    """
+    half_lives = days_late / half_life_days
+    return np.exp2(np.minimum(half_lives, 0)), np.exp2(np.minimum(-half_lives, 0))
 
 
 def renormalise(weights: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -113,9 +133,9 @@ def fold_absent(mean: np.ndarray, covariance: np.ndarray, present: np.ndarray) -
 @cache
 def _places(size: int) -> np.ndarray:
     """Where each entry of a symmetric matrix lies in its packed lower triangle."""
-    rows, columns = np.indices((size, size))
-    longer = np.maximum(rows, columns)
-    return longer * (longer + 1) // 2 + np.minimum(rows, columns)
+    first, second = np.indices((size, size))
+    line = np.maximum(first, second)
+    return line * (line + 1) // 2 + np.minimum(first, second)
 
 
 @portable
@@ -152,24 +172,27 @@ def _add_round(
     to_blend: np.ndarray,
 ) -> None:
     components = errors.shape[1]
-    for cell in range(len(clock)):
-        blend_error, blend_distance = _mix(errors[cell], distances[cell], shares[cell], to_blend)
+    for row in range(len(clock)):
+        blend_error, blend_distance = _mix(errors[row], distances[row], shares[row], to_blend)
         if np.isnan(blend_error):
             continue
-        age = (clock[cell] - day[cell]) / half_life_days if clock[cell] > -inf else 0.0
-        kept, gain = 2.0 ** min(age, 0.0), 2.0 ** min(-age, 0.0)
-        clock[cell] = max(clock[cell], day[cell])
+        # As in `fading`. A row's first round counts in full, also where the half-life is endless.
+        half_lives_late = (clock[row] - day[row]) / half_life_days if clock[row] > -inf else 0.0
+        kept = 2.0 ** min(half_lives_late, 0.0)
+        gain = 2.0 ** min(-half_lives_late, 0.0)
+        clock[row] = max(clock[row], day[row])
+        # The blend comes first. It and each absent component take the blend's error and distances.
         place = 0
-        for row in range(-1, components):
-            has_row = row >= 0 and shares[cell, row] > 0
-            error = errors[cell, row] if has_row else blend_error
-            total_errors[cell, row + 1] = kept * total_errors[cell, row + 1] + gain * error
-            for column in range(-1, row + 1):
-                if column >= 0 and shares[cell, column] > 0:
-                    distance = distances[cell, row, column] if has_row else to_blend[column]
+        for first in range(_BLEND, components):
+            has_first = first != _BLEND and shares[row, first] > 0
+            error = errors[row, first] if has_first else blend_error
+            total_errors[row, first + 1] = kept * total_errors[row, first + 1] + gain * error
+            for second in range(_BLEND, first + 1):
+                if second != _BLEND and shares[row, second] > 0:
+                    distance = distances[row, first, second] if has_first else to_blend[second]
                 else:
-                    distance = to_blend[row] if has_row else blend_distance
-                total_distances[cell, place] = kept * total_distances[cell, place] + gain * distance
+                    distance = to_blend[first] if has_first else blend_distance
+                total_distances[row, place] = kept * total_distances[row, place] + gain * distance
                 place += 1
 
 
@@ -177,13 +200,13 @@ def _add_round(
 def _mix(errors: np.ndarray, distances: np.ndarray, shares: np.ndarray, to_blend: np.ndarray) -> tuple[float, float]:
     """A mixture's error (NaN if it is empty) and distance to itself. Fills in each component's distance to it."""
     error = distance = mass = 0.0
-    for row in range(len(shares)):
-        if shares[row] > 0:
-            to_blend[row] = 0.0
-            for column in range(len(shares)):
-                if shares[column] > 0:
-                    to_blend[row] += shares[column] * distances[row, column]
-            error += shares[row] * errors[row]
-            distance += shares[row] * to_blend[row]
-            mass += shares[row]
+    for first in range(len(shares)):
+        if shares[first] > 0:
+            to_blend[first] = 0.0
+            for second in range(len(shares)):
+                if shares[second] > 0:
+                    to_blend[first] += shares[second] * distances[first, second]
+            error += shares[first] * errors[first]
+            distance += shares[first] * to_blend[first]
+            mass += shares[first]
     return error / mass, distance

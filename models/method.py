@@ -28,7 +28,8 @@ LEVELS.sort()
 SLACK = 1e-6
 THRESHOLDS = LEVELS - SLACK
 """A step that ends on a level reaches it, whichever way its sum was rounded."""
-_BLOCK_CELLS = 1000  # turned at once: rows that lie a power of two apart would fight for the same lines of the cache
+_BLOCK_CELLS = 1000
+"""How many cells are transposed at once. Rows that lie a power of two apart would fight for the same cache lines."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Setup:
     """What a method knows of its product."""
 
     experts: tuple[str, ...]
-    """Only ever grows, and at its end: an expert that was removed stays, as an absent one."""
+    """The expert list. It only ever grows, and at its end: an expert that was removed stays, as an absent one."""
     declaration: Declaration = field(default_factory=_PlainTemperature)
     """The variable that the method blends."""
     other_declarations: tuple[Declaration, ...] = ()
@@ -77,16 +78,17 @@ class Setup:
     rate: float | None = None
     """η before the declaration's `rate_scale`. None leaves it to the method."""
     half_life: float | None = None
-    """Of the losses, in rounds. None leaves it to the method."""
+    """The half-life of the losses, in rounds. None leaves it to the method."""
     interval_days: float = 1.0
     """The length of a round."""
     samples: int = 1000
+    """How many mixtures `vtmos-sampled` draws."""
     device: str | None = None
     """A PyTorch device, or None for Numba."""
     leads: tuple[int, ...] = (24,)
     """In hours, rising."""
     cells: int = 1
-    """Of the whole domain."""
+    """How many the whole domain has."""
 
     def __post_init__(self) -> None:
         if not self.variables:
@@ -101,6 +103,11 @@ class Setup:
     def circle(self) -> float | None:
         """The full turn of a direction, and None for any other variable."""
         return self.declaration.circle
+
+    def half_life_days(self, default_rounds: float) -> float:
+        """The half-life of the losses, given the method's own default."""
+        rounds = default_rounds if self.half_life is None else self.half_life
+        return rounds * self.interval_days
 
 
 class Cells(NamedTuple):
@@ -121,7 +128,7 @@ class Origin(NamedTuple):
     experts: tuple[str, ...]
     variables: tuple[str, ...]
     cells: int | None = None
-    """Of the domain, if it is known. Stations come and go."""
+    """How many the domain had, if that is known. Stations come and go."""
     predictors: Predictors | None = None
     """The `Method.predictors` that wrote it. None in a state of format 1 or 2, which did not name them."""
 
@@ -138,7 +145,7 @@ class Case:
     valid_day: np.ndarray
     """Float64 `(row,)`: days since 1970."""
     heading: np.ndarray | None = None
-    """Of a direction, `(row,)` in radians: the members are angles from this."""
+    """For a direction, `(row,)` in radians: the members are angles from this. Other variables have none."""
 
     @property
     def rows(self) -> int:
@@ -156,7 +163,7 @@ class Case:
     @cached_property
     def distances(self) -> np.ndarray:
         """E|X_i - X_j| as `(row, expert, expert)`, worked out once for all who learn from this case or score it."""
-        from models.distances import mean_distances  # the API reads this module, and starts without Numba
+        from models.distances import mean_distances  # The API reads this module, and starts without Numba.
 
         return mean_distances(self.members)
 
@@ -164,7 +171,7 @@ class Case:
 def make_case(members: list[np.ndarray | None], valid_day: np.ndarray) -> Case:
     """A case from each expert's sorted members, with None for an absent one."""
     absent = np.empty((len(valid_day), 0), np.float32)
-    return Case(tuple(absent if each is None else each for each in members), np.asarray(valid_day, np.float64))
+    return Case(tuple(absent if expert is None else expert for expert in members), np.asarray(valid_day, np.float64))
 
 
 @dataclass(frozen=True)
@@ -208,7 +215,7 @@ class Method(ABC):
 
     @abstractmethod
     def carry(self, state: Arrays, origin: Origin) -> Arrays:
-        """Take over a state that was learned with fewer experts or variables, or by an older version."""
+        """Take over a state that was learned with fewer experts, other predictors, or by an older version."""
 
     def pool(self, state: Arrays, cells: Cells) -> Arrays:
         """A tile's part of what `issue` needs of the whole domain. The state has all of `setup.leads`."""
@@ -233,7 +240,7 @@ class Method(ABC):
 
     @abstractmethod
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> np.ndarray | None:
-        """Update the state in place, and return a mask of the observations that look wild, if any can.
+        """Update the state in place, and return a mask of the observations that are outliers, if it finds any.
 
         The rows are any of a state's leads, whole and each at most once, and may come from different runs. Those
         whose observation is NaN are left alone. Cases may come late and out of order, and one may come again for
@@ -247,7 +254,10 @@ class Method(ABC):
 
     def forget(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
         """Take back, in place, what `learn` added for these observations. This suits a state of sums and a clock."""
-        alone = self.start(case.rows) | {name: state[name].copy() for name in state.keys() & {"clock"}}
+        # Learning the round from nothing, but with the same clock, gives what it counts for today.
+        alone = self.start(case.rows)
+        if "clock" in state:
+            alone["clock"] = state["clock"].copy()
         self.learn(alone, case, issued, observation)
         for name in state.keys() - {"clock"}:
             state[name] -= alone[name]

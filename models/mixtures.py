@@ -10,10 +10,11 @@ from models.method import Arrays, Case, Issued, Method, Origin, Setup
 
 
 def issue_mixture(case: Case, weights: np.ndarray, device: str | None = None) -> Issued:
-    """The linear mixture with weights `(cell, expert)` or `(expert,)`, renormalised over those present."""
+    """The linear mixture with weights `(row, expert)` or `(expert,)`, renormalised over those present."""
     weights = renormalise(weights, case.present)
-    certain = np.zeros((*weights.shape, weights.shape[1]))
-    return Issued(ensembles.blend_quantiles(case.members, weights, certain, device=device), weights.astype(np.float32))
+    no_covariance = np.zeros((*weights.shape, weights.shape[1]))
+    quantiles = ensembles.blend_quantiles(case.members, weights, no_covariance, device=device)
+    return Issued(quantiles, weights.astype(np.float32))
 
 
 class Equal(Method):
@@ -51,7 +52,8 @@ class LossLearner(Method):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.losses = Losses.of(setup, len(setup.experts))
-        self.rate = (self.default_rate if setup.rate is None else setup.rate) * setup.declaration.rate_scale
+        rate = self.default_rate if setup.rate is None else setup.rate
+        self.rate = rate * setup.declaration.rate_scale
 
     def start(self, rows: int) -> Arrays:
         return self.losses.start(rows)
@@ -61,16 +63,18 @@ class LossLearner(Method):
 
     def totals(self, state: Arrays, case: Case) -> tuple[np.ndarray, np.ndarray]:
         """The state's a and D, with the network's record added in the rows where the network is present."""
-        setup, (errors, distances) = self.setup, self.losses.totals(state)
+        setup = self.setup
+        errors, distances = self.losses.totals(state)
         if setup.record is None or setup.network not in setup.experts:
             return errors, distances
         error, distance = setup.record.one_round(setup.experts, setup.network)
         present = case.present[:, setup.experts.index(setup.network)]
-        rounds = present * setup.record.worth(case.valid_day, setup.interval_days)
+        rounds = np.where(present, setup.record.worth(case.valid_day, setup.interval_days), 0)
         return errors + np.multiply.outer(rounds, error), distances + np.multiply.outer(rounds, distance)
 
     def learn(self, state: Arrays, case: Case, issued: Issued, observation: np.ndarray) -> None:
         device = self.setup.device
+        # The case keeps the distances that Numba works out, for others to use. A device works out its own.
         distances = case.distances if device is None else ensembles.distances(case.members, device=device)
         self.losses.add(state, self._errors(case, observation), distances, issued.weights, case.valid_day)
 
@@ -89,5 +93,6 @@ class Vovk(LossLearner):
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
         errors, distances = self.totals(state, case)
         scores = errors - distances.diagonal(axis1=1, axis2=2) / 2
+        # Scores count from the best of those present, so that not all weights underflow.
         best = scores.min(axis=1, keepdims=True, where=case.present, initial=scores.max(initial=0))
         return issue_mixture(case, np.exp(-self.rate * np.maximum(scores - best, 0)), self.setup.device)
