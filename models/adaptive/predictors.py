@@ -1,137 +1,174 @@
-"""What the two regressions see: that of the consensus's error, and that of the blend's width.
+"""What the two regressions see. The *shift* predicts the consensus's error, and the *stretch* the size of that error.
 
 Each predictor is `(row, 1)`, and about 0 on a usual day, so that a coefficient without evidence does nothing. Those of
-the shift are in the unit of the error, and those of the width have none.
+the shift are in the modelled unit, and those of the stretch have none. So the coefficients have no unit, and one prior
+suits every variable. The caps keep one odd day from ruling a regression. They and the other numbers here are guesses.
+
+The names are stored. A predictor whose meaning changes needs a new name, and then starts from its prior.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from models.adaptive.columns import stack, weigh
+from models.adaptive.columns import stack, unstack, weigh
 from models.adaptive.consensus import Consensus
 from models.adaptive.sharing.leads import OFFSETS, LeadWeights, mix
-from models.adaptive.sharing.neighbours import Advice
-from models.adaptive.track_record import BIASES, CLIMATE, LATEST, RECENT, ExpertSummary, TrackRecord
-from models.method import Arrays, Case, Setup
-from models.space import POWER
+from models.adaptive.sharing.neighbours import NeighbourEstimate
+from models.adaptive.track_record import CLIMATE, LATEST, RECENT, Biases, ExpertSummary, TrackRecord
+from models.method import Arrays, Setup
 
-MOST_LEVEL = 3.0
+YEAR_DAYS = 365.25
+ELSEWHERE_HALF_LIFE = 8
+"""In rounds: how fast the errors of other cells lose their worth while no new observation comes."""
 
 
-class Predictors(NamedTuple):
-    """By name."""
+class PredictorValues(NamedTuple):
+    """The predictors of each regression, by name."""
 
     shift: Arrays
-    width: Arrays
+    stretch: Arrays
+
+    def update(self, more: "PredictorValues") -> None:
+        self.shift.update(more.shift)
+        self.stretch.update(more.stretch)
 
 
-def own_predictors(record: TrackRecord, consensus: Consensus, season: np.ndarray) -> Predictors:
-    """Those that a row has without its run. `season` is a complex number on the unit circle, or 0."""
-    today, width, scale = consensus.summary, consensus.width, consensus.scale.factor
+def departure_names(experts: Sequence[str]) -> list[str]:
+    return [f"departure of {expert}" for expert in experts]
+
+
+def row_predictors(record: TrackRecord, consensus: Consensus, valid_day: np.ndarray, setup: Setup) -> PredictorValues:
+    """The predictors that a row has without the rest of its run."""
+    today = consensus.summary
+    error_scale = consensus.error_scale
+    growth = consensus.growth.factor
     latest, recent, usual = _past_summaries(record, today)
-    anomaly, change = today.centre - recent.centre, (today.centre - latest.centre) / (2 * width)
-    newest, _, medium, slow = record.biases
-    drift = scale * weigh(medium.mean(slow.mean(), 1) - slow.mean(), consensus.weights)
-    error = scale * weigh(
-        consensus.biases - newest.aged(record.age / LATEST).mean(consensus.biases, 0.05), consensus.weights
-    )
-    miss, ones = width / scale, np.ones_like(width)
+    season = _season(valid_day, setup.interval_days)
+    anomaly = today.centre - recent.centre
+    weather_change = (today.centre - latest.centre) / (2 * error_scale)
+    # This is a half if the forecast is as it was in the latest round, and minus a half if it is quite different.
+    weather_holds = np.exp(-np.minimum(weather_change**2, 30)) - 0.5
+
+    # The drift tells the regression how much of a month's change of bias is real, and how much was weather.
+    drift = growth * weigh(record.biases.settled() - record.biases.slow.mean(), consensus.weights)
+    latest_biases = record.biases.latest.aged(record.age / LATEST).mean(prior=consensus.biases, weight=0.05)
+    latest_error = growth * weigh(consensus.biases - latest_biases, consensus.weights)
     shift = {
-        "constant": width,
-        "sine of the season": width * season.imag,
-        "cosine of the season": width * season.real,
-        "drift of the bias": width * np.tanh(drift / width),
-        "latest error": error,
-        "latest error, if the weather holds": error * (np.exp(-np.minimum(change**2, 30)) - 0.5),
-        "latest error of the domain": scale * _domain_error(record, consensus.weights),
+        "constant": error_scale,
+        "sine of the season": error_scale * season.imag,
+        "cosine of the season": error_scale * season.real,
+        "drift of the bias": error_scale * np.tanh(drift / error_scale),
+        "latest error": latest_error,
+        "latest error, if the weather holds": latest_error * weather_holds,
+        "latest error of the domain": growth * _domain_error(record, consensus.weights),
         "anomaly": anomaly,
-        "size of the anomaly": np.minimum(abs(anomaly) / 2, 3 * width) - width,
+        "size of the anomaly": np.minimum(abs(anomaly) / 2, 3 * error_scale) - error_scale,
         "latest anomaly": latest.centre - recent.centre,
-        "spread": scale * (today.spread - usual.spread),
-        "disagreement": scale * (today.disagreement - usual.disagreement),
+        "spread": growth * (today.spread - usual.spread),
+        "disagreement": growth * (today.disagreement - usual.disagreement),
     }
+    shift.update(zip(departure_names(setup.experts), unstack(consensus.departures), strict=True))
+
+    usual_miss = error_scale / growth
+    recent_miss = record.misses.recent.first.mean(prior=usual_miss, weight=2)
     stretch = {
-        "constant": ones,
+        "constant": np.ones_like(error_scale),
         "sine of the season": season.imag,
         "cosine of the season": season.real,
-        "spread": _excess(today.spread, usual.spread, miss),
-        "disagreement": _excess(today.disagreement, usual.disagreement, miss),
-        "recent errors": _excess(record.misses[0].first.mean(miss, 2), miss, miss),
-        "change of weather": np.minimum(abs(change), 3) - 1,
+        "spread": _relative_excess(today.spread, usual.spread, usual_miss),
+        "disagreement": _relative_excess(today.disagreement, usual.disagreement, usual_miss),
+        "recent errors": _relative_excess(recent_miss, usual_miss, usual_miss),
+        "change of weather": np.minimum(abs(weather_change), 3) - 1,
         "missing experts": consensus.missing,
-        "youth": 1 / (1 + weigh(consensus.rounds, consensus.weights)),
+        "shortness of the record": 1 / (1 + weigh(consensus.rounds, consensus.weights)),
     }
-    if (wet := consensus.usual_amount) is not None:
-        wetness = np.sqrt(consensus.scale.amount / wet) - 1
-        shift["bias left"] = weigh(
-            consensus.corrections - scale * consensus.biases * np.minimum(consensus.rounds / 2, 1), consensus.weights
-        )
-        shift["lopsidedness"] = consensus.lopsidedness
-        shift["dryness"] = width * np.maximum(1 - 1.5 * consensus.scale.relevance, 0)
-        shift["amount"], shift["curvature"], stretch["amount"] = (
-            wet * wetness,
-            -wet * wetness**2,
-            np.minimum(wetness, 1),
-        )
-    return Predictors(shift, stretch)
+    predictors = PredictorValues(shift, stretch)
+    if consensus.usual_amount is not None:
+        predictors.update(_amount_predictors(consensus, consensus.usual_amount))
+    return predictors
 
 
-def lead_predictors(anomaly: np.ndarray, covered: np.ndarray, width: np.ndarray, leads: LeadWeights) -> Predictors:
-    """The anomaly at the neighbouring leads, less this one's."""
-    near, share = (mix(leads.offsets, each).reshape(len(OFFSETS), -1, 1) for each in (anomaly * covered, 1.0 * covered))
-    changes = dict(zip(OFFSETS, near - share * anomaly, strict=True))
+def lead_predictors(
+    anomaly: np.ndarray, covered: np.ndarray, error_scale: np.ndarray, leads: LeadWeights, observed_rows: int
+) -> PredictorValues:
+    """The anomaly at the neighbouring leads, less this one's. They let the shift mend a forecast that is early or late.
+
+    They are 0 in the first `observed_rows`, which take nothing from other leads.
+    """
+    by_offset = len(OFFSETS), -1, 1
+    nearby = mix(leads.offsets, anomaly * covered).reshape(by_offset)
+    # Where a neighbouring lead has no forecast, the change toward it is 0.
+    nearby_coverage = mix(leads.offsets, covered.astype(float)).reshape(by_offset)
+    changes = dict(zip(OFFSETS, nearby - nearby_coverage * anomaly, strict=True))
     shift = {f"anomaly {hours:+} h away": change for hours, change in changes.items()}
-    return Predictors(shift, {"change within hours": np.log(0.5 + abs(changes[3] - changes[-3]) / width) + 0.3})
+    six_hour_change = abs(changes[3] - changes[-3]) / error_scale
+    stretch = {"change within hours": np.log(0.5 + six_hour_change) + 0.3}
+    for column in (*shift.values(), *stretch.values()):
+        column[:observed_rows] = 0
+    return PredictorValues(shift, stretch)
 
 
-def neighbour_predictors(advice: Advice | None, consensus: Consensus, age: np.ndarray | float) -> Arrays:
-    """For the shift. `age` is in rounds, from the domain's newest observation."""
-    names = "neighbours' latest error", "neighbours' recent error"
-    if advice is None:
-        return dict.fromkeys(names, np.zeros_like(consensus.width))
-    errors = consensus.scale.factor * advice.errors.reshape(-1, 2) * np.exp2(-age / 8)
-    return dict(zip(names, (errors[:, :1], errors[:, 1:]), strict=True))
-
-
-def levels_of(setup: Setup, case: Case, consensus: Consensus, covered: np.ndarray) -> Arrays:
-    """What a variable tells the others, without a unit, and NaN where it has no forecast. It needs no truth."""
-    name, centre = setup.variable, consensus.summary.centre
-    declared = setup.declaration
-    if case.heading is not None:
-        levels = {f"sine of {name}": np.sin(case.heading)[:, None], f"cosine of {name}": np.cos(case.heading)[:, None]}
-    elif declared.family == "symmetric":
-        levels = {name: centre / declared.usual_change} if declared.usual_change else {}
-    elif declared.likely_error is None:
-        levels = {}
-    elif declared.family == "magnitude":
-        levels = {name: np.maximum(centre, 0) / (0.7 * declared.likely_error**POWER)}
+def neighbour_predictors(estimate: NeighbourEstimate | None, consensus: Consensus, age: np.ndarray | float) -> Arrays:
+    """The shift's predictors from the stations around. `age` is in rounds, from the domain's newest observation."""
+    if estimate is None:
+        errors = np.zeros((len(consensus.error_scale), 2))
     else:
-        levels = {name: 2 * np.sqrt(consensus.scale.amount / declared.likely_error**POWER)}
-    return {name: np.where(covered, level, np.nan) for name, level in levels.items()}
+        errors = consensus.growth.factor * estimate.errors.reshape(-1, 2) * np.exp2(-age / ELSEWHERE_HALF_LIFE)
+    latest, recent = unstack(errors)
+    return {"neighbours' latest error": latest, "neighbours' recent error": recent}
+
+
+def _season(valid_day: np.ndarray, interval_days: float) -> np.ndarray:
+    """The first harmonic of the year, as a complex number. It is 0 if the rounds are too far apart to resolve it."""
+    if interval_days >= YEAR_DAYS / 2:
+        return np.zeros((len(valid_day), 1), complex)
+    return np.exp(2j * np.pi / YEAR_DAYS * valid_day[:, None])
+
+
+def _amount_predictors(consensus: Consensus, usual_amount: np.ndarray) -> PredictorValues:
+    """The predictors that let the error depend on the amount, as a parabola in its root."""
+    growth = consensus.growth
+    wetness = np.sqrt(growth.amount / usual_amount) - 1
+    whole_biases = growth.factor * consensus.biases * np.minimum(consensus.rounds / 2, 1)
+    shift = {
+        "amount": usual_amount * wetness,
+        "curvature": -usual_amount * wetness**2,
+        "dryness": consensus.error_scale * np.maximum(1 - 1.5 * growth.relevance, 0),
+        "lopsidedness": consensus.lopsidedness,
+        "uncorrected bias": weigh(consensus.corrections - whole_biases, consensus.weights),
+    }
+    return PredictorValues(shift, {"amount": np.minimum(wetness, 1)})
 
 
 def _past_summaries(record: TrackRecord, today: ExpertSummary) -> tuple[ExpertSummary, ExpertSummary, ExpertSummary]:
-    """Of the latest verified round, the last weeks, and the last months."""
-    latest, recent, usual = CLIMATE.read(record.state)
+    """What the experts said in the latest verified round, in the last weeks, and in the last months.
+
+    Without observations the first fades into the second, and the second into today's, so that the predictors fade to 0.
+    """
+    latest_sums, recent_sums, usual_sums = CLIMATE.read(record.state)
     now = stack(today)
-    lately = recent.aged(record.age / RECENT).mean(now, 0.5)
-    return (
-        ExpertSummary.of(latest.aged(record.age / LATEST).mean(lately, 0.05)),
-        ExpertSummary.of(lately),
-        ExpertSummary.of(usual.mean(now, 1)),
-    )
+    recent = recent_sums.aged(record.age / RECENT).mean(prior=now, weight=0.5)
+    latest = latest_sums.aged(record.age / LATEST).mean(prior=recent, weight=0.05)
+    usual = usual_sums.mean(prior=now, weight=1)
+    return ExpertSummary.of(latest), ExpertSummary.of(recent), ExpertSummary.of(usual)
 
 
-def _excess(value: np.ndarray, usual: np.ndarray, miss: np.ndarray) -> np.ndarray:
-    """About the relative excess if that is small, and its logarithm if it is large."""
-    floor = 0.3 * abs(usual) + 0.1 * miss
-    return 1.3 * np.minimum(np.log((abs(value) + floor) / (abs(usual) + floor)), 1.5)
+def _relative_excess(value: np.ndarray, usual: np.ndarray, usual_miss: np.ndarray) -> np.ndarray:
+    """About `value / usual - 1` while that is small, and a logarithm beyond.
+
+    The offset keeps a spread of 0, such as a single run's, finite. Its 0.3 flattens the slope, which the 1.3 restores.
+    """
+    offset = 0.3 * abs(usual) + 0.1 * usual_miss
+    return 1.3 * np.minimum(np.log((abs(value) + offset) / (abs(usual) + offset)), 1.5)
 
 
 def _domain_error(record: TrackRecord, weights: np.ndarray) -> np.ndarray | float:
+    """The latest error of the corrected experts, averaged over all cells."""
     if record.domain is None:
         return 0.0
-    latest, _, medium, _ = BIASES.read(record.domain)
-    errors = record.spread_out(medium.mean() - latest.mean(medium.mean(), 1))
-    return weigh(errors, weights) * np.exp2(-record.age / 8)
+    biases = Biases.read(record.domain)
+    usual = biases.medium.mean()
+    errors = record.for_each_cell(usual - biases.latest.mean(prior=usual, weight=1))
+    return weigh(errors, weights) * np.exp2(-record.age / ELSEWHERE_HALF_LIFE)

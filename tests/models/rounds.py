@@ -54,7 +54,8 @@ class Stream:
 
     def carried(self, setup):
         wider, before = Stream.start(self.learner.method, setup, 0), self.method.setup
-        wider.state = wider.method.carry(self.state, Origin(self.method.version, before.experts, before.variables))
+        origin = Origin(self.method.version, before.experts, before.variables, before.cells, self.method.predictors)
+        wider.state = wider.method.carry(self.state, origin)
         return wider
 
     def issue(self, case, as_of_day=None):

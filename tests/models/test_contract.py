@@ -212,7 +212,7 @@ def test_leads_of_different_runs_are_learned_together_and_change_no_other_row(na
 
     case = Case(tuple(map(gather, older.members, newer.members)), gather(older.valid_day, newer.valid_day))
     memo = {key: gather(first.memo[key], last.memo[key]) for key in first.memo}
-    issued = Issued(gather(first.quantiles, last.quantiles), gather(first.weights, last.weights), memo)
+    issued = Issued(gather(first.quantiles, last.quantiles), gather(first.weights, last.weights), memo, last.predictors)
     together = deepcopy(stream)
     part = {key: each[:4] for key, each in together.state.items()}
     together.learner.learn("temperature", part, case, issued, truth[:4])

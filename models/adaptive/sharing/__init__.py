@@ -1,1 +1,1 @@
-"""What a row takes from other leads and cells when a forecast is issued."""
+"""What a row takes from other leads, cells and variables when a forecast is issued."""

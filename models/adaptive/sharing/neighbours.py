@@ -1,108 +1,154 @@
-"""What the cells with truth, the stations, tell those around them."""
+"""What the stations, which here are all cells with truth, say of the cells around them.
 
+Each tile lists its stations' records. The lists are joined into one table for the domain, as departures from the
+domain's mean, and each tile kriges that table to its own cells. The bias also gets a trend with height, which is fitted
+to what kriging misses at stations that are left out.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from models.adaptive.averages import WeightedSums
-from models.adaptive.sharing.kriging import krige, locate
-from models.adaptive.track_record import BIASES, LATEST, MISSES
+from models.adaptive.sharing.kriging import CELL_NUMBER, krige, locate
+from models.adaptive.track_record import BIASES, FAST, LATEST, MISSES, Biases, Misses
 from models.method import Arrays, Cells, Setup
 
 MOST_STATIONS = 8192
 """A larger domain is cut into this many runs of cells, and the first station of each speaks for it."""
-UNSEEN = 1.4
-"""A cell without truth also lacks its own regression and its recent errors, and so errs by more than its bias does."""
+MOST_LEFT_OUT = 512
+"""At most this many stations are left out in turn. Both limits only bound the cost."""
+NO_TRUTH_PENALTY = 1.4
+"""A cell without truth also lacks its own regression and its recent errors, and so errs by more than its bias does.
+The factor is a guess."""
 LEAST_RISE_M = 300.0
-"""The slope with height starts as if one station this far above its neighbours had shown none."""
-_CHECKED = 512
-_ENTRIES = ("place", "bias", "miss", "rounds", "errors", "clock")
+"""The slope with height starts as if one station this far above its neighbours had shown none. A guess."""
+UNBIASED_STATIONS = 0.2
+"""The domain's mean bias starts as if this many stations had shown none. A guess."""
+_LISTED = ("place", "bias", "miss", "rounds", "errors", "clock")
 
 
-class Advice(NamedTuple):
-    """What the neighbours say of some cells, each without its own word. Arrays are `(lead, cell, column)`."""
+class NeighbourEstimate(NamedTuple):
+    """The records of some cells, as estimated from the other stations. Arrays are `(lead, cell, column)`."""
 
     bias: np.ndarray
+    """Of each expert."""
     miss: np.ndarray
+    """The usual absolute error of each component."""
     rounds: np.ndarray
+    """How many rounds each expert's bias rests on."""
     errors: np.ndarray
-    """The latest and the recent error, beyond the bias."""
-    doubt: np.ndarray
-    """The likely error of `bias`."""
+    """The latest and the recent error of the corrected experts."""
+    bias_doubt: np.ndarray
+    """The likely error of `bias`, in one column."""
 
 
 def list_stations(state: Arrays, cells: Cells, setup: Setup) -> Arrays:
-    """A tile's stations, on the first axis."""
-    clock = state["clock"].reshape(len(setup.leads), -1)
-    found = np.flatnonzero(np.isfinite(clock).any(axis=0))
-    found = found[_firsts(cells.first + found, setup)]
-    rows = (found[:, None] + clock.shape[1] * np.arange(len(clock))).ravel()
-    latest, fast, medium, slow = BIASES.read({BIASES.name: state[BIASES.name][rows]})
-    misses = MISSES.read({MISSES.name: state[MISSES.name][rows]})[-1]
-    bias = medium.mean(slow.mean(), 1)
-    errors = np.stack([_beyond(bias, latest), _beyond(bias, fast)], axis=1)
-    columns = {"bias": bias, "miss": misses.mean(), "rounds": slow.count, "errors": errors}
-    tables = {name: each.reshape(len(found), len(clock), each.shape[1]) for name, each in columns.items()}
-    return tables | {"place": locate(cells)[found], "clock": clock.T[found]}
+    """The records of a tile's stations, each as `(station, lead, column)`, with their places and clocks."""
+    lead_count = len(setup.leads)
+    clock = state["clock"].reshape(lead_count, -1)
+    stations = np.flatnonzero(np.isfinite(clock).any(axis=0))
+    stations = stations[_thin_out(cells.first + stations, setup)]
+    rows = (stations[:, None] + clock.shape[1] * np.arange(lead_count)).ravel()
+    of_stations = {name: state[name][rows] for name in (BIASES.name, MISSES.name)}
+    biases = Biases.read(of_stations)
+    bias = biases.settled()
+    tables = {
+        "bias": bias,
+        "miss": Misses.read(of_stations).usual.mean(),
+        "rounds": biases.slow.count,
+        "errors": np.stack([_error_beyond(bias, biases.latest), _error_beyond(bias, biases.fast)], axis=1),
+    }
+    listed = {name: table.reshape(len(stations), lead_count, table.shape[1]) for name, table in tables.items()}
+    return listed | {"place": locate(cells)[stations], "clock": clock.T[stations]}
 
 
 def join_stations(parts: list[Arrays], setup: Setup) -> Arrays:
-    """The domain's stations, as departures from their mean, and how far off one is that is left out."""
-    kept = _firsts(np.concatenate([part["place"][:, -1] for part in parts]), setup)
-    table = {name: np.concatenate([part[name] for part in parts])[kept] for name in _ENTRIES}
+    """The table of the domain's stations, from the lists of all tiles. It is empty if there are none."""
+    kept = _thin_out(np.concatenate([part["place"][:, CELL_NUMBER] for part in parts]), setup)
     if not len(kept):
         return {}
+    table = {name: np.concatenate([part[name] for part in parts])[kept] for name in _LISTED}
+
+    # The errors of a station that has fallen silent fade. A lead without any observation gets a finite day long ago.
     clock = table.pop("clock")
-    newest = np.maximum(clock.max(axis=0), -1e9)
-    ages = (newest - clock)[:, :, None] / setup.interval_days
-    table["errors"] *= np.exp2(-ages / np.array([LATEST, 4]))
-    trust = table["rounds"] / (table["rounds"] + 1)
-    overall = trust.max(axis=2, keepdims=True)
-    for name, weights, doubters in ("bias", trust, 0.2), ("miss", overall, 1e-9), ("rounds", overall, 1e-9):
-        table[f"mean {name}"] = mean = (weights * table[name]).sum(axis=0) / (weights.sum(axis=0) + doubters)
-        table[name] = np.minimum(2 * weights, 1) * (table[name] - mean)
-    table["errors"] -= table["errors"].mean(axis=0)  # that of the whole domain is a predictor of its own
-    return table | {"newest": newest} | _leave_out(table, trust)
+    table["newest"] = np.maximum(clock.max(axis=0), -1e9)
+    ages = (table["newest"] - clock)[:, :, None] / setup.interval_days
+    table["errors"] *= np.exp2(-ages / np.array([LATEST, FAST]))
+    # The error of the whole domain is a predictor of its own.
+    table["errors"] -= table["errors"].mean(axis=0)
+
+    expert_trust = table["rounds"] / (table["rounds"] + 1)
+    station_trust = expert_trust.max(axis=2, keepdims=True)
+    _take_mean_off(table, "bias", expert_trust, UNBIASED_STATIONS)
+    _take_mean_off(table, "miss", station_trust)
+    _take_mean_off(table, "rounds", station_trust)
+    return table | _cross_validate(table, expert_trust)
 
 
-def advise(table: Arrays, cells: Cells, chosen: np.ndarray) -> Advice:
-    """For the `chosen` cells of a tile."""
+def estimate_from_neighbours(table: Arrays, cells: Cells, chosen: np.ndarray) -> NeighbourEstimate:
+    """Kriges the domain's table to the `chosen` cells of a tile."""
     kriging = krige(table["place"], locate(cells)[chosen])
-    parts = (kriging.combine(table[name]) + table.get(f"mean {name}", 0) for name in Advice._fields[:-1])
-    bias, miss, rounds, errors = (each.swapaxes(0, 1) for each in parts)
-    bias = bias + np.outer(table["slope"], kriging.rise)[:, :, None]
-    miss, rounds = np.maximum(miss, table["mean miss"][:, None] / 3), np.maximum(rounds, 0)
-    return Advice(bias, miss, rounds, errors, np.outer(table["doubt"], kriging.deviation)[:, :, None])
+
+    def estimate(name: str) -> np.ndarray:
+        by_cell = kriging.combine(table[name]) + table.get(f"mean {name}", 0)
+        return by_cell.swapaxes(0, 1)
+
+    return NeighbourEstimate(
+        bias=estimate("bias") + np.outer(table["slope"], kriging.rise)[:, :, None],
+        # Kriging's weights can be negative, so these two need a floor. The third of the mean is a guess.
+        miss=np.maximum(estimate("miss"), table["mean miss"][:, None] / 3),
+        rounds=np.maximum(estimate("rounds"), 0),
+        errors=estimate("errors"),
+        bias_doubt=np.outer(table["doubt"], kriging.deviation)[:, :, None],
+    )
 
 
-def _beyond(bias: np.ndarray, lately: WeightedSums) -> np.ndarray:
-    """The observation less the corrected experts."""
+def stand_in(state: Arrays, rows: np.ndarray, estimate: NeighbourEstimate, mask: np.ndarray) -> Arrays:
+    """A copy of the state in which the long record of some `rows` is the estimate's, where `mask` is true."""
+    bias, miss, rounds = estimate.bias[mask], estimate.miss[mask], estimate.rounds[mask]
+    most_rounds = np.broadcast_to(rounds.max(axis=1, keepdims=True), miss.shape)
+    biases = state[BIASES.name].copy()
+    misses = state[MISSES.name].copy()
+    # The longest half-life is the last, and holds a total and its count.
+    biases[rows, -1] = np.stack([bias * rounds, rounds], axis=1)
+    misses[rows, -1] = np.stack([miss * most_rounds, most_rounds], axis=1)
+    return state | {BIASES.name: biases, MISSES.name: misses}
+
+
+def _error_beyond(bias: np.ndarray, lately: WeightedSums) -> np.ndarray:
+    """The observation less the corrected experts, averaged over them. The 0.1 makes it 0 where there is none."""
     return (bias * lately.count - lately.total).sum(axis=1) / (lately.count.sum(axis=1) + 0.1)
 
 
-def _firsts(indices: np.ndarray, setup: Setup) -> np.ndarray:
-    return np.flatnonzero(np.diff(indices // -(-setup.cells // MOST_STATIONS), prepend=-1))
+def _thin_out(cell_numbers: np.ndarray, setup: Setup) -> np.ndarray:
+    """The places, among these rising cell numbers, of the first in each run of cells."""
+    cells_in_a_run = math.ceil(setup.cells / MOST_STATIONS)
+    runs = cell_numbers // cells_in_a_run
+    return np.flatnonzero(np.diff(runs, prepend=-1))
 
 
-def _leave_out(table: Arrays, trust: np.ndarray) -> Arrays:
+def _take_mean_off(table: Arrays, name: str, trust: np.ndarray, stations_at_zero: float = 1e-9) -> None:
+    """Splits an entry, in place, into its mean and each station's departure, which counts in full from one round on."""
+    mean = (trust * table[name]).sum(axis=0) / (trust.sum(axis=0) + stations_at_zero)
+    table[f"mean {name}"] = mean
+    table[name] = np.minimum(2 * trust, 1) * (table[name] - mean)
+
+
+def _cross_validate(table: Arrays, expert_trust: np.ndarray) -> Arrays:
     """What kriging misses of the bias at a station left out, by lead: its slope with height, and the size of the rest.
 
-    A model's ground is smooth, so a place that lies above its neighbours is above the model's too. The size is per
-    kriging deviation, and starts at one width.
+    A model's ground is smooth, so a place that lies above its neighbours is above the model's ground too. The slope is
+    a ridge regression through the origin. The size is per kriging deviation, and starts at one error scale.
     """
-    some = slice(None, None, -(-len(trust) // _CHECKED))
-    kriging, known = krige(table["place"], table["place"][some]), trust[some].mean(axis=2)
-    errors = ((table["bias"][some] - kriging.combine(table["bias"])) * trust[some]).mean(axis=2)
-    slope = kriging.rise @ errors / (kriging.rise**2 @ known + LEAST_RISE_M**2)
-    sizes = abs(errors - known * np.outer(kriging.rise, slope)) / kriging.deviation[:, None]
-    return {"slope": slope, "doubt": UNSEEN * (sizes.sum(axis=0) + table["mean miss"][:, 0]) / (known.sum(axis=0) + 1)}
-
-
-def stand_in(state: Arrays, advice: Advice, rows: np.ndarray, unseen: np.ndarray) -> Arrays:
-    """The state with the neighbours' biases and errors as the long record of those advised `rows` that are `unseen`."""
-    biases, misses = state[BIASES.name].copy(), state[MISSES.name].copy()
-    rounds = advice.rounds[unseen]
-    overall = np.broadcast_to(rounds.max(axis=1, keepdims=True), advice.miss[unseen].shape)
-    biases[rows[unseen], -1] = np.stack([advice.bias[unseen] * rounds, rounds], axis=1)
-    misses[rows[unseen], -1] = np.stack([advice.miss[unseen] * overall, overall], axis=1)
-    return state | {BIASES.name: biases, MISSES.name: misses}
+    left_out = slice(None, None, math.ceil(len(expert_trust) / MOST_LEFT_OUT))
+    kriging = krige(table["place"], table["place"][left_out])
+    trust = expert_trust[left_out].mean(axis=2)
+    missed = table["bias"][left_out] - kriging.combine(table["bias"])
+    weighted_errors = (missed * expert_trust[left_out]).mean(axis=2)
+    slope = kriging.rise @ weighted_errors / (kriging.rise**2 @ trust + LEAST_RISE_M**2)
+    sizes = abs(weighted_errors - trust * np.outer(kriging.rise, slope)) / kriging.deviation[:, None]
+    error_scale = table["mean miss"][:, 0]
+    doubt = NO_TRUTH_PENALTY * (sizes.sum(axis=0) + error_scale) / (trust.sum(axis=0) + 1)
+    return {"slope": slope, "doubt": doubt}

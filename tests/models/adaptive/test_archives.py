@@ -55,7 +55,7 @@ def test_the_chances_of_rain_are_reliable(real_data):
     np.testing.assert_allclose(bins.forecast, bins.observed, atol=0.06)
 
 
-def test_the_northwests_wild_observations_are_flagged(real_data):
+def test_the_northwests_outliers_are_flagged(real_data):
     flagged = run(real_data / "archives" / "northwest.nc")["flagged"]
     assert flagged.observation.max() == pytest.approx(308.7, abs=0.1)
     assert len(flagged) < 30

@@ -162,7 +162,7 @@ def test_truth_six_days_late(usual):
 
 @pytest.mark.parametrize("cells", [1, 24], ids=["alone", "in a domain"])
 @pytest.mark.parametrize(("day", "error"), [(70, 30), (70, -1000), (8, 30)])
-def test_a_wild_observation_is_flagged_and_harmless(cells, day, error):
+def test_an_outlier_is_flagged_and_harmless(cells, day, error):
     feed = temperatures(day + 30, cells)
     clean, played = feed.play(), feed.change_truth(error, day, 0).play()
     assert np.argwhere(played.outliers).tolist() == [[day, 0]]
@@ -170,7 +170,7 @@ def test_a_wild_observation_is_flagged_and_harmless(cells, day, error):
 
 
 @pytest.mark.parametrize("error", [15, 30, -1000])
-def test_a_wild_first_observation_spoils_nothing(error):
+def test_an_outlier_as_the_first_observation_spoils_nothing(error):
     feed = temperatures(30, 1)
     played, without = feed.change_truth(error, 0).play(), feed.change_truth(np.nan, 0).play()
     assert played.crps(1) < 1.05 * without.crps(1)

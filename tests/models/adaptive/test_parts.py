@@ -16,9 +16,13 @@ STUDENT = stats.t(8, scale=1 / stats.t(8).expect(abs))
 """Its mean absolute deviation is 1."""
 
 
-def mixture_of(centres, weights, width=2.0, skew=0.0, bound=None):
+def mixture_of(centres, weights, error_scale=2.0, skew=0.0, bound=None):
     return Components(
-        Space(bound, floor=bound), np.array([centres]), np.array([weights]), np.array([[width]]), np.array([[skew]])
+        Space(bound, floor=bound),
+        np.array([centres]),
+        np.array([weights]),
+        np.array([[error_scale]]),
+        np.array([[skew]]),
     )
 
 

@@ -104,7 +104,7 @@ def test_an_observation_from_after_the_time_of_issue_is_not_taken_as_fresh(site)
     assert (abs(moved[HOURS > 17]) < 0.1).all()
 
 
-def test_a_wild_observation_is_not_taken_as_fresh(site):
+def test_an_outlier_is_not_taken_as_fresh(site):
     other, issued = deepcopy(site), site.issue(30)
     site.learn(30, issued, LEADS[:23])
     other.learn(30, issued, error=50 * (HOURS == 24))
@@ -122,7 +122,8 @@ def test_an_observation_that_is_withdrawn_is_no_longer_fresh(site):
 
 def test_a_variable_can_join_while_a_forecast_waits():
     alone, both = Site(VARIABLES[:1], 5), Site(days=0)
-    waiting, origin = alone.issue(5), Origin(3, ("a", "b"), VARIABLES[:1])
+    waiting = alone.issue(5)
+    origin = Origin(3, ("a", "b"), VARIABLES[:1], CELLS, waiting.predictors)
     both.states["temperature"] = both.learner.methods["temperature"].carry(alone.states["temperature"], origin)
     np.testing.assert_allclose(both.issue(5).quantiles, waiting.quantiles, atol=1e-3)
     for each in alone, both:

@@ -79,7 +79,7 @@ def test_a_state_and_a_forecast_of_version_2_carry_on():
     np.testing.assert_allclose(carried.quantiles[:, 10:-10], expected.quantiles[:, 10:-10], atol=0.15)
 
 
-def test_a_correction_to_an_absurd_value_is_wild():
+def test_a_correction_to_an_absurd_value_is_an_outlier():
     learner = teach(FEED.learner(), FEED, range(20))
     ((case, issued, truth),) = issue_ahead(learner, FEED, [20])
     assert not learner.learn(case, issued, truth).any()
