@@ -16,7 +16,7 @@ from adaweather.errors import UnavailableError
 from workers.formats import remote
 from workers.formats.metar import IEM_COLUMNS
 from workers.sources.feeds.points.cache import DAY, NEVER, DownloadCache, iso_day, today
-from workers.sources.feeds.points.reports import LAYERS, READINGS, hourly_values
+from workers.sources.feeds.points.reports import LAYERS, READINGS, Reports, hourly_values
 from workers.sources.feeds.points.series import Series
 
 CREDIT = "Airport reports from the Iowa Environmental Mesonet and aviationweather.gov"
@@ -75,14 +75,18 @@ def download_reports(
     routine = _iem_table(feeds, stations, days, list(READINGS[_RAIN].columns), [_ROUTINE]) if rain else None
     by_station = {}
     for station in stations:
-        values = _without_rain(reports[reports["station"] == iem_id(station)], days)
+        values = _without_rain(_of_station(reports, station), days)
         if routine is not None:
-            values[_RAIN] = hourly_values(routine[routine["station"] == iem_id(station)], _RAIN, days)
+            values[_RAIN] = hourly_values(_of_station(routine, station), _RAIN, days)
         by_station[station] = values
     return by_station
 
 
-def _without_rain(reports: pd.DataFrame, days: range) -> dict[str, np.ndarray]:
+def _of_station(table: pd.DataFrame, station: str) -> Reports:
+    return Reports(table[table["station"] == iem_id(station)])
+
+
+def _without_rain(reports: Reports, days: range) -> dict[str, np.ndarray]:
     values = {name: hourly_values(reports, name, days) for name in _WITHOUT_RAIN}
     return values | {_RAIN: np.full(24 * len(days), np.nan)}
 
@@ -147,7 +151,7 @@ class LatestReports(ArchivedReports):
         reply = remote.ask_json(address, {"ids": code, "format": "json", "hours": hours}, hurry=True) or []
         try:
             rows = [_as_iem_row(report) for report in reply if report["icaoId"] == code]
-            reports = pd.DataFrame(rows, columns=["seconds", "elevation", *_COLUMNS])
+            reports = Reports(pd.DataFrame(rows, columns=["seconds", "elevation", *_COLUMNS]))
             return self._stacked(_without_rain(reports, days))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise UnavailableError(f"{remote.redact(address)} does not answer as expected.") from None

@@ -26,9 +26,13 @@ class Reports:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
+        self._parsed: dict[str, np.ndarray] = {}
 
     def numbers(self, column: str) -> np.ndarray:
-        return pd.to_numeric(self.table[column], errors="coerce").to_numpy(float)
+        """Several variables need some columns, which are parsed only once."""
+        if column not in self._parsed:
+            self._parsed[column] = pd.to_numeric(self.table[column], errors="coerce").to_numpy(float)
+        return self._parsed[column]
 
     def values(self, column: str, name: str) -> np.ndarray:
         """A column as the usual variable of this name."""
@@ -105,11 +109,11 @@ READINGS = {
 """The usual variables that airports report."""
 
 
-def hourly_values(table: pd.DataFrame, name: str, days: range) -> np.ndarray:
+def hourly_values(reports: Reports, name: str, days: range) -> np.ndarray:
     """Each hour takes the nearest report that has the variable. Half past counts toward the hour after it."""
     reading = READINGS[name]
-    values = reading.decode(Reports(table))
-    seconds = table["seconds"].to_numpy(np.int64)
+    values = reading.decode(reports)
+    seconds = reports.table["seconds"].to_numpy(np.int64)
     nearest_hours = (seconds + 1800) // 3600
     seconds_off = np.abs(seconds - 3600 * nearest_hours)
     rows = nearest_hours - 24 * days.start
