@@ -1,18 +1,19 @@
 """A wall clock that a test sets, for this process and the stand-ins in it. Sleeping moves it on at once."""
 
 import time
-from datetime import datetime
+from datetime import UTC, datetime
 
 from adaweather import times
 from workers.formats.remote import failures
 
-_real_time = time.time
+_FIRST_DAY = datetime(2060, 5, 1, tzinfo=UTC)
+"""The stand-ins' weather goes by the date, so that is fixed. Files keep the real time, and must not seem to come from
+the future, so it lies far ahead."""
 
 
 class SetClock:
     def __init__(self, monkeypatch, hour=9.5):
-        """It starts tomorrow, since files keep the real time and must not seem to come from the future."""
-        self.seconds = (_real_time() // 86400 + 1) * 86400 + 3600 * hour
+        self.seconds = _FIRST_DAY.timestamp() + 3600 * hour
         monkeypatch.setattr(time, "time", lambda: self.seconds)
         monkeypatch.setattr(time, "sleep", self.sleep)
         monkeypatch.setattr(failures, "sleep", self.sleep)

@@ -33,7 +33,7 @@ def test_a_minute_that_others_have_used_up_is_waited_out(provide, tmp_path):
     assert sorted(days_answered(providers)) == [(GFS, day) for day in range(today() - 90, today() + 7)]
 
 
-@pytest.mark.parametrize("is_known", [True, False])
+@pytest.mark.parametrize("is_known", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_a_short_quota_gives_the_newest_history_and_nothing_is_asked_twice(
     provide, tmp_path, monkeypatch, clock, is_known
 ):
@@ -61,6 +61,7 @@ def test_older_runs_are_replayed_at_a_stride(provide, tmp_path, monkeypatch):
     assert len(site.source("gfs", replaying=True).available(midnight(112))) == 112
 
 
+@pytest.mark.long
 def test_an_outage_stops_the_download_and_it_resumes(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS, ICON, "icon_eu"]))
     site = PlaceSite(tmp_path, days=60)

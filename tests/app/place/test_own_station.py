@@ -4,6 +4,7 @@ import re
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from adaweather.store import inputs
 from adaweather.times import from_hours, now, to_hours
@@ -21,6 +22,7 @@ def truth(site, variable, hours):
     return site.store.arrays.read(address, "observation")[:, 0]
 
 
+@pytest.mark.long
 def test_the_airports_later_reports_and_the_reanalysis_leave_the_stations_hours_alone(provide, tmp_path, clock):
     provide(SimulatedWeather([GFS, ICON]))
     site = PlaceSite(tmp_path, days=10, variables=["temperature", "wind_speed", "precipitation"])
@@ -46,6 +48,7 @@ def test_the_airports_later_reports_and_the_reanalysis_leave_the_stations_hours_
     assert len(truth(site, "wind_speed", hours)) == 4
 
 
+@pytest.mark.long
 def test_a_history_that_is_given_before_the_start_is_learned_instead_of_the_airports(provide, tmp_path, clock):
     weather = provide(SimulatedWeather([GFS, ICON])).weather
     site = PlaceSite(tmp_path, days=25, variables=["temperature"])

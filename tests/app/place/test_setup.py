@@ -51,6 +51,7 @@ def test_rain_is_taken_only_from_a_station_that_measures_it(provide, tmp_path):
     assert (airport.id, airport.lacks) == ("DSM", ("wind_gust",))
 
 
+@pytest.mark.long
 def test_many_places_shorten_the_history_to_what_the_quota_buys(provide, tmp_path):
     provide()
     places = ["42.4,18.7", "-33.9,18.4", "45,10.5", "50,8", "0,0"]

@@ -2,13 +2,17 @@ import re
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from adaweather.times import now, parse_time
+from adaweather.variable import CORE_VARIABLES
+from app.commands import start
 from tests.app.api.serving import api
 from tests.app.place.places import GFS, ICON, PlaceSite, midnight
+from tests.commands import invoke
 from tests.providers import Providers
 from tests.providers.weather import BudvaWeather, SimulatedWeather
-from tests.services import serving
+from tests.services import Site, serving
 from workers.engine.advance import advance
 from workers.engine.ingest.offers import poll
 from workers.engine.plan.clock import Clock
@@ -33,6 +37,26 @@ def serve_once(site):
         return advance(context, Clock(now()))
 
 
+def test_start_sets_up_a_place_learns_its_history_and_hands_over_to_the_server(provide, tmp_path, clock, monkeypatch):
+    weather = provide(SimulatedWeather([GFS, ICON])).weather
+    monkeypatch.setenv("ADAWEATHER_PRODUCTS__BUDVA__START", iso_day(today() - 8))
+    monkeypatch.setenv("ADAWEATHER_PRODUCTS__BUDVA__LEADS", "1..36")
+    commands = []
+    monkeypatch.setattr(start, "_become", lambda *arguments: commands.append(arguments))
+
+    said = invoke("start", "Budva", "--dir", tmp_path, "--port", 0).stdout
+
+    site = Site(tmp_path)
+    assert list(site.settings.products["budva"].variables) == list(CORE_VARIABLES)
+    assert "Learned from 8 past runs" in said
+    assert "no forecasts" not in said
+    assert commands[0][:4] == ("serve", "--checked", "--config", str(site.config))
+    # The models are 2 K too warm, and a week of reports takes most of that away.
+    means = [step["mean"] for step in latest(site, units="degC")["steps"]]
+    assert abs(np.mean(means - weather.truth("temperature", 24 * today() + np.arange(1, 37)))) < 1
+
+
+@pytest.mark.long
 def test_start_learns_real_weather_at_budva_and_serves_it(real_data, tmp_path):
     with Providers(BudvaWeather(real_data / "archives" / "budva")) as providers:
         env = providers.env | {"ADAWEATHER_PRODUCTS__BUDVA__START": iso_day(today() - 40)}
@@ -50,6 +74,7 @@ def test_start_learns_real_weather_at_budva_and_serves_it(real_data, tmp_path):
     assert answer["steps"][23]["rounds_learned"] > 30
 
 
+@pytest.mark.long
 def test_a_simulated_place_learns_revises_outlasts_an_outage_and_catches_up(provide, tmp_path, clock, capsys):
     providers = provide(SimulatedWeather([GFS, ICON]))
     site = PlaceSite(tmp_path, days=25, variables=["temperature", "precipitation"])

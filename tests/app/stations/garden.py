@@ -13,7 +13,7 @@ from tests.services import Site
 from workers.engine.ingest.own_stations import take_readings
 from workers.engine.opening import open_contexts
 
-CORE_VARIABLES = ["temperature", "dew_point", "humidity", "wind_speed", "wind_gust", "pressure", "precipitation"]
+VARIABLES = ["temperature", "dew_point", "humidity", "wind_speed", "wind_gust", "pressure", "precipitation"]
 PLACES = ["Budva,42.29,18.84", "Bar,42.09,19.10"]
 
 
@@ -23,12 +23,12 @@ def last_hour():
 
 
 class Garden(Site):
-    def __init__(self, folder, places=1, database=None):
+    def __init__(self, folder, places=1, database=None, variables=VARIABLES):
         super().__init__(folder)
         self.hour = last_hour()
         (folder / "airport").mkdir()
         (folder / "places.csv").write_text("\n".join(["id,latitude,longitude", *PLACES[:places]]))
-        product = {"variables": CORE_VARIABLES, "leads": "1..48", "domain": {"stations": "places.csv"}, "refresh": True}
+        product = {"variables": variables, "leads": "1..48", "domain": {"stations": "places.csv"}, "refresh": True}
         product |= {"experts": {"model": {}}, "truth": {"path": "airport"}, "deadline": "0h"}
         store = {"store": {"database": database}} if database else {}
         self.config.write_text(tomlkit.dumps(store | {"products": {"coast": product}}))

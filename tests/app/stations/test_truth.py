@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from adaweather.errors import InputError
 from adaweather.store import stations
 from adaweather.store.keys import digest
 from adaweather.times import now
@@ -26,6 +27,7 @@ def cooling(minutes):
     return {"temperature": 283.15 + minutes / 60}
 
 
+@pytest.mark.long
 def test_a_real_server_learns_from_a_console_and_keeps_its_secret(tmp_path):
     garden = Garden(tmp_path)
     garden.give_run()
@@ -117,6 +119,24 @@ def test_an_ignored_variable_and_a_withdrawn_hour_stay_out(tmp_path):
     assert garden.truth() == {4: 14, 2: 12, 1: 11}
     assert garden.truth("humidity").keys() <= {2, 1}
     assert garden.truth("humidity")[1] == 60
+
+
+def test_a_station_measures_a_usual_variable_under_any_name_and_no_other(tmp_path):
+    variables = {
+        "power": {"units": "MW"},
+        "air": {"standard_name": "air_temperature", "units": "degC"},
+        "damp": {"standard_name": "relative_humidity"},
+        "breeze": {"standard_name": "wind_speed"},
+        "wind_speed_100m": {"standard_name": "wind_speed", "height": 100},
+    }
+    garden = Garden(tmp_path, variables=variables)
+    secret = garden.add("garden", "--ignore", "humidity,power")
+    store_readings(garden, secret, 2, 1, lambda minutes: cooling(minutes) | {"humidity": 50, "wind_speed": 3})
+    assert garden.take() == 4
+    assert (garden.truth("air"), garden.truth("breeze")) == ({2: 12, 1: 11}, {2: 3, 1: 3})
+    assert "the truth for air, breeze\n" in garden.run("stations", "list")
+    with pytest.raises(InputError, match="Did you mean 'breeze'"):
+        garden.run("stations", "change", "garden", "--ignore", "breez")
 
 
 def test_an_hour_waits_until_it_is_over_and_old_readings_go(tmp_path, monkeypatch):

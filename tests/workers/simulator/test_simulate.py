@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from adaweather.errors import InputError
-from tests.commands import adaweather, invoke
+from tests.commands import invoke
 from workers.simulator import parse_members, simulate
 
 DELHI, LHASA, SEA = ({"latitude": lat, "longitude": lon} for lat, lon in [(28, 76), (30, 92), (14, 88)])
@@ -21,6 +21,7 @@ def errors(archive, expert):
     return archive[f"forecast_{expert}"].mean(f"member_{expert}") - archive.observation.sel(time=valid)
 
 
+@pytest.mark.long
 def test_the_weather_has_seasons_a_monsoon_a_daily_cycle_and_mountains(year):
     celsius = year.observation - 273.15
     monthly = celsius.sel(DELHI).groupby("time.month").mean()
@@ -33,6 +34,7 @@ def test_the_weather_has_seasons_a_monsoon_a_daily_cycle_and_mountains(year):
     assert -45 < celsius.min() < celsius.max() < 52
 
 
+@pytest.mark.long
 def test_errors_are_coherent_grow_with_lead_and_exceed_the_spread(year):
     error = errors(year, "sim_ibex")
     error = error - error.mean("init_time")
@@ -42,6 +44,7 @@ def test_errors_are_coherent_grow_with_lead_and_exceed_the_spread(year):
     assert year.forecast_sim_ibex.std("member_sim_ibex", ddof=1).mean() < 0.8 * size.mean()
 
 
+@pytest.mark.long
 def test_skill_differs_by_region_and_season(year):
     heron, ibex, koel = (errors(year, name) for name in ("sim_heron", "sim_ibex", "sim_koel"))
     assert heron.sel(SEA).std() < ibex.sel(SEA).std()
@@ -50,6 +53,7 @@ def test_skill_differs_by_region_and_season(year):
     assert central.sel(init_time="2024-08").std() < 0.8 * central.sel(init_time="2024-02").std()
 
 
+@pytest.mark.long
 def test_one_expert_joins_late_and_one_changes_its_bias(year):
     present = year.forecast_sim_otter.notnull().all(set(year.forecast_sim_otter.dims) - {"init_time"})
     assert present.values.tolist() == [False] * 91 + [True] * 275
@@ -57,6 +61,7 @@ def test_one_expert_joins_late_and_one_changes_its_bias(year):
     assert myna[183:].mean() - myna[:183].mean() > 0.7
 
 
+@pytest.mark.long
 def test_experts_change_from_a_date_and_nothing_else_does(tmp_path):
     for name, options in {"steady.nc": [], "changed.nc": ["--changes-from", "2024-02-01"]}.items():
         invoke("simulate", tmp_path / name, "--days", 90, "--resolution", 8, "--members", 2, *options)
@@ -74,7 +79,7 @@ def test_experts_change_from_a_date_and_nothing_else_does(tmp_path):
 
 
 def test_the_command_writes_the_same_marked_archive_as_netcdf_and_zarr(tmp_path):
-    adaweather("simulate", tmp_path / "a.zarr", "--days", 4, "--resolution", 8, "--seed", 3)
+    invoke("simulate", tmp_path / "a.zarr", "--days", 4, "--resolution", 8, "--seed", 3)
     simulate(tmp_path / "a.nc", days=4, resolution=8, seed=3)
     simulate(tmp_path / "other.nc", days=4, resolution=8, seed=4)
     netcdf = xr.load_dataset(tmp_path / "a.nc")

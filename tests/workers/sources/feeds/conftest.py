@@ -1,9 +1,29 @@
+from datetime import datetime
 from urllib.parse import urlsplit
 
 import pytest
 
+from adaweather import times
 from tests.workers.sources.feeds.replicas.server import Server
+from tests.workers.sources.feeds.replicas.weather import NOW
 from workers.formats import remote
+
+
+class _FixedDatetime(datetime):
+    @classmethod
+    def now(cls, tz=None):
+        return NOW.astimezone(tz)
+
+
+@pytest.fixture(autouse=True)
+def fixed_clock(monkeypatch):
+    monkeypatch.setattr(times, "datetime", _FixedDatetime)
+
+
+@pytest.fixture
+def real_clock(fixed_clock, monkeypatch):
+    """For a test with a server in another process."""
+    monkeypatch.setattr(times, "datetime", datetime)
 
 
 @pytest.fixture

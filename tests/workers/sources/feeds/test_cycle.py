@@ -29,8 +29,10 @@ DAY = timedelta(days=1)
 COARSE_INDIA = {"bbox": [68, 6, 98, 38], "resolution": 2}
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("real_clock")
 def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path):
-    past, today = midnight(8), midnight(0)
+    past, today = midnight(8, now()), midnight(0, now())
     for publish in (publish_ifs, publish_aifs, publish_gefs):
         publish(server, past, [24])
         publish(server, today, [24])
@@ -78,6 +80,7 @@ def test_india_open_follows_its_feeds_through_a_scheduled_cycle(server, tmp_path
         assert "hush" not in site.run("status") + api.process.output() + json.dumps(sources())
 
 
+@pytest.mark.long
 def test_era5s_late_day_and_its_correction_reach_the_store_and_count_once(server, tmp_path):
     day = (run := midnight(9)) + DAY
     experts = {"ifs": {"feed": "weatherbench2-fgn"}}
@@ -145,6 +148,7 @@ def test_check_tries_an_experts_history_too_and_says_what_the_user_must_bring(pa
     assert (history.source, history.sample.members, history.problems) == ("ifs (history)", 50, [])
 
 
+@pytest.mark.long
 def test_the_paper_replays_across_its_archives_and_resumes_after_an_outage(server, paper):
     replay = ["replay", "--from", "2022-12-31", "--until", "2023-01-09"]
     assert "to download" in paper.run(*replay, "--dry-run")

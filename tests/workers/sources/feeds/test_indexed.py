@@ -25,7 +25,14 @@ def open_ifs(server, *roots, **product):
     return open_replica("ecmwf-ifs-ens", [f"{server.url}/{root}" for root in roots or ["ecmwf"]], **product)
 
 
-@pytest.mark.parametrize("feed", FEEDS)
+@pytest.mark.parametrize(
+    "feed",
+    [
+        pytest.param("ecmwf-ifs-ens", marks=pytest.mark.long),
+        pytest.param("ecmwf-aifs-ens", marks=pytest.mark.long),
+        "noaa-gefs",
+    ],
+)
 def test_a_run_is_offered_once_whole_and_read_through_503s_and_cut_replies(server, feed):
     publish, root, size = FEEDS[feed]
     publish(server, RUN)
@@ -55,6 +62,7 @@ def test_each_of_ecmwfs_past_layouts_gives_the_control_too(server, time):
     assert_reads(source, time, FEW)
 
 
+@pytest.mark.long
 def test_gefs_has_an_analysis_and_a_coarser_grid_beyond_ten_days(server):
     publish_gefs(server, RUN, leads=(0, 246))
     source = open_replica("noaa-gefs", f"{server.url}/gefs", leads=[0, 246])
@@ -94,6 +102,7 @@ def test_gefs_is_not_asked_for_runs_before_its_twelfth_version(server):
     assert list(source.available(utc(2020, 9, 22), utc(2020, 9, 24))) == [utc(2020, 9, 23, 12)]
 
 
+@pytest.mark.long
 def test_one_members_stale_index_loses_only_that_member(server):
     publish_gefs(server, RUN, leads=(12, 24, 36))
     for path in [path for path in server.objects if "gep04" in path and not path.endswith(".idx")]:
@@ -181,7 +190,7 @@ def test_a_control_left_over_from_another_run_is_not_served(server):
     assert_reads(open_ifs(server), RUN, [1, 2])
 
 
-@pytest.mark.parametrize("fault", [503, 403, SILENT])
+@pytest.mark.parametrize("fault", [503, 403, pytest.param(SILENT, marks=pytest.mark.long)])
 def test_a_mirror_that_is_down_is_passed_over(server, monkeypatch, fault):
     if fault == SILENT:
         monkeypatch.setitem(remote.RETRY, "timeout", 2)

@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from adaweather.config.product import ProductSettings
-from adaweather.times import now
 from tests.workers.sources.making import by_lead
 from workers.sources import load_product, open_source
 
@@ -14,6 +13,8 @@ SOUTH_TO_NORTH = np.arange(-90, 91, 15.0)
 NORTH_TO_SOUTH = SOUTH_TO_NORTH[::-1]
 FROM_GREENWICH = np.arange(0, 360, 15.0)
 FROM_DATE_LINE = FROM_GREENWICH - 180
+NOW = datetime(2026, 11, 18, 15, tzinfo=UTC)
+"""The feeds' clock stands here, since which runs are due depends on the hour."""
 
 
 def kelvin(latitude, longitude, hours, member=0):
@@ -29,8 +30,8 @@ def utc(*parts):
     return datetime(*parts, tzinfo=UTC)
 
 
-def midnight(days_ago):
-    return now().replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days_ago)
+def midnight(days_ago, now=NOW):
+    return now.replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days_ago)
 
 
 def open_replica(feed, path, *, truth=False, source=None, **product):
@@ -55,12 +56,19 @@ def assert_reads(source, time, members, leads=(12, 24), offset=0, tolerance=0.01
         np.testing.assert_allclose(values, expected, atol=tolerance)
 
 
+def values_of(source, time):
+    """By variable and lead, all that a source gives of a time. It must have no problem with it."""
+    values = defaultdict(dict)
+    for fields in source.read([time]):
+        values[fields.variable] |= zip(fields.leads.tolist(), fields.values, strict=True)
+    assert source.problems == []
+    return dict(values)
+
+
 def assert_gives(source, time, names, leads, rain):
     """That the source gives just these variables, of a steady weather with a dew point 5 K below the temperature."""
-    found = defaultdict(dict)
-    for fields in source.read([time]):
-        found[fields.variable] |= zip(fields.leads.tolist(), fields.values, strict=True)
-    assert (set(found), source.problems) == (set(names), [])
+    found = values_of(source, time)
+    assert set(found) == set(names)
     assert {tuple(sorted(each)) for each in found.values()} == {tuple(leads)}
     right = {"cloud_cover": 75, "wind_speed": 5, "wind_direction": 216.87, "wind_gust": 9, "pressure": 1010}
     for name, by_lead_of in found.items():
