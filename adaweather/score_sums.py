@@ -1,6 +1,7 @@
-"""Sums of scores. They add up over rounds and cells, and a corrected round is taken out again.
+"""Score sums: scores added up over cases. They add up further over rounds and cells, and a round can be taken out.
 
-The last axis holds the blend's measures, then each expert's in the order of the roster.
+The last axis of an array of score sums holds the blend's measures, and then each expert's in the order of the product's
+expert list. Sums from before an expert joined are therefore shorter than later ones, and are otherwise alike.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,12 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numcodecs import blosc
 
+SCORE_SUMS_ARRAY = "tally"
+"""Stored groups hold the score sums under this name, which released stores have and so cannot change."""
+_STORED_LABELS = {"outliers": "wild"}
+"""For the same reason, these measures are stored under other labels than their names."""
+
 
 class BlendSums(NamedTuple):
     cases: np.ndarray
     crps: np.ndarray
     inside_80: np.ndarray
-    """Observations from the 10% to the 90% quantile."""
+    """This counts the observations from the 10% to the 90% quantile."""
     inside_98: np.ndarray
     outliers: np.ndarray
 
@@ -24,76 +30,84 @@ class ExpertSums(NamedTuple):
     crps: np.ndarray
     fair_crps: np.ndarray
     blend_crps: np.ndarray
-    """The blend's on this expert's cases, so that the two can be compared."""
+    """This is the blend's CRPS on the expert's cases, so that the two can be compared."""
 
 
-_BLEND, _EXPERT = len(BlendSums._fields), len(ExpertSums._fields)
+_BLEND_MEASURES = len(BlendSums._fields)
+_EXPERT_MEASURES = len(ExpertSums._fields)
 
 
 def measure_names(expert_list: Sequence[str]) -> list[str]:
-    """The labels of the last axis, as they are stored beside it. Outliers have always been labelled "wild"."""
-    of_blend = ["wild" if measure == "outliers" else measure for measure in BlendSums._fields]
-    return [*of_blend, *(f"{expert}/{measure}" for expert in expert_list for measure in ExpertSums._fields)]
+    """The labels of the last axis, as they are stored beside it."""
+    of_blend = [_STORED_LABELS.get(measure, measure) for measure in BlendSums._fields]
+    of_experts = [f"{expert}/{measure}" for expert in expert_list for measure in ExpertSums._fields]
+    return of_blend + of_experts
 
 
 def stack_score_sums(blend: BlendSums, experts: Iterable[ExpertSums]) -> np.ndarray:
-    """Float32 `(cell, measure)`."""
-    return np.stack([*blend, *(measure for sums in experts for measure in sums)], axis=-1, dtype=np.float32)
+    """Join the measures, each of which is by cell, into float32 `(cell, measure)`."""
+    of_experts = [measure for expert in experts for measure in expert]
+    return np.stack([*blend, *of_experts], axis=-1, dtype=np.float32)
 
 
 def empty_score_sums(*shape: int) -> np.ndarray:
-    return np.zeros((*shape, _BLEND))
+    """Sums of no case, which have only the blend's measures."""
+    return np.zeros((*shape, _BLEND_MEASURES))
 
 
-def add_score_sums(tallies: Iterable[np.ndarray]) -> np.ndarray:
-    """Their float64 sum. Those from before an expert joined are narrower, and count nothing for it."""
-    tallies = list(tallies) or [empty_score_sums()]
-    total = np.zeros(max(tally.shape for tally in tallies))
-    for tally in tallies:
-        total[..., : tally.shape[-1]] += tally
+def add_score_sums(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """Add up in float64. A part from before an expert joined counts nothing for that expert."""
+    parts = list(parts) or [empty_score_sums()]
+    total = np.zeros(max(part.shape for part in parts))
+    for part in parts:
+        total[..., : part.shape[-1]] += part
     return total
 
 
-def blend_sums(tally: np.ndarray) -> BlendSums:
-    return BlendSums(*np.moveaxis(tally[..., :_BLEND], -1, 0))
+def blend_sums(score_sums: np.ndarray) -> BlendSums:
+    return BlendSums(*np.moveaxis(score_sums[..., :_BLEND_MEASURES], -1, 0))
 
 
-def expert_sums(tally: np.ndarray, expert_list: Sequence[str]) -> dict[str, ExpertSums]:
-    """For each expert that the tally has measures of."""
-    measures = np.moveaxis(tally, -1, 0)
-    starts = range(_BLEND, len(measures), _EXPERT)
+def expert_sums(score_sums: np.ndarray, expert_list: Sequence[str]) -> dict[str, ExpertSums]:
+    """The measures of each expert, less the experts that joined after these sums were made."""
+    measures = np.moveaxis(score_sums, -1, 0)
+    starts = range(_BLEND_MEASURES, len(measures), _EXPERT_MEASURES)
     return {
-        name: ExpertSums(*measures[start : start + _EXPERT]) for name, start in zip(expert_list, starts, strict=False)
+        expert: ExpertSums(*measures[start : start + _EXPERT_MEASURES])
+        for expert, start in zip(expert_list, starts, strict=False)
     }
 
 
 class LeadSums(NamedTuple):
+    """Score sums as `(lead, measure)`, with their rising leads."""
+
     leads: np.ndarray
-    """Rising."""
     sums: np.ndarray
-    """`(lead, measure)`."""
 
     @classmethod
     def sum(cls, parts: Iterable["LeadSums"]) -> "LeadSums":
-        parts = [cls(np.zeros(0, int), empty_score_sums(0)), *parts]
+        """Add up lead by lead. The result has every lead that any part has."""
+        nothing = cls(np.zeros(0, int), empty_score_sums(0))
+        parts = [nothing, *parts]
         leads = np.unique(np.concatenate([part.leads for part in parts]))
         total = np.zeros((len(leads), max(part.sums.shape[1] for part in parts)))
-        for own, tallies in parts:
-            total[leads.searchsorted(own), : tallies.shape[1]] += tallies
+        for part in parts:
+            total[leads.searchsorted(part.leads), : part.sums.shape[1]] += part.sums
         return cls(leads, total)
 
     def over(self, old: "LeadSums") -> "LeadSums":
-        """With those leads of `old` that this lacks."""
+        """These sums, and those of `old` at the leads that these lack."""
         kept = ~np.isin(old.leads, self.leads)
         return self.sum([self, LeadSums(old.leads[kept], old.sums[kept])])
 
     def pack(self) -> bytes:
-        """As a database value: float64, through Blosc. First the number of leads, the leads, and then by measure."""
+        """Encode for the database: the number of leads, the leads, then measure by measure, as compressed float64."""
         values = np.concatenate([[len(self.leads)], self.leads, self.sums.T.ravel()], dtype="<f8")
         return blosc.compress(values, b"lz4", 5, blosc.SHUFFLE)
 
     @classmethod
     def unpack(cls, packed: bytes) -> "LeadSums":
         values = np.frombuffer(blosc.decompress(packed), "<f8")
-        table = values[1:].reshape(-1, int(values[0]))
-        return cls(table[0].astype(int), table[1:].T)
+        lead_count = int(values[0])
+        table = values[1:].reshape(-1, lead_count)
+        return cls(leads=table[0].astype(int), sums=table[1:].T)

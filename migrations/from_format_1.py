@@ -1,8 +1,8 @@
 """Fills the tables of format 2 from those of format 1, whose names now begin with `old_`.
 
 The old groups stay as they are, and the new rows point into them. Only the learner's states are written anew.
-Tables are read from the database, not from the schema. A format that changes an encoding imported here must leave
-its old form behind in this file.
+Tables are read from the database, not from the schema, and values are encoded by `format_2`. The states go through
+the store's own writer of arrays: a group describes its own layout, so whatever the store writes, it also reads.
 """
 
 import zlib
@@ -19,13 +19,9 @@ from safetensors.numpy import load
 from sqlalchemy import Connection, MetaData, Row, Select, select
 
 from adaweather.errors import UnavailableError
-from adaweather.score_sums import LeadSums
-from adaweather.store.addresses import Address, RowKey, Segment, leads_to_json
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.groups import GroupWriter, NewGroup
-from adaweather.store.ledger import ROUND, truth_version
-from adaweather.times import as_utc, to_hours
-from adaweather.variable import Variable
+from migrations import format_2
 
 _TILE_CELLS = 4096
 _ROWS_AT_ONCE = 1000
@@ -48,8 +44,12 @@ def convert(connection: Connection, arrays: ArrayStore | None) -> None:
 
 class _Product:
     def __init__(self, connection: Connection, tables: MetaData, arrays: ArrayStore, row: Row) -> None:
-        self.connection, self.tables, self.arrays, self.row = connection, tables.tables, arrays, row
-        self.variable = Variable.model_validate(row.description["variable"])
+        self.connection = connection
+        self.tables = tables.tables
+        self.arrays = arrays
+        self.row = row
+        self.variable = format_2.variable_name(row.description["variable"]["standard_name"])
+        self.units = row.description["variable"]["units"]
 
     def convert(self) -> None:
         self._describe()
@@ -63,9 +63,9 @@ class _Product:
 
     def _describe(self) -> None:
         description = dict(self.row.description)
-        description["variables"] = {self.variable.name: description.pop("variable")}
+        description["variables"] = {self.variable: description.pop("variable")}
         statement = self.tables["products"].update().filter_by(name=self.row.name)
-        self.connection.execute(statement.values(description=description, variables=[self.variable.name]))
+        self.connection.execute(statement.values(description=description, variables=[self.variable]))
 
     def _forecasts(self) -> Iterator[Values]:
         for (time, expert), rows in self._grouped("old_forecasts", attrgetter("init_time", "expert")):
@@ -85,7 +85,7 @@ class _Product:
 
     def _revisions(self) -> Iterator[Values]:
         key = attrgetter("init_time", "revision")
-        revisions = {key(row): row for row in self.connection.execute(self._own("old_revisions"))}
+        revisions = {key(row): row for row in self.connection.execute(self._rows_of("old_revisions"))}
         for (time, number), steps in self._grouped("old_steps", key):
             inputs: dict[str, dict[int, str]] = defaultdict(dict)
             expected = defaultdict(list)
@@ -98,21 +98,25 @@ class _Product:
             yield {name: getattr(revisions[time, number], name) for name in kept} | {
                 "number": number,
                 "address": _text(_by_lead(steps)),
-                "inputs": {name: (_hours(time), _address(places).to_json()) for name, places in inputs.items()},
-                "expected": {name: leads_to_json(tuple(leads)) for name, leads in expected.items()},
+                "inputs": {name: (format_2.hours(time), _address(places)) for name, places in inputs.items()},
+                "expected": {name: format_2.leads(leads) for name, leads in expected.items()},
                 "refreshed": False,
             }
 
     def _rounds(self) -> Iterator[Values]:
-        truths = self.connection.execute(self._own("old_truths"))
-        versions = {(row.valid_time, row.digest): truth_version(*_parse(row.array_row)) for row in truths}
+        truths = self.connection.execute(self._rows_of("old_truths"))
+        versions = {(row.valid_time, row.digest): format_2.truth_version(*_parse(row.array_row)) for row in truths}
 
         def version(row: Row) -> int:
-            return versions.get((row.valid_time, row.truth_digest), _OTHER_TRUTH) if row.truth_digest else 0
+            if not row.truth_digest:
+                return 0
+            return versions.get((row.valid_time, row.truth_digest), _OTHER_TRUTH)
 
         for time, rows in self._grouped("old_rounds", attrgetter("init_time")):
-            rounds = np.array([(row.lead_hours, row.revision, version(row), row.closed) for row in rows], ROUND)
-            learned, is_open = [row for row in rows if row.truth_digest], not rounds["closed"].all()
+            fields = [(row.lead_hours, row.revision, version(row), row.closed) for row in rows]
+            rounds = np.array(fields, format_2.ROUND)
+            learned = [row for row in rows if row.truth_digest]
+            is_open = not rounds["closed"].all()
             yield {
                 "init_time": time,
                 "refresh": 0,
@@ -127,32 +131,33 @@ class _Product:
 
     def _domain_scores(self) -> Iterator[Values]:
         for time, rows in self._grouped("old_rounds", attrgetter("init_time")):
-            if tally := _tallies(rows, "tally"):
-                yield {"cell": _DOMAIN, "init_time": time, "refresh": 0, "tally": tally, "patch_tally": None}
+            sums = _score_sums(rows, "tally")
+            if sums:
+                yield {"cell": _DOMAIN, "init_time": time, "refresh": 0, "tally": sums, "patch_tally": None}
 
     def _place_scores(self) -> Iterator[Values]:
         for (cell, time), rows in self._grouped("old_place_scores", attrgetter("cell", "init_time")):
-            tallies = {"tally": _tallies(rows, "cell_tally"), "patch_tally": _tallies(rows, "patch_tally")}
-            yield {"cell": cell, "init_time": time, "refresh": 0} | tallies
+            sums = {"tally": _score_sums(rows, "cell_tally"), "patch_tally": _score_sums(rows, "patch_tally")}
+            yield {"cell": cell, "init_time": time, "refresh": 0} | sums
 
     def _states(self) -> Iterator[Values]:
-        by_cycle = groupby(self.connection.execute(self._own("old_streams")).all(), attrgetter("cycle"))
-        for cycle, streams in ((cycle, list(rows)) for cycle, rows in by_cycle):
-            address = Address(tuple(Segment(self._write_state(each), 0, (each.lead_hours,)) for each in streams))
+        all_streams = self.connection.execute(self._rows_of("old_streams")).all()
+        for cycle, rows in groupby(all_streams, attrgetter("cycle")):
+            streams = list(rows)
+            address = format_2.address({stream.lead_hours: (self._write_state(stream), 0) for stream in streams})
             yield {"cycle": cycle, "method": streams[0].method, "address": _text(address)}
 
     def _write_state(self, stream: Row) -> str:
-        """It is named for the old version, so an upgrade that is run again writes over what the last one left."""
-        time, cells = datetime(1970, 1, 1, stream.cycle, tzinfo=UTC), _count_cells(self.row.domain)
-        path = NewGroup.name(f"{self.row.name}/state/{self.variable.name}", time, stream.version)
+        """The group is named for the old version, so an upgrade that is run again writes over what the last left."""
+        time = datetime(1970, 1, 1, stream.cycle, tzinfo=UTC)
+        cells = _count_cells(self.row.domain)
+        path = NewGroup.name(f"{self.row.name}/state/{self.variable}", time, stream.version)
         group = NewGroup(path, ((time, (stream.lead_hours,)),), cells, _TILE_CELLS)
         for first in range(0, cells, _TILE_CELLS):
             writer = GroupWriter(self.arrays, group, first)
             writer.append({name: values[None] for name, values in self._tile(stream, first // _TILE_CELLS).items()})
         origin = {name: getattr(stream, name) for name in ("method", "method_version", "experts")}
-        self.arrays.finish(
-            group, writer.layouts, origin | {"units": self.variable.units, "variables": [self.variable.name]}
-        )
+        self.arrays.finish(group, writer.layouts, origin | {"units": self.units, "variables": [self.variable]})
         self.arrays.sync([path])
         return path
 
@@ -165,46 +170,42 @@ class _Product:
             )
         return load(row.state) | load(row.tally)
 
-    def _own(self, name: str) -> Select:
+    def _rows_of(self, name: str) -> Select:
         table = self.tables[name]
         return select(table).filter_by(product=self.row.name).order_by(*table.primary_key)
 
     def _grouped(self, table: str, key: Callable[[Row], Any]) -> Iterator[tuple[Any, list[Row]]]:
-        with self.connection.execute(self._own(table), execution_options={"yield_per": _ROWS_AT_ONCE}) as rows:
+        with self.connection.execute(self._rows_of(table), execution_options={"yield_per": _ROWS_AT_ONCE}) as rows:
             for value, group in groupby(rows, key):
                 yield value, list(group)
 
     def _insert(self, table: str, rows: Iterator[Values]) -> None:
-        common = {"product": self.row.name, "variable": self.variable.name}
+        common = {"product": self.row.name, "variable": self.variable}
         while some := [common | row for row in islice(rows, _ROWS_AT_ONCE)]:
             self.connection.execute(self.tables[table].insert(), some)
 
 
-def _parse(place: str) -> RowKey:
+def _parse(place: str) -> tuple[str, int]:
     path, _, row = place.rpartition("#")
     return path, int(row)
 
 
-def _address(places: Mapping[int, str]) -> Address:
-    return Address.from_rows((lead, _parse(place)) for lead, place in places.items())
+def _address(places: Mapping[int, str]) -> list:
+    return format_2.address({lead: _parse(place) for lead, place in places.items()})
 
 
-def _by_lead(rows: Iterable[Row]) -> Address:
+def _by_lead(rows: Iterable[Row]) -> list:
     return _address({row.lead_hours: row.array_row for row in rows})
 
 
-def _text(address: Address) -> str:
-    return orjson.dumps(address.to_json()).decode()
+def _text(address: list) -> str:
+    return orjson.dumps(address).decode()
 
 
-def _hours(time: datetime) -> int:
-    return to_hours(as_utc(time))
-
-
-def _tallies(rows: Sequence[Row], column: str) -> bytes | None:
+def _score_sums(rows: Sequence[Row], column: str) -> bytes | None:
     packed = {row.lead_hours: getattr(row, column) for row in rows}
-    parts = [LeadSums(np.array([lead]), np.frombuffer(each, "<f8")[None]) for lead, each in packed.items() if each]
-    return LeadSums.sum(parts).pack() if parts else None
+    by_lead = {lead: np.frombuffer(sums, "<f8") for lead, sums in packed.items() if sums}
+    return format_2.score_sums(by_lead) if by_lead else None
 
 
 def _count_cells(domain: bytes) -> int:

@@ -1,4 +1,7 @@
-"""The tables of the current format. A change here needs a migration and a new `FORMAT_VERSION`."""
+"""The tables of the current format. A change here needs a migration and a new `FORMAT_VERSION`.
+
+The guide in `adaweather.store` says which module reads and writes each table.
+"""
 
 from datetime import datetime
 
@@ -29,16 +32,16 @@ FORMAT_VERSION = 3
 
 
 class UtcTime(TypeDecorator[datetime]):
-    """Stored without a zone, so that every database and session compares times alike."""
+    """A time is stored without its zone, so that every database and session compares times alike."""
 
     impl = DateTime
     cache_ok = True
 
     def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and as_utc(value).replace(tzinfo=None)
+        return None if value is None else as_utc(value).replace(tzinfo=None)
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and as_utc(value)
+        return None if value is None else as_utc(value)
 
 
 class Remark(TypeDecorator[str]):
@@ -48,11 +51,13 @@ class Remark(TypeDecorator[str]):
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and value.replace("\0", "").encode(errors="backslashreplace").decode()
+        if value is None:
+            return None
+        return value.replace("\0", "").encode(errors="backslashreplace").decode()
 
 
 class StoredAddress(TypeDecorator[Address]):
-    """JSON, but as text, which every database can compare."""
+    """An address is stored as JSON in a column of text, which every database can compare."""
 
     impl = Text
     cache_ok = True
@@ -90,21 +95,20 @@ products = Table(
     _key("name", String),
     _required("description", JSON),
     _required("domain", LargeBinary),
-    # Every expert that the state has a slot for. It only grows, at its end.
+    # The learned state has a slot for each of these experts and variables. Both lists only grow, at their ends.
     _required("expert_list", JSON),
-    # The same for its variables.
     _required("variables", JSON),
-    # Rises with each publication, which must start from the generation before it.
+    # The generation rises with each publication, which must start from the generation before it.
     _required("generation", Integer),
-    # The logical time of the latest truth that the state has seen.
+    # The learned state has seen the truth that was known by this time.
     Column("known_until", UtcTime),
     # Truth has been learned since the latest revision was issued.
     Column("has_newer_truth", Boolean),
-    # What the dependence between steps and variables is learned from.
+    # The scenarios learn from these sums how steps and variables depend on each other.
     Column("rank_sums", LargeBinary),
-    # Changes with its cells or method. A process that registered it under another may publish no more.
+    # The identity changes with the cells or the method. A process that registered another may publish no more.
     Column("identity", String),
-    # The product that is served in its place while it is rebuilt.
+    # While a product is rebuilt, this one is served in its place.
     Column("predecessor", String),
     # Arrays written before this are another database's, and no orphans of this one.
     Column("registered_at", UtcTime, nullable=False, default=now),
@@ -121,9 +125,9 @@ inputs = Table(
     _key("time", UtcTime),
     _key("variable", String),
     _required("address", StoredAddress),
-    # One count for each lead, or one for all.
+    # This holds a count of members for each lead, or one count for all leads.
     _required("members", JSON),
-    # A forecast that is not yet part of a revision.
+    # A forecast is pending until a revision has seen it.
     _required("pending", Boolean),
     Index("inputs_pending", "product", "pending", "time"),
     Index("inputs_by_time", "product", "time"),
@@ -162,7 +166,7 @@ revisions = Table(
     _required("refreshed", Boolean),
     Column("dependence", JSON),
     Column("withdrawn", Boolean),
-    # Its scoring waits for experts that may be on their way.
+    # The scoring of a provisional revision is deferred, since more experts may be on their way.
     Column("provisional", Boolean),
 )
 
@@ -193,9 +197,9 @@ scores = Table(
     _key("cell", Integer),
     _key("init_time", UtcTime),
     _key("refresh", Integer),
-    _required("tally", LargeBinary),
-    # Null at a station, whose patch is itself.
-    Column("patch_tally", LargeBinary),
+    _required("score_sums", LargeBinary),
+    # A station has none, since its patch is the station itself.
+    Column("patch_score_sums", LargeBinary),
     Index("scores_by_run", "product", "init_time"),
 )
 
@@ -216,7 +220,7 @@ sizes = Table(
     _key("day", UtcTime),
     _required("measured_at", UtcTime),
     _required("array_bytes", BigInteger),
-    # Of all products together.
+    # The database is measured whole, with all of its products.
     _required("database_bytes", BigInteger),
 )
 
@@ -230,15 +234,15 @@ jobs = Table(
     _required("product", String),
     _required("arguments", JSON),
     _required("state", String),
-    # Asked for once more while it was running.
+    # The job was asked for once more while it was running.
     _required("again", Boolean),
     _required("attempts", Integer),
-    # When a queued job may start, or a running job's lease ends.
+    # At this time a queued job may start, or a running job's lease ends.
     _required("due_at", UtcTime),
     Column("lease", String),
     _required("updated_at", UtcTime),
     Column("message", Remark),
-    # How long the latest attempt took.
+    # The latest attempt took this long.
     Column("seconds", Float),
     Index("jobs_due", "state", "due_at"),
 )
@@ -249,7 +253,7 @@ feeds = Table(
     _key("product", String),
     _key("source", String),
     _required("checked_at", UtcTime),
-    # What went wrong when the source was last listed, and when it was last read.
+    # These say what went wrong when the source was last listed, and when it was last read.
     Column("error", Remark),
     Column("refused", Remark),
 )
@@ -306,7 +310,7 @@ station_readings = Table(
     _key("time", UtcTime),
     _required("product", String),
     _required("values", JSON),
-    # Not yet part of an hourly value.
+    # A reading is pending until it is part of an hourly value.
     _required("pending", Boolean),
     Index("station_readings_pending", "product", "pending", "time"),
 )

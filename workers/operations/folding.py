@@ -1,4 +1,4 @@
-"""Sums the scores of runs that are past `retention.history`, so that they stay and take little room."""
+"""Adds up the scores of runs that are past `retention.history`, so that they stay and take little room."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,31 +9,34 @@ from sqlalchemy import Connection, select
 from adaweather.score_sums import LeadSums
 from adaweather.store.history import period_of
 from adaweather.store.schema import scores
+from adaweather.store.scores import rows_of
 
 _ALL_REFRESHES = 1
-"""In the place of their numbers. No first revision is a refresh."""
+"""The sum of a period's refreshed revisions is stored under this number. It is free, since no first revision is one."""
 
 
 def fold_scores(connection: Connection, product: str, kept_from: datetime) -> None:
-    keys = scores.c.variable, scores.c.cell, scores.c.init_time, scores.c.refresh
-    old = select(*keys).filter_by(product=product).where(scores.c.init_time < kept_from)
+    """Leave one row for each period before `kept_from`, and one more for its refreshed revisions."""
+    query = select(scores.c.variable, scores.c.cell, scores.c.init_time, scores.c.refresh).filter_by(product=product)
     unfolded = defaultdict(set)
-    for variable, cell, time, refresh in connection.execute(old).all():
-        period, kind = period_of(time, kept_from), _ALL_REFRESHES if refresh else 0
-        if (time, refresh) != (period[0], kind):
-            unfolded[variable, cell, kind].add(period)
-    for (variable, cell, kind), periods in unfolded.items():
-        for period in periods:
-            _fold(connection, {"product": product, "variable": variable, "cell": cell}, kind, *period)
+    for variable, cell, init_time, refresh in connection.execute(query.where(scores.c.init_time < kept_from)).all():
+        first, last = period_of(init_time, kept_from)
+        folded_refresh = _ALL_REFRESHES if refresh else 0
+        if (init_time, refresh) != (first, folded_refresh):
+            unfolded[variable, cell, folded_refresh].add((first, last))
+    for (variable, cell, refresh), periods in unfolded.items():
+        for first, last in periods:
+            _fold(connection, {"product": product, "variable": variable, "cell": cell}, refresh, first, last)
 
 
-def _fold(connection: Connection, key: dict[str, object], kind: int, first: datetime, last: datetime) -> None:
-    within = scores.c.init_time.between(first, last), (scores.c.refresh > 0) if kind else (scores.c.refresh == 0)
-    statement = scores.delete().filter_by(**key).where(*within).returning(scores.c.tally, scores.c.patch_tally)
-    rows = connection.execute(statement).all()
-    patch = _sum(patch or own for own, patch in rows) if any(patch for _, patch in rows) else None
-    tallies = {"tally": _sum(own for own, _ in rows), "patch_tally": patch}
-    connection.execute(scores.insert(), key | {"init_time": first, "refresh": kind} | tallies)
+def _fold(connection: Connection, key: dict[str, object], refresh: int, first: datetime, last: datetime) -> None:
+    statement = scores.delete().filter_by(**key)
+    statement = statement.where(scores.c.init_time.between(first, last), rows_of(refreshes=refresh > 0))
+    rows = connection.execute(statement.returning(scores.c.score_sums, scores.c.patch_score_sums)).all()
+    folded = {"init_time": first, "refresh": refresh, "score_sums": _sum(row.score_sums for row in rows)}
+    if any(row.patch_score_sums for row in rows):
+        folded["patch_score_sums"] = _sum(row.patch_score_sums or row.score_sums for row in rows)
+    connection.execute(scores.insert(), key | folded)
 
 
 def _sum(packed: Iterable[bytes]) -> bytes:

@@ -18,12 +18,14 @@ from tests.workers.operations.forks import forked
 from tests.workers.operations.killing import die_after, work_in_small_pieces
 from tests.workers.operations.watching import configure, is_idle
 
+pytestmark = pytest.mark.long
+
 KILLS = int(os.environ.get("KILLS", "10")) // 2
 """On each of the two databases."""
 SHARES = {"replay": 2 * KILLS // 5, "worker": 2 * KILLS // 5, "scheduler": KILLS - 2 * (2 * KILLS // 5)}
 PARTNERS = {"worker": "scheduler", "scheduler": "worker"}
-DAYS, CORE_VARIABLES, TILES = 4, ("temperature", "dew_point"), 3
-ROUNDS = DAYS * len(CORE_VARIABLES) * 2
+DAYS, VARIABLES, TILES = 4, ("temperature", "dew_point"), 3
+ROUNDS = DAYS * len(VARIABLES) * 2
 # A life ends within this many steps: about a third of a whole replay's, and a scheduler's first two rounds.
 LONGEST_LIFE = {"replay": 1200, "worker": 1200, "scheduler": 30}
 
@@ -40,12 +42,16 @@ def archives(tmp_path_factory):
 
 
 def new_site(folder, archives, database=None):
-    site = Bench.from_archive(folder, archives, database, method="adaptive")
+    site = Bench.from_archive(
+        folder,
+        archives,
+        database,
+    )
     return configure(site, poll="1s", worker={"lease": "1s", "attempts": 100})
 
 
 def results(site):
-    scores = {(name, lead): each for name in CORE_VARIABLES for lead, each in site.tallies(variable=name).items()}
+    scores = {(name, lead): each for name in VARIABLES for lead, each in site.tallies(variable=name).items()}
     return site.issued() | site.learned() | scores
 
 
@@ -68,9 +74,7 @@ def undisturbed(archives, tmp_path_factory):
     site = new_site(tmp_path_factory.mktemp("undisturbed"), archives)
     assert not is_killed(site, "replay", work_in_small_pieces)
     assert progress(site) == (DAYS, ROUNDS)
-    assert {(each.variable, count_tiles(site, each)) for each in site.revisions()} == {
-        (v, TILES) for v in CORE_VARIABLES
-    }
+    assert {(each.variable, count_tiles(site, each)) for each in site.revisions()} == {(v, TILES) for v in VARIABLES}
     return results(site)
 
 

@@ -18,23 +18,13 @@ from adaweather.store.arrays import ArrayStore
 from adaweather.store.database import Database
 from tests.workers.operations import frozen
 from tests.workers.operations.forks import forked
+from tests.workers.operations.frozen import assert_still_says
+from tests.workers.operations.frozen_events import ask
 from tests.workers.operations.watching import answers, client_of, configure
 from workers.operations.backup import Backup
-from workers.operations.snapshots import copy_rows, list_snapshots, open_snapshot
+from workers.operations.snapshots import list_snapshots, open_snapshot
 
-FROZEN = [frozen.FOLDER / f"format-{version}.tar.xz" for version in range(1, schema.FORMAT_VERSION + 1)]
-
-
-def assert_still_says(now, then, ignored=frozenset(), where="", **tolerance):
-    """An answer may gain fields, and a number may round otherwise on another processor."""
-    if isinstance(then, dict):
-        for key in then.keys() - ignored:
-            assert_still_says(now[key], then[key], ignored, f"{where} {key}", **tolerance)
-    elif isinstance(then, list):
-        for each, value in zip(now, then, strict=True):
-            assert_still_says(each, value, ignored, where, **tolerance)
-    else:
-        assert now == (pytest.approx(then, rel=1e-6, **tolerance) if isinstance(then, float) else then), where
+FORMATS = range(1, schema.FORMAT_VERSION + 1)
 
 
 def tables_of(database):
@@ -66,55 +56,44 @@ def test_the_migrations_lead_to_the_schema_and_to_what_a_new_store_has(new_datab
     assert tables_of(new) == tables_of(migrated)
 
 
-@pytest.mark.parametrize("archive", FROZEN, ids=lambda path: path.name)
-@pytest.mark.parametrize("way", ["upgrade", "restore"])
-def test_a_frozen_store_answers_as_it_did_and_goes_on(archive, way, tmp_path, postgres):
-    site, said = frozen.thaw(archive, tmp_path)
+@pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.parametrize("way", ["upgrade", pytest.param("restore", marks=pytest.mark.long)])
+def test_a_frozen_store_answers_as_it_did_and_goes_on(version, way, tmp_path, request):
+    site, said = frozen.thaw(f"format-{version}", tmp_path)
     if way == "upgrade":
         site.run("db", "upgrade")
     else:
         shutil.rmtree(site.folder / "data")
-        configure(site, store={"database": postgres.new_database()}).run("restore", site.folder / "backup")
+        configure(site, store={"database": request.getfixturevalue("postgres").new_database()})
+        site.run("restore", site.folder / "backup")
     assert_still_says(answers(site), said)
     assert "Issued 2 runs and learned 7 rounds" in site.run("replay")
     assert "sound" in site.run("verify")
 
 
 def thaw_eventful(name, folder, database=None):
-    """With its configuration pointed at `database`, which gets its rows as they are."""
-    site, said = frozen.thaw(frozen.FOLDER / f"format-1-{name}.tar.xz", folder)
+    site, said = frozen.thaw(f"format-1-{name}", folder, database)
     site.archive = xr.load_dataset(folder / "archive.nc")
-    if database:
-        old, moved = Database(site.settings.store.database), Database(database)
-        moved.upgrade(1)
-        with old.read() as source, moved.write() as target:
-            copy_rows(source, target)
-        moved.close()
-        configure(site, store={"database": database})
     return site, said
 
 
-def ask_again(site, said):
-    with client_of(site) as client:
-        return {path: client.get(path).json() for path in said}
-
-
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "on_postgres"), [("tiles", False), ("tiles", True), ("network", False)])
 def test_an_eventful_store_answers_as_it_did_and_learns_as_it_would_have(name, on_postgres, tmp_path, postgres):
-    site, said = thaw_eventful(name, tmp_path, on_postgres and postgres.new_database())
+    site, said = thaw_eventful(name, tmp_path, postgres.new_database() if on_postgres else None)
     site.run("db", "upgrade")
-    assert_still_says(ask_again(site, said["before"]), said["before"])
+    assert_still_says(ask(site, said["before"]), said["before"])
     site.give_run(6, ["warm", "single"])
     site.give_truth(site.archive.observation[5:])
     site.give_run(7)
-    # Quantiles are now stored to 1/200 of their 10-90% range, which is about 2 K.
-    assert_still_says(ask_again(site, said["after"]), said["after"], ignored={"issued_at"}, abs=0.01)
+    # Since format 2, quantiles are stored to 1/200 of their 10-90% range, which is about 2 K.
+    assert_still_says(ask(site, said["after"]), said["after"], ignored={"issued_at"}, abs=0.01)
     assert "sound" in site.run("verify")
-    served = ask_again(site, said["after"])
+    served = ask(site, said["after"])
     assert "Compacted" in configure(site, retention={"corrections": "9d", "members": "9d", "compact": True}).run(
         "prune"
     )
-    assert ask_again(site, said["after"]) == served
+    assert ask(site, said["after"]) == served
 
 
 def die_at_the_second_state():
@@ -122,16 +101,17 @@ def die_at_the_second_state():
     ArrayStore.finish = lambda *arguments: os.kill(os.getpid(), signal.SIGKILL) if next(calls) else finish(*arguments)
 
 
+@pytest.mark.long
 def test_an_upgrade_that_is_killed_loses_nothing(tmp_path, database_url):
     site, said = thaw_eventful("tiles", tmp_path, database_url)
     with forked(site, "db", "upgrade", prepare=die_at_the_second_state) as process:
         process.join(180)
-    database = Database(database_url)
+    database = Database(site.settings.store.database)
     assert (process.exitcode, database.format_version()) == (-signal.SIGKILL, 1)
     database.close()
     size = Path(str(database)).stat().st_size if database.is_sqlite else None
     assert "Upgraded from format 1" in site.run("db", "upgrade")
-    assert_still_says(ask_again(site, said["before"]), said["before"])
+    assert_still_says(ask(site, said["before"]), said["before"])
     assert "Deleted 0 stored items" in configure(site, retention={"corrections": "9d", "members": "9d"}).run("prune")
     assert size is None or Path(str(database)).stat().st_size < size / 3
 
@@ -148,7 +128,7 @@ def test_a_store_is_backed_up_before_its_upgrade_and_after_to_the_same_place(tmp
         configure(site, store={"database": f"{number}.db", "arrays": f"arrays-{number}"})
         site.run("restore", backup, "--snapshot", name)
         assert "sound" in site.run("verify")
-        assert_still_says(ask_again(site, said["before"]), said["before"])
+        assert_still_says(ask(site, said["before"]), said["before"])
     assert number == 1
 
 
@@ -185,6 +165,7 @@ def test_what_is_not_ours_is_left_as_it_is(tmp_path):
         Database(f"sqlite:///{tmp_path / 'notes.db'}").prepare()
 
 
+@pytest.mark.long
 def test_an_error_never_shows_the_password(postgres):
     url = postgres.new_database().replace("postgres@", "postgres:hunter2@") + "_absent"
     with pytest.raises(UnavailableError, match="does not exist") as caught:
