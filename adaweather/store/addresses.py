@@ -1,15 +1,20 @@
-"""Where the leads of a run lie in the array store."""
+"""Where the leads of a run lie in the array store.
+
+Each lead is one row of a group. Suppose that leads 6 and 12 came first, and then a correction of 12 together with 18:
+
+    Address((Segment("first.zarr", 0, (6,)), Segment("second.zarr", 0, (12, 18))))
+
+Row 1 of `first.zarr` is still there, but nothing points to it.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import chain
+from itertools import chain, groupby
 from typing import NamedTuple
 
-import numpy as np
-
 EXPIRED = "expired"
-"""Stands for the path of a group that retention has dropped."""
+"""This stands for the path of a group that retention has dropped."""
 
 Leads = tuple[int, ...]
 RowKey = tuple[str, int]
@@ -26,7 +31,7 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Address:
-    """No lead is in two segments. A run that came whole has one; what arrives later adds more, and copies nothing."""
+    """A run that came whole has one segment. What arrives later adds more, and no lead is ever in two of them."""
 
     segments: tuple[Segment, ...] = ()
 
@@ -36,16 +41,19 @@ class Address:
 
     @classmethod
     def from_rows(cls, rows: Iterable[tuple[int, RowKey]]) -> "Address":
-        """From rising leads and their rows, in as few segments as can be."""
-        found: list[tuple[str, int, list[int]]] = []
+        """Join rising leads and their rows into as few segments as can be."""
+        stretches: list[tuple[str, int, list[int]]] = []
         for lead, (path, row) in rows:
-            if found and found[-1][0] == path and (path == EXPIRED or found[-1][1] + len(found[-1][2]) == row):
-                found[-1][2].append(lead)
-            else:
-                found.append((path, row, [lead]))
-        return cls(tuple(Segment(path, row, tuple(leads)) for path, row, leads in found))
+            if stretches:
+                last_path, first_row, leads = stretches[-1]
+                if path == last_path and (path == EXPIRED or row == first_row + len(leads)):
+                    leads.append(lead)
+                    continue
+            stretches.append((path, row, [lead]))
+        return cls(tuple(Segment(path, row, tuple(leads)) for path, row, leads in stretches))
 
     def rows(self) -> list[tuple[int, RowKey]]:
+        """Each lead with its row, by rising lead."""
         return sorted(
             (lead, (path, row)) for path, first, leads in self.segments for row, lead in enumerate(leads, first)
         )
@@ -73,17 +81,19 @@ class Address:
         return Address(tuple(part for segment in self.segments for part in _cut(segment, dropped)))
 
     def over(self, old: "Address") -> "Address":
-        """With those leads of `old` that this lacks."""
-        return Address(old.without(self.leads).segments + self.segments) if old else self
+        """These rows, and those of `old` at the leads that these lack."""
+        if not old:
+            return self
+        return Address(old.without(self.leads).segments + self.segments)
 
     def shifted(self, hours: int) -> "Address":
         """The same rows, with leads that are longer by this much."""
         if not hours:
             return self
-        return Address(tuple(each._replace(leads=_shift(each.leads, hours)) for each in self.segments))
+        return Address(tuple(Segment(path, row, _shift(leads, hours)) for path, row, leads in self.segments))
 
     def expired(self) -> "Address":
-        """Keeps only which leads there were."""
+        """An address that points to no array, and only says which leads there were."""
         return Address.of(EXPIRED, 0, self.leads) if self else self
 
     def to_json(self) -> list:
@@ -96,10 +106,13 @@ class Address:
 
 @lru_cache(1024)
 def leads_to_json(leads: Leads) -> Leads | str:
-    """Evenly spaced leads are written as in the configuration."""
-    if len(leads) > 3 and leads == tuple(range(leads[0], leads[-1] + 1, step := leads[1] - leads[0])):
-        return f"{leads[0]}..{leads[-1]}/{step}"
-    return leads
+    """Four or more evenly spaced leads are written as a range, such as "6..48/6"."""
+    if len(leads) < 4:
+        return leads
+    step = leads[1] - leads[0]
+    if leads != tuple(range(leads[0], leads[-1] + 1, step)):
+        return leads
+    return f"{leads[0]}..{leads[-1]}/{step}"
 
 
 def leads_from_json(leads: Sequence[int] | str) -> Leads:
@@ -110,14 +123,20 @@ def leads_from_json(leads: Sequence[int] | str) -> Leads:
 
 
 def _shift(leads: Leads, hours: int) -> Leads:
-    return tuple(map(hours.__add__, leads))
+    return tuple([lead + hours for lead in leads])
 
 
 def _cut(segment: Segment, dropped: set[int]) -> list[Segment]:
+    """The stretches of a segment that are left without some leads."""
     if dropped.isdisjoint(segment.leads):
         return [segment]
     if dropped.issuperset(segment.leads):
         return []
-    gone = np.fromiter(map(dropped.__contains__, segment.leads), bool)
-    edges = np.flatnonzero(np.diff(gone, prepend=True, append=True)).reshape(-1, 2).tolist()
-    return [Segment(segment.path, segment.row + start, segment.leads[start:stop]) for start, stop in edges]
+    stretches = []
+    row = segment.row
+    for is_dropped, neighbours in groupby(segment.leads, dropped.__contains__):
+        leads = tuple(neighbours)
+        if not is_dropped:
+            stretches.append(Segment(segment.path, row, leads))
+        row += len(leads)
+    return stretches

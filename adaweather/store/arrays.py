@@ -1,11 +1,15 @@
-"""Arrays by row and cell, in Zarr groups that are written once and never change."""
+"""Arrays by row and cell, in Zarr groups that are written once and never change.
+
+An array is cut into bands of rows and columns of cells. One band of one column is a chunk, which is compressed and
+checked by itself. A file holds one chunk, or is a shard that holds several.
+"""
 
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import orjson
@@ -19,16 +23,20 @@ from adaweather.store.zarr_format import Layout, decode_group, encode_group
 
 Decoded = TypeVar("Decoded")
 SegmentReader = Callable[[Segment, slice], np.ndarray]
-"""Gives `(lead, cell, ...)` for the leads of a segment and some cells."""
+"""Such a function gives `(lead, cell, ...)` for the leads of a segment and some cells."""
 
 ALL_CELLS = slice(0, 2**62)
+AXES = ("time", "lead_time")
+"""These two arrays of a group label its rows."""
 _CACHE_BYTES = 32 * 2**20
+_CACHE_ENTRY_BYTES = 512
+"""A cached chunk takes about this much beside its values. It is a round guess."""
 _SECONDS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _IN_PRODUCT_UNITS = ("members", "observation", "quantile_scale")
 
 
 class ArrayStore:
-    """What it returns may be cached, and is then read-only."""
+    """Reads and writes groups. An array that it returns may come from its cache, and is then read-only."""
 
     is_durable = True
 
@@ -36,7 +44,7 @@ class ArrayStore:
         self.objects = objects
         self._groups = cached(cache_for_a_day(4096), lock=threading.Lock())(self._load_group)
         self._indexes = cached(cache_for_a_day(1024), lock=threading.Lock())(self._load_index)
-        chunks = cache_for_a_day(_CACHE_BYTES, lambda chunk: chunk.nbytes + 512)
+        chunks = cache_for_a_day(_CACHE_BYTES, lambda chunk: chunk.nbytes + _CACHE_ENTRY_BYTES)
         self._cached_chunks = cached(chunks, lock=threading.Lock())(self._load_shared_chunk)
 
     def __reduce__(self) -> tuple[object, tuple[str]]:
@@ -49,7 +57,7 @@ class ArrayStore:
     def read(
         self, address: Address, name: str, cells: slice = ALL_CELLS, leads: Sequence[int] | None = None
     ) -> np.ndarray:
-        """`(lead, cell, ...)` at these rising leads, by default the address's own, of which it must have one."""
+        """Read `(lead, cell, ...)` at rising leads, by default all of the address. It must have one of them."""
         return gather(address, partial(self.read_segment, name), cells, leads)
 
     def read_segment(self, name: str, segment: Segment, cells: slice) -> np.ndarray:
@@ -58,37 +66,35 @@ class ArrayStore:
         cells = slice(cells.start, min(cells.stop, layout.shape[1]))
         if layout.is_sharded:
             return self._read_shards(f"{segment.path}/{name}", layout, rows, cells)
-        columns = list(_overlaps(cells, *_cut(layout, 1)))
+        columns = list(_overlaps(cells, layout.chunk[1], layout.shape[1]))
         bands = []
-        for band, own_rows, all_rows in _overlaps(rows, *_cut(layout, 0)):
+        for band in _overlaps(rows, layout.chunk[0], layout.shape[0]):
             parts = []
-            for column, own_cells, all_cells in columns:
-                # A chunk that is wanted whole is seldom wanted again.
-                load = self._load_chunk if all_rows and all_cells else self._shared_chunk
-                parts.append(load(segment.path, name, band, column)[own_rows, own_cells])
-            bands.append(np.concatenate(parts, axis=1) if parts[1:] else parts[0])
-        return np.concatenate(bands) if bands[1:] else bands[0]
+            for column in columns:
+                # A chunk that is wanted whole is seldom wanted again, and would only push others out of the cache.
+                load = self._load_chunk if band.is_whole and column.is_whole else self._shared_chunk
+                chunk = load(segment.path, name, band.number, column.number)
+                parts.append(chunk[band.part, column.part])
+            bands.append(_concatenate(parts, axis=1))
+        return _concatenate(bands, axis=0)
 
     def read_whole(self, path: str) -> dict[str, np.ndarray]:
-        """Every array of a group, with its axes."""
-        return {
-            name: self.read_segment(name, Segment(path, 0, tuple(range(layout.shape[0]))), ALL_CELLS)
-            if layout.shape[1:]
-            else self._load(f"{path}/{name}/{layout.file_key()}", layout.decode_chunk)
-            for name, layout in self.group(path).layouts.items()
-        }
+        """Read every array of a group, its axes too."""
+        arrays = {}
+        for name, layout in self.group(path).layouts.items():
+            if len(layout.shape) == 1:
+                arrays[name] = self._read_axis(path, name)
+            else:
+                all_rows = Segment(path, 0, tuple(range(layout.shape[0])))
+                arrays[name] = self.read_segment(name, all_rows, ALL_CELLS)
+        return arrays
 
     def read_axes(self, path: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's time in seconds since 1970, and its lead."""
-        layouts = self.group(path).layouts
-        time, lead = (
-            self._load(f"{path}/{name}/{layouts[name].file_key()}", layouts[name].decode_chunk)
-            for name in ("time", "lead_time")
-        )
-        return time, lead
+        """Read each row's time in seconds since 1970, and its lead."""
+        return self._read_axis(path, "time"), self._read_axis(path, "lead_time")
 
     def write(self, group: NewGroup, arrays: Mapping[str, np.ndarray], attributes: dict[str, Any]) -> None:
-        """A whole group at once."""
+        """Write a whole group at once, and wait until it is on the disk."""
         writer = GroupWriter(self, group, 0)
         writer.append(arrays)
         self.finish(group, writer.layouts, attributes)
@@ -99,11 +105,12 @@ class ArrayStore:
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
         """Give a group, whose tiles are written, its coordinates and metadata."""
-        units = {"units": attributes["units"]}
-        described = {
-            name: layout.to_metadata({"coordinates": "time lead_time"} | (units if name in _IN_PRODUCT_UNITS else {}))
-            for name, layout in layouts.items()
-        }
+        described = {}
+        for name, layout in layouts.items():
+            array_attributes = {"coordinates": " ".join(AXES)}
+            if name in _IN_PRODUCT_UNITS:
+                array_attributes["units"] = attributes["units"]
+            described[name] = layout.to_metadata(array_attributes)
         times = np.repeat([int(time.timestamp()) for time, _ in group.runs], [len(leads) for _, leads in group.runs])
         leads = np.concatenate([leads for _, leads in group.runs])
         described["time"] = self._write_axis(group.path, "time", "row", times, _SECONDS)
@@ -111,7 +118,7 @@ class ArrayStore:
         self._write_metadata(group.path, described, attributes)
 
     def write_cells(self, path: str, latitude: np.ndarray, longitude: np.ndarray) -> None:
-        """Where each cell lies, for those who open the arrays themselves."""
+        """Write where each cell lies, for those who open the arrays themselves."""
         described = {
             "latitude": self._write_axis(path, "latitude", "cell", latitude, {"units": "degrees_north"}),
             "longitude": self._write_axis(path, "longitude", "cell", longitude, {"units": "degrees_east"}),
@@ -120,12 +127,16 @@ class ArrayStore:
         self.sync([path])
 
     def sync(self, paths: Collection[str]) -> None:
-        """Finished groups may be published once this has returned."""
+        """Wait until finished groups are on the disk. They may be published once this has returned."""
         if self.is_durable:
             self.objects.sync(paths)
 
     def delete(self, path: str) -> None:
         self.objects.delete(path)
+
+    def _read_axis(self, path: str, name: str) -> np.ndarray:
+        layout = self.group(path).layouts[name]
+        return self._load(f"{path}/{name}/{layout.file_key()}", layout.decode_chunk)
 
     def _write_axis(self, path: str, name: str, dimension: str, values: np.ndarray, attributes: dict) -> dict:
         layout = Layout((dimension,), values.shape, values.shape, values.shape, values.dtype.name)
@@ -141,6 +152,7 @@ class ArrayStore:
         return Group(*self._load(f"{path}/zarr.json", decode_group))
 
     def _shared_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
+        """A chunk through the cache, which hands the same array to every caller."""
         return self._cached_chunks(path, name, band, column)
 
     def _load_shared_chunk(self, path: str, name: str, band: int, column: int) -> np.ndarray:
@@ -153,29 +165,36 @@ class ArrayStore:
         return self._load(f"{path}/{name}/{layout.file_key(band, column)}", layout.decode_chunk)
 
     def _read_shards(self, array: str, layout: Layout, rows: slice, cells: slice) -> np.ndarray:
-        """With one request to each file, which on a bucket is what takes the time."""
-        (height, width, *inner), (tall, wide) = layout.chunk, layout.chunks_in_shard
-        bands, columns = _chunks_over(rows, height), _chunks_over(cells, width)
+        """Read with one request to each file, since on a bucket the requests are what takes the time."""
+        chunk_rows, chunk_cells, *inner = layout.chunk
+        shard_bands, shard_columns = layout.chunks_in_shard
+        bands = _chunks_over(rows, chunk_rows)
+        columns = _chunks_over(cells, chunk_cells)
+        # These are `(column, band, row, cell, ...)`: column by column, as the chunks lie in a shard.
         chunks = np.empty((columns.stop - columns.start, bands.stop - bands.start, *layout.chunk), layout.dtype)
-        for (down, own_bands, _), (across, own_columns, _) in product(
-            _overlaps(bands, tall, bands.stop), _overlaps(columns, wide, columns.stop)
-        ):
-            key = f"{array}/{layout.file_key(down, across)}"
-            spans = self._indexes(key, layout)[own_bands, own_columns].swapaxes(0, 1)
-            first_band, first_column = max(down * tall - bands.start, 0), max(across * wide - columns.start, 0)
+        shards = product(_overlaps(bands, shard_bands, bands.stop), _overlaps(columns, shard_columns, columns.stop))
+        for down, across in shards:
+            key = f"{array}/{layout.file_key(down.number, across.number)}"
+            spans = self._indexes(key, layout)[down.part, across.part].swapaxes(0, 1)
+            first_band = max(down.number * shard_bands - bands.start, 0)
+            first_column = max(across.number * shard_columns - columns.start, 0)
             self._load_chunks(key, layout, spans, chunks[first_column:, first_band:])
-        by_column = chunks.reshape(len(chunks), -1, width, *inner)[:, _within(rows, height)]
-        return by_column.swapaxes(0, 1).reshape(rows.stop - rows.start, -1, *inner)[:, _within(cells, width)]
+        by_column = chunks.reshape(len(chunks), -1, chunk_cells, *inner)[:, _within(rows, chunk_rows)]
+        by_row = by_column.swapaxes(0, 1).reshape(rows.stop - rows.start, -1, *inner)
+        return by_row[:, _within(cells, chunk_cells)]
 
     def _load_chunks(self, key: str, layout: Layout, spans: np.ndarray, into: np.ndarray) -> None:
-        first, end = int(spans[0, 0, 0]), int(spans[-1, -1].sum())
+        """Fetch one range of a shard and decode its chunks. `spans` is `(column, band, 2)`: their offsets and sizes."""
+        first_byte = int(spans[0, 0, 0])
+        end_byte = int(spans[-1, -1].sum())
 
         def decode(data: bytes) -> None:
             for place in np.ndindex(spans.shape[:2]):
-                start, size = spans[place].tolist()
-                layout.decode_chunk(memoryview(data)[start - first :][:size], into[place])
+                offset, size = spans[place].tolist()
+                start = offset - first_byte
+                layout.decode_chunk(memoryview(data)[start : start + size], into[place])
 
-        self._load(key, decode, first, end - first)
+        self._load(key, decode, first_byte, end_byte - first_byte)
 
     def _load_index(self, key: str, layout: Layout) -> np.ndarray:
         return self._load(key, layout.decode_index, -layout.index_bytes)
@@ -206,11 +225,11 @@ class ArraysInMemory(ArrayStore):
         self._files.setdefault(path, {})[name, *place] = values
 
     def finish(self, group: NewGroup, layouts: dict[str, Layout], attributes: dict[str, Any]) -> None:
-        whole = {name: replace(each, chunk=each.file) for name, each in layouts.items()}
-        self._finished[group.path] = Group(whole, attributes)
+        unsharded = {name: replace(layout, chunk=layout.file) for name, layout in layouts.items()}
+        self._finished[group.path] = Group(unsharded, attributes)
 
     def write_cells(self, path: str, latitude: np.ndarray, longitude: np.ndarray) -> None:
-        """Nobody else can open these arrays."""
+        """Nothing is written, since nobody else can open these arrays."""
 
     def delete(self, path: str) -> None:
         self._finished.pop(path, None)
@@ -234,31 +253,47 @@ def gather(address: Address, read: SegmentReader, cells: slice, leads: Sequence[
     if len(segments) == 1 and segments[0].leads == leads:
         return read(segments[0], cells)
     parts = [read(segment, cells) for segment in segments]
-    shape = len(leads), *map(max, zip(*(part.shape[1:] for part in parts), strict=True))
-    joined = np.full(shape, np.nan if parts[0].dtype.kind == "f" else 0, parts[0].dtype)
+    widest = [max(sizes) for sizes in zip(*(part.shape[1:] for part in parts), strict=True)]
+    dtype = parts[0].dtype
+    joined = np.full((len(leads), *widest), np.nan if dtype.kind == "f" else 0, dtype)
     wanted = np.array(leads)
     for segment, part in zip(segments, parts, strict=True):
-        place: tuple[Any, ...] = wanted.searchsorted(segment.leads), *map(slice, part.shape[1:])
+        rows = wanted.searchsorted(segment.leads)
+        place: tuple[Any, ...] = rows, *(slice(size) for size in part.shape[1:])
         joined[place] = part
     return joined
 
 
-def _cut(layout: Layout, axis: int) -> tuple[int, int]:
-    return layout.chunk[axis], layout.shape[axis]
+def _concatenate(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    """A single part is handed on without a copy."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
 
 
-def _overlaps(wanted: slice, size: int, end: int) -> Iterator[tuple[int, slice, bool]]:
-    """Each chunk along an axis that holds some of `wanted`: its number, which part of it, and whether that is all."""
+class _Overlap(NamedTuple):
+    """What one piece of an axis holds of a range that is wanted."""
+
+    number: int
+    part: slice
+    """It is counted from the start of the piece."""
+    is_whole: bool
+
+
+def _overlaps(wanted: slice, size: int, end: int) -> Iterator[_Overlap]:
+    """Cut an axis of length `end` into pieces of `size`, and yield those that hold some of `wanted`."""
     for number in range(wanted.start // size, (wanted.stop - 1) // size + 1):
-        first, last = number * size, min((number + 1) * size, end)
-        start, stop = max(wanted.start, first), min(wanted.stop, last)
-        yield number, slice(start - first, stop - first), (start, stop) == (first, last)
+        piece_start = number * size
+        piece_stop = min(piece_start + size, end)
+        start = max(wanted.start, piece_start)
+        stop = min(wanted.stop, piece_stop)
+        is_whole = start == piece_start and stop == piece_stop
+        yield _Overlap(number, slice(start - piece_start, stop - piece_start), is_whole)
 
 
 def _chunks_over(wanted: slice, size: int) -> slice:
+    """The numbers of the chunks that hold some of a range."""
     return slice(wanted.start // size, (wanted.stop - 1) // size + 1)
 
 
 def _within(wanted: slice, size: int) -> slice:
-    """Counted from the start of its first chunk."""
+    """The same range, counted from the start of its first chunk."""
     return slice(wanted.start % size, wanted.start % size + wanted.stop - wanted.start)

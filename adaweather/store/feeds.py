@@ -15,8 +15,12 @@ from adaweather.store.schema import feeds, seen
 from adaweather.times import format_time, now
 
 Part = Literal["configuration", "arrays", "deliveries"]
+"""These can have a fault without being a source."""
+_PART_PREFIX = ":"
+"""A part's fault is stored like a source's, under its name with this in front. No source's name can begin so."""
 READING = "read-"
-"""Begins the last word of a fingerprint that was seen, which says how the source was read."""
+"""A fingerprint that was seen ends in a word that says how the source was read: this prefix, and then a hash."""
+_HASH_LETTERS = 8
 
 
 @dataclass(frozen=True)
@@ -36,29 +40,41 @@ class FeedHealth:
         if self.problem or not self.stale:
             return self.problem
         silence = f"nothing since {format_time(self.newest)}" if self.newest else "nothing has arrived yet"
-        return f"{silence}; " + (f"last checked {format_time(self.checked_at)}" if self.checked_at else "never polled")
+        polling = f"last checked {format_time(self.checked_at)}" if self.checked_at else "never polled"
+        return f"{silence}; {polling}"
 
 
 def read_health(connection: Connection, product: str, description: Description) -> list[FeedHealth]:
-    """Of each expert, and last of the truth."""
+    """The health of each expert's feed, and last of the truth's."""
     checks = {row.source: row for row in connection.execute(select(feeds).filter_by(product=product))}
-    # The newest observation is that of the promptest variable.
-    truth_delay = min(variable.delay for variable in description.variables.values())
-    found = []
+    health = []
     for source in (*description.experts, TRUTH):
         newest = inputs.newest_time(connection, product, source)
-        lag = truth_delay if source == TRUTH else description.deadline
-        # Truth cannot be overdue before there is a run that it would score.
-        since = newest or (inputs.first_init_time(connection, product) if source == TRUTH else None)
-        stale = since is None or now() > since + lag + 2 * description.interval
+        stale = _is_stale(connection, product, description, source, newest)
         check = checks.get(source)
-        checked_at, problem = (check.checked_at, check.error or check.refused) if check else (None, None)
-        found.append(FeedHealth(source, newest, checked_at, stale, problem))
-    return found
+        if check is None:
+            health.append(FeedHealth(source, newest, None, stale, None))
+        else:
+            health.append(FeedHealth(source, newest, check.checked_at, stale, check.error or check.refused))
+    return health
+
+
+def _is_stale(
+    connection: Connection, product: str, description: Description, source: str, newest: datetime | None
+) -> bool:
+    if source == TRUTH:
+        # The newest observation is that of the promptest variable.
+        lag = min(variable.delay for variable in description.variables.values())
+        # Truth cannot be overdue before there is a run that it would score.
+        since = newest or inputs.first_init_time(connection, product)
+    else:
+        lag = description.deadline
+        since = newest
+    return since is None or now() > since + lag + 2 * description.interval
 
 
 def record_check(connection: Connection, product: str, source: str, **outcome: str | None) -> None:
-    """Set `error`, `refused` or both."""
+    """Note that a source was looked at. The `outcome` sets the column `error`, `refused` or both."""
     upsert(connection, feeds, [{"product": product, "source": source, "checked_at": now(), **outcome}])
 
 
@@ -67,6 +83,7 @@ def failing_sources(connection: Connection, product: str) -> set[str]:
 
 
 def read_seen(connection: Connection, product: str, source: str, since: datetime | None) -> dict[datetime, str]:
+    """By time, the fingerprint that a source's offer had when it was read."""
     query = select(seen.c.time, seen.c.fingerprint).filter_by(product=product, source=source)
     return {row.time: row.fingerprint for row in connection.execute(query.where(*between(seen.c.time, since, None)))}
 
@@ -81,24 +98,28 @@ def mark_seen(connection: Connection, product: str, source: str, fingerprints: M
 
 
 def adopt_seen(connection: Connection, product: str, source: str, reading: str) -> None:
-    """Format 1 ended a fingerprint in another word of 8 letters. What it saw counts as read in the present way."""
+    """Let what an earlier format has seen count as read in the present way, so that it is not read again.
+
+    Those fingerprints end in a bare hash, without the prefix `READING`.
+    """
     old = seen.c.fingerprint
     statement = seen.update().filter_by(product=product, source=source).where(~old.contains(READING))
-    connection.execute(statement.values(fingerprint=func.substr(old, 1, func.length(old) - 8).concat(reading)))
+    without_hash = func.substr(old, 1, func.length(old) - _HASH_LETTERS)
+    connection.execute(statement.values(fingerprint=without_hash.concat(reading)))
 
 
 def forget_seen(connection: Connection, product: str, since: datetime | None = None) -> None:
-    """Every source is then read again."""
+    """Have every source read again."""
     connection.execute(seen.delete().filter_by(product=product).where(*between(seen.c.time, since, None)))
 
 
 def record_fault(connection: Connection, product: str, part: Part, fault: str | None) -> None:
-    """Of something that is no source. Writes only what has changed."""
+    """Note the fault of a part, or with None that it is cured. Only a change is written."""
     if read_faults(connection).get((product, part)) != fault:
-        record_check(connection, product, f":{part}", error=fault)
+        record_check(connection, product, _PART_PREFIX + part, error=fault)
 
 
 def read_faults(connection: Connection) -> dict[tuple[str, str], str]:
-    """By product and part."""
-    rows = connection.execute(select(feeds).where(feeds.c.source.startswith(":"), feeds.c.error.is_not(None)))
-    return {(row.product, row.source[1:]): row.error for row in rows}
+    """The present faults, by product and part."""
+    query = select(feeds).where(feeds.c.source.startswith(_PART_PREFIX), feeds.c.error.is_not(None))
+    return {(row.product, row.source.removeprefix(_PART_PREFIX)): row.error for row in connection.execute(query)}

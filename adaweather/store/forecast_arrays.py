@@ -7,21 +7,29 @@ import numpy as np
 from adaweather.store.addresses import Address, Segment
 from adaweather.store.arrays import ALL_CELLS, ArrayStore, gather
 
-MEMBER_LABELS, MEMBERS_IN_LABEL_ORDER = "member_labels", "members_in_label_order"
-"""Attributes of a group of members. Without the second, each cell's members are sorted."""
+MEMBER_LABELS = "member_labels"
+MEMBERS_IN_LABEL_ORDER = "members_in_label_order"
+"""These are attributes of a group of members. Without the second, each cell's members are stored sorted."""
 
 
 def read_quantiles(
     arrays: ArrayStore, address: Address, cells: slice = ALL_CELLS, leads: Sequence[int] | None = None
 ) -> np.ndarray:
-    """Float32. A packed table is its lowest quantile, plus a step times the running sum of whole-number gaps."""
+    """Read quantiles as float32.
+
+    Format 1 stored them as they are. Later formats store a lowest quantile, a step and whole-number gaps, so that
+    `quantile[k] = lowest + step * sum(gaps[: k + 1])`.
+    """
 
     def read(segment: Segment, cells: slice) -> np.ndarray:
         if "quantiles" in arrays.group(segment.path).layouts:
             return arrays.read_segment("quantiles", segment, cells)
-        gaps, scale = (arrays.read_segment(name, segment, cells) for name in ("quantile_gaps", "quantile_scale"))
-        table = gaps.cumsum(axis=-1, dtype=np.uint16) * scale[..., 1:]
-        return np.add(table, scale[..., :1], out=table).astype(np.float32)
+        gaps = arrays.read_segment("quantile_gaps", segment, cells)
+        scale = arrays.read_segment("quantile_scale", segment, cells)
+        lowest, step = scale[..., :1], scale[..., 1:]
+        table = gaps.cumsum(axis=-1, dtype=np.uint16) * step
+        table += lowest
+        return table.astype(np.float32)
 
     return gather(address, read, cells, leads)
 
@@ -29,7 +37,7 @@ def read_quantiles(
 def read_members(
     arrays: ArrayStore, address: Address, cells: slice = ALL_CELLS, leads: Sequence[int] | None = None
 ) -> np.ndarray:
-    """Float32, with each cell's members rising and their NaNs last."""
+    """Read members as float32, with each cell's members rising and their NaNs last."""
 
     def read(segment: Segment, cells: slice) -> np.ndarray:
         members = arrays.read_segment("members", segment, cells)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from adaweather.store import inputs
 from adaweather.store.inputs import Input
@@ -16,7 +16,7 @@ from adaweather.times import format_time, now
 @dataclass(frozen=True)
 class Held:
     id: str
-    """Shared by all that was held together, for the same reason."""
+    """All inputs that were held aside together, for the same reason, share an id."""
     reason: str
     held_at: datetime
     input: Input
@@ -31,53 +31,64 @@ class HeldSummary:
     reason: str
 
     def __str__(self) -> str:
-        span = " to ".join(dict.fromkeys(map(format_time, (self.first, self.last))))
+        span = format_time(self.first)
+        if self.last != self.first:
+            span += f" to {format_time(self.last)}"
         return f"{self.source}, {span}: {self.reason}"
 
 
 def hold(connection: Connection, product: str, reason: str, doubted: Sequence[Input]) -> None:
-    """Of one source. It joins what is held for this reason already, so that reading a file again adds nothing."""
-    alike = (each for each in read_held(connection, product) if each.reason == reason)
-    joined, held_id = {each.key: each for each in doubted}, None
-    for older in reversed([each for each in alike if each.input.source == doubted[0].source]):
-        if (key := older.input.key) in joined:
-            joined[key], held_id = joined[key].over(older.input), older.id
-            connection.execute(held.delete().filter_by(product=product, id=held_id, variable=key[0], time=key[1]))
-    common = {"id": held_id or secrets.token_hex(4), "reason": reason, "held_at": now(), "released": False}
-    rows = [inputs.to_row(product, each) | common for each in joined.values()]
-    connection.execute(held.insert(), [{name: row[name] for name in held.columns.keys()} for row in rows])  # noqa: SIM118
+    """Hold aside inputs of one source.
+
+    They join what is held for this reason and the same times already, so that reading a file again adds nothing.
+    """
+    source = doubted[0].source
+    joined = {new.key: new for new in doubted}
+    held_id = secrets.token_hex(4)
+    # The newest come first, so that each lead keeps its newest values and the oldest id prevails.
+    for older in reversed(read_held(connection, product)):
+        key = older.input.key
+        if older.reason == reason and older.input.source == source and key in joined:
+            joined[key] = joined[key].over(older.input)
+            held_id = older.id
+            variable, time = key
+            connection.execute(held.delete().filter_by(product=product, id=held_id, variable=variable, time=time))
+    common = {"id": held_id, "reason": reason, "held_at": now(), "released": False}
+    rows = []
+    for joined_input in joined.values():
+        row = inputs.to_row(product, joined_input) | common
+        del row["pending"]
+        rows.append(row)
+    connection.execute(held.insert(), rows)
 
 
 def read_held(connection: Connection, product: str, *, released: bool = False) -> list[Held]:
-    rows = connection.execute(
-        select(held).filter_by(product=product, released=released).order_by(held.c.time, held.c.held_at)
-    )
-    return [
-        Held(
-            row.id,
-            row.reason,
-            row.held_at,
-            inputs.to_input(row.source, row.variable, row.time, row.address, row.members),
-        )
-        for row in rows
-    ]
+    query = select(held).filter_by(product=product, released=released).order_by(held.c.time, held.c.held_at)
+    return [_to_held(row) for row in connection.execute(query)]
+
+
+def _to_held(row: Row) -> Held:
+    held_input = inputs.to_input(row.source, row.variable, row.time, row.address, row.members)
+    return Held(row.id, row.reason, row.held_at, held_input)
 
 
 def summarise_held(connection: Connection, product: str) -> list[HeldSummary]:
+    """One summary for each id."""
     by_id: dict[str, list[Held]] = {}
-    for each in read_held(connection, product):
-        by_id.setdefault(each.id, []).append(each)
-    return [
-        HeldSummary(name, own[0].input.source, own[0].input.time, own[-1].input.time, own[0].reason)
-        for name, own in by_id.items()
-    ]
+    for entry in read_held(connection, product):
+        by_id.setdefault(entry.id, []).append(entry)
+    summaries = []
+    for held_id, entries in by_id.items():
+        first, last = entries[0], entries[-1]
+        summaries.append(HeldSummary(held_id, first.input.source, first.input.time, last.input.time, first.reason))
+    return summaries
 
 
 def mark_released(connection: Connection, product: str, held_id: str) -> None:
-    """It stays on record, so that it is not held again."""
+    """What was released stays on record, so that it is not held aside again."""
     connection.execute(held.update().filter_by(product=product, id=held_id).values(released=True))
 
 
 def discard_held(connection: Connection, held_id: str) -> bool:
-    """Returns whether there was any."""
+    """Forget what is held aside under an id, and return whether there was anything."""
     return bool(connection.execute(held.delete().filter_by(id=held_id, released=False)).rowcount)

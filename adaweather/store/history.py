@@ -17,9 +17,12 @@ def period_of(time: datetime, kept_from: datetime) -> tuple[datetime, datetime]:
     """The first and last second of the runs whose scores are summed with this one's. The sum lies at the first."""
     if time >= kept_from:
         return time, time
-    is_yearly = time.year < kept_from.year - 1
-    start = start_of_day(time).replace(month=1 if is_yearly else time.month, day=1)
-    following = (start + timedelta(days=366 if is_yearly else 31)).replace(day=1)
+    if time.year < kept_from.year - 1:
+        start = start_of_day(time).replace(month=1, day=1)
+        following = start.replace(year=start.year + 1)
+    else:
+        start = start_of_day(time).replace(day=1)
+        following = (start + timedelta(days=31)).replace(day=1)
     return start, min(following, kept_from) - timedelta(seconds=1)
 
 
@@ -27,6 +30,9 @@ def whole_periods(
     connection: Connection, product: str, since: datetime | None, until: datetime | None
 ) -> tuple[datetime | None, datetime | None]:
     """The shortest span that holds this one and cuts no sum of scores."""
-    if (first := kept_from(connection, product)) is None:
-        return since, until
-    return since and period_of(since, first)[0], until and period_of(until, first)[1]
+    first_kept = kept_from(connection, product)
+    if first_kept and since:
+        since, _ = period_of(since, first_kept)
+    if first_kept and until:
+        _, until = period_of(until, first_kept)
+    return since, until

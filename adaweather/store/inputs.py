@@ -17,7 +17,8 @@ from adaweather.times import start_of_day, to_hours, valid_time
 class Input:
     """One variable of an expert's run, whose rows have the array `members`.
 
-    Or of a day's truth: `time` is then 00 UTC, the leads are the hours of the day, and the array is `observation`.
+    It may also be one variable of a day's truth. `time` is then 00 UTC, the leads are the hours of the day,
+    and the array is `observation`.
     """
 
     source: str
@@ -25,7 +26,7 @@ class Input:
     time: datetime
     address: Address
     members: tuple[int, ...]
-    """How many each lead has."""
+    """This counts the members of each lead."""
     pending: bool = field(default=False, compare=False)
 
     @property
@@ -36,17 +37,20 @@ class Input:
         return bool(self.address)
 
     def only(self, leads: Iterable[int]) -> "Input":
-        address, counts = self.address.only(leads), dict(zip(self.address.leads, self.members, strict=True))
+        address = self.address.only(leads)
+        counts = self._members_by_lead()
         return replace(self, address=address, members=tuple(counts[lead] for lead in address.leads))
 
     def over(self, old: "Input | None") -> "Input":
-        """With those leads of `old` that this lacks."""
+        """This input, and `old` at the leads that this one lacks."""
         if not old:
             return self
-        counts = dict(zip(old.address.leads + self.address.leads, old.members + self.members, strict=True))
-        return replace(
-            self, address=self.address.over(old.address), members=tuple(map(counts.__getitem__, sorted(counts)))
-        )
+        address = self.address.over(old.address)
+        counts = old._members_by_lead() | self._members_by_lead()
+        return replace(self, address=address, members=tuple(counts[lead] for lead in address.leads))
+
+    def _members_by_lead(self) -> dict[int, int]:
+        return dict(zip(self.address.leads, self.members, strict=True))
 
 
 def read_inputs(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[Input]:
@@ -58,16 +62,18 @@ def read_inputs(connection: Connection, product: str, *conditions: ColumnElement
 def to_input(
     source: str, variable: str, time: datetime, address: Address, members: list[int], pending: bool = False
 ) -> Input:
-    return Input(
-        source, variable, time, address, tuple(members if members[1:] else members * len(address.leads)), pending
-    )
+    """Make an input of a stored row, in which a single count of members stands for all leads."""
+    if len(members) == 1:
+        members = members * len(address.leads)
+    return Input(source, variable, time, address, tuple(members), pending)
 
 
 def source_inputs(
     connection: Connection, product: str, source: str, since: datetime | None, until: datetime | None
 ) -> list[Input]:
-    """For the truth, of the days that hold this span of valid times."""
-    since = start_of_day(since) if since and source == TRUTH else since
+    """An expert's runs in a span of init times, or the days of truth that hold a span of valid times."""
+    if since and source == TRUTH:
+        since = start_of_day(since)
     return read_inputs(connection, product, inputs.c.source == source, *between(inputs.c.time, since, until))
 
 
@@ -75,9 +81,9 @@ def read_truth(
     connection: Connection, product: str, variable: str, since: datetime | None, until: datetime | None
 ) -> Address:
     """The observations of the days that hold a span, with hours since 1970 in the place of leads."""
-    span = between(inputs.c.time, since and start_of_day(since), until)
+    span = between(inputs.c.time, start_of_day(since) if since else None, until)
     days = read_inputs(connection, product, inputs.c.source == TRUTH, inputs.c.variable == variable, *span)
-    return Address(tuple(each for day in days for each in day.address.shifted(to_hours(day.time)).segments))
+    return Address(tuple(segment for day in days for segment in day.address.shifted(to_hours(day.time)).segments))
 
 
 def pending_times(connection: Connection, product: str) -> list[datetime]:
@@ -91,23 +97,27 @@ def forecasts_between(connection: Connection, product: str, since: datetime, unt
 
 
 def replace_inputs(connection: Connection, product: str, changes: Sequence[tuple[Input | None, Input]]) -> None:
-    """Of one source. Each was merged over the old one beside it, and would lose values if that had changed since."""
+    """Store inputs of one source, each given as a pair of the old one and the new.
+
+    The new one was merged over the old. If the old one has changed since, values would be lost, which is a conflict.
+    """
     if not changes:
         return
-    source, times = changes[0][1].source, [new.time for _, new in changes]
-    stored = {each.key: each for each in source_inputs(connection, product, source, min(times), max(times))}
+    source = changes[0][1].source
+    times = [new.time for _, new in changes]
+    stored = {old.key: old for old in source_inputs(connection, product, source, min(times), max(times))}
     if any(stored.get(new.key) != old for old, new in changes):
         raise ConflictError(f"Another process has stored values of {source} for the same time meanwhile.")
     upsert(connection, inputs, [to_row(product, new) | {"pending": source != TRUTH} for _, new in changes])
 
 
-def to_row(product: str, each: Input) -> dict[str, object]:
-    members = each.members if len(set(each.members)) > 1 else each.members[:1]
-    return vars(each) | {"product": product, "members": members}
+def to_row(product: str, stored: Input) -> dict[str, object]:
+    members = stored.members if len(set(stored.members)) > 1 else stored.members[:1]
+    return vars(stored) | {"product": product, "members": members}
 
 
 def mark_blended(connection: Connection, product: str, blended: Sequence[Input]) -> None:
-    """A forecast that was replaced meanwhile has another address, and stays pending."""
+    """End the wait of forecasts. One that was replaced meanwhile has another address, and stays pending."""
     _change(connection, product, inputs.update().values(pending=False), blended)
 
 
@@ -120,11 +130,13 @@ def remove_inputs(connection: Connection, product: str, removed: Sequence[Input]
 
 
 def _change(connection: Connection, product: str, statement: Update | Delete, chosen: Sequence[Input]) -> None:
-    names = ("source", "time", "variable", "address")
-    if keys := [{f"_{name}": getattr(each, name) for name in names} for each in chosen]:
-        connection.execute(
-            statement.filter_by(product=product, **{name: bindparam(f"_{name}") for name in names}), keys
-        )
+    """Apply a statement to the rows of some inputs, as far as they still have the same address."""
+    if not chosen:
+        return
+    columns = ("source", "time", "variable", "address")
+    # SQLAlchemy keeps the columns' own names for the values that an update sets.
+    statement = statement.filter_by(product=product, **{name: bindparam(f"_{name}") for name in columns})
+    connection.execute(statement, [{f"_{name}": getattr(one, name) for name in columns} for one in chosen])
 
 
 def first_init_time(connection: Connection, product: str) -> datetime | None:
@@ -137,4 +149,5 @@ def newest_time(connection: Connection, product: str, source: str) -> datetime |
     time = connection.scalar(select(func.max(inputs.c.time)).filter_by(product=product, source=source))
     if time is None or source != TRUTH:
         return time
-    return valid_time(time, max(day.address.leads[-1] for day in source_inputs(connection, product, TRUTH, time, time)))
+    newest_day = source_inputs(connection, product, TRUTH, time, time)
+    return valid_time(time, max(observed.address.leads[-1] for observed in newest_day))

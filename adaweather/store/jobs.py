@@ -60,9 +60,8 @@ class Request:
     def upload(cls, product: str, source: str) -> "Request":
         """Take in the object at `arguments["key"]`, which the caller writes before queueing this."""
         token = secrets.token_hex(12)
-        return cls(
-            token, "upload", product, {"source": source, "key": f"{product}/uploads/{token}", "sent": now().timestamp()}
-        )
+        arguments = {"source": source, "key": f"{product}/uploads/{token}", "sent": now().timestamp()}
+        return cls(token, "upload", product, arguments)
 
 
 @dataclass(frozen=True)
@@ -87,9 +86,11 @@ class Job:
 
 
 def enqueue(connection: Connection, request: Request, *, routine: bool = False) -> None:
-    """A job that is running may have missed what has just arrived, and runs once more unless this is `routine`."""
+    """Queue a job. One that is running may have missed what has just arrived, and runs again unless `routine`."""
     time = now()
-    arguments = request.arguments | ({"routine": True} if routine else {})
+    arguments = dict(request.arguments)
+    if routine:
+        arguments["routine"] = True
     fresh = {"state": "queued", "arguments": arguments, "due_at": time, "updated_at": time}
     upsert(connection, jobs, [vars(request) | fresh | {"again": False, "attempts": 0}], replace=False)
     this = jobs.update().filter_by(id=request.id)
@@ -102,17 +103,20 @@ def enqueue(connection: Connection, request: Request, *, routine: bool = False) 
 def can_be_queued(connection: Connection, job_id: str) -> bool:
     """Whether a routine request for it would change anything."""
     job = find_job(connection, job_id)
-    return job is None or job.state == "done" or (job.state == "failed" and job.updated_at < now() - REST_AFTER_FAILURE)
+    if job is None or job.state == "done":
+        return True
+    return job.state == "failed" and job.updated_at < now() - REST_AFTER_FAILURE
 
 
 def due_jobs(connection: Connection, products: Collection[str]) -> list[Job]:
-    """Those that are queued, or whose worker has gone silent; the longest waiting first."""
+    """The jobs that are queued, or whose worker has gone silent. The one that has waited longest comes first."""
     return read_jobs(connection, _is_due(), jobs.c.product.in_(products))
 
 
 def claim(connection: Connection, job_id: str, lease: timedelta) -> Job | None:
     """Take a due job, unless another worker was quicker."""
     taken = {"state": "running", "again": False, "attempts": jobs.c.attempts + 1, "lease": secrets.token_hex(8)}
+    # A job that is due while it runs has lost its worker. After a failure the message stays, and otherwise it goes.
     taken["message"] = case((jobs.c.state == "running", WORKER_DIED), (jobs.c.attempts > 0, jobs.c.message))
     statement = jobs.update().filter_by(id=job_id).where(_is_due())
     row = connection.execute(statement.values(**taken, due_at=now() + lease, updated_at=now()).returning(jobs)).first()
@@ -121,12 +125,12 @@ def claim(connection: Connection, job_id: str, lease: timedelta) -> Job | None:
 
 def renew(connection: Connection, job: Job, lease: timedelta) -> None:
     """Extend the lease. In a transaction that publishes, this also proves that the job is still ours."""
-    _change_held(connection, job, due_at=now() + lease)
+    _change_leased(connection, job, due_at=now() + lease)
 
 
 def note_progress(connection: Connection, job: Job, **arguments: Any) -> None:
     """Add to a job's arguments what a later attempt must not do again."""
-    _change_held(connection, job, arguments=job.arguments | arguments)
+    _change_leased(connection, job, arguments=job.arguments | arguments)
 
 
 def finish(connection: Connection, job: Job, message: str | None = None) -> None:
@@ -136,7 +140,7 @@ def finish(connection: Connection, job: Job, message: str | None = None) -> None
 
 def postpone(connection: Connection, job: Job, wait: timedelta) -> None:
     """Put a job back without counting a failure."""
-    _change_held(connection, job, state="queued", attempts=job.attempts - 1, lease=None, due_at=now() + wait)
+    _change_leased(connection, job, state="queued", attempts=job.attempts - 1, lease=None, due_at=now() + wait)
 
 
 def fail(connection: Connection, job: Job, message: str, *, final: bool) -> None:
@@ -147,7 +151,9 @@ def fail(connection: Connection, job: Job, message: str, *, final: bool) -> None
 
 def retry(connection: Connection, job_id: str | None = None) -> int:
     """Queue one job that was set aside, or all of them. Returns how many."""
-    statement = jobs.update().filter_by(state="failed", **({"id": job_id} if job_id else {}))
+    statement = jobs.update().filter_by(state="failed")
+    if job_id:
+        statement = statement.filter_by(id=job_id)
     return connection.execute(statement.values(state="queued", attempts=0, due_at=now(), updated_at=now())).rowcount
 
 
@@ -179,10 +185,10 @@ def _is_due() -> ColumnElement[bool]:
 
 
 def _release(connection: Connection, job: Job, **values: Any) -> None:
-    _change_held(connection, job, **values, lease=None, seconds=(now() - job.updated_at).total_seconds())
+    _change_leased(connection, job, **values, lease=None, seconds=(now() - job.updated_at).total_seconds())
 
 
-def _change_held(connection: Connection, job: Job, **values: Any) -> None:
+def _change_leased(connection: Connection, job: Job, **values: Any) -> None:
     statement = jobs.update().filter_by(id=job.id, lease=job.lease, state="running")
     if not connection.execute(statement.values(**values, updated_at=now())).rowcount:
         raise LeaseLostError(f"The lease on {job.id} ran out, and another worker has taken it.")

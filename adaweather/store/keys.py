@@ -33,7 +33,7 @@ def read_keys(connection: Connection) -> dict[str, Key]:
 
 
 def add_key(connection: Connection, name: str, scope: Scope) -> str:
-    """Returns the secret, which cannot be had again."""
+    """Make a key and return its secret, which cannot be had again."""
     if any(key.name == name for key in read_keys(connection).values()):
         raise InputError(f"There is a key {name!r} already. Choose another name, or revoke it first.")
     secret = f"aw_{secrets.token_urlsafe(32)}"

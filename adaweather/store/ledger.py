@@ -1,4 +1,8 @@
-"""The ledger: for each lead of each run, which revision is scored, and which truth it has been learned from."""
+"""The ledger: for each lead of each run, which revision is scored, and which truth it has been learned from.
+
+A round is one lead of one run. It has something to learn whenever the version of the truth at its valid time differs
+from the version that it has learned. That one rule covers new truth, corrections, and work that is done twice.
+"""
 
 import secrets
 import zlib
@@ -16,29 +20,33 @@ from adaweather.store.schema import products, rounds
 from adaweather.times import from_hours, to_hours, valid_time
 
 ROUND = np.dtype([("lead", "<i4"), ("revision", "<i4"), ("truth", "<i8"), ("closed", "?")])
-"""One lead. `truth` is the version that was learned, or 0. Past the correction window a round is `closed`.
+"""One round, as it is stored. `truth` is the version that it has learned, or 0 if it has learned none.
 
-A `revision` that was withdrawn has a minus sign, until another takes the round over."""
+Past the correction window a round is `closed`. A `revision` that was withdrawn has a minus sign, until another takes
+the round over.
+"""
 WITHDRAWN = -2
-"""In the place of a version of the truth: what the round has learned is to be taken back."""
+"""This stands in the place of a version of the truth, where what the round has learned is to be taken back."""
+_ROWS_IN_GROUP = 2**30
+"""No group has this many rows."""
 
 
 class RunKey(NamedTuple):
     variable: str
     init_time: datetime
     refresh: int = 0
-    """0 for the run's own rounds. Otherwise the number of a refreshed revision, which is scored but not learned."""
+    """This is 0 for the run's own rounds, or the number of a refreshed revision, which is scored but not learned."""
 
 
 @dataclass
 class RunRounds:
     key: RunKey
     rounds: np.ndarray
-    """Of `ROUND`, by rising lead."""
+    """These have the type `ROUND`, and rising leads."""
     scored: Address = Address()  # noqa: RUF009 - it is frozen
-    """The rows of the rounds that were learned, with the arrays `observation` and `tally`."""
+    """The rows of the rounds that were learned hold their `observation` and their score sums."""
     news: int = 0
-    """0, or a new number each time that it may have truth to learn."""
+    """This gets a new number each time that the run may have truth to learn, and is 0 once that is settled."""
 
     @property
     def valid_hours(self) -> np.ndarray:
@@ -48,7 +56,8 @@ class RunRounds:
 def enter_rounds(run: RunRounds | None, key: RunKey, leads: Sequence[int], revision: int) -> RunRounds:
     """A copy in which these leads await their truth, and score this revision."""
     entered = np.zeros(len(leads), ROUND)
-    entered["lead"], entered["revision"] = leads, revision
+    entered["lead"] = leads
+    entered["revision"] = revision
     if run is None:
         return RunRounds(key, entered)
     kept = run.rounds[~np.isin(run.rounds["lead"], leads)]
@@ -56,29 +65,38 @@ def enter_rounds(run: RunRounds | None, key: RunKey, leads: Sequence[int], revis
 
 
 def truth_version(path: str, row: int) -> int:
-    return (zlib.crc32(path.encode()) << 30) + row + 1
+    """A positive number that stands for a row of observations. Rows never change, so a correction has another.
+
+    It is stored, and so its formula is part of the format. The rows of one group have consecutive versions.
+    """
+    return zlib.crc32(path.encode()) * _ROWS_IN_GROUP + row + 1
 
 
 def truth_versions(truth: Address, hours: np.ndarray) -> np.ndarray:
-    """For each of some hours since 1970, 0 without an observation, or else a number that changes when its row does."""
+    """The version of the truth at each of some hours since 1970, or 0 where there is no observation."""
     if not truth:
         return np.zeros(len(hours), np.int64)
-    known = np.concatenate([segment.leads for segment in truth.segments])
-    counts = np.array([len(segment.leads) for segment in truth.segments])
-    firsts = np.array([truth_version(path, row) for path, row, _ in truth.segments])
-    versions = np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(len(known))
-    order = known.argsort()
-    found = order[known.searchsorted(hours, sorter=order).clip(max=len(known) - 1)]
-    return np.where(known[found] == hours, versions[found], 0)
+    known_hours = np.concatenate([segment.leads for segment in truth.segments])
+    lengths = np.array([len(segment.leads) for segment in truth.segments])
+    first_versions = np.array([truth_version(path, row) for path, row, _ in truth.segments])
+    segment_starts = lengths.cumsum() - lengths
+    place_in_segment = np.arange(len(known_hours)) - np.repeat(segment_starts, lengths)
+    versions = np.repeat(first_versions, lengths) + place_in_segment
+    # The segments are in no order of time.
+    order = known_hours.argsort()
+    nearest = order[known_hours.searchsorted(hours, sorter=order).clip(max=len(known_hours) - 1)]
+    return np.where(known_hours[nearest] == hours, versions[nearest], 0)
 
 
 def read_rounds(connection: Connection, product: str, *conditions: ColumnElement[bool]) -> list[RunRounds]:
+    """The runs that meet some conditions on the table `rounds`, oldest first."""
     names = "variable", "init_time", "refresh", "rounds", "scored", "news"
     query = select(*(rounds.c[name] for name in names)).where(rounds.c.product == product, *conditions)
-    return [
-        RunRounds(RunKey(*key), np.frombuffer(zlib.decompress(packed), ROUND).copy(), scored, news)
-        for *key, packed, scored, news in connection.execute(query.order_by(rounds.c.init_time))
-    ]
+    runs = []
+    for variable, init_time, refresh, packed, scored, news in connection.execute(query.order_by(rounds.c.init_time)):
+        unpacked = np.frombuffer(zlib.decompress(packed), ROUND).copy()
+        runs.append(RunRounds(RunKey(variable, init_time, refresh), unpacked, scored, news))
+    return runs
 
 
 def rounds_of_runs(
@@ -89,8 +107,10 @@ def rounds_of_runs(
     *,
     with_refreshes: bool = False,
 ) -> list[RunRounds]:
-    own = [] if with_refreshes else [rounds.c.refresh == 0]
-    return read_rounds(connection, product, *own, *between(rounds.c.init_time, since, until))
+    conditions = between(rounds.c.init_time, since, until)
+    if not with_refreshes:
+        conditions.append(rounds.c.refresh == 0)
+    return read_rounds(connection, product, *conditions)
 
 
 def scored_addresses(
@@ -112,8 +132,8 @@ def rounds_valid_between(
 
 
 def write_rounds(connection: Connection, product: str, changed: Sequence[RunRounds]) -> None:
-    """Leaves their news as it is."""
-    upsert(connection, rounds, [to_row(product, each) for each in changed], on_insert={"news": 0})
+    """Store the rounds of some runs. Their news stays as it is, since truth may have come meanwhile."""
+    upsert(connection, rounds, [to_row(product, run) for run in changed], on_insert={"news": 0})
 
 
 def to_row(product: str, run: RunRounds) -> dict[str, object]:
@@ -137,15 +157,17 @@ def announce_truth(connection: Connection, product: str, variable: str, since: d
 
 
 def add_news(connection: Connection, product: str, keys: Iterable[RunKey]) -> None:
-    """For runs with new rounds, whose truth may be there already."""
-    if named := [_bound(key) for key in keys]:
-        connection.execute(_update_run(product).values(news=_new_mark()), named)
+    """Have the engine look at runs with new rounds, whose truth may be there already."""
+    parameters = [_bound(key) for key in keys]
+    if parameters:
+        connection.execute(_update_run(product).values(news=_new_mark()), parameters)
 
 
 def settle_news(connection: Connection, product: str, seen: Mapping[RunKey, int]) -> None:
-    """A run that has had other news meanwhile keeps it."""
-    if named := [_bound(key) | {"_news": news} for key, news in seen.items()]:
-        connection.execute(_update_run(product).filter_by(news=bindparam("_news")).values(news=0), named)
+    """Clear the news that the engine has seen. A run that has had other news meanwhile keeps it."""
+    parameters = [_bound(key) | {"_news": news} for key, news in seen.items()]
+    if parameters:
+        connection.execute(_update_run(product).filter_by(news=bindparam("_news")).values(news=0), parameters)
 
 
 def newest_learned(connection: Connection, product: str, cycle: int) -> dict[str, datetime]:
@@ -160,6 +182,7 @@ def newest_learned(connection: Connection, product: str, cycle: int) -> dict[str
 
 
 def count_learned(connection: Connection, product: str) -> int:
+    """How many rounds a product has ever learned, with those that retention has forgotten."""
     kept = select(func.sum(rounds.c.learned)).filter_by(product=product, refresh=0)
     forgotten = select(products.c.rounds_forgotten).filter_by(name=product)
     return sum(int(connection.scalar(query) or 0) for query in (kept, forgotten))
@@ -170,10 +193,12 @@ def _overlapping(since: datetime, until: datetime) -> list[ColumnElement[bool]]:
 
 
 def _new_mark() -> int:
+    """A random mark is all but sure to differ from the last one. The migration from format 1 leaves the mark 1."""
     return 2 + secrets.randbits(30)
 
 
 def _update_run(product: str) -> Update:
+    """An update of one run, whose key is filled in from `_bound`."""
     return rounds.update().filter_by(product=product, **{name: bindparam(f"_{name}") for name in RunKey._fields})
 
 

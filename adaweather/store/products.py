@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 import orjson
@@ -19,7 +18,7 @@ from adaweather.store.schema import products
 from adaweather.variable import Variable
 
 FORMER = "@"
-"""Parts a product's name from the time at which it was replaced by its rebuilt self."""
+"""A product that a rebuild has replaced is stored under its name, this sign, and the time of the rebuild."""
 
 
 class Terms(BaseModel):
@@ -54,7 +53,7 @@ class Description(BaseModel):
 
 @dataclass(frozen=True)
 class ProductState:
-    """How far a product has come."""
+    """How far a product has come. The table `products` in `schema` explains the fields."""
 
     expert_list: tuple[str, ...]
     variables: tuple[str, ...]
@@ -72,24 +71,29 @@ def read_generations(connection: Connection) -> dict[str, int]:
 
 
 def read_product_state(connection: Connection, product: str) -> ProductState:
-    columns = (products.c[each.name] for each in fields(ProductState))
+    columns = (products.c[field.name] for field in fields(ProductState))
     row = connection.execute(select(*columns).where(products.c.name == product)).one()
-    values: dict[str, Any] = {"expert_list": tuple(row.expert_list), "variables": tuple(row.variables)}
-    values["has_newer_truth"] = bool(row.has_newer_truth)
-    return ProductState(**row._asdict() | values)
+    return ProductState(
+        expert_list=tuple(row.expert_list),
+        variables=tuple(row.variables),
+        generation=row.generation,
+        known_until=row.known_until,
+        has_newer_truth=bool(row.has_newer_truth),
+        identity=row.identity,
+        predecessor=row.predecessor,
+    )
 
 
 def read_served(connection: Connection) -> dict[str, tuple[str, int]]:
-    """By the name under which each product is served: the one that is stored for it, and that one's generation."""
-    rows = {
-        row.name: row
-        for row in connection.execute(select(products.c.name, products.c.predecessor, products.c.generation))
-    }
+    """For each product, the name and generation of the one that answers for it: itself, or its predecessor."""
+    query = select(products.c.name, products.c.predecessor, products.c.generation)
+    rows = {row.name: row for row in connection.execute(query)}
     served = {name: rows[row.predecessor or name] for name, row in sorted(rows.items())}
     return {name: (row.name, row.generation) for name, row in served.items()}
 
 
 def read_description(connection: Connection, product: str) -> Description:
+    """A variable that an earlier format stored with fewer keys is completed here, like one in a configuration."""
     return Description.model_validate(connection.scalar(select(products.c.description).filter_by(name=product)))
 
 
@@ -106,9 +110,10 @@ def read_domain(connection: Connection, product: str) -> Domain:
 
 
 def pack_domain(domain: Domain) -> bytes:
+    """Encode a domain as safetensors. Stations also have `labels`, which is their ids and names as JSON."""
     names = ("rows", "columns") if isinstance(domain, Grid) else ("latitude", "longitude")
-    given = {name: getattr(domain, name) for name in (*names, "elevation")}
-    arrays = {name: np.ascontiguousarray(values, float) for name, values in given.items() if values is not None}
+    axes = {name: getattr(domain, name) for name in (*names, "elevation")}
+    arrays = {name: np.ascontiguousarray(values, float) for name, values in axes.items() if values is not None}
     if isinstance(domain, Stations):
         arrays["labels"] = np.frombuffer(orjson.dumps([domain.ids, domain.names]), np.uint8)
     return save(arrays)
@@ -127,6 +132,7 @@ def change_product(connection: Connection, product: str, generation: int, **valu
 
 
 def renew_identity(connection: Connection, product: str, **values: object) -> None:
+    """Change a product so that no process which registered it before may publish any more."""
     generation = read_product_state(connection, product).generation
     change_product(connection, product, generation, identity=secrets.token_hex(8), **values)
 
@@ -134,9 +140,7 @@ def renew_identity(connection: Connection, product: str, **values: object) -> No
 def enlist(connection: Connection, product: str, experts: Sequence[str], variables: Sequence[str] = ()) -> None:
     """Give each expert and variable that has none a slot after the others."""
     product_state = read_product_state(connection, product)
-    old = {"expert_list": product_state.expert_list, "variables": product_state.variables}
-    new = {
-        name: tuple(dict.fromkeys([*old[name], *added])) for name, added in zip(old, (experts, variables), strict=True)
-    }
-    if new != old:
-        change_product(connection, product, product_state.generation, **new)
+    expert_list = tuple(dict.fromkeys([*product_state.expert_list, *experts]))
+    variable_list = tuple(dict.fromkeys([*product_state.variables, *variables]))
+    if (expert_list, variable_list) != (product_state.expert_list, product_state.variables):
+        change_product(connection, product, product_state.generation, expert_list=expert_list, variables=variable_list)

@@ -35,12 +35,12 @@ class Registered:
 
     @property
     def trial(self) -> Literal["open", "won", "lost", "cancelled"] | None:
-        """None unless fine-tuning made it."""
+        """How its trial stands. Only a network that fine-tuning made has one."""
         return self.details.get("trial")
 
 
 def write_weights(objects: Objects, product: str, weights: bytes) -> str:
-    """Returns the path, whose name is the checksum."""
+    """Store a network's file and return its path, whose name is its checksum."""
     path = f"{product}/networks/{hashlib.sha256(weights).hexdigest()}.safetensors"
     objects.put(path, weights)
     return path
@@ -56,10 +56,11 @@ def read_weights(objects: Objects, network: Registered) -> bytes:
 def add_network(
     connection: Connection, product: str, kind: str, path: str, train_until: datetime, details: dict[str, Any]
 ) -> Registered:
-    """Gives it the next number. Weights that are registered already keep theirs."""
+    """Register a network under the next number. Weights that are registered already keep theirs."""
     known = list_networks(connection, product)
-    if same := [network for network in known if network.path == path]:
-        return same[0]
+    for network in known:
+        if network.path == path:
+            return network
     number = max((network.number for network in known), default=0) + 1
     network = Registered(product, number, kind, path, train_until, now(), details, None)
     connection.execute(networks.insert(), vars(network))
@@ -79,12 +80,12 @@ def find_network(connection: Connection, product: str, number: int) -> Registere
 
 
 def active_network(connection: Connection, product: str) -> Registered | None:
-    activated = [network for network in list_networks(connection, product) if network.activation]
-    return max(activated, key=lambda network: network.activation or 0, default=None)
+    activated = _in_order_of_activation(list_networks(connection, product))
+    return activated[-1] if activated else None
 
 
 def activate(connection: Connection, product: str, number: int) -> None:
-    """The next run uses this network."""
+    """Have the next run use this network."""
     _put_on_top(connection, find_network(connection, product, number))
     _cancel_trials(connection, product)
 
@@ -100,7 +101,7 @@ def roll_back(connection: Connection, product: str) -> Registered | None:
 
 
 def record_verdict(connection: Connection, candidate: Registered, verdict: TrialResult) -> None:
-    """A winner becomes active."""
+    """End a candidate's trial. If it has won, it becomes active."""
     trial = {"trial": "won" if verdict.has_won else "lost", "verdict": verdict._asdict()}
     _change(connection, candidate, details=candidate.details | trial)
     if verdict.has_won:
@@ -108,15 +109,24 @@ def record_verdict(connection: Connection, candidate: Registered, verdict: Trial
 
 
 def drop_past_candidates(connection: Connection, product: str, keep: int) -> None:
-    """All but the newest few, and never the active one or its forerunner. `prune` deletes their weights."""
+    """Forget the candidates whose trial is over, but for the newest `keep`, the active one and its forerunner.
+
+    `prune` then deletes their weights.
+    """
     known = list_networks(connection, product)
-    needed = sorted((each for each in known if each.activation), key=lambda each: each.activation or 0)[-2:]
-    past = [each.number for each in known if each.trial not in (None, "open") and each not in needed]
+    needed = _in_order_of_activation(known)[-2:]
+    past = [network.number for network in known if network.trial not in (None, "open") and network not in needed]
     connection.execute(networks.delete().filter_by(product=product).where(networks.c.number.in_(past[:-keep])))
 
 
+def _in_order_of_activation(known: list[Registered]) -> list[Registered]:
+    """The networks that were activated and not rolled back. The active one is last."""
+    activated = [network for network in known if network.activation]
+    return sorted(activated, key=lambda network: network.activation or 0)
+
+
 def _put_on_top(connection: Connection, network: Registered) -> None:
-    top = max(each.activation or 0 for each in list_networks(connection, network.product))
+    top = max(other.activation or 0 for other in list_networks(connection, network.product))
     _change(connection, network, activation=top + 1)
 
 

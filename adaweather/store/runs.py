@@ -19,9 +19,9 @@ class Contribution(NamedTuple):
     """The `members` that an expert gave to a revision. A network's rows have its `weights` over the raw experts too."""
 
     init_time: datetime
-    """The expert's own, which is earlier than the run's where it stands in."""
+    """This is the init time of the expert's run, which is earlier than the product's where it stands in."""
     address: Address
-    """By the run's leads."""
+    """Its leads are those of the product's run."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Revision:
     """One variable of one issue of a run.
 
     Its rows have quantiles (see `read_quantiles`), `weights`, `member_count`, `rounds_learned` and the method's memo.
-    Each group's attributes `levels`, `components` and `experts` label their last axes.
+    Each group's attributes `levels`, `components`, `experts` and `predictors` label their last axes.
     """
 
     variable: str
@@ -53,7 +53,7 @@ class Revision:
     withdrawn: bool = False
     """It stays on record, and is served only to whoever names it."""
     provisional: bool = False
-    """Its scoring waits for experts that may be on their way."""
+    """Its scoring is deferred, since more experts may be on their way."""
 
     @property
     def leads(self) -> Leads:
@@ -65,18 +65,13 @@ def inputs_to_json(inputs: dict[str, Contribution]) -> dict[str, Any]:
 
 
 def add_revisions(connection: Connection, product: str, added: Sequence[Revision]) -> None:
-    rows = [
-        vars(each)
-        | {"product": product, "inputs": inputs_to_json(each.inputs)}
-        | {"expected": {name: leads_to_json(leads) for name, leads in each.expected.items()}}
-        for each in added
-    ]
-    if rows:
-        connection.execute(revisions.insert(), rows)
+    if added:
+        connection.execute(revisions.insert(), [_to_row(product, revision) for revision in added])
 
 
 def mark_withdrawn(connection: Connection, product: str, withdrawn: Sequence[Revision]) -> None:
-    for init_time, number in {(each.init_time, each.number) for each in withdrawn}:
+    """A revision is withdrawn in all of its variables."""
+    for init_time, number in {(revision.init_time, revision.number) for revision in withdrawn}:
         statement = revisions.update().filter_by(product=product, init_time=init_time, number=number)
         connection.execute(statement.values(withdrawn=True))
 
@@ -98,26 +93,29 @@ def latest_runs(
     until: datetime | None = None,
     with_withdrawn: bool = False,
 ) -> list[Revision]:
-    """The newest good revision of each of the last `limit` runs in a span, oldest first."""
-    time, own = revisions.c.init_time, _of(product, variable)
-    newest = select(time, func.max(revisions.c.number).label("number")).filter_by(**own)
-    newest = newest if with_withdrawn else newest.where(_IS_GOOD)
-    last = newest.where(*between(time, since, until)).group_by(time).order_by(time.desc()).limit(limit).subquery()
-    query = select(revisions).filter_by(**own).where(time == last.c.init_time, revisions.c.number == last.c.number)
-    return [_to_revision(row) for row in connection.execute(query.order_by(time))]
+    """The newest revision of each of the last `limit` runs in a span, oldest first. By default none is withdrawn."""
+    init_time = revisions.c.init_time
+    key = _of(product, variable)
+    newest = select(init_time, func.max(revisions.c.number).label("number")).filter_by(**key)
+    newest = newest.where(*between(init_time, since, until))
+    if not with_withdrawn:
+        newest = newest.where(_IS_GOOD)
+    last = newest.group_by(init_time).order_by(init_time.desc()).limit(limit).subquery()
+    query = select(revisions).filter_by(**key).where(init_time == last.c.init_time, revisions.c.number == last.c.number)
+    return [_to_revision(row) for row in connection.execute(query.order_by(init_time))]
 
 
 def run_span(connection: Connection, product: str, variable: str | None = None) -> tuple[datetime, datetime] | None:
     """The init times of the first and the newest run that is not withdrawn."""
-    first, last = (
-        connection.scalar(select(end(revisions.c.init_time)).filter_by(**_of(product, variable)).where(_IS_GOOD))
-        for end in (func.min, func.max)
-    )
+    key = _of(product, variable)
+    # SQLite takes a minimum or a maximum from the index only when it is asked for alone.
+    first = connection.scalar(select(func.min(revisions.c.init_time)).filter_by(**key).where(_IS_GOOD))
+    last = connection.scalar(select(func.max(revisions.c.init_time)).filter_by(**key).where(_IS_GOOD))
     return (first, last) if first and last else None
 
 
 def read_methods(connection: Connection, product: str) -> set[str]:
-    """Those that have issued a revision."""
+    """The methods that have issued a revision."""
     return set(connection.scalars(select(revisions.c.method).filter_by(product=product).distinct()))
 
 
@@ -127,7 +125,12 @@ def count_runs(connection: Connection, product: str) -> int:
 
 
 def _of(product: str, variable: str | None) -> dict[str, str]:
-    return {"product": product} | ({"variable": variable} if variable else {})
+    return {"product": product, "variable": variable} if variable else {"product": product}
+
+
+def _to_row(product: str, revision: Revision) -> dict[str, Any]:
+    expected = {name: leads_to_json(leads) for name, leads in revision.expected.items()}
+    return vars(revision) | {"product": product, "inputs": inputs_to_json(revision.inputs), "expected": expected}
 
 
 def _to_revision(row: Any) -> Revision:

@@ -1,7 +1,7 @@
-"""Where the learner's state lies, by variable and cycle.
+"""Where the learned state lies, by variable and cycle.
 
-A row is one lead. It has the method's arrays, `rounds_learned`, and in `tally` each cell's scores over all history.
-Its group's attributes `method`, `method_version`, `experts`, `variables` and `cells` say what wrote it.
+A row is one lead. It has the method's arrays, `rounds_learned`, and each cell's score sums over all history. Its
+group's attributes `method`, `method_version`, `experts`, `variables`, `predictors` and `cells` say what wrote it.
 """
 
 from collections.abc import Mapping
@@ -25,10 +25,11 @@ def read_states(connection: Connection, product: str) -> dict[StateKey, Address]
 
 
 def read_methods(connection: Connection, product: str) -> set[str]:
-    """Those that have left a state."""
+    """The methods that have left a learned state."""
     return set(connection.scalars(select(states.c.method).filter_by(product=product)))
 
 
 def replace_states(connection: Connection, product: str, method: str, addresses: Mapping[StateKey, Address]) -> None:
     common = {"product": product, "method": method}
-    upsert(connection, states, [common | key._asdict() | {"address": each} for key, each in addresses.items()])
+    rows = [common | key._asdict() | {"address": address} for key, address in addresses.items()]
+    upsert(connection, states, rows)

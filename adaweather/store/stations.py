@@ -14,12 +14,13 @@ from adaweather.store.keys import digest
 from adaweather.store.schema import station_readings, stations
 from adaweather.times import from_hours, now, to_hours
 
-WUNDERGROUND_PATH, ECOWITT_PATH = "/weatherstation/updateweatherstation.php", "/data/report"
+WUNDERGROUND_PATH = "/weatherstation/updateweatherstation.php"
+ECOWITT_PATH = "/data/report"
 RAIN_COUNTERS = (
     *("totalrainin", "yearlyrainin", "monthlyrainin", "weeklyrainin", "dailyrainin"),
     *("yrain_piezo", "mrain_piezo", "wrain_piezo", "drain_piezo"),
 )
-"""The best first: a tipping bucket is surer than a piezo gauge, and a reset may hide some rain."""
+"""The best counter comes first: a tipping bucket is surer than a piezo gauge, and a reset may hide some rain."""
 
 SECRET_LENGTH = 20
 _LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
@@ -31,6 +32,7 @@ HOUR_ENDS = timedelta(minutes=2)
 """An hour's values use the readings up to this long after it."""
 _HOUR_IS_STORED = HOUR_ENDS + timedelta(minutes=1)
 _GRACE_HOURS = 7 * 24
+"""A station that falls silent stays the only truth of its variables for this long."""
 _SILENCE = timedelta(hours=1)
 _FLAG_SHOWN = timedelta(hours=24)
 
@@ -38,7 +40,7 @@ _FLAG_SHOWN = timedelta(hours=24)
 class StationReading(NamedTuple):
     time: datetime
     values: dict[str, float]
-    """In the usual units of `CORE_VARIABLES`. A rain counter, in mm, goes by the console's name for it."""
+    """These are in the units of the usual variables. A rain counter, in mm, goes by the console's name for it."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class OwnStation:
     product: str
     place: str
     digest: str | None
-    """None once it is revoked."""
+    """The digest of its secret is None once the station is revoked."""
     elevation: float | None
     ignored: list[str]
     measured: dict[str, list[int]]
@@ -61,11 +63,13 @@ class OwnStation:
         return [name for name in self.measured if self._is_used(name) and to_hours(now()) in self.reserved_hours(name)]
 
     def reserved_hours(self, variable: str) -> range:
-        """Those in which no other truth counts. A gap stays a gap, since another site's weather has other biases."""
+        """The hours in which no other truth counts. A gap stays one, since another site's weather has other biases."""
         if variable not in self.measured:
             return range(0)
         first, last = self.measured[variable]
-        return range(first, last + 1 + (_GRACE_HOURS if self._is_used(variable) else 0))
+        if self._is_used(variable):
+            last += _GRACE_HOURS
+        return range(first, last + 1)
 
     def _is_used(self, variable: str) -> bool:
         return self.digest is not None and variable not in self.ignored
@@ -86,21 +90,24 @@ class StationHealth:
 
 
 def read_stations(connection: Connection, product: str | None = None) -> list[OwnStation]:
-    """Revoked ones too, since the hours that they measured stay theirs."""
-    query = select(*(stations.c[each.name] for each in fields(OwnStation))).order_by(stations.c.name)
-    return [OwnStation(*row) for row in connection.execute(query.filter_by(product=product) if product else query)]
+    """The stations of a product, or of all. Revoked ones count, since the hours that they measured stay theirs."""
+    query = select(*(stations.c[field.name] for field in fields(OwnStation))).order_by(stations.c.name)
+    if product:
+        query = query.filter_by(product=product)
+    return [OwnStation(*row) for row in connection.execute(query)]
 
 
 def find_station(connection: Connection, name: str, product: str | None = None) -> OwnStation:
-    known = {each.name: each for each in read_stations(connection, product) if each.digest}
+    known = {station.name: station for station in read_stations(connection, product) if station.digest}
     if name not in known:
         cure = suggest(name, known) if known else "`adaweather stations add NAME` makes one."
-        raise NotFoundError(f"There is no station {name!r}{f' of {product!r}' if product else ''}. {cure}")
+        whose = f" of {product!r}" if product else ""
+        raise NotFoundError(f"There is no station {name!r}{whose}. {cure}")
     return known[name]
 
 
 def add_station(connection: Connection, name: str, product: str, place: str, **choices: Any) -> str:
-    """Returns the secret, which cannot be had again. A revoked station that is added again keeps its hours."""
+    """Add a station and return its secret, which cannot be had again. A revoked one that returns keeps its hours."""
     for other in read_stations(connection):
         is_here = (other.product, other.place) == (product, place)
         if other.digest and (other.name == name or is_here):
@@ -123,14 +130,18 @@ def revoke_station(connection: Connection, name: str) -> None:
 
 
 def mark_measured(connection: Connection, name: str, hours: Mapping[str, Iterable[int]]) -> None:
-    known = connection.scalar(select(stations.c.measured).filter_by(name=name)) or {}
+    """Widen each variable's span of measured hours by these. Hours that are still ahead do not count."""
+    spans = connection.scalar(select(stations.c.measured).filter_by(name=name)) or {}
     present = to_hours(now())
-    joined = {key: [hour for hour in (*own, *known.get(key, ())) if hour <= present] for key, own in hours.items()}
-    change_station(connection, name, measured=known | {key: [min(own), max(own)] for key, own in joined.items() if own})
+    for variable, new_hours in hours.items():
+        past = [hour for hour in (*new_hours, *spans.get(variable, ())) if hour <= present]
+        if past:
+            spans[variable] = [min(past), max(past)]
+    change_station(connection, name, measured=spans)
 
 
 def add_readings(connection: Connection, by_digest: Mapping[str, Iterable[StationReading]]) -> None:
-    """Those of a station that has been revoked meanwhile are dropped."""
+    """Store readings by the digest of their station's secret. Those of a station revoked meanwhile are dropped."""
     rows = [
         {"station": station.name, "time": time, "product": station.product, "values": values, "pending": True}
         for station in read_stations(connection)
@@ -145,7 +156,7 @@ def closed_until(time: datetime) -> datetime:
 
 
 def pending_times(connection: Connection, name: str, until: datetime) -> list[datetime]:
-    """Of the readings that are part of no hourly value yet, rising."""
+    """The rising times of the readings that are part of no hourly value yet."""
     query = select(station_readings.c.time).filter_by(station=name, pending=True)
     return sorted(connection.scalars(query.where(station_readings.c.time <= until)))
 
@@ -162,14 +173,15 @@ def read_readings(connection: Connection, name: str, since: datetime, until: dat
 
 
 def settle_readings(connection: Connection, name: str, used: Iterable[datetime], keep_from: datetime) -> None:
-    own = {"station": name, "time": bindparam("used")}
-    connection.execute(station_readings.update().filter_by(**own).values(pending=False), [{"used": t} for t in used])
+    """Mark the readings at some times as used, and delete the used ones from before `keep_from`."""
+    statement = station_readings.update().filter_by(station=name, time=bindparam("used")).values(pending=False)
+    connection.execute(statement, [{"used": time} for time in used])
     old = station_readings.delete().filter_by(station=name, pending=False)
     connection.execute(old.where(station_readings.c.time < keep_from))
 
 
 def read_health(connection: Connection, product: str | None = None) -> list[StationHealth]:
-    return [_health(connection, each) for each in read_stations(connection, product) if each.digest]
+    return [_health(connection, station) for station in read_stations(connection, product) if station.digest]
 
 
 def _health(connection: Connection, station: OwnStation) -> StationHealth:

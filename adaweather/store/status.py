@@ -1,5 +1,6 @@
 """What an operator wants to know of a product at a glance."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -26,10 +27,11 @@ class ProductStatus:
     newest_run: datetime | None
     rounds_learned: int
     wild_observations: int
+    """This counts the outliers. It has the name that `status --json` has always given them."""
     network: int | None
     feeds: list[FeedHealth]
     jobs: list[Job]
-    """Those that are not done."""
+    """These are the jobs that are not done."""
     held: list[HeldSummary]
     damage: str | None
     undelivered: str | None
@@ -44,13 +46,17 @@ class ProductStatus:
 
     @property
     def needs_attention(self) -> bool:
-        failed = any(job.state == "failed" for job in self.jobs) or any(each.needs_attention for each in self.stations)
-        is_faulty = bool(self.held or self.damage or self.undelivered) or any(feed.reason for feed in self.feeds)
-        return failed or is_faulty or self.unattended
+        return (
+            bool(self.held or self.damage or self.undelivered)
+            or any(job.state == "failed" for job in self.jobs)
+            or any(feed.reason for feed in self.feeds)
+            or any(station.needs_attention for station in self.stations)
+            or self.unattended
+        )
 
 
 def read_statuses(database: Database) -> list[ProductStatus]:
-    """Of every stored product. A store that does not exist has none, and is not created."""
+    """The status of every stored product. A store that does not exist has none, and is not created."""
     if database.format_version() is None:
         return []
     database.prepare()
@@ -68,11 +74,9 @@ def read_set_aside(database: Database) -> dict[str, str]:
 
 def _read_status(connection: Connection, product: str) -> ProductStatus:
     description = products.read_description(connection, product)
-    span, network = runs.run_span(connection, product), registry.active_network(connection, product)
-    by_variable = (
-        scores.read_score_sums(connection, product, name, scores.DOMAIN, None, None) for name in description.variables
-    )
-    tally = add_score_sums(each for by_lead in by_variable for each in by_lead.values())
+    span = runs.run_span(connection, product)
+    network = registry.active_network(connection, product)
+    faults = feeds.read_faults(connection)
     return ProductStatus(
         product=product,
         method=description.method,
@@ -80,13 +84,21 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
         runs=runs.count_runs(connection, product),
         newest_run=span[1] if span else None,
         rounds_learned=ledger.count_learned(connection, product),
-        wild_observations=int(blend_sums(tally).outliers),
+        wild_observations=_count_outliers(connection, product, description.variables),
         network=network.number if network else None,
         feeds=feeds.read_health(connection, product, description),
         jobs=jobs.unfinished_jobs(connection, product),
         held=held.summarise_held(connection, product),
-        damage=feeds.read_faults(connection).get((product, "arrays")),
-        undelivered=feeds.read_faults(connection).get((product, "deliveries")),
+        damage=faults.get((product, "arrays")),
+        undelivered=faults.get((product, "deliveries")),
         is_rebuilding=bool(products.read_product_state(connection, product).predecessor),
         stations=stations.read_health(connection, product),
     )
+
+
+def _count_outliers(connection: Connection, product: str, variables: Iterable[str]) -> int:
+    parts = []
+    for variable in variables:
+        by_lead = scores.read_score_sums(connection, product, variable, scores.DOMAIN, None, None)
+        parts.extend(by_lead.values())
+    return int(blend_sums(add_score_sums(parts)).outliers)

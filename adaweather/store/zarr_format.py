@@ -18,23 +18,28 @@ from numcodecs import blosc
 blosc.use_threads = False
 
 _FORMAT = 2
+"""Groups name the format in which their encoding last changed. That may be older than the database's."""
 Compression = Literal["none", "quick", "tight"]
 _BLOSC = {"none": ("lz4", 0, blosc.NOSHUFFLE), "quick": ("lz4", 1, blosc.SHUFFLE), "tight": ("zstd", 1, blosc.SHUFFLE)}
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM = {"name": "crc32c"}
+_CHECKSUM_BYTES = 4
+_INDEX_ENTRY_BYTES = 16
+"""A shard's index has two 64-bit numbers for each chunk: its offset and its size."""
 _ABSENT = 2**64 - 1
+"""Zarr's index has this in both places for a chunk that was not written."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Only the first two axes, rows and cells, are cut into files."""
+    """How an array is stored. Only its first two axes, the rows and the cells, are cut into files and chunks."""
 
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     file: tuple[int, ...]
     """The shape of what one file holds."""
     chunk: tuple[int, ...]
-    """If smaller, a file is a shard: chunks that can be read alone, a column of them at a time, and their index."""
+    """If this is smaller, a file is a shard: chunks that can be read alone, column by column, and then their index."""
     dtype: str
     compression: Compression = "quick"
 
@@ -52,32 +57,40 @@ class Layout:
 
     @property
     def index_bytes(self) -> int:
-        """A shard ends with these."""
-        return 16 * math.prod(self.chunks_in_shard) + 4
+        """The size of the index, with which a shard ends."""
+        return _INDEX_ENTRY_BYTES * math.prod(self.chunks_in_shard) + _CHECKSUM_BYTES
 
     def file_key(self, *leading: int) -> str:
-        return "c." + ".".join(map(str, (*leading, *[0] * len(self.shape))[: len(self.shape)]))
+        """The name of a file, such as "c.2.1.0", from its place along the first axes. All other axes have one file."""
+        place = [*leading, *[0] * (len(self.shape) - len(leading))]
+        return "c." + ".".join(map(str, place))
 
     def encode(self, values: np.ndarray) -> bytes:
-        """One file."""
+        """Encode the values of one file."""
         if not self.is_sharded:
             return self._encode_chunk(values)
         rows, cells = self.chunk[:2]
-        index, chunks, end = np.full((*self.chunks_in_shard, 2), _ABSENT, "<u8"), [], 0
+        index = np.full((*self.chunks_in_shard, 2), _ABSENT, "<u8")
+        chunks = []
+        offset = 0
         for cell, row in product(range(0, values.shape[1], cells), range(0, len(values), rows)):
-            chunks.append(chunk := self._encode_chunk(values[row : row + rows, cell : cell + cells]))
-            index[row // rows, cell // cells], end = (end, len(chunk)), end + len(chunk)
+            chunk = self._encode_chunk(values[row : row + rows, cell : cell + cells])
+            chunks.append(chunk)
+            index[row // rows, cell // cells] = offset, len(chunk)
+            offset += len(chunk)
         return b"".join([*chunks, _sealed(index.tobytes())])
 
     def check(self, data: bytes) -> None:
-        """One file. This and the next two raise ValueError if the bytes are not those that were written."""
-        spans = self.decode_index(data[-self.index_bytes :]).reshape(-1, 2) if self.is_sharded else [(0, len(data))]
-        for start, size in spans:
-            if start != _ABSENT:
-                self.decode_chunk(data[start : start + size])
+        """Decode one file whole. All decoding raises ValueError if the bytes are not those that were written."""
+        if not self.is_sharded:
+            self.decode_chunk(data)
+            return
+        for offset, size in self.decode_index(data[-self.index_bytes :]).reshape(-1, 2):
+            if offset != _ABSENT:
+                self.decode_chunk(data[offset : offset + size])
 
     def decode_index(self, data: bytes) -> np.ndarray:
-        """`(band, column, 2)`: the offset and size of each chunk of a shard."""
+        """Decode a shard's index to `(band, column, 2)`: the offset and size of each chunk."""
         return np.frombuffer(_unsealed(data), "<u8").reshape(*self.chunks_in_shard, 2)
 
     def decode_chunk(self, data: bytes | memoryview, into: np.ndarray | None = None) -> np.ndarray:
@@ -95,6 +108,7 @@ class Layout:
         return _sealed(blosc.compress(np.ascontiguousarray(values, self.dtype), name.encode(), level, shuffle))
 
     def to_metadata(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        """The array's `zarr.json`, by which any Zarr reader can decode it."""
         name, level, shuffle = _BLOSC[self.compression]
         compression = {"cname": name, "clevel": level, "shuffle": "shuffle" if shuffle else "noshuffle"}
         compression |= {"blocksize": 0, "typesize": np.dtype(self.dtype).itemsize}
@@ -109,15 +123,20 @@ class Layout:
             "data_type": self.dtype,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": self.file}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-            "fill_value": "NaN" if math.isnan(self.fill) else False if self.dtype == "bool" else 0,
+            "fill_value": self._fill_as_json(),
             "codecs": codecs,
             "dimension_names": self.dimensions,
             "attributes": attributes,
         }
 
+    def _fill_as_json(self) -> str | int:
+        if self.dtype == "bool":
+            return False
+        return "NaN" if math.isnan(self.fill) else 0
+
     @classmethod
     def from_metadata(cls, array: dict[str, Any]) -> "Layout":
-        """Enough to decode: a Blosc chunk names its own compressor."""
+        """The layout lacks its compression, which decoding does not need: a Blosc chunk names its own compressor."""
         shard = array["codecs"][0]["configuration"].get("chunk_shape")
         file = tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
         chunk = tuple(shard) if shard else file
@@ -141,7 +160,8 @@ def decode_group(data: bytes) -> tuple[dict[str, Layout], dict[str, Any]]:
     """The layout of each array, and the group's attributes. Raises ValueError if they are damaged."""
     try:
         group = orjson.loads(data)
-        arrays, attributes = group["consolidated_metadata"]["metadata"], group["attributes"]
+        arrays = group["consolidated_metadata"]["metadata"]
+        attributes = group["attributes"]
         checksum = attributes.pop("checksum")
     except (KeyError, TypeError) as error:
         raise ValueError("it is incomplete") from error
@@ -151,7 +171,7 @@ def decode_group(data: bytes) -> tuple[dict[str, Layout], dict[str, Any]]:
 
 
 def _checksum(data: bytes | memoryview) -> bytes:
-    return google_crc32c.value(data).to_bytes(4, "little")
+    return google_crc32c.value(data).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 def _sealed(data: bytes) -> bytes:
@@ -159,7 +179,8 @@ def _sealed(data: bytes) -> bytes:
 
 
 def _unsealed(data: bytes | memoryview) -> memoryview:
-    content = memoryview(data)[:-4]
-    if not content or _checksum(content) != data[-4:]:
+    """The content before the checksum, once it is found to match."""
+    content = memoryview(data)[:-_CHECKSUM_BYTES]
+    if not content or _checksum(content) != data[-_CHECKSUM_BYTES:]:
         raise ValueError("its checksum is wrong")
     return content
