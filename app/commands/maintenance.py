@@ -35,7 +35,8 @@ def backup(
     from adaweather.store import Store
     from workers.operations.backup import Backup
 
-    store, target = Store(load_settings(config).store), Backup(location)
+    store = Store(load_settings(config).store)
+    target = Backup(location)
     with progress("Copying") as report:
         transfer = target.add(store, report)
     console.print(f"Wrote the snapshot {transfer.snapshot} and {count(transfer.copied, 'new item')} to {location}.")
@@ -106,12 +107,14 @@ def prune(
     from adaweather.store.products import read_generations
     from workers.operations.prune import prune
 
-    store, retention = _existing_store(config), load_settings(config).retention
+    store = _existing_store(config)
+    retention = load_settings(config).retention
     with store.database.read() as connection:
         names = list(read_generations(connection))
+    remark = " (dry run, nothing is changed)" if dry_run else ""
     for name in names:
         pruning = prune(store, name, retention, store.database.write, dry_run=dry_run)
-        console.print(f"{name}{' (dry run, nothing is changed)' * dry_run}: {pruning.summary()}")
+        console.print(f"{name}{remark}: {pruning.summary()}")
 
 
 @db.command()
@@ -127,10 +130,10 @@ def upgrade(config: ConfigOption = None) -> None:
     store.database.shrink()
     if before == FORMAT_VERSION:
         console.print(f"The store has format {FORMAT_VERSION} already.")
+    elif before:
+        console.print(f"Upgraded from format {before} to format {FORMAT_VERSION}.")
     else:
-        console.print(
-            f"{f'Upgraded from format {before} to' if before else 'Created a store of'} format {FORMAT_VERSION}."
-        )
+        console.print(f"Created a store of format {FORMAT_VERSION}.")
 
 
 def _existing_store(config: Path | None) -> "Store":
@@ -148,7 +151,9 @@ def _existing_store(config: Path | None) -> "Store":
 def _refuse_damage(heading: str, faults: dict[str, str]) -> None:
     from adaweather.errors import UnavailableError
 
-    if faults:
-        lines = sorted(faults.values())
-        more = [f"and {len(lines) - _FAULTS_SHOWN} more"] if len(lines) > _FAULTS_SHOWN else []
-        raise UnavailableError("\n  ".join([heading, *lines[:_FAULTS_SHOWN], *more]) + f"\n{_MEND}")
+    if not faults:
+        return
+    lines = sorted(faults.values())[:_FAULTS_SHOWN]
+    if len(faults) > _FAULTS_SHOWN:
+        lines.append(f"and {len(faults) - _FAULTS_SHOWN} more")
+    raise UnavailableError("\n  ".join([heading, *lines]) + f"\n{_MEND}")

@@ -37,10 +37,11 @@ def run(
     init_time = parse_time(init)
 
     def plan(context: "Context") -> "Withdrawal":
-        found = plan_run_withdrawal(context, init_time, expert)
-        if found.inputs or found.revisions:
-            return found
-        if expert and expert not in (experts := context.product.settings.experts):
+        withdrawal = plan_run_withdrawal(context, init_time, expert)
+        if withdrawal.inputs or withdrawal.revisions:
+            return withdrawal
+        experts = context.product.settings.experts
+        if expert and expert not in experts:
             raise InputError(f"{context.product.name!r} has no expert {expert!r}. {suggest(expert, experts)}")
         whose = f" from {expert}" if expert else ""
         raise NotFoundError(f"There is no run of {format_time(init_time)}{whose}. /v1/runs lists the runs.")
@@ -71,10 +72,10 @@ def truth(
         if variable and variable not in variables:
             raise InputError(f"{context.product.name!r} has no variable {variable!r}. {suggest(variable, variables)}")
         cell = None if place is None else _cell_of(context, place)
-        found = plan_truth_withdrawal(context, first, last, cell, [variable] if variable else variables)
-        if not found.observations:
+        withdrawal = plan_truth_withdrawal(context, first, last, cell, [variable] if variable else variables)
+        if not withdrawal.observations:
             raise NotFoundError(f"There is no such observation from {format_time(first)} to {format_time(last)}.")
-        return found
+        return withdrawal
 
     _withdraw(config, product, plan, yes=yes)
 
@@ -91,7 +92,8 @@ def release(
     from workers.engine.opening import open_contexts
 
     settings = load_settings(config)
-    with open_contexts(settings, name := settings.choose_product(product)) as contexts:
+    name = settings.choose_product(product)
+    with open_contexts(settings, name) as contexts:
         console.print(f"Released {count(release_held(contexts[name], held), 'field')}.")
         _catch_up(contexts[name])
 
@@ -115,12 +117,13 @@ def remove(
 
 def _cell_of(context: "Context", name: str) -> int:
     places = context.product.places
-    cells = {each.cell for each in places if each.id == name}
-    cells = cells or {each.cell for each in places if name.casefold() in (each.id.casefold(), each.name.casefold())}
+    cells = {place.cell for place in places if place.id == name}
+    if not cells:
+        cells = {place.cell for place in places if name.casefold() in (place.id.casefold(), place.name.casefold())}
     if len(cells) > 1:
         raise InputError(f"Several places are called {name!r}. Give the id of one.")
     if not cells:
-        raise InputError(f"There is no place {name!r}. {suggest(name, (each.name for each in places))}")
+        raise InputError(f"There is no place {name!r}. {suggest(name, (place.name for place in places))}")
     return cells.pop()
 
 
@@ -132,7 +135,8 @@ def _withdraw(
     from workers.engine.opening import open_contexts
 
     settings = load_settings(config)
-    with open_contexts(settings, name := settings.choose_product(product)) as contexts:
+    name = settings.choose_product(product)
+    with open_contexts(settings, name) as contexts:
         context = contexts[name]
         console.print(_describe(plan(context)))
         _confirm(yes=yes)
@@ -141,19 +145,27 @@ def _withdraw(
         _catch_up(context)
 
 
-def _describe(found: "Withdrawal") -> str:
-    sources = sorted({old.source for old, _ in found.inputs})
-    taken = count(found.observations, "observation") if found.observations else f"the forecasts of {', '.join(sources)}"
-    revisions = len({(each.init_time, each.number) for each in found.revisions})
-    said = [
-        found.inputs and f"This takes back {taken}. A watched file brings that back only if it changes.",
-        revisions and f"It marks {count(revisions, 'revision')} as withdrawn.",
-        f"It takes what {count(found.rounds_unlearned, 'round')} taught out of the scores and the state.",
-        found.reissued and "The run is issued again without that part, from the present state.",
-        found.rounds_unlearned and "Later forecasts that had learned from it stay as they were issued and scored.",
-        found.rounds_kept and f"{count(found.rounds_kept, 'round')} cannot be unlearned, as the members have expired.",
-    ]
-    return "\n".join(line for line in said if isinstance(line, str))
+def _describe(withdrawal: "Withdrawal") -> str:
+    sources = sorted({old.source for old, _ in withdrawal.inputs})
+    taken = (
+        count(withdrawal.observations, "observation")
+        if withdrawal.observations
+        else f"the forecasts of {', '.join(sources)}"
+    )
+    revisions = len({(revision.init_time, revision.number) for revision in withdrawal.revisions})
+    said = []
+    if withdrawal.inputs:
+        said.append(f"This takes back {taken}. A watched file brings that back only if it changes.")
+    if revisions:
+        said.append(f"It marks {count(revisions, 'revision')} as withdrawn.")
+    said.append(f"It takes what {count(withdrawal.rounds_unlearned, 'round')} taught out of the scores and the state.")
+    if withdrawal.reissued:
+        said.append("The run is issued again without that part, from the present state.")
+    if withdrawal.rounds_unlearned:
+        said.append("Later forecasts that had learned from it stay as they were issued and scored.")
+    if withdrawal.rounds_kept:
+        said.append(f"{count(withdrawal.rounds_kept, 'round')} cannot be unlearned, as the members have expired.")
+    return "\n".join(said)
 
 
 def _confirm(*, yes: bool) -> None:
@@ -164,9 +176,8 @@ def _confirm(*, yes: bool) -> None:
     except typer.Abort:
         agreed = False
     if not agreed:
-        raise InputError(
-            "Nothing was changed." + ("" if sys.stdin.isatty() else " Give --yes where nobody can answer.")
-        )
+        hint = "" if sys.stdin.isatty() else " Give --yes where nobody can answer."
+        raise InputError(f"Nothing was changed.{hint}")
 
 
 def _catch_up(context: "Context") -> None:

@@ -10,6 +10,7 @@ from app.commands.shared import ConfigOption, console
 from app.commands.stations import show_stations
 
 if TYPE_CHECKING:
+    from adaweather.store.feeds import FeedHealth
     from adaweather.store.sizes import StoreSize
     from adaweather.store.status import ProductStatus
 
@@ -38,23 +39,22 @@ def status(
     size = read_size(store) if stored else None
     faults = {name: fault for name, fault in read_set_aside(store.database).items() if name in settings.products}
     faults |= settings.set_aside
-    unstarted = sorted(set(settings.products) - {each.product for each in stored} - faults.keys())
+    unstarted = sorted(set(settings.products) - {product.product for product in stored} - faults.keys())
     if as_json:
         options = orjson.OPT_UTC_Z | orjson.OPT_OMIT_MICROSECONDS | orjson.OPT_INDENT_2
-        found = {"products": stored, "not_started": unstarted, "set_aside": faults, "store": size}
-        console.print(orjson.dumps(found, option=options).decode())
+        report = {"products": stored, "not_started": unstarted, "set_aside": faults, "store": size}
+        console.print(orjson.dumps(report, option=options).decode())
     else:
-        for each in stored:
-            _show(each, configured=each.product in settings.products or each.product in faults)
+        for product in stored:
+            _show(product, configured=product.product in settings.products or product.product in faults)
         for name, fault in faults.items():
             console.print(f"{name} is set aside: {fault}", style="red")
         for name in unstarted:
             console.print(f"{name}: nothing stored yet. Run `adaweather replay` or `adaweather serve`.")
         if size:
             _show_size(size)
-    if check and (
-        faults or unstarted or any(each.needs_attention for each in stored if each.product in settings.products)
-    ):
+    configured = [product for product in stored if product.product in settings.products]
+    if check and (faults or unstarted or any(product.needs_attention for product in configured)):
         raise typer.Exit(1)
 
 
@@ -95,21 +95,38 @@ def _not_set_aside(job: str) -> NotFoundError:
 def _show(status: "ProductStatus", *, configured: bool) -> None:
     from adaweather.times import format_time
 
-    remarks = [status.method, *["simulated data"] * status.simulated, *["no longer configured"] * (not configured)]
+    remarks = [status.method]
+    if status.simulated:
+        remarks.append("simulated data")
+    if not configured:
+        remarks.append("no longer configured")
     console.print(f"{status.product} ({', '.join(remarks)})", style="bold")
     newest = f", the newest from {format_time(status.newest_run)}" if status.newest_run else ""
     console.print(f"  {count(status.runs, 'run')}{newest}; {count(status.rounds_learned, 'round')} learned")
     if status.network:
         console.print(f"  Network {status.network} is active")
     if status.wild_observations:
-        console.print(f"  {count(status.wild_observations, 'observation')} flagged as wild")
+        console.print(f"  {count(status.wild_observations, 'outlier')} among the observations")
     _show_repairs(status)
-    width = max(len(feed.source) for feed in status.feeds)
-    for feed in status.feeds:
-        state = "fault" if feed.problem else "stale" if feed.stale else "ok"
-        detail = feed.reason or (f"newest {format_time(feed.newest)}" if feed.newest else "nothing is due yet")
-        console.print(f"  {feed.source:{width}}  {state:5}  {detail}", style=None if state == "ok" else "yellow")
+    _show_feeds(status.feeds)
     show_stations(status.stations, indent="  ")
+    _show_jobs(status)
+
+
+def _show_feeds(feeds: list["FeedHealth"]) -> None:
+    from adaweather.times import format_time
+
+    width = max(len(feed.source) for feed in feeds)
+    for feed in feeds:
+        if feed.reason:
+            state = "fault" if feed.problem else "stale"
+            console.print(f"  {feed.source:{width}}  {state}  {feed.reason}", style="yellow")
+        else:
+            detail = f"newest {format_time(feed.newest)}" if feed.newest else "nothing is due yet"
+            console.print(f"  {feed.source:{width}}  ok     {detail}")
+
+
+def _show_jobs(status: "ProductStatus") -> None:
     for job in status.jobs:
         state = "set aside" if job.state == "failed" else job.state
         failure = f" (attempt {job.attempts}): {job.message}" if job.attempts and job.message else ""
@@ -129,8 +146,8 @@ def _show_repairs(status: "ProductStatus") -> None:
         console.print(f"  Some work waits for damaged arrays: {status.damage}", style="red")
     if status.undelivered:
         console.print(f"  Not delivered: {status.undelivered}", style="red")
-    for each in status.held:
-        console.print(f"  Held aside as {each.id}: {each}", style="yellow")
+    for summary in status.held:
+        console.print(f"  Held aside as {summary.id}: {summary}", style="yellow")
     if status.held:
         console.print("  Take it in with `adaweather release ID`, or give it up with `adaweather discard ID`.")
 
@@ -138,20 +155,20 @@ def _show_repairs(status: "ProductStatus") -> None:
 def _show_size(size: "StoreSize") -> None:
     from rich.filesize import decimal
 
-    total, growth = size.database_bytes + (size.array_bytes or 0), size.bytes_per_day
-    trend = (
-        ""
-        if growth is None
-        else f" It grows by {decimal(round(growth))} a day."
-        if growth > 0
-        else " It is not growing."
-    )
-    arrays = "" if size.array_bytes is not None else ", and arrays that `prune` has yet to measure"
-    console.print(f"The store takes {decimal(total)} ({decimal(size.database_bytes)} of database){arrays}.{trend}")
-    if size.free_bytes is not None:
-        lasting = "" if size.days_left is None else f", which lasts {count(int(size.days_left), 'day')}"
-        is_short = size.days_left is not None and size.days_left < _FEW_DAYS
-        cure = " Free some space, or shorten [retention]." * is_short
-        console.print(
-            f"Its disk has {decimal(size.free_bytes)} free{lasting}.{cure}", style="yellow" if is_short else None
-        )
+    total = size.database_bytes + (size.array_bytes or 0)
+    line = f"The store takes {decimal(total)} ({decimal(size.database_bytes)} of database)"
+    line += ", and arrays that `prune` has yet to measure." if size.array_bytes is None else "."
+    growth = size.bytes_per_day
+    if growth is not None:
+        line += f" It grows by {decimal(round(growth))} a day." if growth > 0 else " It is not growing."
+    console.print(line)
+
+    if size.free_bytes is None:
+        return
+    room = f"Its disk has {decimal(size.free_bytes)} free"
+    if size.days_left is not None:
+        room += f", which lasts {count(int(size.days_left), 'day')}"
+    if size.days_left is not None and size.days_left < _FEW_DAYS:
+        console.print(f"{room}. Free some space, or shorten [retention].", style="yellow")
+    else:
+        console.print(f"{room}.")

@@ -20,15 +20,16 @@ from workers.operations.integrity import Faults, copy_checked, marker_of, still_
 from workers.operations.references import item_of, read_all_items
 
 _ATTEMPTS_WITHOUT_LOCK = 2
+"""A backup starts again if the store overtakes it. After this many tries, it makes the writers wait."""
 
 
 @dataclass(frozen=True)
 class Transfer:
     snapshot: str
     copied: int
-    """Items."""
+    """This counts items, each of which is a group or a file."""
     faults: Faults
-    """Those that were not sound where they were read, and were left out."""
+    """These items were not sound where they were read, and were left out."""
 
 
 class Backup:
@@ -38,7 +39,7 @@ class Backup:
         self.arrays = open_objects(f"{self.location}/arrays", "the backup")
 
     def add(self, store: Store, report: Report) -> Transfer:
-        """The store may be in use. The snapshot is written last, so one that exists is complete."""
+        """Back up a store, which may be in use. The snapshot is written last, so one that exists is complete."""
         version = store.database.known_format()
         if version is None:
             raise InputError(f"There is no store at {store.database} to back up. Check store.database.")
@@ -49,22 +50,24 @@ class Backup:
             attempts += 1
             with snapshots.scratch_database() as snapshot:
                 snapshot.upgrade(version)
-                present, taken_at = _complete_items(self.arrays), now()
-                early, faults = self._take(store, snapshot, present, lock=attempts > _ATTEMPTS_WITHOUT_LOCK)
+                present = _complete_items(self.arrays)
+                taken_at = now()
+                states, faults = self._take(store, snapshot, present, lock=attempts > _ATTEMPTS_WITHOUT_LOCK)
                 items = _items(snapshot)
-                faults |= copy_checked(store.objects, self.arrays, items - present - early, report)
+                faults |= copy_checked(store.objects, self.arrays, items - present - states, report)
                 tried |= items - present
-                # Otherwise the store has overtaken this snapshot, and a newer one will not need what it deleted.
+                # A fault in an item that the store has let go of means only that this snapshot is out of date.
                 if still_referenced(store, faults) == faults:
                     self._delete(tried - items)
                     name = snapshots.save_snapshot(self.root, snapshot, taken_at)
                     return Transfer(name, len(tried & items) - len(faults), faults)
 
     def _take(self, store: Store, snapshot: Database, present: set[str], *, lock: bool) -> tuple[set[str], Faults]:
-        """Copy the rows, and before them the states, which go as soon as the engine has learned again.
+        """Copy the learned states and then the rows. The engine deletes a state as soon as it has learned again.
 
-        With `lock`, writers wait until the states are copied. Returns those that were not `present`, and their faults.
+        With `lock`, writers wait until the states are copied. Returns the newly copied states, and their faults.
         """
+        # Format 1 kept its states in the database.
         has_states = snapshot.format_version() != 1
         # What `source` sees is settled by its first query, which comes within the lock.
         with store.database.read() as source:
@@ -94,17 +97,18 @@ class Backup:
         return len(old)
 
     def restore(self, store: Store, wanted: str | None, report: Report, *, replace: bool) -> Transfer:
-        """The arrays first, then all rows in one transaction. If it is stopped, run it again."""
+        """Copy the arrays, and then all rows in one transaction. A restore that was stopped can be run again."""
         name = snapshots.choose_snapshot(self.root, wanted)
         self._refuse_overlap(store)
         with snapshots.open_snapshot(self.root, name) as snapshot:
             store.database.prepare()
             with store.database.read() as connection:
-                if (present := products.read_generations(connection)) and not replace:
-                    raise InputError(
-                        f"The store holds {', '.join(present)} already. Restore into a new store, mend this one's "
-                        "arrays with --repair, or stop the service and overwrite it with --replace."
-                    )
+                present = products.read_generations(connection)
+            if present and not replace:
+                raise InputError(
+                    f"The store holds {', '.join(present)} already. Restore into a new store, mend this one's "
+                    "arrays with --repair, or stop the service and overwrite it with --replace."
+                )
             items = _items(snapshot)
             faults = copy_checked(self.arrays, store.objects, items, report)
             snapshot.upgrade(arrays=store.arrays)
@@ -120,12 +124,13 @@ class Backup:
 
     def _delete(self, items: set[str]) -> None:
         for item in items:
-            # The marker first, so that a half-deleted group is never taken for a complete one.
+            # The marker goes first, so that a half-deleted group is never taken for a complete one.
             self.arrays.delete(marker_of(item))
             self.arrays.delete(item)
 
     def _refuse_overlap(self, store: Store) -> None:
-        ours, theirs = (_as_path(each) for each in (f"{self.location}/arrays", store.settings.arrays))
+        ours = _as_path(f"{self.location}/arrays")
+        theirs = _as_path(store.settings.arrays)
         if ours.is_relative_to(theirs) or theirs.is_relative_to(ours):
             raise InputError(f"{self.location} overlaps the store's own arrays. Keep the backup somewhere else.")
 
@@ -135,12 +140,14 @@ def _restore_rows(snapshot: Database, store: Store) -> None:
         newest = max(products.read_generations(connection).values(), default=-1)
         polled = connection.execute(select(schema.seen.c.product, schema.seen.c.source).distinct()).all()
         snapshots.copy_rows(source, connection)
-        for product, name in polled:
-            if product in products.read_generations(connection):
-                jobs.enqueue(connection, jobs.Request.poll(product, name))
+        restored = products.read_generations(connection)
+        # What the replaced store had read since the snapshot must be read again.
+        for product, source_name in polled:
+            if product in restored:
+                jobs.enqueue(connection, jobs.Request.poll(product, source_name))
         # No process that saw the replaced rows may take these for the same.
         connection.execute(schema.products.update().values(generation=schema.products.c.generation + newest + 1))
-        for product in products.read_generations(connection):
+        for product in restored:
             domain = products.read_domain(connection, product)
             store.arrays.write_cells(f"{product}/cells.zarr", domain.latitude, domain.longitude)
 
@@ -155,7 +162,7 @@ def _state_groups(connection: Connection) -> set[str]:
 
 
 def _complete_items(objects: Objects) -> set[str]:
-    return {name for key, *_ in objects.list() if marker_of(name := item_of(key)) == key}
+    return {item_of(entry.key) for entry in objects.list() if entry.key == marker_of(item_of(entry.key))}
 
 
 def _as_path(location: str) -> Path:

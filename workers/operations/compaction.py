@@ -4,10 +4,9 @@ The rows that are still needed move, bit for bit, into one new group for each ki
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import groupby
 from math import prod
 from typing import NamedTuple
 
@@ -18,15 +17,16 @@ from sqlalchemy import Connection
 from adaweather.errors import UnavailableError
 from adaweather.store import Store, ledger, products, schema
 from adaweather.store.addresses import Address, RowKey
-from adaweather.store.arrays import ArrayStore
-from adaweather.store.groups import NewGroup
+from adaweather.store.arrays import AXES, ArrayStore
+from adaweather.store.groups import Group, NewGroup
 from adaweather.store.references import ADDRESS_COLUMNS, change_addresses, read_addresses
 from workers.operations.references import Stored
 
-_AXES = ("time", "lead_time")
 _BYTES_AT_ONCE = 16 * 2**20
+"""This bounds the memory that one new group takes. A larger group is left as it is."""
 
 Moves = dict[RowKey, RowKey]
+"""For each row that was copied, where its copy lies."""
 
 
 class _Wasteful(NamedTuple):
@@ -38,23 +38,35 @@ class _Wasteful(NamedTuple):
 def rewrite_groups(store: Store, product: str, stored: Mapping[str, Stored]) -> Moves:
     """Write the new groups. Nothing points to them until `move_rows`."""
     with store.database.read() as connection:
-        segments = (each for address in read_addresses(connection, product) for each in address.segments)
-        # In the order of their use, so that a run's leads come to lie together.
-        needed = dict.fromkeys((path, range(row, row + len(leads))) for path, row, leads in segments if path in stored)
+        needed = _needed_rows(connection, product, stored)
     by_group = defaultdict(list)
     for path, rows in needed:
         by_group[path].append(rows)
-    counts = {path: len(set().union(*rows)) for path, rows in by_group.items() if stored[path].size <= _BYTES_AT_ONCE}
-    sets = [paths for alike in _wasteful_by_kind(store.arrays, counts, stored) for paths in _worth_joining(alike)]
-    numbers = {path: number for number, paths in enumerate(sets) for path in paths}
-    chosen = sorted((each for each in needed if each[0] in numbers), key=lambda each: numbers[each[0]])
+    small = (path for path in by_group if stored[path].size <= _BYTES_AT_ONCE)
+    row_counts = {path: len(set().union(*by_group[path])) for path in small}
+    batches = [
+        paths for alike in _wasteful_by_kind(store.arrays, row_counts, stored) for paths in _worth_joining(alike)
+    ]
+    batch_of = {path: number for number, paths in enumerate(batches) for path in paths}
+    rows_by_batch: list[list[RowKey]] = [[] for _ in batches]
+    for path, rows in needed:
+        if path in batch_of:
+            rows_by_batch[batch_of[path]].extend((path, row) for row in rows)
     moves: Moves = {}
-    for _, own in groupby(chosen, lambda each: numbers[each[0]]):
-        moves |= _join(store.arrays, list(dict.fromkeys((path, row) for path, rows in own for row in rows)))
+    for batch_rows in rows_by_batch:
+        moves |= _join(store.arrays, list(dict.fromkeys(batch_rows)))
     return moves
 
 
+def _needed_rows(connection: Connection, product: str, stored: Mapping[str, Stored]) -> list[tuple[str, range]]:
+    """The rows that the database points to, in the order of their use, so that a run's leads come to lie together."""
+    segments = (segment for address in read_addresses(connection, product) for segment in address.segments)
+    stretches = ((path, range(row, row + len(leads))) for path, row, leads in segments if path in stored)
+    return list(dict.fromkeys(stretches))
+
+
 def move_rows(connection: Connection, product: str, moves: Moves) -> None:
+    """Point the database to the new groups."""
     left = {path for path, _ in moves}
 
     def move(address: Address) -> Address:
@@ -69,53 +81,80 @@ def move_rows(connection: Connection, product: str, moves: Moves) -> None:
 
 
 def _move_truth(connection: Connection, product: str, moves: Moves) -> None:
-    """Truth that has only moved must not pass for a correction."""
+    """Give the open rounds the versions of their truth's new rows, or truth that has moved would pass for corrected."""
+    if not moves:
+        return
     versions = {ledger.truth_version(*old): ledger.truth_version(*new) for old, new in moves.items()}
-    runs = ledger.read_rounds(connection, product, schema.rounds.c.open) if versions else []
+    runs = ledger.read_rounds(connection, product, schema.rounds.c.open)
     for run in runs:
-        run.rounds["truth"] = [versions.get(each, each) for each in run.rounds["truth"].tolist()]
+        run.rounds["truth"] = [versions.get(version, version) for version in run.rounds["truth"].tolist()]
     ledger.write_rounds(connection, product, runs)
 
 
 def _wasteful_by_kind(
     arrays: ArrayStore, rows_needed: Mapping[str, int], stored: Mapping[str, Stored]
 ) -> list[list[_Wasteful]]:
-    """The groups of a kind are alike but for their rows."""
+    """The groups whose needed rows fill less than half of their room on the disk, sorted into kinds."""
     kinds = defaultdict(list)
     for path, count in rows_needed.items():
-        with suppress(UnavailableError):
-            layouts, attributes = arrays.group(path)
-            share = count / layouts["time"].shape[0]
-            decoded = sum(prod(each.shape) * np.dtype(each.dtype).itemsize for each in layouts.values())
-            if 2 * share * stored[path].size < stored[path].on_disk and decoded <= _BYTES_AT_ONCE:
-                shapes = tuple((name, each.shape[1:], each.dtype) for name, each in sorted(layouts.items()))
-                kind = path.rpartition("/")[0], shapes, orjson.dumps(attributes, option=orjson.OPT_SORT_KEYS)
-                kinds[kind].append(_Wasteful(path, decoded, share < 0.5))
+        try:
+            group = arrays.group(path)
+        except UnavailableError:
+            continue
+        needed_share = count / group.layouts["time"].shape[0]
+        decoded_bytes = sum(prod(layout.shape) * np.dtype(layout.dtype).itemsize for layout in group.layouts.values())
+        if needed_share * stored[path].size < stored[path].on_disk / 2 and decoded_bytes <= _BYTES_AT_ONCE:
+            kinds[_kind(path, group)].append(_Wasteful(path, decoded_bytes, is_mostly_unneeded=needed_share < 0.5))
     return list(kinds.values())
 
 
+def _kind(path: str, group: Group) -> Hashable:
+    """Groups may be joined only if they differ in nothing but their rows.
+
+    All attributes count, since they say what the columns stand for: which experts and predictors, in which order.
+    """
+    folder = path.rpartition("/")[0]
+    shapes = tuple((name, layout.shape[1:], layout.dtype) for name, layout in sorted(group.layouts.items()))
+    return folder, shapes, orjson.dumps(group.attributes, option=orjson.OPT_SORT_KEYS)
+
+
 def _worth_joining(alike: Sequence[_Wasteful]) -> Iterator[list[str]]:
-    """As many at a time as memory allows. A lone group gains only if it sheds rows."""
-    turns = np.cumsum([each.decoded_bytes for each in alike]) // _BYTES_AT_ONCE
-    for turn in np.unique(turns):
-        some = [alike[number] for number in np.flatnonzero(turns == turn).tolist()]
-        if some[1:] or some[0].is_mostly_unneeded:
-            yield [each.path for each in some]
+    """Cut groups of one kind into batches that fit the memory. A lone group gains only if it sheds rows."""
+    batches = defaultdict(list)
+    total_bytes = 0
+    for group in alike:
+        total_bytes += group.decoded_bytes
+        batches[total_bytes // _BYTES_AT_ONCE].append(group)
+    for batch in batches.values():
+        if len(batch) > 1 or batch[0].is_mostly_unneeded:
+            yield [group.path for group in batch]
 
 
 def _join(arrays: ArrayStore, rows: list[RowKey]) -> Moves:
-    """A group that is damaged stays for `verify` to find, and a state may have been replaced meanwhile."""
-    read = {}
+    """Copy rows of groups of one kind into a new group, which gets their attributes."""
+    groups = {}
+    contents = {}
     for path in dict.fromkeys(path for path, _ in rows):
+        # A damaged group stays for `verify` to find, and a state may have been replaced meanwhile.
         with suppress(UnavailableError):
-            read[path] = arrays.group(path), arrays.read_whole(path)
-    if not (rows := [row for row in rows if row[0] in read]):
+            groups[path] = arrays.group(path)
+            contents[path] = arrays.read_whole(path)
+    rows = [(path, row) for path, row in rows if path in contents]
+    if not rows:
         return {}
-    (layouts, attributes), names = read[first := rows[0][0]]
-    joined = {name: np.stack([read[path][1][name][row] for path, row in rows]) for name in names}
-    labels = zip(*(joined.pop(name).tolist() for name in _AXES), strict=True)
-    runs = tuple((datetime.fromtimestamp(time, UTC), (lead,)) for time, lead in labels)
-    like = layouts[next(iter(joined))]
-    path = NewGroup.name(first.rpartition("/")[0], runs[0][0])
-    arrays.write(NewGroup(path, runs, like.shape[1], like.file[1], like.chunk[1], "tight"), joined, attributes)
-    return {row: (path, number) for number, row in enumerate(rows)}
+    first_path = rows[0][0]
+    layouts, attributes = groups[first_path]
+    joined = {name: np.stack([contents[path][name][row] for path, row in rows]) for name in layouts}
+    seconds, leads = (joined.pop(name).tolist() for name in AXES)
+    runs = tuple((datetime.fromtimestamp(time, UTC), (lead,)) for time, lead in zip(seconds, leads, strict=True))
+    layout = layouts[next(iter(joined))]
+    group = NewGroup(
+        path=NewGroup.name(first_path.rpartition("/")[0], runs[0][0]),
+        runs=runs,
+        cells=layout.shape[1],
+        file_cells=layout.file[1],
+        chunk_cells=layout.chunk[1],
+        compression="tight",
+    )
+    arrays.write(group, joined, attributes)
+    return {row: (group.path, number) for number, row in enumerate(rows)}

@@ -1,7 +1,6 @@
 """The last resort for damage that no backup mends: give those arrays up, so that the rest can go on."""
 
 from collections.abc import Collection
-from itertools import compress
 
 import numpy as np
 from sqlalchemy import Connection
@@ -18,7 +17,7 @@ from workers.operations.references import read_all_items
 
 
 def give_up(connection: Connection, items: Collection[str]) -> None:
-    """Nothing points to them afterwards. What was learned from them stays learned, but cannot be corrected."""
+    """Let nothing point to these items any more. What was learned from them stays, but cannot be corrected."""
     if 2 * len(items) > len(read_all_items(connection)):
         raise InputError(
             "Most arrays are damaged or missing, so nothing was given up. "
@@ -34,8 +33,12 @@ def give_up(connection: Connection, items: Collection[str]) -> None:
 
 
 class _Loss:
+    """Takes the lost items out of one product's tables, and closes the rounds that would need them."""
+
     def __init__(self, connection: Connection, product: str, items: Collection[str]) -> None:
-        self.connection, self.product, self.items = connection, product, items
+        self.connection = connection
+        self.product = product
+        self.items = items
         self.runs = ledger.read_rounds(connection, product, schema.rounds.c.open)
 
     def settle(self) -> None:
@@ -49,54 +52,64 @@ class _Loss:
             change_addresses(self.connection, self.product, column, self._expire)
 
     def _lost(self, address: Address) -> list[int]:
+        """The leads of an address that lie in a lost item."""
         return [lead for path, _, leads in address.segments if path in self.items for lead in leads]
 
     def _expire(self, address: Address) -> Address:
         return address.only(self._lost(address)).expired().over(address)
 
     def _drop_inputs(self) -> None:
-        """A source that still offers these times is read again."""
-        for each in inputs.read_inputs(self.connection, self.product):
-            if not (lost := self._lost(each.address)):
+        for stored in inputs.read_inputs(self.connection, self.product):
+            lost = self._lost(stored.address)
+            if not lost:
                 continue
-            source = {"product": self.product, "source": each.source}
-            key = source | {"time": each.time, "variable": each.variable}
-            if kept := each.address.without(lost):
-                members = tuple(compress(each.members, (lead not in lost for lead in each.address.leads)))
-                self.connection.execute(schema.inputs.update().filter_by(**key).values(address=kept, members=members))
+            key = {"product": self.product, "source": stored.source, "time": stored.time, "variable": stored.variable}
+            kept = stored.only(set(stored.address.leads).difference(lost))
+            if kept:
+                statement = schema.inputs.update().filter_by(**key)
+                self.connection.execute(statement.values(address=kept.address, members=kept.members))
             else:
                 self.connection.execute(schema.inputs.delete().filter_by(**key))
-            times = [valid_time(each.time, hour) for hour in lost] if each.source == TRUTH else [each.time]
-            forget = schema.seen.delete().filter_by(**source).where(schema.seen.c.time.in_(times))
-            if self.connection.execute(forget).rowcount:
-                jobs.enqueue(self.connection, Request.poll(self.product, each.source))
+            self._read_again(stored, lost)
+
+    def _read_again(self, stored: inputs.Input, lost: list[int]) -> None:
+        """Have the lost times read again, in case their source still offers them."""
+        times = [valid_time(stored.time, hour) for hour in lost] if stored.source == TRUTH else [stored.time]
+        seen = schema.seen
+        forget = seen.delete().filter_by(product=self.product, source=stored.source).where(seen.c.time.in_(times))
+        if self.connection.execute(forget).rowcount:
+            jobs.enqueue(self.connection, Request.poll(self.product, stored.source))
 
     def _drop_revisions(self) -> None:
         """A run is served whole or not at all, and no round is learned without the members that it was issued from."""
         for revision in runs.read_revisions(self.connection, self.product, None, None):
-            key = {"variable": revision.variable, "init_time": revision.init_time}
+            lost_members = [lead for _, address in revision.inputs.values() for lead in self._lost(address)]
             if self._lost(revision.address):
-                self.connection.execute(schema.revisions.delete().filter_by(product=self.product, **key))
+                key = {"product": self.product, "variable": revision.variable, "init_time": revision.init_time}
+                self.connection.execute(schema.revisions.delete().filter_by(**key))
                 for run in self._runs_of(revision):
                     run.rounds["closed"] = True
-            elif lost := [lead for _, address in revision.inputs.values() for lead in self._lost(address)]:
+            elif lost_members:
                 for run in self._runs_of(revision):
-                    _close(run, lost, run.rounds["revision"] == revision.number)
+                    _close(run, lost_members, only=run.rounds["revision"] == revision.number)
 
     def _runs_of(self, revision: runs.Revision) -> list[RunRounds]:
-        return [run for run in self.runs if run.key[:2] == (revision.variable, revision.init_time)]
+        return [
+            run for run in self.runs if (run.key.variable, run.key.init_time) == (revision.variable, revision.init_time)
+        ]
 
     def _drop_states(self) -> None:
-        """Those leads learn afresh, so what they had learned cannot be taken back."""
+        """The leads of a lost state learn afresh, so what their rounds had taught cannot be taken back."""
         for key, address in states.read_states(self.connection, self.product).items():
-            if not (lost := self._lost(address)):
+            lost = self._lost(address)
+            if not lost:
                 continue
-            kept, table = address.without(lost), schema.states
-            statement = table.update().values(address=kept) if kept else table.delete()
+            kept = address.without(lost)
+            statement = schema.states.update().values(address=kept) if kept else schema.states.delete()
             self.connection.execute(statement.filter_by(product=self.product, **key._asdict()))
             for run in self.runs:
                 if (run.key.variable, run.key.init_time.hour) == key:
-                    _close(run, lost, run.rounds["truth"] != 0)
+                    _close(run, lost, only=run.rounds["truth"] != 0)
 
 
 def _close(run: RunRounds, leads: list[int], only: np.ndarray | bool = True) -> None:

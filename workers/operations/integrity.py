@@ -28,15 +28,17 @@ def marker_of(item: str) -> str:
 
 
 def read_checked(objects: Objects, item: str) -> Iterator[tuple[str, bytes]]:
-    """Every object of an item, the marker last."""
+    """Yield the key and the bytes of every object of an item, and last those of its marker."""
+    # `key` always names the object in hand, so that an error can name it too.
     key = marker_of(item)
     try:
         marker = objects.get(key)
-        if key != item:
+        if item.endswith(GROUP_SUFFIX):
             for name, layout in decode_group(marker)[0].items():
                 for key in _file_keys(f"{item}/{name}", layout):
-                    layout.check(chunk := objects.get(key))
-                    yield key, chunk
+                    data = objects.get(key)
+                    layout.check(data)
+                    yield key, data
                 key = f"{item}/{name}/zarr.json"
                 yield key, objects.get(key)
         elif item.endswith(".safetensors") and hashlib.sha256(marker).hexdigest() not in item:
@@ -49,12 +51,16 @@ def read_checked(objects: Objects, item: str) -> Iterator[tuple[str, bytes]]:
 
 
 def copy_checked(source: Objects, target: Objects, items: Collection[str], report: Report) -> Faults:
+    """Copy the items that are sound, and return the faults of the others."""
+
     def copy(item: str) -> None:
         for key, data in read_checked(source, item):
             if key != marker_of(item):
                 target.stage(key, data)
                 continue
-            target.sync({item} - {key})
+            # A group's files must be on the disk before its marker says that it is complete.
+            if item.endswith(GROUP_SUFFIX):
+                target.sync([item])
             target.replace(key, data)
 
     return _for_each(copy, items, report)
@@ -73,7 +79,7 @@ def verify(store: Store, report: Report) -> Faults:
 
 
 def still_referenced(store: Store, faults: Faults) -> Faults:
-    """Without the items that were pruned or replaced while they were being read."""
+    """The faults, less those of items that were pruned or replaced while they were being read."""
     if not faults:
         return faults
     with store.database.read() as connection:

@@ -1,6 +1,6 @@
 """Applies retention, then deletes whatever the database does not point to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -31,7 +31,7 @@ class Pruning:
     items_deleted: int
     bytes_freed: int
     foreign: int
-    """Items that are older than the product in this database, and were left alone."""
+    """This counts the items that are older than the product in this database, and were left alone."""
     groups_compacted: int = 0
 
     @property
@@ -40,30 +40,42 @@ class Pruning:
 
     def summary(self) -> str:
         expiry = self.expiry
+        runs = count(expiry.runs_dropped, "run")
+        fields = count(expiry.fields_dropped, "field")
+        uploads = count(expiry.uploads_forgotten, "upload job")
         said = [
             f"Closed {count(expiry.rounds_closed, 'round')}.",
-            f"Dropped {count(expiry.runs_dropped, 'run')}, {count(expiry.fields_dropped, 'field')} of members",
-            f"and {count(expiry.uploads_forgotten, 'upload job')}.",
-            expiry.refreshes_dropped and f"Dropped {count(expiry.refreshes_dropped, 'refreshed revision')}.",
-            expiry.kept_from and f"Of the time before {expiry.kept_from:%Y-%m-%d}, only the sums of scores are kept.",
-            f"Deleted {count(self.items_deleted, 'stored item')} ({self.bytes_freed / 1e6:.1f} MB).",
-            self.groups_compacted and f"Compacted {count(self.groups_compacted, 'group')}.",
-            self.foreign and f"Left {self.foreign:,} as older than this database, and so another's.",
+            f"Dropped {runs}, {fields} of members and {uploads}.",
         ]
-        return " ".join(each for each in said if isinstance(each, str))
+        if expiry.refreshes_dropped:
+            said.append(f"Dropped {count(expiry.refreshes_dropped, 'refreshed revision')}.")
+        if expiry.kept_from:
+            said.append(f"Of the time before {expiry.kept_from:%Y-%m-%d}, only the sums of scores are kept.")
+        said.append(f"Deleted {count(self.items_deleted, 'stored item')} ({self.bytes_freed / 1e6:.1f} MB).")
+        if self.groups_compacted:
+            said.append(f"Compacted {count(self.groups_compacted, 'group')}.")
+        if self.foreign:
+            said.append(f"Left {self.foreign:,} as older than this database, and so another's.")
+        return " ".join(said)
 
 
 def prune(
     store: Store, product: str, retention: RetentionSettings, publishing: Publishing, *, dry_run: bool = False
 ) -> Pruning:
-    """Safe beside any other work. If it is killed, the next one finds the rest as orphans."""
-    spared_from, stored = now() - retention.orphans, list_items(store.objects, product)
+    """Prune one product, which is safe beside any other work. If it is killed, the next prune finds the rest.
+
+    An item that was published and is no longer needed goes at once. One that was never published may be some writer's
+    work in hand, and goes only when it is older than `retention.orphans`.
+    """
+    spared_from = now() - retention.orphans
+    stored = list_items(store.objects, product)
     with store.database.read() as connection:
         needed = read_items(connection, product)
-        published = needed | set(_uploads_taken_in(connection, product))
+        published = needed | _uploads_taken_in(connection, product)
         registered_at = connection.execute(select(schema.products.c.registered_at).filter_by(name=product)).scalar_one()
     with publishing() as connection:
-        if (expiry := expire(connection, product, retention)) != Expiry():
+        expiry = expire(connection, product, retention)
+        if expiry != Expiry():
             needed = read_items(connection, product)
         if dry_run:
             connection.rollback()
@@ -71,33 +83,32 @@ def prune(
     # A new database over old arrays must not take them all for orphans.
     foreign = {name for name in unneeded - published if stored[name].written_at < registered_at - _CLOCK_SKEW}
     doomed = [name for name in unneeded - foreign if name in published or stored[name].written_at < spared_from]
-    pruning = Pruning(expiry, len(doomed), sum(stored.pop(name).size for name in doomed), len(foreign))
+    pruning = Pruning(expiry, len(doomed), sum(stored[name].size for name in doomed), len(foreign))
     if dry_run:
         return pruning
     for name in doomed:
         store.objects.delete(name)
-    # The groups that it replaces stay until the next time, since work in hand may be reading them.
+        del stored[name]
+    # The groups that compaction replaces stay until the next time, since work in hand may be reading them.
     moves = rewrite_groups(store, product, stored) if retention.compact else {}
     with publishing() as connection:
         if moves:
             move_rows(connection, product, moves)
         is_folder = isinstance(store.objects, Folder)
-        record_size(connection, product, sum(each.on_disk if is_folder else each.size for each in stored.values()))
+        record_size(connection, product, sum(item.on_disk if is_folder else item.size for item in stored.values()))
     if expiry.kept_from:
         store.database.shrink()
     return replace(pruning, groups_compacted=len({path for path, _ in moves}))
 
 
-def _uploads_taken_in(connection: Connection, product: str) -> Iterator[str]:
-    table = schema.jobs
-    for job in jobs.read_jobs(
-        connection, table.c.product == product, table.c.kind == "upload", table.c.state == "done"
-    ):
-        yield job.arguments["key"]
+def _uploads_taken_in(connection: Connection, product: str) -> set[str]:
+    columns = schema.jobs.c
+    done = jobs.read_jobs(connection, columns.product == product, columns.kind == "upload", columns.state == "done")
+    return {job.arguments["key"] for job in done}
 
 
 def with_pruning(context: Context, report: Report) -> Report:
-    """Prunes after each window of a replay, whose groups are large enough as they are."""
+    """Wrap a replay's report so that it prunes after each window. Its groups are large, and need no compaction."""
     retention = context.settings.retention.model_copy(update={"compact": False})
 
     def prune_and_report(done: int, total: int) -> None:

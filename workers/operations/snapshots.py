@@ -16,7 +16,7 @@ from adaweather.store.objects import Objects
 _FOLDER = "snapshots"
 _KEPT_BY_MIGRATIONS = ("alembic_version", "store_format")
 _ROWS_AT_ONCE = {"tile_states": 4, "products": 4}
-"""Where rows run to megabytes."""
+"""The rows of these tables run to megabytes. Format 1 kept the learned state in `tile_states`."""
 
 
 @contextmanager
@@ -29,24 +29,25 @@ def scratch_database() -> Iterator[Database]:
 
 def copy_rows(source: Connection, target: Connection) -> None:
     """Replace all rows of `target`, which has the same format. That may be an older one than the schema's."""
-    theirs, ours = MetaData(), MetaData()
+    theirs = MetaData()
     theirs.reflect(source)
+    ours = MetaData()
     ours.reflect(target)
     for name in sorted(ours.tables.keys() - _KEPT_BY_MIGRATIONS):
         target.execute(ours.tables[name].delete())
         options = {"yield_per": _ROWS_AT_ONCE.get(name, 1000)}
-        with source.execute(select(theirs.tables[name]), execution_options=options) as found:
-            for rows in found.partitions():
+        with source.execute(select(theirs.tables[name]), execution_options=options) as result:
+            for rows in result.partitions():
                 target.execute(ours.tables[name].insert(), [row._asdict() for row in rows])
 
 
 def list_snapshots(backup: Objects) -> list[str]:
-    """Their names, oldest first."""
+    """The names of the snapshots, oldest first."""
     return sorted(Path(entry.key).stem for entry in backup.list(_FOLDER) if entry.key.endswith(".db"))
 
 
 def save_snapshot(backup: Objects, snapshot: Database, taken_at: datetime) -> str:
-    """Returns its name, which is its time and then its checksum."""
+    """Store a snapshot and return its name, which is its time and then its checksum."""
     snapshot.close()
     path = Path(str(snapshot))
     name = f"{taken_at:%Y%m%dT%H%M%S.%fZ}-{_checksum(path)}"
@@ -60,7 +61,7 @@ def delete_snapshot(backup: Objects, name: str) -> None:
 
 @contextmanager
 def open_snapshot(backup: Objects, name: str) -> Iterator[Database]:
-    """A private copy, in the format in which it was taken."""
+    """Open a private copy of a snapshot, in the format in which it was taken."""
     with scratch_database() as snapshot:
         path = Path(str(snapshot))
         backup.download(f"{_FOLDER}/{name}.db", path)
@@ -71,11 +72,12 @@ def open_snapshot(backup: Objects, name: str) -> Iterator[Database]:
 
 
 def choose_snapshot(backup: Objects, wanted: str | None) -> str:
-    """The newest whose name starts as `wanted` does."""
+    """The newest snapshot whose name starts with `wanted`."""
     names = list_snapshots(backup)
     if not names:
         raise InputError("There is no finished backup there. Name the folder that `adaweather backup` was given.")
-    if matches := [name for name in names if name.startswith(wanted or "")]:
+    matches = [name for name in names if name.startswith(wanted or "")]
+    if matches:
         return matches[-1]
     raise InputError(f"The backup has no snapshot {wanted!r}. {suggest('', reversed(names))}")
 
