@@ -100,11 +100,11 @@ def roll_back(connection: Connection, product: str) -> Registered | None:
     return active_network(connection, product)
 
 
-def record_verdict(connection: Connection, candidate: Registered, verdict: TrialResult) -> None:
+def record_trial_result(connection: Connection, candidate: Registered, result: TrialResult) -> None:
     """End a candidate's trial. If it has won, it becomes active."""
-    trial = {"trial": "won" if verdict.has_won else "lost", "verdict": verdict._asdict()}
+    trial = {"trial": "won" if result.has_won else "lost", "verdict": result._asdict()}
     _change(connection, candidate, details=candidate.details | trial)
-    if verdict.has_won:
+    if result.has_won:
         _put_on_top(connection, candidate)
 
 

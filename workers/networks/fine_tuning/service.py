@@ -96,7 +96,7 @@ class _StoredContest(Contest[Registered]):
 
     def record(self, candidate: Registered, result: TrialResult) -> None:
         with self._unless_overruled() as connection:
-            registry.record_verdict(connection, candidate, result)
+            registry.record_trial_result(connection, candidate, result)
 
     @contextmanager
     def _unless_overruled(self) -> Iterator[Connection]:
