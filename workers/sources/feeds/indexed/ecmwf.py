@@ -14,8 +14,14 @@ _QUARTER_DEGREE = datetime(2024, 2, 1, tzinfo=UTC)
 _MODEL_IN_PATH = datetime(2024, 2, 28, 6, tzinfo=UTC)
 _CONTROL_MOVED = datetime(2026, 5, 12, 6, tzinfo=UTC)
 """Since cycle 50r1 the single forecast is the control, and the ensemble's file has none."""
+_CYCLE_49R1 = datetime(2024, 11, 13, tzinfo=UTC)
+"""The gusts begin here. When the extremes of temperature begin is not known, and they are taken to have come along."""
 _LAST_SHORT_STEP = 144
 """The steps of IFS are 3 h apart up to here, and 6 h apart after."""
+
+
+def _step_before(step: int) -> int:
+    return step - 3 if step <= _LAST_SHORT_STEP else step - 6
 
 
 class _OpenData(IndexedFeed):
@@ -56,7 +62,7 @@ class IfsEns(_OpenData):
     first_run = datetime(2023, 1, 18, tzinfo=UTC)
     parameters: ClassVar = _OpenData.parameters | {
         "dew_point": FeedParameter(("2d",), since=datetime(2024, 3, 5, 6, tzinfo=UTC)),
-        "wind_gust": FeedParameter(("10fg", "10fg3"), since=datetime(2024, 11, 13, tzinfo=UTC), first_step=3),
+        "wind_gust": FeedParameter(("10fg", "10fg3"), since=_CYCLE_49R1, first_step=3),
         "cloud_cover": FeedParameter(("tcc",), since=datetime(2025, 11, 20, 12, tzinfo=UTC)),
     }
 
