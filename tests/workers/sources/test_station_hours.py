@@ -132,3 +132,19 @@ def test_a_product_gets_its_own_hours_periods_and_units():
     (fields,) = source.read(list(source.available()))
     assert (fields.variable, fields.leads.tolist()) == ("precipitation", [3, 6])
     assert fields.values.ravel() == close([0.6, 1.5])
+
+
+def test_the_days_extremes_are_those_of_all_readings_and_need_every_hour():
+    def warmth(minutes):
+        return 285 + minutes % 7 / 10 + 3 * (minutes == 95) - 4 * (minutes == 805)
+
+    values, _ = hourly([minute for minute in range(0, 27 * 60 + 1, 5) if not 1570 < minute < 1600], temperature=warmth)
+    variables = ["temperature", "minimum_temperature", "maximum_temperature"]
+    given = {"variables": variables, "leads": "1..48", "domain": {"bbox": [0, 0, 1, 1]}, "experts": {"a": {}}}
+    source = HourlyValues(ProductSettings.model_validate(given), np.arange(1, 28), values)
+    fields = source.read([from_hours(hour) for hour in range(24, 28)])
+    assert {each.variable: each.values.ravel().tolist() for each in fields} == {
+        "temperature": close([285.5, 285.2, 285.6, 285.3]),
+        "minimum_temperature": close([281, 281, 281]),
+        "maximum_temperature": close([288.4, 288.4, 285.6]),
+    }

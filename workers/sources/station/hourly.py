@@ -144,6 +144,8 @@ _MEASURES = {
     "wind_direction": _by_rule(_direction, "wind_direction", "wind_speed"),
     "pressure": _Measure(("pressure", "station_pressure"), _Hours.pressure),
     "precipitation": _by_rule(_rain, "precipitation"),
+    "minimum_temperature": _by_rule(_lowest, "temperature"),
+    "maximum_temperature": _by_rule(_highest, "temperature"),
 }
 MADE_FROM = {name: measure.quantities for name, measure in _MEASURES.items()}
 """The usual variables that a station can measure, with the quantities whose faults are theirs."""

@@ -98,7 +98,8 @@ def test_the_configurations_terms_outrank_the_feeds(server):
         ("noaa-gefs", "downloads", {}, "keep path and remove feed"),
         ("weathernext-2", ["s3://a", "s3://b"], {}, "one address"),
         ("earth2studio", [], {}, "needs the folder of your own runs"),
-        ("noaa-gefs", [], {"variable": {"statistic": "maximum", "period": "6h"}}, "gives temperature, dew_point"),
+        ("noaa-gefs", [], {"variable": {"statistic": "mean", "period": "6h"}}, "gives temperature, minimum_temp"),
+        ("ecmwf-aifs-ens", [], {"variable": {"statistic": "maximum", "period": "6h"}}, "gives temperature, dew_point"),
         ("ecmwf-aifs-ens", [], {"variables": ["wind_gust"]}, "wind_speed, wind_direction, pressure"),
     ],
 )

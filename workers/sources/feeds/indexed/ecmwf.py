@@ -64,6 +64,8 @@ class IfsEns(_OpenData):
         "dew_point": FeedParameter(("2d",), since=datetime(2024, 3, 5, 6, tzinfo=UTC)),
         "wind_gust": FeedParameter(("10fg", "10fg3"), since=_CYCLE_49R1, first_step=3),
         "cloud_cover": FeedParameter(("tcc",), since=datetime(2025, 11, 20, 12, tzinfo=UTC)),
+        "minimum_temperature": FeedParameter(("mn2t3", "mn2t6"), _CYCLE_49R1, first_step=3, period_from=_step_before),
+        "maximum_temperature": FeedParameter(("mx2t3", "mx2t6"), _CYCLE_49R1, first_step=3, period_from=_step_before),
     }
 
     def _steps(self, time: datetime) -> Sequence[int]:

@@ -40,6 +40,8 @@ class Gefs(IndexedFeed):
         "wind_gust": FeedParameter(("GUST:surface",)),
         "pressure": FeedParameter(("PRMSL:mean sea level",)),
         "precipitation": FeedParameter(("APCP:surface",), first_step=3, period_from=bucket_start),
+        "minimum_temperature": FeedParameter(("TMIN:2 m above ground",), first_step=3, period_from=bucket_start),
+        "maximum_temperature": FeedParameter(("TMAX:2 m above ground",), first_step=3, period_from=bucket_start),
     }
 
     def _steps(self, time: datetime) -> Sequence[int]:

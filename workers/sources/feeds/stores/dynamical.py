@@ -89,6 +89,10 @@ class DynamicalGefs(_Dynamical):
     credit = f"{gefs.Gefs.credit}; processed by dynamical.org"
     addresses = (f"{_CATALOGUE}/noaa-gefs-forecast-35-day/collection.json",)
     chunks = Chunks(leads=64, side=17, value_bytes=1)
+    arrays: ClassVar = _Dynamical.arrays | {
+        "minimum_temperature": FeedArray(("minimum_temperature_2m",), period_from=gefs.bucket_start),
+        "maximum_temperature": FeedArray(("maximum_temperature_2m",), period_from=gefs.bucket_start),
+    }
 
 
 def _as_totals(rates: Block) -> Block:

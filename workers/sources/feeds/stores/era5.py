@@ -26,6 +26,8 @@ class Arco(StoreFeed):
     addresses = ("https://storage.googleapis.com/gcp-public-data-arco-era5/ar/full_37-1h-0p25deg-chunk-1.zarr-v3",)
     arrays: ClassVar = ERA5_ARRAYS | {
         "precipitation": FeedArray(("total_precipitation",), "m", _hour_before),
+        "minimum_temperature": FeedArray(("minimum_2m_temperature_since_previous_post_processing",), "K", _hour_before),
+        "maximum_temperature": FeedArray(("maximum_2m_temperature_since_previous_post_processing",), "K", _hour_before),
     }
     patience = timedelta(days=12)
 

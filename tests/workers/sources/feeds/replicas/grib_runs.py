@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 import pyproj  # noqa: F401 - before ecCodes, or the process crashes at exit
 
-from tests.workers.sources.feeds.replicas.weather import NORTH_TO_SOUTH, hours_of, kelvin, utc
+from tests.workers.sources.feeds.replicas.weather import NORTH_TO_SOUTH, highest, hours_of, kelvin, lowest, utc
 
 import eccodes  # isort: skip
 
@@ -27,7 +27,10 @@ def _template(centre, in_ensemble, parameter, statistic):
     keys |= {"jDirectionIncrementInDegrees": 15, "latitudeOfFirstGridPointInDegrees": 90}
     keys |= {"latitudeOfLastGridPointInDegrees": -90, "longitudeOfFirstGridPointInDegrees": west}
     keys |= {"longitudeOfLastGridPointInDegrees": (west + 345) % 360, "productDefinitionTemplateNumber": in_ensemble}
-    keys |= {"typeOfProcessedData": 4 if in_ensemble else 1, "shortName": parameter, "bitsPerValue": 16}
+    keys |= {"typeOfProcessedData": 4 if in_ensemble else 1, "bitsPerValue": 16}
+    # NCEP gives its extremes numbers of their own, which ecCodes reads by name but cannot write so.
+    number = {"tmax": 4, "tmin": 5}.get(parameter)
+    keys |= {"shortName": "2t", "parameterNumber": number} if number else {"shortName": parameter}
     keys |= {"stepType": statistic} if statistic else {}
     for key, value in keys.items():
         eccodes.codes_set(handle, key, value)
@@ -44,6 +47,8 @@ def message(centre, time, lead, member, in_ensemble=True, parameter="2t", statis
         eccodes.codes_set(handle, key, value)
     temperature = kelvin(NORTH_TO_SOUTH[:, None], longitude, hours_of(time) + lead, member)
     values = {"2t": temperature, "2d": temperature - 5, "tp": RAIN_AN_HOUR * (lead - (start or 0))} | STEADY
+    values |= dict.fromkeys(("mn2t3", "mn2t6", "tmin"), lowest(lead))
+    values |= dict.fromkeys(("mx2t3", "mx2t6", "tmax"), highest(lead))
     to_own_unit = {"m": 1e-3, "(0 - 1)": 1e-2}.get(eccodes.codes_get(handle, "units"), 1)
     eccodes.codes_set_values(
         handle, np.broadcast_to(values[parameter] * to_own_unit, temperature.shape).ravel().astype(float)
@@ -82,8 +87,10 @@ def _ecmwf_file(time, lead, stream, members, others):
     for member in np.random.default_rng(lead).permutation(members).tolist():
         kind = {"type": "pf", "number": str(member)} if member else {"type": "cf" if stream == "enfo" else "fc"}
         run = {"domain": "g", "date": f"{time:%Y%m%d}", "time": f"{time:%H}00", "expver": "0001", "class": "od"}
-        for parameter in ("mx2t3", "2t", *others, "t"):
+        for parameter in dict.fromkeys(("mx2t3", "2t", *others, "t")):
             name, period = parameter.replace("10fg3", "10fg"), {"tp": ("accum", 0), "10fg3": ("max", lead - 3)}
+            period |= {"mn2t3": ("min", lead - 3), "mx2t3": ("max", lead - 3)}
+            period |= {"mn2t6": ("min", lead - 6), "mx2t6": ("max", lead - 6)}
             levels, part = "pl" if parameter == "t" else "sfc", _OTHER_FIELD
             if parameter in ("2t", *others):
                 part = message("ecmf", time, lead, member, stream == "enfo", name, *period.get(parameter, ()))
@@ -117,11 +124,13 @@ def _gefs_file(time, lead, member, names):
         "PRMSL:mean sea level": ["prmsl"],
         "APCP:surface": ["tp", "accum", bucket],
         "TCDC:entire atmosphere": ["tcc", "avg", bucket],
+        "TMIN:2 m above ground": ["tmin", "min", bucket],
+        "TMAX:2 m above ground": ["tmax", "max", bucket],
     }
     fields |= {
         row: message("kwbc", time, lead, member, True, *known[row]) for row in known if row.split(":")[0] in names
     }
-    fields |= {"TMAX:2 m above ground": _OTHER_FIELD} if member % 2 else {}
+    fields |= {"TMAX:2 m above ground": _OTHER_FIELD} if member % 2 and "TMAX" not in names else {}
     tail = f"{f'{lead} hour fcst' if lead else 'anl'}:ENS={f'+{member}' if member else 'low-res ctl'}"
     offsets = accumulate(map(len, fields.values()), initial=0)
     rows = (

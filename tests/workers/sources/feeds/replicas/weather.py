@@ -22,6 +22,15 @@ def kelvin(latitude, longitude, hours, member=0):
     return 275 + 0.2 * latitude + 0.05 * ((longitude + 180) % 360 - 180) + 0.03 * (hours % 251) + 0.1 * member
 
 
+def lowest(end):
+    """The minimum of the period that ends at this hour. Over a day, that of the last period before 00 UTC wins."""
+    return 260 - end % 24 / 3
+
+
+def highest(end):
+    return 320 + end % 24 / 3
+
+
 def hours_of(time):
     return time.timestamp() / 3600
 
