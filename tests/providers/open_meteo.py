@@ -32,6 +32,7 @@ _VARIABLES = {
     "wind_direction_10m": "wind_direction",
     "pressure_msl": "pressure",
     "precipitation": "precipitation",
+    "shortwave_radiation": "irradiance",
 }
 _PARAMETERS = {"latitude", "longitude", "hourly", "models", "start_date", "end_date", "wind_speed_unit", "apikey"}
 FREE_QUOTA = {"Minutely": 600, "Hourly": 5000, "Daily": 10000}
@@ -94,7 +95,9 @@ class OpenMeteoStandIn:
             return np.where(hours < now - 5 * 24, self.weather.truth(variable, hours), np.nan)
         cycle, delay, step, reach = MODELS[model]
         # An hour between two steps is a spline, so it is credited to the newest run that has a part in it.
-        latest = np.where(hours % step, hours - hours % step + 2 * step, hours)
+        # So is every hour of radiation, which is cut from the means of the steps.
+        is_spline = (hours % step > 0) | (variable == "irradiance" and step > 1)
+        latest = np.where(is_spline, hours - hours % step + 2 * step, hours)
         runs = np.minimum(latest - 24 * day, int(now - delay)) // cycle * cycle
         is_stored = 24 * (day + 1) <= reach and not (day and variable == "wind_gust" and "ecmwf" in model)
         values = self.weather.forecast(model, variable, runs, hours, member)

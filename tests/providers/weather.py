@@ -1,4 +1,4 @@
-"""What the stand-ins serve. Hours count from 1970, and values are in °C, m/s, hPa, %, mm and degrees."""
+"""What the stand-ins serve. Hours count from 1970, and values are in °C, m/s, hPa, %, mm, W/m² and degrees."""
 
 import time
 import zlib
@@ -18,6 +18,7 @@ UNITS = {
     "wind_direction": "°",
     "pressure": "hPa",
     "precipitation": "mm",
+    "irradiance": "W/m²",
 }
 _CLIMATE = {
     "temperature": (16, 4, -50, 50),
@@ -29,6 +30,7 @@ _CLIMATE = {
     "wind_direction": (200, 50, 0, 359),
     "pressure": (1014, 6, 900, 1100),
     "precipitation": (-1, 1, 0, 50),
+    "irradiance": (200, 250, 0, 1100),
 }
 
 

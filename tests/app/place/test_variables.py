@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from adaweather.errors import InputError
@@ -10,7 +11,9 @@ from adaweather.times import to_hours
 from tests.app.place.places import GFS, PlaceSite, midnight
 from tests.app.place.test_feeds import observed
 from tests.commands import invoke
+from tests.providers.open_meteo import refusal
 from tests.providers.weather import SimulatedWeather
+from workers.sources.feeds.points.models import MODELS
 
 pytestmark = pytest.mark.usefixtures("clock")
 
@@ -91,3 +94,46 @@ def test_a_feed_that_has_none_of_the_variables_over_their_periods_names_the_cure
     site = PlaceSite(tmp_path, leads="3..48/3", variables=["precipitation"])
     with pytest.raises(InputError, match="Use hourly leads"):
         site.source("gfs")
+
+
+def add_irradiance(site):
+    with site.editing() as document:
+        document["products"][site.name]["variables"].append("irradiance")
+
+
+def test_irradiance_comes_only_if_it_is_added_and_nothing_else_is_downloaded_again(provide, tmp_path):
+    providers = provide(SimulatedWeather([GFS]))
+    site = PlaceSite(tmp_path, days=7)
+    assert site.fields("gfs", "irradiance") == site.fields("truth", "irradiance") == []
+    assert not any("radiation" in query.get("hourly", "") for _, query, *_ in providers.requests)
+
+    providers.requests.clear()
+    add_irradiance(site)
+    runs = site.fields("gfs", "irradiance")
+    hours, values = observed(site, "irradiance")
+    assert values == pytest.approx(providers.weather.truth("irradiance", hours), abs=0.051)
+    assert [run.time for run in runs] == [midnight(days) for days in range(7, -1, -1)]
+    # The newest run that was out at 09:30 is that of 00 UTC.
+    start = to_hours(midnight())
+    newest = providers.weather.forecast(GFS, "irradiance", start, start + runs[-1].leads)
+    assert runs[-1].values[9:, 0, 0] == pytest.approx(newest[9:], abs=0.051)
+    asked = {name for _, query, *_ in providers.requests for name in query["hourly"].split(",")}
+    assert {name.partition("_previous")[0] for name in asked} == {"shortwave_radiation"}
+
+
+def test_a_model_that_refuses_irradiance_gives_the_rest_and_check_says_so(provide, tmp_path):
+    providers = provide(SimulatedWeather([GFS]))
+    providers.faults.append(lambda _, query: "radiation" in query.get("hourly", "") and refusal(400, "No data"))
+    site = PlaceSite(tmp_path, days=2)
+    add_irradiance(site)
+    assert len(site.fields("gfs", "temperature")) == 3
+    result = invoke("sources", "check", "gfs", "--config", site.config, check=False)
+    assert (result.exit_code, result.stdout.count("gfs: ok")) == (1, 1)
+    assert "No expert gives irradiance" in result.stdout
+
+
+def test_an_hours_mean_at_a_step_of_its_model_keeps_clear_of_the_next_run():
+    ifs, leads = MODELS["ifs"], np.array([12, 13, 15])
+    assert ifs.days_back(leads).tolist() == [1, 2, 1]
+    assert ifs.days_back(leads, is_mean=True).tolist() == [2, 2, 2]
+    assert MODELS["gfs"].days_back(leads, is_mean=True).tolist() == [1, 1, 1]

@@ -26,6 +26,7 @@ NAMES = {
     "wind_direction": "wind_direction_10m",
     "pressure": "pressure_msl",
     "precipitation": "precipitation",
+    "irradiance": "shortwave_radiation",
 }
 """By usual variable, Open-Meteo's name for its hourly values. It is the same for the models and for ERA5."""
 LICENCE = "CC BY 4.0. The free service is for non-commercial use"
