@@ -4,7 +4,7 @@ import { askAbout } from "./api.js";
 import { niceStep, roundTo } from "./charts/scales.js";
 import { bearing, SECTOR_REACH, sectorAround } from "./compass.js";
 import { plain, position } from "./units.js";
-import { isDirection, limitsOf } from "./variables.js";
+import { isDirection } from "./variables.js";
 
 /** Every 2.5%, and closer in the tails, where the chance of an extreme is read. */
 export const LEVELS = [
@@ -35,7 +35,7 @@ export async function findThreshold(view) {
   if (isDirection(view.variable)) return bearing(roundTo(quantiles[0.5], 45));
   const step = Math.max(niceStep((quantiles[0.99] - quantiles[0.01]) / 10), 10 ** -view.units.digits);
   const mayBeDry = quantiles[0.01] === 0;
-  const [, most] = limitsOf(view.variable, view.units);
+  const [, most] = view.units.limits;
   return roundTo(Math.min(mayBeDry ? Math.max(quantiles[0.7], step) : quantiles[0.7], most - step), step);
 }
 

@@ -1,43 +1,56 @@
 // How numbers are written. The API converts the forecasts; the page converts only the viewer's threshold.
 
 import { bearing, compassPoint } from "./compass.js";
+import { isDirection } from "./variables.js";
 
-/** A value in the unit is `value * scale + offset` in the base unit of its kind. */
-const UNITS = {
-  K: { scale: 1 },
-  degC: { label: "°C", scale: 1, offset: 273.15 },
-  degF: { label: "°F", scale: 5 / 9, offset: (459.67 * 5) / 9 },
-  mm: { scale: 1 },
-  cm: { scale: 10, digits: 2 },
-  m: { scale: 1000, digits: 4, rare: true },
-  in: { scale: 25.4, digits: 2 },
-  "mm/day": { scale: 1 },
-  "mm/h": { scale: 24, digits: 2 },
-  "in/h": { scale: 24 * 25.4, digits: 3 },
-  "mm/s": { scale: 86400, digits: 6, rare: true },
-  "m/s": { scale: 1 },
-  "km/h": { scale: 1 / 3.6 },
-  kt: { scale: 1852 / 3600 },
-  mph: { scale: 0.44704 },
-  Pa: { scale: 1, digits: 0 },
-  hPa: { scale: 100 },
-  kPa: { scale: 1000, digits: 2, rare: true },
-  inHg: { scale: 3386.389, digits: 2 },
-  mmHg: { scale: 133.322387, rare: true },
-  "%": { scale: 1, digits: 0 },
-  1: { label: "", scale: 100, digits: 2, rare: true },
-  okta: { scale: 12.5, rare: true },
-  tenths: { scale: 10, rare: true },
-  degree: { label: "°", scale: 1, digits: 0 },
-};
-const SYSTEMS = { metric: ["degC", "mm", "mm/day", "km/h", "hPa", "%"], us: ["degF", "in", "in/h", "mph", "inHg"] };
+const LABELS = new Map([
+  ["degC", "°C"],
+  ["degF", "°F"],
+  ["degree", "°"],
+  ["1", ""],
+  ["W m-2", "W/m²"],
+]);
+export const SYSTEMS = ["metric", "us"];
+/** The last digit is at most this share of the likely error. An error of 1 °C gives tenths, and one of 8% none. */
+const LAST_DIGIT_SHARE = 1 / 5;
+const DIGITS_WITHOUT_A_SIZE = 2;
+/** A unit is offered if it is less than this many times larger or smaller than those that the variable is shown in. */
+const MENU_REACH = 5;
 
 export const NOTHING = "–";
 
+/** One of the units of a variable of /v1/products. */
 export class Units {
-  constructor(name) {
-    const unknown = { label: name, scale: 1, offset: 0, digits: name in UNITS ? 1 : 2 };
-    Object.assign(this, { name }, unknown, UNITS[name]);
+  #variable;
+  #likelyError;
+
+  /** `likelyError` is in the variable's own unit, and decides the number of digits. */
+  constructor(variable, name, likelyError = variable.likely_error) {
+    this.#variable = variable;
+    this.#likelyError = likelyError;
+    this.name = name;
+    this.label = LABELS.get(name) ?? name;
+    this.isDirection = isDirection(variable);
+    this.digits = digitsOf(variable, name, likelyError);
+    /** The lowest and the highest value that the variable can take. */
+    this.limits = [variable.minimum ?? -Infinity, variable.maximum ?? Infinity].map((bound) =>
+      Number(this.#fromOwn(bound).toPrecision(10)),
+    );
+  }
+
+  /** Another unit of the same variable. */
+  sibling(name) {
+    return new Units(this.#variable, name, this.#likelyError);
+  }
+
+  /** Where no likely error is declared, a forecast's 80% ranges in this unit tell it. Each has a `low` and a `high`. */
+  sizedBy(ranges) {
+    if (this.#likelyError != null || !ranges.length) return this;
+    const meanWidth = ranges.reduce((sum, { low, high }) => sum + high - low, 0) / ranges.length;
+    const largest = Math.max(...ranges.map(({ high }) => Math.abs(high)));
+    // An 80% range is about three errors wide. A forecast with no range is taken to be within a few percent.
+    const error = meanWidth / 3 || largest / 30;
+    return new Units(this.#variable, this.name, error / this.#variable.conversions[this.name].scale);
   }
 
   number(value, extraDigits = 0) {
@@ -46,13 +59,13 @@ export class Units {
 
   amount(value, extraDigits = 0) {
     if (value == null) return NOTHING;
-    if (this.name === "degree") return `${this.value(value)}°\u00a0${compassPoint(value)}`;
+    if (this.isDirection) return `${this.value(value)}°\u00a0${compassPoint(value)}`;
     return this.labelled(this.number(value, extraDigits));
   }
 
   /** Unlike a width or a score, a direction ends below 360. */
   value(value) {
-    return this.number(this.name === "degree" && value != null ? bearing(Math.round(value)) : value);
+    return this.number(this.isDirection && value != null ? bearing(Math.round(value)) : value);
   }
 
   range(low, high) {
@@ -63,22 +76,45 @@ export class Units {
     return `${text}${["°", "%"].includes(this.label) ? "" : "\u00a0"}${this.label}`.trim();
   }
 
+  /** The same value in a `sibling`, with one digit more than that is written with. */
   convert(value, target) {
-    return Number(((value * this.scale + this.offset - target.offset) / target.scale).toFixed(target.digits + 1));
+    const { scale, offset } = this.#variable.conversions[this.name];
+    return Number(target.#fromOwn((value - offset) / scale).toFixed(target.digits + 1));
+  }
+
+  #fromOwn(value) {
+    const { scale, offset } = this.#variable.conversions[this.name];
+    return value * scale + offset;
   }
 }
 
-export const offeredUnits = (variable, current) =>
-  variable.offered_units.filter((name) => name === current || !UNITS[name]?.rare).map((name) => new Units(name));
+/** The digits are settled in the metric unit. Another gets one more for each power of ten that it is larger. */
+function digitsOf({ conversions, shown_in: shownIn }, name, likelyError) {
+  const metricScale = conversions[shownIn.metric].scale;
+  const lastDigit = LAST_DIGIT_SHARE * likelyError * metricScale;
+  const metricDigits = lastDigit > 0 ? Math.ceil(-powerOfTen(lastDigit)) : DIGITS_WITHOUT_A_SIZE;
+  return Math.max(metricDigits + Math.trunc(powerOfTen(metricScale / conversions[name].scale)), 0);
+}
+
+/** The logarithm, without the dust that would put 100 just under 2. */
+const powerOfTen = (value) => Number(Math.log10(value).toFixed(6));
+
+/** The names of the units that suit a variable's size. Rain converts to miles, and nobody wants it so. */
+export function suitedUnits({ offered_units: offered, units: own, conversions, shown_in: shownIn }) {
+  const shownScales = SYSTEMS.map((system) => conversions[shownIn[system]].scale);
+  const least = Math.min(...shownScales) / MENU_REACH;
+  const most = Math.max(...shownScales) * MENU_REACH;
+  return offered.filter((name) => name === own || (least < conversions[name].scale && conversions[name].scale < most));
+}
 
 export const localSystem = () => (navigator.language.endsWith("-US") ? "us" : "metric");
 
-/** The system with this name, or that has this unit, or null. */
-export const systemOf = (name) =>
-  Object.keys(SYSTEMS).find((system) => system === name || (name !== "%" && SYSTEMS[system].includes(name))) ?? null;
-
-export const unitsIn = (system, variable) =>
-  [...SYSTEMS[system], ...SYSTEMS.metric].find((name) => variable.offered_units.includes(name)) ?? variable.units;
+/** The system that has this name, or that alone shows a variable of the product in this unit, or else null. */
+export function systemOf(name, { variables }) {
+  if (SYSTEMS.includes(name)) return name;
+  const users = SYSTEMS.filter((system) => variables.some((variable) => variable.shown_in[system] === name));
+  return users.length === 1 ? users[0] : null;
+}
 
 export function fixed(value, digits) {
   if (value == null) return NOTHING;

@@ -1,46 +1,40 @@
-// What the variables are called, and what sets some apart.
+// What the page makes of the variables that /v1/products declares.
 
-const TITLES = {
-  temperature: "Temperature",
-  precipitation: "Precipitation",
-  wind_speed: "Wind",
-  wind_gust: "Gusts",
-  wind_direction: "Wind direction",
-  cloud_cover: "Cloud cover",
-  humidity: "Humidity",
-  dew_point: "Dew point",
-  pressure: "Pressure",
-};
+/** /v1/weather has fixed fields for these, and the first page a layout. People look for them in this order. */
+const CORE = [
+  "temperature",
+  "precipitation",
+  "wind_speed",
+  "wind_gust",
+  "wind_direction",
+  "cloud_cover",
+  "humidity",
+  "dew_point",
+  "pressure",
+];
 
-const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const isCore = ({ name }) => CORE.includes(name);
 
-/** One of those that /v1/weather has. */
-export const isUsual = ({ name }) => Object.hasOwn(TITLES, name);
+export const isDirection = ({ family }) => family === "direction";
 
-export const titleOf = ({ name }) => (isUsual({ name }) ? TITLES[name] : capital(name.replaceAll("_", " ")));
+/** The title within a sentence. One that begins with an abbreviation, such as "PV output", keeps its capitals. */
+export const inSentence = ({ title }) => title.replace(/^\p{Lu}(?=\p{Ll})/u, (initial) => initial.toLowerCase());
 
 /** Such as "Temperature" or "Precipitation, 24 h total". */
-export function fullTitleOf(variable) {
-  const { statistic, period } = variable;
-  const span = [
-    period?.replace(/^1d$/, "24h").replace(/(\d)([a-z])/g, "$1\u00a0$2"),
-    statistic === "sum" ? "total" : statistic,
-  ];
-  return titleOf(variable) + (statistic === "point" ? "" : `, ${span.join(" ").trim()}`);
+export function fullTitleOf({ title, statistic, period }) {
+  if (statistic === "point") return title;
+  const span = period?.replace(/^1d$/, "24h").replace(/(\d)([a-z])/g, "$1\u00a0$2");
+  const word = statistic === "sum" ? "total" : statistic;
+  const isSaid = title.toLowerCase().split(" ").includes(word);
+  const details = [span, !isSaid && word].filter(Boolean).join(" ");
+  return details ? `${title}, ${details}` : title;
 }
 
-/** Those that have a run, with what people look for first in front. */
+/** The variables that have a run. The core ones stand together, where the product declares the first of them. */
 export function issuedVariables({ variables }) {
-  const order = [...Object.keys(TITLES), ...variables.map(({ name }) => name)];
-  return variables
-    .filter((each) => each.latest_init_time)
-    .sort((one, other) => order.indexOf(one.name) - order.indexOf(other.name));
-}
-
-export const isDirection = ({ name }) => name === "wind_direction";
-
-/** The values that it can take, in these units. */
-export function limitsOf({ name }, units) {
-  if (["humidity", "cloud_cover"].includes(name)) return [0, 100 / units.scale];
-  return ["precipitation", "wind_speed", "wind_gust"].includes(name) ? [0, Infinity] : [-Infinity, Infinity];
+  const issued = variables.filter((variable) => variable.latest_init_time);
+  const core = CORE.flatMap((name) => issued.filter((variable) => variable.name === name));
+  const ordered = issued.filter((variable) => !isCore(variable));
+  ordered.splice(issued.findIndex(isCore), 0, ...core);
+  return ordered;
 }

@@ -4,9 +4,9 @@ import { chosen } from "./address.js";
 import { ask } from "./api.js";
 import { Clock, HOUR, isZone, localZone } from "./clock.js";
 import { askField, middleOf } from "./field.js";
+import { askForecast } from "./point.js";
 import { recall } from "./storage.js";
-import { localSystem, systemOf, Units, unitsIn } from "./units.js";
-import { isUsual } from "./variables.js";
+import { localSystem, suitedUnits, systemOf, Units } from "./units.js";
 
 export const FEW_PLACES = 10;
 const RUNS_LISTED = 90;
@@ -17,7 +17,7 @@ const DETAILS = ["variable", "init", "lead", "layer", "threshold"];
 const defaultPoints = new Map();
 
 /** With one lead there are no days or hours to show. */
-export const hasWeather = (product) => product.leads.length > 1 && product.variables.some(isUsual);
+export const hasWeather = (product) => product.leads.length > 1;
 
 /** Null where the address names a variable that has no run. `run` is undefined where it names none that exists. */
 export async function resolveView(product, choices) {
@@ -44,25 +44,49 @@ export async function resolveView(product, choices) {
     /** Undefined for the newest run, which lets the API serve an older one if that cannot be read. */
     init: choices.init ? run?.init_time : undefined,
     lead: run && chooseLead(run, choices.lead),
-    ...chooseUnits(variable, choices),
+    ...chooseUnits(product, variable, choices),
     /** Undefined unless the viewer chose one. The weather then keeps the place's own time. */
     zone,
     clock: new Clock(zone ?? product.timezone ?? localZone()),
     layer: choices.layer,
   };
-  return { ...view, point: run && (namedPoint(choices) ?? (await defaultPoint(view))) };
+  if (!run) return view;
+  view.point = namedPoint(choices) ?? (await defaultPoint(view));
+  if (isDetailed && variable.likely_error == null) view.units = view.units.sizedBy(await askRanges(view));
+  return view;
+}
+
+/** The 80% ranges of the forecast at the view's point. If that is refused, its own card says why. */
+async function askRanges(view) {
+  const { steps } = await askForecast(view).catch(() => ({ steps: [] }));
+  const ranges = steps.map(({ quantiles }) => ({ low: quantiles[0.1], high: quantiles[0.9] }));
+  return ranges.filter(({ low }) => low != null);
 }
 
 /** One memory for each kind of unit. */
 export const unitsMemory = (variable) => `units.${variable.offered_units[0]}`;
 
 /** The address may name a unit or a system of them. */
-function chooseUnits(variable, { units: named, threshold }) {
-  const system = [named, recall("system"), recall("units.K")].map(systemOf).find(Boolean) ?? localSystem();
-  const wanted = named === system ? [] : [named, recall(unitsMemory(variable))];
-  const units = wanted.find((name) => variable.offered_units.includes(name)) ?? unitsIn(system, variable);
-  // A threshold that came in units of another kind means nothing here.
-  return { system, units: new Units(units), threshold: [null, system, units].includes(named) ? threshold : null };
+function chooseUnits(product, variable, { units: named, threshold }) {
+  const namedSystem = systemOf(named, product);
+  const remembered = [recall("system"), recall("units.K")].map((name) => systemOf(name, product));
+  const system = namedSystem ?? remembered.find(Boolean) ?? localSystem();
+  const name = unitsName(variable, named, system);
+  return {
+    system,
+    /** The system that the address names or implies, if any. Links to other variables carry it along. */
+    namedSystem,
+    units: new Units(variable, name),
+    // A threshold that came in units of another kind means nothing here.
+    threshold: [null, system, name].includes(named) ? threshold : null,
+  };
+}
+
+function unitsName(variable, named, system) {
+  if (variable.offered_units.includes(named)) return named;
+  // Rain and waves share a memory, since both are lengths. What was chosen for the one need not suit the other.
+  const remembered = recall(unitsMemory(variable));
+  return named !== system && suitedUnits(variable).includes(remembered) ? remembered : variable.shown_in[system];
 }
 
 async function runsAround(askRuns, init) {

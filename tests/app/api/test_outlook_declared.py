@@ -1,5 +1,7 @@
 """Scenarios, days, chances and the weather of variables that the user declares."""
 
+from functools import partial
+
 import jsonschema
 import numpy as np
 import pytest
@@ -7,27 +9,8 @@ import pytest
 from adaweather.variable import CORE_VARIABLES, Variable
 from app.api.v1.outlook.fields import WeatherFields
 from tests.app.api.serving import api
-from tests.app.dashboard.farm import FARM, SHAPES, deploy_products, farm_product, load
+from tests.app.dashboard.farm import ODD_CAPACITY, farm_site
 
-ODD_CAPACITY = 8.1
-"""In float32, this many MW times a million is more than this many million W."""
-VARIABLES = FARM | {
-    "turbine": {"units": "MW", "minimum": 0, "maximum": ODD_CAPACITY, "at_most": "power"},
-    "summary": {"minimum": 0, "maximum": 1},
-    "name": {"units": "MWh", "minimum": 0, "maximum": 20, "statistic": "sum", "daily": ["sum", "maximum"]},
-    "swell": {"units": "degree", "family": "direction"},
-    "minimum_temperature": {},
-    "maximum_temperature": {},
-    "unmade": {"units": "kW"},
-}
-MORE_SHAPES = SHAPES | {
-    "turbine": ("MW", lambda wind: ODD_CAPACITY * load(wind)),
-    "summary": ("1", load),
-    "name": ("MWh", lambda wind: 20 * load(wind)),
-    "swell": ("degree", lambda wind: (350 + wind) % 360),
-    "minimum_temperature": ("K", lambda wind: (280 + wind).sel(lead_time=["24h", "48h"])),
-    "maximum_temperature": ("K", lambda wind: (281 + wind).sel(lead_time=["24h", "48h"])),
-}
 DAY = "2026-05-04"
 """The last run covers this day whole. It has the leads 22 to 45 as instants, and 23 to 46 as periods."""
 LEVELS = ".5,.1,.9"
@@ -35,9 +18,9 @@ LEVELS = ".5,.1,.9"
 
 @pytest.fixture(scope="module")
 def farm(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("farm")
-    table = farm_product(folder / "files", VARIABLES, MORE_SHAPES, stations=["Alpha"], max_gap="0h", method="equal")
-    with api(deploy_products(folder, farm=table)) as client:
+    with api(farm_site(tmp_path_factory.getbasetemp())) as client:
+        client.read = partial(client.read, place="Alpha")
+        client.table = partial(client.table, place="Alpha")
         yield client
 
 
@@ -56,7 +39,7 @@ def day_of(days):
     return day
 
 
-@pytest.mark.parametrize(("variable", "capacity"), [("power", 20), ("turbine", ODD_CAPACITY), ("summary", 1)])
+@pytest.mark.parametrize(("variable", "capacity"), [("power", 20), ("time", ODD_CAPACITY), ("summary", 1)])
 def test_scenarios_keep_within_the_bounds_and_have_a_mass_exactly_on_them(farm, variable, capacity):
     scenarios = drawn(farm, variable)
     assert (scenarios.min(), scenarios.max()) == (0, capacity)
@@ -75,11 +58,11 @@ def test_scenarios_keep_within_the_bounds_and_have_a_mass_exactly_on_them(farm, 
 
 def test_a_bound_holds_in_any_unit(farm):
     assert drawn(farm, "power", units="kW").max() == 20_000
-    assert farm.read("/v1/chance", variable="turbine", above=1000 * ODD_CAPACITY, units="kW")["probability"] == 0
+    assert farm.read("/v1/chance", variable="time", above=1000 * ODD_CAPACITY, units="kW")["probability"] == 0
 
 
 def test_no_scenario_passes_the_variable_that_limits_it(farm):
-    assert (drawn(farm, "turbine") <= drawn(farm, "power")).all()
+    assert (drawn(farm, "time") <= drawn(farm, "power")).all()
     low, high = (drawn(farm, name)[:, [23, 47]] for name in ("minimum_temperature", "maximum_temperature"))
     assert (low <= high).all()
 
@@ -116,13 +99,13 @@ def test_the_weather_has_each_variable_in_its_unit_and_as_fine_as_its_size_needs
 
 def test_the_core_fields_are_always_there_and_a_variable_without_forecasts_is_null(farm, weather):
     now, day = weather["now"], day_of(weather["daily"])
-    assert {name for name in CORE_VARIABLES if now[name] is not None} == {"wind_speed"}
-    assert now["summary"] is now["unmade"] is day["unmade_max"] is day["temperature_max"] is None
+    assert {name for name in CORE_VARIABLES if now[name] is not None} == {"temperature", "precipitation", "wind_speed"}
+    assert now["unmade"] is day["unmade_max"] is day["wind_gust_max"] is None
     assert "unmade" not in weather["units"]
     assert day["complete"]
     assert "unmade" not in farm.read("/v1/scenarios?count=1")["scenarios"]
     for path in ("/v1/days?variable=unmade", "/v1/chance?variable=unmade&above=1", "/v1/scenarios?variables=unmade"):
-        assert "unmade has no forecasts" in farm.refusal(404, path)
+        assert "unmade has no forecasts" in farm.refusal(404, path, place="Alpha")
 
 
 def test_a_day_s_total_is_free_of_a_step_s_bound(farm, weather):
@@ -148,7 +131,8 @@ def test_the_low_and_the_high_of_24_hours_stand_in_the_day_that_they_cover(farm,
 
 def test_the_tables_lose_no_column_to_a_variable_s_name(farm, weather):
     first = farm.table("/v1/weather")[0]
-    assert (first["name"], first["summary"], first["units_waves"], first["unmade_value"]) == ("Alpha", "", "m", "")
+    assert (first["name"], first["units_waves"], first["unmade_value"]) == ("Alpha", "m", "")
+    assert first["summary"] == (weather["now"]["summary"] or "")
     assert float(first["summary__value"]) == weather["now"]["summary_"]["value"]
     assert float(first["name_high"]) == weather["now"]["name"]["high"]
     day = day_of(farm.table("/v1/weather", table="daily"))

@@ -1,7 +1,11 @@
 """Both pages in a second browser. The other tests use Chromium."""
 
+import pytest
+
 from tests.app.dashboard.visit import written
 from tests.browser import firefox
+
+pytestmark = pytest.mark.long
 
 END, ENTER = "\ue010", "\ue007"
 SETTLED = "#board:not([hidden]):not(:has([aria-busy=true]))"

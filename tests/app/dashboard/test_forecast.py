@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 from tests.app.dashboard.visit import shows, written
 
+pytestmark = pytest.mark.long
+
 MARK_IS_ON_CURVE = """curve => {
     const { cx, cy } = document.querySelector(".handle");
     return [-3, 0, 3].some(shift => curve.isPointInStroke(new DOMPoint(cx.baseVal.value, cy.baseVal.value + shift)));

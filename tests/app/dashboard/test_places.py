@@ -1,10 +1,13 @@
 """Finding a place: by name, on the map, by keyboard and by touch."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.products import LONG, MARKUP, STATIONS
 from tests.app.dashboard.visit import shows, written
 from tests.waiting import wait_for
+
+pytestmark = pytest.mark.long
 
 PHONE = {"viewport": {"width": 340, "height": 700}, "is_mobile": True, "has_touch": True}
 LEGEND = """bar => [...bar.children].map(each => [getComputedStyle(each).backgroundColor, each.textContent])"""

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from adaweather import units
+from adaweather.variable import Variable
+
+pytestmark = pytest.mark.long
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
 SIGHTS = {
@@ -18,10 +21,10 @@ TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 
 
 
 @pytest.fixture(scope="module")
-def run(browser, service):
+def run(browser, farm):
     """Calls a function of a module and an argument."""
     page = browser.new_page()
-    page.goto(f"{service.address}/healthz")
+    page.goto(f"{farm.address}/healthz")
     yield lambda module, function, argument=None: page.evaluate(
         f"async (argument) => ({function})(await import('/dashboard/{module}.js'), argument)", argument
     )
@@ -69,12 +72,57 @@ def test_a_network_is_not_taken_for_the_best_raw_expert(run):
     assert (place["rival"]["method"], place["gain"]) == ("late", 0.25)
 
 
+def listed(name, **table):
+    """A variable as /v1/products lists it, as far as units go."""
+    variable = Variable(name=name, **table)
+    offered = units.convertible(variable.units)
+    conversions = {
+        unit: {
+            "scale": units.convert(1.0, variable.units, unit, difference=True),
+            "offset": units.convert(0.0, variable.units, unit),
+        }
+        for unit in offered
+    }
+    return variable.model_dump(mode="json") | {"offered_units": offered, "conversions": conversions}
+
+
 def test_thresholds_convert_as_the_api_does(run):
     pairs = [(source, target) for source in units.UNITS for target in units.convertible(source)]
-    convert = """({ Units }, pairs) => pairs.map(([source, target]) =>
-        [new Units(source).convert(37, new Units(target)), new Units(target).digits])"""
-    for pair, (value, digits) in zip(pairs, run("units", convert, pairs), strict=True):
+    cases = [(listed("any", units=units.lookup(source).base), source, target) for source, target in pairs]
+    convert = """({ Units }, cases) => cases.map(([variable, source, target]) =>
+        [new Units(variable, source).convert(37, new Units(variable, target)), new Units(variable, target).digits])"""
+    for pair, (value, digits) in zip(pairs, run("units", convert, cases), strict=True):
         assert value == pytest.approx(units.convert(37.0, *pair), abs=10.0 ** -(digits + 1)), pair
+
+
+@pytest.mark.parametrize(
+    ("variable", "digits"),
+    [
+        (listed("temperature"), {"K": 1, "degC": 1, "degF": 1}),
+        (listed("precipitation"), {"mm": 1, "cm": 2, "in": 2}),
+        (listed("wind_speed"), {"m/s": 1, "km/h": 1, "kt": 1, "mph": 1}),
+        (listed("pressure"), {"hPa": 1, "kPa": 2, "inHg": 2, "mmHg": 1}),
+        (listed("humidity", units="1"), {"%": 0, "1": 2}),
+        (listed("irradiance"), {"W m-2": 0}),
+        (listed("waves", units="m"), {"m": 2, "ft": 2}),
+        (listed("visibility", units="km", likely_error=5), {"km": 0, "mi": 0}),
+        (listed("power", units="MW", minimum=0, maximum=20), {"MW": 1}),
+        (listed("load", minimum=0, maximum=1), {"1": 2}),
+    ],
+    ids=lambda value: value.get("name", "digits"),
+)
+def test_the_menu_offers_the_units_that_suit_and_each_has_its_digits(run, variable, digits):
+    menu = """({ Units, suitedUnits }, variable) =>
+        Object.fromEntries(suitedUnits(variable).map((name) => [name, new Units(variable, name).digits]))"""
+    assert run("units", menu, variable) == digits
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"), [(18000, 24000, "24000"), (1.5, 1.9, "1.90"), (8e-6, 8e-6, "0.00000800"), (0, 0, "0.00")]
+)
+def test_without_a_likely_error_the_forecast_tells_the_digits(run, low, high, text):
+    write = "({ Units }, [variable, range]) => new Units(variable, 'm').sizedBy([range]).value(range.high)"
+    assert run("units", write, [listed("any", units="m"), {"low": low, "high": high}]) == text
 
 
 def test_numbers_show_no_negative_zero_and_no_certainty(run):
@@ -102,4 +150,4 @@ def test_the_verdict_is_against_the_one_model_that_is_best_over_all_leads(run, b
     ]
     product = {"cycles": [0, 12], "sources": [{"name": name, "role": "expert"} for name in "ab"]}
     write = "({ verdict }, given) => verdict(...given).map((part) => part.textContent ?? part).join('')"
-    assert sentence in run("panels/scores", write, [rows, {"product": product, "variable": {"name": "wind_speed"}}])
+    assert sentence in run("panels/scores", write, [rows, {"product": product, "variable": {"title": "Wind"}}])

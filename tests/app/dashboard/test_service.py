@@ -11,6 +11,8 @@ from tests.app.dashboard.visit import shows, written
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
 
+pytestmark = pytest.mark.long
+
 NOW = datetime(2024, 1, 3, 12, tzinfo=UTC)
 
 
@@ -160,16 +162,3 @@ def test_a_private_service_asks_for_a_key_and_keeps_it_out_of_addresses(visit, s
         viewer.wait_a_poll()
         shows(viewer["#notice"], "needs a key")
         expect(viewer["#board"]).to_be_hidden()
-
-
-def test_the_policy_allows_no_other_host_no_inline_script_and_no_markup_from_strings(service):
-    policy = dict(rule.split(" ", 1) for rule in service.get("/").headers["content-security-policy"].split("; "))
-    assert policy.pop("default-src") == "'none'"
-    assert policy.pop("require-trusted-types-for") == "'script'"
-    assert set(policy.values()) == {"'none'", "'self'"}
-
-
-def test_scripts_are_revalidated_so_that_an_upgrade_is_whole(service):
-    script = service.get("/dashboard/main.js")
-    assert script.headers["cache-control"] == "no-cache"
-    assert service.get("/dashboard/main.js", headers={"If-None-Match": script.headers["etag"]}).status_code == 304

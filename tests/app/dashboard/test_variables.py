@@ -8,6 +8,8 @@ from tests.app.api.serving import api
 from tests.app.api.worlds import coast_site
 from tests.app.dashboard.visit import shows
 
+pytestmark = pytest.mark.long
+
 SHOWN_IN = {"K": "degC", "m/s": "km/h"}
 
 

@@ -11,6 +11,8 @@ from tests.app.dashboard.products import MARKUP
 from tests.app.dashboard.test_places import PHONE
 from tests.app.dashboard.visit import shows, written
 
+pytestmark = pytest.mark.long
+
 WEEK = {"product": "week", "variable": None}
 AT_CURSOR = """(curve) => {
     const row = curve.closest(".row");

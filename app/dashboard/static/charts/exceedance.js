@@ -8,8 +8,8 @@ import { clamp, extent, niceStep, numberTicks, roundTo } from "./scales.js";
 import { hideTooltip, showTooltip } from "./tooltip.js";
 
 /** Equal quantiles, such as those of dry days, make the curve drop straight down. */
-export function byThreshold({ quantiles, threshold, share, units, limits, width, height, onPick }) {
-  const domain = extent([quantiles[0.001], quantiles[0.999]], 10 * 10 ** -units.digits, limits);
+export function byThreshold({ quantiles, threshold, share, units, width, height, onPick }) {
+  const domain = extent([quantiles[0.001], quantiles[0.999]], 10 * 10 ** -units.digits, units.limits);
   const tick = (value) => plain(value) + (units.label.startsWith("°") ? "°" : "");
   const { node, x, y } = plot({
     width,

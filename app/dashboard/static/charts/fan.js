@@ -3,7 +3,7 @@
 import { DAY } from "../clock.js";
 import { near } from "../compass.js";
 import { svg } from "../dom.js";
-import { isDirection, limitsOf } from "../variables.js";
+import { isDirection } from "../variables.js";
 import { around, compassAxis, unwind, wrapped } from "./directions.js";
 import { area, followPointer, line, plot, stretches } from "./plot.js";
 import { extent, numberTicks } from "./scales.js";
@@ -42,8 +42,8 @@ export function fanChart({ steps, observations, chosen, experts, asBoxes, view, 
   return node;
 }
 
-function valueAxis(values, { variable, units }) {
-  const domain = extent(values, 20 * 10 ** -units.digits, limitsOf(variable, units));
+function valueAxis(values, { units }) {
+  const domain = extent(values, 20 * 10 ** -units.digits, units.limits);
   return { domain, ticks: numberTicks(domain, 7) };
 }
 

@@ -4,7 +4,7 @@ import { svg } from "../dom.js";
 import { closest, linear } from "./scales.js";
 import { hideTooltip } from "./tooltip.js";
 
-const LETTER_WIDTH = 7.2;
+export const LETTER_WIDTH = 7.2;
 
 /** `x` and `y` each hold a `domain` and its `ticks`. Returns the element and the two scales. */
 export function plot({ width, height, label, x: across, y: up }) {

@@ -5,13 +5,12 @@ import { localZone } from "../clock.js";
 import { byId, options, segments } from "../dom.js";
 import { toast } from "./notices.js";
 import { remember } from "../storage.js";
-import { offeredUnits, Units } from "../units.js";
+import { suitedUnits, SYSTEMS } from "../units.js";
+import { issuedVariables } from "../variables.js";
 import { hasMap, unitsMemory } from "../view.js";
 
-const SYSTEMS = [
-  ["metric", "°C"],
-  ["us", "°F"],
-];
+const SYSTEM_LABELS = { metric: "Metric", us: "US" };
+const THERMOMETER_LABELS = { metric: "°C", us: "°F" };
 let catalogue;
 let view;
 
@@ -32,11 +31,26 @@ export function showProducts(products, product) {
 export function showSettings(next) {
   if (next.isDetailed !== view?.isDetailed || zoneOf(next) !== zoneOf(view)) showZones(next);
   view = next;
-  const offered = offeredUnits(view.variable, view.units.name).map(({ name, label }) => [name, label]);
+  const offered = view.isDetailed ? offeredUnits(view) : offeredSystems(view.product);
   if (view.isDetailed) segments(byId("units"), offered, view.units.name, chooseUnits);
-  else segments(byId("units"), SYSTEMS, view.system, chooseSystem);
-  byId("units").hidden = view.isDetailed && offered.length < 2;
+  else segments(byId("units"), offered, view.system, chooseSystem);
+  byId("units").hidden = offered.length < 2;
   byId("search").parentElement.hidden = !hasMap(view.product) && view.places.length < 2;
+}
+
+/** Pairs of a unit's name and its label. The unit on show is among them, whether or not it suits. */
+function offeredUnits({ variable, units }) {
+  const suited = suitedUnits(variable);
+  const names = variable.offered_units.filter((name) => name === units.name || suited.includes(name));
+  return names.map((name) => [name, units.sibling(name).label || "Number"]);
+}
+
+/** Pairs of a system's name and its label. There are none if both would show the same. */
+function offeredSystems(product) {
+  const shownIn = issuedVariables(product).map((variable) => variable.shown_in);
+  if (shownIn.every(({ metric, us }) => metric === us)) return [];
+  const hasThermometer = shownIn.some(({ metric, us }) => metric === "degC" && us === "degF");
+  return SYSTEMS.map((system) => [system, (hasThermometer ? THERMOMETER_LABELS : SYSTEM_LABELS)[system]]);
 }
 
 const zoneOf = ({ isDetailed, clock, zone }) => (isDetailed ? clock.zone : (zone ?? ""));
@@ -58,7 +72,7 @@ function chooseUnits(name) {
   remember(unitsMemory(view.variable), name);
   choose({
     units: name,
-    threshold: view.threshold == null ? null : view.units.convert(view.threshold, new Units(name)),
+    threshold: view.threshold == null ? null : view.units.convert(view.threshold, view.units.sibling(name)),
   });
 }
 
@@ -82,7 +96,7 @@ async function share() {
 byId("product").addEventListener("change", ({ target }) => {
   const withdrawn = ["place", "lat", "lon", "init", "lead", "threshold", "units"].map((name) => [name, null]);
   // The details stay on show, of the same variable if the product has it.
-  const { variables } = catalogue.find(({ name }) => name === target.value);
+  const variables = issuedVariables(catalogue.find(({ name }) => name === target.value));
   const variable = view?.isDetailed
     ? (variables.find(({ name }) => name === view.variable.name) ?? variables[0])
     : null;

@@ -1,18 +1,18 @@
 // The way between the weather and each variable's details.
 
-import { choose, chosen, link } from "../address.js";
+import { choose, link } from "../address.js";
 import { byId, fill, html } from "../dom.js";
-import { systemOf } from "../units.js";
-import { issuedVariables, titleOf } from "../variables.js";
+import { issuedVariables } from "../variables.js";
 import { hasWeather } from "../view.js";
 
-export function showTabs({ product, variable, isDetailed }) {
+export function showTabs(view) {
+  const { product, variable, isDetailed } = view;
   const tab = (name, title) => {
     const isCurrent = name === (isDetailed ? variable.name : null);
-    return pageLink(name, { "aria-current": isCurrent && "page", "data-key": `tab ${name}` }, title);
+    return pageLink(view, name, { "aria-current": isCurrent && "page", "data-key": `tab ${name}` }, title);
   };
   const tabs = byId("tabs");
-  const links = issuedVariables(product).map((each) => tab(each.name, titleOf(each)));
+  const links = issuedVariables(product).map((each) => tab(each.name, each.title));
   if (hasWeather(product)) links.unshift(tab(null, "Weather"));
   fill(tabs, links);
   tabs.hidden = links.length < 2;
@@ -21,8 +21,8 @@ export function showTabs({ product, variable, isDetailed }) {
 }
 
 /** A link to a variable's details, or with null to the weather. */
-export function pageLink(variable, attributes, ...content) {
-  const changes = { variable, threshold: null, units: systemOf(chosen().units) };
+export function pageLink({ namedSystem }, variable, attributes, ...content) {
+  const changes = { variable, threshold: null, units: namedSystem };
   return choiceLink(variable ? changes : { ...changes, init: null, lead: null, layer: null }, attributes, content);
 }
 

@@ -7,7 +7,7 @@ import { leadName } from "../clock.js";
 import { byId, fill, html } from "../dom.js";
 import { askAtPoint, askQuantiles, eventOf, findThreshold, stepAt } from "../point.js";
 import { chance as inPercent } from "../units.js";
-import { isDirection, limitsOf } from "../variables.js";
+import { isDirection } from "../variables.js";
 import { hasMap } from "../view.js";
 import { aside, empty, explainBriefly, Panel } from "./panel.js";
 
@@ -60,7 +60,7 @@ function draw({ threshold, steps, quantiles }, view, width) {
     ),
     isDirection(view.variable)
       ? rose({ ...chart, cdf: step.cdf })
-      : byThreshold({ ...chart, quantiles, share, units: view.units, limits: limitsOf(view.variable, view.units) }),
+      : byThreshold({ ...chart, quantiles, share, units: view.units }),
     steps.length > 1 && eachLead(steps, step.lead_hours, view, width),
   ];
 }

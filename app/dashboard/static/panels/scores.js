@@ -3,7 +3,7 @@
 import { expertsOf } from "../charts/colours.js";
 import { html } from "../dom.js";
 import { count, percent } from "../units.js";
-import { titleOf } from "../variables.js";
+import { inSentence } from "../variables.js";
 
 /** Below this many cases, a difference in CRPS or coverage is mostly chance. */
 export const FEW_CASES = 30;
@@ -50,7 +50,7 @@ export function overAllLeads(rows, product) {
 
 /** One sentence on how the blend has done at a place, against the best single model. */
 export function verdict(rows, { product, variable }) {
-  const subject = titleOf(variable).toLowerCase();
+  const subject = inSentence(variable);
   const record = overAllLeads(rows, product);
   if (!record) return [`No forecast of ${subject} has met its observation here yet, so the blend is unproven.`];
   const { rival, days, gain } = record;

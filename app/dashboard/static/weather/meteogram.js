@@ -1,8 +1,8 @@
 // All variables on one axis of time, each with its 80% range. One cursor reads them all.
 
-import { stretches } from "../charts/plot.js";
+import { LETTER_WIDTH, stretches } from "../charts/plot.js";
 import { closest, linear } from "../charts/scales.js";
-import { DAY, duration, HOUR } from "../clock.js";
+import { DAY, HOUR } from "../clock.js";
 import { byId, fill, html, svg, swatch } from "../dom.js";
 import { pageLink } from "../frame/tabs.js";
 import { empty, explainBriefly, Panel } from "../panels/panel.js";
@@ -10,10 +10,11 @@ import { chance } from "../units.js";
 import { fullTitleOf } from "../variables.js";
 import { askUncalibrated, askWeather } from "./answer.js";
 import { skyIcon } from "./icons.js";
-import { axisOf, CHANCE, ROWS, spaced } from "./rows.js";
+import { rowsOf, spaced } from "./rows.js";
 import { amount, range } from "./words.js";
 
-const AXIS_PIXELS = 40;
+const LEAST_AXIS_PIXELS = 40;
+const LABEL_GAP_PIXELS = 6;
 /** Where steps would be narrower than the first, they get the second, and the chart scrolls. */
 const [LEAST_STEP_PIXELS, STEP_PIXELS] = [4.5, 7];
 const ICON_PIXELS = 25;
@@ -46,18 +47,17 @@ function nothing(content) {
   return content;
 }
 
-function draw([weather, unlearned], { product }, room) {
+function draw([weather, unlearned], view, room) {
   const { hourly: steps, clock, gap } = weather;
-  const has = (name) => steps.some((step) => step[name] != null);
-  const rows = ROWS.map((row) => ({ ...row, names: row.names.filter(has) })).filter(({ names }) => names.length);
+  const rows = rowsOf(weather);
   if (!rows.length) return nothing(empty("There is nothing to draw for this place."));
-  const variables = Object.fromEntries(product.variables.map((each) => [each.name, each]));
-  const period = duration(variables.precipitation?.period) ?? gap;
-  const fits = room >= AXIS_PIXELS + LEAST_STEP_PIXELS * steps.length;
-  const width = fits ? room : AXIS_PIXELS + STEP_PIXELS * steps.length;
-  const x = linear([steps[0].time - gap, steps.at(-1).time + gap / 2], [AXIS_PIXELS, width]);
-  const frame = { x, clock, gap, period, midnights: clock.midnights(x.low, x.high) };
-  const readings = rows.map(({ names }) => names.map((name) => reading(name, variables, unlearned, weather.units)));
+  const letters = Math.max(0, ...rows.flatMap(({ ticks }) => ticks.map(({ label }) => label.length)));
+  const axis = Math.max(LEAST_AXIS_PIXELS, Math.ceil(LETTER_WIDTH * letters + LABEL_GAP_PIXELS));
+  const fits = room >= axis + LEAST_STEP_PIXELS * steps.length;
+  const width = fits ? room : axis + STEP_PIXELS * steps.length;
+  const x = linear([steps[0].time - gap, steps.at(-1).time + gap / 2], [axis, width]);
+  const frame = { x, clock, gap, midnights: clock.midnights(x.low, x.high) };
+  const readings = rows.map((row) => row.series.map((series) => reading(row, series, unlearned, view)));
   const scroller = html(
     "div",
     { class: "scroller" },
@@ -100,26 +100,30 @@ function moveTo(time, { reveal = false } = {}) {
   fill(byId("hour-name"), html("b", {}, when[0]), when[1]);
   for (const cursor of scroller.querySelectorAll(".cursor")) cursor.setAttribute("transform", `translate(${left})`);
   const seen = left - scroller.scrollLeft;
-  if (reveal && (seen < AXIS_PIXELS || seen > scroller.clientWidth - STEP_PIXELS))
+  if (reveal && (seen < x.start || seen > scroller.clientWidth - STEP_PIXELS))
     scroller.scrollLeft = left - scroller.clientWidth / 2;
 }
 
-/** A variable's name, and its value at the cursor. `show(step)` writes that, and returns it for a screen reader. */
-function reading(name, variables, unlearned, units) {
-  const variable = variables[name === CHANCE ? "precipitation" : name];
-  const title = name === CHANCE ? "Chance of precipitation" : fullTitleOf(variable);
+/** The style sheet colours a series by this. */
+const styleName = (row, { variable }) => (row.isChance ? "precipitation_probability" : variable.name);
+
+/** A variable's title, and its value at the cursor. `show(step)` writes that, and returns it for a screen reader. */
+function reading(row, series, unlearned, view) {
+  const { variable, units } = series;
+  const name = styleName(row, series);
+  const title = row.isChance ? "Chance of precipitation" : fullTitleOf(variable);
   const [value, spread] = [html("b", {}), html("small", {})];
   const node = html(
     "p",
     { "data-variable": name },
-    pageLink(variable.name, { "data-key": name }, swatch("var(--series)", "dot"), title),
+    pageLink(view, variable.name, { "data-key": name }, swatch("var(--series)", "dot"), title),
     value,
     spread,
     unlearned.includes(variable) && html("em", {}, "not calibrated"),
   );
-  const show = ({ [name]: likely }) => {
-    value.textContent = name === CHANCE ? chance(likely) : amount(likely, units[name]);
-    spread.textContent = name === CHANCE ? "" : range(likely, units[name]);
+  const show = (step) => {
+    value.textContent = row.isChance ? chance(step.precipitation_probability) : amount(series.at(step), units);
+    spread.textContent = row.isChance ? "" : range(series.at(step), units);
     return `${title} ${value.textContent}${spread.textContent && `, likely ${spread.textContent}`}`;
   };
   return { node, show };
@@ -127,17 +131,21 @@ function reading(name, variables, unlearned, units) {
 
 /** The labels of its axis stay in view while the rest scrolls. */
 function chart(row, weather, frame) {
-  const { x, midnights } = frame;
-  const { height, names } = row;
-  const { y, ticks } = axisOf(row, weather);
-  const marks = (name) => svg("g", { "data-variable": name }, row.draw(weather.hourly, name, { ...frame, y }));
+  const { x, midnights, gap } = frame;
+  const { height, y, ticks } = row;
+  const marks = (series) =>
+    svg(
+      "g",
+      { "data-variable": styleName(row, series) },
+      row.draw(weather.hourly, series, { ...frame, y, period: series.period ?? gap }),
+    );
   return html(
     "div",
     { class: "row", "aria-hidden": "true" },
     svg(
       "svg",
-      { class: "chart values", width: AXIS_PIXELS, height },
-      ticks.map(({ value, label }) => svg("text", { x: AXIS_PIXELS - 6, y: y(value) + 4 }, label)),
+      { class: "chart values", width: x.start, height, style: { marginRight: `${-x.start}px` } },
+      ticks.map(({ value, label }) => svg("text", { x: x.start - LABEL_GAP_PIXELS, y: y(value) + 4 }, label)),
     ),
     svg(
       "svg",
@@ -145,7 +153,7 @@ function chart(row, weather, frame) {
       nights(weather.hourly, height, frame),
       ticks.map(({ value }) => svg("line", { class: "grid", x1: x.start, x2: x.end, y1: y(value), y2: y(value) })),
       midnights.map((time) => svg("line", { class: "axis", x1: x(time), x2: x(time), y2: height })),
-      names.toReversed().map(marks),
+      row.series.toReversed().map(marks),
       svg("line", { class: "cursor", y2: height }),
     ),
   );

@@ -7,7 +7,7 @@ import { explain, nameThePage } from "../panels/forecast.js";
 import { aside, Panel, warning } from "../panels/panel.js";
 import { placeName } from "../point.js";
 import { chance } from "../units.js";
-import { issuedVariables, titleOf } from "../variables.js";
+import { isCore } from "../variables.js";
 import { FEW_PLACES } from "../view.js";
 import { askWeather } from "./answer.js";
 import { skyIcon, windIcon } from "./icons.js";
@@ -20,7 +20,7 @@ export const now = new Panel("now", { load: askWeather, draw, explain });
 function draw(weather, view) {
   const { location, now: step, clock, outdated, init_time: init } = weather;
   const time = Date.parse(step.valid_time);
-  const main = issuedVariables(view.product).find(({ name }) => step[name]);
+  const main = [...weather.series.values()].find((series) => series.at(step));
   nameThePage(location, view.product);
   now.section.dataset.sky = !step.is_day ? "night" : step.weather_code >= 3 ? "grey" : "day";
   return [
@@ -36,36 +36,46 @@ function draw(weather, view) {
   ];
 }
 
-function present(variable, { now: step, units }) {
-  const [likely, unit] = [step[variable.name], units[variable.name]];
-  const spread = range(likely, unit);
+function present(series, { now: step }) {
+  const { variable, units } = series;
+  const likely = series.at(step);
+  const spread = range(likely, units);
   const isAir = variable.name === "temperature";
   return html(
     "div",
     { class: "present" },
-    html("p", { class: isAir ? "figure large" : "figure" }, isAir ? degrees(likely) : amount(likely, unit)),
+    html("p", { class: isAir ? "figure large" : "figure" }, isAir ? degrees(likely, units) : amount(likely, units)),
     html(
       "div",
       {},
-      html("p", { class: "summary" }, (isAir && step.summary) || titleOf(variable)),
-      spread && aside(`Likely ${unit.name === "degree" ? spread : unit.labelled(spread)}`),
+      html("p", { class: "summary" }, (isAir && step.summary) || variable.title),
+      spread && aside(`Likely ${units.isDirection ? spread : units.labelled(spread)}`),
     ),
     skyIcon(step),
   );
 }
 
-function facts(main, { now: step, daily: [today], units, clock }) {
-  const of = (name) => name !== main.name && step[name] && amount(step[name], units[name]);
+function facts(main, { now: step, daily: [today], series, clock }) {
+  const others = [...series.values()].filter((each) => each !== main && each.at(step));
+  const named = (name) => others.filter(({ variable }) => variable.name === name);
+  const entry = (each, icon) => [each.variable.title, [amount(each.at(step), each.units), icon]];
   const entries = [
-    ["Feels like", step.apparent_temperature && degrees(step.apparent_temperature)],
+    ["Feels like", feelsLike(step, series)],
     ["Precipitation", step.precipitation_probability != null && chance(step.precipitation_probability)],
-    ["Wind", of("wind_speed") && [of("wind_speed"), windIcon(step.wind_direction)]],
-    ["Humidity", of("humidity")],
+    ...named("wind_speed").map((wind) => entry(wind, windIcon(step.wind_direction))),
+    ...named("humidity").map((humidity) => entry(humidity)),
+    ...others.filter(({ variable }) => !isCore(variable)).map((further) => entry(further)),
     ["Sunrise", today?.sunrise && clock.time(today.sunrise)],
     ["Sunset", today?.sunset && clock.time(today.sunset)],
   ];
   const fact = ([label, value]) => value && html("div", {}, html("dt", {}, label), html("dd", {}, value));
   return html("dl", { class: "facts" }, entries.map(fact));
+}
+
+/** A variable of the product may have taken this field. It then stands under its own title. */
+function feelsLike({ apparent_temperature: felt }, series) {
+  const isTaken = [...series.values()].some(({ field }) => field === "apparent_temperature");
+  return felt && !isTaken && degrees(felt, series.get("temperature").units);
 }
 
 /** A few places are quicker to pick than to search for. */

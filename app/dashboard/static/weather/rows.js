@@ -6,40 +6,67 @@ import { HOUR } from "../clock.js";
 import { bearing } from "../compass.js";
 import { svg } from "../dom.js";
 import { percent } from "../units.js";
-import { limitsOf } from "../variables.js";
 import { arrow } from "./icons.js";
 import { degrees } from "./words.js";
 
-export const CHANCE = "precipitation_probability";
 const ARROW_PIXELS = 27;
 const WEDGE_PIXELS = 14;
 const LABEL_PIXELS = 24;
 const PEAK_REACH = 9 * HOUR;
 
-/** `draw(steps, name, frame)` gives one variable's marks. `narrowest` is the least span of the axis, in last digits. */
-export const ROWS = [
-  { names: ["temperature", "dew_point"], height: 170, narrowest: 60, draw: curveWithPeaks },
-  { names: [CHANCE], height: 52, draw: chances },
-  { names: ["precipitation"], height: 64, narrowest: 20, draw: bars },
-  { names: ["wind_speed", "wind_gust"], height: 96, narrowest: 100, draw: curve },
-  { names: ["wind_direction"], height: 36, draw: arrows },
-  { names: ["cloud_cover"], height: 60, narrowest: 200, draw: curve },
-  { names: ["humidity"], height: 60, narrowest: 200, draw: curve },
-  { names: ["pressure"], height: 64, narrowest: 20, draw: curve },
-];
+/** `narrowest` is the least span of the axis, in last digits. `draw(steps, series, frame)` gives one series' marks. */
+const PLAIN_ROW = { height: 96, narrowest: 20, margin: 7, draw: curve };
+const CHANCE_ROW = { ...PLAIN_ROW, height: 52, draw: chances, isChance: true };
+/** How the rows of the core variables differ from a plain one. */
+const CORE_ROWS = new Map([
+  ["temperature", { height: 170, narrowest: 60, margin: 14, draw: curveWithPeaks }],
+  ["dew_point", { height: 170, narrowest: 60 }],
+  ["precipitation", { height: 64, draw: bars }],
+  ["wind_speed", { narrowest: 100 }],
+  ["wind_gust", { narrowest: 100 }],
+  ["cloud_cover", { height: 60, narrowest: 200 }],
+  ["humidity", { height: 60, narrowest: 200 }],
+  ["pressure", { height: 64 }],
+]);
+/** The first of each pair is drawn in the row of the second. */
+const GUESTS = new Map([
+  ["dew_point", "temperature"],
+  ["wind_gust", "wind_speed"],
+]);
 
-/** The scale from a row's values to its pixels, and the ticks. */
-export function axisOf({ names, height, narrowest }, { hourly, units }) {
-  const [name] = names;
-  const pixels = [height - 7, 7];
-  if (name === "wind_direction") return { y: linear([0, 1], pixels), ticks: [] };
-  if (name === CHANCE) return { y: linear([0, 1], pixels), ticks: numberTicks([0, 1], 1, percent) };
-  const values = hourly.flatMap((step) => names.flatMap((each) => [step[each]?.low, step[each]?.high]));
-  const limits = limitsOf({ name }, units[name]);
-  const [low, high] = extent(values, narrowest * 10 ** -units[name].digits, limits);
-  const domain = [limits[0] === 0 ? 0 : low, high];
+/** The rows that have anything to draw. Each holds its `series`, the scale `y` from values to pixels, and `ticks`. */
+export function rowsOf({ series, hourly }) {
+  const rows = [];
+  for (const each of series.values()) {
+    if (!hourly.some((step) => each.at(step))) continue;
+    const { name } = each.variable;
+    const isHost = ({ series: [first] }) =>
+      first.variable.name === GUESTS.get(name) && first.units.name === each.units.name;
+    if (name === "precipitation") rows.push({ ...CHANCE_ROW, series: [each] });
+    const host = rows.find(isHost);
+    if (host) host.series.push(each);
+    else rows.push({ ...layoutOf(each), series: [each] });
+  }
+  return rows.map((row) => ({ ...row, ...axisOf(row, hourly) }));
+}
+
+function layoutOf({ variable, units }) {
+  if (units.isDirection) return { ...PLAIN_ROW, height: 36, draw: arrows };
+  if (CORE_ROWS.has(variable.name)) return { ...PLAIN_ROW, ...CORE_ROWS.get(variable.name) };
+  const isTotal = variable.statistic === "sum" && variable.minimum === 0;
+  return isTotal ? { ...PLAIN_ROW, draw: bars } : PLAIN_ROW;
+}
+
+function axisOf({ series, height, narrowest, margin, isChance }, steps) {
+  const [{ units }] = series;
+  const pixels = [height - margin, margin];
+  if (units.isDirection) return { y: linear([0, 1], pixels), ticks: [] };
+  if (isChance) return { y: linear([0, 1], pixels), ticks: numberTicks([0, 1], 1, percent) };
+  const values = steps.flatMap((step) => series.flatMap((each) => [each.at(step)?.low, each.at(step)?.high]));
+  const [low, high] = extent(values, narrowest * 10 ** -units.digits, units.limits);
+  const domain = [units.limits[0] === 0 ? 0 : low, high];
   return {
-    y: linear(domain, name === "temperature" ? [height - 14, 14] : pixels),
+    y: linear(domain, pixels),
     ticks: [Math.max(height / 24, 3), 5].map((most) => numberTicks(domain, most)).find((each) => each.length > 1),
   };
 }
@@ -54,10 +81,10 @@ export function spaced(steps, pixels, { x, clock, gap }) {
   });
 }
 
-function curve(steps, name, { x, y }) {
-  return stretches(steps, (step) => step[name]).map((stretch) => {
+function curve(steps, series, { x, y }) {
+  return stretches(steps, (step) => series.at(step)).map((stretch) => {
     const at = (level) => {
-      const points = stretch.map((step) => [x(step.time), y(step[name][level])]);
+      const points = stretch.map((step) => [x(step.time), y(series.at(step)[level])]);
       // A lone step would have no width.
       return points.length > 1 ? points : [-5, 5].map((shift) => [points[0][0] + shift, points[0][1]]);
     };
@@ -66,58 +93,62 @@ function curve(steps, name, { x, y }) {
 }
 
 /** The temperature's highs and lows are written at the curve. */
-function curveWithPeaks(steps, name, frame) {
+function curveWithPeaks(steps, series, frame) {
+  if (series.variable.name !== "temperature") return curve(steps, series, frame);
   const { x, y, gap } = frame;
-  const known = name === "temperature" ? steps.filter((step) => step[name]) : [];
+  const known = steps.filter((step) => series.at(step));
   const reach = Math.max(PEAK_REACH, gap);
   const isInside = ({ time }) =>
     Math.min(x(time) - x(steps[0].time), x(steps.at(-1).time) - x(time)) > LABEL_PIXELS / 2;
   const labels = (sign) => {
-    const beats = (step, other) => (sign * (step[name].value - other[name].value) || other.time - step.time) >= 0;
+    const lead = (step, other) => sign * (series.at(step).value - series.at(other).value);
+    const beats = (step, other) => (lead(step, other) || other.time - step.time) >= 0;
     const isPeak = (step) => known.every((other) => Math.abs(other.time - step.time) > reach || beats(step, other));
     return spaced(
       known.filter((step) => isInside(step) && isPeak(step)),
       LABEL_PIXELS,
       { ...frame, gap: Infinity },
     ).map((step) => {
-      const height = sign > 0 ? y(step[name].high) - 5 : y(step[name].low) + 13;
-      return svg("text", { class: "peak", x: x(step.time), y: height }, degrees(step[name]));
+      const likely = series.at(step);
+      const height = sign > 0 ? y(likely.high) - 5 : y(likely.low) + 13;
+      return svg("text", { class: "peak", x: x(step.time), y: height }, degrees(likely, series.units));
     });
   };
-  return [curve(steps, name, frame), labels(1), labels(-1)];
+  return [curve(steps, series, frame), labels(1), labels(-1)];
 }
 
-/** A step's precipitation is that of the period which ends at it. */
+/** A step's total is that of the period which ends at it. */
 function column(time, top, { x, y, period }, kind) {
   const [left, right] = [x(time - period), x(time)];
   const width = Math.max(right - left - 1, 1);
   return top > 0 && svg("rect", { class: kind, x: left, y: y(top), width, height: y(0) - y(top), rx: 1 });
 }
 
-function bars(steps, name, frame) {
-  return steps.map(({ time, [name]: sum }) => [
-    column(time, sum?.high, frame, "range"),
-    column(time, sum?.value, frame, "amount"),
+function bars(steps, series, frame) {
+  return steps.map((step) => [
+    column(step.time, series.at(step)?.high, frame, "range"),
+    column(step.time, series.at(step)?.value, frame, "amount"),
   ]);
 }
 
-function chances(steps, name, frame) {
-  return steps.map((step) => column(step.time, step[name], frame, "amount"));
+function chances(steps, _, frame) {
+  return steps.map((step) => column(step.time, step.precipitation_probability, frame, "amount"));
 }
 
 /** Each arrow stands in the wedge of its 80% range. */
-function arrows(steps, name, frame) {
-  const mark = ({ time, [name]: { value, low, high } }) => {
+function arrows(steps, series, frame) {
+  const mark = (step) => {
+    const { value, low, high } = series.at(step);
     const arc = `A${WEDGE_PIXELS} ${WEDGE_PIXELS} 0 ${Number(bearing(high - low) > 180)} 1 ${downwind(high)}`;
     return svg(
       "g",
-      { transform: `translate(${frame.x(time)} ${frame.y(0.5)})` },
+      { transform: `translate(${frame.x(step.time)} ${frame.y(0.5)})` },
       svg("path", { class: "range", d: `M0 0L${downwind(low)}${arc}Z` }),
       arrow(value),
     );
   };
   return spaced(
-    steps.filter((step) => step[name]),
+    steps.filter((step) => series.at(step)),
     ARROW_PIXELS,
     frame,
   ).map(mark);

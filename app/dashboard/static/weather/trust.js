@@ -7,7 +7,7 @@ import { nameOf } from "../panels/feeds.js";
 import { aside, explainBriefly, Panel, warning } from "../panels/panel.js";
 import { verdict } from "../panels/scores.js";
 import { askAtPoint } from "../point.js";
-import { titleOf } from "../variables.js";
+import { inSentence } from "../variables.js";
 import { askUncalibrated } from "./answer.js";
 
 const list = (names) => new Intl.ListFormat("en-GB").format(names);
@@ -19,19 +19,22 @@ function load(view) {
 }
 
 function draw([{ scores }, unlearned], view) {
+  const unissued = view.product.variables.filter((variable) => !variable.latest_init_time);
   return [
     html(
       "p",
       { class: "verdict" },
       html("span", {}, verdict(scores, view)),
       " ",
-      pageLink(view.variable.name, { "data-key": "scores" }, "See the scores"),
+      pageLink(view, view.variable.name, { "data-key": "scores" }, "See the scores"),
     ),
     unlearned.length > 0 &&
       aside(
-        html("b", {}, `Not calibrated: ${list(unlearned.map((each) => titleOf(each).toLowerCase()))}. `),
+        html("b", {}, `Not calibrated: ${list(unlearned.map(inSentence))}. `),
         "With no observation to learn from here, the models are only mixed, and the range is unproven.",
       ),
+    unissued.length > 0 &&
+      aside(html("b", {}, `No forecasts: ${list(unissued.map(inSentence))}. `), "No expert has given any."),
   ];
 }
 

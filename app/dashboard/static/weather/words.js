@@ -3,22 +3,28 @@
 import { compassPoint } from "../compass.js";
 import { fixed, NOTHING } from "../units.js";
 
+/** People say these in whole numbers, unless the variable is so fine that it has several decimals. */
 const WHOLE = ["degC", "degF", "km/h", "mph", "hPa"];
 
-export const rounded = (value, units) => (WHOLE.includes(units.name) ? fixed(value, 0) : units.value(value));
-
-export const degrees = (likely) => (likely ? `${fixed(likely.value, 0)}°` : NOTHING);
+export function rounded(value, units) {
+  return WHOLE.includes(units.name) && units.digits <= 1 ? fixed(value, 0) : units.value(value);
+}
 
 export function amount(likely, units) {
   if (!likely) return NOTHING;
-  return units.name === "degree" ? compassPoint(likely.value) : units.labelled(rounded(likely.value, units));
+  return units.isDirection ? compassPoint(likely.value) : units.labelled(rounded(likely.value, units));
+}
+
+/** A temperature in short, such as "21°". */
+export function degrees(likely, units) {
+  return likely && units.label.startsWith("°") ? `${rounded(likely.value, units)}°` : amount(likely, units);
 }
 
 /** The 80% range, or nothing where its ends are written alike. */
 export function range(likely, units) {
   if (!likely) return "";
   const [low, high] = [likely.low, likely.high].map((value) =>
-    units.name === "degree" ? compassPoint(value) : rounded(value, units),
+    units.isDirection ? compassPoint(value) : rounded(value, units),
   );
   return low === high ? "" : `${low} to ${high}`;
 }
