@@ -70,7 +70,7 @@ class Backtest:
             collector = Collector(instructions, dict(self._quantile_files(stack, folder, timeline)), days)
             relay.open_tile, relay.take = partial(TileRecorder, instructions), collector.take
             trials = [*self._fine_tune(timeline)]
-            networks += [each.winner for each in trials if each.winner]  # The engine holds this very list.
+            relay.add_networks(each.winner for each in trials if each.winner)
             with self.progress("Forecasting") as report:
                 replay.run(report)
             found = {

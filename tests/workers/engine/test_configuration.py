@@ -6,7 +6,7 @@ from tests.services import PRODUCT
 from tests.workers.engine.weather import Bench, assert_same, invent
 
 
-@pytest.mark.parametrize("method", ["vtmos", "adaptive"])
+@pytest.mark.parametrize("method", ["adaptive", pytest.param("vtmos", marks=pytest.mark.long)])
 def test_an_expert_and_a_lead_can_join_and_the_state_is_kept(bench, method):
     with bench.editing() as document:
         product = document["products"][PRODUCT]
@@ -25,7 +25,8 @@ def test_an_expert_and_a_lead_can_join_and_the_state_is_kept(bench, method):
     assert (bench.array(bench.revisions()[-1], "weights")[0, :, -1] > 0).all()
 
 
-def test_a_removed_expert_is_absent_and_no_longer_expected(bench):
+def test_a_removed_expert_is_absent_and_no_longer_expected(vtmos_bench):
+    bench = vtmos_bench
     bench.run("replay", "--until", "2024-01-08")
     with bench.editing() as document:
         del document["products"][PRODUCT]["experts"]["warm"]
@@ -38,6 +39,7 @@ def test_a_removed_expert_is_absent_and_no_longer_expected(bench):
     assert bench.array(revision, "rounds_learned")[0][0] == 11
 
 
+@pytest.mark.long
 def test_a_cycle_that_joins_learns_from_history_as_if_it_had_always_been_there(tmp_path, database_url):
     archive = invent(8, every="12h")
     joined, whole = Bench.of(tmp_path / "a", archive, database_url, cycles=[0]), Bench.of(tmp_path / "b", archive)
@@ -96,6 +98,7 @@ def test_a_method_that_cannot_be_served_is_named(lone_bench, method, answer):
         lone_bench.run("replay")
 
 
+@pytest.mark.long
 def test_a_method_that_changes_before_any_truth_is_not_handed_the_others_forecasts(tmp_path):
     archive = invent(2)
     changed = Bench.of(tmp_path / "changed", archive, truth={}, method="vtmos")

@@ -11,11 +11,10 @@ from workers.engine.ingest import offers
 from workers.engine.ingest.staging import stage
 
 
-def live_bench(tmp_path, database_url, deadline):
+def live_bench(tmp_path, database_url, deadline, **product):
     hour = now().replace(minute=0, second=0, microsecond=0, tzinfo=None)
-    return Bench.of(
-        tmp_path / "site", invent(2, start=hour - timedelta(days=1, hours=2)), database_url, deadline=deadline
-    )
+    archive = invent(2, start=hour - timedelta(days=1, hours=2))
+    return Bench.of(tmp_path / "site", archive, database_url, deadline=deadline, **product)
 
 
 def test_a_run_waits_until_it_is_complete(tmp_path, database_url):
@@ -37,7 +36,7 @@ def test_a_run_waits_for_all_of_an_experts_members(tmp_path):
 
 
 def test_past_its_deadline_a_run_goes_out_and_a_late_expert_revises_it(tmp_path, database_url):
-    bench = live_bench(tmp_path, database_url, "1h")
+    bench = live_bench(tmp_path, database_url, "1h", method="vtmos")  # Its weights are just one for each expert.
     bench.give_run(1, ["warm"])
     first = bench.issued()
     revision = bench.revisions()[0]
@@ -80,7 +79,9 @@ def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(lone_bench):
     assert lone_bench.members(revision, "sharp")[0, 0].tolist() == sorted(given.values)
 
 
-@pytest.mark.parametrize("parts", [([0], [1, 2, 3, 4]), ([1, 2, 3, 4], [0], [0], [3, 4])])
+@pytest.mark.parametrize(
+    "parts", [([0], [1, 2, 3, 4]), pytest.param(([1, 2, 3, 4], [0], [0], [3, 4]), marks=pytest.mark.long)]
+)
 def test_members_that_come_apart_join_each_other_once(lone_bench, parts):
     numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
     for part in parts:
@@ -104,6 +105,7 @@ def test_members_that_two_processes_store_at_once_are_all_kept(bench, monkeypatc
     assert bench.array(bench.revisions()[-1], "member_count")[0][0, 0] == 5
 
 
+@pytest.mark.long
 def test_members_that_come_one_by_one_are_all_kept_though_their_values_are_equal(lone_bench):
     numbered = lone_bench.archive.assign_coords(member_sharp=range(5))
     numbered.forecast_sharp[:] = np.reshape([280, 280, 280, 280, 285], (5, 1, 1))
@@ -126,6 +128,7 @@ def test_changed_members_replace_their_namesakes_and_no_others(lone_bench):
     assert lone_bench.members(lone_bench.revisions()[-1], "sharp")[0, 0].tolist() == sorted(expected)
 
 
+@pytest.mark.long
 def test_leads_that_come_apart_make_one_run(lone_bench):
     for lead in (1, 0):
         lone_bench.give_run(0, archive=lone_bench.archive.isel(lead_time=[lead]))
@@ -140,7 +143,7 @@ def test_cells_that_a_new_file_lacks_keep_their_members(lone_bench):
     assert (lone_bench.array(lone_bench.revisions()[-1], "member_count")[0][:, 0] == 5).all()
 
 
-@pytest.mark.parametrize("shape", [(3, 4), (30, 40)], ids=["chunks", "shards"])
+@pytest.mark.parametrize("shape", [(3, 4), pytest.param((30, 40), marks=pytest.mark.long)], ids=["chunks", "shards"])
 def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_url, shape):
     bench = Bench.of(tmp_path / "site", invent(2, every="6h", shape=shape), database_url)
     bench.run("replay")
@@ -159,7 +162,7 @@ def test_times_are_exact_and_plain_xarray_opens_the_arrays(tmp_path, database_ur
 
 
 def test_a_revision_of_many_leads_is_a_few_files_and_rows(tmp_path):
-    bench = Bench.of(tmp_path, invent(1, leads=range(1, 169), shape=(1, 1)), method="adaptive")
+    bench = Bench.of(tmp_path, invent(1, leads=range(1, 169), shape=(1, 1)))
     bench.run("replay")
     assert len(bench.revisions()) == 1
     assert len(list(bench.store.objects.list(f"{PRODUCT}/issued"))) <= 20

@@ -22,7 +22,8 @@ def pair(tmp_path, new_database):
     return benches
 
 
-def test_truth_moves_the_weights_toward_the_best_expert(bench):
+def test_truth_moves_the_weights_toward_the_best_expert(vtmos_bench):
+    bench = vtmos_bench
     bench.run("replay")
     first, last = (bench.revisions()[index] for index in (0, -1))
     np.testing.assert_allclose(bench.array(first, "weights"), 1 / 3, atol=1e-3)
@@ -40,6 +41,7 @@ def test_an_observation_sent_twice_and_then_corrected_counts_once(pair):
     assert_same(direct.learned(), corrected.learned(), 1e-5)
 
 
+@pytest.mark.long
 def test_truth_may_come_in_parts_and_out_of_order(pair):
     piecemeal, direct = pair
     truth = direct.archive.observation
@@ -50,6 +52,7 @@ def test_truth_may_come_in_parts_and_out_of_order(pair):
     assert_same(direct.learned(), piecemeal.learned(), 1e-5)
 
 
+@pytest.mark.long
 def test_a_correction_may_come_together_with_the_next_observation(pair):
     corrected, direct = pair
     truth = direct.archive.observation
@@ -61,7 +64,7 @@ def test_a_correction_may_come_together_with_the_next_observation(pair):
 
 def test_a_correction_that_comes_while_its_round_is_being_learned_is_not_lost(pair, monkeypatch):
     corrected, direct = pair
-    truth, compute = direct.archive.observation, advance._compute
+    truth, compute = direct.archive.observation, advance._carry_out
     direct.give_truth(truth)
 
     def compute_and_be_overtaken(context, *arguments):
@@ -69,16 +72,16 @@ def test_a_correction_that_comes_while_its_round_is_being_learned_is_not_lost(pa
         monkeypatch.undo()
         offers.take_files(context, "truth", [corrected.save(truth.to_dataset())])
 
-    monkeypatch.setattr(advance, "_compute", compute_and_be_overtaken)
+    monkeypatch.setattr(advance, "_carry_out", compute_and_be_overtaken)
     corrected.give_truth(truth + 2)
     assert_same(direct.learned(), corrected.learned(), 1e-5)
 
 
-def test_an_observation_counts_as_wild_until_it_is_itself_corrected(tmp_path):
+def test_an_observation_counts_as_an_outlier_until_it_is_itself_corrected(tmp_path):
     archive = invent(8, leads=(24,))
     right = archive.observation[-1:].copy()
     archive.observation[-1, 0, 0] += 35
-    bench = Bench.of(tmp_path, archive, method="adaptive")
+    bench = Bench.of(tmp_path, archive)
     bench.run("replay")
     counts = [blend_sums(bench.tallies()[24]).outliers]
     for correction in (right.where(right.latitude > 20) + 0.1, right):
@@ -99,6 +102,7 @@ def test_truth_that_comes_after_the_window_says_that_it_changes_nothing(bench):
     assert_same(before, bench.learned())
 
 
+@pytest.mark.long
 def test_a_correction_outlasts_its_file_and_a_new_lead(tmp_path):
     bench = Bench.of(tmp_path / "site", invent(3), leads=[24])
     truth = bench.archive.observation
@@ -122,6 +126,7 @@ def test_a_lost_state_is_an_error_and_no_reason_to_try_for_ever(lone_bench):
         lone_bench.run("replay")
 
 
+@pytest.mark.long
 def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, small_tiles):
     archive = invent(1, leads=(24,), shape=(70, 60))
     archive.observation[0, 0, 0] = np.nan
@@ -134,8 +139,8 @@ def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, s
     observed = archive.observation.values[0]
     raw = scoringrules.crps_ensemble(observed, archive.forecast_warm.values[0, 0], 0, estimator="nrg", backend="numpy")
     assert (blend_sums(own).cases, blend_sums(patch).cases, blend_sums(whole).cases) == (1, 20, 4199)
-    for tally, expected in ((own, raw[68, 16]), (patch, raw[66:, 14:19].sum()), (whole, np.nansum(raw))):
-        assert expert_sums(tally, list(EXPERTS))["warm"].crps == pytest.approx(expected, rel=1e-4)
+    for sums, expected in ((own, raw[68, 16]), (patch, raw[66:, 14:19].sum()), (whole, np.nansum(raw))):
+        assert expert_sums(sums, list(EXPERTS))["warm"].crps == pytest.approx(expected, rel=1e-4)
     table = bench.array(bench.revisions()[0], "quantiles")[0][cell, 3:-3]
     served = scoringrules.crps_ensemble(observed[68, 16], table, estimator="nrg", backend="numpy")
     assert blend_sums(own).crps == pytest.approx(served, rel=0.03)

@@ -51,7 +51,7 @@ def test_a_file_dated_next_year_is_held_aside_shown_and_can_be_released(bench):
         bench.run("release", run["id"])
 
 
-@pytest.mark.parametrize("first", ["warm", "sharp"])
+@pytest.mark.parametrize("first", ["warm", pytest.param("sharp", marks=pytest.mark.long)])
 def test_a_field_in_the_wrong_unit_is_held_whenever_it_comes_and_only_until_released(tmp_path, first):
     archive = invent(1)
     archive.forecast_warm[:] += 35
@@ -63,7 +63,7 @@ def test_a_field_in_the_wrong_unit_is_held_whenever_it_comes_and_only_until_rele
     assert bench.revisions()[0].inputs.keys() == EXPERTS.keys()
 
 
-def test_observations_far_from_all_experts_are_held_and_a_lone_wild_one_is_not(tmp_path):
+def test_observations_far_from_all_experts_are_held_and_a_lone_outlier_is_not(tmp_path):
     archive = invent(4)
     archive.observation[1] += 35
     archive.observation[2, 0, 0] += 35
@@ -73,7 +73,9 @@ def test_observations_far_from_all_experts_are_held_and_a_lone_wild_one_is_not(t
     assert blend_sums(bench.tallies()[24]).cases == 3 * 12
 
 
-@pytest.mark.parametrize("method", ["vtmos", "adaptive", "emos"])
+@pytest.mark.parametrize(
+    "method", ["adaptive", pytest.param("vtmos", marks=pytest.mark.long), pytest.param("emos", marks=pytest.mark.long)]
+)
 def test_a_withdrawn_run_is_unlearned_stays_on_record_and_does_not_come_back(tmp_path, new_database, method):
     archive = invent(5)
     bench, never = (
@@ -102,6 +104,7 @@ def test_a_withdrawn_run_is_unlearned_stays_on_record_and_does_not_come_back(tmp
         assert [run["withdrawn"] for run in get(client, "runs")["runs"]] == [True, True, False, False, False, False]
 
 
+@pytest.mark.long
 def test_without_an_experts_part_a_run_is_issued_and_scored_again(tmp_path):
     archive = invent(6)
     bench = Bench.of(tmp_path / "a", archive)
@@ -120,7 +123,14 @@ def test_without_an_experts_part_a_run_is_issued_and_scored_again(tmp_path):
     assert [each.number for each in bench.revisions() if each.init_time.day == 3] == [1, 2]
 
 
-@pytest.mark.parametrize(("method", "place"), [("vtmos", None), ("adaptive", "MIDDLE"), ("emos", None)])
+@pytest.mark.parametrize(
+    ("method", "place"),
+    [
+        ("adaptive", "MIDDLE"),
+        pytest.param("vtmos", None, marks=pytest.mark.long),
+        pytest.param("emos", None, marks=pytest.mark.long),
+    ],
+)
 def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, method, place):
     archive = row_as_stations(invent(6, shape=(1, 4)), STATIONS)
     good = archive.observation.copy()
@@ -147,22 +157,21 @@ def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, method, 
     assert_same(sums(never), sums(bench), 1e-5)
 
 
-def test_a_stretch_that_lies_between_two_observations_takes_neither(lone_bench):
-    lone_bench.run("replay", "--until", "2024-01-04")
+def test_a_stretch_that_lies_between_two_observations_takes_neither(replayed_bench):
     with pytest.raises(NotFoundError, match="no such observation"):
-        lone_bench.run("withdraw", "truth", "--from", "2024-01-02T00:20", "--to", "2024-01-02T23:40", "--yes")
+        replayed_bench.run("withdraw", "truth", "--from", "2024-01-02T00:20", "--to", "2024-01-02T23:40", "--yes")
 
 
-def test_withdraw_says_what_it_will_do_and_does_nothing_unless_agreed(lone_bench):
-    lone_bench.run("replay")
-    before = lone_bench.learned()
-    refused = adaweather("withdraw", "run", "--init", "2024-01-03", cwd=lone_bench.folder, check=False)
+@pytest.mark.long
+def test_withdraw_says_what_it_will_do_and_does_nothing_unless_agreed(replayed_bench):
+    before = replayed_bench.learned()
+    refused = adaweather("withdraw", "run", "--init", "2024-01-03", cwd=replayed_bench.folder, check=False)
     assert (refused.returncode, "marks 1 revision" in refused.stdout, "--yes" in refused.stderr) == (1, True, True)
     with pytest.raises(NotFoundError, match="no run of 2023"):
-        lone_bench.run("withdraw", "run", "--init", "2023-01-03", "--yes")
+        replayed_bench.run("withdraw", "run", "--init", "2023-01-03", "--yes")
     with pytest.raises(InputError, match="Did you mean 'warm'"):
-        lone_bench.run("withdraw", "run", "--init", "2024-01-03", "--expert", "worm", "--yes")
-    assert_same(before, lone_bench.learned())
+        replayed_bench.run("withdraw", "run", "--init", "2024-01-03", "--expert", "worm", "--yes")
+    assert_same(before, replayed_bench.learned())
 
 
 def list_stations(bench, names, stations=STATIONS):
@@ -172,7 +181,7 @@ def list_stations(bench, names, stations=STATIONS):
         document["products"][PRODUCT]["domain"] = {"stations": "stations.csv"}
 
 
-@pytest.mark.parametrize("method", ["vtmos", "adaptive"])
+@pytest.mark.parametrize("method", ["adaptive", pytest.param("vtmos", marks=pytest.mark.long)])
 def test_stations_come_go_and_swap_and_the_rest_keep_what_they_learned(tmp_path, new_database, method):
     archive = row_as_stations(invent(8, shape=(1, 4)), STATIONS)
     bench, steady = (Bench.of(tmp_path / name, archive, new_database(), method=method) for name in "ab")
@@ -198,6 +207,7 @@ def test_stations_come_go_and_swap_and_the_rest_keep_what_they_learned(tmp_path,
 
 
 @pytest.mark.parametrize("counts", [(1, 2), (2, 1), (2, SMALL_PRODUCT + 1), (SMALL_PRODUCT + 1, 2)], ids=str)
+@pytest.mark.long
 def test_a_station_keeps_its_bias_when_the_domains_size_changes_the_predictors(tmp_path, counts):
     stations = {f"S{number}": (20 + number // 50, 70 + number % 50) for number in range(max(counts))}
     archive = row_as_stations(invent(12, shape=(1, len(stations))), stations)
@@ -214,6 +224,7 @@ def test_a_station_keeps_its_bias_when_the_domains_size_changes_the_predictors(t
 @pytest.mark.parametrize(
     "change", [{"method": "emos"}, {"domain": {"bbox": [70, 20, 70.5, 20.5]}}], ids=["method", "grid"]
 )
+@pytest.mark.long
 def test_a_changed_product_is_rebuilt_while_the_old_one_is_served(bench, tmp_path, change):
     bench.run("replay")
     fresh = Bench.of(tmp_path / "fresh", bench.archive, **change)
@@ -245,18 +256,18 @@ def test_a_changed_product_is_rebuilt_while_the_old_one_is_served(bench, tmp_pat
     assert served(bench) == served(fresh)
 
 
-def test_a_change_that_is_undone_before_it_takes_over_loses_nothing(lone_bench):
-    lone_bench.run("replay")
-    issued, learned = lone_bench.issued(), lone_bench.learned()
-    for method in ("emos", "vtmos"):
-        with lone_bench.editing() as document:
+def test_a_change_that_is_undone_before_it_takes_over_loses_nothing(replayed_bench):
+    issued, learned = replayed_bench.issued(), replayed_bench.learned()
+    for method in ("emos", "adaptive"):
+        with replayed_bench.editing() as document:
             document["products"][PRODUCT]["method"] = method
-        lone_bench.run("replay", "--until", "2024-01-04")
-    assert "Issued 0 runs and learned 0" in lone_bench.run("replay")
-    assert_same(issued, lone_bench.issued())
-    assert_same(learned, lone_bench.learned())
+        replayed_bench.run("replay", "--until", "2024-01-04")
+    assert "Issued 0 runs and learned 0" in replayed_bench.run("replay")
+    assert_same(issued, replayed_bench.issued())
+    assert_same(learned, replayed_bench.learned())
 
 
+@pytest.mark.long
 def test_broken_products_are_set_aside_and_the_others_run(lone_bench):
     with lone_bench.editing() as document:
         sound = document["products"][PRODUCT]

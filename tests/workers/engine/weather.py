@@ -1,5 +1,9 @@
 """A tiny invented archive, and ways to hand it to a site piece by piece and to see what the store makes of it."""
 
+import shutil
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -44,6 +48,15 @@ class Bench(Site):
         archive.to_netcdf(folder / "archive.nc")
         bench = cls.from_archive(folder, folder / "archive.nc", database, **product)
         bench.archive = archive
+        return bench
+
+    def copy_to(self, folder):
+        """A site with a copy of this one's SQLite store, which is quicker than a replay. It shares the archive."""
+        with closing(sqlite3.connect(self.store.database.url.database)) as database:
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        shutil.copytree(self.folder, folder, ignore=shutil.ignore_patterns("*-wal", "*-shm"))
+        bench = type(self)(folder)
+        bench.archive = self.archive
         return bench
 
     def save(self, dataset):

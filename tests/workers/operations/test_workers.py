@@ -24,7 +24,6 @@ from workers.engine import advance
 from workers.engine.ingest.offers import take_files
 from workers.engine.jobs.handlers import Handlers, NotNowError
 from workers.engine.opening import open_contexts
-from workers.engine.publish import batch
 
 ADVANCE = Request.advance(PRODUCT)
 
@@ -38,14 +37,14 @@ def take_in_everything(bench):
 
 def pause_before_publishing(folder):
     """Until the test creates `go`. The process is in no transaction meanwhile."""
-    advance._BATCH_ROWS, publish = 3 * 12, batch.Batch._publish
+    advance._BATCH_ROWS, publish = 3 * 12, advance.publish_batch
 
     def wait_then_publish(*arguments):
         Path(folder, "paused").touch()
         wait_for(Path(folder, "go").exists)
         publish(*arguments)
 
-    batch.Batch._publish = wait_then_publish
+    advance.publish_batch = wait_then_publish
 
 
 def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, tmp_path):
@@ -104,14 +103,14 @@ def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):
 
 
 def fail_until(mended):
-    publish = batch.Batch._publish
+    publish = advance.publish_batch
 
     def try_to_publish(*arguments):
         if not mended.exists():
             raise UnavailableError("Cannot write today.")
         publish(*arguments)
 
-    batch.Batch._publish = try_to_publish
+    advance.publish_batch = try_to_publish
 
 
 def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
@@ -133,7 +132,7 @@ def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
 
 
 def die_when_publishing():
-    batch.Batch._publish = lambda *_: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
+    advance.publish_batch = lambda *_: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
 
 
 def test_a_job_that_keeps_killing_its_workers_is_set_aside(lone_bench):

@@ -9,8 +9,10 @@ from models.method import Cells
 from workers.product import Product
 
 TILE_BYTES = 48 * 2**20
+"""About how much memory one run takes on one tile."""
 _ROW_BYTES = 2560
 """About what one lead of one cell takes in state, quantiles and scores."""
+_MEMBER_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class Tile:
     cells: slice
     positions: Cells
     places: np.ndarray
-    """The cells in it that serve a place."""
+    """The cells in this tile that serve a place."""
     patches: dict[int, np.ndarray]
-    """By the cell of any place, the part of its patch in this tile, counted from the tile's start."""
+    """By the cell of any place, the part of its patch that lies in this tile, counted from the tile's start."""
 
     @property
     def size(self) -> int:
@@ -31,35 +33,44 @@ def rows_per_cell(product: Product) -> int:
     return len(product.settings.leads) * len(product.settings.variables)
 
 
-def cells_within(budget: int, each: int) -> int:
-    """The largest power of two that fits, so that files and chunks of any size line up."""
-    return 1 << max(budget // each, 1).bit_length() - 1
+def cells_within(budget: int, cost_of_cell: int) -> int:
+    """The largest power of two that fits, and at least 1. Powers of two make files and chunks of any size line up."""
+    fitting = max(budget // cost_of_cell, 1)
+    return 2 ** (fitting.bit_length() - 1)
 
 
 def tile_cells(product: Product) -> int:
     members = sum(expert.members for expert in product.settings.experts.values())
-    return cells_within(TILE_BYTES, rows_per_cell(product) * (_ROW_BYTES + 4 * members))
+    return cells_within(TILE_BYTES, rows_per_cell(product) * (_ROW_BYTES + _MEMBER_BYTES * members))
 
 
 def cut_cells(cells: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, cells)) for start in range(0, cells, size)]
 
 
+def place_cells(product: Product) -> np.ndarray:
+    """The cells that serve a place, in rising order."""
+    return np.unique([place.cell for place in product.places]).astype(int)
+
+
 def cut_into_tiles(product: Product) -> list[Tile]:
-    domain, size = product.domain, tile_cells(product)
-    places = np.unique([place.cell for place in product.places]).astype(int)
+    domain = product.domain
+    size = tile_cells(product)
+    places = place_cells(product)
     heights = np.full(domain.size, np.nan) if domain.elevation is None else np.ravel(domain.elevation)
     tiles = [
         Tile(
-            cells,
-            Cells(cells.start, domain.latitude[cells], domain.longitude[cells], heights[cells]),
-            places[(places >= cells.start) & (places < cells.stop)],
-            {},
+            cells=cells,
+            positions=Cells(cells.start, domain.latitude[cells], domain.longitude[cells], heights[cells]),
+            places=places[(places >= cells.start) & (places < cells.stop)],
+            patches={},
         )
         for cells in cut_cells(domain.size, size)
     ]
-    for cell in places.tolist() if isinstance(domain, Grid) else ():
-        numbers, offsets = np.divmod(domain.patch(cell), size)
-        for number in np.unique(numbers):
-            tiles[number].patches[cell] = offsets[numbers == number]
+    if isinstance(domain, Grid):
+        # A patch is the block of grid points around a place. It may reach into several tiles.
+        for cell in places.tolist():
+            tile_numbers, offsets = np.divmod(domain.patch(cell), size)
+            for number in np.unique(tile_numbers):
+                tiles[number].patches[cell] = offsets[tile_numbers == number]
     return tiles

@@ -9,19 +9,22 @@ import numpy as np
 
 from adaweather.config.source import TRUTH
 from adaweather.errors import UnavailableError
-from adaweather.store.addresses import Address
 from adaweather.store.arrays import ArrayStore
 from adaweather.store.inputs import Input
 from adaweather.times import now, to_hours
 from adaweather.variable import Variable
 from workers.product import Product
 
-_RUN_AHEAD, _TRUTH_AHEAD = timedelta(days=1), timedelta(hours=1)
-"""A run may be named for a later start than it had. Clocks differ."""
+_RUN_AHEAD = timedelta(days=1)
+"""A run may be named for a later start than it had."""
+_TRUTH_AHEAD = timedelta(hours=1)
+"""A station's clock may be fast."""
 _SAMPLE_CELLS = 32
-_LEAD_BITS = 20
+"""Sources are compared on this many cells in the middle of the domain, which is enough to show a wrong unit."""
 _FEWEST_OBSERVATIONS = 8
-"""Fewer are left to the method, which flags a wild one."""
+"""A day with fewer comparable observations is left to the method, which flags an outlier."""
+_KEYS_IN_HOUR = 2**20
+"""This is more than any lead."""
 
 
 class Doubt(NamedTuple):
@@ -30,20 +33,23 @@ class Doubt(NamedTuple):
 
 
 def from_the_future(product: Product, arrivals: Sequence[Input]) -> Iterator[Doubt]:
-    """Of a day's truth, only the hours that have not come."""
+    """Of a day's truth, only the hours that have not come are doubted."""
+    if product.settings.simulated:
+        return
     time = now()
-    for each in () if product.settings.simulated else arrivals:
-        if each.source != TRUTH and each.time > time + _RUN_AHEAD:
-            yield Doubt(each, "It lies in the future. Check the file's dates.")
-        elif each.source == TRUTH and each.address.leads[-1] > (
-            last := to_hours(time + _TRUTH_AHEAD) - to_hours(each.time)
-        ):
-            ahead = each.only([hour for hour in each.address.leads if hour > last])
+    for arrival in arrivals:
+        if arrival.source != TRUTH:
+            if arrival.time > time + _RUN_AHEAD:
+                yield Doubt(arrival, "It lies in the future. Check the file's dates.")
+            continue
+        last_hour = to_hours(time + _TRUTH_AHEAD) - to_hours(arrival.time)
+        if arrival.address.leads[-1] > last_hour:
+            ahead = arrival.only([hour for hour in arrival.address.leads if hour > last_hour])
             yield Doubt(ahead, "It lies in the future. Check the file's dates and time zone.")
 
 
 def out_of_range(variable: Variable) -> str:
-    """The reason alone, since a source finds these as it reads."""
+    """Gives only the reason, since a source finds such fields itself as it reads."""
     low, high = variable.valid_range
     return f"Its {variable.name} lies mostly outside {low:.5g} to {high:.5g} {variable.units}. Check its unit."
 
@@ -51,74 +57,114 @@ def out_of_range(variable: Variable) -> str:
 def far_from_the_experts(
     arrays: ArrayStore, product: Product, suspects: Sequence[Input], forecasts: Sequence[Input]
 ) -> Iterator[Doubt]:
-    """It takes two other experts that agree with each other to convict one, or the truth. `forecasts` has them all."""
-    middle = max(product.domain.size - _SAMPLE_CELLS, 0) // 2
-    cells = slice(middle, min(middle + _SAMPLE_CELLS, product.domain.size))
+    """It takes two other experts that agree with each other to convict an expert or the truth.
+
+    `forecasts` has the runs of all experts, the suspects' included. A variable that declares no `implausible_error`
+    is never judged, since nothing else says how far is too far.
+    """
+    first_cell = max(product.domain.size - _SAMPLE_CELLS, 0) // 2
+    cells = slice(first_cell, min(first_cell + _SAMPLE_CELLS, product.domain.size))
     for name, variable in product.settings.variables.items():
-        own, others = ([each for each in given if each.variable == name] for given in (suspects, forecasts))
-        limit = variable.implausible_error
-        if limit and own and len({each.source for each in others}) > 1:
-            yield from _Jury(arrays, cells, variable, limit, others).judge(own)
+        suspects_by_source = _by_source(suspects, name)
+        forecasts_by_expert = _by_source(forecasts, name)
+        if variable.implausible_error and suspects_by_source and len(forecasts_by_expert) > 1:
+            jury = _Jury(arrays, cells, variable, variable.implausible_error, forecasts_by_expert)
+            for source, of_source in suspects_by_source.items():
+                yield from jury.judge(source, of_source)
+
+
+def _by_source(inputs: Sequence[Input], variable: str) -> dict[str, list[Input]]:
+    by_source = defaultdict(list)
+    for each in inputs:
+        if each.variable == variable:
+            by_source[each.source].append(each)
+    return by_source
 
 
 class _Jury:
-    """The experts' means at a few cells, as `(expert, valid time of a run, cell)`."""
+    """Compares sources with the experts' ensemble means of one variable, at a few cells."""
 
     def __init__(
-        self, arrays: ArrayStore, cells: slice, variable: Variable, limit: float, forecasts: Sequence[Input]
+        self, arrays: ArrayStore, cells: slice, variable: Variable, limit: float, forecasts: dict[str, list[Input]]
     ) -> None:
-        self._arrays, self._cells, self._variable, self._limit = arrays, cells, variable, limit
-        by_expert = defaultdict(list)
-        for each in forecasts:
-            by_expert[each.source].append(each)
-        self._experts = list(by_expert)
-        samples = [self._sample(own) for own in by_expert.values()]
-        self._keys = np.unique(np.concatenate([keys for keys, _ in samples]))
-        self._means = np.full((len(samples), len(self._keys), cells.stop - cells.start), np.nan, np.float32)
-        for means, (keys, values) in zip(self._means, samples, strict=True):
-            means[self._keys.searchsorted(keys)] = values
+        self._arrays = arrays
+        self._cells = cells
+        self._variable = variable
+        self._limit = limit
+        self._experts = list(forecasts)
+        keys = [_keys(of_expert) for of_expert in forecasts.values()]
+        self._keys = np.unique(np.concatenate(keys))
+        self._means = np.full((len(forecasts), len(self._keys), cells.stop - cells.start), np.nan, np.float32)
+        """They are `(expert, key, cell)`."""
+        for number, of_expert in enumerate(forecasts.values()):
+            self._means[number, self._keys.searchsorted(keys[number])] = self._read_means(of_expert)
 
-    def judge(self, suspects: Sequence[Input]) -> Iterator[Doubt]:
-        by_source = defaultdict(list)
-        for each in suspects:
-            by_source[each.source].append(each)
-        for source, own in by_source.items():
-            keys, values = self._sample(own) if source == TRUTH else (_keys(own), None)
-            # An observation meets the shortest lead for its time.
-            rows = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
-            values = self._means[self._experts.index(source), rows] if values is None else values
-            others = self._means[[name != source for name in self._experts]][:, rows]
-            others[:, self._keys[rows] >> _LEAD_BITS != keys >> _LEAD_BITS] = np.nan
-            yield from self._verdicts(own, values, others)
+    def judge(self, source: str, suspects: Sequence[Input]) -> Iterator[Doubt]:
+        keys = _keys(suspects)
+        # A forecast finds its own key. An observation finds the shortest lead for its time, if there is any.
+        rows = self._keys.searchsorted(keys).clip(max=len(self._keys) - 1)
+        is_other_time = self._keys[rows] // _KEYS_IN_HOUR != keys // _KEYS_IN_HOUR
+        values = self._read_means(suspects) if source == TRUTH else self._means[self._experts.index(source), rows]
+        others = self._means[[expert != source for expert in self._experts]][:, rows]
+        others[:, is_other_time] = np.nan
 
-    def _verdicts(self, suspects: Sequence[Input], values: np.ndarray, others: np.ndarray) -> Iterator[Doubt]:
-        low, high = np.fmin.reduce(others), np.fmax.reduce(others)
-        known = ((~np.isnan(others)).sum(axis=0) > 1) & (high - low < self._limit) & ~np.isnan(values)
-        distances = np.where(known, abs(values - (low + high) / 2), 0).sum(axis=1)
-        starts = np.cumsum([0, *(len(each.address.leads) for each in suspects[:-1])])
-        totals, counts = np.add.reduceat(distances, starts), np.add.reduceat(known.sum(axis=1), starts)
-        fewest = _FEWEST_OBSERVATIONS if suspects[0].source == TRUTH else 1
-        for index in np.flatnonzero((totals > self._limit * counts) & (counts >= fewest)):
-            name, unit = self._variable.name, self._variable.units
-            reason = (
-                f"Its {name} lies over {self._limit:.3g} {unit} from that of the experts, which agree. Check its unit."
-            )
-            yield Doubt(suspects[int(index)], reason)
+        distances, is_compared = self._distances(values, others)
+        starts = np.cumsum([0, *(len(suspect.address.leads) for suspect in suspects[:-1])])
+        totals = np.add.reduceat(distances.sum(axis=1), starts)
+        counts = np.add.reduceat(is_compared.sum(axis=1), starts)
+        fewest = _FEWEST_OBSERVATIONS if source == TRUTH else 1
+        is_far_on_average = (totals > self._limit * counts) & (counts >= fewest)
+        reason = (
+            f"Its {self._variable.name} lies over {self._limit:.3g} {self._variable.units} "
+            "from that of the experts, which agree. Check its unit."
+        )
+        for index in np.flatnonzero(is_far_on_average).tolist():
+            yield Doubt(suspects[index], reason)
 
-    def _sample(self, inputs: Sequence[Input]) -> tuple[np.ndarray, np.ndarray]:
-        return _keys(inputs), np.concatenate([self._mean(each.source, each.address) for each in inputs])
+    def _distances(self, values: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each value lies from the middle of the others, and whether those agree. If not, the distance is 0."""
+        circle = self._variable.circle
+        if circle:
+            # As angles from one of the others, directions on both sides of north lie close together.
+            reference = np.fmax.reduce(others)
+            values = _shortest_turn(values - reference, circle)
+            others = _shortest_turn(others - reference, circle)
+        lowest = np.fmin.reduce(others)
+        highest = np.fmax.reduce(others)
+        are_several = (~np.isnan(others)).sum(axis=0) > 1
+        is_compared = are_several & (highest - lowest < self._limit) & ~np.isnan(values)
+        return np.where(is_compared, abs(values - (lowest + highest) / 2), 0), is_compared
 
-    def _mean(self, source: str, address: Address) -> np.ndarray:
-        """`(lead, cell)`. What cannot be read has no vote."""
+    def _read_means(self, inputs: Sequence[Input]) -> np.ndarray:
+        """Returns `(key, cell)`, in the order of `_keys(inputs)`."""
+        return np.concatenate([self._read_mean(each) for each in inputs])
+
+    def _read_mean(self, field: Input) -> np.ndarray:
         try:
-            values = self._arrays.read(address, "observation" if source == TRUTH else "members", self._cells)
+            if field.source == TRUTH:
+                return self._arrays.read(field.address, "observation", self._cells)
+            members = self._arrays.read(field.address, "members", self._cells)
         except UnavailableError:
-            return np.full((len(address.leads), self._cells.stop - self._cells.start), np.nan)
-        return values if source == TRUTH else values[..., 0] if values.shape[2] == 1 else values.mean(axis=2)
+            # What cannot be read has no vote.
+            return np.full((len(field.address.leads), self._cells.stop - self._cells.start), np.nan)
+        if members.shape[2] == 1:
+            return members[..., 0]
+        circle = self._variable.circle
+        if circle:
+            return members[..., 0] + _shortest_turn(members - members[..., :1], circle).mean(axis=2)
+        return members.mean(axis=2)
+
+
+def _shortest_turn(angles: np.ndarray, circle: float) -> np.ndarray:
+    return angles - circle * np.round(angles / circle)
 
 
 def _keys(inputs: Sequence[Input]) -> np.ndarray:
-    """For each lead of each: a number that sorts by valid time and then by lead, which for the truth is 0."""
+    """For each lead of each input of one source, a number that sorts by valid time and then by lead."""
     leads = np.concatenate([each.address.leads for each in inputs])
     starts = np.repeat([to_hours(each.time) for each in inputs], [len(each.address.leads) for each in inputs])
-    return (starts + leads << _LEAD_BITS) + leads * (inputs[0].source != TRUTH)
+    keys = (starts + leads) * _KEYS_IN_HOUR
+    # The truth's "leads" are the hours of its day. It counts as a lead of 0.
+    if inputs[0].source == TRUTH:
+        return keys
+    return keys + leads

@@ -222,7 +222,7 @@ class _Stager:
             tile_cells=tile,
             part_cells=cells if whole else part_cells,
             reserved=self._reserved,
-            wants_doubted=whole and not context.comparison,
+            wants_doubted=whole and context.mode.holds_wrong_fields,
         )
         parts = [None] if whole else cut_cells(cells, part_cells)
         return context.executor.map(read_part, [work] * len(parts), parts)

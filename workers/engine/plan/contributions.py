@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -18,87 +19,134 @@ _HOUR = timedelta(hours=1)
 
 @dataclass
 class RunInputs:
-    """`inputs` and `expected` are by variable and expert."""
+    """What there is to make one run of."""
 
     init_time: datetime
     arrivals: list[Input] = field(default_factory=list)
-    """The pending forecasts that are this run's to deal with: those since the run before."""
+    """The pending forecasts that this run must deal with, which are those since the run before."""
     inputs: dict[str, dict[str, Contribution]] = field(default_factory=dict)
+    """The forecasts that it would blend, by variable and expert."""
     expected: dict[str, dict[str, Leads]] = field(default_factory=dict)
+    """The leads that each expert is counted on for, by variable and expert."""
     lacking: list[str] = field(default_factory=list)
+    """The experts that have not given all that is expected of them."""
 
     @property
     def leads(self) -> dict[str, Leads]:
-        return {
-            variable: tuple(sorted(set().union(*{each.address.leads for each in given.values()})))
-            for variable, given in self.inputs.items()
-        }
+        """By variable, the leads that at least one expert has."""
+        leads = {}
+        for variable, by_expert in self.inputs.items():
+            distinct = {contribution.address.leads for contribution in by_expert.values()}
+            leads[variable] = tuple(sorted(set().union(*distinct)))
+        return leads
+
+    def contributions(self) -> Iterator[Contribution]:
+        for by_expert in self.inputs.values():
+            yield from by_expert.values()
 
     def is_early(self, now: datetime) -> bool:
-        """Its time has not come, and it has nothing but earlier runs."""
-        return now < self.init_time and all(
-            each.init_time < self.init_time for given in self.inputs.values() for each in given.values()
-        )
+        """Whether its init time has not come, and it has nothing but earlier runs that stand in."""
+        if now >= self.init_time:
+            return False
+        return all(contribution.init_time < self.init_time for contribution in self.contributions())
+
+
+def longest_max_age(settings: ProductSettings) -> timedelta:
+    """No forecast serves a run that starts later than this after its own."""
+    return max(settings.max_age_of(expert) for expert in settings.experts)
 
 
 class Contributions:
-    """`runs` are those that a pending forecast may change, and `unused` the pending forecasts that fit no run."""
+    """Sorts the pending forecasts into runs. A forecast is pending from its arrival until a plan has dealt with it."""
 
     def __init__(self, connection: Connection, product: str, settings: ProductSettings) -> None:
         self._settings = settings
         self.runs: dict[datetime, RunInputs] = {}
+        """The runs that a pending forecast may change, oldest first."""
         self.unused: list[Input] = []
-        if not (pending := inputs.pending_times(connection, product)):
+        """The pending forecasts that fit no run."""
+        pending_times = inputs.pending_times(connection, product)
+        if not pending_times:
             return
-        reach = max(map(settings.max_age_of, settings.experts))
-        self._by_expert: dict[str, dict[datetime, dict[str, Input]]] = defaultdict(lambda: defaultdict(dict))
-        for each in inputs.forecasts_between(
-            connection, product, pending[0] - reach - settings.interval, pending[-1] + reach
-        ):
-            self._by_expert[each.source][each.time][each.variable] = each
-            if (latest := bisect_right(pending, each.time)) and each.time - pending[latest - 1] <= reach:
-                self._assign(each)
-        self._times = {name: list(self._by_expert[name]) for name in settings.experts}
+
+        reach = longest_max_age(settings)
+        # One more interval shows which variables each expert gave last time.
+        since = pending_times[0] - reach - settings.interval
+        until = pending_times[-1] + reach
+        self._forecasts: dict[str, dict[datetime, dict[str, Input]]] = defaultdict(lambda: defaultdict(dict))
+        """By expert, init time and variable."""
+        for forecast in inputs.forecasts_between(connection, product, since, until):
+            self._forecasts[forecast.source][forecast.time][forecast.variable] = forecast
+            if _follows_within(forecast.time, pending_times, reach):
+                self._assign(forecast)
+
+        self._init_times = {expert: list(self._forecasts[expert]) for expert in settings.experts}
         self.runs = dict(sorted(self.runs.items()))
         for run in self.runs.values():
-            for name in settings.experts:
-                self._add_expert(run, name)
-            run.inputs = {name: run.inputs[name] for name in settings.variables if name in run.inputs}
+            self._fill(run)
 
     def _assign(self, forecast: Input) -> None:
-        """To the product's first run at or after it."""
-        settings, time = self._settings, forecast.time
-        age = timedelta(hours=min((cycle - time.hour) % 24 for cycle in settings.cycles))
+        """Gives a forecast to the product's first run at or after it."""
+        settings = self._settings
+        age = timedelta(hours=min((cycle - forecast.time.hour) % 24 for cycle in settings.cycles))
         is_configured = forecast.source in settings.experts and forecast.variable in settings.variables
-        if is_configured and age <= settings.max_age_of(forecast.source):
-            run = self.runs.get(time + age) or self.runs.setdefault(time + age, RunInputs(time + age))
-            run.arrivals += [forecast] if forecast.pending else []
-        elif forecast.pending:
-            self.unused.append(forecast)
+        if not is_configured or age > settings.max_age_of(forecast.source):
+            if forecast.pending:
+                self.unused.append(forecast)
+            return
+        init_time = forecast.time + age
+        if init_time not in self.runs:
+            self.runs[init_time] = RunInputs(init_time)
+        if forecast.pending:
+            self.runs[init_time].arrivals.append(forecast)
 
-    def _add_expert(self, run: RunInputs, name: str) -> None:
-        settings, init_time = self._settings, run.init_time
-        times = self._times[name][: bisect_right(self._times[name], init_time)]
-        for time in reversed(times):
-            if init_time - time > settings.max_age_of(name):
+    def _fill(self, run: RunInputs) -> None:
+        for expert, init_times in self._init_times.items():
+            so_far = init_times[: bisect_right(init_times, run.init_time)]
+            self._add_inputs(run, expert, so_far)
+            self._add_expectation(run, expert, so_far)
+        # The variables are put into the configuration's order, whichever of them came first.
+        run.inputs = {name: run.inputs[name] for name in self._settings.variables if name in run.inputs}
+
+    def _add_inputs(self, run: RunInputs, expert: str, init_times: Sequence[datetime]) -> None:
+        """For each variable, the expert's newest run that is young enough and reaches one of the leads."""
+        settings = self._settings
+        for time in reversed(init_times):
+            if run.init_time - time > settings.max_age_of(expert):
                 break
-            for variable, forecast in self._by_expert[name][time].items():
-                address = forecast.address.shifted((time - init_time) // _HOUR).only(settings.leads)
+            for variable, forecast in self._forecasts[expert][time].items():
+                address = forecast.address.shifted((time - run.init_time) // _HOUR).only(settings.leads)
                 if address and variable in settings.variables:
-                    run.inputs.setdefault(variable, {}).setdefault(name, Contribution(time, address))
-        # An expert may lack a variable, so it is counted on for those that it gave last time and this time.
-        usual = {
-            variable for time in times[-2:] for variable in self._by_expert[name][time]
-        } & settings.variables.keys()
-        leads, own = settings.expected_leads(name, init_time), self._by_expert[name].get(init_time, {})
-        for variable in (usual or settings.variables) if leads else ():
-            run.expected.setdefault(variable, {})[name] = leads
-            if name not in run.lacking and not _is_complete(own.get(variable), leads, settings.experts[name].members):
-                run.lacking.append(name)
+                    by_expert = run.inputs.setdefault(variable, {})
+                    by_expert.setdefault(expert, Contribution(time, address))
+
+    def _add_expectation(self, run: RunInputs, expert: str, init_times: Sequence[datetime]) -> None:
+        settings = self._settings
+        leads = settings.expected_leads(expert, run.init_time)
+        if not leads:
+            return
+        # An expert may lack a variable, so it is counted on for those of its last two runs.
+        recent = {variable for time in init_times[-2:] for variable in self._forecasts[expert][time]}
+        variables = recent & settings.variables.keys() or settings.variables.keys()
+        for variable in variables:
+            run.expected.setdefault(variable, {})[expert] = leads
+        delivered = self._forecasts[expert].get(run.init_time, {})
+        members = settings.experts[expert].members
+        if not all(_is_complete(delivered.get(variable), leads, members) for variable in variables):
+            run.lacking.append(expert)
+
+
+def _follows_within(time: datetime, rising_times: Sequence[datetime], reach: timedelta) -> bool:
+    """Whether a time is one of these, or at most `reach` after one."""
+    count_before = bisect_right(rising_times, time)
+    return count_before > 0 and time - rising_times[count_before - 1] <= reach
 
 
 def _is_complete(forecast: Input | None, leads: Leads, members: int) -> bool:
-    if forecast is None or (forecast.address.leads == leads and min(forecast.members) >= members):
-        return forecast is not None
+    """Whether a forecast has each of these leads, with at least this many members."""
+    if forecast is None:
+        return False
+    if forecast.address.leads == leads:
+        return min(forecast.members) >= members
     counts = dict(zip(forecast.address.leads, forecast.members, strict=True))
     return all(counts.get(lead, 0) >= members for lead in leads)

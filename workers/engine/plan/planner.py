@@ -1,178 +1,193 @@
-"""Puts the runs to issue and the rounds to learn into the order in which that could have happened."""
+"""Puts the runs to issue and the rounds to learn into the order in which that could have happened.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime
-from typing import NamedTuple
+Causality rests on this module alone. The tiles follow the order blindly, in the service, a replay and a backtest alike.
+
+1. Issues go in the order of their `as_of`, and then of their init time.
+2. A round's truth is known at its valid time plus its variable's delay. If it is here sooner than that, it is known
+   now, or at its valid time if that is still ahead.
+3. A round is learned before the first issue whose `as_of` is at or after that time. But it is never learned before the
+   revision that it scores, nor before any other issue with that revision's `as_of`.
+4. The rounds between two issues are joined into as few updates as can be, as `updates.py` explains.
+
+Take runs on 1, 2 and 3 January at 00 UTC, with leads of 0, 24 and 48 h. They are replayed, and truth has no delay:
+
+| Time | Event | Why |
+|---|---|---|
+| 1 Jan | issue 1 Jan | |
+| 1 Jan | learn 1 Jan + 0 h | Its truth is known at the run's `as_of`, but a run must not see its own truth. |
+| 2 Jan | learn 1 Jan + 24 h | Its truth is known at the very `as_of` of the next run, which therefore sees it. |
+| 2 Jan | issue 2 Jan | |
+| 2 Jan | learn 2 Jan + 0 h | |
+| 3 Jan | learn 2 Jan + 24 h | |
+| 3 Jan | learn 1 Jan + 48 h | |
+| 3 Jan | issue 3 Jan | |
+| 3 Jan | learn 3 Jan + 0 h | |
+| 4 Jan | learn 3 Jan + 24 h | |
+| 4 Jan | learn 2 Jan + 48 h | |
+| 5 Jan | learn 3 Jan + 48 h | Each lead has a state of its own, and learns its rounds oldest first. |
+
+With a delay of one hour, the run of 2 January would go out before the round of 1 January + 24 h is learned.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 from sqlalchemy import Connection
 
 from adaweather.config.product import ProductSettings
 from adaweather.store import inputs, ledger, products, runs
-from adaweather.store.addresses import Address, Leads
+from adaweather.store.addresses import Address
 from adaweather.store.ledger import WITHDRAWN, RunKey, RunRounds
-from adaweather.store.products import ProductState
-from adaweather.store.runs import Revision
-from adaweather.store.states import StateKey
 from adaweather.times import from_hours
 from workers.engine.plan.clock import Clock
-from workers.engine.plan.run_states import Decisions, Issue, PendingRuns, plan_refresh
-
-RevisionKey = tuple[str, datetime, int]
-"""Variable, init time and number."""
-
-
-class Rounds(NamedTuple):
-    """Some leads of a run that score the same revision."""
-
-    run: RunKey
-    revision: int
-    leads: Leads
-    truth: np.ndarray
-    """The version of each one's observations."""
-
-
-@dataclass(frozen=True)
-class Update:
-    """Rounds with truth that they have not been learned from. No lead comes twice, so a method takes them at once."""
-
-    key: StateKey
-    parts: list[Rounds]
-    known_at: datetime
-    """When the last of that truth became known."""
-
-
-Event = Issue | Update
-
-
-@dataclass
-class Plan:
-    product_state: ProductState
-    decisions: Decisions
-    rounds: dict[RunKey, RunRounds]
-    """Of every run that an event touches, as they are stored."""
-    events: list[Event] = field(default_factory=list)
-    revisions: dict[RevisionKey, Revision] = field(default_factory=dict)
-    """The published ones that are to be scored."""
-    truth: dict[str, Address] = field(default_factory=dict)
-    settled: dict[RunKey, int] = field(default_factory=dict)
-    """The news of each run that will have nothing left to learn."""
-    held: int = 0
-    """The rounds whose truth is here, and whose revision is provisional."""
-
-    @property
-    def has_work(self) -> bool:
-        return bool(self.events or self.settled or self.decisions.unused)
+from workers.engine.plan.events import Event, Issue, Plan, RevisionKey, Update
+from workers.engine.plan.refresh import plan_refresh
+from workers.engine.plan.run_states import decide_runs
+from workers.engine.plan.updates import RoundTable, join_into_updates
 
 
 def make_plan(connection: Connection, product: str, settings: ProductSettings, clock: Clock) -> Plan:
     product_state = products.read_product_state(connection, product)
-    decisions = PendingRuns(connection, product, settings, product_state, clock).decisions
-    issues = [each for each in decisions.issues if clock.horizon is None or each.as_of <= clock.horizon]
-    issues.sort(key=lambda each: (each.as_of, each.init_time))
-    with_news = {each.key: each for each in ledger.rounds_with_news(connection, product)}
+    decisions = decide_runs(connection, product, settings, product_state, clock)
+    issues = [issue for issue in decisions.issues if clock.horizon is None or issue.as_of <= clock.horizon]
+    issues.sort(key=lambda issue: (issue.as_of, issue.init_time))
+
+    with_news = {run.key: run for run in ledger.rounds_with_news(connection, product)}
     plan = Plan(
-        product_state, decisions, decisions.rounds | with_news, settled={k: each.news for k, each in with_news.items()}
+        product_state,
+        decisions,
+        rounds=decisions.rounds | with_news,
+        settled={key: run.news for key, run in with_news.items()},
     )
-    coming = {key: each for key, each in with_news.items() if key.variable in settings.variables}
-    for issue in issues:
-        for key, leads in issue.scored.items():
-            coming[key] = ledger.enter_rounds(plan.rounds.get(key), key, leads, issue.number)
-    placed: list[tuple[tuple[int, int], Event]] = [((number, 1), each) for number, each in enumerate(issues)]
-    for variable in settings.variables:
-        if own := [each for key, each in coming.items() if key.variable == variable]:
-            updates = _Updates(connection, product, plan, own).in_order(issues, settings, clock)
-            placed += [((issues_before, 0), each) for issues_before, each in updates]
-    plan.events = [event for _, event in sorted(placed, key=lambda pair: pair[0])]
-    if settings.refresh and not plan.events and (refresh := plan_refresh(connection, product, product_state, clock)):
-        plan.events = [refresh] if refresh.leads.keys() <= settings.variables.keys() else []
+    candidates = with_news | _rounds_after(issues, plan.rounds)
+
+    planner = _UpdatePlanner(connection, product, plan, issues, clock)
+    updates: list[tuple[int, Update]] = []
+    for name, variable in settings.variables.items():
+        of_variable = [run for run in candidates.values() if run.key.variable == name]
+        if of_variable:
+            updates += planner.plan_updates(of_variable, variable.delay)
+    plan.events = _interleave(issues, updates)
+
+    # A refresh waits until all else is done, so that it sees all the truth that there is.
+    if settings.refresh and not plan.events:
+        refresh = plan_refresh(connection, product, product_state, clock)
+        if refresh and refresh.leads.keys() <= settings.variables.keys():
+            plan.events = [refresh]
     return plan
 
 
-class _Updates:
-    """The open rounds of one variable whose truth is new, as arrays with one entry for each round."""
+def _rounds_after(issues: Sequence[Issue], stored: Mapping[RunKey, RunRounds]) -> dict[RunKey, RunRounds]:
+    """The rounds that these issues will enter into the ledger. Their truth may be here already."""
+    return {
+        key: ledger.enter_rounds(stored.get(key), key, leads, issue.number)
+        for issue in issues
+        for key, leads in issue.scored.items()
+    }
 
-    def __init__(self, connection: Connection, product: str, plan: Plan, of_runs: Sequence[RunRounds]) -> None:
-        self._plan, self._keys = plan, [each.key for each in of_runs]
-        variable, rounds = self._keys[0].variable, np.concatenate([each.rounds for each in of_runs])
-        hours = np.concatenate([each.valid_hours for each in of_runs])
-        truth = inputs.read_truth(connection, product, variable, from_hours(hours.min()), from_hours(hours.max()))
-        versions = ledger.truth_versions(truth, hours)
-        versions[rounds["revision"] < 0] = 0
-        new = (((versions != 0) & (versions != rounds["truth"])) | (rounds["truth"] == WITHDRAWN)) & ~rounds["closed"]
-        self._run = np.repeat(np.arange(len(of_runs)), [len(each.rounds) for each in of_runs])[new]
-        self._lead, self._revision, self._truth, self._valid = (
-            rounds["lead"][new],
-            abs(rounds["revision"][new]),
-            versions[new],
-            hours[new],
+
+def _interleave(issues: Sequence[Issue], updates: Sequence[tuple[int, Update]]) -> list[Event]:
+    """Each update comes with the number of issues before it. Updates with the same number keep their order."""
+    gaps: list[list[Update]] = [[] for _ in range(len(issues) + 1)]
+    for issues_before, update in updates:
+        gaps[issues_before].append(update)
+    events: list[Event] = [*gaps[0]]
+    for issue, following in zip(issues, gaps[1:], strict=True):
+        events += [issue, *following]
+    return events
+
+
+class _UpdatePlanner:
+    """Places rounds among the issues, and notes in the plan what it reads and what must wait.
+
+    Times are arrays of seconds since 1970, since a replay of an hourly place plans many thousands of rounds at once.
+    """
+
+    def __init__(self, connection: Connection, product: str, plan: Plan, issues: Sequence[Issue], clock: Clock) -> None:
+        self._connection = connection
+        self._product = product
+        self._plan = plan
+        self._clock = clock
+        self._planned = {(issue.init_time, issue.number): issue for issue in issues}
+        self._issue_times = np.array([issue.as_of.timestamp() for issue in issues])
+
+    def plan_updates(self, of_variable: Sequence[RunRounds], delay: timedelta) -> list[tuple[int, Update]]:
+        """The updates of one variable in their order, each with the number of issues before it."""
+        rounds = self._rounds_with_new_truth(of_variable)
+        if not len(rounds):
+            return []
+        self._read_revisions(rounds)
+        as_of, is_deferred = self._describe_revisions(rounds)
+
+        # This is rule 2.
+        valid = 3600.0 * rounds.valid_hour
+        known_at = np.minimum(valid + delay.total_seconds(), np.maximum(self._clock.now.timestamp(), valid))
+
+        # This is rule 3.
+        issues_before_truth = self._issue_times.searchsorted(known_at, "left")
+        issues_up_to_revision = self._issue_times.searchsorted(as_of, "right")
+        issues_before = np.where(known_at > as_of, issues_before_truth, issues_up_to_revision)
+        learned_at = np.maximum(known_at, as_of)
+
+        waits = is_deferred.copy()
+        if self._clock.horizon:
+            waits |= learned_at > self._clock.horizon.timestamp()
+        self._plan.deferred += int(is_deferred.sum())
+        # A run with a round that waits keeps its news, so that the next plan looks at it again.
+        for run in rounds.take(waits).distinct_runs():
+            self._plan.settled.pop(run, None)
+        return join_into_updates(rounds.take(~waits), issues_before[~waits], learned_at[~waits])
+
+    def _rounds_with_new_truth(self, of_variable: Sequence[RunRounds]) -> RoundTable:
+        """The open rounds whose truth has come, has changed or has been withdrawn since they last learned."""
+        entries = np.concatenate([run.rounds for run in of_variable])
+        valid_hours = np.concatenate([run.valid_hours for run in of_variable])
+        truth = self._read_truth(of_variable[0].key.variable, valid_hours)
+        versions = ledger.truth_versions(truth, valid_hours)
+        # The ledger gives a withdrawn revision a minus sign. Its rounds learn nothing, and only take back.
+        versions[entries["revision"] < 0] = 0
+        has_new_truth = (versions != 0) & (versions != entries["truth"])
+        must_unlearn = entries["truth"] == WITHDRAWN
+        every_round = RoundTable(
+            runs=[run.key for run in of_variable],
+            run=np.repeat(np.arange(len(of_variable)), [len(run.rounds) for run in of_variable]),
+            lead=entries["lead"],
+            revision=abs(entries["revision"]),
+            truth=versions,
+            valid_hour=valid_hours,
         )
-        plan.truth[variable] = truth
-        if times := [key.init_time for run in np.unique(self._run) if (key := self._keys[run]) in plan.rounds]:
-            found = runs.read_revisions(connection, product, min(times), max(times), variable)
-            plan.revisions |= {(variable, each.init_time, each.number): each for each in found}
+        return every_round.take((has_new_truth | must_unlearn) & ~entries["closed"])
 
-    def in_order(self, issues: Sequence[Issue], settings: ProductSettings, clock: Clock) -> list[tuple[int, Update]]:
-        """Each update with the number of issues before it."""
-        as_of, is_held = self._revisions(issues, clock)
-        # Truth that is here before its delay has passed is known now.
-        valid = 3600.0 * self._valid
-        delay = settings.variables[self._keys[0].variable].delay
-        known_at = np.minimum(valid + delay.total_seconds(), np.maximum(clock.now.timestamp(), valid))
-        # It is known to a run issued at the very time it arrives, but never to the run that it scores.
-        times = np.array([each.as_of.timestamp() for each in issues])
-        before = np.where(known_at > as_of, times.searchsorted(known_at), times.searchsorted(as_of, "right"))
-        known_at = np.maximum(known_at, as_of)
-        waits = is_held | (known_at > (clock.horizon.timestamp() if clock.horizon else np.inf))
-        self._plan.held += int(is_held.sum())
-        for run in np.unique(self._run[waits]):
-            self._plan.settled.pop(self._keys[run], None)
-        return self._join(np.flatnonzero(~waits), before, known_at)
+    def _read_truth(self, variable: str, valid_hours: np.ndarray) -> Address:
+        since = from_hours(valid_hours.min())
+        until = from_hours(valid_hours.max())
+        self._plan.truth[variable] = inputs.read_truth(self._connection, self._product, variable, since, until)
+        return self._plan.truth[variable]
 
-    def _revisions(self, issues: Sequence[Issue], clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-        """For each round, the `as_of` of its revision in seconds, and whether its scoring waits."""
-        planned = {(each.init_time, each.number): each for each in issues}
-        pairs, inverse = np.unique(self._run << 32 | self._revision, return_inverse=True)
-        found = np.zeros((2, len(pairs)))
-        for column, pair in enumerate(pairs.tolist()):
-            variable, init_time, _ = self._keys[pair >> 32]
-            key = init_time, pair & 0xFFFFFFFF
-            made = planned.get(key) or self._plan.revisions[variable, *key]
-            found[:, column] = (
-                made.as_of.timestamp(),
-                made.provisional and clock.holds(getattr(made, "issued_at", clock.now)),
-            )
-        return found[0, inverse], found[1, inverse] > 0
+    def _read_revisions(self, rounds: RoundTable) -> None:
+        """Adds to the plan the published revisions that these rounds may score."""
+        init_times: list[datetime] = [run.init_time for run in rounds.distinct_runs() if run in self._plan.rounds]
+        if not init_times:
+            return
+        variable = rounds.runs[0].variable
+        for revision in runs.read_revisions(
+            self._connection, self._product, min(init_times), max(init_times), variable
+        ):
+            self._plan.revisions[RevisionKey.of(revision)] = revision
 
-    def _join(self, due: np.ndarray, before: np.ndarray, known_at: np.ndarray) -> list[tuple[int, Update]]:
-        """Between two issues, the first round of every lead makes one update, the second round another, and so on."""
-        about = np.array(
-            [(key.init_time.hour, bool(key.refresh), key.init_time.timestamp()) for key in self._keys], int
-        )
-        cycle, is_refresh, init = about[self._run].T
-        group = (before * 24 + cycle) * 2 + is_refresh
-        due = due[np.lexsort((init[due], known_at[due], self._lead[due], group[due]))]
-        starts = _starts(group[due], self._lead[due])
-        turn = np.zeros(len(group), int)
-        turn[due] = np.arange(len(due)) - np.repeat(starts, np.diff(starts, append=len(due)))
-        turn *= 1 - is_refresh
-        due = due[np.lexsort((self._lead[due], self._revision[due], self._run[due], -init[due], turn[due], group[due]))]
-        firsts = set(_starts(group[due], turn[due]).tolist())
-        starts = _starts(group[due], turn[due], self._run[due], self._revision[due]).tolist()
-        leads, latest = self._lead[due].tolist(), np.maximum.reduceat(known_at[due], starts).tolist() if starts else []
-        updates: list[tuple[int, Update]] = []
-        for start, stop, time in zip(starts, [*starts[1:], len(due)], latest, strict=False):
-            run, known = self._keys[self._run[due[start]]], from_hours(time / 3600)
-            part = Rounds(run, int(self._revision[due[start]]), tuple(leads[start:stop]), self._truth[due[start:stop]])
-            if start in firsts:
-                updates.append((int(before[due[start]]), Update(StateKey(run.variable, run.init_time.hour), [], known)))
-            issues_before, update = updates[-1]
-            update.parts.append(part)
-            updates[-1] = issues_before, update if known <= update.known_at else replace(update, known_at=known)
-        return updates
-
-
-def _starts(*columns: np.ndarray) -> np.ndarray:
-    """Where a stretch begins in which none of the columns changes."""
-    return np.flatnonzero(np.diff(columns, prepend=-1).any(axis=0))
+    def _describe_revisions(self, rounds: RoundTable) -> tuple[np.ndarray, np.ndarray]:
+        """For each round, the `as_of` of the revision that it scores, and whether its scoring is deferred."""
+        keys, key_of_round = rounds.distinct_revisions()
+        as_of = np.zeros(len(keys))
+        is_deferred = np.zeros(len(keys), bool)
+        for index, key in enumerate(keys):
+            issue = self._planned.get((key.init_time, key.number))
+            if issue:
+                as_of[index] = issue.as_of.timestamp()
+                is_deferred[index] = issue.provisional and self._clock.defers(self._clock.now)
+            else:
+                revision = self._plan.revisions[key]
+                as_of[index] = revision.as_of.timestamp()
+                is_deferred[index] = revision.provisional and self._clock.defers(revision.issued_at)
+        return as_of[key_of_round], is_deferred[key_of_round]

@@ -1,1 +1,1 @@
-"""Takes back wrong data, and carries a product through a change of its stations, grid or method."""
+"""Takes back wrong data, and carries a product through a change of its stations, grid, method or variables."""

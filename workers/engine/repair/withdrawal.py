@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from adaweather.config.source import TRUTH
 from adaweather.store import inputs, jobs, ledger, products, runs
-from adaweather.store.addresses import EXPIRED, Address
+from adaweather.store.addresses import EXPIRED, Address, Leads
 from adaweather.store.groups import NewGroup
 from adaweather.store.inputs import Input
 from adaweather.store.jobs import Request
@@ -18,130 +18,179 @@ from adaweather.store.runs import Revision
 from adaweather.times import from_hours, now, to_hours
 from workers.engine.compute.tiles import tile_cells
 from workers.engine.context import Context
+from workers.engine.plan.contributions import longest_max_age
 
 
 @dataclass
 class Withdrawal:
-    """What will be undone. It holds only while the product is at `generation`."""
+    """What will be undone, so that it can be shown before it is applied."""
 
     generation: int
+    """The withdrawal holds only while the product is at this generation."""
     inputs: list[tuple[Input, Input | None]] = field(default_factory=list)
-    """Each with what is left of it."""
+    """Each input that loses values, with what is left of it."""
     revisions: list[Revision] = field(default_factory=list)
+    """The revisions that are marked as withdrawn."""
     reissued: list[Input] = field(default_factory=list)
+    """The forecasts that become pending, so that their runs are issued again."""
     rounds: list[RunRounds] = field(default_factory=list)
+    """The changed entries of the ledger."""
     observations: int = 0
     rounds_unlearned: int = 0
     rounds_kept: int = 0
-    """Learned, and past undoing, since what they were made of has expired."""
+    """How many learned rounds are past undoing, since what they were made of has expired."""
 
     def apply(self, context: Context) -> None:
         """Raises ConflictError if the product has moved on since."""
         name = context.product.name
         with context.publishing() as connection:
             known_until = products.read_product_state(connection, name).known_until
-            products.change_product(
-                connection, name, self.generation, known_until=known_until and min(known_until, now())
-            )
-            inputs.replace_inputs(connection, name, [(old, new) for old, new in self.inputs if new])
-            inputs.remove_inputs(connection, name, [old for old, new in self.inputs if new is None])
+            if known_until:
+                # Truth with a wrong date may have pushed this into the future, where it would make every run too late.
+                known_until = min(known_until, now())
+            products.change_product(connection, name, self.generation, known_until=known_until)
+            inputs.replace_inputs(connection, name, [(old, left) for old, left in self.inputs if left])
+            inputs.remove_inputs(connection, name, [old for old, left in self.inputs if left is None])
             inputs.mark_pending(connection, name, self.reissued)
             runs.mark_withdrawn(connection, name, self.revisions)
             ledger.write_rounds(connection, name, self.rounds)
-            ledger.add_news(connection, name, [each.key for each in self.rounds])
+            ledger.add_news(connection, name, [run.key for run in self.rounds])
             jobs.enqueue(connection, Request.advance(name))
 
     def unlearn(self, run: RunRounds, chosen: np.ndarray, revisions: Sequence[Revision]) -> None:
-        whole = [each.number for each in revisions if _is_whole(each)] if EXPIRED not in run.scored.paths else []
-        learned, can = chosen & (run.rounds["truth"] != 0), np.isin(run.rounds["revision"], whole)
-        run.rounds["truth"][learned & can], run.rounds["closed"][learned & can] = WITHDRAWN, False
-        run.rounds["closed"][learned & ~can] = True
+        """Marks the chosen rounds of a run, which score one of `revisions`, to have what they learned taken back."""
+        is_learned = chosen & (run.rounds["truth"] != 0)
+        # To unlearn a round takes the observations that it learned, and the members that it was made of.
+        can_undo = np.isin(run.rounds["revision"], [revision.number for revision in revisions if _is_whole(revision)])
+        if EXPIRED in run.scored.paths:
+            can_undo[:] = False
+        undone = is_learned & can_undo
+        kept = is_learned & ~can_undo
+        run.rounds["truth"][undone] = WITHDRAWN
+        run.rounds["closed"][undone] = False
+        run.rounds["closed"][kept] = True
         if not run.key.refresh:
-            self.rounds_unlearned += int((learned & can).sum())
-            self.rounds_kept += int((learned & ~can).sum())
+            self.rounds_unlearned += int(undone.sum())
+            self.rounds_kept += int(kept.sum())
         self.rounds.append(run)
 
 
 def plan_run_withdrawal(context: Context, init_time: datetime, expert: str | None) -> Withdrawal:
-    """With the revisions of later runs in which it stood in."""
-    name, settings = context.product.name, context.product.settings
-    last = init_time + max(map(settings.max_age_of, settings.experts))
+    """Withdraws a run, or one expert's part of it, and the revisions of later runs in which it stood in."""
+    name = context.product.name
+    reach = longest_max_age(context.product.settings)
     with context.store.database.read() as connection:
-        plan = Withdrawal(products.read_product_state(connection, name).generation)
-        stored = inputs.forecasts_between(connection, name, init_time - (last - init_time), last)
-        revisions = runs.read_revisions(connection, name, init_time, last)
-        entered = ledger.rounds_of_runs(connection, name, init_time, last, with_refreshes=True)
-    plan.inputs = [(each, None) for each in stored if each.time == init_time and expert in (None, each.source)]
-    issues = {
-        (each.init_time, each.number)
-        for each in revisions
-        for source, given in each.inputs.items()
-        if (given.init_time == init_time and expert in (None, source)) or (each.init_time == init_time and not expert)
+        withdrawal = Withdrawal(products.read_product_state(connection, name).generation)
+        forecasts = inputs.forecasts_between(connection, name, init_time - reach, init_time + reach)
+        revisions = runs.read_revisions(connection, name, init_time, init_time + reach)
+        entered = ledger.rounds_of_runs(connection, name, init_time, init_time + reach, with_refreshes=True)
+
+    def is_withdrawn(source: str, time: datetime) -> bool:
+        return time == init_time and expert in (None, source)
+
+    def goes_for_good(revision: Revision) -> bool:
+        return expert is None and revision.init_time == init_time
+
+    def is_affected(revision: Revision) -> bool:
+        uses_it = any(is_withdrawn(source, used.init_time) for source, used in revision.inputs.items())
+        return uses_it or goes_for_good(revision)
+
+    withdrawal.inputs = [(forecast, None) for forecast in forecasts if is_withdrawn(forecast.source, forecast.time)]
+    # The variables of one issue go together, even those that the expert had no part in.
+    issues = {(revision.init_time, revision.number) for revision in revisions if is_affected(revision)}
+    withdrawal.revisions = [
+        revision for revision in revisions if (revision.init_time, revision.number) in issues and not revision.withdrawn
+    ]
+    to_blend_again = {
+        (source, revision.variable, used.init_time)
+        for revision in withdrawal.revisions
+        if not goes_for_good(revision)
+        for source, used in revision.inputs.items()
     }
-    plan.revisions = [each for each in revisions if (each.init_time, each.number) in issues and not each.withdrawn]
-    again = (each for each in plan.revisions if expert or each.init_time != init_time)
-    others = {(source, each.variable, given.init_time) for each in again for source, given in each.inputs.items()}
-    plan.reissued = [each for each in stored if (each.source, *each.key) in others]
+    withdrawal.reissued = [forecast for forecast in forecasts if (forecast.source, *forecast.key) in to_blend_again]
     for run in entered:
-        own = [each for each in plan.revisions if (each.variable, each.init_time) == run.key[:2]]
-        if (chosen := np.isin(run.rounds["revision"], [each.number for each in own])).any():
-            plan.unlearn(run, chosen, own)
-            run.rounds["revision"][chosen & ~run.rounds["closed"]] *= -1
-    return plan
+        _withdraw_rounds(withdrawal, run)
+    return withdrawal
+
+
+def _withdraw_rounds(withdrawal: Withdrawal, run: RunRounds) -> None:
+    revisions = [
+        revision
+        for revision in withdrawal.revisions
+        if revision.variable == run.key.variable and revision.init_time == run.key.init_time
+    ]
+    chosen = np.isin(run.rounds["revision"], [revision.number for revision in revisions])
+    if chosen.any():
+        withdrawal.unlearn(run, chosen, revisions)
+        # The ledger gives a withdrawn revision a minus sign, until another takes the round over.
+        run.rounds["revision"][chosen & ~run.rounds["closed"]] *= -1
 
 
 def plan_truth_withdrawal(
     context: Context, since: datetime, until: datetime, cell: int | None, variables: Iterable[str]
 ) -> Withdrawal:
-    """Of one cell, the other cells' observations are written anew."""
-    name, first, last = context.product.name, to_hours(since - datetime.resolution) + 1, to_hours(until)
+    """Withdraws the observations of one cell, or of all, from `since` to `until`. Both ends are included."""
+    name = context.product.name
+    first_whole_hour = to_hours(since - datetime.resolution) + 1
+    wanted = range(first_whole_hour, to_hours(until) + 1)
     with context.store.database.read() as connection:
-        plan = Withdrawal(products.read_product_state(connection, name).generation)
+        withdrawal = Withdrawal(products.read_product_state(connection, name).generation)
         days = inputs.source_inputs(connection, name, TRUTH, since, until)
         for variable in variables:
-            hours = []
-            for day in (each for each in days if each.variable == variable):
-                start = to_hours(day.time)
-                if taken := day.only([hour for hour in day.address.leads if first <= start + hour <= last]):
-                    hours += [start + hour for hour in _take_out(context, plan, day, taken, cell)]
-            _unlearn_hours(connection, name, plan, variable, hours)
-    return plan
+            valid_hours = []
+            for day in days:
+                if day.variable == variable:
+                    valid_hours += _take_out(context, withdrawal, day, wanted, cell)
+            if valid_hours:
+                _unlearn_hours(connection, name, withdrawal, variable, valid_hours)
+    return withdrawal
 
 
-def _take_out(context: Context, plan: Withdrawal, day: Input, taken: Input, cell: int | None) -> list[int]:
-    """Returns the hours of the day that lose an observation."""
-    arrays, product, leads = context.store.arrays, context.product, taken.address.leads
-    values = arrays.read(taken.address, "observation").copy()
-    counts = (~np.isnan(values[:, slice(None) if cell is None else [cell]])).sum(axis=1)
-    if not counts.any():
-        return []
-    left = day.only(set(day.address.leads).difference(leads))
-    values[:, slice(None) if cell is None else cell] = np.nan
-    if (kept := ~np.isnan(values).all(axis=1)).any():
-        path, own = (
-            NewGroup.name(f"{product.name}/{TRUTH}/{day.variable}", day.time),
-            tuple(np.array(leads)[kept].tolist()),
-        )
-        attributes = {"units": product.settings.variables[day.variable].units, "source": TRUTH}
-        group = NewGroup(path, ((day.time, own),), product.domain.size, tile_cells(product))
-        arrays.write(group, {"observation": values[kept]}, attributes)
-        left = replace(day, address=Address.of(path, 0, own), members=(1,) * len(own)).over(left)
-    plan.inputs.append((day, left or None))
-    plan.observations += int(counts.sum())
-    return list(leads)
-
-
-def _unlearn_hours(connection: Connection, product: str, plan: Withdrawal, variable: str, hours: Sequence[int]) -> None:
+def _take_out(context: Context, withdrawal: Withdrawal, day: Input, wanted: range, cell: int | None) -> list[int]:
+    """Takes some hours since 1970 out of a day's truth. Returns those that the day has, or none if it loses nothing."""
+    midnight = to_hours(day.time)
+    hours = tuple(hour for hour in day.address.leads if midnight + hour in wanted)
     if not hours:
-        return
-    for run in ledger.rounds_valid_between(
-        connection, product, variable, from_hours(min(hours)), from_hours(max(hours))
-    ):
-        if (chosen := np.isin(run.valid_hours, hours)).any():
-            plan.unlearn(
-                run, chosen, runs.read_revisions(connection, product, run.key.init_time, run.key.init_time, variable)
-            )
+        return []
+    values = context.store.arrays.read(day.address.only(hours), "observation").copy()
+    cells = slice(None) if cell is None else slice(cell, cell + 1)
+    observations = int(np.count_nonzero(~np.isnan(values[:, cells])))
+    if not observations:
+        return []
+    values[:, cells] = np.nan
+
+    left = day.only(set(day.address.leads).difference(hours))
+    # Arrays never change, so the observations of the other cells are written anew.
+    has_others = ~np.isnan(values).all(axis=1)
+    if has_others.any():
+        kept_hours = tuple(np.array(hours)[has_others].tolist())
+        left = _write_truth(context, day, kept_hours, values[has_others]).over(left)
+    withdrawal.inputs.append((day, left or None))
+    withdrawal.observations += observations
+    return [midnight + hour for hour in hours]
+
+
+def _write_truth(context: Context, day: Input, hours: Leads, values: np.ndarray) -> Input:
+    product = context.product
+    path = NewGroup.name(f"{product.name}/{TRUTH}/{day.variable}", day.time)
+    group = NewGroup(path, ((day.time, hours),), product.domain.size, tile_cells(product))
+    attributes = {"units": product.settings.variables[day.variable].units, "source": TRUTH}
+    context.store.arrays.write(group, {"observation": values}, attributes)
+    return replace(day, address=Address.of(path, 0, hours), members=(1,) * len(hours))
+
+
+def _unlearn_hours(
+    connection: Connection, product: str, withdrawal: Withdrawal, variable: str, valid_hours: Sequence[int]
+) -> None:
+    since = from_hours(min(valid_hours))
+    until = from_hours(max(valid_hours))
+    for run in ledger.rounds_valid_between(connection, product, variable, since, until):
+        chosen = np.isin(run.valid_hours, valid_hours)
+        if chosen.any():
+            revisions = runs.read_revisions(connection, product, run.key.init_time, run.key.init_time, variable)
+            withdrawal.unlearn(run, chosen, revisions)
 
 
 def _is_whole(revision: Revision) -> bool:
-    return not any(EXPIRED in each.address.paths for each in revision.inputs.values())
+    """Whether retention has left all the members that a revision was made of."""
+    return not any(EXPIRED in contribution.address.paths for contribution in revision.inputs.values())
