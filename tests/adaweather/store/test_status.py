@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+import orjson
 import pytest
 
 from adaweather.store import feeds, status
@@ -10,9 +11,9 @@ from tests.workers.engine.weather import Bench, invent
 from tests.workers.operations.watching import ask
 
 
-@pytest.fixture
-def site(tmp_path):
-    bench = Bench.of(tmp_path, invent(1), truth={"delay": "6d"})
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    bench = Bench.of(tmp_path_factory.mktemp("site"), invent(1), truth={"delay": "6d"})
     bench.run("replay")
     return bench
 
@@ -26,6 +27,15 @@ def test_a_feed_is_stale_once_two_deliveries_are_overdue(site, monkeypatch, time
     (found,) = status.read_statuses(site.store.database)
     assert [feed.source for feed in found.feeds if feed.stale and feed.source in ("sharp", "truth")] == stale
     assert found.needs_attention == bool(stale)
+
+
+def test_status_counts_outliers_and_its_json_keeps_their_field(tmp_path):
+    archive = invent(4, leads=(24,), shape=(1, 2))
+    archive.observation[-1, 0, 0] += 24
+    site = Bench.of(tmp_path, archive)
+    site.run("replay")
+    assert "1 outlier among the observations" in site.run("status")
+    assert orjson.loads(site.run("status", "--json"))["products"][0]["wild_observations"] == 1
 
 
 def test_jobs_that_no_worker_takes_need_attention(site, monkeypatch):

@@ -1,13 +1,18 @@
 import secrets
+import shutil
+from functools import cache
 
 import pytest
 
 from tests.bucket import s3_server
 from tests.workers.engine.weather import Bench, invent
 
+HALFWAY = ("--until", "2024-01-05")
 
-def keeping_everything(site):
-    """Without the retention that `init` writes."""
+
+def new_bench(folder, database=None):
+    """A site for eight runs that keeps everything, since it lacks the retention that `init` writes."""
+    site = Bench.of(folder, invent(8), database)
     with site.editing() as document:
         del document["retention"]
     return site
@@ -16,13 +21,52 @@ def keeping_everything(site):
 @pytest.fixture
 def bench(tmp_path, database_url):
     """Not replayed yet, on each database."""
-    return keeping_everything(Bench.of(tmp_path / "site", invent(8), database_url))
+    return new_bench(tmp_path / "site", database_url)
+
+
+@pytest.fixture(scope="session")
+def original(tmp_path_factory):
+    """A function that returns the site after some command, which is run only once. That site must not be changed."""
+
+    @cache
+    def build(*command):
+        site = new_bench(tmp_path_factory.mktemp("original"))
+        if command:
+            site.run(*command)
+        return site
+
+    return build
+
+
+def copy_of(site, folder):
+    copy = Bench(shutil.copytree(site.folder, folder))
+    copy.config.write_text(site.config.read_text().replace(str(site.folder.resolve()), str(folder.resolve())))
+    copy.archive = site.archive
+    return copy
 
 
 @pytest.fixture
-def lone_bench(tmp_path):
-    """The same on SQLite alone, where the database makes no difference."""
-    return keeping_everything(Bench.of(tmp_path / "site", invent(8)))
+def lone_bench(original, tmp_path):
+    """Not replayed yet, on SQLite alone, where the database makes no difference."""
+    return copy_of(original(), tmp_path / "site")
+
+
+@pytest.fixture
+def halfway(original, tmp_path):
+    """The same, with five runs replayed."""
+    return copy_of(original("replay", *HALFWAY), tmp_path / "site")
+
+
+@pytest.fixture
+def undisturbed(original):
+    """What any site of these fixtures should come to hold, with all runs replayed. It is shared, and only read."""
+    return original("replay")
+
+
+@pytest.fixture
+def replayed(undisturbed, tmp_path):
+    """A copy of it that a test may change."""
+    return copy_of(undisturbed, tmp_path / "site")
 
 
 @pytest.fixture(scope="session")

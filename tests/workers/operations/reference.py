@@ -25,6 +25,16 @@ class Reference:
         for run in self.members.values():
             run |= {expert: {name: own[name] for name in own.keys() & names} for expert, own in run.items()}
 
+    def rows(self, day, stations):
+        """A run's members of each expert as `(lead * station, member)`, and its observations. What is absent is NaN."""
+        members = []
+        for expert, (*_, size) in EXPERTS.items():
+            absent = np.full((len(LEADS), size), np.nan)
+            by_station = [self.members[day].get(expert, {}).get(name, absent) for name in stations]
+            members.append(np.sort(np.stack(by_station, axis=1).reshape(-1, size).astype("f4")))
+        observed = [self.truth.get((day + lead // 24, name), np.nan) for lead in LEADS for name in stations]
+        return members, np.array(observed, "f4")
+
     def sums(self, station, lead, served):
         """`served(day)` gives the quantiles and the weights that were issued there."""
         total = defaultdict(float)
@@ -40,7 +50,7 @@ class Reference:
 
 
 def _scores(members, quantiles, observed):
-    """Under the names of a tally's measures."""
+    """Under the names of the measures of score sums."""
     misses = observed - np.interp(_FINE_LEVELS, LEVELS, quantiles)
     crps = 2 * np.mean(misses * (_FINE_LEVELS - (misses < 0)))
     scores = {"cases": 1, "crps": crps}

@@ -10,6 +10,7 @@ from functools import partial
 import pytest
 
 from adaweather.errors import InputError, UnavailableError
+from adaweather.score_sums import SCORE_SUMS_ARRAY
 from adaweather.store import Store, inputs, states
 from adaweather.store.jobs import Request
 from tests.bucket import s3_server
@@ -18,6 +19,7 @@ from tests.postgres import Postgres
 from tests.services import PRODUCT
 from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
+from tests.workers.operations.conftest import HALFWAY
 from tests.workers.operations.forks import forked, log_entries
 from tests.workers.operations.watching import (
     POINT,
@@ -30,25 +32,21 @@ from tests.workers.operations.watching import (
     wait_until_idle,
 )
 
-HALFWAY = ("--until", "2024-01-05")
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    site = Bench.of(tmp_path_factory.mktemp("undisturbed"), invent(8))
-    site.run("replay")
-    return site
-
 
 def assert_as(undisturbed, site):
     assert_same(undisturbed.issued(), site.issued())
     assert_same(undisturbed.learned(), site.learned())
 
 
+def empty(path):
+    path.write_bytes(b"")
+
+
 def newest(client):
     return get(client, "forecast", **POINT)
 
 
+@pytest.mark.long
 def test_a_disk_that_fills_under_the_arrays(bench, undisturbed, monkeypatch):
     bench.run("replay", *HALFWAY)
     before, written = answers(bench), itertools.count()
@@ -66,24 +64,25 @@ def test_a_disk_that_fills_under_the_arrays(bench, undisturbed, monkeypatch):
     assert_as(undisturbed, bench)
 
 
-def test_a_database_file_that_cannot_grow(lone_bench, undisturbed):
-    lone_bench.run("replay", *HALFWAY)
-    before = answers(lone_bench)
-    with client_of(lone_bench) as client:
+@pytest.mark.long
+def test_a_database_file_that_cannot_grow(halfway, undisturbed):
+    before = answers(halfway)
+    with client_of(halfway) as client:
         served = newest(client)
         # Every array fits under this limit, and the database's log does not.
         limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (2**16, 2**16))
-        with forked(lone_bench, "replay", prepare=limit) as process:
+        with forked(halfway, "replay", prepare=limit) as process:
             process.join(180)
             assert process.exitcode == 1
             assert "adaweather.db failed" in process.output()
             assert "Traceback" not in process.output()
         assert newest(client) == served
-    assert answers(lone_bench) == before
-    lone_bench.run("replay")
-    assert_as(undisturbed, lone_bench)
+    assert answers(halfway) == before
+    halfway.run("replay")
+    assert_as(undisturbed, halfway)
 
 
+@pytest.mark.long
 def test_a_database_restart(tmp_path, undisturbed):
     with Postgres() as server:
         site = Bench.of(tmp_path, undisturbed.archive.isel(init_time=slice(4), time=slice(3)), server.new_database())
@@ -108,6 +107,7 @@ def test_a_database_restart(tmp_path, undisturbed):
         assert_as(undisturbed, site)
 
 
+@pytest.mark.long
 def test_a_bucket_that_cannot_be_reached(tmp_path, monkeypatch):
     site = configure(Bench.of(tmp_path, invent(3, leads=(24,))), store={"arrays": "s3://arrays/store"})
     with ExitStack() as server:
@@ -127,6 +127,7 @@ def test_a_bucket_that_cannot_be_reached(tmp_path, monkeypatch):
             assert client.get("/v1/forecast", params=POINT | {"init": "2024-01-01"}).status_code == 503
 
 
+@pytest.mark.long
 def test_a_bucket_that_does_not_exist_is_not_taken_for_damage(tmp_path, bucket):
     objects = Store(configure(Bench.of(tmp_path, invent(1)), store={"arrays": bucket("absent")}).settings.store).objects
     for attempt in (lambda: objects.get("key"), lambda: objects.put("key", b""), lambda: list(objects.list())):
@@ -134,24 +135,26 @@ def test_a_bucket_that_does_not_exist_is_not_taken_for_damage(tmp_path, bucket):
             attempt()
 
 
-@pytest.mark.parametrize("harm", [flip_a_bit, os.unlink, lambda path: path.write_bytes(b"")])
-def test_a_damaged_run_is_never_served_and_a_backup_mends_it(lone_bench, tmp_path, harm):
-    lone_bench.run("replay", *HALFWAY)
-    with client_of(lone_bench) as client:
+@pytest.mark.parametrize(
+    "harm", [flip_a_bit, *(pytest.param(harm, marks=pytest.mark.long) for harm in (os.unlink, empty))]
+)
+def test_a_damaged_run_is_never_served_and_a_backup_mends_it(halfway, tmp_path, harm):
+    with client_of(halfway) as client:
         last_good = newest(client)
-        lone_bench.run("replay")
-        lone_bench.run("backup", tmp_path / "backup")
-        sound = answers(lone_bench)
-        harm(chunk_of(lone_bench, lone_bench.revisions()[-1].address, "quantile_gaps"))
+        halfway.run("replay")
+        halfway.run("backup", tmp_path / "backup")
+        sound = answers(halfway)
+        harm(chunk_of(halfway, halfway.revisions()[-1].address, "quantile_gaps"))
         wait_for(lambda: client.get("/readyz").status_code == 503)
         assert newest(client) == last_good
         assert client.get("/v1/forecast", params=POINT | {"init": "2024-01-08"}).status_code == 503
         with pytest.raises(UnavailableError, match=r"quantile_gaps/c\S+ is (damaged|missing)(.|\n)*--repair"):
-            lone_bench.run("verify")
-        assert "Restored 1 item" in lone_bench.run("restore", tmp_path / "backup", "--repair")
+            halfway.run("verify")
+        assert "Restored 1 item" in halfway.run("restore", tmp_path / "backup", "--repair")
         wait_for(lambda: newest(client) == sound["2024-01-08T00:00:00Z"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("array", ["members", "quantile_gaps"])
 def test_without_a_backup_damage_can_be_given_up(bench, array):
     """Later runs go out meanwhile, so the damaged one is over, and its round is lost."""
@@ -169,22 +172,20 @@ def test_without_a_backup_damage_can_be_given_up(bench, array):
     assert found["scores"]["scores"][0]["cases"] == 7
 
 
-def test_a_state_that_is_given_up_starts_afresh_and_lost_truth_is_asked_for(lone_bench):
-    lone_bench.run("replay", *HALFWAY)
-    with lone_bench.store.database.read() as connection:
+def test_a_state_that_is_given_up_starts_afresh_and_lost_truth_is_asked_for(halfway):
+    with halfway.store.database.read() as connection:
         (state,) = states.read_states(connection, PRODUCT).values()
         truth = inputs.read_truth(connection, PRODUCT, "temperature", None, None)
-    flip_a_bit(chunk_of(lone_bench, state, "tally"))
-    flip_a_bit(chunk_of(lone_bench, truth, "observation"))
-    lone_bench.run("verify", "--give-up")
-    assert queue(lone_bench)[Request.poll(PRODUCT, "truth").id].state == "queued"
-    assert "Issued 3 runs and learned 9 rounds" in lone_bench.run("replay")
-    assert answers(lone_bench)["scores"]["scores"][0]["cases"] == 4
-    assert "sound" in lone_bench.run("verify")
+    flip_a_bit(chunk_of(halfway, state, SCORE_SUMS_ARRAY))
+    flip_a_bit(chunk_of(halfway, truth, "observation"))
+    halfway.run("verify", "--give-up")
+    assert queue(halfway)[Request.poll(PRODUCT, "truth").id].state == "queued"
+    assert "Issued 3 runs and learned 9 rounds" in halfway.run("replay")
+    assert answers(halfway)["scores"]["scores"][0]["cases"] == 4
+    assert "sound" in halfway.run("verify")
 
 
-def test_arrays_in_the_wrong_place_are_not_given_up(lone_bench):
-    lone_bench.run("replay", *HALFWAY)
+def test_arrays_in_the_wrong_place_are_not_given_up(halfway):
     with pytest.raises(InputError, match="nothing was given up"):
-        configure(lone_bench, store={"arrays": "elsewhere"}).run("verify", "--give-up")
-    assert len(lone_bench.revisions()) == 5
+        configure(halfway, store={"arrays": "elsewhere"}).run("verify", "--give-up")
+    assert len(halfway.revisions()) == 5

@@ -4,13 +4,16 @@ import shutil
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
+import numpy as np
 import orjson
 import pytest
 from sqlalchemy import select
 
 from adaweather.config.operations import RetentionSettings
-from adaweather.store import schema, sizes
+from adaweather.store import schema, sizes, states
+from adaweather.store.groups import NewGroup
 from adaweather.store.history import period_of
+from adaweather.store.states import StateKey
 from adaweather.times import now, parse_time
 from tests.damage import flip_a_bit
 from tests.services import PRODUCT
@@ -53,6 +56,7 @@ def forgetful(spared, tmp_path, database_url, monkeypatch):
     return site
 
 
+@pytest.mark.long
 def test_old_runs_leave_only_the_sums_of_their_scores(forgetful, spared):
     kept_from = datetime(2024, 2, 6, tzinfo=UTC)
     assert_same(forgetful.learned(), spared.learned(), 1e-12)
@@ -86,6 +90,7 @@ def test_old_runs_leave_only_the_sums_of_their_scores(forgetful, spared):
     assert_same(forgetful.learned(), spared.learned(), 1e-12)
 
 
+@pytest.mark.long
 def test_months_become_years(tmp_path):
     site = Bench.of(tmp_path, invent(7, start="2021-01-10", every="200D", leads=(24,)), interval="1d")
     configure(site, retention=BOUNDED).run("replay", "--until", "2022-04-01")
@@ -132,14 +137,16 @@ def live(site, hours, retention=None):
     return site
 
 
+@pytest.mark.long
 def test_an_hourly_place_takes_less_room_and_learns_the_same(tmp_path, database_url):
     archive = invent(3, every="6h", leads=range(1, 7), shape=(1, 1))
     plain, tidy = (
-        Bench.of(tmp_path / name, archive, url, method="adaptive", refresh=True, interval="1d")
+        Bench.of(tmp_path / name, archive, url, refresh=True, interval="1d")
         for name, url in (("plain", None), ("tidy", database_url))
     )
     retention = RetentionSettings(compact=True, refreshes="0h").model_copy(update={"orphans": timedelta(0)})
-    live(plain, 15), live(tidy, 15, retention)
+    live(plain, 15)
+    live(tidy, 15, retention)
     prune(tidy.store, PRODUCT, retention, tidy.store.database.write)
     numbers = [(each.init_time.hour, each.number) for each in tidy.revisions()]
     # Each run keeps its own and its last revision, and the newest one those that are still being scored.
@@ -159,6 +166,7 @@ def test_an_hourly_place_takes_less_room_and_learns_the_same(tmp_path, database_
     assert_same(tidy.learned(), plain.learned())
 
 
+@pytest.mark.long
 def test_compaction_changes_no_answer_and_leaves_damage_for_verify(lone_bench):
     for day in range(3):
         lone_bench.give_run(day)
@@ -171,6 +179,29 @@ def test_compaction_changes_no_answer_and_leaves_damage_for_verify(lone_bench):
     assert last.inputs["warm"].address == damaged
     assert all(each.address.paths == last.address.paths for each in others)
     assert "Issued 0 runs" in lone_bench.give_run(2, ["sharp"])
+
+
+def test_compaction_joins_only_groups_with_the_same_predictors_and_keeps_them(halfway):
+    store = halfway.store
+    columns = [["constant", "spread"], ["constant", "spread"], ["spread", "constant"], ["spread", "constant"], None]
+    written = {}
+    for cycle, names in enumerate(columns, 1):
+        time = datetime(2024, 1, 1, cycle, tzinfo=UTC)
+        group = NewGroup(NewGroup.name(f"{PRODUCT}/state/temperature", time), ((time, (24,)),), 12, 12)
+        attributes = {"units": "K"} | ({"predictors": {"shift": names}} if names else {})
+        store.arrays.write(group, {"shift": np.full((1, 12, 2), cycle, "f4")}, attributes)
+        (written[StateKey("temperature", cycle)],) = group.addresses()
+    with store.database.write() as connection:
+        states.replace_states(connection, PRODUCT, "adaptive", written)
+
+    assert "Compacted" in configure(halfway, retention={"compact": True}).run("prune")
+    with store.database.read() as connection:
+        moved = states.read_states(connection, PRODUCT)
+    paths = [moved[key].segments[0].path for key in written]
+    assert paths[0] == paths[1] != paths[2] == paths[3] != paths[4]
+    for key, path, names in zip(written, paths, columns, strict=True):
+        assert store.arrays.group(path).attributes.get("predictors", {}).get("shift") == names
+        assert (store.arrays.read(moved[key], "shift") == key.cycle).all()
 
 
 def test_status_shows_the_size_its_growth_and_the_days_left(lone_bench, monkeypatch):

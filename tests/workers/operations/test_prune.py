@@ -1,15 +1,22 @@
 from datetime import timedelta
 
 import pytest
-from sqlalchemy import func, select
 
 from adaweather.store import schema
 from adaweather.store.jobs import Request
 from adaweather.times import now
 from tests.services import PRODUCT
 from tests.workers.engine.weather import Bench, assert_same, invent
-from tests.workers.operations.forks import forked
-from tests.workers.operations.watching import POINT, answers, ask, client_of, configure, queue, wait_until_idle
+from tests.workers.operations.watching import (
+    POINT,
+    answers,
+    ask,
+    client_of,
+    configure,
+    in_background,
+    queue,
+    wait_until_idle,
+)
 from workers.engine import replay
 from workers.engine.ingest.offers import take_files
 from workers.engine.opening import open_contexts
@@ -28,8 +35,9 @@ def pass_days(monkeypatch):
     return move
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def groups_of_two_days(monkeypatch):
+    """A group is deleted only when all of its runs have expired."""
     monkeypatch.setattr(replay, "_WINDOW_RUNS", 2)
 
 
@@ -37,19 +45,16 @@ def files(site):
     return {entry.key for entry in site.store.objects.list()}
 
 
-def count(site, table, **conditions):
-    with site.store.database.read() as connection:
-        return connection.scalar(select(func.count()).select_from(table).filter_by(**conditions))
-
-
-def test_by_default_a_replayed_archive_loses_nothing(lone_bench, pass_days):
-    lone_bench.run("replay")
-    before = files(lone_bench), answers(lone_bench)
+@pytest.mark.long
+def test_by_default_a_replayed_archive_loses_nothing(replayed, pass_days):
+    before = files(replayed), answers(replayed)
     pass_days(5000)
-    assert "Closed 0 rounds" in lone_bench.run("prune")
-    assert (files(lone_bench), answers(lone_bench)) == before
+    assert "Closed 0 rounds" in replayed.run("prune")
+    assert (files(replayed), answers(replayed)) == before
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("groups_of_two_days")
 def test_the_harshest_retention_changes_nothing_that_is_learned(bench, tmp_path, pass_days):
     spared = Bench.of(tmp_path / "spared", bench.archive)
     spared.run("replay")
@@ -79,6 +84,7 @@ def test_the_harshest_retention_changes_nothing_that_is_learned(bench, tmp_path,
         assert client.get("/v1/scores", params=POINT | {"from": "2024-01-01"}).status_code == 422
 
 
+@pytest.mark.usefixtures("groups_of_two_days")
 def test_members_can_go_while_every_run_is_still_served(bench):
     configure(bench, retention={"corrections": "1d", "members": "1d"}).run("replay")
     before, stored = answers(bench), files(bench)
@@ -90,15 +96,16 @@ def test_members_can_go_while_every_run_is_still_served(bench):
     assert answers(bench) == before
 
 
-def test_truth_counts_within_the_correction_window_and_not_after(lone_bench):
-    configure(lone_bench, retention={"corrections": "3d"}).run("replay")
+def test_truth_counts_within_the_correction_window_and_not_after(replayed):
+    configure(replayed, retention={"corrections": "3d"})
     # The newest run is of 8 January, so the rounds valid on 2, 3 and 4 January close.
-    assert "Closed 5 rounds" in lone_bench.run("prune")
-    corrected = lone_bench.archive.observation + 0.5
-    assert "learned 0 rounds" in lone_bench.give_truth(corrected.sel(time=["2024-01-04"]))
-    assert "learned 2 rounds" in lone_bench.give_truth(corrected.sel(time=["2024-01-05"]))
+    assert "Closed 5 rounds" in replayed.run("prune")
+    corrected = replayed.archive.observation + 0.5
+    assert "learned 0 rounds" in replayed.give_truth(corrected.sel(time=["2024-01-04"]))
+    assert "learned 2 rounds" in replayed.give_truth(corrected.sel(time=["2024-01-05"]))
 
 
+@pytest.mark.long
 def test_nothing_expires_while_truth_is_awaited_or_unlearned(lone_bench):
     bench = configure(lone_bench, retention=KEEP_NOTHING)
     with open_contexts(bench.settings) as contexts:
@@ -117,7 +124,7 @@ def test_orphans_go_once_their_writer_cannot_be_at_work(bench, pass_days):
     store, sound = bench.store, files(bench)
     strangers = {"notes.txt", f"{PRODUCT}/notes.txt"}
     orphans = {f"{PRODUCT}/issued/lost.zarr/quantiles/c.0.0.0", f"{PRODUCT}/uploads/lost"}
-    orphans.add(f"{PRODUCT}/state/temperature/lost.zarr/tally/c.0.0.0")
+    orphans.add(f"{PRODUCT}/state/temperature/lost.zarr/shift/c.0.0.0")
     for key in strangers | orphans:
         store.objects.put(key, b"x")
     bench.run("prune")
@@ -128,6 +135,7 @@ def test_orphans_go_once_their_writer_cannot_be_at_work(bench, pass_days):
     assert bench.learned()
 
 
+@pytest.mark.long
 def test_orphans_go_from_a_bucket(tmp_path, bucket, pass_days):
     site = configure(Bench.of(tmp_path, invent(1, leads=(24,))), store={"arrays": bucket()})
     site.run("replay")
@@ -139,15 +147,14 @@ def test_orphans_go_from_a_bucket(tmp_path, bucket, pass_days):
     assert files(site) == sound
 
 
-def test_a_new_database_leaves_an_older_ones_arrays_alone(lone_bench, pass_days):
-    lone_bench.run("replay")
-    theirs = files(lone_bench)
-    configure(lone_bench, store={"database": "another.db"}).run("replay", "--dry-run")
-    with lone_bench.store.database.write() as connection:
+def test_a_new_database_leaves_an_older_ones_arrays_alone(replayed, pass_days):
+    theirs = files(replayed)
+    configure(replayed, store={"database": "another.db"}).run("replay", "--dry-run")
+    with replayed.store.database.write() as connection:
         connection.execute(schema.products.update().values(registered_at=now() + timedelta(minutes=1)))
     pass_days(2)
-    assert "older than this database" in lone_bench.run("prune")
-    assert files(lone_bench) == theirs
+    assert "older than this database" in replayed.run("prune")
+    assert files(replayed) == theirs
 
 
 def test_an_upload_is_kept_until_it_is_taken_in_or_given_up(bench, pass_days):
@@ -169,11 +176,11 @@ def test_an_upload_is_kept_until_it_is_taken_in_or_given_up(bench, pass_days):
     assert left() == (["queued"], ["queued"])
 
 
-def test_the_scheduler_has_it_done(lone_bench):
-    configure(lone_bench, retention=KEEP_NOTHING).run("replay")
-    with forked(lone_bench, "scheduler"), forked(lone_bench, "worker"):
-        wait_until_idle(lone_bench)
-    assert "Dropped 5 runs" in queue(lone_bench)[Request.prune(PRODUCT).id].message
+def test_the_scheduler_has_it_done(replayed):
+    configure(replayed, retention=KEEP_NOTHING)
+    with in_background(replayed):
+        wait_until_idle(replayed)
+    assert "Dropped 5 runs" in queue(replayed)[Request.prune(PRODUCT).id].message
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,8 @@ def test_a_place_that_start_made(thaw, database_url):
     assert "sound" in place.site.run("verify")
 
 
-@pytest.mark.parametrize("version", [pytest.param(1, marks=pytest.mark.long), 2])
+@pytest.mark.long
+@pytest.mark.parametrize("version", [1, 2])
 def test_variables_that_a_release_had_no_name_for(thaw, version, database_url):
     """One product has a provisional revision, and in format 2 another is being rebuilt."""
     story, said = thaw(version, "variables", database_url)

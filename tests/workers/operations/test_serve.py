@@ -7,16 +7,18 @@ import pytest
 
 from adaweather.errors import InputError
 from app.processes import claimable_port
+from tests.commands import adaweather
 from tests.services import PRODUCT
 from tests.waiting import wait_for
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
+from tests.workers.operations import frozen
 from tests.workers.operations.forks import log_entries
+from tests.workers.operations.frozen import assert_still_says
 from tests.workers.operations.watching import POINT, configure, get, queue, wait_until_idle
 
 
 def drop(site, source, dataset):
-    draft = site.save(dataset)
-    draft.rename(site.folder / "inbox" / source / f"{len(list(site.folder.glob('inbox/*/*')))}.nc")
+    site.save(dataset).rename(site.folder / "inbox" / source / f"{len(list(site.folder.glob('inbox/*/*')))}.nc")
 
 
 def is_gone(process):
@@ -26,6 +28,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.long
 def test_dropped_files_are_served_and_learned_once_by_a_service_of_two_processes(tmp_path, postgres):
     archive = invent(3, leads=(24,))
     site = Bench.of(tmp_path / "site", archive.isel(init_time=[0], time=[0]), postgres.new_database())
@@ -58,9 +61,8 @@ def test_dropped_files_are_served_and_learned_once_by_a_service_of_two_processes
     assert "running" not in {job.state for job in queue(site).values()}
 
 
-def test_serve_restarts_its_worker_and_stops_cleanly(lone_bench, tmp_path):
-    replayed = Bench.of(tmp_path / "replayed", lone_bench.archive)
-    replayed.run("replay")
+@pytest.mark.long
+def test_serve_restarts_its_worker_and_stops_cleanly(lone_bench, undisturbed):
     with configure(lone_bench, worker={"lease": "1s"}).serve() as client:
         server = psutil.Process(client.process.pid)
         (helper,) = wait_for(lambda: [child for child in server.children() if "spawn_main" in str(child.cmdline())])
@@ -74,7 +76,26 @@ def test_serve_restarts_its_worker_and_stops_cleanly(lone_bench, tmp_path):
         wait_for(lambda: all(map(is_gone, family)))
     assert "The worker's process ended, and is started again" in messages
     assert messages[-2:] == ["The worker has stopped", "The scheduler has stopped"]
-    assert_same(replayed.issued(), lone_bench.issued())
+    assert_same(undisturbed.issued(), lone_bench.issued())
+
+
+def test_the_api_alone_waits_for_an_old_store_to_be_upgraded_and_stops_cleanly(tmp_path):
+    site, said = frozen.thaw("format-2", tmp_path)
+    with site.serve("--api-only") as client:
+        assert "adaweather db upgrade" in client.get("/readyz").json()["detail"]
+        site.run("db", "upgrade")
+        wait_for(lambda: client.get("/v1/forecast", params=POINT).is_success)
+        assert_still_says(get(client, "forecast", **POINT), said["2024-01-05T00:00:00Z"])
+        client.process.terminate()
+        assert client.process.wait(60) == 0
+
+
+@pytest.mark.long
+def test_serve_sends_an_old_store_to_its_upgrade(tmp_path):
+    frozen.thaw("format-2", tmp_path)
+    result = adaweather("serve", "--port", 0, cwd=tmp_path, check=False)
+    assert result.returncode
+    assert "adaweather db upgrade" in result.stderr
 
 
 def test_a_port_in_use_is_named():

@@ -24,7 +24,8 @@ from tests.workers.operations.watching import answers, client_of, configure
 from workers.operations.backup import Backup
 from workers.operations.snapshots import list_snapshots, open_snapshot
 
-FORMATS = range(1, schema.FORMAT_VERSION + 1)
+FORMATS = [1, *(pytest.param(version, marks=pytest.mark.long) for version in range(2, schema.FORMAT_VERSION + 1))]
+"""The first passes through every migration."""
 
 
 def tables_of(database):
@@ -116,6 +117,7 @@ def test_an_upgrade_that_is_killed_loses_nothing(tmp_path, database_url):
     assert size is None or Path(str(database)).stat().st_size < size / 3
 
 
+@pytest.mark.long
 def test_a_store_is_backed_up_before_its_upgrade_and_after_to_the_same_place(tmp_path):
     site, said = thaw_eventful("network", tmp_path / "site")
     first = site.run("backup", backup := tmp_path / "backup").split()[3]

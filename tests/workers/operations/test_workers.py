@@ -17,9 +17,9 @@ from adaweather.store.jobs import Request
 from adaweather.times import now
 from tests.services import PRODUCT
 from tests.waiting import wait_for
-from tests.workers.engine.weather import Bench, assert_same
+from tests.workers.engine.weather import assert_same
 from tests.workers.operations.forks import forked, log_entries
-from tests.workers.operations.watching import ask, configure, queue, wait_until_idle
+from tests.workers.operations.watching import ask, configure, in_background, queue, wait_until_idle
 from workers.engine import advance
 from workers.engine.ingest.offers import take_files
 from workers.engine.jobs.handlers import Handlers, NotNowError
@@ -47,9 +47,8 @@ def pause_before_publishing(folder):
     advance.publish_batch = wait_then_publish
 
 
-def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, tmp_path):
-    alone = Bench.of(tmp_path / "alone", bench.archive)
-    alone.run("replay")
+@pytest.mark.long
+def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, undisturbed):
     configure(bench, poll="1s")
     with ExitStack() as stack:
         # They also race to create the store.
@@ -66,10 +65,11 @@ def test_two_schedulers_and_three_workers_make_one_update_for_each_round(bench, 
     (advanced,) = [entry for entry in entries if entry.get("job") == ADVANCE.id]
     assert advanced["message"] == "Issued 8 runs and learned 16 rounds."
     assert advanced.keys() >= {"time", "logger", "attempt", "seconds"}
-    assert_same(alone.issued(), bench.issued())
-    assert_same(alone.learned(), bench.learned())
+    assert_same(undisturbed.issued(), bench.issued())
+    assert_same(undisturbed.learned(), bench.learned())
 
 
+@pytest.mark.long
 def test_a_worker_that_lost_its_lease_cannot_publish(bench):
     take_in_everything(bench)
     with forked(bench, "worker", prepare=partial(pause_before_publishing, bench.folder)) as worker:
@@ -86,6 +86,7 @@ def test_a_worker_that_lost_its_lease_cannot_publish(bench):
         assert products.read_product_state(connection, PRODUCT) == before
 
 
+@pytest.mark.long
 def test_a_long_job_keeps_its_lease_and_is_handed_back_on_sigterm(lone_bench):
     bench = configure(lone_bench, worker={"lease": "1s"})
     take_in_everything(bench)
@@ -113,6 +114,7 @@ def fail_until(mended):
     advance.publish_batch = try_to_publish
 
 
+@pytest.mark.long
 def test_a_job_that_keeps_failing_is_set_aside_shown_and_retried(bench):
     configure(bench, worker={"attempts": 2})
     take_in_everything(bench)
@@ -135,6 +137,7 @@ def die_when_publishing():
     advance.publish_batch = lambda *_: os.kill(os.getpid(), signal.SIGKILL) or threading.Event().wait()
 
 
+@pytest.mark.long
 def test_a_job_that_keeps_killing_its_workers_is_set_aside(lone_bench):
     bench = configure(lone_bench, worker={"attempts": 1, "lease": "1s"})
     take_in_everything(bench)
@@ -154,7 +157,7 @@ def test_a_bad_upload_is_refused_once_and_can_be_discarded(bench):
     bench.store.objects.put(bad.arguments["key"], b"\0\1 no weather")
     ask(bench, good)
     ask(bench, bad)
-    with forked(bench, "worker"):
+    with in_background(bench, scheduler=False):
         wait_for(lambda: {job.state for job in queue(bench).values()} == {"done", "failed"})
     assert "Issued 8 runs" in queue(bench)[good.id].message
     assert (queue(bench)[bad.id].state, queue(bench)[bad.id].attempts) == ("failed", 1)

@@ -1,12 +1,16 @@
 """What a user would see of a site: its answers over HTTP, and its queue."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from fastapi.testclient import TestClient
 
 from adaweather.store import jobs
 from adaweather.store.database import Database
+from app import processes
 from app.api import create_app
 from tests.services import PRODUCT
 from tests.waiting import wait_for
@@ -61,6 +65,21 @@ def is_idle(site):
 
 def wait_until_idle(site):
     wait_for(lambda: is_idle(site))
+
+
+@contextmanager
+def in_background(site, *, scheduler=True):
+    """A worker and a scheduler in a thread, which spares a process. This one keeps its signals and its logging."""
+    stopping = threading.Event()
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as thread:
+        patch.setattr(processes, "_stop_signal", lambda: stopping)
+        patch.setattr(processes, "configure_logs", lambda: None)
+        running = thread.submit(processes.run_background, site.settings, scheduler=scheduler, worker=True)
+        try:
+            yield
+        finally:
+            stopping.set()
+            running.result()
 
 
 def ask(site, request):
