@@ -1,5 +1,4 @@
 import secrets
-import shutil
 from functools import cache
 
 import pytest
@@ -38,23 +37,16 @@ def original(tmp_path_factory):
     return build
 
 
-def copy_of(site, folder):
-    copy = Bench(shutil.copytree(site.folder, folder))
-    copy.config.write_text(site.config.read_text().replace(str(site.folder.resolve()), str(folder.resolve())))
-    copy.archive = site.archive
-    return copy
-
-
 @pytest.fixture
 def lone_bench(original, tmp_path):
     """Not replayed yet, on SQLite alone, where the database makes no difference."""
-    return copy_of(original(), tmp_path / "site")
+    return original().copy_to(tmp_path / "site")
 
 
 @pytest.fixture
 def halfway(original, tmp_path):
     """The same, with five runs replayed."""
-    return copy_of(original("replay", *HALFWAY), tmp_path / "site")
+    return original("replay", *HALFWAY).copy_to(tmp_path / "site")
 
 
 @pytest.fixture
@@ -66,7 +58,7 @@ def undisturbed(original):
 @pytest.fixture
 def replayed(undisturbed, tmp_path):
     """A copy of it that a test may change."""
-    return copy_of(undisturbed, tmp_path / "site")
+    return undisturbed.copy_to(tmp_path / "site")
 
 
 @pytest.fixture(scope="session")
