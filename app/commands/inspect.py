@@ -1,15 +1,17 @@
 """`adaweather inspect`."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from adaweather.errors import InputError
-from app.commands.shared import console
+from app.commands.shared import ConfigOption, ProductOption, console
 
 if TYPE_CHECKING:
     from adaweather.config.source import SourceSettings
+    from adaweather.variable import Variable
 
 commands = typer.Typer()
 
@@ -26,32 +28,56 @@ def inspect(
     variable: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Such as humidity or wind_speed, or its name in the file. By default temperature."
+            metavar="NAME", help="A usual or declared variable, or its name in the file. By default temperature."
         ),
     ] = None,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Try a setting, as in read.units=degC. May be repeated."),
     ] = None,
+    product: ProductOption = None,
+    config: ConfigOption = None,
 ) -> None:
     """Show how a file would be read, and suggest its configuration."""
     if at and station:
         raise InputError("Give either --at or --station.")
-    position, settings = _position(at) if at else None, _settings(overrides or [])
+    position = _position(at) if at else None
+    settings = _settings(overrides or [])
+    declared = _declared_with(variable, product, config)
 
     import orjson
 
     from workers.sources.describe.file import inspect_file
 
     try:
-        report = inspect_file(file, settings, position, station, variable)
+        report = inspect_file(file, settings, position, station, variable, declared)
     except InputError as error:
-        names_a_setting = " read." in str(error) or " table." in str(error)
-        raise InputError(f"{error}" + "\nTry a setting here with --set KEY=VALUE." * names_a_setting) from None
+        if " read." in str(error) or " table." in str(error):
+            raise InputError(f"{error}\nTry a setting here with --set KEY=VALUE.") from None
+        raise
     if as_json:
         typer.echo(orjson.dumps(report, option=orjson.OPT_INDENT_2))
     else:
         console.print("\n".join(_lines(report)))
+
+
+def _declared_with(name: str | None, product: str | None, config: Path | None) -> "dict[str, Variable]":
+    """The variables of the configured product that declares this one, if any. A core variable needs none."""
+    from adaweather.config.settings import load_settings
+    from adaweather.variable import CORE_VARIABLES
+
+    if name is None or (name in CORE_VARIABLES and not product):
+        return {}
+    try:
+        settings = load_settings(config, required=bool(product))
+    except InputError:
+        if config or product:
+            raise
+        return {}  # A file can be looked into while the configuration is still wrong.
+    holders = [key for key, each in settings.products.items() if name in each.variables]
+    if product or len(holders) > 1:
+        return settings.products[settings.choose_product(product)].variables
+    return settings.products[holders[0]].variables if holders else {}
 
 
 def _position(text: str) -> tuple[float, float]:
@@ -78,8 +104,9 @@ def _settings(overrides: Sequence[str]) -> "SourceSettings":
         *tables, name = key.strip().split(".")
         if not equals or tables[:1] not in (["read"], ["table"]):
             raise InputError(f"--set takes read.KEY=VALUE or table.KEY=VALUE, and not {override!r}.")
+        is_toml = text[:1] in "[{\"'" or "select" in tables
         try:
-            value = tomllib.loads(f"value = {text}")["value"] if text[:1] in "[{\"'" or "select" in tables else text
+            value = tomllib.loads(f"value = {text}")["value"] if is_toml else text
         except tomllib.TOMLDecodeError:
             value = text
         table = given

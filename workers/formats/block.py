@@ -33,8 +33,8 @@ class ReadRequest:
     table: TableOptions = field(default_factory=TableOptions)
     hours: frozenset[int] | None = None
     """The hours of the day at which the product's forecasts are valid."""
-    other_names: frozenset[str] = frozenset()
-    """In lower case, the names of fields that belong to the product's other variables."""
+    siblings: tuple[Variable, ...] = ()
+    """The product's other variables, whose fields are not this one's."""
 
     @classmethod
     def of(cls, product: Product, name: str) -> "ReadRequest":

@@ -1,6 +1,7 @@
 """DWD's MOSMIX: one run's forecasts for stations, as KML."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, iterparse
@@ -9,7 +10,7 @@ import numpy as np
 
 from adaweather.errors import InputError, MissingVariableError, suggest
 from adaweather.times import parse_time
-from adaweather.variable import CORE_VARIABLES, Statistic
+from adaweather.variable import USUAL_VARIABLES, Statistic
 from workers.formats import names
 from workers.formats.block import HOUR, Block, ReadRequest, held, to_seconds
 from workers.formats.cf.container import require_room
@@ -17,10 +18,12 @@ from workers.formats.geometry.sites import Sites
 
 
 class _Meaning(NamedTuple):
-    standard_name: str
+    standard_name: str | None
     units: str
     statistic: Statistic = "point"
     hours: int = 0
+    scale: float = 1
+    """Turns the file's numbers into `units`."""
 
 
 _ELEMENTS = {
@@ -35,13 +38,21 @@ _ELEMENTS = {
     "PPPP": _Meaning("air_pressure_at_mean_sea_level", "Pa"),
     "RR1c": _Meaning(names.AMOUNTS[0], "mm", "sum", 1),
     "RR3c": _Meaning(names.AMOUNTS[0], "mm", "sum", 3),
+    "VV": _Meaning("visibility_in_air", "m"),
+    # The file has the kJ m-2 of the last hour.
+    "Rad1h": _Meaning("surface_downwelling_shortwave_flux_in_air", "W m-2", "mean", 1, 1000 / HOUR),
 }
+"""The elements that are found by what they are. Any other is read by its name, with `read.units`."""
 
 
 class Mosmix:
     """Read as a stream: the file of all stations has hundreds of megabytes, mostly of other elements."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, kept: Collection[str] = _ELEMENTS) -> None:
+        self._path = path
+        self._kept = kept
+        self._elements: dict[str, None] = {}
+        """The names of all that it has, in their order."""
         self._values: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
         self._stations: list[tuple[str, str, float, float]] = []
         times: dict[str, list[int]] = {"IssueTime": [], "TimeStep": []}
@@ -58,7 +69,9 @@ class Mosmix:
 
     def _add_station(self, place: Element, steps: int) -> None:
         for forecast in place.iterfind(".//{*}Forecast"):
-            if (name := next(iter(forecast.attrib.values()))) in _ELEMENTS:
+            name = next(iter(forecast.attrib.values()))
+            self._elements[name] = None
+            if name in self._kept:
                 words = forecast.findtext("{*}value", "").split()
                 if len(words) != steps:
                     raise InputError(f"{name} has {len(words)} values for {steps} times. Download it again.")
@@ -70,7 +83,12 @@ class Mosmix:
 
     def blocks(self, request: ReadRequest) -> list[Block]:
         name, options = self._choose(request), request.options
-        meaning, (ids, titles, latitude, longitude) = _ELEMENTS[name], zip(*self._stations, strict=True)
+        if name not in self._values:
+            return Mosmix(self._path, [name]).blocks(request)
+        meaning = _ELEMENTS.get(name, _Meaning(None, ""))
+        if not (options.units or meaning.units):
+            raise InputError(f"It does not state the unit of {name!r}. Look it up, and give it in read.units.")
+        ids, titles, latitude, longitude = zip(*self._stations, strict=True)
         require_room((len(self._times), len(ids)))
         values = np.full((len(self._times), 1, len(ids)), np.nan)
         values[:, 0, list(self._values[name])] = np.transpose(list(self._values[name].values()))
@@ -82,8 +100,8 @@ class Mosmix:
             valid_times=self._times[known],
             leads=self._times[known] - self._start,
             members=(None,),
-            load=held(values[known]),
-            statistic=options.statistic or meaning.statistic,
+            load=held(values[known] * meaning.scale),
+            statistic=options.statistic or (meaning.statistic if name in _ELEMENTS else None),
             periods=np.full(known.sum(), meaning.hours * HOUR) if meaning.hours else None,
             labelled=False,
             standard_name=meaning.standard_name,
@@ -92,12 +110,14 @@ class Mosmix:
 
     def _choose(self, request: ReadRequest) -> str:
         variable, wanted = request.variable, request.options.variable
-        if wanted in self._values:
-            return wanted
-        if wanted and wanted not in CORE_VARIABLES:
-            raise MissingVariableError(
-                f"It has no variable {wanted!r} that can be read. {suggest(wanted, self._values)}"
-            )
+        if wanted in self._elements:
+            return str(wanted)
+        if wanted and wanted not in USUAL_VARIABLES:
+            raise MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, self._elements)}")
+        for name in self._elements:
+            if names.is_own_name(name, variable):
+                return name
+        # Its elements lie at the usual heights, so their CF names are not among the names of another height.
         usual = names.usual_names(variable)
         fitting = [name for name in _ELEMENTS if name in self._values and _ELEMENTS[name].standard_name in usual]
         if not fitting:

@@ -45,7 +45,8 @@ _USUAL = {
     "pressure_reduced_to_mean_sea_level pressure_reduced_to_msl_msl",
     "surface_air_pressure": "sp ps psfc pres_surface pressure_surface surface_pressure",
     "surface_downwelling_shortwave_flux_in_air": "ghi rsds swdown dswrf sdswrf dswrf_surface avg_sdswrf msdwswrf "
-    "shortwave_radiation downward_short_wave_radiation_flux_surface irradiance",
+    "shortwave_radiation downward_short_wave_radiation_flux_surface irradiance solar_irradiance "
+    "global_horizontal_irradiance solar_radiation global_radiation globalstrahlung",
 }
 """By CF name, the other names of a quantity at its usual height."""
 SECOND_CHOICES = ("mslet", "mslma")
@@ -88,7 +89,6 @@ DATA_TYPES: dict[str, Statistic] = {"fcmean": "mean", "hcmean": "mean", "fcmax":
 """GRIB's words. Seasonal forecasts call their monthly statistics instants, and tell only by the type of data."""
 NO_MEMBER = re.compile(r"(ens(emble)?[ _]?)?(spread|sd|std|stde?v|stddev|min|max)", re.IGNORECASE)
 """The labels of statistics that some files list among their members."""
-_UNITS = {variable.standard_name: variable.units for variable in USUAL_VARIABLES.values()}
 _CURE = "read.variable (--variable for inspect)"
 AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 """The CF names of an amount of precipitation, which is a total even where a file does not say so."""
@@ -97,7 +97,7 @@ AMOUNTS = ("lwe_thickness_of_precipitation_amount", "precipitation_amount")
 def usual_names(variable: Variable) -> set[str]:
     """In lower case, the names that alone say that a field is this variable, at its height."""
     spellings = _spellings(variable)
-    if has_own_height(variable):
+    if needs_stated_height(variable):
         spellings = _at_own_height(spellings, variable)
     # The table says which of the core variables' names are safe. A file's bare `pressure` is not.
     return spellings if is_core(variable) else spellings | {variable.name.lower()}
@@ -106,6 +106,11 @@ def usual_names(variable: Variable) -> set[str]:
 def is_quantity(name: str, variable: Variable) -> bool:
     """Whether a CF name, or another spelling of it, stands for the variable's quantity at whatever height."""
     return name.lower() in _spellings(variable)
+
+
+def has_spellings(variable: Variable) -> bool:
+    """Whether the table of spellings has its quantity."""
+    return variable.standard_name in _USUAL
 
 
 def is_own_name(name: str, variable: Variable) -> bool:
@@ -130,14 +135,10 @@ def _spellings(variable: Variable) -> set[str]:
 
 def _at_own_height(spellings: set[str], variable: Variable) -> set[str]:
     """Rewrites the spellings that contain the usual height, so that `u10` gives `u100`, and drops the others."""
-    if variable.standard_name is None:
-        return set()
-    height, usual_height = f"{variable.height:g}", _usual_height(variable)
-    rewritten = {f"{variable.standard_name.lower()}_{height}m"}
-    if usual_height is not None:
-        in_name = re.compile(rf"(?<!\d){usual_height:g}(?!\d)")
-        rewritten.update(in_name.sub(height, spelling) for spelling in spellings if in_name.search(spelling))
-    return rewritten
+    height = f"{variable.height:g}"
+    usual_height = re.compile(rf"(?<!\d){_usual_height(variable):g}(?!\d)")
+    rewritten = {usual_height.sub(height, spelling) for spelling in spellings if usual_height.search(spelling)}
+    return rewritten | {f"{variable.standard_name}_{height}m", f"{variable.standard_name}_{height}"}
 
 
 def standard_name_of(name: str) -> str | None:
@@ -148,8 +149,6 @@ def standard_name_of(name: str) -> str | None:
 
 def level_types(variable: Variable) -> tuple[str, ...]:
     """The kinds of level, in GRIB's words, on which it may lie."""
-    if has_own_height(variable) and variable.height:
-        return ("heightAboveGround",)
     return "surface", "heightAboveGround", *_LEVEL_TYPES.get(variable.standard_name or "", ())
 
 
@@ -158,7 +157,8 @@ def heights(variable: Variable) -> tuple[float, float]:
     if variable.height is not None and has_own_height(variable):
         return variable.height * (1 - _HEIGHT_TOLERANCE), variable.height * (1 + _HEIGHT_TOLERANCE)
     # Screens stand at 1.25 to 2 m by country, and many anemometers stand lower than the standard 10 m.
-    return (1, 3) if variable.height == _SCREEN_HEIGHT else (0, 10)
+    is_in_screen = variable.height == _SCREEN_HEIGHT or (variable.height is None and variable.is_temperature)
+    return (1, 3) if is_in_screen else (0, 10)
 
 
 def is_at_height(variable: Variable, metres: float) -> bool:
@@ -169,6 +169,11 @@ def is_at_height(variable: Variable, metres: float) -> bool:
 def has_own_height(variable: Variable) -> bool:
     """Whether it is declared at a height that a file which names none would not mean, as wind at 100 m is."""
     return variable.height not in (None, _usual_height(variable))
+
+
+def needs_stated_height(variable: Variable) -> bool:
+    """Whether a field that names no height would be the same quantity at another, as a bare wind is that at 10 m."""
+    return has_own_height(variable) and _usual_height(variable) is not None
 
 
 def _usual_height(variable: Variable) -> float | None:
@@ -192,10 +197,29 @@ def is_temperature(name: str) -> bool:
 
 
 def variable_called(name: str | None) -> Variable:
-    """The quantity that goes by this name, or else 2 m temperature."""
-    standard_name = CORE_VARIABLES[name].standard_name if name in CORE_VARIABLES else standard_name_of(name or "")
-    standard_name = standard_name or "air_temperature"
-    return Variable(standard_name=standard_name, units=_UNITS.get(standard_name, "mm/day"))
+    """What to take a field of this name for where nothing is declared: 2 m temperature if there is no name."""
+    if not name:
+        return Variable()
+    if name in USUAL_VARIABLES and name not in CORE_VARIABLES:
+        return USUAL_VARIABLES[name]
+    standard_name = CORE_VARIABLES[name].standard_name if name in CORE_VARIABLES else standard_name_of(name)
+    if standard_name is None:
+        return Variable(name="unknown")
+    return Variable(standard_name=standard_name)
+
+
+def usual_variable(name: str) -> Variable | None:
+    """The usual variable of this name, or that at another height for a name such as `wind_speed_100m`."""
+    match = re.fullmatch(r"(.+)_(\d+)m", name)
+    usual = USUAL_VARIABLES.get(match[1]) if match else None
+    if match and usual and usual.height is not None:
+        return Variable(name=name, standard_name=usual.standard_name, statistic=usual.statistic, height=int(match[2]))
+    return USUAL_VARIABLES.get(name)
+
+
+def unstated_statistic(variable: Variable) -> Statistic:
+    """What a field of the variable's quantity holds where the file does not say."""
+    return "sum" if variable.standard_name in AMOUNTS else "point"
 
 
 def statistic_of(name: str) -> Statistic | None:

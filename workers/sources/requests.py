@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from adaweather.variable import USUAL_VARIABLES, Variable
+from adaweather.variable import Variable
 from workers.formats.block import ReadRequest
 from workers.product import Product
-from workers.sources.fitting.derived import ingredients_of
+from workers.sources.fitting.derived import ingredient_variables
 
 
 def requests_of(product: Product, name: str) -> dict[str, ReadRequest]:
@@ -16,22 +16,24 @@ def requests_of(product: Product, name: str) -> dict[str, ReadRequest]:
 
 def requests_for(variables: Mapping[str, Variable], usual: ReadRequest) -> dict[str, ReadRequest]:
     """One for each variable, with that variable's own options."""
-    options = {name: usual.options.of(name, is_first=position == 0) for position, name in enumerate(variables)}
-    in_files = {name: (options[name].variable or name).lower() for name in variables}
     requests = {}
-    for name, variable in variables.items():
-        other_names = frozenset(in_files.values()) - {in_files[name]}
-        requests[name] = replace(usual, variable=variable, options=options[name], other_names=other_names)
+    for position, (name, variable) in enumerate(variables.items()):
+        options = usual.options.of(name, is_first=position == 0)
+        siblings = tuple(other for other in variables.values() if other is not variable)
+        requests[name] = replace(usual, variable=variable, options=options, siblings=siblings)
     return requests
 
 
 def with_ingredients(requests: Mapping[str, ReadRequest], usual: ReadRequest) -> dict[str, ReadRequest]:
-    """Also for the variables that these can be derived from."""
-    names = [name for request in requests.values() for name in ingredients_of(request) if name not in requests]
-    return {**requests} | {
-        name: replace(usual, variable=USUAL_VARIABLES[name], options=usual.options.of(name, is_first=False))
-        for name in names
-    }
+    """Adds requests for the variables that these can be derived from."""
+    completed = dict(requests)
+    for request in requests.values():
+        for ingredient in ingredient_variables(request):
+            if ingredient.name not in completed:
+                options = usual.options.of(ingredient.name, is_first=False)
+                siblings = (request.variable, *request.siblings)
+                completed[ingredient.name] = replace(usual, variable=ingredient, options=options, siblings=siblings)
+    return completed
 
 
 def with_defaults(request: ReadRequest, **defaults: object) -> ReadRequest:

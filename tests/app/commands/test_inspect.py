@@ -138,3 +138,23 @@ def test_the_command_needs_no_configuration_and_ends_cleanly(tmp_path):
     result = adaweather("inspect", "a.grib", cwd=tmp_path, check=False)
     assert (result.returncode, result.stdout) == (1, "")
     assert "cut short" in result.stderr
+
+
+def test_a_declared_variable_is_shown_as_its_product_reads_it(tmp_path):
+    (config := tmp_path / "adaweather.toml").write_text(
+        "[products.farm]\nleads = [6]\ndomain.bbox = [0, 50, 1, 51]\nexperts.model = {}\n"
+        'variables.power = { units = "MW", minimum = 0, maximum = 20 }\n'
+        'variables.hub = { standard_name = "wind_speed", height = 100 }\n'
+    )
+    path = save(weather(u100=("m/s", 6), v100=("m/s", 8), si10=("m/s", 5), power=("kW", 20300)), tmp_path / "a.nc")
+    for name, unit, value in (("power", "MW", 20), ("hub", "m/s", 10), ("wind_speed_100m", "m/s", 10)):
+        report = inspect(path, "--at=50,0", "--variable", name, "--config", config)
+        suggested = ProductSettings.model_validate(tomllib.loads(report["configuration"])["products"]["forecast"])
+        assert (report["units"], report["points"][0]["value"], suggested.variable.name) == (unit, value, name)
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("power (MW)", "MW"), ("power [m3/s]", "m3/s"), ("power", "1")])
+def test_a_column_of_any_quantity_is_shown_in_its_own_unit(tmp_path, heading, unit):
+    (path := tmp_path / "a.csv").write_text(f"time,{heading}\n2024-05-01T06:00Z,285.5")
+    report = inspect(path, "--variable", "power")
+    assert (report["units"], report["points"][0]["value"]) == (unit, 285.5)

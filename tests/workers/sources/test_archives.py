@@ -105,7 +105,7 @@ def test_an_archive_that_says_nothing_is_not_the_first_variable(farm, tmp_path_f
     path = archive(tmp_path_factory.mktemp("inbox") / "new.nc", 5, units="m/s")
     source = open_files(archive_product(farm), "a", [path])
     assert source.available() == {}
-    assert "names no height, and hub is taken at 100 m" in source.problems[0]
+    assert "Name the file for the variable, as in hub.nc" in source.problems[0]
 
 
 def test_a_folder_of_core_variables_keeps_its_order_and_bounds(tmp_path):

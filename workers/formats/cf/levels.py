@@ -97,7 +97,7 @@ def _is_at_declared_height(file: Container, array: Array, request: ReadRequest) 
     if heights:
         return any(fitting_heights(coordinate, variable).any() for coordinate in dimensions or heights)
     is_selected = not set(request.options.select).isdisjoint(array.dims)
-    return is_selected or array.name.lower() in names.usual_names(variable)
+    return is_selected or array.name.lower() in names.usual_names(variable) or not names.needs_stated_height(variable)
 
 
 def _is_near_ground(file: Container, array: Array, request: ReadRequest) -> bool:

@@ -6,7 +6,7 @@ from adaweather import units as unit_table
 from adaweather.config.reading import Holds
 from adaweather.config.source import TRUTH
 from adaweather.errors import InputError, MissingVariableError, suggest
-from adaweather.variable import CORE_VARIABLES, Statistic, Variable
+from adaweather.variable import USUAL_VARIABLES, Statistic, Variable
 from workers.formats import names
 from workers.formats.block import ReadRequest
 from workers.formats.cf.container import Array, Container
@@ -62,7 +62,7 @@ def choose(file: Container, request: ReadRequest) -> list[Array]:
         found = [array for array in file.arrays.values() if array.text("standard_name") == wanted]
         if len(found) == 1:
             return found
-        if wanted not in CORE_VARIABLES:
+        if wanted not in USUAL_VARIABLES:
             raise MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, _data_names(file))}")
     if experts_in(file) or OBSERVATION in file.arrays:
         return [_of_quantity(_from_archive(file, request.role), request)]
@@ -120,7 +120,7 @@ def _by_meaning(file: Container, request: ReadRequest) -> list[Array]:
     if not found and variable.standard_name == "air_temperature":
         found = [array for array in arrays if _is_plain_temperature(file, array, request)]
     found = [array for array in found if names.is_own_name(_SUFFIX.sub("", array.name), variable)] or found
-    found = [array for array in found if array.name.lower() not in request.other_names] or found
+    found = _without_those_of_siblings(file, found, request)
     if len(found) > 1:
         found = [array for array in found if (statistic(file, array) or "point") == variable.statistic] or found
     if len(found) > 1:
@@ -135,6 +135,21 @@ def _by_meaning(file: Container, request: ReadRequest) -> list[Array]:
     raise names.lacking(variable, [array.name for array in arrays])
 
 
+def _without_those_of_siblings(file: Container, arrays: list[Array], request: ReadRequest) -> list[Array]:
+    """Where the product has a quantity twice, as temperature and its maximum, each takes only what is its own."""
+    variable = request.variable
+    namesakes = [other for other in request.siblings if other.standard_name == variable.standard_name]
+    if any(other.statistic != variable.statistic for other in namesakes) and not request.options.statistic:
+        arrays = [
+            array
+            for array in arrays
+            if names.is_own_name(array.name, variable)
+            or (statistic(file, array) or names.unstated_statistic(variable)) == variable.statistic
+        ]
+    unclaimed = [array for array in arrays if not any(names.is_own_name(array.name, other) for other in namesakes)]
+    return unclaimed or arrays
+
+
 def standard_name(array: Array) -> str:
     """Without a modifier. Empty for cfgrib's "unknown", and for prose such as MERRA's "2-meter_air_temperature"."""
     name = array.text("standard_name").removesuffix(" standard_error").lower().replace(" ", "_")
@@ -147,6 +162,8 @@ def _is_called(array: Array, variable: Variable) -> bool:
     stated = standard_name(array)
     if stated and variable.standard_name:
         return names.is_quantity(stated, variable)
+    if variable.standard_name is None and array.text("long_name").casefold() == variable.title.casefold():
+        return True
     known_as = {_SUFFIX.sub("", array.name.lower()), array.text("GRIB_shortName"), array.text("standard_name")}
     if names.is_own_name(array.name, variable) or not known_as.isdisjoint(names.usual_names(variable)):
         return True

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaweather.config.reading import Holds
 from adaweather.errors import InputError, MissingVariableError, suggest
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats import names
 from workers.formats.block import Block, Member, ReadRequest, to_seconds
 from workers.formats.cf.places import GRAVITY
@@ -25,17 +25,21 @@ _NOT_WEATHER = (6, 7, 9, 20)
 _NEGATIVELY_PERTURBED = 2
 _ORIGIN_KEYS = ("generatingProcessIdentifier", "typeOfGeneratingProcess", "typeOfEnsembleForecast")
 _USUAL_LEVEL = re.compile(r"(?<=^10fg)\d| at (heightAboveGround (2|10)|(meanSea|entireAtmosphere) 0)$")
-_COMPONENTS = ("u", "v", "10u", "10v", "U_10M", "V_10M")
+_COMPONENT = re.compile(r"\d*[uv]|[UV]_\d+M")
 _VERIFYING_TIME = 2
 
 
 def read_blocks(messages: list[Message], request: ReadRequest, guard: Guard | None = None) -> list[Block]:
     guard = guard or Guard()
     blocks: list[tuple[str, Block]] = []
-    grounds, others, centres, refusals, origins = {}, {}, set(), [], {}
-    for message in messages:
+    grounds: dict[str, Message] = {}
+    others: dict[str, str] = {}
+    centres: set[str] = set()
+    refusals: list[InputError] = []
+    origins: dict[Block, dict[str, int | None]] = {}
+    for message, is_wanted in zip(messages, _are_wanted(messages, request), strict=True):
         label, keys = message.label, message.keys
-        if _is_wanted(keys, request) and (not request.options.select or has_keys(message, request.options.select)):
+        if is_wanted and (not request.options.select or has_keys(message, request.options.select)):
             guard.spend(4 * keys["numberOfDataPoints"])
             centres.add(keys["centre"])
             geometry = geometry_of(message)
@@ -75,7 +79,15 @@ def _refuse_rivals(origins: dict[Block, dict[str, int | None]]) -> None:
 
 
 def _of_one_kind(blocks: list[tuple[str, Block]], request: ReadRequest) -> list[Block]:
-    blocks = [item for item in blocks if item[1].statistic == request.variable.statistic] or blocks
+    variable = request.variable
+    alike = [(label, block) for label, block in blocks if block.statistic == variable.statistic]
+    has_namesake = any(
+        other.standard_name == variable.standard_name and other.statistic != variable.statistic
+        for other in request.siblings
+    )
+    if not alike and has_namesake and variable.standard_name and not request.options.variable:
+        raise names.lacking(variable, list(dict.fromkeys(label for label, _ in blocks)))
+    blocks = alike or blocks
     blocks = [item for item in blocks if item[1].name not in names.SECOND_CHOICES] or blocks
     labels = list(dict.fromkeys(label for label, _ in blocks))
     # GRIB 1 puts at the surface what GRIB 2 puts on a level of its own, and ECMWF names a gust by its period.
@@ -91,25 +103,56 @@ def _nothing_found(request: ReadRequest, others: dict[str, str]) -> InputError:
     found = names.listing(list(others))
     if request.options.select:
         return MissingVariableError(f"No field of the variable has the keys in read.select. It holds: {found}.")
-    if (wanted := request.options.variable) and wanted not in CORE_VARIABLES:
+    wanted = request.options.variable
+    if wanted and wanted not in USUAL_VARIABLES:
         return MissingVariableError(f"It has no variable {wanted!r}. {suggest(wanted, others.values())}")
     return names.lacking(request.variable, list(others))
+
+
+def _are_wanted(messages: list[Message], request: ReadRequest) -> list[bool]:
+    """By their short names, or else by the CF name that ecCodes has for them, which is slower to look up."""
+    variable = request.variable
+    are_wanted = [_is_wanted(message.keys, request) for message in messages]
+    if any(are_wanted) or request.options.variable or not variable.standard_name or names.has_spellings(variable):
+        return are_wanted
+    examples = {message.keys["paramId"]: message for message in messages}
+    fitting = {number for number, message in examples.items() if has_keys(message, {"cfName": variable.standard_name})}
+    as_named = {"cfVarName": variable.standard_name}
+    return [message.keys["paramId"] in fitting and _is_wanted(message.keys | as_named, request) for message in messages]
 
 
 def _is_wanted(keys: dict[str, Any], request: ReadRequest) -> bool:
     if keys["typeOfGeneratingProcess"] in _NOT_WEATHER and not request.options.select:
         return False
     known_as = {str(keys[key]).lower() for key in ("shortName", "cfVarName")}
-    if (wanted := request.options.variable) and wanted not in CORE_VARIABLES:
-        # ecCodes has renamed fg310 to fg10_3.
-        known_as |= {re.sub(r"^fg10_(\d)$", r"fg\g<1>10", name) for name in known_as}
-        return wanted.lower() in known_as | {str(keys[key]).lower() for key in ("paramId", "name")}
-    variable, kind = request.variable, keys["typeOfLevel"]
-    low, high = names.heights(variable)
-    if kind == "heightAboveGround" and names.AT_ANY_LEVEL.get(variable.standard_name or "") in known_as:
-        return low <= keys["level"] <= high
-    is_aloft = kind == "heightAboveGround" and keys["level"] > 10
-    return kind in names.level_types(variable) and not is_aloft and not known_as.isdisjoint(names.usual_names(variable))
+    wanted = request.options.variable
+    if not wanted or wanted in USUAL_VARIABLES:
+        return _is_variable(keys, known_as, request.variable)
+    # ecCodes has renamed fg310 to fg10_3.
+    known_as |= {re.sub(r"^fg10_(\d)$", r"fg\g<1>10", name) for name in known_as}
+    if wanted.lower() not in known_as | {str(keys[key]).lower() for key in ("paramId", "name")}:
+        return False
+    # A name such as `u` stands for many levels, of which the declared height picks one.
+    has_height = keys["typeOfLevel"] == "heightAboveGround" and not request.options.select
+    if has_height and names.has_own_height(request.variable):
+        return names.is_at_height(request.variable, keys["level"])
+    return True
+
+
+def _is_variable(keys: dict[str, Any], known_as: set[str], variable: Variable) -> bool:
+    """Whether a field with these names is the variable, by what it is and where it lies."""
+    kind, level = keys["typeOfLevel"], keys["level"]
+    if variable.height is None and any(names.is_own_name(name, variable) for name in known_as):
+        return True
+    is_named = not known_as.isdisjoint(names.usual_names(variable))
+    if kind != "heightAboveGround":
+        return is_named and kind in names.level_types(variable)
+    if names.AT_ANY_LEVEL.get(variable.standard_name or "") in known_as:
+        return names.is_at_height(variable, level)
+    if names.has_own_height(variable):
+        is_quantity = is_named or any(names.is_quantity(name, variable) for name in known_as)
+        return is_quantity and names.is_at_height(variable, level)
+    return is_named and level <= 10
 
 
 def _block(message: Message, geometry: Geometry, request: ReadRequest) -> Block:
@@ -141,7 +184,7 @@ def _block(message: Message, geometry: Geometry, request: ReadRequest) -> Block:
         statistic=statistic,
         periods=np.array([period]) if period or statistic == "sum" else None,
         labelled=member is not None,
-        grid_relative=keys["shortName"] in _COMPONENTS and bool(keys["uvRelativeToGrid"]),
+        grid_relative=_COMPONENT.fullmatch(keys["shortName"]) is not None and bool(keys["uvRelativeToGrid"]),
         preliminary=np.array([keys["expver"] == "0005"]),
     )
 
@@ -158,8 +201,10 @@ def _member(keys: dict[str, Any]) -> tuple[Holds, Member]:
         return "quantiles", percentile / 100
     if derived is not None and derived not in _DERIVED:
         raise InputError(f"It holds a statistic of an ensemble (code {derived}) that is neither mean nor spread.")
-    if derived is not None or data_type in ("em", "es"):
-        return _DERIVED[derived] if derived is not None else "mean" if data_type == "em" else "spread", None
+    if derived is not None:
+        return _DERIVED[derived], None
+    if data_type in ("em", "es"):
+        return ("mean" if data_type == "em" else "spread"), None
     number = keys["perturbationNumber"]
     if number and keys["typeOfEnsembleForecast"] == _NEGATIVELY_PERTURBED:
         return "values", -number  # JMA numbers its members in pairs

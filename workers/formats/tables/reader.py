@@ -45,7 +45,9 @@ class Table:
         """The format, and blocks in the file's unit. Readings keep their own times, in UTC."""
         if self._split is None or self._split[0] != request.table:
             self._split = request.table, _parts(self._data, self._name, request.table)
-        asked = TableRequest(request.variable, request.table, request.options, is_look=request.role is None)
+        asked = TableRequest(
+            request.variable, request.table, request.options, is_look=request.role is None, siblings=request.siblings
+        )
         found, lacking = [], []
         for part in self._split[1]:
             try:

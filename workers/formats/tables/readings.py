@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,15 @@ from workers.formats.tables.times.timing import Timing
 from workers.formats.tables.values import checks
 from workers.formats.tables.values.choice import choose_columns, rows_of_variable
 from workers.formats.tables.values.columns import Candidates, ValueColumn
-from workers.formats.tables.values.measures import Measures
+from workers.formats.tables.values.declared import with_its_unit
+from workers.formats.tables.values.measures import Measures, is_named
 from workers.formats.tables.values.periods import with_periods
 from workers.formats.tables.values.rain import as_totals, routine_reports
 from workers.formats.tables.values.suitability import quantity_of
 
 _USUAL = {variable.standard_name: variable for variable in CORE_VARIABLES.values()}
 _USUAL[known.STATION_PRESSURE] = Variable(standard_name=known.STATION_PRESSURE, units="hPa")
+"""By quantity, what a column is taken for where it is only looked at."""
 
 
 def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
@@ -47,8 +50,9 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
     values, units = Measures(sheet, request).read(cells, row_units.loc[frame.index], frame["holds"] == "spread")
     parts = [_rows_of(column, each, frame, sheet, request) for column, each in zip(cells, values, strict=True)]
     rows, first = pd.concat(parts).reset_index(names="line").astype({"line": int}), next(iter(cells))
-    standard_name = request.variable.standard_name if first.meaning.name or request.read.variable else None
-    readings = Readings(rows, stations, units, first.heading.label, standard_name, format=sheet.conventions.name)
+    readings = Readings(
+        rows, stations, units, first.heading.label, is_named(first, request), format=sheet.conventions.name
+    )
     if quantity_of(request.variable) != known.RAIN or unit_table.lookup(request.variable.units).base != "mm":
         checks.require_sea_level(readings, first.meaning, request)
         return with_periods(readings, first.meaning, request, is_by_date=timing.is_by_date)
@@ -82,13 +86,15 @@ def _cells(
     elements = sheet.read([element])[element]
     ours, called = rows_of_variable(elements, request)
     if units is None:
-        row_units = map_distinct(elements, _unit_of)
+        row_units = map_distinct(elements, partial(_unit_of, request.variable))
     return {replace(column, meaning=called.meaning): each[ours] for column, each in cells.items()}, row_units
 
 
-def _unit_of(element: str) -> str:
-    units, scale = Heading(0, element).meaning.measure
-    return "0.1 " * (scale < 1) + units if units else ""
+def _unit_of(variable: Variable, element: str) -> str:
+    units, scale = with_its_unit(Heading(0, element), variable).meaning.measure
+    if not units:
+        return ""
+    return f"0.1 {units}" if scale < 1 else units
 
 
 def _layered(layers: list[pd.Series]) -> pd.Series:
@@ -103,7 +109,7 @@ def _rows_of(
 ) -> pd.DataFrame:
     values = checks.without_flagged(pd.Series(numbers, frame.index), column, sheet, request.notes)
     if quantity_of(request.variable) == known.DIRECTION and column.observed:
-        values = checks.without_calms(values, sheet, request.notes)
+        values = checks.without_calms(values, sheet, request)
     own = {"member": column.member, "holds": column.holds, "station": column.station, "expert": column.expert}
     if column.observed:
         own |= {"member": "", "holds": "values", "expert": OBSERVED}

@@ -19,7 +19,15 @@ class TableRequest:
     read: FileOptions
     is_look: bool = False
     """True where no product asks, so that naming a column also names the variable."""
+    siblings: tuple[Variable, ...] = ()
+    """The product's other variables."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def takes_any_unit(self) -> bool:
+        """Whether a column is only looked at, and nothing is known of what it holds."""
+        is_unknown = self.variable.standard_name is None and self.variable.units == "1"
+        return self.is_look and is_unknown and self.read.variable is not None
 
 
 @dataclass
@@ -30,8 +38,8 @@ class Readings:
     """By id, with any of name, alias, latitude, longitude and elevation."""
     units: str
     column: str
-    standard_name: str | None
-    """None for a column such as "value", which does not say what it holds."""
+    is_named: bool
+    """False for a column such as "value", which does not say what it holds."""
     statistic: Statistic | None = None
     format: str = "table"
     """Any other is a network's own, which may report one time twice."""

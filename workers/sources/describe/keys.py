@@ -23,8 +23,9 @@ class Schedule(NamedTuple):
 
 
 def schedule_of(blocks: Iterable[Block]) -> Schedule:
-    """Of their slots that are on the hour."""
-    starts, leads = np.concatenate([(b.starts, b.leads) for b in blocks if b.leads is not None], axis=1)
+    """The init times and leads of the slots that are on the hour."""
+    runs = [(block.starts, block.leads) for block in blocks if block.leads is not None]
+    starts, leads = np.concatenate(runs, axis=1)
     usable = (starts % HOUR == 0) & (leads % HOUR == 0) & (leads >= 0)
     return Schedule(np.unique(starts[usable]), np.unique(leads[usable] // HOUR).tolist())
 
@@ -39,7 +40,8 @@ def _without_defaults(name: str, table: dict[str, Any]) -> dict[str, Any]:
     """Drops each key without which the declaration says the same. A variable of the user's own keeps its unit."""
     declared = Variable.model_validate(table | {"name": name})
     kept = {key: value for key, value in table.items() if key != "name"}
-    for key in list(kept):
+    # Later keys follow from earlier ones, as the likely error does from the bounds, so they are tried first.
+    for key in reversed(list(kept)):
         if key == "units" and name not in USUAL_VARIABLES:
             continue
         shorter = {other: value for other, value in kept.items() if other != key}
@@ -51,20 +53,19 @@ def _without_defaults(name: str, table: dict[str, Any]) -> dict[str, Any]:
 
 def shortened(product: dict[str, Any]) -> dict[str, Any]:
     """With leads as ranges. Among several variables, an expert also drops what it would have anyway."""
-    usual = {"leads": product.get("leads"), "members": 1} if "variables" in product else {}
+    defaults = {"leads": product.get("leads"), "members": 1} if "variables" in product else {}
+    experts = {}
+    for name, expert in product.get("experts", {}).items():
+        experts[name] = _with_ranges({key: value for key, value in expert.items() if value != defaults.get(key)})
+    return _with_ranges(product) | {"experts": experts}
 
-    def short(table: dict[str, Any]) -> dict[str, Any]:
-        return table | {"leads": format_leads(table["leads"])} if "leads" in table else table
 
-    experts = {
-        name: short({key: value for key, value in expert.items() if value != usual.get(key)})
-        for name, expert in product.get("experts", {}).items()
-    }
-    return short(product) | {"experts": experts}
+def _with_ranges(table: dict[str, Any]) -> dict[str, Any]:
+    return table | {"leads": format_leads(table["leads"])} if "leads" in table else table
 
 
 def describe_timetable(schedules: Collection[Schedule]) -> dict[str, Any]:
-    """As keys of the product's table in a configuration."""
+    """The keys of the product's table that say when it runs."""
     starts = np.unique(np.concatenate([schedule.starts for schedule in schedules]))
     return {
         "leads": sorted({lead for schedule in schedules for lead in schedule.leads}),
@@ -76,4 +77,6 @@ def describe_timetable(schedules: Collection[Schedule]) -> dict[str, Any]:
 def _usual_interval(starts: np.ndarray) -> timedelta:
     """The usual time between two runs of one cycle."""
     gaps = np.concatenate([np.diff(starts[starts % _DAY == cycle]) for cycle in np.unique(starts % _DAY)])
-    return timedelta(seconds=int(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else _DAY)
+    if not len(gaps):
+        return timedelta(days=1)
+    return timedelta(seconds=int(np.quantile(gaps, 0.5, method="lower")))

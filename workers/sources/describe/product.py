@@ -3,9 +3,8 @@
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from datetime import timedelta
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import Path, PurePath
@@ -13,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaweather import units
 from adaweather.config.source import TRUTH
 from adaweather.domain import Grid
-from adaweather.errors import InputError, suggest
-from adaweather.times import format_duration
-from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Statistic, Variable
+from adaweather.errors import InputError
+from adaweather.variable import CORE_VARIABLES, Variable
 from workers.formats import names, remote
 from workers.formats.block import Block, ReadRequest
 from workers.formats.geometry.grids import Axes
 from workers.formats.geometry.sites import Sites
 from workers.sources.describe.archive import describe_archive, is_archive, require_variables
-from workers.sources.describe.keys import Schedule, describe_timetable, describe_variables, schedule_of
+from workers.sources.describe.keys import Schedule, describe_timetable, schedule_of
+from workers.sources.describe.variables import describe_found, variable_among
+from workers.sources.files.claims import Context
 from workers.sources.files.opening import read_item
 from workers.sources.files.paths import Item, Lister
 from workers.sources.fitting.derived import derive
@@ -47,8 +46,9 @@ class FileSeries(NamedTuple):
 
     @property
     def is_truth(self) -> bool:
-        ensemble = len(self.members) > 1 or any(block.holds != "values" for block in self.blocks)
-        return not any(block.leads is not None and (ensemble or block.leads.any()) for block in self.blocks)
+        """Whether it has no leads, or only the lead 0 of a single member, which is an analysis."""
+        is_ensemble = len(self.members) > 1 or any(block.holds != "values" for block in self.blocks)
+        return not any(block.leads is not None and (is_ensemble or block.leads.any()) for block in self.blocks)
 
     @property
     def members(self) -> set[tuple[str, Any]]:
@@ -57,36 +57,40 @@ class FileSeries(NamedTuple):
     def is_named_like(self, other: "FileSeries") -> bool:
         """Whether their paths differ only in numbers and in the names of their variables."""
         held = [*self.contents[0], *other.contents[0]]
-        spellings = _words(
-            " ".join([*held, *(each for key in held for each in names.usual_names(USUAL_VARIABLES[key]))])
-        )
-        own, others = ([word for word in _words(each.files[0]) if word not in spellings] for each in (self, other))
-        return own == others
+        usual = filter(None, map(names.usual_variable, held))
+        spellings = [spelling for variable in usual for spelling in names.usual_names(variable)]
+        ignored = set(_words(" ".join([*held, *spellings])))
+        ours = [word for word in _words(self.files[0]) if word not in ignored]
+        theirs = [word for word in _words(other.files[0]) if word not in ignored]
+        return ours == theirs
 
 
 def describe_files(location: str | Path, only: Sequence[str] = (), notes: list[str] | None = None) -> dict[str, Any]:
     """The keys of a product's table for an archive, or for a file, a folder or a glob.
 
-    It gets every variable that the forecasts hold or give, or `only` these. What is left out goes to `notes`.
+    It gets an archive's variables, or the core variables that other files hold or give, or else `only` these. What the
+    user should know, such as what is left out, goes to `notes`.
     """
-    location, notes = remote.absolute(location), [] if notes is None else notes
+    location = remote.absolute(location)
+    notes = [] if notes is None else notes
     items = sorted(Lister().items(location))
-    archive = _archive_among(location, items)
-    if archive:
+    if archive := _archive_among(location, items):
         return describe_archive(archive, only, notes)
-    for name in only:
-        if name not in USUAL_VARIABLES:
-            raise InputError(f"There is no variable {name!r}. {suggest(name, USUAL_VARIABLES)}")
+    chosen = [variable_among(name, items) for name in only]
+    wanted = {variable.name: variable for variable in chosen} or CORE_VARIABLES
     if not items:
         raise InputError(f"There is no file at {remote.redact(location)}. Check the path.")
     with ExitStack() as scratch:
         faults: list[str] = []
-        found = _series(items, {name: USUAL_VARIABLES[name] for name in only or CORE_VARIABLES}, scratch, faults)
+        found = _series(items, wanted, scratch, faults)
         notes += [f"Left out {fault}" for fault in faults]
         if all(series.is_truth for series in found):
             cause = next(iter(faults), f"{remote.redact(location)} holds observations and no forecast.")
             raise InputError(f"{cause}\n`adaweather inspect FILE` shows how a file is read, and suggests settings.")
-        return _narrowed(describe_series(found, list(only or CORE_VARIABLES), [item.location for item in items]), only)
+        table = describe_series(found, wanted, [item.location for item in items])
+    described = table.get("variables") or [Variable(**table["variable"]).name]
+    require_variables([variable.name for variable in chosen], described)
+    return table
 
 
 def _archive_among(location: str, items: list[Item]) -> str | None:
@@ -100,110 +104,90 @@ def _archive_among(location: str, items: list[Item]) -> str | None:
     return None
 
 
-def _narrowed(table: dict[str, Any], only: Sequence[str]) -> dict[str, Any]:
-    variables = table.get("variables") or [Variable(**table["variable"]).name]
-    require_variables(only, variables)
-    if only and "variables" in table:
-        table["variables"] = {name: variables[name] for name in only} if isinstance(variables, dict) else list(only)
-    return table
-
-
 def _series(
-    items: list[Item], variables: dict[str, Variable], scratch: ExitStack, notes: list[str]
+    items: list[Item], variables: Mapping[str, Variable], scratch: ExitStack, faults: list[str]
 ) -> list[FileSeries]:
-    requests = with_ingredients(requests_for(variables, ReadRequest()), ReadRequest())
-    series: dict[str, FileSeries] = defaultdict(lambda: FileSeries([], []))
+    """The series that hold temperature come first, as it is the product's first variable."""
+    wanted = requests_for(variables, ReadRequest())
+    requests = with_ingredients(wanted, ReadRequest())
+    by_pattern: dict[str, FileSeries] = defaultdict(lambda: FileSeries([], []))
     for item in items:
-        found = read_item(item, requests, scratch)
+        found = read_item(item, requests, scratch, Context(list(variables)))
         for name, blocks in list(found.blocks.items()):
             try:
                 check_quantity(blocks[0], requests[name].variable)
             except InputError as error:
                 found.refusals[name] = error
                 del found.blocks[name]
-        faults = found.faults({name: requests[name] for name in variables}) if found.blocks else [str(found.cause)]
-        notes += [f"{remote.redact(item.location)}: {fault}" for fault in faults]
+        causes = found.faults(wanted) if found.blocks else [str(found.cause)]
+        faults += [f"{remote.redact(item.location)}: {cause}" for cause in causes]
         if found.blocks:
-            series[key := re.sub(r"\d+", "0", item.location)].files.append(item.location)
-            series[key].contents.append(found.blocks)
-    return sorted(series.values(), key=lambda each: "temperature" not in each.contents[0])
+            series = by_pattern[re.sub(r"\d+", "0", item.location)]
+            series.files.append(item.location)
+            series.contents.append(found.blocks)
+    return sorted(by_pattern.values(), key=lambda series: "temperature" not in series.contents[0])
 
 
 def describe_series(
-    found: Sequence[FileSeries], wanted: Sequence[str], neighbours: Sequence[str] = ()
+    found: Sequence[FileSeries], wanted: Mapping[str, Variable], neighbours: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """With at least one forecast among them. No path that it gives matches other `neighbours` than its own."""
+    """The product's table for these series, of which at least one is a forecast.
+
+    If nothing is `wanted`, it has whatever they hold. No path in it matches any of the `neighbours` but its own.
+    """
     truths = [series for series in found if series.is_truth]
     experts = _experts([series for series in found if not series.is_truth])
-    given = {name: blocks for name, parts in experts.items() if (blocks := _given(parts, wanted))}
-    if not given:
-        raise InputError(f"{remote.redact(found[0].files[0])} holds only a part of what {wanted[0]} is derived from.")
-    schedules = {name: _schedule(given[name], experts[name]) for name in given}
-    stations = [series for series in (*truths, *found) if _has_placed_stations(series.blocks[0])]
+    offers = {name: _offered(parts, wanted) for name, parts in experts.items()}
+    offers = {name: blocks for name, blocks in offers.items() if blocks}
+    if not offers:
+        file = remote.redact(found[0].files[0])
+        raise InputError(f"{file} holds only a part of what {next(iter(wanted))} is derived from.")
+    schedules = {name: _schedule(blocks, experts[name]) for name, blocks in offers.items()}
     timetable = describe_timetable(schedules.values())
+    first_blocks: Blocks = {}
+    for variable in wanted or found[0].contents[0]:
+        if holders := [blocks for blocks in offers.values() if variable in blocks]:
+            first_blocks[variable] = holders[0][variable]
+    with_stations = [series for series in (*truths, *found) if _has_placed_stations(series.blocks[0])]
+    first_expert = experts[next(iter(offers))]
     return {
-        "title": " and ".join(given),
-        **_variables(list(given.values()), wanted, timetable["leads"]),
-        "domain": _domain(next(iter(stations), experts[next(iter(given))][0])),
+        "title": " and ".join(offers),
+        **describe_found(first_blocks, wanted, timetable["leads"]),
+        "domain": _domain((with_stations or first_expert)[0]),
         **timetable,
         "experts": {
-            name: {"path": _paths(experts[name], neighbours), "leads": schedules[name].leads}
-            | {"members": min(map(_fewest_members, blocks.values()))}
-            for name, blocks in given.items()
+            name: {
+                "path": _paths(experts[name], neighbours),
+                "leads": schedules[name].leads,
+                "members": min(map(_fewest_members, blocks.values())),
+            }
+            for name, blocks in offers.items()
         },
         TRUTH: {"path": _paths(truths, neighbours)} if truths else {},
     }
 
 
-def _given(parts: Sequence[FileSeries], wanted: Sequence[str]) -> Blocks:
+def _offered(parts: Sequence[FileSeries], wanted: Mapping[str, Variable]) -> Blocks:
     """What an expert's files hold, and what can be derived from that."""
     files = [file for series in parts for file in series.contents]
-    found = {name: [block for file in files for block in file.get(name, ())] for name in wanted}
-    for name in found.keys() & CORE_VARIABLES.keys():
-        found[name] += [block for block, _ in derive(ReadRequest(CORE_VARIABLES[name]), files)]
-    return {name: blocks for name, blocks in found.items() if blocks}
-
-
-def _variables(experts: list[Blocks], wanted: Sequence[str], leads: list[int]) -> dict[str, Any]:
-    """Temperature keeps its unit, and among several variables the others get their usual ones."""
-    found = {name: next((blocks[name] for blocks in experts if name in blocks), []) for name in wanted}
-    described = {name: describe_variable(blocks) for name, blocks in found.items() if blocks}
-    if len(described) == 1:
-        return {"variable": next(iter(described.values()))}
-    kept = {"temperature": "units"} | ({"precipitation": "period"} if len(leads) == 1 else {})
-    return describe_variables(
-        {name: {kept[name]: each[kept[name]]} if name in kept else {} for name, each in described.items()}
-    )
-
-
-def describe_variable(blocks: Sequence[Block]) -> dict[str, Any]:
-    block = blocks[0]
-    standard_name = block.standard_name or names.standard_name_of(block.name)
-    standard_name = standard_name or ("air_temperature" if units.is_temperature(block.units) else block.name)
-    is_amount = standard_name in names.AMOUNTS
-    variable = {"standard_name": standard_name, "units": "mm" if is_amount else units.canonical(block.units)}
-    if (statistic := statistic_of(block) or ("sum" if is_amount else "point")) == "point":
-        return variable
-    periods = np.unique(np.concatenate([[0], *(each.periods for each in blocks if each.periods is not None)]))
-    period = timedelta(seconds=int(periods[1])) if len(periods) > 1 else timedelta(days=1)
-    return variable | {"statistic": statistic, "period": format_duration(period)}
-
-
-def statistic_of(block: Block) -> Statistic | None:
-    """A table says it only by the name of its column."""
-    return (
-        block.statistic if block.statistic not in (None, "point") else names.statistic_of(block.name) or block.statistic
-    )
+    offered = {name: [block for file in files for block in file.get(name, ())] for name in wanted or files[0]}
+    for name, request in requests_for(wanted, ReadRequest()).items():
+        offered[name] += [derived.block for derived in derive(request, files)]
+    return {name: blocks for name, blocks in offered.items() if blocks}
 
 
 def _experts(found: Sequence[FileSeries]) -> dict[str, list[FileSeries]]:
+    """By a name taken from their files, the series that make up each expert."""
     experts: dict[str, list[FileSeries]] = {}
     for series in found:
-        if kin := next((parts for parts in experts.values() if _belongs(series, parts)), None):
+        kin = next((parts for parts in experts.values() if _belongs(series, parts)), None)
+        if kin:
             kin.append(series)
             continue
         name = _name(series.files[0])
-        experts[f"{name}{len(experts) + 1}" if name in (*experts, TRUTH) else name] = [series]
+        if name in (*experts, TRUTH):
+            name += str(len(experts) + 1)
+        experts[name] = [series]
     return experts
 
 
@@ -230,8 +214,8 @@ def _name(file: str) -> str:
     return "_".join(word for word in words if word.isalpha())[:60] or "model"
 
 
-def _schedule(given: Blocks, parts: Sequence[FileSeries]) -> Schedule:
-    schedule = schedule_of(block for blocks in given.values() for block in blocks)
+def _schedule(offered: Blocks, parts: Sequence[FileSeries]) -> Schedule:
+    schedule = schedule_of(block for blocks in offered.values() for block in blocks)
     if not schedule.leads:
         raise InputError(f"{remote.redact(parts[0].files[0])} has no run and lead in whole hours. Give hourly steps.")
     return schedule
@@ -239,9 +223,10 @@ def _schedule(given: Blocks, parts: Sequence[FileSeries]) -> Schedule:
 
 def _fewest_members(blocks: Sequence[Block]) -> int:
     members: dict[tuple[int, int], set[Any]] = defaultdict(set)
-    for block in (block for block in blocks if block.holds == "values"):
-        for slot in zip(block.valid_times.tolist(), () if block.leads is None else block.leads.tolist(), strict=False):
-            members[slot].update(block.members)
+    for block in blocks:
+        if block.holds == "values" and block.leads is not None:
+            for slot in zip(block.valid_times.tolist(), block.leads.tolist(), strict=True):
+                members[slot].update(block.members)
     return min(map(len, members.values()), default=1)
 
 
@@ -277,5 +262,8 @@ def _pattern(files: Sequence[str]) -> str:
     levels = zip(*(file.split("/")[:-1] for file in files), strict=True)
     folder = "/".join(level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels))
     parts = zip(*(re.split(r"(\d+)", file.removeprefix(folder)) for file in files), strict=True)
-    kept = (part[0] if len(set(part)) == 1 and not re.fullmatch(r"\d\d+", part[0]) else None for part in parts)
-    return glob.escape(folder) + "".join("*" if text is None else glob.escape(text) for text in kept)
+    pattern = glob.escape(folder)
+    for part in parts:
+        is_fixed = len(set(part)) == 1 and not re.fullmatch(r"\d\d+", part[0])
+        pattern += glob.escape(part[0]) if is_fixed else "*"
+    return pattern

@@ -10,7 +10,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from adaweather.errors import MissingVariableError
-from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES
+from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Variable
 from workers.formats import names
 from workers.formats.block import Block, ReadRequest
 
@@ -19,9 +19,13 @@ _DATE = re.compile(r"(?<!\d)(19|20)\d\d(?![\dm])|(?<!\d)(19|20)\d{4,}")
 
 
 def variable_name_of(location: str) -> str:
-    """The name of the variable that an archive is named for, with only the signs that a name may have."""
-    stem = PurePath(location).stem
-    return re.sub(r"[^A-Za-z0-9_.-]+", "_", stem).strip("_.-")[:64] or "value"
+    """The name of the variable that a file is named for."""
+    return safe_name(PurePath(location).stem)
+
+
+def safe_name(text: str) -> str:
+    """With only the signs that a variable's name may have."""
+    return re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("_.-")[:64] or "value"
 
 
 def is_dated(location: str) -> bool:
@@ -58,7 +62,7 @@ def rejected_claims(
     for name, block in left.items():
         rivals = [requests[other] for other in left if other != name and left[other].name == block.name]
         if owner := next((rival for rival in rivals if _outranks(rival, requests[name], block)), None):
-            causes[name] = f"It has no {name}: {block.name!r} is {owner.variable.name}."
+            causes[name] = f"{block.name!r} may be {owner.variable.name}, and does not say that it is {name}."
     return {name: MissingVariableError(cause) for name, cause in causes.items() if cause}
 
 
@@ -67,25 +71,36 @@ def _why_not_its_file(
 ) -> str | None:
     """For a file that holds a single variable in arrays that are named for their sources, as an archive does."""
     variable = request.variable
-    owner = next((name for name in claims if name.lower() == variable_name_of(label).lower()), None)
-    if owner is None and _has_its_own_archive(variable.name, label, context):
-        owner = variable_name_of(label)
+    owner = _owner_by_name(variable, claims, label, context)
     if owner not in (None, variable.name):
         return f"It holds {owner}, as its name says, and not {variable.name}."
-    is_named = owner is not None or label == context.home
-    if not _fits_height(block, request, label, context, is_named=is_named):
-        height = "names no height" if block.height is None else f"lies at {block.height:g} m"
-        return f"{block.name!r} {height}, and {variable.name} is taken at {variable.height:g} m."
     if owner is None and not _says_what_it_is(block, request, label, context):
         return (
-            f"{block.name!r} does not say that it is {variable.name}. "
-            f"Call the file {variable.name}.nc, or give the array the long_name {variable.name!r}."
+            f"{block.name!r} does not say which variable it is. Name the file for the variable, as in "
+            f"{variable.name}{PurePath(label).suffix}, or give the array or column that name, maybe as its long_name."
         )
+    if not _fits_height(block, request, label, context, is_named=owner is not None or label == context.home):
+        height = "names no height" if block.height is None else f"lies at {block.height:g} m"
+        return f"{block.name!r} {height}, and {variable.name} is taken at {variable.height:g} m."
     has_several_experts = len(context.variables) > 1 or is_named_for_a_variable(label, context)
     others = {f"forecast_{expert}" for expert in context.experts if expert != request.role}
     if has_several_experts and block.name in others:
         return f"It has no forecast_{request.role}, only {block.name}. Name it in read.variable."
     return None
+
+
+def _owner_by_name(variable: Variable, claims: Collection[str], label: str, context: Context) -> str | None:
+    """The variable that the file's name stands for, if it could be taken for `variable`."""
+    name = variable_name_of(label)
+    for claimant in claims:
+        if claimant.lower() == name.lower():
+            return claimant
+    usual = USUAL_VARIABLES.get(name)
+    # So minimum_temperature.nc is not the temperature. But temperature.nc may hold what its attributes say.
+    is_namesake = usual and name not in CORE_VARIABLES and usual.standard_name == variable.standard_name
+    if is_namesake and variable.name in USUAL_VARIABLES and len(context.variables) > 1:
+        return name
+    return name if _has_its_own_archive(variable.name, label, context) else None
 
 
 def _is_beside_home(label: str, context: Context) -> bool:
@@ -107,12 +122,12 @@ def _fits_height(block: Block, request: ReadRequest, label: str, context: Contex
     if variable.height is None:
         return True
     if block.height is None:
-        in_name = None if is_named else names.height_in(PurePath(label).stem)
+        if is_named or _is_titled(block, request):
+            return True
+        in_name = names.height_in(PurePath(label).stem)
         if in_name is not None and in_name > 10:
             return names.is_at_height(variable, in_name)
-        return (
-            is_named or len(context.variables) == 1 or not names.has_own_height(variable) or _is_titled(block, request)
-        )
+        return not (block.standard_name and names.needs_stated_height(variable))
     # A configuration from before heights were declared calls its archive's wind `wind_speed`, at whatever height.
     is_home = label == context.home or (is_named and _is_beside_home(label, context))
     return names.is_at_height(variable, block.height) or (is_home and names.is_core(variable))
@@ -147,8 +162,10 @@ def _outranks(rival: ReadRequest, request: ReadRequest, block: Block) -> bool:
         names.is_own_name(block.name, theirs) or bool(rival.options.variable) or _is_titled(block, rival)
     )
     if ours.statistic != theirs.statistic:
-        held = block.statistic or "point"
-        return held != ours.statistic and (held == theirs.statistic or is_theirs_by_name)
+        held = block.statistic or names.unstated_statistic(ours)
+        # A field that names no statistic is not both the minimum and the maximum.
+        is_in_doubt = block.statistic is None and block.is_whole_file
+        return held != ours.statistic and (held == theirs.statistic or is_theirs_by_name or is_in_doubt)
     if ours.period != theirs.period:
         return False
     # A model's one temperature may serve two sensors as a forecast, but one sensor is not the truth of another.

@@ -7,6 +7,8 @@ import numpy as np
 from adaweather.config.tables import parse_zone
 from adaweather.errors import InputError
 from adaweather.times import format_duration
+from adaweather.variable import Variable
+from workers.formats import names
 from workers.formats.block import HOUR, Block, ReadRequest, to_seconds, to_time
 from workers.sources.fitting.steps import DAY
 
@@ -16,6 +18,11 @@ def describe_statistic(statistic: str, seconds: float | None) -> str:
         return "instants"
     plural = {"mean": "means", "sum": "totals", "maximum": "maxima", "minimum": "minima"}[statistic]
     return f"{plural} over {seconds / HOUR:g} h" if seconds else f"{plural} over a period"
+
+
+def is_as_declared(block: Block, variable: Variable) -> bool:
+    """Whether the block was made for the product, so that the declaration says what the file leaves unsaid."""
+    return block.in_archive or names.is_own_name(block.name, variable)
 
 
 def periods_of(block: Block, request: ReadRequest) -> np.ndarray:
@@ -34,7 +41,7 @@ def periods_of(block: Block, request: ReadRequest) -> np.ndarray:
                 "what period it forecasts. Set the variable's period."
             )
         return none
-    if found is None and not block.in_archive:
+    if found is None and not is_as_declared(block, variable):
         raise InputError(f"It does not say over what period {block.name!r} is taken. {_ask_for_period(block, request)}")
     return none + round(variable.period.total_seconds()) if found is None else found
 

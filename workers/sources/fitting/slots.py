@@ -13,7 +13,7 @@ from workers.formats import names
 from workers.formats.block import HOUR, Block, ReadRequest
 from workers.formats.geometry.sites import Sites
 from workers.product import Product
-from workers.sources.fitting.periods import describe_statistic, period_ends, periods_of
+from workers.sources.fitting.periods import describe_statistic, is_as_declared, period_ends, periods_of
 from workers.sources.fitting.regridding import reaches
 from workers.sources.fitting.steps import DAY, Slots
 
@@ -41,7 +41,7 @@ def check_quantity(block: Block, variable: Variable) -> None:
     is_component = names.is_wind_component(block.name)
     if is_component and variable.standard_name == "wind_speed":
         raise InputError(f"{block.name!r} is one component of the wind. Remove its name, and both will give the speed.")
-    if block.statistic is None and (block.in_archive or variable.standard_name in names.AMOUNTS):
+    if block.statistic is None and (is_as_declared(block, variable) or variable.standard_name in names.AMOUNTS):
         return
     if (block.statistic or "point") != variable.statistic and not _is_gust(block, variable):
         found = describe_statistic(block.statistic or "point", None if block.periods is None else block.periods.max())
@@ -56,7 +56,8 @@ def check_quantity(block: Block, variable: Variable) -> None:
 def _is_gust(block: Block, variable: Variable) -> bool:
     """A gust is a maximum by nature, which models take over the time since their last step."""
     is_short = block.periods is None or block.periods.max(initial=0) <= _LONGEST_GUST
-    return (variable.name, variable.statistic, block.statistic) == ("wind_gust", "point", "maximum") and is_short
+    is_gust = variable.standard_name == "wind_speed_of_gust" and variable.statistic == "point"
+    return is_gust and block.statistic == "maximum" and is_short
 
 
 def _check_role(blocks: Sequence[Block], request: ReadRequest) -> None:

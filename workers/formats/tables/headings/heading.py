@@ -7,7 +7,7 @@ from functools import cached_property
 from adaweather.config.tables import Role
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.meaning import Meaning, describe, describe_beside, describe_legend
-from workers.formats.tables.headings.units import parse_measure, split_measure
+from workers.formats.tables.headings.units import Measure, parse_measure, split_measure
 from workers.formats.tables.text.cells import words_of
 
 _ROLE_ASIDES = re.compile(
@@ -35,6 +35,8 @@ class Heading:
     """What a line above the header says that it stands for."""
     documented: str = ""
     """What it stands for in the files of a known network."""
+    units: str = ""
+    """Its unit, where that was settled with the help of a variable's declaration."""
 
     @cached_property
     def label(self) -> str:
@@ -76,7 +78,7 @@ class Heading:
         own, legend = self._own_meaning(), describe_legend(self.legend)
         is_explained = legend.quantity or (known.ELSEWHERE.search(legend.name) and len(own.name) < 4)
         meaning = describe(self.documented) if self.documented else legend if is_explained else own
-        measures = own.measure, legend.measure, parse_measure(self.legend), meaning.measure
+        measures = Measure(self.units or None), own.measure, legend.measure, parse_measure(self.legend), meaning.measure
         return replace(meaning, measure=next((each for each in measures if each.units), own.measure))
 
     def _own_meaning(self) -> Meaning:

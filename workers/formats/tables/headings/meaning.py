@@ -29,6 +29,10 @@ _PHRASES = (
     (r"_set_\dd?$", ""),
     (r"rainrate", "rain rate"),
     (r"quality[ _]code", "quality"),
+    # The winds aloft in u100, 100u and si100. Other numbers are more often those of sensors.
+    (r"^([4-9]0|[12]\d0)(u|v|si)\b", r"\2\1"),
+    (r"^si(?=([4-9]0|[12]\d0)\b)", "ws"),
+    (r"^(u|v|ws|wd|wdir)_?([4-9]0|[12]\d0)\b", r"\1 \2m"),
 )
 _PROCESSING = re.compile(r"_(avg|tot|max|min|smp|std|mean|sum|sd|spread|(?:[su]|d1|du)_wvt)$", re.IGNORECASE)
 """What a logger appends to a name, after its unit."""

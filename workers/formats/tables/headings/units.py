@@ -13,6 +13,8 @@ TENTHS = re.compile(
     re.IGNORECASE,
 )
 _TENS = re.compile(r"\b(10'?s|tens)( of)? (?=deg)", re.IGNORECASE)
+_MICRO = re.compile("[\u00b5\u03bc][mwW]")
+"""Other signs outside ASCII are dropped, which would make metres of micrometres."""
 _SPELLINGS = {
     spelling: name
     for name, spellings in {
@@ -44,12 +46,23 @@ def parse_unit(text: str) -> str | None:
     """The known unit that a text spells, be it as LaTeX or with a mangled degree sign."""
     if native := _NATIVE.get(text.strip().lower()):
         return native
-    if re.search(r"[^\W\x00-\xff]{2}", text):
+    if re.search(r"[^\W\x00-\xff]{2}", text) or _MICRO.search(text):
         return None
     plain = unicodedata.normalize("NFKC", text.replace("º", "")).replace("\u2212", "-")
     bare = re.sub(r"\\circ|[\s_$^{}()\[\]\\?']|[^\x00-\x7f]", "", plain) or plain.strip("()[] ")
     name = _SPELLINGS.get(bare.lower()) or unit_table.canonical(bare)
     return name if name in unit_table.UNITS else None
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    """For units that we do not know: whether they differ only in their spelling, as m3/s and "m^3 s-1" do."""
+    return _plain_spelling(one) == _plain_spelling(other)
+
+
+def _plain_spelling(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", unit).lower().replace("\u03bc", "u").replace("\u2212", "-")
+    text = re.sub(r"[\s_*^.·]", "", text)
+    return re.sub(r"/([a-z]+)(\d?)", lambda divisor: f"{divisor[1]}-{divisor[2] or 1}", text)
 
 
 @lru_cache(maxsize=4096)
@@ -72,8 +85,8 @@ def split_measure(text: str) -> tuple[str, Measure]:
         return glued[1] or glued[3], Measure(parse_unit(glued[2] or glued[4]))
     for gap in re.finditer(r"(?<=[^\W_]|\))([\s_,./°-]+|(?=%))", text):
         ending = text[gap.end() :]
-        # In "wind_10_m" and "rh_1" the ending is a height and a sensor.
-        is_label = ending == "1" or (text[gap.start() - 1].isdigit() and re.match(r"c?m(et\w+)?$", ending))
+        # In "wind_10_m", "rh_1" and "farm_w" the ending is a height, a sensor and the west.
+        is_label = ending in ("1", "w") or (text[gap.start() - 1].isdigit() and re.match(r"c?m(et\w+)?$", ending))
         if not is_label and (measure := parse_measure(ending)).units:
             return text[: gap.start()], measure
     return text, Measure()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from adaweather import units as unit_table
 from adaweather.errors import InputError
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import Variable
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.headings.meaning import Meaning, describe
@@ -15,7 +15,7 @@ from workers.formats.tables.layout.sheet import Sheet, map_distinct
 from workers.formats.tables.request import Readings, TableRequest
 from workers.formats.tables.text.cells import whole
 from workers.formats.tables.values.columns import ValueColumn
-from workers.formats.tables.values.suitability import best
+from workers.formats.tables.values.suitability import best, quantity_of
 
 _FAILED = re.compile(r"suspect|bad|wrong|erroneous|error|invalid|fail(ed)?|rejected|doubtful", re.IGNORECASE)
 _LOWEST_USUAL_HPA = 990
@@ -34,19 +34,20 @@ def without_flagged(values: pd.Series, column: ValueColumn, sheet: Sheet, notes:
     return values
 
 
-def without_calms(directions: pd.Series, sheet: Sheet, notes: list[str]) -> pd.Series:
+def without_calms(directions: pd.Series, sheet: Sheet, request: TableRequest) -> pd.Series:
     """Reports write a calm as no wind from 0°, which is not north."""
-    for speed in best(sheet.headings, CORE_VARIABLES["wind_speed"])[:1]:
+    wind = Variable(standard_name="wind_speed", height=request.variable.height)
+    for speed in best(sheet.headings, wind)[:1]:
         is_still = sheet.read([speed])[speed].loc[directions.index].str.fullmatch(r"(?i)0+([.,]0*)?( \D+)?|calm")
         if (calm := is_still & (directions == 0)).any():
-            notes.append(f"Left out {calm.sum()} directions of 0 in a calm.")
+            request.notes.append(f"Left out {calm.sum()} directions of 0 in a calm.")
             return directions.mask(calm)
     return directions
 
 
 def require_sea_level(readings: Readings, meaning: Meaning, request: TableRequest) -> None:
     """A bare "pressure" passes only if its values are nearer to those at sea level than to the station's own."""
-    if request.read.variable or meaning.quantity != known.PRESSURE:
+    if request.read.variable or not meaning.quantity == quantity_of(request.variable) == known.PRESSURE:
         return
     if meaning.rank < known.UNSPECIFIED:
         if re.search("alti|qnh", meaning.name):

@@ -10,6 +10,7 @@ from workers.formats.tables.headings.meaning import Meaning
 from workers.formats.tables.headings.units import split_measure
 from workers.formats.tables.request import TableRequest
 from workers.formats.tables.values.columns import Candidates, ValueColumn
+from workers.formats.tables.values.declared import has_chosen_name, with_its_unit
 from workers.formats.tables.values.forecasts import forecast_columns, mean_and_spread, members
 from workers.formats.tables.values.suitability import best, rank
 
@@ -18,9 +19,11 @@ def choose_columns(free: Candidates, *, is_forecast: bool) -> list[ValueColumn]:
     name, subject = free.request.read.variable, free.subject
     if name and not free.sheet.role("element") and not (subject and subject.is_called(name)):
         found = free.sheet.called(name) or [free.sheet.require(name, "read.variable or --variable")]
+        found = [with_its_unit(heading, free.variable) for heading in found]
         found = best(found, free.variable) or [heading for heading in found if not heading.meaning.is_flag] or found
         return free.one_of(found, observed=not is_forecast or found[0].is_observed)
-    if chosen := forecast_columns(free) if is_forecast else _observations(free):
+    chosen = forecast_columns(free) if is_forecast else _observations(free)
+    if chosen:
         return chosen
     if subject and rank(subject.meaning, free.variable) is None:
         raise MissingVariableError(f"It holds {subject.text!r}, not {_wanted(free.request)}. Give a file that has it.")
@@ -29,11 +32,13 @@ def choose_columns(free: Candidates, *, is_forecast: bool) -> list[ValueColumn]:
 
 def rows_of_variable(elements: pd.Series, request: TableRequest) -> tuple[pd.Series, Heading]:
     """In a table with a row for each quantity: the rows of ours, and what they call it."""
-    headings, name = [Heading(0, cell) for cell in elements.unique()], request.read.variable
-    ours = [each for each in headings if each.is_called(name)] if name else best(headings, request.variable)
+    name = request.read.variable
+    cells = {with_its_unit(Heading(0, cell), request.variable): cell for cell in elements.unique()}
+    headings = list(cells)
+    ours = [heading for heading in headings if heading.is_called(name)] if name else best(headings, request.variable)
     if not ours:
         raise _lacks("row", headings, request)
-    return elements.isin([heading.text for heading in ours]), ours[0]
+    return elements.isin([cells[heading] for heading in ours]), ours[0]
 
 
 def _observations(free: Candidates) -> list[ValueColumn]:
@@ -46,7 +51,7 @@ def _observations(free: Candidates) -> list[ValueColumn]:
 def _column_per_station(free: Candidates) -> list[ValueColumn]:
     """A guess, which any sign of other quantities or of stations in the rows outweighs."""
     numeric, meaning = list(filter(free.has_numbers, free.headings)), free.resolved(Meaning())
-    if not (numeric and meaning) or free.rows_name_stations:
+    if not (numeric and meaning) or free.rows_name_stations or free.names_other_variables:
         return []
     bases = {unit_table.lookup(units).base for each in numeric if (units := each.meaning.measure.units)}
     labels_rows = any(free.sheet.holds_words(each) for each in free.headings if each.index < numeric[0].index)
@@ -63,7 +68,9 @@ def _is_no_place(heading: Heading) -> bool:
 
 def _wanted(request: TableRequest) -> str:
     variable = request.variable
-    return variable.standard_name + ("" if variable.statistic == "point" else f" ({variable.statistic})")
+    if has_chosen_name(variable):
+        return variable.name
+    return f"{variable.standard_name}" + ("" if variable.statistic == "point" else f" ({variable.statistic})")
 
 
 def _lacks(part: str, headings: list[Heading], request: TableRequest) -> InputError:

@@ -12,6 +12,7 @@ from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.headings.meaning import Meaning, describe
 from workers.formats.tables.layout.sheet import Sheet
 from workers.formats.tables.request import TableRequest
+from workers.formats.tables.values.declared import bears_its_name, belongs_to_another, with_its_unit
 from workers.formats.tables.values.suitability import best, is_plain, quantity_of, rank
 
 
@@ -31,12 +32,22 @@ class ValueColumn:
 
 
 class Candidates:
-    """Those that play no role."""
+    """The columns that play no role, and are not those of the product's other variables."""
 
     def __init__(self, sheet: Sheet, taken: Sequence[Heading], request: TableRequest) -> None:
+        self.sheet = sheet
+        self.request = request
+        self.variable = variable = request.variable
         roles = {*taken, *(heading for headings in sheet.roles.values() for heading in headings)}
-        self.sheet, self.request, self.variable = sheet, request, request.variable
-        self.headings = [heading for heading in sheet.headings if heading.text and heading not in roles]
+        # A variable may be called "height", which is otherwise the station's.
+        roles -= {heading for heading in sheet.roles.get("elevation", ()) if bears_its_name(heading, variable)}
+        free = [heading for heading in sheet.headings if heading.text and heading not in roles]
+        self.headings = [
+            with_its_unit(heading, variable)
+            for heading in free
+            if not any(belongs_to_another(heading, variable, other) for other in request.siblings)
+        ]
+        self.names_other_variables = len(self.headings) < len(free)
 
     @cached_property
     def subject(self) -> Heading | None:
@@ -66,7 +77,7 @@ class Candidates:
     @cached_property
     def _is_named_later(self) -> bool:
         """Beside "temp, wind", the columns "q10, q90" belong to the first."""
-        named = [each for each in self.headings if each.meaning.quantity]
+        named = [heading for heading in self.headings if heading.meaning.quantity or best([heading], self.variable)]
         return bool(best(named, self.variable)) and not best(named[:1], self.variable)
 
     def fittest(self, columns: Iterable[ValueColumn]) -> list[ValueColumn]:

@@ -8,10 +8,11 @@ from adaweather.config.reading import Holds
 from adaweather.errors import InputError
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
-from workers.formats.tables.headings.meaning import describe
+from workers.formats.tables.headings.meaning import Meaning, describe
 from workers.formats.tables.headings.units import split_measure
 from workers.formats.tables.text.cells import words_of
 from workers.formats.tables.values.columns import Candidates, ValueColumn
+from workers.formats.tables.values.declared import bears_its_name
 
 _OF_ENSEMBLE = r"(?i)(?<![a-z])(ens(emble)?[ _]?)?({})(?![a-z]|[ _]sea)"
 _STATISTICS: dict[Holds, re.Pattern[str]] = {
@@ -38,12 +39,22 @@ def split_statistic(text: str) -> tuple[str, Holds | None]:
 
 
 def members(free: Candidates) -> list[ValueColumn]:
-    found = ((heading, heading.member()) for heading in free.headings)
-    columns = free.fittest(ValueColumn(heading, own[0], member=own[1]) for heading, own in found if own)
+    found = filter(None, (_numbered(heading, heading.member(), free) for heading in free.headings))
+    columns = free.fittest(found)
+    if not columns:
+        return []
     # Open-Meteo heads member 0 with the bare name of the variable.
-    stem = columns[0].heading.text.partition("_member")[0] if columns else None
+    stem = columns[0].heading.text.partition("_member")[0]
     bare = [heading for heading in free.headings if heading.outside_brackets == stem and not heading.member()]
     return [ValueColumn(heading, heading.meaning, member="control") for heading in bare] + columns
+
+
+def _numbered(heading: Heading, parts: tuple[Meaning, str | float] | None, free: Candidates) -> ValueColumn | None:
+    """The column of a member or a quantile. The number in a variable's own name, as in pm10, is neither."""
+    if parts is None or bears_its_name(heading, free.variable):
+        return None
+    meaning, member = parts
+    return ValueColumn(heading, meaning, member=member)
 
 
 def mean_and_spread(free: Candidates) -> list[ValueColumn]:
@@ -54,11 +65,12 @@ def mean_and_spread(free: Candidates) -> list[ValueColumn]:
 
 
 def _quantiles(free: Candidates) -> list[ValueColumn]:
-    found = ((heading, heading.level()) for heading in free.headings)
-    columns = free.fittest(ValueColumn(heading, own[0], member=own[1]) for heading, own in found if own)
+    found = filter(None, (_numbered(heading, heading.level(), free) for heading in free.headings))
+    columns = free.fittest(found)
     levels = {column: float(column.member or 0) for column in columns}
     are_chances = set(levels.values()) <= _HOURS_OF_CHANCES and not any(each.meaning.quantity for each in columns)
-    if len(levels) < 2 or are_chances or (highest := max(levels.values())) > 100:
+    highest = max(levels.values(), default=0)
+    if len(levels) < 2 or are_chances or highest > 100:
         return []
     scale = 100 if highest > 1 else 1
     return [replace(column, member=level / scale, holds="quantiles") for column, level in levels.items()]
@@ -88,7 +100,8 @@ def _of_expert(heading: Heading, free: Candidates, has_spreads: bool) -> ValueCo
     if units and units not in unit_table.convertible(free.variable.units):
         return None
     is_marked = units or heading.is_forecast or (holds and has_spreads)
-    splits = [(words[:cut], words[cut:]) for cut in range(not is_marked, len(words))]
+    # Each split is the words of the quantity and those of the expert. Only a marked column may lack the first.
+    splits = [(words[:cut], words[cut:]) for cut in range(0 if is_marked else 1, len(words))]
     splits += [(words[cut:], words[:cut]) for cut in range(1, len(words))]
     for quantity, name in sorted(splits, key=lambda split: len(split[1])):
         if (meaning := free.resolved(describe(" ".join(quantity)))) and _could_be_expert(" ".join(name)):

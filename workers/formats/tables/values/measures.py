@@ -9,10 +9,11 @@ import pandas as pd
 from adaweather import units as unit_table
 from adaweather.errors import InputError, MissingVariableError
 from workers.formats.tables.headings import vocabulary as known
-from workers.formats.tables.headings.units import TENTHS, Measure, parse_measure, parse_unit
+from workers.formats.tables.headings.units import TENTHS, Measure, is_same_unit, parse_measure, parse_unit
 from workers.formats.tables.layout.sheet import Sheet, fault
 from workers.formats.tables.request import TableRequest
 from workers.formats.tables.values.columns import ValueColumn
+from workers.formats.tables.values.declared import bears_its_name, spelling_of
 from workers.formats.tables.values.numbers import Numbers
 from workers.formats.tables.values.suitability import quantity_of
 from workers.formats.tables.values.words import spell_out
@@ -39,12 +40,19 @@ _UNITS_IN_TITLE = (
 )
 
 
+def is_named(column: ValueColumn, request: TableRequest) -> bool:
+    """Whether the column, or the setting that chose it, says what it holds."""
+    return bool(column.meaning.name or request.read.variable) or bears_its_name(column.heading, request.variable)
+
+
 class Measures:
     def __init__(self, sheet: Sheet, request: TableRequest) -> None:
         self._sheet, self._request = sheet, request
         self._quantity, self._numbers = quantity_of(request.variable), Numbers(sheet, request.options)
         self._choices = unit_table.convertible(request.variable.units)
-        if self._quantity == known.RAIN:
+        if request.takes_any_unit:
+            self._choices = unit_table.convertible("K")  # Only these are plain to see in a title.
+        elif self._quantity == known.RAIN:
             self._choices = list(
                 dict.fromkeys([*self._choices, *unit_table.convertible("mm"), "mm/day", "mm/h", "in/h", "mm/s"])
             )
@@ -86,9 +94,9 @@ class Measures:
         if (wrong := (scales < 1) & (numbers % 1 > 0) & ~is_nines).any():
             raise fault(cells, wrong, 'has decimals, but its column is in tenths. Set read.units, such as "1 degC".')
         values = np.where(scales < 1, numbers / 10, numbers * scales)
-        values[is_nines & (values <= -99)] = np.nan
         for unit in set(units[is_nines]):
-            values[is_nines & (units == unit) & (values > self._record(unit))] = np.nan
+            rows = is_nines & (units == unit)
+            values[rows] = np.where(self._are_codes(values[rows], unit), np.nan, values[rows])
         if self._quantity == known.CLOUD:
             self._leave_out_obscured(values, units, column)
         return values, units
@@ -96,7 +104,8 @@ class Measures:
     def _measure(self, column: ValueColumn, fallback: Measure | None) -> Measure:
         """The setting gives the unit, and leaves the scale to the file unless it has one of its own."""
         own = column.heading.meaning.measure
-        if own.units == "degree" and self._quantity != known.DIRECTION:  # of which scale?
+        may_be_angle = self._request.variable.units == "degree"
+        if own.units == "degree" and not may_be_angle:  # Of which scale?
             own, fallback = Measure(), None
         stated = own if own.units else fallback or self._titled(column)
         if not (setting := self._request.read.units):
@@ -121,8 +130,20 @@ class Measures:
         found = {parse_unit(text) for pattern in _UNITS_IN_TITLE for text in pattern.findall(TENTHS.sub("", line))}
         return {unit for unit in self._choices if unit in found}
 
+    def _are_codes(self, nines: np.ndarray, units: str) -> np.ndarray:
+        """Which of these numbers stand for "missing". Within a declared range they are readings, as 999.9 kW is."""
+        are_codes = (nines <= -99) | (nines > self._record(units))
+        variable = self._request.variable
+        units = self._spelt(units) or variable.units
+        if self._quantity in _RECORDS or units not in unit_table.convertible(variable.units):
+            return are_codes
+        low, high = variable.valid_range
+        values = unit_table.convert(nines, units, variable.units)
+        is_limited = np.isfinite(np.where(nines < 0, low, high))
+        return are_codes & ~(is_limited & (values >= low) & (values <= high))
+
     def _record(self, units: str) -> float:
-        record, its_units = _RECORDS.get(self._quantity, (np.inf, ""))
+        record, its_units = _RECORDS.get(self._quantity or "", (np.inf, ""))
         units = self._spelt(units)
         if units in unit_table.convertible(its_units):
             return unit_table.convert(float(record), its_units, units)
@@ -137,11 +158,14 @@ class Measures:
             values[obscured] = np.nan
 
     def _evident(self, column: ValueColumn, values: np.ndarray) -> str:
+        """The unit of a column that names none."""
+        if declared := self._declared_unit(column):
+            return declared
         low, middle, high = np.nanpercentile(values, [0, 50, 100])
         are_whole = not (values % 1).any()
         # No air is this hot in °C or °F, but whole numbers could be tenths of either.
         is_temperature = self._request.variable.is_temperature
-        ranges = [("K", 180.0, 340.0)] if is_temperature and not are_whole else _EVIDENT.get(self._quantity, [])
+        ranges = [("K", 180.0, 340.0)] if is_temperature and not are_whole else _EVIDENT.get(self._quantity or "", [])
         typical = middle if is_temperature or self._quantity == known.PRESSURE else high
         for unit, least, most in ranges:
             if least < typical <= most:
@@ -155,16 +179,33 @@ class Measures:
             f"Set read.units to one of {', '.join(self._choices)}{tenths}, or add the unit to its heading in brackets."
         )
 
+    def _declared_unit(self, column: ValueColumn) -> str | None:
+        """A column with a declared name has the declared unit, unless its quantity comes in many, as the wind does."""
+        variable = self._request.variable
+        if self._quantity in _RECORDS:
+            return None
+        if variable.units == "1":
+            return "1"
+        if not (bears_its_name(column.heading, variable) or spelling_of(column.meaning, variable)):
+            return None
+        note = f"{column.heading.label!r} names no unit, and was read in {variable.units}. Otherwise set read.units."
+        self._request.notes.append(note)
+        return variable.units
+
     def _refusal(self, column: ValueColumn) -> type[InputError]:
         """A column such as "value" may well be another variable of the product."""
-        return InputError if column.meaning.name or self._request.read.variable else MissingVariableError
+        return InputError if is_named(column, self._request) else MissingVariableError
 
     def _spelt(self, stated: str) -> str:
         unit = parse_unit(stated) or unit_table.canonical(stated)
+        declared = self._request.variable.units
+        if unit_table.UNITS.keys().isdisjoint((unit, declared)) and is_same_unit(unit, declared):
+            return declared
         return _OF_MERCURY.get(unit, unit) if self._quantity == known.PRESSURE else unit
 
     def _checked(self, stated: str, column: ValueColumn) -> str:
-        if (unit := self._spelt(stated)) not in self._choices:
+        unit = self._spelt(stated)
+        if unit not in self._choices and not self._request.takes_any_unit:
             raise self._refusal(column)(
                 f"Column {column.heading.label!r} is in {stated!r}, which does not convert to "
                 f"{self._request.variable.units}. Choose another with read.variable, or correct it with read.units."

@@ -9,8 +9,9 @@ from pandas.api.typing import DataFrameGroupBy
 
 from adaweather.errors import InputError
 from workers.formats.block import HOUR
-from workers.formats.tables.headings.meaning import DAY, Meaning
+from workers.formats.tables.headings.meaning import DAY, Meaning, describe
 from workers.formats.tables.request import Readings, TableRequest
+from workers.formats.tables.values.declared import has_chosen_name
 from workers.formats.tables.values.suitability import stands_for_instant
 
 _SERIES = ["expert", "station", "member", "holds"]
@@ -20,7 +21,12 @@ _JOINED = {"sum": "sum", "maximum": "max", "minimum": "min", "mean": "mean"}
 def with_periods(readings: Readings, meaning: Meaning, request: TableRequest, *, is_by_date: bool) -> Readings:
     """Of anything but rain: with the statistic that the values are, and each row's period."""
     variable, stated = request.variable, request.read.statistic
-    if (statistic := stated or meaning.statistic) in (None, "point"):
+    if has_chosen_name(variable) and meaning.statistic == describe(variable.name).statistic != variable.statistic:
+        meaning = replace(meaning, statistic=None, period=None)  # The "high" of high_water is no maximum.
+    statistic = stated or meaning.statistic
+    if statistic is None and has_chosen_name(variable) and variable.statistic != "point":
+        return _as_declared(readings, request, is_by_date=is_by_date)
+    if statistic in (None, "point"):
         return replace(readings, statistic=stated)
     rows = with_steps(readings.rows, request, is_by_date=is_by_date)
     if stands_for_instant(meaning, variable) and not stated:
@@ -32,6 +38,20 @@ def with_periods(readings: Readings, meaning: Meaning, request: TableRequest, *,
         rows["period"] = meaning.period
     elif variable.period and variable.period >= timedelta(hours=12):  # a day's maximum may be that of its daytime
         rows["period"] = rows["period"].clip(upper=variable.period.total_seconds())
+    return replace(readings, rows=rows, statistic=statistic)
+
+
+def _as_declared(readings: Readings, request: TableRequest, *, is_by_date: bool) -> Readings:
+    """A column that names no statistic has the declared one. A meter's rows of some minutes each cover those."""
+    if "init_time" in readings.rows or request.read.period or not request.variable.period:
+        return readings
+    rows = with_steps(readings.rows, request, is_by_date=is_by_date)
+    if not rows["period"].median() < HOUR:
+        return readings
+    statistic = request.variable.statistic
+    request.notes.append(
+        f"{readings.column!r} was read as the {statistic} since the row before. Otherwise set read.period."
+    )
     return replace(readings, rows=rows, statistic=statistic)
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from workers.formats import metar
 from workers.formats.tables.headings import vocabulary as known
 from workers.formats.tables.headings.heading import Heading
 from workers.formats.tables.layout.sheet import fault, map_distinct
@@ -27,14 +28,6 @@ _COMPASS_WORDS = {
     "e": "east|oost|ost|este?|東|东|в",
 }
 _CHINESE_ORDER = {"en": "ne", "es": "se", "wn": "nw", "ws": "sw"}
-_OKTAS = {
-    code: oktas
-    for codes, oktas in {
-        "clr skc nsc ncd cl clear cavok": 0, "few fw": 1.5, "sct sc scattered": 3.5, "bkn bk broken": 6,
-        "ovc ov overcast vv": 8,
-    }.items()
-    for code in codes.split()
-}  # fmt: skip
 _SUSPECT, _NO_DIRECTION = "are marked as suspect or estimated", "give no direction, as the wind was calm or variable"
 
 
@@ -108,9 +101,10 @@ def _side_of_o(cells: pd.Series) -> str:
 
 
 def _cloud(text: str) -> str | None:
-    """The layers of a METAR each include those below."""
-    if layers := [_OKTAS[code] for code in re.findall("[a-z]+", text) if code in _OKTAS]:
-        return f"{max(layers)} okta"
+    """A METAR's codes, a share such as 3/8, or Japan's 0+ and 10-."""
+    oktas = metar.oktas_in(text)
+    if oktas is not None:
+        return f"{oktas} okta"
     if share := re.fullmatch(r"(\d+)/(8|10)", text):
         return f"{share[1]} {'okta' if share[2] == '8' else 'tenths'}"
     return text[:-1] if text in ("0+", "10-") else None
