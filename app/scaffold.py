@@ -58,7 +58,7 @@ def write_for_archive(
 ) -> Path:
     """One product that reads an archive or other files, and watches a folder for each source.
 
-    What is left out of it goes to `notes`.
+    What the user should know, such as what is left out of it, goes to `notes`.
     """
     refuse_existing(folder)
     table = shortened(describe_files(archive, variables, notes))
@@ -123,13 +123,21 @@ def _parse_bbox(text: str) -> list[float]:
 
 
 def commented(values: dict[str, Any]) -> Table:
+    """A product's table as TOML, without the empty keys and with a comment on the usual ones."""
     table = tomlkit.table()
-    for key, value in sorted(values.items(), key=lambda item: (isinstance(item[1], dict), item[0] in _SOURCES)):
+    # TOML wants the plain keys before the tables. The sources come last.
+    for key in sorted(values, key=lambda key: (isinstance(values[key], dict), key in _SOURCES)):
+        value = values[key]
+        if value is None or value == {}:
+            continue
         if key == "variables" and isinstance(value, dict):
-            table.add(key, {name: _inline(own) for name, own in value.items()})
-        elif value is not None and value != {}:
-            item = commented(value) if isinstance(value, dict) else tomlkit.item(value)
-            table.add(key, item.comment(_COMMENTS[key]) if key in _COMMENTS and not isinstance(value, dict) else item)
+            table.add(key, {name: _inline(declaration) for name, declaration in value.items()})
+        elif isinstance(value, dict):
+            table.add(key, commented(value))
+        elif key in _COMMENTS:
+            table.add(key, tomlkit.item(value).comment(_COMMENTS[key]))
+        else:
+            table.add(key, value)
     return table
 
 
@@ -149,7 +157,7 @@ def _validate(folder: Path, text: str) -> Settings:
 
 
 def write(folder: Path, text: str) -> Path:
-    """With the folders under inbox/ that the configuration watches."""
+    """Writes the configuration, and makes the folders under inbox/ that it watches."""
     inbox = folder.resolve() / "inbox"
     products = _validate(folder, text).products.values()
     paths = [Path(path) for product in products for source in product.sources.values() for path in source.path]

@@ -8,6 +8,7 @@ import re
 from adaweather.errors import InputError, MissingVariableError
 from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Statistic, Variable
 from adaweather.variable.defaults import usual_names_of
+from adaweather.variable.usual import DECLARATIONS
 
 _RAIN = (
     "lwe_thickness_of_precipitation_amount precipitation_amount tp apcp apcp_surface total_precipitation precip "
@@ -213,7 +214,9 @@ def usual_variable(name: str) -> Variable | None:
     match = re.fullmatch(r"(.+)_(\d+)m", name)
     usual = USUAL_VARIABLES.get(match[1]) if match else None
     if match and usual and usual.height is not None:
-        return Variable(name=name, standard_name=usual.standard_name, statistic=usual.statistic, height=int(match[2]))
+        table = DECLARATIONS[usual.name]
+        meaning = {key: table[key] for key in table.keys() & {"standard_name", "statistic", "period"}}
+        return Variable(name=name, height=int(match[2]), **meaning)
     return USUAL_VARIABLES.get(name)
 
 

@@ -87,9 +87,16 @@ def _regular_like(geometry: Geometry) -> Grid:
     top, bottom, left, right = 0, grid.shape[0], 0, grid.shape[1]
     while bottom - top > 1 and right - left > 1:
         box = inside[top:bottom, left:right]
-        shares = [edge.mean() for edge in (box[0], box[-1], box[:, 0], box[:, -1])]
-        if min(shares) == 1:
+        shares = {"top": box[0].mean(), "bottom": box[-1].mean(), "left": box[:, 0].mean(), "right": box[:, -1].mean()}
+        emptiest = min(shares, key=shares.__getitem__)
+        if shares[emptiest] == 1:
             break
-        worst = int(np.argmin(shares))
-        top, bottom, left, right = top + (worst == 0), bottom - (worst == 1), left + (worst == 2), right - (worst == 3)
+        if emptiest == "top":
+            top += 1
+        elif emptiest == "bottom":
+            bottom -= 1
+        elif emptiest == "left":
+            left += 1
+        else:
+            right -= 1
     return Grid(grid.rows[top:bottom], grid.columns[left:right])

@@ -54,7 +54,7 @@ def to_blocks(readings: Readings, request: ReadRequest, notes: list[str], spend:
                 periods=_periods(slots, request),
                 labelled=holds in ("values", "quantiles") and not is_observed,
                 heights=None if np.isnan(heights).all() else partial(_load_heights, heights),
-                standard_name=request.variable.standard_name if readings.is_named else None,
+                standard_name=readings.standard_name if readings.is_named else None,
                 in_archive=True,
                 is_whole_file=not readings.is_named,
                 notes=tuple(dict.fromkeys(notes)),

@@ -51,7 +51,13 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
     parts = [_rows_of(column, each, frame, sheet, request) for column, each in zip(cells, values, strict=True)]
     rows, first = pd.concat(parts).reset_index(names="line").astype({"line": int}), next(iter(cells))
     readings = Readings(
-        rows, stations, units, first.heading.label, is_named(first, request), format=sheet.conventions.name
+        rows,
+        stations,
+        units,
+        first.heading.label,
+        request.variable.standard_name,
+        is_named(first, request),
+        format=sheet.conventions.name,
     )
     if quantity_of(request.variable) != known.RAIN or unit_table.lookup(request.variable.units).base != "mm":
         checks.require_sea_level(readings, first.meaning, request)

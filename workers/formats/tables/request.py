@@ -38,6 +38,7 @@ class Readings:
     """By id, with any of name, alias, latitude, longitude and elevation."""
     units: str
     column: str
+    standard_name: str | None
     is_named: bool
     """False for a column such as "value", which does not say what it holds."""
     statistic: Statistic | None = None

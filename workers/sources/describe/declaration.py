@@ -91,6 +91,8 @@ def _statistic(block: Block, table: Table) -> Table:
         statistic = "sum"
     else:
         statistic = "point"
+    if statistic == "point" and "name" in table and Variable.model_validate(table).statistic == "point":
+        return {}
     if block.periods is None or np.ptp(block.periods) or not block.periods[0]:
         return {"statistic": statistic}
     return {"statistic": statistic, "period": format_duration(timedelta(seconds=int(block.periods[0])))}

@@ -57,7 +57,9 @@ def read_point(blocks: Sequence[Block], shown: str, at: Position | None, station
         raise _not_found(blocks[0].geometry, at, station)
     rows = [row for block, point in found for row in _rows(block, point, shown)]
     values = dict.fromkeys((reading for _, reading, _ in rows), np.nan)
-    values |= {reading: value for _, reading, value in sorted(rows, key=lambda row: row[0]) if not np.isnan(value)}
+    for _, reading, value in sorted(rows, key=lambda row: row[0]):  # Final values come last, and so count.
+        if not np.isnan(value):
+            values[reading] = value
     return PointReport(_location(found[0][0].geometry, found[0][1], at) if found else None, values)
 
 
@@ -103,7 +105,8 @@ def _rows(block: Block, point: int, shown: str) -> list[tuple[bool, PointValue, 
         slots = slots[~np.isnan(values).all(axis=1)]
     rows = []
     for slot in slots.tolist():
-        valid, final = int(block.valid_times[slot]), block.preliminary is None or not block.preliminary[slot]
+        valid = int(block.valid_times[slot])
+        final = block.preliminary is None or not block.preliminary[slot]
         start = None if block.leads is None else valid - int(block.leads[slot])
         period = None if block.periods is None else int(block.periods[slot])
         members = zip(block.members, values[slot].tolist(), strict=True)
@@ -118,5 +121,6 @@ def _location(geometry: Geometry, point: int, at: Position | None) -> dict[str, 
     latitude, longitude = (float(axis[point]) for axis in geometry.positions())
     if np.isfinite(latitude + longitude):
         location |= {"latitude": round(latitude, 4), "longitude": round(wrap_longitude(longitude), 4)}
-        location |= {"distance_km": round(float(distance_km(*at, latitude, longitude)), 1)} if at else {}
+        if at:
+            location["distance_km"] = round(float(distance_km(*at, latitude, longitude)), 1)
     return {key: value for key, value in location.items() if value != ""}

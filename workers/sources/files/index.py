@@ -39,13 +39,18 @@ class FileIndex:
         untrusted: bool,
         max_unpacked_bytes: int | None,
     ) -> None:
-        self._product, self._requests, self._paths = product, requests, paths
+        self._product = product
+        self._requests = requests
+        self._paths = paths
         settings = product.settings
         self._context = Context(list(settings.variables), list(settings.experts), settings.domain.like)
         self._guard = partial(Guard, untrusted=untrusted, max_unpacked_bytes=max_unpacked_bytes)
-        self._lister, self._downloads, self._lock = Lister(), Downloads(), threading.RLock()
+        self._lister = Lister()
+        self._downloads = Downloads()
+        self._lock = threading.RLock()
         self._scans: dict[Item, _Scan] = {}
         self._items: dict[int, Item] = {}
+        """By the `id` of its offer, each file that has something for the product."""
         self._index_fields([])
         weakref.finalize(self, _close, self._scans, self._downloads)
 
@@ -79,7 +84,8 @@ class FileIndex:
             if faults := found.faults({name: self._requests[name] for name in wanted}):
                 problems += [f"{label}: {fault}" for fault in faults]
             elif not found.blocks and not (self._items and is_named_for_a_variable(label, self._context)):
-                (notes if self._items and len(wanted) > 1 else problems).append(f"{label}: {found.cause}")
+                remarks = notes if self._items and len(wanted) > 1 else problems
+                remarks.append(f"{label}: {found.cause}")
         # An archive says what its variables are. In other files, one may go by a name that is not known.
         if self.fields.variables and not all(scan.found.is_archive for scan in scans if scan.found.blocks):
             held = self.fields.variables.union(*(scan.found.blocks for scan in scans))
@@ -124,7 +130,8 @@ class FileIndex:
         return list(dict.fromkeys(items)), failures
 
     def _scan(self, item: Item) -> _Scan:
-        guard, scratch = self._guard(), ExitStack()
+        guard = self._guard()
+        scratch = ExitStack()
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         location = self._downloads.fetch(item) if item.is_copied else item.location
         found = read_variables(location, label, self._requests, scratch, guard, self._context)

@@ -48,7 +48,8 @@ def join(parts: list[Part], variable: Variable) -> Part:
     kinds = {part.ensemble.holds for part in parts}
     rows = {kind: _overlay([part for part in parts if part.ensemble.holds == kind]) for kind in kinds}
     # A lone control run beside its ensemble's statistics says less than they do.
-    if "values" in rows and (len(rows["values"]) > 1 or not ("quantiles" in rows or {"mean", "spread"} <= kinds)):
+    has_statistics = "quantiles" in kinds or {"mean", "spread"} <= kinds
+    if "values" in rows and (len(rows["values"]) > 1 or not has_statistics):
         labelled = kinds == {"values"} and all(part.ensemble.labelled for part in parts)
         return Part(Ensemble(tuple(rows["values"]), "values", labelled), np.stack(list(rows["values"].values()), 1))
     if "quantiles" in rows:
@@ -89,19 +90,23 @@ def weigh(steps: list[Part], weights: np.ndarray, variable: Variable) -> Part:
 
 def fill_gaps(values: np.ndarray, times: np.ndarray, max_gap: float, variable: Variable) -> np.ndarray:
     """Interpolates along the first axis, between known values whose rising `times` are at most `max_gap` apart."""
-    if not (missing := np.isnan(values)).any():
+    missing = np.isnan(values)
+    if not missing.any():
         return values
-    rows, last = np.arange(len(values), dtype=np.int32)[:, None, None], len(values) - 1
+    # For each missing value, the rows of the known values before and after it. Without one, it stays NaN.
+    rows = np.arange(len(values), dtype=np.int32)[:, None, None]
+    last = len(values) - 1
     before = np.maximum.accumulate(np.where(missing, 0, rows))[missing]
     after = np.minimum.accumulate(np.where(missing, last, rows)[::-1])[::-1][missing]
     row, member, cell = np.nonzero(missing)
-    gap, low = times[after] - times[before], values[before, member, cell]
-    rise = values[after, member, cell] - low
+    gap = times[after] - times[before]
+    start = values[before, member, cell]
+    rise = values[after, member, cell] - start
+    if variable.circle:
+        rise = _shorter_way(rise, variable.circle)
     share = np.where(gap <= max_gap, (times[row] - times[before]) / np.maximum(gap, 1), np.nan)
     values = values.copy()
-    values[missing] = _bounded(
-        low + share * (_shorter_way(rise, variable.circle) if variable.circle else rise), variable
-    )
+    values[missing] = _bounded(start + share * rise, variable)
     return values
 
 
@@ -126,6 +131,7 @@ def _bounded(values: np.ndarray, variable: Variable) -> np.ndarray:
 
 
 def _overlay(parts: list[Part]) -> dict[Member, np.ndarray]:
+    """By member, the values of the last part that has them."""
     rows: dict[Member, np.ndarray] = {}
     for ensemble, values in parts:
         if rows and not ensemble.labelled and ensemble.members != (None,):
@@ -134,16 +140,20 @@ def _overlay(parts: list[Part]) -> dict[Member, np.ndarray]:
             rows = {member: np.where(replaced, np.nan, row) for member, row in rows.items()}
         for member, row in zip(ensemble.members, values.swapaxes(0, 1), strict=True):
             rows[member] = np.where(np.isnan(row), rows[member], row) if member in rows else row
-    return dict(
-        sorted(rows.items(), key=lambda item: (0, item[0]) if isinstance(item[0], int | float) else (1, str(item[0])))
-    )
+    return {member: rows[member] for member in sorted(rows, key=_numbers_first)}
+
+
+def _numbers_first(member: Member) -> tuple[bool, float | str]:
+    return (False, member) if isinstance(member, int | float) else (True, str(member))
 
 
 def _levels() -> np.ndarray:
+    """The middles of equal slices of probability, one for each drawn member."""
     return (np.arange(DRAWN_MEMBERS) + 0.5) / DRAWN_MEMBERS
 
 
 def _scores(levels: np.ndarray) -> np.ndarray:
+    """The quantiles of the standard normal distribution at these levels."""
     return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 

@@ -25,48 +25,72 @@ def between_hours(blocks: Sequence[Block], request: ReadRequest) -> str | None:
     if not blocks:
         return None
     valid, starts = np.concatenate([(block.valid_times, block.starts) for block in blocks], axis=1)
-    timed = [starts] * (not request.is_truth) + [valid] * (request.variable.statistic == "point")
-    if not len(times := np.unique(valid[(np.array(timed).reshape(-1, len(valid)) % HOUR).any(axis=0)])):
+    is_off = np.zeros(len(valid), bool)
+    if not request.is_truth:
+        is_off |= starts % HOUR != 0
+    if request.variable.statistic == "point":
+        is_off |= valid % HOUR != 0
+    if not is_off.any():
         return None
+    times = np.unique(valid[is_off])
     first = format_time(to_time(times[0]))
     return f"Left out {count(len(times), 'step')} whose run or valid time is not on the hour, the first at {first}."
 
 
 def other_stations(block: Block, domain: Domain) -> str | None:
+    """Names the stations of a file that no cell takes."""
     sites = block.geometry
     if not isinstance(sites, Sites) or sites.size == 1:
         return None
     weights = weights_for(sites, domain)
     used = weights.gather(cut(np.arange(sites.size).reshape(sites.shape), weights.window))
-    if not (others := [sites.ids[at] or f"number {at + 1}" for at in np.setdiff1d(range(sites.size), used)]):
+    others = [sites.ids[at] or f"number {at + 1}" for at in np.setdiff1d(range(sites.size), used)]
+    if not others:
         return None
     cause = "not the product's" if isinstance(domain, Stations) else "not the nearest to the centre of any cell"
     return f"Left out {count(len(others), 'station')}, {cause}: {names.listing(others)}."
 
 
 def incomplete_periods(steps: SourceSteps, settings: ProductSettings) -> str | None:
-    """Those that end with a step and begin after the first, and yet lack a part."""
-    request = steps.request
-    if request.variable.statistic == "point" or not request.variable.period or not len(steps.times):
+    """Counts the product's periods that end with a step and begin after the first, and yet lack a part."""
+    variable = steps.request.variable
+    if variable.statistic == "point" or not variable.period or not len(steps.times):
         return None
-    hours, first = steps.end // HOUR, (steps.end - steps.period).min() if request.is_truth else 0
-    wanted = np.isin(hours % 24, list(request.hours or ())) if request.is_truth else np.isin(hours, settings.leads)
-    wanted &= (steps.end % HOUR == 0) & (steps.end - request.variable.period.total_seconds() >= first)
-    times = steps.end if request.is_truth else steps.run
-    wanted &= (times >= steps.offered_times[0]) & (request.is_truth or np.isin(times % DAY // HOUR, settings.cycles))
-    keys = times + 1j * (0 if request.is_truth else hours)
-    made = steps.offered_times + 1j * (0 if request.is_truth else steps.leads)
-    if not len(lacking := np.setdiff1d(keys[wanted], made)):
+    period = variable.period.total_seconds()
+    ends = _lacking_truth(steps, period) if steps.request.is_truth else _lacking_leads(steps, period, settings)
+    if not len(ends):
         return None
     return (
-        f"Left out {count(len(lacking), 'period')} of {request.variable.name} for which some steps are missing, "
-        f"the first ending at {format_time(to_time(lacking[0].real + HOUR * lacking[0].imag))}."
+        f"Left out {count(len(ends), 'period')} of {variable.name} for which some steps are missing, "
+        f"the first ending at {format_time(to_time(ends[0]))}."
     )
 
 
+def _lacking_truth(steps: SourceSteps, period: float) -> np.ndarray:
+    """The ends of the incomplete periods, in order."""
+    first_start = (steps.end - steps.period).min()
+    is_wanted = (steps.end % HOUR == 0) & np.isin(steps.end // HOUR % 24, list(steps.request.hours or ()))
+    is_wanted &= (steps.end - period >= first_start) & (steps.end >= steps.offered_times[0])
+    return np.setdiff1d(steps.end[is_wanted], steps.offered_times)
+
+
+def _lacking_leads(steps: SourceSteps, period: float, settings: ProductSettings) -> np.ndarray:
+    """The ends of the incomplete periods, by run and lead."""
+    hours = steps.end // HOUR
+    is_wanted = (steps.end % HOUR == 0) & np.isin(hours, settings.leads) & (steps.end >= period)
+    is_wanted &= (steps.run >= steps.times[0]) & np.isin(steps.run % DAY // HOUR, settings.cycles)
+    # One number for each run and lead lets the two be compared as sets.
+    span = max(settings.leads[-1], steps.leads.max()) + 1
+    lacking = np.setdiff1d((steps.run * span + hours)[is_wanted], steps.times * span + steps.leads)
+    runs, leads = np.divmod(lacking, span)
+    return runs + leads * HOUR
+
+
 def unused_ingredient(block: Block, name: str, requests: list[ReadRequest]) -> str:
+    """Why a file is of no use that has only the variable `name`, from which one of the requests could be derived."""
     request = next(request for request in requests if name in ingredients_of(request))
-    wanted, (first, second) = request.variable.name, ingredients_of(request)
+    wanted = request.variable.name
+    first, second = ingredients_of(request)
     return (
         f"It has no {wanted}, only {block.name!r}. A {wanted} that no file has is derived from the members of "
         f"{first} and {second} at the same cells and times. Give the files of both together."
@@ -74,8 +98,9 @@ def unused_ingredient(block: Block, name: str, requests: list[ReadRequest]) -> s
 
 
 def unused_block(block: Block, settings: ProductSettings, request: ReadRequest) -> str:
-    """For one that fits, and yet makes none of the product's fields."""
-    variable, periods = request.variable, periods_of(block, request)
+    """Why a block that fits makes none of the product's fields."""
+    variable = request.variable
+    periods = periods_of(block, request)
     if variable.period and periods.any() and (periods != variable.period.total_seconds()).all():
         wanted = describe_statistic(variable.statistic, variable.period.total_seconds())
         return (

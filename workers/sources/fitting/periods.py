@@ -26,30 +26,37 @@ def is_as_declared(block: Block, variable: Variable) -> bool:
 
 
 def periods_of(block: Block, request: ReadRequest) -> np.ndarray:
-    """In seconds, or 0 where there is no period to match. An archive that states none has the product's."""
-    variable, stated = request.variable, request.options.period
-    none = np.zeros(len(block.valid_times), np.int64)
+    """Each slot's period in seconds, or 0 where there is no period to match."""
+    variable = request.variable
+    stated = request.options.period
+
+    def throughout(period: timedelta) -> np.ndarray:
+        return np.full(len(block.valid_times), round(period.total_seconds()), np.int64)
+
+    none = throughout(timedelta(0))
     if variable.statistic == "point":
         return none
     if stated == "run" and block.leads is not None:
         return block.leads if variable.period else none
-    found = none + round(stated.total_seconds()) if isinstance(stated, timedelta) else block.periods
+    periods = throughout(stated) if isinstance(stated, timedelta) else block.periods
     if variable.period is None:
-        if found is not None and not block.in_archive:
+        if periods is not None and not block.in_archive:
             raise InputError(
-                f"It holds {describe_statistic(variable.statistic, found.max())}, and the product does not say over "
+                f"It holds {describe_statistic(variable.statistic, periods.max())}, and the product does not say over "
                 "what period it forecasts. Set the variable's period."
             )
         return none
-    if found is None and not is_as_declared(block, variable):
+    if periods is not None:
+        return periods
+    if not is_as_declared(block, variable):
         raise InputError(f"It does not say over what period {block.name!r} is taken. {_ask_for_period(block, request)}")
-    return none + round(variable.period.total_seconds()) if found is None else found
+    return throughout(variable.period)
 
 
 def doubt_period(block: Block, request: ReadRequest) -> str | None:
     """Periods may overlap, but where the file does not say so, a wrong period is more likely."""
-    stated, step = request.options.period, shortest_step(block)
-    period = stated or (request.variable.period if block.periods is None else None)
+    step = shortest_step(block)
+    period = request.options.period or (request.variable.period if block.periods is None else None)
     if request.variable.statistic == "point" or not isinstance(period, timedelta) or not step or step >= period:
         return None
     return (
@@ -59,9 +66,9 @@ def doubt_period(block: Block, request: ReadRequest) -> str | None:
 
 
 def shortest_step(block: Block) -> timedelta | None:
-    """Between the leads of a forecast, or else between the valid times."""
-    is_forecast = block.leads is not None and block.leads.any()
-    steps = np.diff(np.sort(block.leads if is_forecast and block.leads is not None else block.valid_times))
+    """The shortest step between the leads of a forecast, or else between the valid times."""
+    times = block.leads if block.leads is not None and block.leads.any() else block.valid_times
+    steps = np.diff(np.sort(times))
     return timedelta(seconds=int(steps[steps > 0].min())) if steps.any() else None
 
 
@@ -69,7 +76,7 @@ def _ask_for_period(block: Block, request: ReadRequest) -> str:
     """Never suggests a value: a file may have only every sixth of the hours that its values each cover."""
     step = shortest_step(block)
     hint = f": usually no more than the {format_duration(step)} between its times" if step else ""
-    since_start = ' "run" stands for totals since the start of the run.' * (not request.is_truth)
+    since_start = "" if request.is_truth else ' "run" stands for totals since the start of the run.'
     return f"Look up what each value covers, and state it in {_key('period', request)}{hint}.{since_start}"
 
 
@@ -79,7 +86,8 @@ def _key(name: str, request: ReadRequest) -> str:
 
 def period_ends(block: Block, periods: np.ndarray, request: ReadRequest) -> np.ndarray:
     """The valid times, unless these are mere dates: a day's value without bounds may bear its start or its middle."""
-    times, end = block.valid_times, request.table.time_of_day
+    times = block.valid_times
+    end = request.table.time_of_day
     clocks = set((times % DAY).tolist()) if len(times) and (periods == DAY).all() else set()
     if block.in_archive or block.periods is not None or block.leads is not None or clocks not in ({0}, {DAY // 2}):
         return times

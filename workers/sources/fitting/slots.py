@@ -18,10 +18,14 @@ from workers.sources.fitting.regridding import reaches
 from workers.sources.fitting.steps import DAY, Slots
 
 _LONGEST_GUST = 6 * HOUR
+# What lowers a slot's rank. Each outweighs all that the ones before it can add up to.
+_PER_SECOND_OFF = 2
+_PER_SECOND_OF_LEAD = 2**17
+_IF_PRELIMINARY = 2**50
 
 
 def usable_slots(blocks: Sequence[Block], product: Product, request: ReadRequest) -> list[Slots]:
-    """For each block of one file. Refuses a file that does not fit."""
+    """The usable slots of each block of one file. Refuses a file that does not fit."""
     found = []
     for block in blocks:
         check_quantity(block, request.variable)
@@ -46,11 +50,10 @@ def check_quantity(block: Block, variable: Variable) -> None:
     if (block.statistic or "point") != variable.statistic and not _is_gust(block, variable):
         found = describe_statistic(block.statistic or "point", None if block.periods is None else block.periods.max())
         wanted = describe_statistic(variable.statistic, variable.period.total_seconds() if variable.period else None)
-        is_silent = block.statistic is None
-        raise InputError(
-            f"{block.name!r} holds {found}, not {wanted}. Use a product whose variable has that statistic and "
-            "period" + (", or set read.statistic if the file does not say what it holds." if is_silent else ".")
-        )
+        cure = "Use a product whose variable has that statistic and period"
+        if block.statistic is None:
+            cure += ", or set read.statistic if the file does not say what it holds"
+        raise InputError(f"{block.name!r} holds {found}, not {wanted}. {cure}.")
 
 
 def _is_gust(block: Block, variable: Variable) -> bool:
@@ -67,7 +70,9 @@ def _check_role(blocks: Sequence[Block], request: ReadRequest) -> None:
                 "It has valid times but does not say when its run started. If it holds observations, ingest it "
                 "as truth. Otherwise set read.init_time, read.lead_time or read.lead."
             )
-    elif len({m for block in blocks for m in block.members}) > 1 or {b.holds for b in blocks} - {"values", "mean"}:
+        return
+    members = {member for block in blocks for member in block.members}
+    if len(members) > 1 or any(block.holds not in ("values", "mean") for block in blocks):
         raise InputError("It holds an ensemble, and the truth has one value at each time. Ingest it as a forecast.")
 
 
@@ -88,7 +93,8 @@ def _slots(block: Block, settings: ProductSettings, request: ReadRequest) -> Slo
     periods = periods_of(block, request)
     if request.is_truth or block.leads is None:
         ends = _counted_times(block, periods, request)
-        runs, usable = np.zeros_like(ends), _stands_for_truth(block, request)
+        runs = np.zeros_like(ends)
+        usable = _stands_for_truth(block, request)
         if request.variable.statistic == "point":
             usable &= (ends % HOUR == 0) & np.isin(ends % DAY // HOUR, list(request.hours or ()))
     else:
@@ -100,14 +106,21 @@ def _slots(block: Block, settings: ProductSettings, request: ReadRequest) -> Slo
 
 def _ranks(block: Block, counted: np.ndarray) -> np.ndarray:
     """Final data outrank preliminary ones, an analysis a forecast, and a nearer or else earlier reading another."""
-    late = np.clip(block.valid_times - counted, -DAY // 2, DAY // 2)
-    ranks = -2 * np.abs(late) - (late > 0) - (0 if block.leads is None else block.leads << 17)
-    return ranks if block.preliminary is None else ranks - (block.preliminary.astype(np.int64) << 50)
+    seconds_late = np.clip(block.valid_times - counted, -DAY // 2, DAY // 2)
+    # Of two readings that are equally near, the later loses one point.
+    ranks = -_PER_SECOND_OFF * np.abs(seconds_late) - (seconds_late > 0)
+    if block.leads is not None:
+        ranks -= _PER_SECOND_OF_LEAD * block.leads
+    if block.preliminary is not None:
+        ranks -= _IF_PRELIMINARY * block.preliminary.astype(np.int64)
+    return ranks
 
 
 def _counted_times(block: Block, periods: np.ndarray, request: ReadRequest) -> np.ndarray:
     """A station's reading counts for the nearest valid time, and a part of a period for the nearest hour."""
-    times, window, period = period_ends(block, periods, request), request.table.window, request.variable.period
+    times = period_ends(block, periods, request)
+    window = request.table.window
+    period = request.variable.period
     if not (request.hours and isinstance(block.geometry, Sites)):
         return times
     nearest = _nearest(times, request.hours, window)
@@ -121,11 +134,13 @@ def _nearest(times: np.ndarray, hours: Collection[int], window: timedelta) -> np
     """Halfway between two hours, a reading counts for the later. One outside every window keeps its time."""
     marks = np.array([(day * 24 + hour) * HOUR for day in (-1, 0, 1) for hour in sorted(hours)])
     clock = times % DAY
-    shifts = marks[((marks[:-1] + marks[1:]) / 2).searchsorted(clock, side="right")] - clock
+    halfway = (marks[:-1] + marks[1:]) / 2
+    shifts = marks[halfway.searchsorted(clock, side="right")] - clock
     return times + np.where(np.abs(shifts) <= window.total_seconds(), shifts, 0)
 
 
 def _stands_for_truth(block: Block, request: ReadRequest) -> np.ndarray:
+    """Which slots are observations, analyses, or forecasts as short as `read.max_lead` allows."""
     if block.leads is None or request.variable.statistic != "point":
         return np.ones(len(block.valid_times), bool)
     early = block.leads <= request.options.max_lead.total_seconds()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.formats.block import HOUR, ReadRequest
 from workers.sources.fitting.derived import ingredients_of
-from workers.sources.fitting.recipes import find_recipes
+from workers.sources.fitting.step_weights import find_step_weights
 
 Needs = dict[int, set[str]]
 """The usual variables to fetch at each step."""
@@ -76,7 +76,7 @@ def plan_leads(
             ends = [step for step in steps if step >= parameter.first_step]
             starts = list(map(parameter.period_from, ends)) if parameter.period_from else ends
             spans = [(HOUR * start, HOUR * end) for start, end in zip(starts, ends, strict=True)]
-            for lead, positions in find_recipes(requests[name].variable, spans, leads, max_gap).items():
+            for lead, positions in find_step_weights(requests[name].variable, spans, leads, max_gap).items():
                 if name not in plans[lead].variables:
                     plans[lead].variables.append(name)
                 for position in positions:
