@@ -30,6 +30,7 @@ def inspect(*arguments):
     return json.loads(shown(*arguments, "--json"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["file"])
 def test_sample_files(real_data, row):
     arguments = [real_data / row["file"], *([] if row["where"] == "-" else row["where"].split())]
@@ -43,6 +44,7 @@ def test_sample_files(real_data, row):
     assert pytest.approx(float(row["kelvin"]), abs=0.0051) in values
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["fg310", "10fg3"])
 def test_another_variable_by_its_old_or_new_name(real_data, name):
     report = inspect(real_data / "formats" / "ecmwf_ens_cf_pf_51.grib", "--variable", name, "--at=51,0")
@@ -131,6 +133,7 @@ def test_mistakes(tmp_path, arguments, complaint):
         inspect(write(tmp_path / "a.grib", grib()), *arguments)
 
 
+@pytest.mark.long
 def test_the_command_needs_no_configuration_and_ends_cleanly(tmp_path):
     write(tmp_path / "a.grib", grib())
     assert len(json.loads(adaweather("inspect", "a.grib", "--json", "--at=50,-1", cwd=tmp_path).stdout)["points"]) == 1

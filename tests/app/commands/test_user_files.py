@@ -13,6 +13,7 @@ EXPECTED = REAL_DATA / "user-files" / "expected.tsv"
 ROWS = list(csv.DictReader(EXPECTED.read_text().splitlines(), delimiter="\t")) if EXPECTED.exists() else []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["file"])
 def test_a_users_file_gives_the_right_value_or_is_refused(real_data, row):
     arguments = real_data / "user-files" / row["file"], *([] if row["where"] == "-" else row["where"].split())

@@ -21,6 +21,7 @@ ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
 COMPLEX = {"packingType": "grid_complex_spatial_differencing"}
 
 
+@pytest.mark.long
 def test_grib_that_crashes_its_decoder_hides_no_other_file(tmp_path):
     message = bytearray(grib(member=3, **COMPLEX))
     message[message.index(b"\x05\x00\x00\x00\x31\x00\x03") + 31] = 200  # the width of its groups, in bits
@@ -32,6 +33,7 @@ def test_grib_that_crashes_its_decoder_hides_no_other_file(tmp_path):
     assert [len(members) for members in found.values()] == [3, 3]
 
 
+@pytest.mark.long
 def test_a_decoder_that_was_killed_is_replaced_and_no_file_is_blamed(tmp_path):
     assert_reads(path := write(tmp_path / "a.grib", *grib_run()))
     decoders = [child for child in psutil.Process().children() if "decoder.py" in "".join(child.cmdline())]
@@ -67,6 +69,7 @@ def fuzz(folder, rounds):
                 assert not isinstance(error.__cause__, MemoryError), path.read_bytes()  # noqa: PT017
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_no_damage_crashes_hangs_or_exhausts_a_parser(tmp_path):
     sound = tmp_path / "sound"

@@ -7,6 +7,7 @@ from adaweather.errors import InputError
 from tests.workers.formats.reading import blocks, values
 from tests.workers.sources.making import forecast, grib, save, write
 
+QUICK_CASES = 2
 U, V = "eastward_wind", "northward_wind"
 HEIGHT, SURFACE, SEA, COLUMN, ISOBAR, BOUNDARY_LAYER = 103, 1, 101, 10, 100, 211
 

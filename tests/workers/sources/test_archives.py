@@ -13,6 +13,7 @@ from workers.sources import load_product, open_files, open_source
 from workers.sources.describe.archive import archive_product, describe_archive
 from workers.sources.describe.product import describe_files
 
+QUICK_CASES = 1
 START = np.datetime64("2024-05-01", "ns")
 LEADS = np.array([1, 2, 3], "timedelta64[h]").astype("timedelta64[ns]")
 
@@ -196,3 +197,32 @@ def test_a_value_just_beyond_a_bound_is_on_it_and_one_far_beyond_is_a_fault(tmp_
 
     assert contents(source) == {"x": read}
     assert f"masked {3 - len(read)} values" in source.notes[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("folder", "first", "observed"),
+    [
+        ("surfrad", "irradiance", {"irradiance"}),
+        ("wind-farms", "eastward_wind", {"power"}),
+        ("solar-plants", "temperature", {"power"}),
+        ("fog", "temperature", {"visibility"}),
+        ("galicia", "wind_speed", {"wind_speed", "wind_direction"}),
+    ],
+)
+def test_each_real_file_of_a_folder_is_read_as_its_variable(real_data, folder, first, observed):
+    folder = real_data / "archives" / folder
+    product = archive_product(folder)
+    (expert,) = product.settings.experts
+    assert product.settings.variable.name == first
+    assert set(product.settings.variables) == {path.stem for path in folder.iterdir()}
+
+    source = open_source(product, expert)
+    run = sorted(source.available())[40]
+    for fields in source.read([run]):
+        with xr.open_dataset(folder / f"{fields.variable}.nc", decode_timedelta=True) as data:
+            at = {"init_time": run.replace(tzinfo=None), "lead_time": fields.leads.astype("timedelta64[h]")}
+            right = data[f"forecast_{expert}"].sel(at).values
+        variable = product.settings.variables[fields.variable]
+        np.testing.assert_allclose(fields.values, right.clip(variable.minimum, variable.maximum), rtol=1e-6)
+    assert set(contents(open_source(product, "truth"))) == observed

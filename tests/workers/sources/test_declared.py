@@ -11,6 +11,7 @@ from tests.workers.sources.making import forecast, grib, product, save, stations
 from workers.sources import load_product, open_files
 from workers.sources.describe.product import describe_files
 
+QUICK_CASES = 2
 POWER = {"units": "MW", "minimum": 0, "maximum": 20, "statistic": "mean", "period": "1h"}
 HUB = {"standard_name": "wind_speed", "height": 100}
 FARM = {"power": POWER, "wind_speed": {}, "hub": HUB}
@@ -103,6 +104,7 @@ def test_grib_has_each_wind_at_its_own_height(tmp_path):
     assert reading(write(tmp_path / "d", *middle), {"low": HUB | {"height": 80}}) == ({"low": 50}, "")
 
 
+@pytest.mark.long
 def test_grib_is_found_by_its_short_name_or_its_cf_name(tmp_path):
     path = write(tmp_path / "a", constant(2.5, shortName="swh"), constant(0.5, shortName="lsm"), constant(280))
     variables = {"swh": {"units": "m"}, "land": {"standard_name": "land_binary_mask"}, "depth": {"units": "m"}}

@@ -16,6 +16,7 @@ from workers.sources.describe.product import describe_files
 ARCHIVES = ["toulouse", "magdeburg", "northwest", "frankfurt-rain", "india-rain-grid", "mediterranean-grid"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("zarr_format", [None, 2, 3])
 @pytest.mark.parametrize("name", ARCHIVES)
 @pytest.mark.filterwarnings("ignore::Warning:zarr")
@@ -106,6 +107,7 @@ def test_a_folder_of_archives_in_which_experts_and_truth_lack_variables(tmp_path
     assert (Reading(open_source(clouds, "a")), Reading(open_source(clouds, "b")).problems) == ({}, "")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["ifs", "truth"])
 def test_budva_has_eight_variables_as_xarray_reads_them(real_data, name):
     product = archive_product(folder := real_data / "archives" / "budva")

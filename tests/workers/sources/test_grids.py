@@ -22,6 +22,7 @@ from tests.workers.sources.making import (
 from workers.formats.cf.container import Array
 from workers.formats.geometry.grids import Axes
 
+QUICK_CASES = 1
 OFF_GRID = {"bbox": [-1.7, 50.2, 1.7, 52.9], "resolution": 0.3}
 ONE = {"leads": [6], "members": [0], "tolerance": 0.01}
 MAPPINGS = {

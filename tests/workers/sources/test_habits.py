@@ -18,6 +18,8 @@ from tests.workers.sources.making import (
     write,
 )
 
+QUICK_CASES = 1
+
 
 def sections(message):
     at, found = 16, {}

@@ -8,6 +8,8 @@ import zarr
 
 from tests.workers.sources.making import analysis, assert_reads, expected, forecast, product, read, save, times
 
+QUICK_CASES = 1
+
 
 def described(data, name="t2m", **attrs):
     data[name].attrs.update(attrs)

@@ -12,6 +12,7 @@ from scipy.stats import norm
 from tests.workers.sources.making import assert_reads, expected, forecast, grib, grib_run, product, read, save, write
 from workers.sources import open_files
 
+QUICK_CASES = 1
 SCORES = norm.ppf((np.arange(50) + 0.5) / 50)[:, None]
 MEAN = {"productDefinitionTemplateNumber": 2, "derivedForecast": 0}
 SPREAD = {"productDefinitionTemplateNumber": 2, "derivedForecast": 2, "values": lambda right: right * 0 + 2}
@@ -93,6 +94,7 @@ def test_totals_since_the_start_are_differenced(tmp_path):
     assert {key: set(values.ravel()) for key, values in found.items()} == {(0, 6): {2}, (0, 12): {5}}
 
 
+@pytest.mark.long
 def test_several_centres_or_levels_in_one_file_need_a_choice(tmp_path):
     path = write(tmp_path / "a.grib", *grib_run(), grib(member=1, centre="egrr", values=lambda right: right + 5))
     assert 'read.select = { centre = "ecmf" }' in read(path).problems
@@ -125,6 +127,7 @@ def test_a_hindcast_starts_at_its_own_date(tmp_path):
     assert list(read(write(tmp_path / "a.grib", grib(**keys)))) == [(0, 6)]
 
 
+@pytest.mark.long
 def test_grib_is_read_from_several_threads(tmp_path):
     path = write(tmp_path / "a.grib", *grib_run())
     with ThreadPoolExecutor(4) as threads:

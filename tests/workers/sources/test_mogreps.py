@@ -20,6 +20,7 @@ def test_the_folder_is_one_expert_and_its_truth(real_data):
     assert table["truth"] == {"path": [f"{real_data}/mogreps/ukmo_analysis_*T*.nc"]}
 
 
+@pytest.mark.long
 def test_runs_are_ingested_served_and_scored(real_data, tmp_path):
     runs, analyses = (sorted((real_data / "mogreps").glob(pattern)) for pattern in ("mogreps*", "ukmo*"))
     site = Site(write_for_archive(tmp_path, runs[0]).parent)

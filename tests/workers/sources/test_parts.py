@@ -11,6 +11,8 @@ from tests.workers.sources.making import START, analysis, forecast, grib_run, pr
 from workers.sources import open_files
 from workers.sources.fitting import reading
 
+QUICK_CASES = 1
+
 
 def fields_of(path, chosen, cells=None, name="model"):
     source = open_files(chosen, name, [path])
@@ -30,6 +32,7 @@ def assert_slices_add_up(path, chosen):
     assert whole.values.dtype == np.float32
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("bbox", [[-2, 50, 2, 53], [-2.3, 52.4, 2, 56]], ids=["on its points", "partly outside"])
 def test_slices_of_a_grid_add_up_to_the_whole(tmp_path, bbox):
     assert_slices_add_up(save(forecast(), tmp_path / "a.nc"), product({"bbox": bbox, "resolution": 1}))

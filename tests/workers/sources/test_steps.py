@@ -24,7 +24,9 @@ from tests.workers.sources.making import (
 from workers.formats.block import HOUR
 from workers.sources import open_files
 from workers.sources.fitting import reading
-from workers.sources.fitting.recipes import find_recipes
+from workers.sources.fitting.step_weights import find_step_weights
+
+QUICK_CASES = 1
 
 
 def rain(period, **settings):
@@ -127,10 +129,10 @@ def test_however_rain_is_bucketed_each_period_gets_what_fell_in_it(lengths, buck
     fallen = np.cumsum([0, *np.repeat(np.arange(len(lengths)) ** 2 % 7, lengths)])
     steps = [([0, *ends][at - at % bucket], end) for at, end in enumerate(ends)]
     variable = Variable(statistic="sum", period=f"{period}h")
-    recipes = find_recipes(variable, [(a * HOUR, b * HOUR) for a, b in steps], range(80), 6 * HOUR)
-    assert list(recipes) == list(range(period, ends[-1] + 1))
-    for lead, recipe in recipes.items():
-        total = sum(weight * (fallen[steps[at][1]] - fallen[steps[at][0]]) for at, weight in recipe.items())
+    by_lead = find_step_weights(variable, [(a * HOUR, b * HOUR) for a, b in steps], range(80), 6 * HOUR)
+    assert list(by_lead) == list(range(period, ends[-1] + 1))
+    for lead, step_weights in by_lead.items():
+        total = sum(weight * (fallen[steps[at][1]] - fallen[steps[at][0]]) for at, weight in step_weights.items())
         assert total == pytest.approx(fallen[lead] - fallen[lead - period], abs=1e-9)
 
 

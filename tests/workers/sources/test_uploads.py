@@ -13,6 +13,7 @@ import pytest
 
 from tests.workers.sources.making import box, forecast, grib, grib_run, read, save, write
 
+QUICK_CASES = 2
 LIMIT = 1_000_000
 
 

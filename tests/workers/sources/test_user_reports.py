@@ -27,6 +27,7 @@ from tests.workers.sources.making import (
 )
 from workers.sources import open_files
 
+QUICK_CASES = 1
 PACKED = {"dtype": "int16", "scale_factor": 0.002, "add_offset": 273.15}
 pytestmark = pytest.mark.filterwarnings("ignore:saving variable")
 
@@ -99,6 +100,7 @@ def test_a_smaller_ensemble_takes_nothing_over_from_the_run_before(tmp_path):
     np.testing.assert_allclose(found[24, 6], expected(product(), members=range(1, 51)), atol=1e-4)
 
 
+@pytest.mark.long
 def test_the_store_keeps_each_runs_exact_time_and_own_count_of_members(tmp_path):
     first = save(forecast(members=range(51)), tmp_path / "first.nc")
     site = Site.from_archive(tmp_path / "site", first, cycles=[0, 6], method="equal", experts={"model": {}})

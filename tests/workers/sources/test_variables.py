@@ -23,6 +23,8 @@ from tests.workers.sources.making import (
 )
 from workers.sources import open_files
 
+QUICK_CASES = 1
+
 
 def by_member(*values):
     return xr.DataArray(list(values), dims="member")

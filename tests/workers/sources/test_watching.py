@@ -49,6 +49,7 @@ def test_polls_and_copies_of_a_source_look_into_a_file_once(tmp_path, monkeypatc
     assert len(scanned) == 4
 
 
+@pytest.mark.long
 def test_a_pickled_source_reads_in_another_process_without_heavy_imports(tmp_path):
     source = watch(save(forecast(), tmp_path / "a.nc"))
     script = """if True:

@@ -5,6 +5,8 @@ import pytest
 from adaweather.errors import InputError
 from tests.workers.formats.tables.reading import forecasts, observations, read
 
+QUICK_CASES = 2
+
 
 @pytest.mark.parametrize(
     ("headings", "cells"),

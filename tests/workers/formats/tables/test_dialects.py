@@ -30,12 +30,18 @@ def outcome(seed):
     return "equal"
 
 
+def test_a_few_dialects():
+    assert "equal" in list(map(outcome, SEEDS[:4]))
+
+
+@pytest.mark.long
 def test_one_table_reads_the_same_in_any_dialect_or_is_refused_with_the_cause():
     outcomes = list(map(outcome, SEEDS))
 
     assert outcomes.count("equal") > 0.8 * len(outcomes)
 
 
+@pytest.mark.long
 def test_damage_gives_no_traceback_and_no_hang():
     command = [sys.executable, "-m", "tests.workers.formats.tables.fuzzing", "0", "80"]
     result = subprocess.run(command, cwd=Path(__file__).parents[4], capture_output=True, text=True, check=False)

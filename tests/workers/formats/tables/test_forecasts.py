@@ -3,6 +3,7 @@ import pytest
 from adaweather.errors import InputError
 from tests.workers.formats.tables.reading import blocks, forecasts, observations, read, values
 
+QUICK_CASES = 2
 RUN = "2024-01-02 12"
 
 

@@ -7,6 +7,7 @@ from adaweather.errors import InputError, MissingVariableError
 from tests.workers.formats.tables.reading import notes, observations, read, values, workbook
 from workers.formats.tables import read_stations
 
+QUICK_CASES = 2
 NOON = "2024-07-15 12:00"
 
 

@@ -8,6 +8,7 @@ from tests.workers.formats.tables.reading import forecasts, observations, read, 
 from workers.formats.tables import read_stations
 from workers.formats.tables.text import workbooks
 
+QUICK_CASES = 2
 AT_SIX = "2024-01-13 06:00"
 
 

@@ -10,6 +10,8 @@ from tests.workers.formats.tables.reading import forecasts, observations, read, 
 from tests.workers.formats.tables.samples import NOON, SAMPLES
 from workers.formats.tables import read_stations
 
+QUICK_CASES = 2
+
 
 def isd_record(stamp, temperature, station="42182099999"):
     return (
@@ -95,6 +97,7 @@ def test_verif_probabilities_are_not_percentiles():
         read(table.format("Dewpoint"))
 
 
+@pytest.mark.long
 def test_the_list_of_indian_stations(real_data):
     stations = read_stations(real_data / "stations-india.csv")
     assert (stations.size, stations.ids[0], stations.names[0], stations.elevation[0]) == (537, "42026", "Gulmarg", 2652)
@@ -142,6 +145,7 @@ def test_the_stations_above_a_networks_header():
     assert read(SAMPLES["JMA"][0].encode("cp932")).geometry.ids == ("東京",)
 
 
+@pytest.mark.long
 def test_davis_weatherlink():
     text = (
         "\t\tTemp\tHi\tLow\tOut\tDew\tWind\tWind\tWind\tHi\tHi\tWind\tTHW\t\t\tRain\tIn \tIn\tIn \n"
@@ -166,11 +170,13 @@ def test_local_climatological_data_are_in_standard_time_and_have_special_reports
     assert values(read(text, units="F", time_zone="-08:00")) == [60, 62]
 
 
+@pytest.mark.long
 def test_model_output_statistics():
     text = "station,model,runtime,ftime,n_x,tmp,cld,wsp,p06,p12,q06,q12\nKAAA,GFS,2024-07-15 00:00,2024-07-15 12:00,,66,OV,7,5,9,0,1"
     assert [values(read(text, name)) for name in ("temperature", "cloud_cover", "wind_speed")] == [[66], [8], [7]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("named", ["", " TOTAL INDEX OBS_SID OBS_LAT OBS_LON OBS_LVL OBS_ELV FCST OBS OBS_QC"])
 def test_matched_pairs_of_met(named):
     text = (

@@ -7,6 +7,7 @@ from adaweather.errors import InputError
 from adaweather.variable import CORE_VARIABLES
 from tests.workers.formats.tables.reading import notes, observations, read, values
 
+QUICK_CASES = 2
 DAILY = CORE_VARIABLES["precipitation"].model_copy(update={"period": pd.Timedelta("24h").to_pytimedelta()})
 
 

@@ -12,6 +12,7 @@ from adaweather.errors import InputError
 from adaweather.variable import Variable
 from tests.workers.formats.tables.reading import observations, read, values, workbook
 
+QUICK_CASES = 2
 TABLE = "station,time,temperature (°C)\nZürich,2024-01-02 06:00,-3.5\nZürich,2024-01-13 12:00,4.25\n"
 EXPECTED = {("Zürich", "2024-01-02 06:00"): -3.5, ("Zürich", "2024-01-13 12:00"): 4.25}
 HEADER, FIRST, SECOND = TABLE.splitlines()

@@ -5,6 +5,8 @@ from adaweather.config.tables import TableOptions
 from adaweather.errors import InputError
 from tests.workers.formats.tables.reading import observations, read
 
+QUICK_CASES = 2
+
 
 def times(*cells, heading="time", title="", **options):
     """The UTC time of each row, in the order of the rows."""

@@ -10,6 +10,8 @@ from workers.formats.block import ReadRequest
 from workers.formats.tables import Table
 from workers.formats.tables.layout import splitting
 
+QUICK_CASES = 2
+
 
 def column(heading, *cells):
     return f"time;{heading}\n" + "".join(f"2024-07-15 {hour:02}:00Z;{cell}\n" for hour, cell in enumerate(cells))

@@ -1,0 +1,1 @@
+from tests.workers.formats.sweeps import pytest_itemcollected  # noqa: F401
