@@ -37,7 +37,9 @@ def backtest(
     methods: Annotated[
         str, typer.Option(metavar="A,B", help="By default adaptive, vtmos, vovk, equal, emos, boa and hindsight.")
     ] = "",
-    variables: Annotated[str, typer.Option(metavar="A,B", help="Score only these. The others still inform them.")] = "",
+    variables: Annotated[
+        str, typer.Option(metavar="A,B", help="Score only these. The others still serve as predictors.")
+    ] = "",
     score_from: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first init time to score. Earlier runs are learned from.")
     ] = None,
@@ -109,9 +111,8 @@ def backtest(
     findings = backtests.backtest(archive or _configured(settings, product), options, out, progress)
     write_report(findings, out / "report.html")
     _show(findings)
-    if stale := [
-        file.name for file, written in earlier.items() if file.exists() and file.stat().st_mtime_ns == written
-    ]:
+    stale = [file.name for file, written in earlier.items() if file.exists() and file.stat().st_mtime_ns == written]
+    if stale:
         typer.echo(f"Warning: left over from an earlier backtest in {out}: {', '.join(stale)}.", err=True)
     console.print(f"Open {out / 'report.html'}. The tables are beside it, as CSV.")
 

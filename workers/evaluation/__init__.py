@@ -18,17 +18,19 @@ def backtest(
     subject: str | Path | Product, options: Options | None = None, out: Path | None = None, progress: Progress = silent
 ) -> Findings:
     """Test on an archive or a product. With `out`, the CSV files and quantiles appear there once all are whole."""
-    archive, product = (None, subject) if isinstance(subject, Product) else (Path(subject), archive_product(subject))
-    test = Backtest(product, options or Options(), archive, progress)
+    if isinstance(subject, Product):
+        test = Backtest(subject, options or Options(), None, progress)
+    else:
+        test = Backtest(archive_product(subject), options or Options(), Path(subject), progress)
     if out:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file. Give --out the name of a folder.")
         out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".backtest-") as name:
-        draft = Path(name)
-        findings = test.run(draft)
+        scratch = Path(name)
+        findings = test.run(scratch)
         if out:
-            findings.save(draft)
-            for file in [*draft.glob("*.csv"), *draft.glob("*.nc")]:
+            findings.save(scratch)
+            for file in [*scratch.glob("*.csv"), *scratch.glob("*.nc")]:
                 file.replace(out / file.name)
     return findings

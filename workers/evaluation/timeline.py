@@ -17,66 +17,87 @@ from models.method import Arrays
 from workers.engine.replay import Replay
 from workers.sources.source import Source
 
-_SAMPLE_TIMES, _SAMPLE_CELLS = 100, 2000
+_SAMPLE_TIMES = 100
+_SAMPLE_CELLS = 2000
+"""Thresholds are round numbers, so a sample of this size is enough to choose them."""
 
 
 class Timeline(NamedTuple):
     runs: list[datetime]
+    """The init times at which some expert has a run, in order."""
     truth: Source
     truth_times: list[datetime]
     """The valid times that have observations and that some run forecasts."""
 
     @classmethod
     def of(cls, replay: Replay) -> "Timeline":
-        product, offers = replay.context.product, replay.offers
-        offered = {time for name in product.settings.experts for time in offers[name].fingerprints}
-        if not (runs := sorted(filter(product.settings.has_run_at, offered))):
-            cure = f"{product.name!r} has no runs to test on. Check its experts' paths."
+        settings = replay.context.product.settings
+        offered = {time for expert in settings.experts for time in replay.offers[expert].fingerprints}
+        runs = sorted(filter(settings.has_run_at, offered))
+        if not runs:
+            cure = f"{replay.context.product.name!r} has no runs to test on. Check its experts' paths."
             raise InputError(" ".join([cure, *dict.fromkeys(replay.problems)]))
-        times = forecast_times(offers[TRUTH].fingerprints, [*map(to_hours, runs)], product.settings.leads)
-        return cls(runs, offers[TRUTH].source, times)
+        truth = replay.offers[TRUTH]
+        return cls(runs, truth.source, forecast_times(truth.fingerprints, hours_of(runs), settings.leads))
+
+
+def hours_of(times: Iterable[datetime]) -> np.ndarray:
+    """The times as hours since 1970."""
+    return np.array([to_hours(time) for time in times])
 
 
 def forecast_times(times: Iterable[datetime], run_hours: ArrayLike, leads: ArrayLike) -> list[datetime]:
-    """Those of the times that these runs forecast, in order."""
-    wanted = set(np.unique(3600 * np.add.outer(run_hours, leads)).tolist())
-    return sorted(time for time in times if time.timestamp() in wanted)
+    """Picks the times that some lead of these runs forecasts, and puts them in order."""
+    valid_hours = np.unique(np.add.outer(run_hours, leads))
+    valid_seconds = set((3600 * valid_hours).tolist())
+    return sorted(time for time in times if time.timestamp() in valid_seconds)
 
 
 def read_truth(source: Source, times: Sequence[datetime], cells: np.ndarray) -> Arrays:
-    """`(time, cell)` of any variable at these rising times, with NaN for what is missing."""
-    hours, shape = np.array([*map(to_hours, times)]), (len(times), len(cells))
-    found: Arrays = defaultdict(lambda: np.full(shape, np.nan, np.float32))
-    for fields in source.read(times) if times else ():
-        _, places, own = np.intersect1d(hours, to_hours(fields.time) + fields.leads, True, return_indices=True)
-        found[fields.variable][places] = fields.values[:, 0, cells][own]
-    return found
+    """Each variable's `(time, cell)` at these rising times. What is missing is NaN, even a whole variable."""
+    truth: Arrays = defaultdict(lambda: np.full((len(times), len(cells)), np.nan, np.float32))
+    if not times:
+        return truth
+    hours = hours_of(times)
+    for fields in source.read(times):
+        observed_hours = to_hours(fields.time) + fields.leads
+        _, wanted, offered = np.intersect1d(hours, observed_hours, assume_unique=True, return_indices=True)
+        truth[fields.variable][wanted] = fields.values[:, 0, cells][offered]
+    return truth
 
 
 def choose_thresholds(
     timeline: Timeline, first_run: int, cells: int, variables: dict[str, Variable]
 ) -> dict[str, tuple[float, ...]]:
-    """For the Brier score, from a sample of the truth."""
+    """Up to two thresholds for each variable's Brier score, from a sample of the scored period's truth."""
     times = [time for time in timeline.truth_times if time >= timeline.runs[first_run]]
-    sample = read_truth(
-        timeline.truth, [times[at] for at in _draw(len(times), _SAMPLE_TIMES)], _draw(cells, _SAMPLE_CELLS)
-    )
-    return {name: _round_deciles(sample[name].astype(float), variable) for name, variable in variables.items()}
+    sampled_times = [times[index] for index in _draw(len(times), _SAMPLE_TIMES)]
+    sample = read_truth(timeline.truth, sampled_times, _draw(cells, _SAMPLE_CELLS))
+    return {name: _round_deciles(sample[name].ravel(), variable) for name, variable in variables.items()}
 
 
 def _round_deciles(values: np.ndarray, variable: Variable) -> tuple[float, ...]:
-    """Near the first and the ninth. With a lower bound, the median and the ninth of what lies above it."""
-    bound = variable.minimum
-    values = values[values > (-np.inf if bound is None else bound)]
-    if variable.circle or not len(values):
+    """Round numbers near the first and the ninth decile of the values that lie on no bound.
+
+    The low values of a magnitude or an amount are no event, so there the median replaces the first decile.
+    """
+    minimum = -math.inf if variable.minimum is None else variable.minimum
+    maximum = math.inf if variable.maximum is None else variable.maximum
+    inside = values[(values > np.float32(minimum)) & (values < np.float32(maximum))].astype(float)
+    if variable.circle or not len(inside):
         return ()
-    low, high = np.quantile(values, [0.1 if bound is None else 0.5, 0.9])
-    digits = -math.floor(math.log10((high - low) / 4)) if high > low else 1
-    if variable.is_temperature:
-        digits = max(digits, 0)
-    return tuple(sorted({round(float(low), digits), round(float(high), digits)} - {variable.maximum}))
+    low_level = 0.1 if variable.family == "symmetric" else 0.5
+    low, high = np.quantile(inside, [low_level, 0.9]).tolist()
+
+    # The last digit is worth at most a quarter of the distance between the two, and no more than a likely error.
+    precision = min((high - low) / 4, variable.likely_error or math.inf)
+    digits = -math.floor(math.log10(precision)) if precision else 1
+    # Adding zero turns -0.0 into 0.0.
+    thresholds = {round(low, digits) + 0.0, round(high, digits) + 0.0}
+    # Every value exceeds a threshold below the minimum, and none exceeds the maximum.
+    return tuple(sorted(threshold for threshold in thresholds if minimum <= threshold < maximum))
 
 
 def _draw(total: int, wanted: int) -> np.ndarray:
-    """At random, since a fixed stride could meet only one hour of the day, or one meridian."""
+    """Rising indices, drawn at random: a fixed stride could meet only one hour of the day, or one meridian."""
     return np.sort(np.random.default_rng(0).permutation(total)[:wanted])

@@ -45,7 +45,7 @@ def test_a_city_is_scored_at_its_cell_and_over_the_patch_around_it(tmp_path):
     assert delhi.patch_crps.item() == pytest.approx(float(errors[..., :5, :4].mean()), rel=1e-5)
 
 
-def test_a_wild_observation_is_listed(tmp_path):
+def test_an_outlier_is_listed(tmp_path):
     archive = invent(40, leads=(24,), shape=(1, 2))
     archive.observation[35, 0, 1] = 335
     flagged = trial(tmp_path, archive, "adaptive")[0].tables["flagged"]

@@ -10,6 +10,7 @@ from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import assert_same_trial, invent_site, save, save_site, site_trial, trial
 from workers.engine import replay
 from workers.evaluation import Options, backtest
+from workers.evaluation.studies import days
 from workers.sources import load_product
 from workers.sources.describe.archive import describe_archive
 
@@ -62,6 +63,33 @@ def test_a_late_variable_loses_no_case_beside_a_prompt_one(tmp_path, monkeypatch
     findings = backtest(product, Options(methods=["adaptive"]))
     cases = {name: own["summary"].set_index("method").cases["adaptive"] for name, own in findings.by_variable.items()}
     assert cases == {"temperature": 16 * 2 * 3, "humidity": 16 * 2 * 3}
+
+
+def test_late_truth_does_not_reach_the_dependence_of_the_days_study_early(tmp_path, monkeypatch):
+    archive = invent(24, leads=(6, 12, 18, 24), shape=(1, 2))
+    draw_ranks = days.draw_ranks
+
+    def first_run_that_has_learned(delay):
+        used = []
+        monkeypatch.setattr(days, "draw_ranks", lambda *given: used.append(given[:2]) or draw_ranks(*given))
+        backtest(delayed(tmp_path, archive, delay, "delays"), Options(["equal"]))
+        prior, _ = used[0]
+        return min(hour for dependence, hour in used if dependence is not prior)
+
+    assert first_run_that_has_learned("6d") - first_run_that_has_learned("0") == 6 * 24
+
+
+def test_the_sensitivity_study_learns_no_truth_before_it_arrives(tmp_path):
+    archive = invent(5, leads=(24,), shape=(1, 1))
+
+    def study(first_changed):
+        altered = archive.copy(deep=True)
+        altered.observation[first_changed:] += 3
+        findings = backtest(delayed(tmp_path, altered, "2d", "delays"), Options(["equal"], sensitivity=True))
+        return findings.tables["sensitivity"].cdf_rmse.tolist()
+
+    # The last run knows the observations of the first two runs. The distances between CDFs depend on no others.
+    assert study(5) == study(2) != study(1)
 
 
 def test_only_the_configuration_reads_the_keys_that_give_a_delay():

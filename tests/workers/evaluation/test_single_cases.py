@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import USUAL_VARIABLES, Variable
 from models.method import LEVELS, make_case
 from workers.evaluation.scoring.cases import RoundRows, score_cases
 from workers.evaluation.scoring.ranks import INTERVALS
 from workers.evaluation.scoring.scope import ScoringScope
 
+VARIABLES = USUAL_VARIABLES | {"load": Variable(name="load", maximum=19.7), "sea": Variable(name="sea", minimum=-1.8)}
+
 
 def score(variable, members, tables, observation, thresholds=()):
     names = (tuple(map(str, range(len(each)))) for each in (tables, members))
-    scope = ScoringScope(CORE_VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
+    scope = ScoringScope(VARIABLES[variable], *names, thresholds, np.array([24]), np.array([0]), 0)
     rounds = RoundRows(np.array([0]), np.array([24]), np.arange(len(observation)))
     case = make_case([np.sort(each).astype(np.float32) for each in members], np.zeros(len(observation)))
     return scope, score_cases(scope, rounds, case, [each.astype(np.float32) for each in tables], observation)
@@ -44,7 +46,9 @@ def test_an_absent_expert_says_what_the_others_do_and_a_row_without_any_is_no_ca
     assert scope.unpack(cases.gram)[0].tolist() == [[1, 1, 1], [1, 3, 2], [1, 2, 1.5]]
 
 
-@pytest.mark.parametrize(("variable", "bound"), [("precipitation", 0.0), ("humidity", 100.0)])
+@pytest.mark.parametrize(
+    ("variable", "bound"), [("precipitation", 0.0), ("humidity", 100.0), ("load", 19.7), ("sea", -1.8)]
+)
 def test_a_sound_forecast_of_a_bound_has_a_flat_pit_and_covers_80_percent(variable, bound):
     _, cases = score(variable, [np.full((1000, 9), bound)], [np.full((1000, len(LEVELS)), bound)], np.full(1000, bound))
     for pit, interval in zip(*np.divmod(cases.bins.T, INTERVALS), strict=True):

@@ -12,6 +12,7 @@ from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import Spool
 
 _FEW_ROWS = 1024
+"""To score fewer rows costs less than the calls that do it, so they wait for more."""
 
 
 class _Verified(NamedTuple):
@@ -21,26 +22,29 @@ class _Verified(NamedTuple):
     observation: np.ndarray
 
     @property
-    def widths(self) -> list[int]:
-        return [each.shape[1] for each in self.case.members]
+    def member_counts(self) -> list[int]:
+        """Only cases that agree in these can be joined."""
+        return [members.shape[1] for members in self.case.members]
 
 
 class CaseWriter:
-    """For rounds of the same cells. A few rows wait for more, since to score them costs less than the calls."""
+    """Scores the rounds of one variable, which must all be of the same cells."""
 
     def __init__(self, scope: ScoringScope, objects: Objects) -> None:
-        self._scope, self._spool, self._rows = scope, Spool(objects), 0
+        self._scope = scope
+        self._spool = Spool(objects)
         self._waiting: list[_Verified] = []
+        self._waiting_rows = 0
 
     def add(self, rounds: RoundRows, case: Case, tables: Sequence[np.ndarray], observation: np.ndarray) -> None:
         if rounds.init_hours.max() < self._scope.run_hours[self._scope.first_run]:
             return
         new = _Verified(rounds, case, tables, observation)
-        if self._waiting and (case.rows >= _FEW_ROWS or new.widths != self._waiting[0].widths):
+        if self._waiting and (case.rows >= _FEW_ROWS or new.member_counts != self._waiting[0].member_counts):
             self._score()
         self._waiting.append(new)
-        self._rows += case.rows
-        if self._rows >= _FEW_ROWS:
+        self._waiting_rows += case.rows
+        if self._waiting_rows >= _FEW_ROWS:
             self._score()
 
     def flush(self) -> list[str]:
@@ -51,19 +55,22 @@ class CaseWriter:
 
     def _score(self) -> None:
         self._spool.add(score_cases(self._scope, *_joined(self._waiting)))
-        self._waiting, self._rows = [], 0
+        self._waiting = []
+        self._waiting_rows = 0
 
 
 def _joined(parts: list[_Verified]) -> _Verified:
-    """One alone keeps its case, whose distances a learner may have worked out."""
+    """The rows of all parts, one after another."""
     if len(parts) == 1:
+        # This keeps the case, whose distances a learner may have worked out.
         return parts[0]
-    rounds, cases, tables, observations = zip(*parts, strict=True)
-    init_hours, leads, cells = zip(*rounds, strict=True)
-    members = tuple(map(np.concatenate, zip(*(each.members for each in cases), strict=True)))
-    return _Verified(
-        RoundRows(np.concatenate(init_hours), np.concatenate(leads), cells[0]),
-        Case(members, np.concatenate([each.valid_day for each in cases])),
-        [np.concatenate(each) for each in zip(*tables, strict=True)],
-        np.concatenate(observations),
+    rounds = RoundRows(
+        init_hours=np.concatenate([part.rounds.init_hours for part in parts]),
+        leads=np.concatenate([part.rounds.leads for part in parts]),
+        cells=parts[0].rounds.cells,
     )
+    members_by_expert = zip(*(part.case.members for part in parts), strict=True)
+    case = Case(tuple(map(np.concatenate, members_by_expert)), np.concatenate([part.case.valid_day for part in parts]))
+    tables_by_entrant = zip(*(part.tables for part in parts), strict=True)
+    tables = [np.concatenate(tables) for tables in tables_by_entrant]
+    return _Verified(rounds, case, tables, np.concatenate([part.observation for part in parts]))

@@ -19,7 +19,9 @@ class FileAxes(NamedTuple):
 
     coordinates: xr.Dataset
     dimensions: tuple[str, ...]
+    """The dimensions of the cells: `station`, or `latitude` and `longitude`."""
     cells: np.ndarray
+    """Along those dimensions, the number that each cell has in the product."""
 
     @classmethod
     def _of_product(cls, product: Product, runs: Sequence[datetime]) -> "FileAxes":
@@ -28,7 +30,8 @@ class FileAxes(NamedTuple):
             "init_time": pd.DatetimeIndex(runs).tz_localize(None),
             "lead_time": ("lead_time", np.array(product.settings.leads, np.int32), {"units": "hours"}),
         }
-        north, east = {"units": "degrees_north"}, {"units": "degrees_east"}
+        north = {"units": "degrees_north"}
+        east = {"units": "degrees_east"}
         if isinstance(domain, Grid):
             coordinates["latitude"] = "latitude", domain.rows, north
             coordinates["longitude"] = "longitude", domain.columns, east
@@ -40,7 +43,7 @@ class FileAxes(NamedTuple):
 
     @classmethod
     def of(cls, product: Product, runs: Sequence[datetime], archive: Path | None) -> "FileAxes":
-        """The archive's own, in its order. One that names them in another way, or is remote, gets the product's."""
+        """The archive's coordinates, in its order. If it names them in another way or is remote, the product's."""
         ours = cls._of_product(product, runs)
         if not (archive and archive.exists()):
             return ours
@@ -49,17 +52,18 @@ class FileAxes(NamedTuple):
         with NETCDF_LOCK, xr.open_dataset(archive, decode_timedelta=False, **options) as file:
             if not names <= set(file.variables) or any(file[name].ndim != 1 for name in names):
                 return ours
-            own = xr.Dataset(coords={name: file[name].variable.load() for name in names})
-        if "station" in names and not _same_places(own, ours.coordinates):
+            theirs = xr.Dataset(coords={name: file[name].variable.load() for name in names})
+        if "station" in names and not _same_places(theirs, ours.coordinates):
             return ours
-        if own.init_time.dtype.kind != "M":
-            own = own.assign_coords(init_time=ours.coordinates.init_time)
-        return cls._placed(own.drop_encoding(), product.domain)
+        if theirs.init_time.dtype.kind != "M":
+            theirs = theirs.assign_coords(init_time=ours.coordinates.init_time)
+        return cls._placed(theirs.drop_encoding(), product.domain)
 
     @classmethod
     def _placed(cls, coordinates: xr.Dataset, domain: Domain) -> "FileAxes":
         if not isinstance(domain, Grid):
             return cls(coordinates, ("station",), np.arange(domain.size))
+        # Each of the file's latitudes and longitudes stands for the nearest one of the grid.
         rows = np.abs(coordinates.latitude.values[:, None] - domain.rows).argmin(axis=1)
         columns = np.abs(wrap_longitude(coordinates.longitude.values[:, None] - domain.columns)).argmin(axis=1)
         return cls(coordinates, ("latitude", "longitude"), rows[:, None] * len(domain.columns) + columns)
@@ -71,8 +75,9 @@ class FileAxes(NamedTuple):
     @property
     def lead_hours(self) -> np.ndarray:
         lead_time = self.coordinates.lead_time
-        unit = lead_time.attrs.get("units", "hours").lower()
-        leads = pd.to_timedelta(lead_time.values, unit=None if lead_time.dtype.kind == "m" else unit)
+        is_decoded = lead_time.dtype.kind == "m"
+        unit = None if is_decoded else lead_time.attrs.get("units", "hours").lower()
+        leads = pd.to_timedelta(lead_time.values, unit=unit)
         return np.round(leads.total_seconds().to_numpy() / 3600)
 
 

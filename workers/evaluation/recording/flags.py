@@ -1,4 +1,4 @@
-"""The observations that some method took for wild, as rows of valid hour, cell and value."""
+"""The observations that some method took for outliers. Each flag is a row of valid hour, cell and value."""
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,23 @@ MOST_FLAGS = 1000
 
 
 def find_flags(rounds: RoundRows, observation: np.ndarray, outliers: np.ndarray) -> np.ndarray:
-    which, cells = np.divmod(np.flatnonzero(outliers), len(rounds.cells))
-    return np.column_stack([(rounds.init_hours + rounds.leads)[which], rounds.cells[cells], observation[outliers]])
+    """The flags of the rows that the mask `outliers` picks."""
+    round_indices, cell_indices = np.divmod(np.flatnonzero(outliers), len(rounds.cells))
+    valid_hours = rounds.init_hours + rounds.leads
+    return np.column_stack([valid_hours[round_indices], rounds.cells[cell_indices], observation[outliers]])
 
 
 def first_flags(parts: list[np.ndarray]) -> np.ndarray:
-    return np.unique(np.concatenate([np.empty((0, 3)), *parts]), axis=0)[:MOST_FLAGS]
+    """The earliest flags of all parts. An observation that several leads flagged comes once."""
+    no_flags = np.empty((0, 3))
+    return np.unique(np.concatenate([no_flags, *parts]), axis=0)[:MOST_FLAGS]
 
 
 def flag_table(domain: Domain, parts: list[np.ndarray]) -> pd.DataFrame:
-    hours, places, values = first_flags(parts).T
-    cells = places.astype(int)
-    return pd.DataFrame(
-        {"valid_time": pd.to_datetime(hours.astype(int), unit="h", utc=True)}
-        | ({} if isinstance(domain, Grid) else {"station": np.array(domain.ids)[cells]})
-        | {"latitude": domain.latitude[cells], "longitude": domain.longitude[cells], "observation": values}
-    )
+    hours, cells, values = first_flags(parts).T
+    cells = cells.astype(int)
+    columns = {"valid_time": pd.to_datetime(hours.astype(int), unit="h", utc=True)}
+    if not isinstance(domain, Grid):
+        columns["station"] = np.array(domain.ids)[cells]
+    columns |= {"latitude": domain.latitude[cells], "longitude": domain.longitude[cells], "observation": values}
+    return pd.DataFrame(columns)

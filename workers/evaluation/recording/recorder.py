@@ -31,12 +31,13 @@ class Instructions:
 
     objects: Objects
     entrants: Sequence[Entrant]
-    """In the order of the engine's learners, the ranked ones first."""
+    """They are in the order of the engine's learners, with the ranked ones first."""
     scopes: dict[str, ScoringScope]
-    """By variable, for those that are scored."""
+    """Only the variables that are scored have one."""
     day_cells: np.ndarray
+    """The cells at which scenarios are verified."""
     day_entrant: int
-    """Where scenarios are verified, and whose."""
+    """The index of the entrant whose scenarios those are."""
     save_quantiles: bool = False
     stations: dict[str, StationTruth] = field(default_factory=dict)
 
@@ -49,36 +50,36 @@ class TileRecord(NamedTuple):
     station_cases: dict[str, list[str]]
     quantiles: dict[tuple[str, str], list[str]]
     weights: dict[tuple[str, str], dict[int, np.ndarray]]
-    """By init hour."""
+    """Each run's `sum_weights`, by its init hour."""
     flags: dict[str, list[np.ndarray]]
     days: DaySample | None = None
 
 
 class TileRecorder:
+    """Observes one tile for one batch, wherever its task runs."""
+
     def __init__(self, instructions: Instructions, cells: slice) -> None:
-        self._instructions, self._cells, self._ranked = (
-            instructions,
-            cells,
-            [each for each in instructions.entrants if each.ranked],
-        )
-        self._cases = {name: CaseWriter(scope, instructions.objects) for name, scope in instructions.scopes.items()}
-        self._station_cases = {
-            name: CaseWriter(each.scope, instructions.objects) for name, each in instructions.stations.items()
-        }
-        self._quantiles = defaultdict[tuple[str, str], Spool](partial(Spool, instructions.objects))
+        objects = instructions.objects
+        self._instructions = instructions
+        self._cells = cells
+        self._ranked = [entrant for entrant in instructions.entrants if entrant.ranked]
+        self._cases = {name: CaseWriter(scope, objects) for name, scope in instructions.scopes.items()}
+        self._stations = {name: truth.on(cells) for name, truth in instructions.stations.items()}
+        self._station_cases = {name: CaseWriter(truth.scope, objects) for name, truth in instructions.stations.items()}
+        self._quantiles = defaultdict[tuple[str, str], Spool](partial(Spool, objects))
         self._weights: dict[tuple[str, str], dict[int, np.ndarray]] = defaultdict(dict)
         self._flags: dict[str, list[np.ndarray]] = defaultdict(list)
-        self._stations = {name: each.on(cells) for name, each in instructions.stations.items()}
         self._days = DaySample.on(instructions.day_cells, cells)
 
     def issued(
         self, variable: str, init_time: datetime, case: Case, issued: Sequence[Issued], network_weights: Arrays
     ) -> None:
+        hour = to_hours(init_time)
         if self._days:
-            self._days.issued(variable, to_hours(init_time), issued[self._instructions.day_entrant].quantiles)
+            self._days.issued(variable, hour, issued[self._instructions.day_entrant].quantiles)
         if variable not in self._instructions.scopes:
             return
-        hour, ranked = to_hours(init_time), issued[: len(self._ranked)]
+        ranked = issued[: len(self._ranked)]
         for (name, learner, _), forecast in zip(self._ranked, ranked, strict=True):
             self._weights[variable, name][hour] = sum_weights(learner.methods[variable], forecast, network_weights)
             if self._instructions.save_quantiles:
@@ -101,44 +102,65 @@ class TileRecorder:
         if variable not in self._instructions.scopes:
             return
         rounds = RoundRows(init_hours, leads, np.arange(self._cells.start, self._cells.stop))
-        if (flagged := np.any(outliers[: len(self._ranked)], axis=0)).any():
+        flagged = np.any(outliers[: len(self._ranked)], axis=0)
+        if flagged.any():
             self._flags[variable] = [first_flags([*self._flags[variable], find_flags(rounds, observation, flagged)])]
-        self._cases[variable].add(rounds, case, [each.quantiles for each in issued], observation)
+        self._cases[variable].add(rounds, case, [forecast.quantiles for forecast in issued], observation)
 
     def close(self) -> TileRecord:
-        cases, station_cases = (
-            {name: writer.flush() for name, writer in each.items()} for each in (self._cases, self._station_cases)
+        return TileRecord(
+            cells=self._cells,
+            cases={name: writer.flush() for name, writer in self._cases.items()},
+            station_cases={name: writer.flush() for name, writer in self._station_cases.items()},
+            quantiles={name: spool.flush() for name, spool in self._quantiles.items()},
+            weights=self._weights,
+            flags=self._flags,
+            days=self._days,
         )
-        quantiles = {name: spool.flush() for name, spool in self._quantiles.items()}
-        return TileRecord(self._cells, cases, station_cases, quantiles, self._weights, self._flags, self._days)
 
 
 class Collector:
-    """The client's side: all tiles' records of all batches, by variable. Quantiles go straight to their files."""
+    """Gathers the records of all tiles and batches by variable, in the client. Quantiles go straight to their files."""
 
     def __init__(self, instructions: Instructions, files: dict[str, QuantileFile], days: DayCheck) -> None:
-        self._instructions, self._files, self.days = instructions, files, days
-        self.cases: dict[str, dict[int, TileCases]] = defaultdict(dict)
-        """By the tile's first cell."""
+        self.instructions = instructions
+        self.days = days
         self.station_cases: dict[str, list[str]] = defaultdict(list)
         self.weights: dict[str, Arrays] = defaultdict(dict)
-        """By method: `(run, sum)`."""
+        """For each variable and method, a row of `sum_weights` for each run."""
         self.flags: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._files = files
+        self._cases: dict[str, dict[int, TileCases]] = defaultdict(dict)
+        """The inner key is the tile's first cell."""
 
-    def take(self, part: TileRecord) -> None:
-        objects, scopes = self._instructions.objects, self._instructions.scopes
-        for variable, keys in part.cases.items():
-            tile = TileCases(scopes[variable], part.cells, objects)
-            self.cases[variable].setdefault(part.cells.start, tile).keys += keys
-        for variable, keys in part.station_cases.items():
+    def take(self, record: TileRecord) -> None:
+        objects = self.instructions.objects
+        for variable, keys in record.cases.items():
+            empty = TileCases(self.instructions.scopes[variable], record.cells, objects)
+            tile = self._cases[variable].setdefault(record.cells.start, empty)
+            tile.keys += keys
+        for variable, keys in record.station_cases.items():
             self.station_cases[variable] += keys
-        for (variable, method), keys in part.quantiles.items():
-            self._files[variable].move_in(method, part.cells, objects, keys)
-        for (variable, method), by_hour in part.weights.items():
-            run_hours, sums = scopes[variable].run_hours, np.array([*by_hour.values()])
-            total = self.weights[variable].setdefault(method, np.zeros((len(run_hours), sums.shape[1])))
-            total[run_hours.searchsorted([*by_hour])] += sums
-        for variable, flags in part.flags.items():
+        for (variable, method), keys in record.quantiles.items():
+            self._files[variable].move_in(method, record.cells, objects, keys)
+        for (variable, method), by_hour in record.weights.items():
+            self._add_weights(variable, method, by_hour)
+        for variable, flags in record.flags.items():
             self.flags[variable] = [first_flags(self.flags[variable] + flags)]
-        if part.days:
-            self.days.take(part.days)
+        if record.days:
+            self.days.take(record.days)
+
+    def tiles(self, variable: str) -> list[TileCases]:
+        """The variable's cases, in the order of the cells."""
+        return [tile for _, tile in sorted(self._cases[variable].items())]
+
+    def has_forecasts(self, variable: str) -> bool:
+        """Whether some expert has the variable in a scored run. Where none has, all weights are 0."""
+        first_run = self.instructions.scopes[variable].first_run
+        return any(sums[first_run:].any() for sums in self.weights[variable].values())
+
+    def _add_weights(self, variable: str, method: str, by_hour: dict[int, np.ndarray]) -> None:
+        run_hours = self.instructions.scopes[variable].run_hours
+        sums = np.array(list(by_hour.values()))
+        totals = self.weights[variable].setdefault(method, np.zeros((len(run_hours), sums.shape[1])))
+        totals[run_hours.searchsorted(list(by_hour))] += sums

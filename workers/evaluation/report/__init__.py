@@ -55,19 +55,20 @@ class Chapter(NamedTuple):
 
 
 def write_report(findings: Findings, path: Path) -> None:
-    subjects, settings = subjects_of(findings), findings.product.settings
-    title, several = settings.title or findings.product.name, len(subjects) > 1
-    what = count(len(subjects), "variable") if several else protocol.describe_variable(subjects[0].variable)
+    settings = findings.product.settings
+    title = settings.title or findings.product.name
+    subjects = subjects_of(findings)
+    several = len(subjects) > 1
+    what = count(len(subjects), "variable") if several else protocol.describe_variable(subjects[0])
+    facts = [fact for fact in (what, protocol.describe_domain(subjects[0])) if fact.casefold() != title.casefold()]
+    chapters = [_chapter(subject, f"{subject.name}-" if several else "") for subject in subjects]
     templates = Environment(
         loader=PackageLoader(__name__, "page"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters["script_json"] = _script_json
-    chapters = [_chapter(each, f"{each.name}-" * several) for each in subjects]
     page = templates.get_template("report.html").render(
         title=title,
-        subtitle=" · ".join(
-            fact for fact in (what, protocol.describe_domain(subjects[0])) if fact.casefold() != title.casefold()
-        ),
+        subtitle=" · ".join(facts),
         banner=verdict.SIMULATED if settings.simulated else None,
         warnings=findings.warnings,
         verdict=verdict.overall_verdict(subjects) if several else chapters[0].verdict,
@@ -82,7 +83,8 @@ def write_report(findings: Findings, path: Path) -> None:
 def _chapter(subject: ReportSubject, prefix: str) -> Chapter:
     if not subject.is_scored:
         return Chapter(subject.title, prefix, verdict.unscored_verdict(subject), [], [])
-    sections = [replace(each, anchor=prefix + each.anchor) for make in _SECTIONS if (each := make(subject))]
+    made = (make(subject) for make in _SECTIONS)
+    sections = [replace(section, anchor=prefix + section.anchor) for section in made if section]
     return Chapter(subject.title, prefix, verdict.verdict(subject), verdict.key_figures(subject), sections)
 
 

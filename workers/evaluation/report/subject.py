@@ -7,13 +7,14 @@ from itertools import cycle
 import pandas as pd
 
 from adaweather.domain import Grid
-from adaweather.variable import Variable
+from adaweather.variable import USUAL_VARIABLES, Variable
 from workers.evaluation.findings import Findings, Tables
 from workers.evaluation.report import wording
 from workers.evaluation.tables.ranking import EXPERT, METHOD, OWN_CASES
 from workers.product import Product
 
-INK, GREY = "#1b2733", "#8793a0"
+INK = "#1b2733"
+GREY = "#8793a0"
 _FEATURED = "#0b5cad"
 _METHODS = ("#d9620f", "#12917a", "#a23b9c", "#c79a00", "#c8324b", "#2ba3d4", "#6b52c8", "#5c8a1f", "#8a5a33")
 PALETTE = (_FEATURED, *_METHODS)
@@ -28,7 +29,7 @@ class ReportSubject:
 
     @cached_property
     def product(self) -> Product:
-        """With this variable alone."""
+        """The product with this variable alone."""
         return replace(self.findings.product, settings=self.findings.product.settings.only(self.name))
 
     @property
@@ -37,7 +38,15 @@ class ReportSubject:
 
     @property
     def title(self) -> str:
-        return self.name.replace("_", " ").capitalize()
+        return self.variable.title
+
+    @property
+    def noun(self) -> str:
+        """What a sentence calls the variable. A title that the user has chosen is left as it is written."""
+        words = self.name.replace("_", " ")
+        usual = USUAL_VARIABLES.get(self.name)
+        is_default = self.title.casefold() == words.casefold() or (usual is not None and self.title == usual.title)
+        return words if is_default else self.title
 
     @property
     def tables(self) -> Tables:
@@ -45,17 +54,21 @@ class ReportSubject:
 
     @property
     def is_scored(self) -> bool:
-        """If not, it has no truth, and nothing below applies."""
+        """If not, it lacks either forecasts or truth, and has none of the results below."""
         return "summary" in self.tables
+
+    @property
+    def has_forecasts(self) -> bool:
+        return self.name not in self.findings.without_forecasts
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """By name, best first."""
+        """The summary by name, with the best first."""
         return self.tables["summary"].set_index("method")
 
     @cached_property
     def methods(self) -> list[str]:
-        """Those that could be served: the featured one, then the others from the best."""
+        """The methods that could be served: the featured one, then the others from the best."""
         ranked = list(self.summary.index[self.summary.kind == METHOD])
         return sorted(ranked, key=lambda name: name != self.product.settings.method)
 
@@ -74,7 +87,7 @@ class ReportSubject:
 
     @property
     def best_expert(self) -> str:
-        """A description, where no expert has every case."""
+        """Its name, or a description if no expert has every case."""
         return self.summary.gain_over.iloc[0]
 
     @property
@@ -89,12 +102,12 @@ class ReportSubject:
 
     @property
     def all_cases(self) -> int:
-        """Those with an observation and any expert."""
+        """The number of cases with an observation and any expert."""
         return int(self.summary.all_cases.max())
 
     @property
     def lost_cases(self) -> bool:
-        """Whether some are not compared on."""
+        """Whether some of those cases are not compared on."""
         return self.all_cases > self.cases
 
     @property
@@ -109,6 +122,18 @@ class ReportSubject:
     def unit(self) -> str:
         return wording.unit(self.variable.units)
 
+    def with_unit(self, figure: str) -> str:
+        """As in "0.512 K". A pure number stands alone, here and in the two below."""
+        return f"{figure} {self.unit}" if self.unit else figure
+
+    def label(self, text: str) -> str:
+        """As in "CRPS (K)"."""
+        return f"{text} ({self.unit})" if self.unit else text
+
+    def in_unit(self, text: str) -> str:
+        """As in "CRPS in K"."""
+        return f"{text} in {self.unit}" if self.unit else text
+
     @property
     def cell_noun(self) -> str:
         return "grid cell" if isinstance(self.product.domain, Grid) else "station"
@@ -120,11 +145,14 @@ class ReportSubject:
     def crps(self, value: float) -> str:
         return wording.number(value, self.digits)
 
+    def crps_with_unit(self, value: float) -> str:
+        return self.with_unit(self.crps(value))
+
     def colour(self, name: str) -> str:
         return self._colours.get(name, GREY)
 
     def contrast(self, name: str) -> str:
-        """For charts of methods, among whose colours the best expert's own would be lost."""
+        """A colour for charts of methods, among which the best expert's usual one would be lost."""
         return INK if name == self.best_expert else self.colour(name)
 
     def by_run(self, column: str) -> pd.DataFrame:

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from adaweather.times import to_hours
 from adaweather.words import count
 from workers.evaluation.report import wording
 from workers.evaluation.report.subject import ReportSubject
 from workers.evaluation.tables.bootstrap import gain, gain_intervals
 from workers.evaluation.tables.ranking import EXPERT
+from workers.evaluation.timeline import hours_of
 
 SIMULATED = "Simulated data. The weather and the forecasts are invented, and prove nothing about skill on real ones."
 _CAUSAL = "Each forecast used only the observations that had arrived when it was issued."
@@ -19,8 +19,11 @@ _NEGLIGIBLE_PERCENT = 0.5
 """Merely turning members into a table of quantiles moves a score by tenths of a percent, and always the same way."""
 
 
+Tone = Literal["better", "worse", "unclear"]
+
+
 class Verdict(NamedTuple):
-    tone: Literal["better", "worse", "unclear"]
+    tone: Tone
     headline: str
     explanation: str
     points: list[str]
@@ -34,9 +37,12 @@ class KeyFigure(NamedTuple):
 
 def verdict(subject: ReportSubject) -> Verdict:
     row = subject.summary.loc[subject.featured]
-    blend, rival = f"The {subject.featured} blend", _rival(subject)
-    size = f"{abs(row.gain_percent):.{int(abs(row.gain_percent) < 10)}f}%"
-    points = [point for describe in (_leads, _places, _methods, _extremes, _coverage) if (point := describe(subject))]
+    blend = f"The {subject.featured} blend"
+    rival = _rival(subject)
+    digits = 1 if abs(row.gain_percent) < 10 else 0
+    size = f"{abs(row.gain_percent):.{digits}f}%"
+    remarks = (describe(subject) for describe in (_leads, _places, _methods, _extremes, _coverage))
+    points = [remark for remark in remarks if remark]
     explanation = _explanation(subject)
     if row.gain_low > 0 and row.gain_percent > _NEGLIGIBLE_PERCENT:
         return Verdict("better", f"{blend} beats {rival}, with {size} less error.", explanation, points)
@@ -53,34 +59,39 @@ def verdict(subject: ReportSubject) -> Verdict:
 
 
 def unscored_verdict(subject: ReportSubject) -> Verdict:
+    if not subject.has_forecasts:
+        explanation = "No expert forecasts it in any scored run. So there was nothing to blend, and nothing to score."
+        return Verdict("unclear", f"{subject.title} has no forecasts.", explanation, [])
     explanation = "It was blended, but no scored run has an observation of it. So it is neither calibrated nor scored."
     return Verdict("unclear", f"{subject.title} has no truth.", explanation, [])
 
 
 def overall_verdict(subjects: Sequence[ReportSubject]) -> Verdict:
-    """On several variables."""
-    tones = {each.title.lower(): verdict(each).tone for each in subjects if each.is_scored}
-    better, worse, unclear = (
-        [name for name in tones if tones[name] == tone] for tone in ("better", "worse", "unclear")
-    )
-    unscored = [each.title.lower() for each in subjects if not each.is_scored]
-    where = wording.some_of(len(better), len(tones), "scored variable" if unscored else "variable")
+    """The verdict on several variables together."""
+    scored = [subject for subject in subjects if subject.is_scored]
+    unscored = [subject for subject in subjects if not subject.is_scored]
+    nouns: dict[Tone, list[str]] = {"better": [], "worse": [], "unclear": []}
+    for subject in scored:
+        nouns[verdict(subject).tone].append(subject.noun)
+
+    tone: Tone = "unclear"
+    if len(nouns["better"]) == len(scored):
+        tone = "better"
+    elif len(nouns["worse"]) > len(nouns["better"]):
+        tone = "worse"
+    where = wording.some_of(len(nouns["better"]), len(scored), "scored variable" if unscored else "variable")
     others = {
-        "It does worse for": worse,
-        "There is no clear difference for": unclear,
-        "There is no truth for": unscored,
+        "It does worse for": nouns["worse"],
+        "There is no clear difference for": nouns["unclear"],
+        "There is no truth for": [subject.noun for subject in unscored if subject.has_forecasts],
+        "There are no forecasts of": [subject.noun for subject in unscored if not subject.has_forecasts],
     }
     sentences = [f"{opening} {wording.series(names)}." for opening, names in others.items() if names]
-    return Verdict(
-        "better" if len(better) == len(tones) else "worse" if len(worse) > len(better) else "unclear",
-        f"The blend beats the best raw forecast for {where}.",
-        " ".join([*sentences, _CAUSAL]),
-        [],
-    )
+    return Verdict(tone, f"The blend beats the best raw forecast for {where}.", " ".join([*sentences, _CAUSAL]), [])
 
 
 def key_figures(subject: ReportSubject) -> list[KeyFigure]:
-    row, unit = subject.summary.loc[subject.featured], subject.unit
+    row = subject.summary.loc[subject.featured]
     interval = f"95% interval {wording.span(row.gain_low, row.gain_high)}"
     return [
         KeyFigure(
@@ -89,9 +100,9 @@ def key_figures(subject: ReportSubject) -> list[KeyFigure]:
             "Too few runs for an interval" if math.isnan(row.gain_low) else interval,
         ),
         KeyFigure(
-            f"{subject.crps(row.crps)} {unit}",
+            subject.crps_with_unit(row.crps),
             "Error of the blend (CRPS)",
-            f"Best raw forecast: {subject.crps(subject.rival_crps)} {unit}",
+            f"Best raw forecast: {subject.crps_with_unit(subject.rival_crps)}",
         ),
         KeyFigure(wording.share(row.coverage_80), "Observations in its 10-90% range", "80% would be right"),
         KeyFigure(f"{subject.cases:,}", "Forecasts verified", f"From {count(len(subject.scored_runs), 'run')}"),
@@ -101,15 +112,16 @@ def key_figures(subject: ReportSubject) -> list[KeyFigure]:
 def _rival(subject: ReportSubject) -> str:
     if not subject.rivals:
         return "the best raw forecast of each lead"
-    return f"the {'best ' * (len(subject.experts) > 1)}raw forecast ({subject.best_expert})"
+    which = "the best" if len(subject.experts) > 1 else "the"
+    return f"{which} raw forecast ({subject.best_expert})"
 
 
 def _explanation(subject: ReportSubject) -> str:
-    runs, unit = subject.scored_runs, subject.unit
+    runs = subject.scored_runs
     return (
         f"Over the runs from {wording.day(runs[0])} to {wording.day(runs[-1])}, its average error (CRPS) was "
-        f"{subject.crps(subject.summary.crps[subject.featured])} {unit}, against "
-        f"{subject.crps(subject.rival_crps)} {unit}. {_CAUSAL}"
+        f"{subject.crps_with_unit(subject.summary.crps[subject.featured])}, against "
+        f"{subject.crps_with_unit(subject.rival_crps)}. {_CAUSAL}"
     )
 
 
@@ -137,8 +149,9 @@ def _places(subject: ReportSubject) -> str | None:
 def _methods(subject: ReportSubject) -> str | None:
     if len(subject.methods) < 2:
         return None
-    crps, other = subject.summary.crps, subject.methods[1]
-    score = f"{subject.crps(crps[other])} {subject.unit}"
+    crps = subject.summary.crps
+    other = subject.methods[1]
+    score = subject.crps_with_unit(crps[other])
     if subject.crps(crps[other]) == subject.crps(crps[subject.featured]):
         return f"The {other} method did as well, with {score}."
     if crps[other] < crps[subject.featured]:
@@ -149,9 +162,12 @@ def _methods(subject: ReportSubject) -> str | None:
 
 def _certainty(subject: ReportSubject, other: str) -> str:
     sums = subject.by_run("crps") * subject.by_run("cases")
-    own, others = sums[[subject.featured]].to_numpy()[:, None], sums[[other]].to_numpy()
-    times = np.array([*map(to_hours, sums.index)]), np.array([subject.tables["scores"].lead_hours.max()])
-    low, high = gain_intervals(own, others, np.ones(others.shape, bool), *times).ravel()
+    # All leads count as one, and that is the longest.
+    featured_sums = sums[[subject.featured]].to_numpy()[:, None]
+    other_sums = sums[[other]].to_numpy()
+    lead_hours = np.array([subject.tables["scores"].lead_hours.max()])
+    scored = np.ones(other_sums.shape, bool)
+    low, high = gain_intervals(featured_sums, other_sums, scored, hours_of(sums.index), lead_hours).ravel()
     if math.isnan(low):
         return ""
     return ", a difference that could be chance" if low <= 0 <= high else ", a difference too large to be chance"

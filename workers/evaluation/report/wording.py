@@ -6,17 +6,21 @@ from datetime import datetime
 
 from adaweather.words import count
 
-_UNITS = {"degC": "°C", "degF": "°F", "degree": "°"}
-NOTHING, MINUS = "\N{EN DASH}", "\N{MINUS SIGN}"
+_UNITS = {"degC": "°C", "degF": "°F", "degree": "°", "1": ""}
+NOTHING = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
 
 
 def unit(units: str) -> str:
+    """The sign of a unit, which is empty for a pure number."""
     return _UNITS.get(units, units)
 
 
 def decimals(typical: float) -> int:
-    """Enough to tell scores of this size apart."""
-    return min(max(2 - math.floor(math.log10(typical / 3)), 0), 12) if typical > 0 else 3
+    """How many it takes to tell scores of this size apart: three digits from 3 up to 10, and four from 1 up to 3."""
+    if typical > 0:
+        return min(max(2 - math.floor(math.log10(typical / 3)), 0), 12)
+    return 3
 
 
 def number(value: float, digits: int = 3, *, signed: bool = False, suffix: str = "") -> str:

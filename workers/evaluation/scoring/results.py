@@ -24,7 +24,7 @@ class Results:
     """The ranked rows, as they were asked for."""
     sums: Sums
     by_cell: np.ndarray
-    """`(cell, 2, row)`."""
+    """The cases and their CRPS as `(cell, 2, row)`, for `CrpsSums.of`."""
 
     def row(self, name: str) -> int:
         return self.scope.rows.index(name)
@@ -44,32 +44,41 @@ class Results:
     @cached_property
     def scored_leads(self) -> np.ndarray:
         """The leads that have cases."""
-        return self.scope.leads[CrpsSums.of(self.sums.by_run).cases[..., -1].any(axis=0)]
+        return self.scope.leads[CrpsSums.of(self.sums.by_run).compared_cases.any(axis=0)]
 
     def best_expert(self, scores: CrpsSums) -> np.ndarray:
         """The row of the best raw expert among those that have every case, or else of each lead's best."""
         means = np.nan_to_num(scores.comparable[..., self.expert_rows], nan=np.inf)
-        return np.where(
-            np.isfinite(means).any(axis=-1), self.expert_rows[means.argmin(axis=-1)], self.row(BEST_BY_LEAD)
-        )
+        has_one = np.isfinite(means).any(axis=-1)
+        return np.where(has_one, self.expert_rows[means.argmin(axis=-1)], self.row(BEST_BY_LEAD))
 
 
 def gather_results(
     product: Product, methods: tuple[str, ...], tiles: Sequence[TileCases], executor: Executor
 ) -> Results | None:
-    """None without cases. Tiles are added up in order, so no result depends on where they were computed."""
-    if not (tiles := [tile for tile in tiles if tile.keys]):
+    """Makes the three passes over all tiles, or returns None if they have no cases.
+
+    Tiles are added up in order, so no result depends on where they were computed.
+    """
+    tiles = [tile for tile in tiles if tile.keys]
+    if not tiles:
         return None
     scope = tiles[0].scope
     panels = choose_panels(Patterns.join(executor.map(TileCases.count_patterns, tiles)), scope.streams)
+
     grams = np.zeros((scope.streams, len(scope.triangle[0])))
-    for tile, (key, part) in zip(tiles, executor.map(methodcaller("survey", panels), tiles), strict=True):
-        tile.survey_key = key
-        grams += part
-    best_experts = np.where(panels, grams[:, np.equal(*scope.triangle)], np.inf).argmin(axis=1)
-    mixtures = [best_mixtures(scope, grams), np.eye(len(scope.experts))[best_experts]]
-    sums, by_cell = Sums.zeros(scope), np.zeros((product.domain.size, 2, len(scope.rows)))
-    for tile, (own, cells) in zip(tiles, executor.map(methodcaller("add_up", panels, mixtures), tiles), strict=True):
-        sums.merge(own)
-        by_cell[tile.cells] = cells
+    surveys = executor.map(methodcaller("survey", panels), tiles)
+    for tile, (survey_key, tile_grams) in zip(tiles, surveys, strict=True):
+        tile.survey_key = survey_key
+        grams += tile_grams
+    one_mixture = best_mixtures(scope, grams)
+    panel_crps = np.where(panels, grams[:, scope.diagonal], np.inf)
+    best_expert = np.eye(len(scope.experts))[panel_crps.argmin(axis=1)]
+
+    sums = Sums.zeros(scope)
+    by_cell = np.zeros((product.domain.size, 2, len(scope.rows)))
+    added_up = executor.map(methodcaller("add_up", panels, one_mixture, best_expert), tiles)
+    for tile, (tile_sums, tile_by_cell) in zip(tiles, added_up, strict=True):
+        sums.merge(tile_sums)
+        by_cell[tile.cells] = tile_by_cell
     return Results(product, scope, methods, sums, by_cell)

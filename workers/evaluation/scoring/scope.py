@@ -7,7 +7,13 @@ import numpy as np
 
 from adaweather.variable import Variable
 
-HINDSIGHT, ONE_MIXTURE, BEST_BY_LEAD = YARDSTICKS = "hindsight", "one mixture", "the best expert of each lead"
+HINDSIGHT = "hindsight"
+"""The best fixed mixture of the raw experts for each stream and cell."""
+ONE_MIXTURE = "one mixture"
+"""The best one for each stream, over all cells."""
+BEST_BY_LEAD = "the best expert of each lead"
+YARDSTICKS = HINDSIGHT, ONE_MIXTURE, BEST_BY_LEAD
+"""These are chosen afterwards, so nobody could have issued them."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class ScoringScope:
     run_hours: np.ndarray
     """The init times of all runs, in hours since 1970."""
     first_run: int
-    """The place among those of the first to be scored."""
+    """The index of the first run that is scored."""
 
     @property
     def forecasters(self) -> tuple[str, ...]:
@@ -39,8 +45,15 @@ class ScoringScope:
         return np.tril_indices(len(self.experts))
 
     @cached_property
-    def bounds(self) -> list[float]:
-        return [bound for bound in (self.variable.minimum, self.variable.maximum) if bound is not None]
+    def diagonal(self) -> np.ndarray:
+        """A mask of the pairs of an expert with itself."""
+        return np.equal(*self.triangle)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The variable's bounds in float32, as observations are. In float64, 19.7 would equal none of them."""
+        bounds = self.variable.minimum, self.variable.maximum
+        return np.array([bound for bound in bounds if bound is not None], np.float32)
 
     @cached_property
     def cycles(self) -> np.ndarray:
@@ -54,8 +67,9 @@ class ScoringScope:
         return self.cycles.searchsorted(init_hours % 24) * len(self.leads) + self.leads.searchsorted(leads)
 
     def unpack(self, triangles: np.ndarray) -> np.ndarray:
-        """Symmetric `(..., expert, expert)` from lower triangles."""
+        """Turns lower triangles into symmetric `(..., expert, expert)`."""
         rows, columns = self.triangle
-        places = np.empty((len(self.experts),) * 2, np.intp)
-        places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+        places = np.empty((len(self.experts), len(self.experts)), np.intp)
+        places[rows, columns] = np.arange(len(rows))
+        places[columns, rows] = np.arange(len(rows))
         return triangles[..., places]

@@ -13,47 +13,55 @@ _PART_BYTES = 2**22
 
 
 def put_arrays(objects: Objects, arrays: Iterable[np.ndarray]) -> str:
-    """Returns a new key, so a task that is repeated harms nothing."""
-    key, parts = uuid4().hex, list(arrays)
-    header = orjson.dumps([(each.dtype.str, each.shape) for each in parts]) + b"\n"
-    objects.stage(
-        key, b"".join(each.ljust(_padded(len(each))) for each in (header, *(part.tobytes() for part in parts)))
-    )
+    """Writes a line of JSON with each array's type and shape, and then their bytes.
+
+    Returns a new key each time, so a task that is repeated harms nothing.
+    """
+    arrays = list(arrays)
+    header = orjson.dumps([(array.dtype.str, array.shape) for array in arrays]) + b"\n"
+    pieces = [header, *(array.tobytes() for array in arrays)]
+    key = uuid4().hex
+    objects.stage(key, b"".join(piece.ljust(_padded(len(piece))) for piece in pieces))
     return key
 
 
 def get_arrays(objects: Objects, key: str) -> list[np.ndarray]:
-    """They are read-only."""
-    data, arrays = objects.get(key), []
+    """Reads what `put_arrays` wrote. The arrays are read-only."""
+    data = objects.get(key)
     start = _padded(data.index(b"\n") + 1)
+    arrays = []
     for dtype, shape in orjson.loads(data[:start]):
-        arrays.append(np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape))
-        start += _padded(arrays[-1].nbytes)
+        array = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
+        arrays.append(array)
+        start += _padded(array.nbytes)
     return arrays
 
 
 def _padded(size: int) -> int:
-    """So that each array is aligned."""
-    return size + -size % 8
+    """Rounds a size up to a multiple of 8 bytes, so that the next array is aligned."""
+    return math.ceil(size / 8) * 8
 
 
 class Spool:
     """Joins like arrays along their first axis, and puts them away in parts of a few MB."""
 
     def __init__(self, objects: Objects) -> None:
-        self._objects, self._bytes = objects, 0
+        self._objects = objects
+        self._bytes = 0
         self._waiting: list[Sequence[np.ndarray]] = []
         self._keys: list[str] = []
 
     def add(self, arrays: Sequence[np.ndarray]) -> None:
         self._waiting.append(arrays)
-        self._bytes += sum(each.nbytes for each in arrays)
+        self._bytes += sum(array.nbytes for array in arrays)
         if self._bytes >= _PART_BYTES:
             self.flush()
 
     def flush(self) -> list[str]:
         """Returns the keys of all parts so far, in order."""
         if self._bytes:
-            self._keys.append(put_arrays(self._objects, map(np.concatenate, zip(*self._waiting, strict=True))))
-        self._waiting, self._bytes = [], 0
+            joined = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._keys.append(put_arrays(self._objects, joined))
+        self._waiting = []
+        self._bytes = 0
         return self._keys

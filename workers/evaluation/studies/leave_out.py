@@ -14,32 +14,34 @@ from workers.evaluation.tables.bootstrap import gain
 from workers.evaluation.tables.ranking import intervals
 from workers.product import Product
 
+_MOST_LEFT_OUT = 2
+
 
 def leave_out_entrants(product: Product, methods: Sequence[str]) -> list[Entrant]:
     """The product's method, or the first that needs no network: with all experts, without each and each pair."""
     experts = tuple(product.settings.experts)
     if len(experts) < 2:
         raise InputError("--leave-out needs at least two experts. Run the backtest without it.")
-    methods = sorted(methods, key=lambda name: name != product.settings.method)
-    name = next((name for name in methods if name != HINDSIGHT and has_its_network(name, ())), "vtmos")
-    return [
-        Entrant(
-            f"{name} without {' and '.join(left)}" if left else f"{name} with all",
-            make_learner(product, name, tuple(each for each in experts if each not in left)),
-            ranked=False,
-        )
-        for size in range(min(3, len(experts)))
-        for left in combinations(experts, size)
-    ]
+    fitting = [name for name in methods if name != HINDSIGHT and has_its_network(name, ())]
+    method = product.settings.method if product.settings.method in fitting else next(iter(fitting), "vtmos")
+    entrants = [Entrant(f"{method} with all", make_learner(product, method, experts), ranked=False)]
+    for size in range(1, min(_MOST_LEFT_OUT, len(experts) - 1) + 1):
+        for left_out in combinations(experts, size):
+            learner = make_learner(product, method, tuple(name for name in experts if name not in left_out))
+            entrants.append(Entrant(f"{method} without {' and '.join(left_out)}", learner, ranked=False))
+    return entrants
 
 
 def leave_out(results: Results) -> pd.DataFrame:
     """What each of those entrants loses, on the cases where it has an expert left."""
-    names, paired, cases = results.scope.entrants, results.sums.paired, results.total.cases
+    names = results.scope.entrants
+    paired = results.sums.paired
+    cases = results.total.cases
     whole, *variants = (row for row, name in enumerate(names) if name not in results.methods)
     by_run = results.sums.by_run.sum(axis=1, keepdims=True)
     losses = -intervals(results, by_run, np.array([whole]), results.scored_leads[-1:])[:, 0]
-    high, low = np.where(cases == cases[-1], losses, np.nan)
+    # A loss is minus a gain, so the ends of its interval change places.
+    high, low = np.where(cases == results.total.compared_cases, losses, np.nan)
     table = pd.DataFrame(
         {
             "method": names[whole].removesuffix(" with all"),

@@ -13,21 +13,22 @@ from adaweather.config.source import TRUTH, TruthSettings
 from adaweather.domain import Grid, Stations
 from adaweather.errors import InputError
 from adaweather.store.objects import Objects
-from adaweather.times import to_hours
 from models.method import Case, Issued
 from workers.evaluation.scoring.cases import RoundRows
 from workers.evaluation.scoring.scope import ScoringScope
 from workers.evaluation.scoring.spool import get_arrays, put_arrays
-from workers.evaluation.timeline import forecast_times, read_truth
+from workers.evaluation.timeline import forecast_times, hours_of, read_truth
 from workers.product import Product
 from workers.sources import load_product, open_source
 
 
 class TileStations(NamedTuple):
+    """The stations that lie in one tile, and their observations of one variable."""
+
     scope: ScoringScope
     stations: np.ndarray
     cells: np.ndarray
-    """Counted from the tile's first."""
+    """Each station's cell, counted from the tile's first."""
     hours: np.ndarray
     values: np.ndarray
     """`(hour, station)`."""
@@ -38,11 +39,14 @@ class TileStations(NamedTuple):
         """A run at the stations: what `score_cases` takes."""
         leads = self.scope.leads
         rows = np.arange(case.rows).reshape(len(leads), -1)[:, self.cells].ravel()
-        places = self.hours.searchsorted(init_hour + leads).clip(max=len(self.hours) - 1)
-        observation = np.where((self.hours[places] == init_hour + leads)[:, None], self.values[places], np.nan)
-        own = Case(tuple(each[rows] for each in case.members[: len(self.scope.experts)]), case.valid_day[rows])
+        valid_hours = init_hour + leads
+        places = self.hours.searchsorted(valid_hours).clip(max=len(self.hours) - 1)
+        is_observed = self.hours[places] == valid_hours
+        observation = np.where(is_observed[:, None], self.values[places], np.nan)
+        members = tuple(ensemble[rows] for ensemble in case.members[: len(self.scope.experts)])
         rounds = RoundRows(np.full(len(leads), init_hour), leads, self.stations)
-        return rounds, own, [each.quantiles[rows] for each in issued], observation.ravel()
+        tables = [forecast.quantiles[rows] for forecast in issued]
+        return rounds, Case(members, case.valid_day[rows]), tables, observation.ravel()
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class StationTruth:
     scope: ScoringScope
     objects: Objects
     keys: dict[int, str]
-    """By the tile's first cell."""
+    """Where each tile's arrays are, by its first cell."""
 
     def on(self, cells: slice) -> TileStations | None:
         key = self.keys.get(cells.start)
@@ -65,7 +69,8 @@ class StationCheck:
     def __init__(self, product: Product, observations: Path, positions: Path | None) -> None:
         if not isinstance(product.domain, Grid):
             raise InputError(f"{product.name!r} is verified at stations already. Leave out --stations.")
-        self.product, self._observations = _station_product(product, observations, positions), observations
+        self.product = _station_product(product, observations, positions)
+        self._observations = observations
         self._cells = _cells_of(self.product, product.domain)
         if (self._cells < 0).all():
             raise InputError(f"No station of {positions or observations} lies on the grid. Check their positions.")
@@ -74,16 +79,21 @@ class StationCheck:
     def stage(
         self, scopes: dict[str, ScoringScope], tiles: Sequence[slice], objects: Objects
     ) -> dict[str, StationTruth]:
-        first = next(iter(scopes.values()))
-        if not (times := forecast_times(self.source.available(), first.run_hours[first.first_run :], first.leads)):
+        """Puts the observations of each tile's stations where its task will find them."""
+        # All variables have the same runs and leads.
+        scope = next(iter(scopes.values()))
+        times = forecast_times(self.source.available(), scope.run_hours[scope.first_run :], scope.leads)
+        if not times:
             cure = f"{self._observations} has no observation at a valid time of the scored runs. Check its dates."
             raise InputError(" ".join([cure, *self.source.problems]))
-        hours, values = np.array([*map(to_hours, times)]), read_truth(self.source, times, np.arange(len(self._cells)))
+        hours = hours_of(times)
+        values = read_truth(self.source, times, np.arange(len(self._cells)))
         truths = {name: StationTruth(scope, objects, {}) for name, scope in scopes.items()}
         for tile in tiles:
-            if len(own := np.flatnonzero((self._cells >= tile.start) & (self._cells < tile.stop))):
+            stations = np.flatnonzero((self._cells >= tile.start) & (self._cells < tile.stop))
+            if len(stations):
                 for name, truth in truths.items():
-                    arrays = own, self._cells[own] - tile.start, hours, values[name][:, own]
+                    arrays = stations, self._cells[stations] - tile.start, hours, values[name][:, stations]
                     truth.keys[tile.start] = put_arrays(objects, arrays)
         return truths
 

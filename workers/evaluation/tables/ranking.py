@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from workers.evaluation.scoring.ranks import INSIDE_80, INSIDE_98_ONLY
 from workers.evaluation.scoring.results import Results
 from workers.evaluation.scoring.scope import HINDSIGHT, YARDSTICKS
 from workers.evaluation.scoring.sums import CrpsSums, ratio
@@ -32,20 +33,22 @@ def intervals(results: Results, by_run: np.ndarray, references: np.ndarray, lead
 
 
 def _rank(results: Results, leads: np.ndarray, group: Callable[[np.ndarray, int], np.ndarray]) -> pd.DataFrame:
-    """Best first. An expert that lacks some of the cases comes last, and is compared with nobody.
+    """Ranks each lead's rows, the best first. An expert that lacks cases comes last, and is compared with nobody.
 
     `group` takes sums and their axis of leads, and leaves an entry for each of `leads`.
     """
-    sums, scope, by_run = results.sums, results.scope, group(results.sums.by_run, 1)
+    sums, scope = results.sums, results.scope
+    by_run = group(sums.by_run, 1)
     totals = CrpsSums.of(by_run.sum(axis=0))
     references = results.best_expert(totals)
     gains = gain(totals.comparable, np.take_along_axis(totals.mean, references[:, None], axis=1))
     low, high = np.where(np.isnan(gains), np.nan, intervals(results, by_run, references, leads))
     fair_crps = np.full(gains.shape, np.nan)
     fair_crps[:, results.expert_rows] = group(sums.fair_crps, 0)
-    inside, others = (_no_yardsticks(group(each, 0).sum(axis=2)) for each in (sums.bins, sums.other_bins))
-    all_cases = (inside + others).sum(axis=-1)
-    kinds = [EXPERT if name in scope.experts else YARDSTICK if name == HINDSIGHT else METHOD for name in scope.rows]
+    by_interval = _no_yardsticks(group(sums.bins, 0).sum(axis=2))
+    all_by_interval = by_interval + _no_yardsticks(group(sums.other_bins, 0).sum(axis=2))
+    all_cases = all_by_interval.sum(axis=-1)
+    kinds = [_kind(name, scope.experts) for name in scope.rows]
     columns = {
         "method": scope.rows,
         "lead_hours": leads[:, None],
@@ -56,20 +59,28 @@ def _rank(results: Results, leads: np.ndarray, group: Callable[[np.ndarray, int]
         "gain_low": low,
         "gain_high": high,
         "gain_over": np.array(scope.rows)[references, None],
-        "coverage_80": ratio(inside[..., 2], totals.cases),
-        "coverage_98": ratio(inside[..., 1] + inside[..., 2], totals.cases),
+        "coverage_80": ratio(by_interval[..., INSIDE_80], totals.cases),
+        "coverage_98": ratio(by_interval[..., INSIDE_98_ONLY] + by_interval[..., INSIDE_80], totals.cases),
         "kind": kinds,
         "estimator": [_ESTIMATORS[kind] for kind in kinds],
         "scored_on": np.where(totals.cases == totals.cases[:, -1:], COMMON_CASES, OWN_CASES),
         "units": scope.variable.units,
         "all_cases": all_cases,
         "all_crps": ratio(totals.crps + _no_yardsticks(group(sums.other_crps, 0)), all_cases),
-        "all_coverage_80": ratio((inside + others)[..., 2], all_cases),
+        "all_coverage_80": ratio(all_by_interval[..., INSIDE_80], all_cases),
     }
     rows = [results.row(name) for name in (*results.methods, *scope.experts)]
-    table = pd.DataFrame({name: np.broadcast_to(each, gains.shape)[:, rows].ravel() for name, each in columns.items()})
+    table = pd.DataFrame(
+        {name: np.broadcast_to(values, gains.shape)[:, rows].ravel() for name, values in columns.items()}
+    )
     table = table[table.cases > 0].astype({"all_cases": "Int64"})
     return table.sort_values(["lead_hours", "scored_on", "crps"], ignore_index=True)
+
+
+def _kind(name: str, experts: tuple[str, ...]) -> str:
+    if name in experts:
+        return EXPERT
+    return YARDSTICK if name == HINDSIGHT else METHOD
 
 
 def _no_yardsticks(sums: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from workers.evaluation.report.parts import Cell, Figure, ReportSection, ReportT
 from workers.evaluation.report.sections import skill
 from workers.evaluation.report.subject import ReportSubject
 
-_MOST_PLACES, _MOST_UNSORTED = 1000, 24
+_MOST_PLACES = 1000
+_MOST_UNSORTED = 24
 
 
 def places(subject: ReportSubject) -> ReportSection | None:
@@ -35,7 +36,8 @@ def places(subject: ReportSubject) -> ReportSection | None:
 def stations(subject: ReportSubject) -> ReportSection | None:
     if "station_cells" not in subject.tables:
         return None
-    cells, summary = subject.tables["station_cells"], subject.tables["station_summary"]
+    cells = subject.tables["station_cells"]
+    summary = subject.tables["station_summary"]
     cases = f"Compared on the same {count(int(summary.cases.max()), 'case')}."
     return ReportSection(
         "stations",
@@ -59,7 +61,7 @@ def _maps(atlas: Atlas) -> list[Figure]:
     errors = {name: atlas.crps(name) for name in (*atlas.subject.methods[:1], *atlas.subject.rivals)}
     figures = [
         Figure("Gain over the best raw expert", caption, gains, *atlas.size),
-        Figure(f"CRPS ({atlas.subject.unit})", "Darker where the forecast has more error.", errors, *atlas.size),
+        Figure(atlas.subject.label("CRPS"), "Darker where the forecast has more error.", errors, *atlas.size),
         Figure("Best method", "Raw experts compete too, and hindsight does not.", methods, *atlas.size),
     ]
     if len(atlas.subject.experts) > 1:
@@ -80,9 +82,9 @@ def _places(subject: ReportSubject, prefix: str, title: str) -> ReportTable:
         [Cell(names[place], "name"), *_place_cells(subject, scores), Cell(f"{cases.loc[place].max():,}", "muted")]
         for place, scores in crps.iterrows()
     ]
-    more = f" Scroll for all {len(rows):,}: the most verified come first." * (len(rows) > _MOST_UNSORTED)
+    more = f" Scroll for all {len(rows):,}: the most verified come first." if len(rows) > _MOST_UNSORTED else ""
     return ReportTable(
-        f"{title} (CRPS in {subject.unit})",
+        f"{title} ({subject.in_unit('CRPS')})",
         f"The best of each row is marked. The gain is that of {subject.featured}.{more} places.csv has all experts.",
         ["", *subject.methods, "Best raw", "Gain", "Cases"],
         rows,

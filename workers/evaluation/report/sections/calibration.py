@@ -33,7 +33,7 @@ def calibration(subject: ReportSubject) -> ReportSection:
 
 
 def _event(subject: ReportSubject, threshold: float) -> str:
-    return f"above {threshold:g} {subject.unit}"
+    return subject.with_unit(f"above {threshold:g}")
 
 
 def _pit(subject: ReportSubject, name: str) -> Plot:
@@ -50,15 +50,18 @@ def _pit(subject: ReportSubject, name: str) -> Plot:
 
 
 def _coverage(subject: ReportSubject, names: list[str]) -> Figure:
-    views, colours = {}, [subject.colour(name) for name in names]
+    colours = [subject.colour(name) for name in names]
+    views = {}
     for label, column, ideal in (("10-90%", "coverage_80", 0.8), ("1-99%", "coverage_98", 0.98)):
         x = charts.axis("Observations inside the interval", tickformat=".0%", hoverformat=".1%", range=[0, 1])
         views[label] = charts.ranked_bars(names, subject.summary[column][names], colours, x)
         mark = {"type": "line", "x0": ideal, "x1": ideal, "y0": 0, "y1": 1, "yref": "paper"}
         views[label]["layout"]["shapes"] = [mark | {"line": {"dash": "dash", "width": 1.3}}]
     caption = "The dashed line is right. A single run has no interval."
-    if subject.variable.minimum is not None:
-        caption += " An observation on a bound, such as no rain, counts by its randomised PIT."
+    bounds = [bound for bound in (subject.variable.minimum, subject.variable.maximum) if bound is not None]
+    if bounds:
+        values = subject.with_unit(" or ".join(f"{bound:g}" for bound in bounds))
+        caption += f" An observation of exactly {values} counts by its randomised PIT."
     return Figure("Interval coverage", caption, views, height=max(charts.bars_height(len(names)), 300))
 
 
@@ -75,12 +78,15 @@ def _reliability(subject: ReportSubject, rows: pd.DataFrame, names: list[str]) -
 
 def _join_thin_bins(bins: pd.DataFrame) -> pd.DataFrame:
     """Neighbours are joined from the lowest chance up until they have enough cases. The last takes what is left."""
-    groups, group, held = [], 0, 0
+    groups = []
+    group = 0
+    gathered = 0
     for cases, to_come in zip(bins.cases, bins.cases[::-1].cumsum()[::-1], strict=True):
-        if min(held, to_come) >= _FEWEST_IN_A_BIN:
-            group, held = group + 1, 0
+        if min(gathered, to_come) >= _FEWEST_IN_A_BIN:
+            group += 1
+            gathered = 0
         groups.append(group)
-        held += cases
+        gathered += cases
     sums = bins[["forecast", "observed"]].mul(bins.cases, axis=0).assign(cases=bins.cases).groupby(groups).sum()
     return sums.assign(forecast=sums.forecast / sums.cases, observed=sums.observed / sums.cases)
 

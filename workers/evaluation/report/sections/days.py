@@ -12,7 +12,8 @@ from workers.evaluation.studies.days import COUPLINGS, LEARNED, SCENARIOS
 
 
 def days(subject: ReportSubject) -> ReportSection | None:
-    if (variogram := subject.tables.get("variogram")) is None:
+    variogram = subject.tables.get("variogram")
+    if variogram is None:
         return None
     lags = wording.series([str(lag) for lag in VARIOGRAM_LAGS])
     pairs = count(variogram.pairs.max(), "pair")
@@ -20,8 +21,8 @@ def days(subject: ReportSubject) -> ReportSection | None:
     cells = _scores(variogram.set_index("steps").variogram_score, wording.decimals(variogram.variogram_score.min()))
     rows = [[Cell(name.capitalize(), "name"), cell] for name, cell in zip(COUPLINGS, cells, strict=True)]
     parts = [ReportTable("Variogram score", caption, ["", "Score"], rows, wide=False)]
-    if (table := subject.tables.get("days")) is not None:
-        parts.insert(0, _days_table(subject, table))
+    if "days" in subject.tables:
+        parts.insert(0, _days_table(subject, subject.tables["days"]))
     introduction = (
         f"A day's figures come from scenarios. Here {SCENARIOS} are drawn from each forecast of {variogram.method[0]}, "
         f"at {count(len(sample_cells(subject.findings.product)), subject.cell_noun)}. "
@@ -33,16 +34,20 @@ def days(subject: ReportSubject) -> ReportSection | None:
 
 def _days_table(subject: ReportSubject, table: pd.DataFrame) -> ReportTable:
     rows = []
-    for statistic, own in table.groupby("statistic"):
-        cases = own.groupby("steps").cases.sum()
-        means = own[["crps", "coverage_80"]].mul(own.cases, axis=0).groupby(own.steps).sum().div(cases, axis=0)
-        shares = [Cell(wording.share(means.coverage_80[name], 1), "muted" * (name != LEARNED)) for name in COUPLINGS]
-        name, size = Cell(str(statistic).capitalize(), "name"), Cell(f"{cases.max():,}", "muted")
-        rows.append([name, *_scores(means.crps, subject.digits), *shares, size])
+    for statistic, part in table.groupby("statistic"):
+        cases = part.groupby("steps").cases.sum()
+        sums = part[["crps", "coverage_80"]].mul(part.cases, axis=0).groupby(part.steps).sum()
+        means = sums.div(cases, axis=0)
+        shares = [
+            Cell(wording.share(means.coverage_80[name], 1), "" if name == LEARNED else "muted") for name in COUPLINGS
+        ]
+        heading = Cell(str(statistic).capitalize(), "name")
+        rows.append([heading, *_scores(means.crps, subject.digits), *shares, Cell(f"{cases.max():,}", "muted")])
     columns = [f"{measure}, {name}" for measure in ("CRPS", "In 10-90%") for name in COUPLINGS]
     caption = "Local days of which every step was forecast and observed. The interval should hold 80%."
-    return ReportTable(f"Days ({subject.unit})", caption, ["", *columns, "Days"], rows)
+    return ReportTable(subject.label("Days"), caption, ["", *columns, "Days"], rows)
 
 
 def _scores(scores: pd.Series, digits: int) -> list[Cell]:
-    return [Cell(wording.number(scores[name], digits), "strong" * (name == scores.idxmin())) for name in COUPLINGS]
+    best = scores.idxmin()
+    return [Cell(wording.number(scores[name], digits), "strong" if name == best else "") for name in COUPLINGS]

@@ -18,15 +18,17 @@ def over_time(subject: ReportSubject) -> ReportSection:
     crps = subject.by_run("crps")
     spacing = subject.scored_runs.to_series().diff().median()
     if spacing * _SPARSE_WINDOW_RUNS < _WINDOW:
-        rolling, window = crps.rolling(_WINDOW, min_periods=min(_SPARSE_WINDOW_RUNS, len(crps))), "30-day"
+        rolling = crps.rolling(_WINDOW, min_periods=min(_SPARSE_WINDOW_RUNS, len(crps)))
+        window = f"{_WINDOW.days}-day"
     else:
-        rolling, window = crps.rolling(_SPARSE_WINDOW_RUNS, min_periods=2), f"{_SPARSE_WINDOW_RUNS}-run"
-    axis = charts.axis(f"CRPS ({subject.unit})", rangemode="tozero")
+        rolling = crps.rolling(_SPARSE_WINDOW_RUNS, min_periods=2)
+        window = f"{_SPARSE_WINDOW_RUNS}-run"
+    axis = charts.axis(subject.label("CRPS"), rangemode="tozero")
     means = {f"{window} mean": lines(subject, charts.thinned(rolling.mean()), axis)}
     if len(crps) <= 5 * charts.MOST_POINTS:
         means["each run"] = lines(subject, crps[[subject.featured, *subject.rivals]], axis)
-    squared = f"{subject.unit}²" if "/" not in subject.unit else f"({subject.unit})²"
-    spread = lines(subject, charts.thinned(rolling.var()), charts.axis(f"Variance ({squared})", rangemode="tozero"))
+    variance_axis = charts.axis(_variance_label(subject.unit), rangemode="tozero")
+    spread = lines(subject, charts.thinned(rolling.var()), variance_axis)
     return ReportSection(
         "time",
         "Is it steady over time?",
@@ -38,14 +40,23 @@ def over_time(subject: ReportSubject) -> ReportSection:
     )
 
 
+def _variance_label(unit: str) -> str:
+    if not unit:
+        return "Variance"
+    is_compound = any(sign in unit for sign in "/ -")
+    return f"Variance (({unit})²)" if is_compound else f"Variance ({unit}²)"
+
+
 def _spells(subject: ReportSubject, crps: pd.DataFrame) -> str:
     if not subject.rivals:
         return ""
     months = crps.groupby([crps.index.year, crps.index.month]).mean()
+    spells = {"run": crps}
+    if 1 < len(months) < len(crps):
+        spells["month"] = months
     wins = [
-        wording.some_of((each[subject.featured] < each[subject.best_expert]).sum(), len(each), noun)
-        for noun, each in (("run", crps), ("month", months))
-        if noun == "run" or 1 < len(months) < len(crps)
+        wording.some_of((means[subject.featured] < means[subject.best_expert]).sum(), len(means), noun)
+        for noun, means in spells.items()
     ]
     return f"The {subject.featured} blend had less error than {subject.best_expert} in {', and in '.join(wins)}. "
 
@@ -62,13 +73,12 @@ def regret(subject: ReportSubject) -> ReportSection:
         yardsticks["hindsight"] = "hindsight", yardsticks.pop("one_mixture")[1]
     figures: list[Figure] = []
     for column, (yardstick, caption) in yardsticks.items():
-        axis = charts.axis(f"Cumulative regret ({subject.unit})", zeroline=True)
+        axis = charts.axis(subject.label("Cumulative regret"), zeroline=True)
         plot = lines(subject, charts.thinned(subject.by_run(f"regret_{column}")), axis, with_rivals=False)
         if envelope and column in ("hindsight", "one_mixture"):
             plot["data"].append(envelope)
-        figures.append(
-            Figure(f"Against {yardstick}", caption, {"": plot}, wide=len(figures) + 1 == len(yardsticks) == 3)
-        )
+        is_alone_in_its_row = len(yardsticks) == 3 and len(figures) == 2
+        figures.append(Figure(f"Against {yardstick}", caption, {"": plot}, wide=is_alone_in_its_row))
     return ReportSection(
         "regret",
         "How close does it come to hindsight?",
@@ -80,7 +90,8 @@ def regret(subject: ReportSubject) -> ReportSection:
 
 def _envelope(subject: ReportSubject) -> tuple[charts.Trace | None, str]:
     """The theorem's (b - a)(N - 1)/2 · ln t is (N - 1)/η · ln t at its own rate, η = 2/(b - a)."""
-    product, runs = subject.product, subject.scored_runs
+    product = subject.product
+    runs = subject.scored_runs
     if len(subject.experts) < 2:
         return None, ""
     slope = (len(subject.experts) - 1) / Vtmos(product.setup(subject.name, tuple(product.settings.experts))).rate
@@ -94,6 +105,7 @@ def _envelope(subject: ReportSubject) -> tuple[charts.Trace | None, str]:
 
 
 def lines(subject: ReportSubject, table: pd.DataFrame, y: dict[str, Any], *, with_rivals: bool = True) -> Plot:
-    shown, x = subject.methods + subject.rivals * with_rivals, charts.times(table.index)
+    shown = subject.methods + subject.rivals if with_rivals else subject.methods
+    x = charts.times(table.index)
     traces = [charts.line(subject, name, x, table[name], shown=name in shown) for name in table]
     return charts.plot(traces, charts.axis(type="date"), y, hovermode="x unified")

@@ -25,11 +25,13 @@ def overview(subjects: Sequence[ReportSubject]) -> ReportSection:
 
 def overview_cells(subject: ReportSubject) -> list[Cell]:
     if not subject.is_scored:
-        return [Cell("No truth: blended, but neither calibrated nor scored", "muted prose", columns=8)]
+        no_truth = "No truth: blended, but neither calibrated nor scored"
+        lack = no_truth if subject.has_forecasts else "No forecasts: no expert has this variable"
+        return [Cell(lack, "muted prose", columns=8)]
     row = subject.summary.loc[subject.featured]
     return [
         Cell(subject.featured),
-        Cell(f"{subject.crps(row.crps)} {subject.unit}", "strong"),
+        Cell(subject.crps_with_unit(row.crps), "strong"),
         Cell(subject.crps(subject.rival_crps)),
         gain_cell(row.gain_percent),
         Cell(wording.span(row.gain_low, row.gain_high), "muted"),
@@ -41,15 +43,17 @@ def overview_cells(subject: ReportSubject) -> list[Cell]:
 
 def _by_lead(subjects: Sequence[ReportSubject]) -> list[Figure]:
     def lines(column: str) -> list[charts.Trace]:
-        tables = [each.tables["scores"][each.tables["scores"].method == each.featured] for each in subjects]
-        return [
-            {"name": charts.text(each.title), "x": rows.lead_hours.tolist(), "y": charts.numbers(rows[column])}
-            | {"line": {"color": colour, "width": 1.8}}
-            for each, rows, colour in zip(subjects, tables, cycle(PALETTE))
-        ]
+        traces = []
+        for subject, colour in zip(subjects, cycle(PALETTE)):
+            scores = subject.tables["scores"]
+            rows = scores[scores.method == subject.featured]
+            points = {"x": rows.lead_hours.tolist(), "y": charts.numbers(rows[column])}
+            traces.append({"name": charts.text(subject.title), **points, "line": {"color": colour, "width": 1.8}})
+        return traces
 
     leads = subjects[0].product.settings.leads
-    x, ideal = charts.lead_axis(leads), charts.guide("", [leads[0], leads[-1]], [0.8, 0.8]) | {"showlegend": False}
+    x = charts.lead_axis(leads)
+    ideal = charts.guide("", [leads[0], leads[-1]], [0.8, 0.8]) | {"showlegend": False}
     gains = charts.plot(
         lines("gain_percent"), x, charts.axis("Gain", ticksuffix="%", rangemode="tozero", zeroline=True)
     )

@@ -1,9 +1,11 @@
 """The last section: what was tested, how, and what was amiss in the data."""
 
+import math
+
 from adaweather.domain import Grid
 from adaweather.times import format_duration, format_time
-from adaweather.variable import Variable
 from adaweather.words import count
+from workers.evaluation.options import describe_range
 from workers.evaluation.report import wording
 from workers.evaluation.report.parts import Cell, ReportSection, ReportTable
 from workers.evaluation.report.subject import ReportSubject
@@ -22,12 +24,22 @@ _METHODS = {
 }
 
 
-def describe_variable(variable: Variable) -> str:
-    name = "precipitation" if "precipitation" in variable.standard_name else variable.standard_name.replace("_", " ")
-    statistic = "" if variable.statistic == "point" else f"{variable.statistic} of "
-    period = f" over {format_duration(variable.period)}" if variable.period else ""
-    text = f"{statistic}{name}{period} in {wording.unit(variable.units)}"
-    return text[0].upper() + text[1:]
+def describe_variable(subject: ReportSubject) -> str:
+    """As in "Temperature in K", or "Precipitation in mm, the sum over 1d"."""
+    variable = subject.variable
+    text = subject.in_unit(subject.title)
+    if variable.statistic == "point":
+        return text
+    period = format_duration(variable.period) if variable.period else "each step"
+    return f"{text}, the {variable.statistic} over {period}"
+
+
+def _describe_bounds(subject: ReportSubject) -> str:
+    low, high = subject.variable.minimum, subject.variable.maximum
+    if low is None and high is None:
+        return ""
+    text = describe_range(-math.inf if low is None else low, math.inf if high is None else high)
+    return subject.with_unit(text.capitalize())
 
 
 def describe_domain(subject: ReportSubject) -> str:
@@ -43,11 +55,11 @@ def protocol(subject: ReportSubject) -> ReportSection:
     parts = [_facts("The test", _setting(subject), wide=False), _facts("The methods", methods, wide=False)]
     if "flagged" in subject.tables:
         parts.append(_flagged(subject))
-    if remarks := [*findings.warnings, *findings.notes]:
-        more = f"The first {_MOST_LINES} of {len(remarks):,}." * (len(remarks) > _MOST_LINES)
-        parts.append(
-            ReportTable("Remarks on the data", more, [], [[Cell(each, "prose")] for each in remarks[:_MOST_LINES]])
-        )
+    remarks = [*findings.warnings, *findings.notes]
+    if remarks:
+        caption = f"The first {_MOST_LINES} of {len(remarks):,}." if len(remarks) > _MOST_LINES else ""
+        rows = [[Cell(remark, "prose")] for remark in remarks[:_MOST_LINES]]
+        parts.append(ReportTable("Remarks on the data", caption, [], rows))
     introduction = (
         "History was played through in order. Every method began knowing nothing, issued each run at its init time, "
         "and learned from an observation only once that had arrived. All cases count alike, whatever a cell's area."
@@ -61,28 +73,38 @@ def _describe_method(name: str) -> str:
 
 
 def _describe_network(subject: ReportSubject, kind: str) -> str:
-    findings, every = subject.findings, subject.product.settings.fine_tuning.every
+    findings = subject.findings
+    every = subject.product.settings.fine_tuning.every
+    trials = findings.tables.get("trials")
     text = f"Trained until {wording.day(findings.networks[kind])}"
-    if not every or (trials := findings.tables.get("trials")) is None:
+    if not every or trials is None:
         return text
     won = trials.has_won[trials.network == kind]
     return f"{text}, then fine-tuned every {format_duration(every)}: {won.sum()} of {len(won)} candidates took over"
 
 
 def _setting(subject: ReportSubject) -> dict[str, str]:
-    findings, settings = subject.findings, subject.product.settings
-    runs, scored, delay = findings.runs, subject.scored_runs, settings.variable.delay
+    findings = subject.findings
+    settings = subject.product.settings
+    variable = subject.variable
+    runs = findings.runs
+    scored = subject.scored_runs
     leads = [str(lead) for lead in settings.leads]
     sources = (*settings.experts.values(), settings.truth)
     facts = {
-        "Forecast": f"{describe_variable(settings.variable)}, for {describe_domain(subject)}",
+        "Forecast": f"{describe_variable(subject)}, for {describe_domain(subject)}",
+        "CF name": variable.standard_name,
+        "Height": "" if variable.height is None else f"{variable.height:g} m above the ground",
+        "Bounds": _describe_bounds(subject),
         "Raw experts": wording.series(list(settings.experts)),
         "Leads": f"{wording.series(leads)} h" if len(leads) <= 8 else f"{len(leads)}, from {leads[0]} to {leads[-1]} h",
         "Issued": f"{count(len(runs), 'run')}, {wording.day(runs[0])} to {wording.day(runs[-1])}",
         "Scored": f"{count(len(scored), 'run')}, {wording.day(scored[0])} to {wording.day(scored[-1])}",
-        "Truth known": f"{format_duration(delay)} after its valid time" if delay else "At its valid time",
+        "Truth known": f"{format_duration(variable.delay)} after its valid time"
+        if variable.delay
+        else "At its valid time",
         **{f"Network {kind}": _describe_network(subject, kind) for kind in findings.networks},
-        "Data": " ".join(dict.fromkeys(text for each in sources for text in (each.credit, each.licence) if text)),
+        "Data": " ".join(dict.fromkeys(text for source in sources for text in (source.credit, source.licence) if text)),
         "Tables": ", ".join(f"{name}.csv" for name in findings.tables),
     }
     return {name: text for name, text in facts.items() if text}
@@ -94,14 +116,17 @@ def _facts(title: str, facts: dict[str, str], *, wide: bool) -> ReportTable:
 
 def _flagged(subject: ReportSubject) -> ReportTable:
     flagged = subject.tables["flagged"]
+    # A single value needs two decimals less than a mean score.
+    digits = max(subject.digits - 2, 1)
     rows = [
         [
             Cell(getattr(row, "station", f"{row.latitude:g}°, {row.longitude:g}°"), "name"),
             Cell(format_time(row.valid_time)),
-            Cell(wording.number(row.observation, 1)),
+            Cell(wording.number(row.observation, digits)),
         ]
         for row in flagged.head(_MOST_LINES).itertuples()
     ]
     caption = "They lay far outside the forecast, and may be faults. They are scored like any other."
-    caption += " flagged.csv has more." * (len(flagged) > _MOST_LINES)
-    return ReportTable("Observations flagged as wild", caption, ["", "Valid time", f"Observed ({subject.unit})"], rows)
+    if len(flagged) > _MOST_LINES:
+        caption += " flagged.csv has more."
+    return ReportTable("Observations flagged as outliers", caption, ["", "Valid time", subject.label("Observed")], rows)

@@ -28,7 +28,8 @@ def ranking(subject: ReportSubject) -> ReportSection:
 
 def which_cases(subject: ReportSubject) -> str:
     """A sentence or two on the cases that the ranking rests on."""
-    cases, verified = subject.cases, subject.all_cases
+    cases = subject.cases
+    verified = subject.all_cases
     ranked = set(subject.experts).difference(subject.part_timers)
     unranked = [name for name in subject.product.settings.experts if name not in ranked]
     needs = "the regular experts" if unranked else "every expert"
@@ -43,40 +44,56 @@ def name_cell(subject: ReportSubject, name: str, note: str = "") -> Cell:
     return Cell(name, "name featured" if name == subject.featured else "name", note, subject.colour(name))
 
 
+def row_note(kind: str, scored_on: str) -> str:
+    """What stands beside the name of a row that is not a method."""
+    if scored_on == OWN_CASES:
+        return "raw, own cases"
+    return {EXPERT: "raw", YARDSTICK: "yardstick"}.get(kind, "")
+
+
 def ranking_table(subject: ReportSubject, summary: pd.DataFrame, cases: str) -> ReportTable:
-    lost = bool(summary.all_cases.max() > summary.cases.max())
-    notes = {EXPERT: "raw", YARDSTICK: "yardstick"}
-    rows = [
-        [
-            name_cell(subject, row.method, "raw, own cases" if row.scored_on == OWN_CASES else notes.get(row.kind, "")),
+    """`cases` is a sentence that says which cases the summary is of."""
+    has_lost_cases = summary.all_cases.max() > summary.cases.max()
+    rows = []
+    for row in summary.itertuples():
+        is_reference = row.method == row.gain_over
+        cells = [
+            name_cell(subject, row.method, row_note(row.kind, row.scored_on)),
             Cell(subject.crps(row.crps), "muted" if row.scored_on == OWN_CASES else "strong"),
-            gain_cell(row.gain_percent) if row.method != row.gain_over else Cell("reference", "muted"),
-            Cell(wording.span(row.gain_low, row.gain_high) if row.method != row.gain_over else "", "muted"),
+            Cell("reference", "muted") if is_reference else gain_cell(row.gain_percent),
+            Cell("" if is_reference else wording.span(row.gain_low, row.gain_high), "muted"),
             Cell(subject.crps(row.fair_crps)),
             Cell(wording.share(row.coverage_80, 1)),
             Cell(wording.share(row.coverage_98, 1)),
             Cell(f"{row.cases:,}", "muted"),
-            *[Cell(subject.crps(row.all_crps), "muted" if row.kind == EXPERT else "")] * lost,
         ]
-        for row in summary.itertuples()
-    ]
-    hindsight = (
-        " Hindsight is the best fixed mixture of the raw experts, found afterwards: nobody could have issued it."
-    )
-    return ReportTable(
-        "Ranking over all leads",
+        if has_lost_cases:
+            cells.append(Cell(subject.crps(row.all_crps), "muted" if row.kind == EXPERT else ""))
+        rows.append(cells)
+
+    columns = ["", subject.label("CRPS"), "Gain", "95% interval", "Fair CRPS", "In 10-90%", "In 1-99%", "Cases"]
+    caption = (
         f"{cases} Methods are scored on their served quantiles, and raw experts on their members as they are. The fair "
         "CRPS is what an endless ensemble would score. Intervals come from a block bootstrap over runs."
-        + " The last column is over all cases with an observation that the row has." * lost
-        + hindsight * bool((summary.kind == YARDSTICK).any()),
-        ["", f"CRPS ({subject.unit})", "Gain", "95% interval", "Fair CRPS", "In 10-90%", "In 1-99%", "Cases"]
-        + ["CRPS, all cases"] * lost,
-        rows,
     )
+    if has_lost_cases:
+        columns.append("CRPS, all cases")
+        caption += " The last column is over all cases with an observation that the row has."
+    if (summary.kind == YARDSTICK).any():
+        caption += (
+            " Hindsight is the best fixed mixture of the raw experts, found afterwards: nobody could have issued it."
+        )
+    return ReportTable("Ranking over all leads", caption, columns, rows)
 
 
 def gain_cell(percent: float) -> Cell:
-    return Cell(wording.change(percent), "better" if percent >= 0.05 else "worse" if percent <= -0.05 else "")
+    """It is coloured unless it rounds to zero."""
+    style = ""
+    if percent >= 0.05:
+        style = "better"
+    elif percent <= -0.05:
+        style = "worse"
+    return Cell(wording.change(percent), style)
 
 
 def score_cells(scores: pd.Series, write: Callable[[float], str], contenders: list[str]) -> list[Cell]:
@@ -96,13 +113,15 @@ def by_lead(subject: ReportSubject, scores: pd.DataFrame) -> list[ReportTable | 
     order = [name for name in subject.summary.index if name in set(ranked.method)]
     crps = ranked.pivot(index="lead_hours", columns="method", values="crps")[order]
     leads = crps.index.tolist()
-    x, few = charts.lead_axis(leads), len(leads) <= charts.MOST_LEADS
+    x = charts.lead_axis(leads)
+    few = len(leads) <= charts.MOST_LEADS
     shown = order if few else [*subject.methods, *subject.experts[:1]]
     lines = [charts.line(subject, name, leads, crps[name], shown=name in shown, dots=few) for name in order]
     gains = []
     for name in subject.methods:
         rows = ranked[ranked.method == name]
-        hours, interval = rows.lead_hours.tolist(), (rows.gain_low, rows.gain_high, subject.colour(name))
+        hours = rows.lead_hours.tolist()
+        interval = rows.gain_low, rows.gain_high, subject.colour(name)
         trace = charts.line(subject, name, hours, rows.gain_percent, dots=few)
         if name == subject.featured and few:
             trace["error_y"] = charts.whiskers(rows.gain_percent, *interval)
@@ -113,7 +132,7 @@ def by_lead(subject: ReportSubject, scores: pd.DataFrame) -> list[ReportTable | 
         Figure(
             "CRPS by lead",
             "Dotted lines are raw experts and yardsticks. Click a name to show or hide it.",
-            {"": charts.plot(lines, x, charts.axis(f"CRPS ({subject.unit})"))},
+            {"": charts.plot(lines, x, charts.axis(subject.label("CRPS")))},
             height=380,
         ),
         Figure(
@@ -132,7 +151,8 @@ def _round_leads(leads: list[int]) -> np.ndarray:
 
 
 def _lead_table(subject: ReportSubject, crps: pd.DataFrame, scores: pd.DataFrame) -> ReportTable:
-    contenders, details = subject.methods + subject.experts, scores.set_index(["method", "lead_hours"])
+    contenders = subject.methods + subject.experts
+    details = scores.set_index(["method", "lead_hours"])
     columns = {lead: score_cells(row, subject.crps, contenders) for lead, row in crps.iterrows()}
     is_thinned = len(columns) < scores.lead_hours.nunique()
 
@@ -151,7 +171,7 @@ def _lead_table(subject: ReportSubject, crps: pd.DataFrame, scores: pd.DataFrame
     caption = "The best of each lead is marked. Under a method's score is its gain"
     caption += ". scores.csv has every lead, with intervals." if is_thinned else ", as a 95% interval if there is one."
     return ReportTable(
-        f"CRPS by method and lead ({subject.unit})", caption, ["", *(f"{lead} h" for lead in columns)], rows
+        subject.label("CRPS by method and lead"), caption, ["", *(f"{lead} h" for lead in columns)], rows
     )
 
 
@@ -193,6 +213,6 @@ def _own_cases(subject: ReportSubject) -> ReportTable:
     return ReportTable(
         "Experts that cover only some cases",
         "Each is compared with the blend on the cases that it has.",
-        ["", "Cases", f"Its CRPS ({subject.unit})", f"CRPS of {subject.featured}", "Gain of the blend"],
+        ["", "Cases", subject.label("Its CRPS"), f"CRPS of {subject.featured}", "Gain of the blend"],
         rows,
     )

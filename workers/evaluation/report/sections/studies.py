@@ -10,7 +10,8 @@ from workers.evaluation.studies.sensitivity import REFERENCE_SAMPLES, SEEDS
 
 
 def leave_out(subject: ReportSubject) -> ReportSection | None:
-    if (table := subject.tables.get("leave_out")) is None:
+    table = subject.tables.get("leave_out")
+    if table is None:
         return None
     is_single = table.without.isin(subject.product.settings.experts)
     groups = {"Leaving one expert out": table[is_single], "Leaving a pair out": table[~is_single]}
@@ -35,16 +36,21 @@ def leave_out(subject: ReportSubject) -> ReportSection | None:
 
 
 def sensitivity(subject: ReportSubject) -> ReportSection | None:
-    if (table := subject.tables.get("sensitivity")) is None:
+    table = subject.tables.get("sensitivity")
+    if table is None:
         return None
-    sampled, solver = table[table.samples.fillna(REFERENCE_SAMPLES) < REFERENCE_SAMPLES], table.iloc[-1]
-    samples, errors, colour = sampled.samples.tolist(), sampled.cdf_rmse, subject.colour(subject.featured)
+    sampled = table[table.samples.fillna(REFERENCE_SAMPLES) < REFERENCE_SAMPLES]
+    solver = table.iloc[-1]
+    samples = sampled.samples.tolist()
+    errors = sampled.cdf_rmse
+    colour = subject.colour(subject.featured)
     spread = charts.whiskers(errors, errors - sampled.cdf_rmse_sd, errors + sampled.cdf_rmse_sd, GREY)
     traces = [
         {"name": "Algorithm 1", "x": samples, "y": charts.numbers(errors), "error_y": spread, "line": {"color": GREY}},
         charts.guide("moment solver", samples, [solver.cdf_rmse] * len(samples)) | {"line": {"color": colour}},
     ]
-    x, y = charts.axis("Samples M", type="log", tickvals=samples), charts.axis("RMSE of the CDF", rangemode="tozero")
+    x = charts.axis("Samples M", type="log", tickvals=samples)
+    y = charts.axis("RMSE of the CDF", rangemode="tozero")
     rows = [
         [
             Cell("Moment solver" if pd.isna(row.samples) else f"M = {row.samples:,}", "name"),
@@ -66,7 +72,7 @@ def sensitivity(subject: ReportSubject) -> ReportSection | None:
             ReportTable(
                 "Distance and score",
                 f"On {cases}, at a lead of {solver.lead_hours} h, learning from nothing.",
-                ["", "RMSE of the CDF", f"CRPS ({subject.unit})"],
+                ["", "RMSE of the CDF", subject.label("CRPS")],
                 rows,
                 wide=False,
             ),

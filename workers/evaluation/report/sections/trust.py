@@ -63,7 +63,8 @@ def _stack(subject: ReportSubject, shares: pd.DataFrame) -> Plot:
         | {"fillcolor": subject.colour(name), "line": {"width": 0, "color": subject.colour(name)}}
         for name in shares
     ]
-    start, shapes = subject.scored_runs[:1], []
+    start = subject.scored_runs[:1]
+    shapes = []
     if start[0] > shares.index[0]:
         label = {"text": " scoring starts", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}
         place = dict.fromkeys(("x0", "x1"), charts.times(start)[0]) | {"y0": 0, "y1": 1.08, "yref": "paper"}
