@@ -6,17 +6,21 @@ from models.kernels import frozen, kernel
 from models.simplex import gram
 
 _RIDGE = 1e-10
-"""Shares the weight evenly among identical experts."""
+"""This small ridge shares the weight evenly among identical experts."""
 _FLAT = 1e-13
-"""A slope that rounding could explain."""
+"""Rounding could explain a slope below this."""
+_NONE = -1
+"""This stands for no component, since a kernel's result has one type."""
 
 
 def best_mixture(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """The p on the simplex, as `(row, component)`, that minimises S(p) = a·p - ½ pᵀDp = pᵀCp.
 
-    It points the same way as the q ≥ 0 that minimises qᵀCq + (Σq - 1)², which is non-negative least squares.
+    It points the same way as the q ≥ 0 that minimises qᵀCq + (Σq - 1)², which is non-negative least squares: with
+    q = t·p, the best t leaves S(p) / (1 + S(p)), and that rises with S(p).
     """
     grams = gram(errors, distances)
+    # Scaling C moves no minimum, and makes the ridge the same share of it in any unit.
     scale = np.trace(grams, axis1=1, axis2=2)[:, None, None]
     normal = grams / np.where(scale > 0, scale, 1) + (1 + _RIDGE * np.eye(errors.shape[1]))
     best = np.zeros(errors.shape)
@@ -28,13 +32,17 @@ def best_mixture(errors: np.ndarray, distances: np.ndarray) -> np.ndarray:
 def _least_squares(normals: np.ndarray, solutions: np.ndarray) -> None:
     """The q ≥ 0 that minimises qᵀGq - 2 Σq for each G, by the active sets of Lawson and Hanson."""
     size = solutions.shape[1]
-    free, trial, system = np.empty(size, np.bool_), np.empty(size), np.empty((size, size))
+    free = np.empty(size, np.bool_)
+    trial = np.empty(size)
+    system = np.empty((size, size))
     for row in range(len(solutions)):
-        normal, solution = normals[row], solutions[row]
+        normal = normals[row]
+        solution = solutions[row]
+        # All components start fixed at 0, and each pass frees one. The limit only guards against cycles of rounding.
         free[:] = False
         for _ in range(10 * size):
             entering = _steepest(normal, solution, free)
-            if entering < 0:
+            if entering == _NONE:
                 break
             free[entering] = True
             for _ in range(size):
@@ -45,26 +53,31 @@ def _least_squares(normals: np.ndarray, solutions: np.ndarray) -> None:
 
 @kernel
 def _steepest(normal: np.ndarray, solution: np.ndarray, free: np.ndarray) -> int:
-    """The component at 0 that would lower the loss fastest, or -1 if none would."""
-    best, steepest = -1, _FLAT
+    """The component at 0 that would lower the loss fastest, or `_NONE` if none would."""
+    best = _NONE
+    steepest = _FLAT
     for row in range(len(free)):
         slope = 1.0
         for column in range(len(free)):
             slope -= normal[row, column] * solution[column]
         if slope > steepest and not free[row]:
-            best, steepest = row, slope
+            best = row
+            steepest = slope
     return best
 
 
 @kernel
 def _solve(normal: np.ndarray, free: np.ndarray, system: np.ndarray, trial: np.ndarray) -> None:
-    """Gq = 1 for the free components, with the others at 0. Rounding may not turn a pivot negative."""
+    """Solves Gq = 1 for the free components by Gaussian elimination, into `trial`. The others stay at 0."""
     size = len(free)
     for row in range(size):
-        trial[row] = free[row]
+        trial[row] = 1.0 if free[row] else 0.0
         for column in range(size):
-            system[row, column] = normal[row, column] if free[row] and free[column] else row == column
+            system[row, column] = normal[row, column] if free[row] and free[column] else 0.0
+        if not free[row]:
+            system[row, row] = 1.0
     for pivot in range(size):
+        # Rounding must not turn a pivot negative.
         system[pivot, pivot] = max(system[pivot, pivot], _RIDGE)
         for row in range(pivot + 1, size):
             factor = system[row, pivot] / system[pivot, pivot]
@@ -80,16 +93,17 @@ def _solve(normal: np.ndarray, free: np.ndarray, system: np.ndarray, trial: np.n
 @kernel
 def _approach(solution: np.ndarray, trial: np.ndarray, free: np.ndarray) -> bool:
     """Move towards the trial, and say whether it was reached. If not, the component that came to 0 stays there."""
-    blocking = -1
+    blocking = _NONE
     for index in range(len(free)):
         if trial[index] < 0:
             # Pull the trial back to where this component reaches 0. The last to need that is the first to block.
-            step, blocking = solution[index] / (solution[index] - trial[index]), index
-            for each in range(len(free)):
-                trial[each] = solution[each] + step * (trial[each] - solution[each])
+            blocking = index
+            step = solution[index] / (solution[index] - trial[index])
+            for other in range(len(free)):
+                trial[other] = solution[other] + step * (trial[other] - solution[other])
             trial[index] = 0.0
     for index in range(len(free)):
         solution[index] = max(trial[index], 0.0)
-    if blocking >= 0:
+    if blocking != _NONE:
         free[blocking] = False
-    return blocking < 0
+    return blocking == _NONE

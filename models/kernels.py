@@ -11,11 +11,14 @@ from numpy.typing import DTypeLike
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-kernel = njit(**_OPTIONS, fastmath=False)  # left unsaid, fastmath would be that of whichever caller came first
-"""Compiles a function on first use. It releases the GIL, so that tiles can run on threads."""
+kernel = njit(**_OPTIONS, fastmath=False)
+"""Compiles a function on first use. It releases the GIL, so that tiles can run on threads.
+
+`fastmath` is stated, because a function would otherwise inherit it from whichever caller was compiled first.
+"""
 
 summing_kernel = njit(**_OPTIONS, fastmath={"reassoc"})
-"""The same, for a function whose sums may be taken in any order, and so in vector registers."""
+"""Does the same for a function whose sums may be taken in any order, and so in vector registers."""
 
 
 def frozen(array: np.ndarray, dtype: DTypeLike = np.float64) -> np.ndarray:

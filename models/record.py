@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 HALF_LIFE = 60.0
-"""In rounds. The record only bridges the time until a cell has its own, and must not outlast a model's upgrade."""
+"""A round guess, in rounds. A record bridges the time until a cell has its own, and must not outlast an upgrade."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Record:
     rounds: float
     """How many rounds of one cell it is worth at first."""
     day: float
-    """From when it fades, in days since 1970."""
+    """It fades from this day on, counted since 1970."""
 
     def __post_init__(self) -> None:
         size = len(self.experts) + 1
@@ -24,8 +24,9 @@ class Record:
             raise ValueError("the record needs a finite score for each pair of its experts.")
 
     def worth(self, valid_day: np.ndarray, interval_days: float) -> np.ndarray:
-        """In rounds."""
-        return self.rounds * np.exp2(np.minimum(self.day - valid_day, 0) / (HALF_LIFE * interval_days))
+        """How many rounds it is still worth on these days."""
+        age = np.maximum(valid_day - self.day, 0)
+        return self.rounds * np.exp2(-age / (HALF_LIFE * interval_days))
 
     def one_round(self, components: tuple[str, ...], network: str) -> tuple[np.ndarray, np.ndarray]:
         """An a and a D that give each mixture its mean loss. A new expert gets the record of equal weights."""
@@ -33,5 +34,6 @@ class Record:
         equal = np.mean([rows[name] for name in self.experts], axis=0)
         stand_ins = np.array([rows.get(name, equal) for name in components])
         gram = stand_ins @ np.array(self.gram) @ stand_ins.T
+        # C_ij = (a_i + a_j - D_ij) / 2 leaves the diagonal of D free. With 0 there, a is the diagonal of C.
         scores = gram.diagonal()
         return scores, scores[:, None] + scores - 2 * gram

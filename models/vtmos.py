@@ -1,6 +1,9 @@
 """VT-MOS: the aggregating algorithm over all mixtures p of the experts, weighed by w(p) ∝ exp(-η S(p)).
 
 F̂(y) = ½ - ¼ ln( E_w exp(-2 (p·F(y))²) / E_w exp(-2 (1 - p·F(y))²) )
+
+This is the forecast of the paper (Dhanuka et al.). F(y) are the experts' CDFs, and S(p) is the CRPS that the mixture
+has gathered so far. `docs/method.md` says how the two classes approximate the expectations.
 """
 
 import numpy as np
@@ -16,12 +19,16 @@ _NEGLIGIBLE = 1e-12
 
 
 class Vtmos(LossLearner):
-    """Takes p·F(y) as Gaussian, with mean m and variance v under w, which gives F̂ = ½ + (m - ½) / (1 + 4v)."""
+    """Takes p·F(y) as Gaussian, with mean m and variance v under w, which gives F̂ = ½ + (m - ½) / (1 + 4v).
+
+    For a Gaussian U, E exp(-2U²) = exp(-2m² / (1 + 4v)) / √(1 + 4v). The same holds for 1 - U with 1 - m, so the log of
+    the ratio is -2 (2m - 1) / (1 + 4v).
+    """
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        weights, covariance = fold_absent(
-            *moments(*self.totals(state, case), self.rate, self.setup.device), case.present
-        )
+        errors, distances = self.totals(state, case)
+        mean, covariance = moments(errors, distances, self.rate, self.setup.device)
+        weights, covariance = fold_absent(mean, covariance, case.present)
         quantiles = ensembles.blend_quantiles(case.members, weights, covariance, device=self.setup.device)
         return Issued(quantiles, weights.astype(np.float32))
 
@@ -33,18 +40,22 @@ class SampledVtmos(LossLearner):
         super().__init__(setup)
         # Seeded by name, an expert keeps its draws whatever the order and whoever joins.
         generators = [np.random.default_rng(list(expert.encode())) for expert in setup.experts]
+        # Exponential draws, divided by their sum, are uniform on the simplex.
         draws = np.stack([generator.exponential(size=setup.samples) for generator in generators], axis=1)
         self.mixtures = draws / draws.sum(axis=1, keepdims=True)
 
     def issue(self, state: Arrays, case: Case, pooled: Arrays) -> Issued:
-        grams, present = gram(*self.losses.totals(state)), case.present
+        grams = gram(*self.losses.totals(state))
+        present = case.present
         quantiles = np.full((case.rows, len(LEVELS)), np.nan, np.float32)
         weights = np.zeros(present.shape, np.float32)
         for cell in np.flatnonzero(present.any(axis=1)):
             losses = np.einsum("sn,sn->s", self.mixtures @ grams[cell], self.mixtures)
             masses = np.exp(-self.rate * (losses - losses.min()))
-            weights[cell] = shares = renormalise((masses @ self.mixtures)[None], present[cell, None])[0]
+            shares = renormalise((masses @ self.mixtures)[None], present[cell, None])[0]
+            weights[cell] = shares
             values, cdfs = _step_functions([members[cell] for members in case.members])
+            # An absent expert says what the blend of the others does.
             cdfs[~present[cell]] = shares @ cdfs
             kept = masses > _NEGLIGIBLE
             blend = _substitute(self.mixtures[kept], masses[kept], cdfs)
@@ -54,13 +65,15 @@ class SampledVtmos(LossLearner):
 
 def _step_functions(members: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The values at which any expert's CDF steps, and all CDFs there as `(expert, value)`."""
-    known = [each[~np.isnan(each)] for each in members]
+    known = [ensemble[~np.isnan(ensemble)] for ensemble in members]
     values = np.unique(np.concatenate(known))
-    return values, np.stack([each.searchsorted(values, side="right") / max(len(each), 1) for each in known])
+    cdfs = [ensemble.searchsorted(values, side="right") / max(len(ensemble), 1) for ensemble in known]
+    return values, np.stack(cdfs)
 
 
 def _substitute(mixtures: np.ndarray, masses: np.ndarray, cdfs: np.ndarray) -> np.ndarray:
-    """F̂ at each value."""
+    """F̂ at each value, with both expectations as sums over the mixtures. The masses need not add up to 1."""
     mixed = mixtures.astype(np.float32) @ cdfs.astype(np.float32)
-    below, above = (masses @ np.exp(-2 * np.square(each)) for each in (mixed, 1 - mixed))
-    return 0.5 - np.log(below / above) / 4
+    numerator = masses @ np.exp(-2 * np.square(mixed))
+    denominator = masses @ np.exp(-2 * np.square(1 - mixed))
+    return 0.5 - np.log(numerator / denominator) / 4

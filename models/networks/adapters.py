@@ -17,6 +17,7 @@ class _LowRank(nn.Module):
         super().__init__()
         rows, columns = weight.flatten(1).shape
         self.up = nn.Parameter(weight.new_zeros(rows, rank))
+        # Divided so, the product keeps the size of the layer's input, however many columns there are.
         self.down = nn.Parameter(torch.randn(rank, columns, generator=random).to(weight) / columns**0.5)
 
     def forward(self, weight: Tensor) -> Tensor:
@@ -27,7 +28,9 @@ class _LowRank(nn.Module):
 def adapted(blender: Blender, rank: int, seed: int) -> Iterator[None]:
     """Within the block only the adapters and the heads learn. Then they merge into the weights that a file holds."""
     random = torch.Generator().manual_seed(seed)
-    bodies = [gate.get_submodule("body").requires_grad_(False) for gate in blender.gates]
+    bodies = [gate.get_submodule("body") for gate in blender.gates]
+    for body in bodies:
+        body.requires_grad_(False)
     matrices = [
         (layer, name)
         for body in bodies

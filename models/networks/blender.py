@@ -15,12 +15,13 @@ from models.networks.mowe import VisionTransformer
 from models.networks.unet import UNet
 
 _HEAD_GAIN = 4.0
-"""Lets the heads, which start at 0, reach their range in a few hundred steps at the paper's learning rate."""
+"""With this round factor the heads, which start at 0, reach their range in a few hundred steps at the paper's rate."""
 _MOST_LOG_STRETCH = 3.0
+"""The spread head can widen or narrow a mixture by up to e³, about 20 times. This is a round guess."""
 
 
 class Blender(nn.Module):
-    """Untrained, it gives equal weights, no bias and no stretch."""
+    """Weighs, shifts and stretches the experts' members. Untrained, it gives equal weights, no bias and no stretch."""
 
     def __init__(self, blueprint: Blueprint) -> None:
         super().__init__()
@@ -33,22 +34,25 @@ class Blender(nn.Module):
         return lead if self.blueprint.per_lead else 0
 
     def forward(self, situations: Sequence[Situation], kept: Tensor | None = None) -> list[Gating]:
-        """For situations that share a gate. Experts outside `kept`, boolean `(case, expert)`, count as absent."""
-        present = torch.stack([each.pool.sizes for each in situations]) > 0
+        """The situations must share a gate. Experts outside `kept`, boolean `(case, expert)`, count as absent."""
+        present = torch.stack([situation.pool.sizes for situation in situations]) > 0
         if kept is not None:
             present &= kept.to(present.device)[:, None]
-        lead = torch.tensor([each.lead for each in situations], device=present.device)
+        lead = torch.tensor([situation.lead for situation in situations], device=present.device)
         gate = self.gates[self.gate_of(situations[0].lead)]
         logits, bias, stretch = gate(self.features(situations, lead, present), lead)
-        batch = masked_softmax(logits, present), bias * self.features.error_scale[lead], stretch
-        return [Gating(*case) for case in zip(*batch, strict=True)]
+        weights = masked_softmax(logits, present)
+        # The head gives the bias in error scales, so that it learns alike in any unit.
+        bias = bias * self.features.error_scale[lead]
+        return [Gating(*case) for case in zip(weights, bias, stretch, strict=True)]
 
     def mixture(self, situation: Situation, gating: Gating) -> Mixture:
         return mix(situation.pool, gating, self.blueprint.lower_bound, self.blueprint.upper_bound)
 
     def crps(self, situation: Situation, gating: Gating, truth: Tensor) -> Tensor:
         """The loss in each cell that has truth and an expert."""
-        scored = ~truth.isnan() & (gating.weights != 0).any(dim=1)  # NaN weights count, and so show
+        # A weight that is NaN differs from 0 too, so a network that has diverged shows in the loss.
+        scored = ~truth.isnan() & (gating.weights != 0).any(dim=1)
         return mixture_crps(self.mixture(situation, gating), truth.nan_to_num(0))[scored]
 
     @torch.inference_mode()
@@ -63,22 +67,26 @@ class Blender(nn.Module):
 
 
 class _Gate(nn.Module):
+    """A body that turns the input maps into features of each cell, and the heads that read those."""
+
     def __init__(self, blueprint: Blueprint, inputs: int) -> None:
         super().__init__()
         leads = None if blueprint.per_lead else blueprint.leads
-        self.body = (
-            UNet(inputs, blueprint.size, leads)
-            if blueprint.kind == "unet"
-            else VisionTransformer(inputs, blueprint.size, leads, blueprint.shape)
-        )
+        self.body: UNet | VisionTransformer
+        if blueprint.kind == "unet":
+            self.body = UNet(inputs, blueprint.size, leads)
+        else:
+            self.body = VisionTransformer(inputs, blueprint.size, leads, blueprint.shape)
         # On the flat axis of cells, a linear layer is the paper's 1x1 convolution.
         self.logits = zeroed(nn.Linear(self.body.width, blueprint.experts))
         self.bias = zeroed(nn.Linear(self.body.width, 1))
         self.spread = None if blueprint.plain else zeroed(nn.Linear(self.body.width, 1))
 
     def forward(self, maps: Tensor, lead: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Returns the logits `(case, cell, expert)`, and the bias and the stretch `(case, cell)`, in full precision."""
         cells = _HEAD_GAIN * self.body(maps, lead).flatten(2).mT.float()
         with torch.autocast(cells.device.type, enabled=False):
             bias = self.bias(cells)[..., 0]
             spread = torch.zeros_like(bias) if self.spread is None else self.spread(cells)[..., 0]
-            return self.logits(cells), bias, (_MOST_LOG_STRETCH * (spread / _MOST_LOG_STRETCH).tanh()).exp()
+            log_stretch = _MOST_LOG_STRETCH * (spread / _MOST_LOG_STRETCH).tanh()
+            return self.logits(cells), bias, log_stretch.exp()

@@ -12,15 +12,17 @@ class Blueprint:
     kind: Kind
     size: Size
     shape: tuple[int, int]
-    """Rows and columns."""
+    """The grid's numbers of rows and columns."""
     experts: int
     leads: int
     lower_bound: float | None = None
     upper_bound: float | None = None
+    """Either may stand alone, at any value. The output's mass beyond a bound is moved onto it."""
     covariates: int = 0
     """How many of the product's other variables are inputs."""
     per_lead: bool = False
+    """Whether each lead has a network of its own."""
     plain: bool = False
-    """Only the paper's inputs and heads."""
+    """Whether it has only the paper's inputs and heads."""
     seasonal: bool = False
     """Whether the season is an input."""

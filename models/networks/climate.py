@@ -9,14 +9,20 @@ from models.method import Arrays
 from models.networks.blueprint import Blueprint
 
 COVARIATE_MAPS = 2
+"""A network sees this many maps of each other variable."""
 _PRIOR_CASES = 2
-"""The weight of the domain's variance in that of a cell."""
+"""In a cell's variance, that of the domain counts as this many cases. It is a round guess."""
+_LEAST_VARIABILITY = 0.1
+"""In error scales. Anomalies are divided by the variability, which may be 0 where it never rains."""
 _TINY = 1e-12
+"""This variance keeps every divisor above 0."""
 
 
 def climate_shapes(blueprint: Blueprint) -> dict[str, tuple[int, ...]]:
-    """The tables of a climate."""
-    leads, experts, cells = blueprint.leads, blueprint.experts, blueprint.shape[0] * blueprint.shape[1]
+    """The tables of a climate. The consensus is the mean of the experts' means."""
+    leads = blueprint.leads
+    experts = blueprint.experts
+    cells = blueprint.shape[0] * blueprint.shape[1]
     shapes = {
         "known": (leads, experts),  # 1 where the expert was ever verified at the lead
         "usual_error": (leads, experts, cells),  # of each expert's mean
@@ -37,10 +43,13 @@ def covariate_maps(members: Sequence[np.ndarray], circle: float | None) -> np.nd
     That is the mean and the spread of the experts' equal mixture, or for a direction its mean sine and cosine.
     """
     if circle:
-        angles = [each * (2 * np.pi / circle) for each in members]
-        return np.stack([_mixture_mean([part(each) for each in angles]) for part in (np.sin, np.cos)])
+        angles = [ensemble * (2 * np.pi / circle) for ensemble in members]
+        sine = _mixture_mean([np.sin(ensemble) for ensemble in angles])
+        cosine = _mixture_mean([np.cos(ensemble) for ensemble in angles])
+        return np.stack([sine, cosine])
     mean = _mixture_mean(members)
-    return np.stack([mean, np.sqrt(_mixture_mean([(each - mean[:, None]) ** 2 for each in members]))])
+    variance = _mixture_mean([(ensemble - mean[:, None]) ** 2 for ensemble in members])
+    return np.stack([mean, np.sqrt(variance)])
 
 
 class Survey:
@@ -50,7 +59,9 @@ class Survey:
         shapes = climate_shapes(blueprint)
         self._plain = blueprint.plain
         self._errors = _Moments(shapes["usual_error"])
-        self._consensus, self._consensus_error, self._truth = (_Moments(shapes["normal"]) for _ in range(3))
+        self._consensus = _Moments(shapes["normal"])
+        self._consensus_error = _Moments(shapes["normal"])
+        self._truth = _Moments(shapes["normal"])
         self._covariates = _Moments(shapes["covariate_normal"]) if blueprint.covariates else None
 
     def add(
@@ -59,7 +70,7 @@ class Survey:
         """`members` is as in `Case.members`, `lead` an index, and `covariates` all `covariate_maps`."""
         if self._covariates and covariates is not None:
             self._covariates.add(lead, covariates)
-        means = np.stack([_mean_of_known(each, axis=1) for each in members])
+        means = _expert_means(members)
         consensus = _mean_of_known(means, axis=0)
         self._errors.add(lead, means - truth)
         self._consensus.add(lead, consensus)
@@ -67,8 +78,11 @@ class Survey:
         self._truth.add(lead, truth)
 
     def climate(self) -> Arrays:
-        usual_error, error_scale = self._errors.shrunk_mean(), self._consensus_error.shrunk_deviation()
+        """The tables of `climate_shapes`."""
+        usual_error = self._errors.shrunk_mean()
+        error_scale = self._consensus_error.shrunk_deviation()
         if self._plain:
+            # The paper's network knows nothing of a cell's past errors.
             usual_error = np.zeros_like(usual_error)
             error_scale = np.full_like(error_scale, self._consensus_error.root_mean_square())
         seen = self._consensus.count > 0
@@ -78,20 +92,23 @@ class Survey:
             "usual_error": usual_error,
             "error_scale": error_scale,
             "normal": np.where(self._truth.count > 0, self._truth.mean, forecast),
-            "variability": np.maximum(self._consensus.shrunk_deviation(), 0.1 * error_scale),
+            "variability": np.maximum(self._consensus.shrunk_deviation(), _LEAST_VARIABILITY * error_scale),
         }
-        if moments := self._covariates:
-            deviation = moments.shrunk_deviation()
-            varies = (moments.count > 1) & (deviation > 2 * _TINY**0.5)
-            tables |= {"covariate_normal": moments.mean, "covariate_gain": varies / deviation}
+        if self._covariates:
+            deviation = self._covariates.shrunk_deviation()
+            varies = (self._covariates.count > 1) & (deviation > 2 * _TINY**0.5)
+            tables["covariate_normal"] = self._covariates.mean
+            tables["covariate_gain"] = np.where(varies, 1 / deviation, 0)
         return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
 class _Moments:
-    """Running means and squared deviations that skip NaN. The last axis is the cell."""
+    """Running means and squared deviations by Welford's method, which skip NaN. The last axis is the cell."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.count, self.mean, self._squares = (np.zeros(shape) for _ in range(3))
+        self.count = np.zeros(shape)
+        self.mean = np.zeros(shape)
+        self._squares = np.zeros(shape)
 
     def add(self, index: int, values: np.ndarray) -> None:
         known = ~np.isnan(values)
@@ -105,8 +122,14 @@ class _Moments:
         return float(np.sqrt((self._squares + self.count * self.mean**2).sum() / self.count.sum() + _TINY))
 
     def shrunk_mean(self) -> np.ndarray:
-        """Each cell's mean, drawn toward 0 by the share of it that is likely to be chance."""
-        seen, noise = self.count > 0, self._domain_variance()
+        """Each cell's mean, drawn toward 0 by the share of it that is likely to be chance.
+
+        If the cells' true means scatter about 0 with the variance s, and single values about those with the variance v,
+        then the mean m of n values has the variance s + v / n, and the best guess of the true one is m · ns / (ns + v).
+        Both variances are estimated over the whole domain.
+        """
+        seen = self.count > 0
+        noise = self._domain_variance()
         signal = _per(self.mean**2 - seen * noise / np.maximum(self.count, 1), seen).clip(min=0)
         return self.mean * self.count * signal / (self.count * signal + noise + _TINY)
 
@@ -126,11 +149,17 @@ class _Moments:
 
 
 def _per(amounts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The ratio of the two sums over all cells."""
     return amounts.sum(axis=-1, keepdims=True) / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
 
 
+def _expert_means(members: Sequence[np.ndarray]) -> np.ndarray:
+    """`(expert, cell)`, with NaN for an absent expert."""
+    return np.stack([_mean_of_known(ensemble, axis=1) for ensemble in members])
+
+
 def _mixture_mean(members: Sequence[np.ndarray]) -> np.ndarray:
-    return _mean_of_known(np.stack([_mean_of_known(each, axis=1) for each in members]), axis=0).astype(np.float32)
+    return _mean_of_known(_expert_means(members), axis=0).astype(np.float32)
 
 
 def _mean_of_known(values: np.ndarray, axis: int) -> Any:

@@ -39,30 +39,32 @@ class Mixture(NamedTuple):
 
 
 def pool_members(members: Sequence[Tensor]) -> Pool:
-    """From each expert's `(cell, member)`, where NaN means missing and an absent expert has no columns."""
-    count = torch.stack([(~each.isnan()).sum(dim=1) for each in members], dim=1).to(members[0].dtype)
-    mean = torch.stack([each.nansum(dim=1) for each in members], dim=1) / count.clamp(min=1)
-    squares = [(each - mean[:, [expert]]).square().nansum(dim=1) for expert, each in enumerate(members)]
-    spread = (torch.stack(squares, dim=1) / count.clamp(min=1)).sqrt()
+    """Pools each expert's `(cell, member)`, where NaN means missing and an absent expert has no columns."""
+    sizes = torch.stack([(~ensemble.isnan()).sum(dim=1) for ensemble in members], dim=1).to(members[0].dtype)
+    mean = torch.stack([ensemble.nansum(dim=1) for ensemble in members], dim=1) / sizes.clamp(min=1)
+    squares = [(ensemble - mean[:, [expert]]).square().nansum(dim=1) for expert, ensemble in enumerate(members)]
+    spread = (torch.stack(squares, dim=1) / sizes.clamp(min=1)).sqrt()
 
     values, order = torch.cat(list(members), dim=1).sort(dim=1)
-    columns = [expert for expert, each in enumerate(members) for _ in range(each.shape[1])]
-    owners = torch.tensor(columns, dtype=torch.int16, device=values.device)[order]
-    return Pool(values.nan_to_num(0), owners.masked_fill(values.isnan(), len(members)), count, mean, spread)
+    column_owners = [expert for expert, ensemble in enumerate(members) for _ in range(ensemble.shape[1])]
+    owners = torch.tensor(column_owners, dtype=torch.int16, device=values.device)[order]
+    return Pool(values.nan_to_num(0), owners.masked_fill(values.isnan(), len(members)), sizes, mean, spread)
 
 
 def masked_softmax(logits: Tensor, present: Tensor) -> Tensor:
-    """Over the last axis. An absent expert gets exactly 0, even where all are absent."""
+    """A softmax over the last axis. An absent expert gets exactly 0, even where all are absent."""
     return logits.masked_fill(~present, torch.finfo(logits.dtype).min).softmax(dim=-1) * present
 
 
 def mix(pool: Pool, gating: Gating, lower_bound: float | None = None, upper_bound: float | None = None) -> Mixture:
     """Each expert shares its weight equally among its members. Mass beyond a bound is moved onto it."""
+    # The added column is the share of a missing member.
     shares = torch.nn.functional.pad(gating.weights / pool.sizes.clamp(min=1), (0, 1))
     centre = (gating.weights * pool.mean).sum(dim=1, keepdim=True)
     values = torch.addcmul(centre + gating.bias[:, None], gating.stretch[:, None], pool.values - centre)
-    bounded = values if lower_bound is None and upper_bound is None else values.clamp(lower_bound, upper_bound)
-    return Mixture(bounded, shares.gather(1, pool.owners.long()))
+    if lower_bound is not None or upper_bound is not None:
+        values = values.clamp(lower_bound, upper_bound)
+    return Mixture(values, shares.gather(1, pool.owners.long()))
 
 
 def mixture_crps(mixture: Mixture, observation: Tensor) -> Tensor:
@@ -72,11 +74,12 @@ def mixture_crps(mixture: Mixture, observation: Tensor) -> Tensor:
 
         2 Σ_k m_k (x_k - y) (1[x_k > y] - C_k + m_k / 2)
 
-    which takes one pass over the members rather than one over their pairs.
+    This is twice the pinball loss of each value, at the middle of the levels that it covers. It takes one pass
+    over the members rather than one over their pairs.
     """
     errors = mixture.values - observation[:, None]
-    ranks = torch.sub(mixture.masses.cumsum(dim=1), mixture.masses, alpha=0.5)
-    return 2 * (mixture.masses * errors * ((errors > 0).to(ranks.dtype) - ranks)).sum(dim=1)
+    levels = torch.sub(mixture.masses.cumsum(dim=1), mixture.masses, alpha=0.5)
+    return 2 * (mixture.masses * errors * ((errors > 0).to(levels.dtype) - levels)).sum(dim=1)
 
 
 def mixture_quantiles(mixture: Mixture, levels: Tensor) -> Tensor:

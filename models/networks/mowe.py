@@ -12,10 +12,12 @@ from models.networks.layers import zeroed
 
 class _Dimensions(NamedTuple):
     features: int
+    """The size of a token."""
     blocks: int
     heads: int
     most_tokens: int
     width: int
+    """The number of features that each cell gets in the end."""
 
 
 _DIMENSIONS = {"paper": _Dimensions(256, 6, 8, 1200, 32), "small": _Dimensions(64, 2, 4, 300, 16)}
@@ -44,8 +46,10 @@ class VisionTransformer(nn.Module):
 
     def forward(self, maps: Tensor, lead: Tensor) -> Tensor:
         rows, columns = maps.shape[-2:]
-        patches = self.to_tokens(nn.functional.pad(maps, (0, -columns % self.patch, 0, -rows % self.patch)))
+        to_whole_patches = (0, -columns % self.patch, 0, -rows % self.patch)
+        patches = self.to_tokens(nn.functional.pad(maps, to_whole_patches))
         tokens = patches.flatten(2).mT + self.position
+        # Where the lead is ignored there is one embedding, which the remainder picks for every lead.
         condition = self.lead_embedding(lead % self.lead_embedding.num_embeddings)
         for block in self.blocks:
             tokens = block(tokens, condition)

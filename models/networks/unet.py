@@ -1,4 +1,4 @@
-"""The paper's U-Net, with FiLM on the lead."""
+"""The paper's U-Net, with FiLM on the lead: each stage's features get a gain and a shift that depend on it."""
 
 from itertools import pairwise
 
@@ -20,7 +20,8 @@ class UNet(nn.Module):
 
     def __init__(self, inputs: int, size: Size, leads: int | None) -> None:
         super().__init__()
-        channels, film = CHANNELS[size], leads is not None
+        channels = CHANNELS[size]
+        film = leads is not None
         upward = list(pairwise(reversed(channels)))
         self.width = channels[0]
         self.lead_embedding = None if leads is None else nn.Embedding(leads, _LEAD_FEATURES)
@@ -32,8 +33,10 @@ class UNet(nn.Module):
         condition = None if self.lead_embedding is None else self.lead_embedding(lead)
         skips: list[Tensor] = []
         for stage in self.encoder:
-            # Rounding an odd side up here, and cropping it on the way back, fits any grid without padding.
-            maps = stage(nn.functional.max_pool2d(maps, 2, ceil_mode=True) if skips else maps, condition)
+            if skips:
+                # Rounding an odd side up here, and cropping it on the way back, fits any grid without padding.
+                maps = nn.functional.max_pool2d(maps, 2, ceil_mode=True)
+            maps = stage(maps, condition)
             skips.append(maps)
         for upsample, stage, skip in zip(self.upsamplers, self.decoder, reversed(skips[:-1]), strict=True):
             maps = upsample(maps)[..., : skip.shape[-2], : skip.shape[-1]]

@@ -21,9 +21,9 @@ from workers.networks.history import RoundKey, TrainingHistory, Verified
 Batch = Sequence[RoundKey]
 Item = TypeVar("Item")
 _BYTES_PER_MEMBER = 6
-"""In a pool: its value and its owner."""
+"""A pool keeps each member's value and owner."""
 _BYTES_PER_EXPERT = 12
-"""In a pool: its count, mean and spread."""
+"""A pool keeps each expert's count, mean and spread."""
 
 
 class Inputs(NamedTuple):
@@ -47,7 +47,10 @@ class Examples:
     """
 
     def __init__(self, history: TrainingHistory, card: Card, networks: int) -> None:
-        self._history, self._card, self._room = history, card, card.settings.cache_mb * 2**20 // (networks + 1)
+        self._history = history
+        self._card = card
+        self._room = card.settings.cache_mb * 2**20 // (networks + 1)
+        """The bytes that are left for each copy: the cases as they were read, and those of each network."""
         self._read_run = lru_cache(card.settings.batch_size)(history.read)
         self._cache: dict[RoundKey, Inputs] = {}
         self._ready: dict[tuple[RoundKey, Features], Example] = {}
@@ -55,7 +58,7 @@ class Examples:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with any value in the cases."""
+        """A hash that changes with any value in the cases."""
         return self._digest.hexdigest()
 
     def scan(self) -> Iterator[Inputs]:
@@ -66,7 +69,7 @@ class Examples:
             yield inputs
 
     def inputs(self, key: RoundKey) -> Inputs:
-        """Of a case that `scan` gave."""
+        """Returns a case that `scan` gave, from memory or by reading its run again."""
         if cached := self._cache.get(key):
             return cached
         if verified := self._read_run(key.init_time).get(key):
@@ -74,7 +77,7 @@ class Examples:
         raise InputError(f"The run of {format_time(key.init_time)} vanished during training. Start it again.")
 
     def load(self, batches: Sequence[Batch], features: Features) -> Iterator[list[Example]]:
-        """On the device of `features`. The next batch is read while the present one is in use."""
+        """Yields the batches on the device of `features`. The next batch is read while the present one is in use."""
 
         def fetch(batch: Batch) -> list[Example]:
             return [self._example(key, features) for key in batch]
@@ -82,7 +85,8 @@ class Examples:
         with ThreadPoolExecutor(1) as reader:
             ahead = reader.submit(fetch, batches[0])
             for batch in batches[1:]:
-                ready, ahead = ahead.result(), reader.submit(fetch, batch)
+                ready = ahead.result()
+                ahead = reader.submit(fetch, batch)
                 yield ready
             yield ahead.result()
 
@@ -90,10 +94,11 @@ class Examples:
         return Inputs(verified.key, *self._card.gather(verified.members), verified.truth)
 
     def _note(self, inputs: Inputs) -> None:
+        """Adds a case to the fingerprint, and to the cache while that has room."""
         self._digest.update(str(inputs.key).encode())
         for values in (*inputs.members, inputs.covariates, inputs.truth):
             self._digest.update(values.tobytes())
-        members = sum(max(each.shape[1], DRESSED_MEMBERS) for each in inputs.members)
+        members = sum(max(ensemble.shape[1], DRESSED_MEMBERS) for ensemble in inputs.members)
         pool = len(inputs.truth) * (_BYTES_PER_MEMBER * members + _BYTES_PER_EXPERT * len(inputs.members))
         self._room -= pool + inputs.covariates.nbytes
         if self._room >= 0:
@@ -111,7 +116,7 @@ class Examples:
 
 
 def in_order(keys: Sequence[RoundKey], settings: TrainingSettings) -> list[Batch]:
-    """Each case once."""
+    """Batches that have each case once."""
     size = settings.batch_size
     return [group[start : start + size] for group in _groups(keys, settings) for start in range(0, len(group), size)]
 
@@ -142,6 +147,6 @@ def _groups(keys: Sequence[RoundKey], settings: TrainingSettings) -> list[Sequen
 
 
 def _cut(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
-    """Into batches of nearly equal size, so that no step rests on a few cases left over."""
+    """Deals the items into batches of nearly equal size, so that no step rests on a few cases left over."""
     count = math.ceil(len(items) / size)
     return [items[start::count] for start in range(count)]

@@ -55,8 +55,9 @@ def unpack(content: bytes, name: str) -> tuple[Arrays, dict[str, str]]:
         arrays = safetensors.numpy.load(content)
     except (SafetensorError, KeyError, TypeError):  # the last two for a type that NumPy lacks
         raise InputError(f"{name} is not a network's safetensors file, or it is cut short. {_CURE}") from None
-    # The library gives the metadata only of a file on disk.
-    header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+    # The library gives the metadata only of a file on disk. A file starts with the size of its JSON header, in 8 bytes.
+    header_size = int.from_bytes(content[:8], "little")
+    header = json.loads(content[8 : 8 + header_size])
     return arrays, header.get("__metadata__") or {}
 
 

@@ -26,10 +26,14 @@ class Fold:
         validation: Sequence[RoundKey],
         settings: TrainingSettings,
     ) -> None:
-        self.blender, self.training, self.validation = blender, training, validation
-        self._examples, self._settings = examples, settings
+        self.blender = blender
+        self.training = training
+        self.validation = validation
+        self._examples = examples
+        self._settings = settings
         device = blender.features.normal.device.type
         self._optimiser = torch.optim.AdamW(blender.parameters(), weight_decay=settings.weight_decay, fused=True)
+        # A GPU trains in mixed precision. Only float16 is so narrow that the gradients must be scaled.
         mixed = device == "cuda"
         half = torch.float16 if mixed and not torch.cuda.is_bf16_supported(False) else torch.bfloat16
         self._precision = torch.autocast(device, half, enabled=mixed)
@@ -39,7 +43,7 @@ class Fold:
 
     @property
     def has_diverged(self) -> bool:
-        return not all(each.isfinite().all() for each in self.blender.parameters())
+        return not all(tensor.isfinite().all() for tensor in self.blender.parameters())
 
     def batches(self, epochs_done: int) -> list[Batch]:
         return shuffled(self.training, self._settings, np.random.default_rng([self._settings.seed, epochs_done]))
@@ -56,9 +60,12 @@ class Fold:
     def validate(self, periods: Mapping[datetime, int]) -> tuple[np.ndarray, int]:
         """The summed CRPS `(gate, period)` of the validation cases, and over how many cells."""
         self.blender.eval()
-        totals, cells = np.zeros((len(self.blender.gates), len(set(periods.values())))), 0
+        totals = np.zeros((len(self.blender.gates), len(set(periods.values()))))
+        cells = 0
+        if not self.validation:
+            return totals, cells
         batches = in_order(self.validation, self._settings)
-        for keys, batch in zip(batches, self._load(batches) if batches else (), strict=True):
+        for keys, batch in zip(batches, self._load(batches), strict=True):
             for key, example, crps in zip(keys, batch, self._crps(batch), strict=True):
                 totals[self.blender.gate_of(example.situation.lead), periods[key.init_time]] += float(crps.sum())
                 cells += len(crps)
@@ -71,15 +78,15 @@ class Fold:
     def finish(self, *, trained: bool) -> Arrays:
         """Return the network to its best weights, or to the untrained ones."""
         weights = self._best if trained else self._untrained
-        self.blender.eval().load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
+        self.blender.eval().load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
         return weights
 
     def snapshot(self) -> Arrays:
         """All that `restore` needs to go on from here."""
         moments = self._optimiser.state_dict()["state"]
         parts = {"weights": to_arrays(self.blender.state_dict()), "best": self._best}
-        parts |= {f"moments.{index}": to_arrays(each) for index, each in moments.items()}
-        return {f"{part}/{name}": each for part, named in parts.items() for name, each in named.items()}
+        parts |= {f"moments.{index}": to_arrays(tensors) for index, tensors in moments.items()}
+        return {f"{part}/{name}": array for part, named in parts.items() for name, array in named.items()}
 
     def restore(self, snapshot: Arrays) -> None:
         parts: dict[str, dict[str, Tensor]] = {}
@@ -103,7 +110,7 @@ class Fold:
     def _step(self, crps: Tensor) -> Tensor:
         loss = crps.sum() / max(len(crps), 1)
         self._optimiser.zero_grad()
-        # In units of the typical error, the gradients are the same for kelvins as for metres of rain.
+        # In error scales, the gradients are the same for kelvins as for metres of rain.
         self._scaler.scale(loss / self.blender.features.error_scale.mean()).backward()
         self._scaler.step(self._optimiser)
         self._scaler.update()
@@ -119,6 +126,7 @@ class Fold:
 
 
 def learning_rate(settings: TrainingSettings, epochs_done: int) -> float:
+    """Cosine annealing: half a cosine wave leads from the first rate to the final one."""
     remaining = (1 + math.cos(math.pi * epochs_done / settings.epochs)) / 2
     return settings.final_learning_rate + remaining * (settings.learning_rate - settings.final_learning_rate)
 

@@ -56,8 +56,10 @@ class TrainingHistory:
         since: datetime | None = None,
         known_at: datetime | None = None,
     ) -> None:
-        self._product, self._sources, self._variable = product, sources, variable
-        self._offered = {name: each.available(None if each.is_local else since) for name, each in sources.items()}
+        self._product = product
+        self._sources = sources
+        self._variable = variable
+        self._offered = {name: source.available(None if source.is_local else since) for name, source in sources.items()}
         self._truth: LRUCache = LRUCache(2 * len(product.settings.leads) * len(product.settings.cycles))
 
         offered = {time for name in product.settings.experts for time in self._offered[name]}
@@ -67,7 +69,7 @@ class TrainingHistory:
         # A date in the future means "all there is", and must not keep the network out of the runs to come.
         self.train_until = min(until, starts[-1]) if until > now() else until
         self._truth_until = (known_at or self._next_run(starts)) - product.settings.variables[variable].delay
-        chosen = [time for time in starts if (since or time) <= time <= self.train_until]
+        chosen = [time for time in starts if time <= self.train_until and (since is None or time >= since)]
         runs = [time for time in chosen if self._leads_with_truth(time)]
         if len(runs) < 2:
             raise TooFewRunsError(
@@ -80,7 +82,7 @@ class TrainingHistory:
 
     @property
     def finished_runs(self) -> list[datetime]:
-        """Those whose last lead the truth has reached."""
+        """The runs whose last lead the truth has reached."""
         return [time for time in self.runs if valid_time(time, self._product.settings.leads[-1]) <= self.observed_until]
 
     def stream(self) -> Iterator[Verified]:
@@ -100,20 +102,23 @@ class TrainingHistory:
         """The first run after the training period: the one on offer, or else the next that is due."""
         if later := [time for time in starts if time > self.train_until]:
             return later[0]
-        interval, newest = self._product.settings.interval, {time.hour: time for time in starts}
-        return min(time + ((self.train_until - time) // interval + 1) * interval for time in newest.values())
+        interval = self._product.settings.interval
+        newest_of_each_cycle = {time.hour: time for time in starts}.values()
+        return min(time + ((self.train_until - time) // interval + 1) * interval for time in newest_of_each_cycle)
 
     def _leads_with_truth(self, init_time: datetime) -> list[int]:
         times = {lead: valid_time(init_time, lead) for lead in self._product.settings.leads}
         return [lead for lead, time in times.items() if time in self._offered[TRUTH] and time <= self._truth_until]
 
     def _read(self, runs: Sequence[datetime]) -> Iterator[Verified]:
+        # Each expert's fields come in order of time, so to merge them gives one run after another.
         streams = [zip(repeat(name), self._fields(name, runs), strict=False) for name in self._product.settings.experts]
         for init_time, named in groupby(heapq.merge(*streams, key=_time_of), key=_time_of):
             run = list(named)
             for lead, truth in self._read_truth(init_time).items():
                 members = _members_at(lead, run)
-                if any((~np.isnan(each[:, 0] + truth)).any() for each in members.get(self._variable, {}).values()):
+                ensembles = members.get(self._variable, {}).values()
+                if any((~np.isnan(ensemble[:, 0]) & ~np.isnan(truth)).any() for ensemble in ensembles):
                     yield Verified(RoundKey(init_time, lead), members, truth)
 
     def _fields(self, expert: str, runs: Sequence[datetime]) -> Iterator[Fields]:
@@ -121,15 +126,17 @@ class TrainingHistory:
             yield from self._sources[expert].read(offered)
 
     def _read_truth(self, init_time: datetime) -> dict[int, np.ndarray]:
-        """By lead."""
+        """A run's observations by lead. Neighbouring runs share valid times, so the last ones are cached."""
         times = {lead: valid_time(init_time, lead) for lead in self._leads_with_truth(init_time)}
-        found = {time: self._truth[time] for time in times.values() if time in self._truth}
-        if unread := [time for time in times.values() if time not in found]:
-            for day in self._sources[TRUTH].read(unread):
-                if day.variable == self._variable:
-                    found |= {valid_time(day.time, int(hour)): day.values[at, 0] for at, hour in enumerate(day.leads)}
-        self._truth.update(found)
-        return {lead: found[time] for lead, time in times.items() if time in found}
+        observed = {time: self._truth[time] for time in times.values() if time in self._truth}
+        unread = [time for time in times.values() if time not in observed]
+        if unread:
+            for fields in self._sources[TRUTH].read(unread):
+                if fields.variable == self._variable:
+                    for hour, values in zip(fields.leads, fields.values, strict=True):
+                        observed[valid_time(fields.time, int(hour))] = values[0]
+        self._truth.update(observed)
+        return {lead: observed[time] for lead, time in times.items() if time in observed}
 
 
 def _time_of(named: tuple[str, Fields]) -> datetime:

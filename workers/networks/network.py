@@ -49,7 +49,7 @@ class Network:
 
     @property
     def variable(self) -> str:
-        """The name of the one that it forecasts."""
+        """The name of the variable that it forecasts."""
         return self.card.variable.name
 
     @property
@@ -59,32 +59,37 @@ class Network:
     def predict(
         self, members: Mapping[str, Mapping[str, np.ndarray]], init_time: datetime, leads: np.ndarray
     ) -> Prediction:
-        """From the sorted `(lead, cell, member)` over the whole grid, by variable and expert, of those present."""
-        experts, shape = tuple(self.product.settings.experts), (len(leads), self.product.domain.size)
+        """Forecasts from the sorted `(lead, cell, member)` of the whole grid, by variable and present expert."""
+        experts = tuple(self.product.settings.experts)
+        shape = len(leads), self.product.domain.size
         quantiles = np.full((*shape, len(BODY_LEVELS)), np.nan, np.float32)
         weights = np.zeros((*shape, len(self.card.experts)), np.float32)
         # One lead at a time, since a whole grid fills the device.
         for index, lead in enumerate(map(int, leads)):
-            own, covariates = self.card.gather(
-                {
-                    variable: {name: each[index] for name, each in given.items() if name in experts}
-                    for variable, given in members.items()
-                }
-            )
-            if any(each.size for each in own):
+            at_lead = {
+                variable: {expert: values[index] for expert, values in by_expert.items() if expert in experts}
+                for variable, by_expert in members.items()
+            }
+            ensembles, covariates = self.card.gather(at_lead)
+            if any(ensemble.size for ensemble in ensembles):
+                valid_day = RoundKey(init_time, lead).valid_day
                 quantiles[index], weights[index] = self.blender.predict(
-                    own, self.card.leads.index(lead), RoundKey(init_time, lead).valid_day, covariates
+                    ensembles, self.card.leads.index(lead), valid_day, covariates
                 )
         if not np.isfinite(weights).all() or not np.isfinite(quantiles[weights.any(axis=-1)]).all():
             raise InputError(f"The {self.kind} network gave values that are not numbers. Train it again.")
+        # This matrix moves the weights from the order of the network's experts into that of the product's.
         columns = np.equal.outer(self.card.experts, experts).astype(np.float32)
         return Prediction(quantiles, weights @ columns, experts)
 
 
 def load_network(source: Path | bytes, product: Product, device: str | None = None) -> Network:
-    """From a file or its content, onto a device (the CPU by default). Refuses one that does not fit the product."""
-    name = "The network" if isinstance(source, bytes) else str(source)
-    card, weights = decode_network(source if isinstance(source, bytes) else read_file(Path(source)), name)
+    """Loads a file or its content onto a device, by default the CPU. Refuses one that does not fit the product."""
+    if isinstance(source, bytes):
+        name, content = "The network", source
+    else:
+        name, content = str(source), read_file(Path(source))
+    card, weights = decode_network(content, name)
     card.check_fit(product, name)
     device = network_device(device or "cpu")
 
@@ -94,7 +99,7 @@ def load_network(source: Path | bytes, product: Product, device: str | None = No
 
     blender = Blender(card.blueprint)
     try:
-        blender.load_state_dict({key: torch.tensor(each) for key, each in weights.items()})
+        blender.load_state_dict({key: torch.tensor(array) for key, array in weights.items()})
     except RuntimeError:
         raise InputError(f"{name} is damaged: its weights are not those of its {card.kind}. Train it again.") from None
     return Network(card, blender.to(device).eval(), product)

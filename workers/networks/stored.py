@@ -19,20 +19,27 @@ from workers.sources.source import Fields, Source
 class StoredSource(Source):
     def __init__(self, store: Store, product: Product, name: str) -> None:
         super().__init__()
-        self.store, self.product, self.name = store, product, name
+        self.store = store
+        self.product = product
+        self.name = name
 
     def available(self, since: datetime | None = None, until: datetime | None = None) -> dict[datetime, str]:
         paths: dict[datetime, set[str]] = {}
         for entry in self._entries(since, until):
             for time in self._times(entry).values():
-                if (since or time) <= time <= (until or time):
+                if (since is None or since <= time) and (until is None or time <= until):
                     paths.setdefault(time, set()).update(entry.address.paths)
-        return {time: " ".join(sorted(each)) for time, each in paths.items()}
+        return {time: " ".join(sorted(groups)) for time, groups in paths.items()}
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
-        wanted, array = set(times), "observation" if self.name == TRUTH else "members"
-        for entry in self._entries(min(times), max(times)) if times else ():
-            if leads := [lead for lead, time in self._times(entry).items() if time in wanted]:
+        if not times:
+            return
+        wanted = set(times)
+        array = "observation" if self.name == TRUTH else "members"
+        for entry in self._entries(min(times), max(times)):
+            leads = [lead for lead, time in self._times(entry).items() if time in wanted]
+            if leads:
+                # Retention may have deleted the arrays meanwhile.
                 with suppress(MissingObjectError):
                     values = np.atleast_3d(self.store.arrays.read(entry.address, array, cells or ALL_CELLS, leads))
                     yield Fields(entry.variable, entry.time, np.array(leads), values.transpose(0, 2, 1))

@@ -18,7 +18,8 @@ class Trainer:
     """Each gate keeps its own best epoch, so per-lead networks stay independent. The first fold's is the result."""
 
     def __init__(self, folds: Sequence[Fold], settings: TrainingSettings) -> None:
-        self.folds, self._settings = folds, settings
+        self.folds = folds
+        self._settings = settings
         self._periods = number_periods([key for fold in folds for key in fold.validation])
         self.scores = np.empty((0, len(folds[0].blender.gates), len(set(self._periods.values()))))
         """`(epoch, gate, period)` from the untrained epoch 0: each one's share of the validation CRPS."""
@@ -33,7 +34,7 @@ class Trainer:
 
     @property
     def best_scores(self) -> np.ndarray:
-        """By period."""
+        """Each period's share of the validation CRPS, with every gate at its best epoch."""
         return self.scores[self._best_epochs, np.arange(self.scores.shape[1])].sum(axis=0)
 
     @property
@@ -46,8 +47,9 @@ class Trainer:
 
     @property
     def is_done(self) -> bool:
-        last = min(self._settings.epochs, self.best_epoch + self._settings.patience) if self.can_judge else 0
-        return self.has_diverged or self.epoch >= last
+        if self.has_diverged or not self.can_judge:
+            return True
+        return self.epoch >= min(self._settings.epochs, self.best_epoch + self._settings.patience)
 
     @property
     def has_won(self) -> bool:
@@ -56,7 +58,8 @@ class Trainer:
 
     def train_epoch(self, report: Report) -> float:
         """Returns the mean CRPS of the epoch's batches."""
-        total, losses = sum(len(fold.batches(self.epoch)) for fold in self.folds), []
+        total = sum(len(fold.batches(self.epoch)) for fold in self.folds)
+        losses = []
         for fold in self.folds:
             for loss in fold.train_epoch(self.epoch):
                 losses.append(loss)
@@ -67,8 +70,12 @@ class Trainer:
         """Add a row to `scores`, and keep the weights of each gate that has never done better."""
         totals, cells = zip(*(fold.validate(self._periods) for fold in self.folds), strict=True)
         scores = np.sum(totals, axis=0) / max(sum(cells), 1)
-        scores[np.isnan(scores) | any(fold.has_diverged for fold in self.folds)] = np.inf
-        for gate in np.flatnonzero(scores.sum(axis=1) < self.scores.sum(axis=2).min(axis=0, initial=np.inf)):
+        # An infinite score marks an epoch that diverged, and is never the best.
+        scores[np.isnan(scores)] = np.inf
+        if any(fold.has_diverged for fold in self.folds):
+            scores[:] = np.inf
+        best_so_far = self.scores.sum(axis=2).min(axis=0, initial=np.inf)
+        for gate in np.flatnonzero(scores.sum(axis=1) < best_so_far):
             for fold in self.folds:
                 fold.keep(int(gate))
         self.scores = np.concatenate([self.scores, [scores]])
@@ -77,21 +84,26 @@ class Trainer:
 
     def finish(self) -> tuple[TrainingResult | None, Arrays]:
         """How it went, if any case could be scored, and the weights to keep. Each fold is left with its own."""
-        weights, *_ = [fold.finish(trained=self.has_won) for fold in self.folds]
+        weights = [fold.finish(trained=self.has_won) for fold in self.folds]
         untrained = self.scores[0].sum()
-        best_epoch, crps = (self.best_epoch, self.best_scores.sum()) if self.has_won else (0, untrained)
-        outcome = TrainingResult(epochs=self.epoch, best_epoch=best_epoch, untrained_crps=untrained, crps=crps)
-        return outcome if untrained else None, weights
+        if not untrained:
+            return None, weights[0]
+        best_epoch = self.best_epoch if self.has_won else 0
+        crps = self.best_scores.sum() if self.has_won else untrained
+        return TrainingResult(epochs=self.epoch, best_epoch=best_epoch, untrained_crps=untrained, crps=crps), weights[0]
 
     def snapshot(self) -> Arrays:
         """With `restore`, a resumed run equals an unbroken one."""
-        folds = enumerate(fold.snapshot() for fold in self.folds)
-        return {f"{at}:{name}": each for at, arrays in folds for name, each in arrays.items()} | {"scores": self.scores}
+        snapshot = {"scores": self.scores}
+        for number, fold in enumerate(self.folds):
+            snapshot |= {f"{number}:{name}": array for name, array in fold.snapshot().items()}
+        return snapshot
 
     def restore(self, snapshot: Arrays) -> None:
         self.scores = snapshot["scores"]
-        for at, fold in enumerate(self.folds):
-            fold.restore({name.partition(":")[2]: each for name, each in snapshot.items() if name.startswith(f"{at}:")})
+        for number, fold in enumerate(self.folds):
+            prefix = f"{number}:"
+            fold.restore({key.removeprefix(prefix): array for key, array in snapshot.items() if key.startswith(prefix)})
 
     @property
     def _best_epochs(self) -> np.ndarray:

@@ -25,7 +25,7 @@ _VALIDATION_SHARE = 0.2
 @dataclass(frozen=True)
 class Split:
     validation: frozenset[datetime] = frozenset()
-    """Init times."""
+    """The init times of the validation runs."""
     hidden: frozenset[datetime] = frozenset()
     """Valid times whose truth training must not see."""
 
@@ -34,7 +34,7 @@ class Split:
 
 
 def split_runs(runs: Sequence[datetime], leads: Sequence[int], validate_from: datetime | None) -> list[Split]:
-    """One for each network to train. The first network is the result, and any others only stand in for it."""
+    """A split for each network to train. The first network is the result, and any others only stand in for it."""
     if validate_from is None and len(runs) < FEW_RUNS:
         folds = _stretches(runs, _FOLDS)
         seen = [frozenset(valid_time(run, lead) for run in fold for lead in leads) for fold in folds]
@@ -58,9 +58,11 @@ def is_clear_gain(gains: np.ndarray) -> bool:
     """A one-sided t-test on the gain in each period."""
     if len(gains) < LEAST_PERIODS:
         return False
-    return bool(gains.mean() > stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / len(gains) ** 0.5)
+    critical_value = stdtrit(len(gains) - 1, _CONFIDENCE)
+    return bool(gains.mean() > critical_value * gains.std(ddof=1) / len(gains) ** 0.5)
 
 
 def _stretches(runs: Sequence[datetime], most: int) -> list[Sequence[datetime]]:
+    """Cuts the runs into at most this many unbroken stretches of nearly equal length."""
     count = min(most, len(runs))
     return [runs[len(runs) * part // count : len(runs) * (part + 1) // count] for part in range(count)]
