@@ -27,6 +27,7 @@ def _beside_an_archive(tmp_path, monkeypatch):
     ARCHIVE.to_netcdf("archive.nc")
 
 
+@pytest.mark.long
 def test_toulouse_gives_the_scores_of_an_independent_implementation(real_data, tmp_path):
     archive = real_data / "archives" / "toulouse.nc"
     options = ["--methods", "equal,vtmos", "--score-from", "2019-05-01", "--save-quantiles"]
@@ -42,6 +43,7 @@ def test_toulouse_gives_the_scores_of_an_independent_implementation(real_data, t
     assert not list(tmp_path.glob("out/.*"))
 
 
+@pytest.mark.long
 def test_the_northwest_is_compared_on_the_cases_that_have_every_expert(real_data, monkeypatch):
     monkeypatch.setattr("workers.evaluation.report.atlas.coastlines", lambda *_: ([], []))
     backtest(real_data / "archives" / "northwest.nc", "--methods", "equal", "--score-from", "2004-01-26")

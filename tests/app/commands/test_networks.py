@@ -36,16 +36,25 @@ def files(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def first_site(files, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first_site")
+    return Site.from_archive(folder, shutil.copy(files / "start.nc", folder / "india.nc"))
+
+
 @pytest.fixture
-def site(files, tmp_path, monkeypatch):
+def site(first_site, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Site.from_archive(tmp_path, shutil.copy(files / "start.nc", tmp_path / "india.nc"))
+    site = Site(shutil.copytree(first_site.folder, tmp_path, dirs_exist_ok=True))
+    site.config.write_text(site.config.read_text().replace(str(first_site.folder), str(tmp_path)))
+    return site
 
 
 def states(site):
     return [(row["kind"], row["active"]) for row in json.loads(site.run("networks", "list", "--json"))]
 
 
+@pytest.mark.long
 def test_a_network_trained_on_the_store_joins_the_next_run_of_a_running_service(site, files):
     site.run("replay")
     with site.serve() as client:
@@ -54,8 +63,8 @@ def test_a_network_trained_on_the_store_joins_the_next_run_of_a_running_service(
             return client.get("/v1/weights", params={"place": "Delhi", "lead": 24}).json()["runs"][-1]
 
         before = newest_run()
-        advice = site.run("train", *QUICK).partition("To use it: adaweather ")[2]
-        site.run(*advice.split())
+        hint = site.run("train", *QUICK).partition("To use it: adaweather ")[2]
+        site.run(*hint.split())
         assert newest_run() == before
         shutil.move(shutil.copy(files / "week.nc", site.folder / "arriving"), site.folder / "india.nc")
         wait_for(
@@ -81,6 +90,7 @@ def test_the_store_trains_the_same_network_as_its_archive(site, files):
     assert states(site) == [("unet", True)]
 
 
+@pytest.mark.long
 def test_the_demos_tiny_network_is_trained_and_activated(tmp_path):
     # As many runs as in the demo. A week leaves one case to validate on, where any gain is a matter of rounding.
     simulate(tmp_path / "month.nc", days=30, resolution=8)
@@ -159,6 +169,7 @@ def test_a_method_that_takes_no_network_is_pointed_out(site, files):
     assert "'vtmos' takes no unet" in site.run("networks", "add", files / "unet", "--activate")
 
 
+@pytest.mark.long
 def test_a_hybrid_in_service_starts_from_its_networks_record(files, tmp_path):
     card, weights = decode_network((files / "unet").read_bytes(), "unet")
     flawless = tuple(map(tuple, np.diag([1.0] * len(card.experts) + [0]).tolist()))
@@ -182,6 +193,7 @@ def test_the_device_check_passes_equal_forecasts_and_fails_others(monkeypatch):
         invoke("check-device", "--device", "cpu", "--side", 4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kernel", "fault"),
     [

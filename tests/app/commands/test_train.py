@@ -47,6 +47,7 @@ def test_the_suggested_backtest_scores_the_network_on_later_runs_only(archive, t
         run(*suggested, "--score-from", "2024-01-05")
 
 
+@pytest.mark.long
 def test_no_backtest_is_suggested_where_no_run_is_left(archive):
     assert "To test it" not in run("train", archive, *QUICK, "--train-until", "2024-02-01")
 
@@ -60,6 +61,7 @@ def test_the_options_reach_the_file(archive, tmp_path):
     assert not card.settings.record
 
 
+@pytest.mark.long
 def test_the_same_command_resumes_and_restart_discards(archive, tmp_path, monkeypatch):
     def interrupted(*options):
         with monkeypatch.context() as patch:
@@ -98,6 +100,7 @@ def test_the_archive_is_never_overwritten(archive):
         run("train", archive, *QUICK, "--out", archive)
 
 
+@pytest.mark.long
 def test_on_real_rain_the_unet_beats_equal_weights_and_improves_vtmos(real_data):
     archive = real_data / "archives" / "india-rain-grid.nc"
     run("train", archive, "--train-until", "2009-12-31", "--out", "net", "--epochs", "1")

@@ -94,6 +94,7 @@ def backtest_of(folder, archive, model, delay=timedelta(0), **fine_tuning):
         return trial(folder, contexts[PRODUCT].product, "unet", models=[model], truth_delay=delay)
 
 
+@pytest.mark.long
 def test_it_wins_back_most_of_what_an_upgrade_cost_the_frozen_network(model, tmp_path):
     def late_crps(findings):
         return findings.tables["runs"].query("method == 'unet'").crps.tail(8).mean()
@@ -107,6 +108,7 @@ def test_it_wins_back_most_of_what_an_upgrade_cost_the_frozen_network(model, tmp
     assert f"fine-tuned every 5d: {won} of 2 candidates took over" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_no_candidate_learns_from_truth_or_is_judged_by_it_before_it_has_arrived(model, tmp_path):
     def forecasts(name, first_changed):
         archive = UPGRADED.isel(init_time=slice(26)).copy(deep=True)
@@ -121,6 +123,7 @@ def test_no_candidate_learns_from_truth_or_is_judged_by_it_before_it_has_arrived
     assert other_result.crps > result.crps
 
 
+@pytest.mark.long
 def test_the_service_takes_the_same_steps_as_the_backtest(model, tmp_path, database_url):
     bench = new_site(tmp_path, model, database_url)
     for run in (16, 21, 22, 26, 27):
@@ -136,6 +139,7 @@ def test_the_service_takes_the_same_steps_as_the_backtest(model, tmp_path, datab
     np.testing.assert_allclose(served, tested.values.reshape(len(served), len(BODY_LEVELS), -1).mT, atol=1e-3)
 
 
+@pytest.mark.long
 def test_a_candidate_serves_only_once_it_has_won_and_can_be_rolled_back(site):
     assert step(site, 21).startswith("Network 3 is on trial")
     assert "No trial is over, and no run is newer" in site.run("networks", "fine-tune")
@@ -150,11 +154,20 @@ def test_a_candidate_serves_only_once_it_has_won_and_can_be_rolled_back(site):
     assert [each.network for each in site.revisions()[12:]] == [1] * 11 + [2] + [1] * 7
 
 
+def test_a_backtest_judges_a_candidate_and_lets_the_winner_forecast(model, tmp_path):
+    findings, _ = backtest_of(tmp_path, UPGRADED.isel(init_time=slice(24)), model)
+    (result,) = findings.tables["trials"].itertuples()
+    assert (result.has_won, result.trained_until.day, result.judged_until.day) == (True, 17, 23)
+    crps = findings.tables["runs"].query("method == 'unet'").crps
+    assert crps.iloc[-1] < crps.iloc[:-1].min()
+
+
 def test_a_trial_that_is_not_over_needs_no_weights(site):
     shutil.rmtree(f"{site.settings.store.arrays}/{PRODUCT}/networks")
     assert "No trial is over" in site.run("networks", "fine-tune")
 
 
+@pytest.mark.long
 def test_a_candidate_that_learned_a_passing_fault_loses_and_is_dropped_in_time(site):
     mended = UPGRADED.copy(deep=True)
     mended["forecast_sharp"][17:] -= 2
@@ -169,6 +182,7 @@ def test_a_candidate_that_learned_a_passing_fault_loses_and_is_dropped_in_time(s
     assert "sound" in site.run("verify")
 
 
+@pytest.mark.long
 def test_an_operator_who_rolls_back_during_training_is_not_overruled(site, monkeypatch):
     def make(*arguments, real=candidate.make_candidate):
         with site.store.database.write() as connection:
@@ -180,6 +194,7 @@ def test_an_operator_who_rolls_back_during_training_is_not_overruled(site, monke
     assert trials(site) == ({1: None, 2: "won"}, 1)
 
 
+@pytest.mark.long
 def test_a_worker_issues_runs_while_it_fine_tunes(site, monkeypatch):
     training, go_on, stopping = threading.Event(), threading.Event(), threading.Event()
 
@@ -211,6 +226,7 @@ def test_a_worker_issues_runs_while_it_fine_tunes(site, monkeypatch):
             worker.join()
 
 
+@pytest.mark.long
 def test_retraining_takes_in_a_new_expert(model, tmp_path):
     bench = new_site(tmp_path, model, retrain=True)
     UPGRADED.assign(forecast_new=UPGRADED.forecast_single.rename(member_single="member_new") + 1).to_netcdf(
@@ -230,7 +246,9 @@ def test_retraining_takes_in_a_new_expert(model, tmp_path):
     ("section", "change", "message"),
     [
         ("retention", {"members": "5d"}, "reads 6d of members, which `retention` does not keep"),
-        ("fine_tuning", {"learning_rate": 1e30}, "diverged. Lower fine_tuning.learning_rate"),
+        pytest.param(
+            "fine_tuning", {"learning_rate": 1e30}, "diverged. Lower fine_tuning.learning_rate", marks=pytest.mark.long
+        ),
     ],
 )
 def test_what_cannot_work_is_explained_and_changes_nothing(site, section, change, message):
@@ -241,6 +259,7 @@ def test_what_cannot_work_is_explained_and_changes_nothing(site, section, change
     assert trials(site) == ({1: None, 2: "open"}, 1)
 
 
+@pytest.mark.long
 def test_a_window_without_runs_is_pointed_out(site, model, tmp_path):
     with site.editing() as document:
         document["products"][PRODUCT]["fine_tuning"]["window"] = "1h"

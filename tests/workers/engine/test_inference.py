@@ -50,13 +50,13 @@ def weights(bench, run=-1):
 @pytest.mark.parametrize(
     ("method", "kind"),
     [
-        ("unet", "unet"),
-        ("mowe", "mowe"),
-        ("vtmos+unet", "unet"),
-        ("vtmos+mowe", "mowe"),
-        ("vovk+unet", "unet"),
         ("adaptive", "unet"),
-        ("adaptive", "mowe"),
+        pytest.param("adaptive", "mowe", marks=pytest.mark.long),
+        pytest.param("unet", "unet", marks=pytest.mark.long),
+        pytest.param("mowe", "mowe", marks=pytest.mark.long),
+        pytest.param("vtmos+unet", "unet", marks=pytest.mark.long),
+        pytest.param("vtmos+mowe", "mowe", marks=pytest.mark.long),
+        pytest.param("vovk+unet", "unet", marks=pytest.mark.long),
     ],
 )
 def test_a_method_blends_its_network_in_the_runs_after_training(site, method, kind):
@@ -107,6 +107,7 @@ def test_activating_keeps_what_was_learned(site, files, database_url):
     assert_same(past, {key: values for key, values in bench.issued().items() if key in past})
 
 
+@pytest.mark.long
 def test_each_run_records_its_network_through_changes_and_rollbacks(site, files):
     bench = site("adaptive", "unet")
     changes = [["add", files / "mowe", "--activate"], ["rollback"], ["rollback"]]
@@ -120,6 +121,7 @@ def test_each_run_records_its_network_through_changes_and_rollbacks(site, files)
     assert mixed == [["unet"], ["mowe"], ["unet"], []]
 
 
+@pytest.mark.long
 def test_a_retrained_network_takes_over_from_the_old_one(site, files):
     outputs = []
     for folder, successor in [("kept", "unet"), ("replaced", "other-unet")]:
@@ -133,6 +135,7 @@ def test_a_retrained_network_takes_over_from_the_old_one(site, files):
     assert (new_members != old_members).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "note"), [("vtmos", None), ("vtmos+mowe", "no mowe is active")])
 def test_a_network_of_no_use_to_the_method_stays_out(site, method, note):
     bench = site(method, "unet")
@@ -161,7 +164,12 @@ def add_a_lead(bench, monkeypatch):
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [(crash, "log"), (lose_weights, "log"), (damage_weights, "log"), (add_a_lead, "its leads are")],
+    [
+        (crash, "log"),
+        pytest.param(lose_weights, "log", marks=pytest.mark.long),
+        pytest.param(damage_weights, "log", marks=pytest.mark.long),
+        pytest.param(add_a_lead, "its leads are", marks=pytest.mark.long),
+    ],
 )
 def test_a_run_goes_out_without_a_network_that_fails_and_says_so(site, monkeypatch, fault, cause):
     bench = site("unet", "unet")
@@ -179,6 +187,7 @@ def test_a_run_goes_out_without_a_network_that_fails_and_says_so(site, monkeypat
     assert np.isfinite(bench.array(revision, "quantiles")[0]).all()
 
 
+@pytest.mark.long
 def test_the_network_returns_once_it_works_again(site, monkeypatch):
     bench = site("vtmos+unet", "unet")
     with monkeypatch.context() as patch:
@@ -205,7 +214,7 @@ gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU"
 
 
 @pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=gpu)])
-@pytest.mark.parametrize("method", ["vtmos+unet", "adaptive"])
+@pytest.mark.parametrize("method", ["vtmos+unet", pytest.param("adaptive", marks=pytest.mark.long)])
 def test_the_device_reaches_vtmos_and_the_network_and_changes_no_result(site, monkeypatch, method, device):
     numba, pytorch = (site(method, "unet", folder=folder) for folder in ("numba", "pytorch"))
     numba.run("replay")
@@ -214,11 +223,13 @@ def test_the_device_reaches_vtmos_and_the_network_and_changes_no_result(site, mo
         np.testing.assert_allclose(one, other, atol=0.01)
 
 
+@pytest.mark.long
 @no_gpu
 def test_auto_without_a_gpu_keeps_numba(site, monkeypatch):
     assert replay_on(site("vtmos+unet", "unet"), "auto", monkeypatch) == (set(), {None})
 
 
+@pytest.mark.long
 @no_gpu
 def test_a_worker_refuses_a_device_that_is_not_there(site):
     result = adaweather("worker", "--device", "cuda", cwd=site("vtmos").folder, check=False)

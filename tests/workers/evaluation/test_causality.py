@@ -29,7 +29,14 @@ def delayed(folder, archive, delay, spelling):
 
 
 @pytest.mark.parametrize(
-    ("delay_hours", "spelling"), [(0, "delay"), (30, "delay"), (144, "delay"), (30, "delays"), (144, "delays")]
+    ("delay_hours", "spelling"),
+    [
+        (30, "delay"),
+        (30, "delays"),
+        pytest.param(0, "delay", marks=pytest.mark.long),
+        pytest.param(144, "delay", marks=pytest.mark.long),
+        pytest.param(144, "delays", marks=pytest.mark.long),
+    ],
 )
 def test_an_observation_changes_the_first_forecast_that_could_know_it_and_none_before(tmp_path, delay_hours, spelling):
     archive, delay = invent(24, every="12h", leads=(12, 48), shape=(1, 2)), timedelta(hours=delay_hours)
@@ -109,6 +116,7 @@ def test_an_analysis_is_never_known_to_the_run_that_it_scores(tmp_path):
     assert differs[:, 1].values.tolist() == [False] * 3 + [True] * 3
 
 
+@pytest.mark.long
 def test_later_runs_and_the_scored_period_change_no_forecast(tmp_path):
     archive = invent(10)
     whole = trial(tmp_path, archive, *LEARNERS)[1]
@@ -117,7 +125,7 @@ def test_later_runs_and_the_scored_period_change_no_forecast(tmp_path):
     np.testing.assert_array_equal(short, whole[:, :6])
 
 
-@pytest.mark.parametrize("delay_hours", [0, 5])
+@pytest.mark.parametrize("delay_hours", [5, pytest.param(0, marks=pytest.mark.long)])
 def test_no_observation_of_any_variable_lead_or_neighbour_reaches_a_forecast_before_it_arrives(tmp_path, delay_hours):
     site, delay = invent_site(30, leads=range(1, 13)), timedelta(hours=delay_hours)
     site["temperature"].observation[:, 2] = np.nan  # this station can only learn from its neighbours

@@ -18,6 +18,7 @@ from workers.engine import replay
 from workers.engine.compute import tiles
 from workers.evaluation import Options, backtest
 
+pytestmark = pytest.mark.long
 METHODS = ("adaptive", "vtmos")
 
 

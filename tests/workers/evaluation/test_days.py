@@ -12,6 +12,7 @@ from workers.evaluation import Options, backtest
 from workers.evaluation.report import write_report
 
 
+@pytest.mark.long
 def test_learned_steps_give_calibrated_days_and_beat_both_extremes(tmp_path):
     archive = at_stations(invent(70, leads=range(1, 49), shape=(1, 4)), "abcd")[["observation", "forecast_sharp"]]
     noise = np.random.default_rng(0).normal(size=archive.observation.shape)

@@ -62,6 +62,7 @@ def test_tiles_and_threads_change_no_result(tmp_path, monkeypatch):
     assert_same_trial(whole, trial(tmp_path, archive, "vtmos", "hindsight", worker=WorkerSettings(threads=2)), 1e-6)
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_archive(tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "_WINDOW_RUNS", 5)  # so that a small archive fills many windows
 

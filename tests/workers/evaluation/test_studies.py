@@ -20,6 +20,7 @@ def test_leaving_experts_out_equals_a_backtest_without_them(tmp_path):
         assert 0 < table.loss_low[without] < table.loss_percent[without] < table.loss_high[without]
 
 
+@pytest.mark.long
 def test_more_samples_come_closer_to_the_integral_and_so_does_the_moment_solver(tmp_path):
     table = trial(tmp_path, invent(10), "equal", sensitivity=True)[0].tables["sensitivity"]
     errors = table.set_index(table.samples.fillna(0)).cdf_rmse

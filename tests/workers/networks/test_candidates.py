@@ -14,7 +14,7 @@ from workers.networks.fine_tuning.trial import finished_trial, judge
 from workers.networks.fold import to_arrays
 
 
-@pytest.mark.parametrize("kind", ["unet", "mowe"])
+@pytest.mark.parametrize("kind", ["unet", pytest.param("mowe", marks=pytest.mark.long)])
 def test_adapters_start_without_effect_and_leave_a_plain_network_changed_by_their_rank(kind):
     network, run = load_network(train(kind=kind)[1], toy_product()), run_of(toy_sources(), 15)
     before, forecast = to_arrays(network.blender.state_dict()), network.predict(*run).members
@@ -40,6 +40,7 @@ def released():
         return frozen.extractfile("unet").read()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "changes"),
     [
@@ -62,6 +63,7 @@ def test_any_network_that_can_serve_can_follow_a_new_bias(make, changes):
     assert not judge(active, candidate, trial, ignore).has_won
 
 
+@pytest.mark.long
 def test_the_products_own_limits_on_memory_outrank_those_that_the_network_was_trained_with():
     content, sources = train(batch_size=4, cache_mb=100)[1], toy_sources()
     active = load_network(content, toy_product(training={"cache_mb": 0}, fine_tuning={"window": "4d", "epochs": 1}))

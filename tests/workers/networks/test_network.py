@@ -80,7 +80,7 @@ def test_a_network_keeps_the_bounds_that_it_was_trained_with_whatever_is_declare
     for source in sources.values():
         source.others["level"] = source.fields
     bounded, free = (toy_product(variables={"level": {"units": "m"} | keys}) for keys in (bounds, {}))
-    card, content = train(sources, product=bounded, epochs=1)
+    card, content = train(sources, product=bounded, validate_from=day(12))
     members, same = (load_network(content, each).predict(*run_of(sources, 15)).members for each in (bounded, free))
 
     np.testing.assert_array_equal(members, same)
@@ -186,6 +186,7 @@ def test_without_torch_the_error_names_the_extra(content, monkeypatch):
         load_network(content, toy_product())
 
 
+@pytest.mark.long
 def test_importing_the_package_leaves_torch_alone():
     check = "import sys, workers.networks; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

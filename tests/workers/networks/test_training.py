@@ -40,7 +40,14 @@ def reference():
 
 
 @pytest.mark.parametrize("device", ["cpu", CUDA])
-@pytest.mark.parametrize(("kind", "options"), [("unet", {}), ("mowe", {}), ("unet", {"per_lead": True})])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("unet", {}),
+        pytest.param("mowe", {}, marks=pytest.mark.long),
+        pytest.param("unet", {"per_lead": True}, marks=pytest.mark.long),
+    ],
+)
 def test_a_network_learns_where_to_trust_each_expert(kind, options, device):
     sources = toy_sources()
     card, content = train(sources, kind, device=device, epochs=3, min_batches=6, **options)
@@ -74,12 +81,14 @@ def test_cases_that_do_not_fit_in_memory_are_read_again_with_the_same_result(ref
     assert cached["west"].reads == 14 < streamed["west"].reads
 
 
+@pytest.mark.long
 def test_the_last_fifth_of_a_long_history_validates_on_the_truth_that_the_next_run_knew():
     card, _ = train(toy_sources(105), validate_from=None, train_until=day(99), epochs=1, batch_size=80)
     assert (card.validate_from, card.train_until, card.observed_until) == (day(80), day(99), day(100))
     assert (card.training_cases, card.validation_cases) == (160, 39)
 
 
+@pytest.mark.long
 def test_a_short_history_is_cross_validated_and_then_used_whole():
     lines = []
     card, _ = train(validate_from=None, display=Display(lines.append))
@@ -118,6 +127,7 @@ def test_the_record_holds_the_validation_score_of_each_mixture(reference):
     assert train(record=False, epochs=1)[0].record is train(plain=True, epochs=1)[0].record is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["unet", "mowe"])
 def test_a_network_learns_what_another_variable_says_of_the_error(kind):
     sources, random = toy_sources(50), np.random.default_rng(1)
@@ -162,6 +172,7 @@ def test_normalisation_comes_from_the_training_runs_alone(reference):
     assert weights_of(train(warmed(["west"], day(7))), "features.") != weights_of(reference, "features.")
 
 
+@pytest.mark.long
 def test_training_stops_early_and_keeps_the_best_epoch():
     sources = toy_sources()
     for key in [key for key in sources["west"].fields if key[0] >= day(8)]:
@@ -174,6 +185,7 @@ def test_training_stops_early_and_keeps_the_best_epoch():
     assert not any(weights_of(trained)["gates.0.logits.weight"])
 
 
+@pytest.mark.long
 def test_the_best_epoch_outlives_a_later_divergence(monkeypatch):
     first_epoch, lines = train(epochs=1), []
     monkeypatch.setattr(fold, "learning_rate", lambda settings, done: 1e30 if done else settings.learning_rate)
@@ -192,7 +204,14 @@ def interrupt(checkpoint, **options):
         train(checkpoint=checkpoint, display=Display(stop_after_an_epoch), **options)
 
 
-@pytest.mark.parametrize("options", [{"validate_from": None}, {"per_lead": True}, {"kind": "mowe"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kind": "mowe"},
+        pytest.param({"validate_from": None}, marks=pytest.mark.long),
+        pytest.param({"per_lead": True}, marks=pytest.mark.long),
+    ],
+)
 def test_a_resumed_training_equals_an_unbroken_one(tmp_path, options):
     checkpoint, lines = Checkpoint(tmp_path / "checkpoint"), []
     interrupt(checkpoint, **options)

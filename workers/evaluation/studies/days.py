@@ -1,6 +1,6 @@
 """Verifies the scenarios of one method, and their days, at the cells from which the service learns them.
 
-Runs are held only until their week's truth is due. Each is then scored with the dependence that was known at its issue.
+Runs are kept only until their week's truth is due. Each is then scored with the dependence that was known at its issue.
 """
 
 import itertools
@@ -30,7 +30,9 @@ from workers.evaluation.findings import Tables
 from workers.product import Product
 
 SCENARIOS = 100
-LEARNED, INDEPENDENT, DEPENDENT = COUPLINGS = "learned", "independent", "fully dependent"
+LEARNED = "learned"
+COUPLINGS = LEARNED, "independent", "fully dependent"
+"""These are the ways in which the quantiles of single steps are joined into scenarios."""
 _HOUR = timedelta(hours=1)
 
 
@@ -38,12 +40,15 @@ class DaySample(NamedTuple):
     """What one tile saw of the sampled cells in one batch."""
 
     columns: np.ndarray
-    """Their places in the sample."""
+    """The places of the tile's sampled cells in the sample."""
     offsets: np.ndarray
+    """Their places in the tile."""
     size: int
+    """The number of all the tile's cells."""
     tables: dict[tuple[int, str], np.ndarray]
-    """By init hour and variable."""
+    """The quantiles `(lead, cell, level)`, by init hour and variable."""
     truth: list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]
+    """Each entry has a variable, the init hours and the leads of some rounds, and their `(round, cell)`."""
 
     @classmethod
     def on(cls, sample: np.ndarray, tile: slice) -> "DaySample | None":
@@ -67,7 +72,7 @@ class _Run:
 
     @classmethod
     def join(cls, runs: Sequence["_Run"]) -> "_Run":
-        """Side by side, as if their cells were one run's."""
+        """Puts runs side by side, as if their cells were one run's."""
         tables = {name: each for run in runs for name, each in run.tables.items()}
         observed = {name: each for run in runs for name, each in run.observed.items()}
         return cls(
@@ -82,21 +87,23 @@ class _Run:
 
 class DayCheck:
     def __init__(self, product: Product, methods: Sequence[str], variables: Iterable[str], first_run: datetime) -> None:
-        self._settings, self._first_hour = product.settings, to_hours(first_run)
+        self._settings = product.settings
+        self._first_hour = to_hours(first_run)
         self.method = product.settings.method if product.settings.method in methods else methods[0]
-        self._leads, self._sums, self._runs = np.array(product.settings.leads), RankSums(), dict[int, _Run]()
+        self._leads = np.array(product.settings.leads)
+        self._sums = RankSums()
+        self._runs: dict[int, _Run] = {}
         self._variables = [name for name in variables if not product.settings.variables[name].circle]
-        self.cells = sample_cells(product)[: None if len(self._leads) > 1 and self._variables else 0]
-        own, domain = product.settings.timezone, product.domain
-        self._zones = [
-            ZoneInfo(own) if own else zone_at(domain.latitude[at], domain.longitude[at]) for at in self.cells
-        ]
+        # One lead makes no scenario, and directions are not scored. With no cells, no tile hands in a sample.
+        has_work = len(self._leads) > 1 and self._variables
+        self.cells = sample_cells(product) if has_work else np.empty(0, int)
+        self._zones = [_zone_of(product, cell) for cell in self.cells]
         self._fitted: dict[str, Dependence] | None = None
         self._days: dict[str, dict[tuple[str, int], np.ndarray]] = defaultdict(dict)
         self._variograms: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((2, len(COUPLINGS))))
 
     def take(self, sample: DaySample) -> None:
-        """A batch's tiles come in order."""
+        """The tiles of a batch must come in order, since the last one closes it."""
         shape = len(self._leads), len(self.cells)
         for (hour, variable), tables in sample.tables.items():
             run = self._runs.setdefault(hour, _Run())
@@ -128,6 +135,7 @@ class DayCheck:
         return {"days": pd.DataFrame(days), "variogram": pd.DataFrame(variograms)}
 
     def _follow_issues(self) -> None:
+        """Gives each new run the dependence of the weeks whose truth had all arrived when it was issued."""
         for hour in sorted(hour for hour, run in self._runs.items() if run.dependence is None):
             known_until = hour - math.ceil(self._settings.longest_delay / _HOUR)
             self._close_runs(last_whole_week(known_until - self._leads[-1]))
@@ -135,6 +143,7 @@ class DayCheck:
             self._runs[hour].dependence = self._fitted
 
     def _close_runs(self, last_hour: float) -> None:
+        """Learns from the runs up to this init hour, scores them and drops them."""
         variables = self._settings.variables
         for week in by_week(hour for hour in self._runs if hour <= last_hour):
             runs = {hour: self._runs.pop(hour) for hour in week}
@@ -162,7 +171,9 @@ class DayCheck:
 
         drawn = Consistent({name: self._settings.variables[name] for name in rising}, draw, {})
         shuffled = shuffle_ranks(hours[0], leads, SCENARIOS)[:, None]
-        for name in (name for name in self._variables if name in rising and not np.isnan(run.observed[name]).all()):
+        for name in self._variables:
+            if name not in rising or np.isnan(run.observed[name]).all():
+                continue
             own = rising[name]
             learned = from_base(drawn[name], variables[name].units).reshape(own.shape)
             scenarios = np.stack([learned, arrange(own, shuffled), own], axis=1)
@@ -172,24 +183,36 @@ class DayCheck:
             self._score_days(name, hours, scenarios, observed)
 
     def _score_days(self, name: str, hours: list[int], scenarios: np.ndarray, observed: np.ndarray) -> None:
-        """Those that have several steps, all forecast and observed. `scenarios` is `(lead, coupling, case, ...)`."""
-        variable, every, sums = self._settings.variables[name], np.ones(len(self._leads), bool), self._days[name]
+        """Scores days of several steps, all forecast and observed. `scenarios` is `(lead, coupling, case, ...)`."""
+        variable = self._settings.variables[name]
+        sums = self._days[name]
+        every = np.ones(len(self._leads), bool)
         period = variable.period_hours(int(self._leads[1] - self._leads[0]))
         for hour, zone, cases in self._by_clock(hours):
             steps = Steps(hour + self._leads, every, every, period, variable.statistic == "sum")
             for day, (rows, complete) in steps.days(zone).items():
                 seen = cases[~np.isnan(observed[rows][:, cases]).any(axis=0)]
                 if complete and len(rows) > 1 and len(seen):
-                    truth, ahead = steps.statistics(observed[:, seen], rows), (day - local_date(hour, zone)).days
+                    truth = steps.statistics(observed[:, seen], rows)
+                    ahead = (day - local_date(hour, zone)).days
                     for statistic, values in steps.statistics(scenarios[:, :, seen], rows).items():
                         crps, inside = scores.crps_and_coverage(values, truth[statistic])
-                        own = np.array([[len(seen)] * len(COUPLINGS), crps.sum(axis=1), inside.sum(axis=1)])
-                        sums[statistic, ahead] = sums.get((statistic, ahead), 0) + own
+                        new = np.array([[len(seen)] * len(COUPLINGS), crps.sum(axis=1), inside.sum(axis=1)])
+                        sums[statistic, ahead] = sums.get((statistic, ahead), 0) + new
 
     def _by_clock(self, hours: list[int]) -> list[tuple[int, tzinfo, np.ndarray]]:
         """The cases of one cycle's runs whose days have the same leads, with the init hour and the zone of one."""
         groups: dict[object, tuple[int, tzinfo, list[int]]] = {}
         for case, (hour, zone) in enumerate(itertools.product(hours, self._zones)):
             first, last = (from_hours(hour + lead).astimezone(zone).utcoffset() for lead in (0, self._leads[-1] + 24))
-            groups.setdefault(first if first == last else (hour, zone), (hour, zone, []))[2].append(case)
-        return [(hour, zone, np.array(cases)) for hour, zone, cases in groups.values()]
+            # A run during which the clocks change has days like no other's.
+            clock = first if first == last else (hour, zone)
+            _, _, cases = groups.setdefault(clock, (hour, zone, []))
+            cases.append(case)
+        return [(hour, zone, np.array(members)) for hour, zone, members in groups.values()]
+
+
+def _zone_of(product: Product, cell: int) -> tzinfo:
+    if product.settings.timezone:
+        return ZoneInfo(product.settings.timezone)
+    return zone_at(product.domain.latitude[cell], product.domain.longitude[cell])

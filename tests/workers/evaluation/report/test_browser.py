@@ -1,5 +1,7 @@
 import csv
 
+import pytest
+
 from tests.browser import chromium
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import invent_site, save, save_site, station_table
@@ -47,6 +49,7 @@ def full_backtest(folder):
     )
 
 
+@pytest.mark.long
 def test_every_figure_is_drawn_offline_and_names_stay_text(tmp_path):
     report, faults, requests = tmp_path / "report.html", [], []
     write_report(full_backtest(tmp_path), report)
@@ -83,6 +86,7 @@ def test_every_figure_is_drawn_offline_and_names_stay_text(tmp_path):
         assert {(row["place"], row["simulated"]) for row in csv.DictReader(file)} == {(f"'{CITY}", "True")}
 
 
+@pytest.mark.long
 def test_several_variables_are_shown_side_by_side_and_then_one_at_a_time(tmp_path):
     site = {name: each.isel(station=[0]) for name, each in invent_site(9, range(1, 169), every="24h").items()}
     write_report(backtest(save_site(site, tmp_path), Options(["vtmos"])), tmp_path / "report.html")
