@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from tests.guards import regression_guard
 from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import observed, trial
 from workers.evaluation.tables.bootstrap import gain_intervals
@@ -73,7 +74,7 @@ def intervals(crps, scored=True):
 
 def test_intervals_hold_the_true_gain_although_runs_resemble_their_neighbours():
     low, high = intervals(0.9 + lfilter([1], [1, -0.6], np.random.default_rng(0).normal(0, 0.1, (200, 1, 300)), axis=0))
-    assert 0.88 < np.mean((low < 10) & (high > 10)) < 0.99
+    assert regression_guard(0.923, margin=-0.043) < np.mean((low < 10) & (high > 10)) < 0.99
 
 
 def test_each_lead_is_resampled_from_its_own_runs_and_a_few_give_no_interval():
