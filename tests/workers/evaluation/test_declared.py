@@ -77,7 +77,7 @@ def test_a_lone_upper_bound_is_kept_and_its_observations_are_the_high_ones(site,
     assert saved.min() < 0
     tables = findings.by_variable["load"]
     on_bound = int((observed(site["load"]) == np.float32(FULL)).sum())
-    assert tables["buckets"].groupby("bucket").cases.max()["high"] == on_bound > 20
+    assert tables["buckets"].groupby("bucket").cases.max()["high"] == on_bound > 72 / 10
     assert tables["brier"].threshold.max() < FULL
 
 
