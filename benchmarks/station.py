@@ -18,6 +18,7 @@ from adaweather.store import stations
 from adaweather.store.keys import digest
 from adaweather.store.stations import StationReading
 from adaweather.times import now
+from adaweather.variable import CORE_VARIABLES
 from app.api.web.inbox import WRITE_SECONDS
 from workers.engine.ingest.own_stations import take_readings
 from workers.engine.opening import open_contexts
@@ -33,7 +34,8 @@ def _written() -> int:
 
 
 def main(folder: Path) -> None:
-    product = {"variables": list(MADE_FROM), "leads": "1..198", "experts": {"model": {}}}
+    measured = [name for name in MADE_FROM if name in CORE_VARIABLES]
+    product = {"variables": measured, "leads": "1..198", "experts": {"model": {}}}
     product |= {"domain": {"bbox": [19, 42, 19, 42]}, "places": {"Budva": [42, 19]}}
     random, first = np.random.default_rng(0), stations.closed_until(now()) - timedelta(hours=_HOURS)
     readings = [

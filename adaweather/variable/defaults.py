@@ -49,28 +49,38 @@ def _default_units(standard_name: str | None) -> str:
 
 def _from_the_usual(given: Table) -> Table:
     """What a usual variable of the same name or quantity hands down, in the declared unit."""
-    standard_name = given.get("standard_name")
     name = given.get("name") or _name_for(given["standard_name"])
-    alike = usual_names_of(standard_name)
-    if name in DECLARATIONS and (not standard_name or name in alike):
-        usual = dict(DECLARATIONS[name])
-    elif name in DECLARATIONS and name != standard_name:
-        owner = DECLARATIONS[name]["standard_name"]
-        raise ValueError(f"{name!r} is the name of {owner}. Give {standard_name} another name.")
-    elif alike and not _has_foreign_unit(given):
-        same_statistic = [each for each in alike if DECLARATIONS[each].get("statistic") == given.get("statistic")]
-        closest = DECLARATIONS[(same_statistic or alike)[0]]
-        usual = {key: value for key, value in closest.items() if key not in _OF_THE_NAME_ALONE}
-    else:
+    usual = _closest_usual(name, given)
+    if not usual:
         return {}
     # A CF name says nothing of a statistic, so a variable that has no other name is an instant unless it says so.
-    if not given.get("name") or (name == standard_name and name not in DECLARATIONS):
-        usual.pop("statistic", None)
-    if given.get("statistic", usual.get("statistic")) != usual.get("statistic"):
+    has_only_cf_name = not given.get("name") or (name == given.get("standard_name") and name not in DECLARATIONS)
+    statistic = given.get("statistic", "point" if has_only_cf_name else _statistic(usual))
+    if statistic != _statistic(usual):
         usual.pop("period", None)
         if name not in CORE:  # Programs rely on the core variables' fields in /v1/weather, whatever their statistic.
             usual.pop("daily", None)
-    return _converted(usual, given.get("units") or usual["units"])
+    return _converted(usual | {"statistic": statistic}, given.get("units") or usual["units"])
+
+
+def _closest_usual(name: str, given: Table) -> Table:
+    """A copy of the usual declaration with this name, or else of one for the same quantity. Empty if there is none."""
+    standard_name = given.get("standard_name")
+    alike = usual_names_of(standard_name)
+    if name in DECLARATIONS and (not standard_name or name in alike):
+        return dict(DECLARATIONS[name])
+    if name in DECLARATIONS and name != standard_name:
+        owner = DECLARATIONS[name]["standard_name"]
+        raise ValueError(f"{name!r} is the name of {owner}. Give {standard_name} another name.")
+    if not alike or _has_foreign_unit(given):
+        return {}
+    same_statistic = [other for other in alike if _statistic(DECLARATIONS[other]) == _statistic(given)]
+    closest = DECLARATIONS[(same_statistic or alike)[0]]
+    return {key: value for key, value in closest.items() if key not in _OF_THE_NAME_ALONE}
+
+
+def _statistic(table: Table) -> str:
+    return table.get("statistic", "point")
 
 
 def _has_foreign_unit(given: Table) -> bool:

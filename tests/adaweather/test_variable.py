@@ -52,6 +52,11 @@ def test_a_days_statistics_follow_the_declared_statistic():
     assert "mean" in mean.daily
 
 
+def test_naming_the_usual_statistic_changes_nothing():
+    hub = {"name": "hub", "standard_name": "wind_speed", "height": 100}
+    assert Variable(**hub, statistic="point") == Variable(**hub)
+
+
 def test_a_unit_says_nothing_of_the_quantity():
     (waves,) = declared('waves = { units = "m" }').values()
     assert (waves.family, waves.minimum, waves.implausible_error) == ("symmetric", None, None)
