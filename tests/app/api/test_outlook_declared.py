@@ -108,6 +108,12 @@ def test_the_core_fields_are_always_there_and_a_variable_without_forecasts_is_nu
         assert "unmade has no forecasts" in farm.refusal(404, path, place="Alpha")
 
 
+def test_now_is_not_before_the_first_step_that_has_a_forecast_at_the_place(farm, weather):
+    late = farm.read("/v1/weather", place="Charlie")
+    assert late["now"]["valid_time"] == weather["hourly"][2]["valid_time"] == "2026-05-03T05:00:00+02:00"
+    assert late["now"]["power"] is not None
+
+
 def test_a_day_s_total_is_free_of_a_step_s_bound(farm, weather):
     energy, day = drawn(farm, "name")[:, 22:46], day_of(weather["daily"])
     assert day["name"]["value"] == pytest.approx(np.median(energy.sum(axis=1)), abs=0.06)

@@ -70,6 +70,8 @@ def invent_wind():
     for name, (bias, error) in EXPERTS.items():
         centre = truth[valid] + random.normal(bias, error, (RUNS, 1, len(STATIONS)))
         members = centre[:, :, None] + random.normal(0, error, (*valid.shape, MEMBERS, len(STATIONS)))
+        # At the last station, the forecasts begin two hours later.
+        members[:, :2, :, -1] = np.nan
         variables[f"forecast_{name}"] = (("init_time", "lead_time", f"member_{name}", "station"), members.clip(0))
     latitude, longitude = np.transpose([*STATIONS.values()])
     coordinates = {

@@ -151,7 +151,7 @@ class Weather(AtPoint):
     outdated: bool
     """Whether the run has ended. `now` is then the time of its issue."""
     now: WeatherStep
-    """The step that is nearest to the present."""
+    """The step that is nearest to the present, and not before the first that has a forecast here."""
     hourly: list[WeatherStep]
     """The product's steps from `now` on, however far apart they are."""
     daily: list[WeatherDay]

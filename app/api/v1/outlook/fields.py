@@ -121,7 +121,7 @@ def _daily_names(variable: Variable) -> dict[str, str]:
     # Directions have no lowest and no highest.
     statistics = [statistic for statistic in variable.daily if statistic == "mean" or not variable.circle]
     bare = variable.statistic if variable.statistic in statistics else "mean"
-    names = {statistic: variable.name + _SUFFIXES[statistic] for statistic in statistics}
+    names: dict[str, str] = {statistic: variable.name + _SUFFIXES[statistic] for statistic in statistics}
     if bare in names:
         names[bare] = variable.name
     return names

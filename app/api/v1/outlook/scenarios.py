@@ -55,7 +55,7 @@ def _rows(
     document: Mapping[str, Any], times: list[str | None], values: Mapping[str, np.ndarray], count: int
 ) -> Iterator[dict[str, Any]]:
     """One row for each scenario and time. A variable whose name is that of another column has an underscore added."""
-    label = {}
+    label: dict[str, Any] = {}
     for key, value in csv_label(document).items():
         if key == "units":
             label |= {f"units_{name}": units for name, units in value.items()}

@@ -119,7 +119,8 @@ class Summaries:
         entries = []
         for step, hour in enumerate(outlook.hours[rows]):
             time = from_hours(hour)
-            entry = {"valid_time": stamp(time, outlook.zone), "is_day": is_daylight(*outlook.position, time)}
+            is_day = is_daylight(*outlook.position, time)
+            entry: dict[str, Any] = {"valid_time": stamp(time, outlook.zone), "is_day": is_day}
             medians = {name: quantiles[name][step, 0] for name in _CODE_VARIABLES if name in quantiles}
             entry |= self._conditions(rain[step : step + 1], medians)
             for field, (name, _) in self._fields.hourly.items():

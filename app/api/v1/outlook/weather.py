@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 from starlette.responses import Response
 
@@ -66,7 +67,7 @@ def _describe(outlook: Outlook, fields: WeatherFields, query: WeatherQuery, time
     outdated = time > last_time
     present = revision.as_of if outdated or outlook.as_issued else time
     today = min(present, last_time).astimezone(outlook.zone).date()
-    first = _nearest_step(revision, leads, present)
+    first = max(_nearest_step(revision, leads, present), _first_forecast_step(outlook))
     end = len(leads) if query.hours is None else bisect.bisect_left(leads, leads[first] + query.hours)
     summaries = Summaries(outlook, fields, query.units)
     # `now` needs the first step even if `hourly` is to be empty.
@@ -102,6 +103,12 @@ def _nearest_step(revision: Revision, leads: tuple[int, ...], time: datetime) ->
     """The index of the step that is nearest to a time. Of two that are as near, it is the later."""
     age = (time - revision.init_time) / _HOUR
     return min(reversed(range(len(leads))), key=lambda step: abs(leads[step] - age))
+
+
+def _first_forecast_step(outlook: Outlook) -> int:
+    """The experts may begin later at this point than at others. If they have nothing here, this is 0."""
+    has_forecast = [~np.isnan(outlook.scenarios(name)[:, 0]) for name in outlook.runs]
+    return int(np.any(has_forecast, axis=0).argmax())
 
 
 def _credits(description: Description) -> list[dict[str, Any]]:
