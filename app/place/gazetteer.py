@@ -20,6 +20,7 @@ Town = dict[str, Any]
 
 _NUMBER = r"([-+]?\d+(?:\.\d+)?)"
 _OTHERS_SHOWN = 5
+_LEAST_LIKENESS = 0.7
 _WEIGHT_OF_OTHER_NAMES = 0.05
 """A town that only also goes by a name must be twenty times as large as one that bears it."""
 _PLAIN = str.maketrans(
@@ -36,7 +37,7 @@ class Spot(NamedTuple):
     name: str
     point: AskedPoint
     title: str
-    """With its country."""
+    """Its name with its country."""
     timezone: str | None = None
     airport: str | None = None
     others: tuple[str, ...] = ()
@@ -59,7 +60,7 @@ def _position(latitude: float, longitude: float) -> Spot:
         raise InputError(
             f"{latitude:g},{longitude:g} is not on Earth. Give the latitude first, and then the longitude."
         )
-    point = AskedPoint(latitude, longitude - 360 * (longitude > 180))
+    point = AskedPoint(latitude, longitude - 360 if longitude > 180 else longitude)
     name = f"{point.latitude:g},{point.longitude:g}"
     return Spot(f"{point.latitude},{point.longitude}", name, point, name)
 
@@ -71,8 +72,11 @@ def _airport(code: str) -> Spot | None:
 
 def _town(text: str) -> Spot | None:
     name, *regions = (part.strip() for part in text.split(","))
-    plain, exact, weighed = _plain(name), name.casefold(), []
-    for town in _towns() if plain else ():
+    plain, exact = _plain(name), name.casefold()
+    if not plain:
+        return None
+    weighed = []
+    for town in _towns():
         is_own = _plain(town["name"]) == plain
         is_named = is_own or exact in map(str.casefold, town["alternatenames"])
         if is_named and all(_plain(region) in _regions(town) for region in regions):
@@ -96,11 +100,17 @@ def _town(text: str) -> Spot | None:
 
 def _nearest_spellings(text: str) -> str:
     wanted = _plain(text.partition(",")[0])
-    matcher, scored = difflib.SequenceMatcher(b=wanted), []
+    matcher = difflib.SequenceMatcher(b=wanted)
+    scored = []
     for town in _towns():
         matcher.set_seq1(_plain(town["name"]))
-        if matcher.real_quick_ratio() > 0.7 and matcher.quick_ratio() > 0.7 and (ratio := matcher.ratio()) > 0.7:
-            scored.append((ratio + len(str(town["population"])) / 50, _title(town)))
+        # The quick ratios are upper bounds, and rule out nearly all towns.
+        if matcher.real_quick_ratio() <= _LEAST_LIKENESS or matcher.quick_ratio() <= _LEAST_LIKENESS:
+            continue
+        likeness = matcher.ratio()
+        if likeness > _LEAST_LIKENESS:
+            # Each digit of the population counts as a little more likeness.
+            scored.append((likeness + len(str(town["population"])) / 50, _title(town)))
     nearest = list(dict.fromkeys(title for _, title in sorted(scored, reverse=True)))[:_OTHERS_SHOWN]
     return f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
 

@@ -37,7 +37,9 @@ class PlaceSetup:
 
     def __init__(self, folder: Path, say: Callable[[str], None], *, needs_providers: bool) -> None:
         scaffold.refuse_existing(folder)
-        self._folder, self._say, self._needs_providers = folder, say, needs_providers
+        self._folder = folder
+        self._say = say
+        self._needs_providers = needs_providers
         self._feeds = settings_before(folder / FILE_NAME).feeds
         self._chooser = airports.AirportChooser(self._feeds)
         self._is_online = True
@@ -51,13 +53,14 @@ class PlaceSetup:
         spots = _named_apart(list({spot.point: spot for spot in map(self._find, places)}.values()))
         codes = self._station_of_each(spots, stations)
         models = {key: model for key, model in MODELS.items() if model.is_usual or key in added}
-        history_days(self._feeds, models, spots)
+        history_days(self._feeds, models, spots)  # Too many places are refused before any of the quota is spent.
         models = self._covering(models, spots)
         client = open_meteo.OpenMeteo(self._feeds)
         heights = [client.elevation(spot.point) if self._is_online else None for spot in spots]
         chosen = map(self._airport, spots, heights, codes)
         truth = {spot.id: airport for spot, airport in zip(spots, chosen, strict=True) if airport}
-        if (days := history_days(self._feeds, models, spots)) < HISTORY_DAYS:
+        days = history_days(self._feeds, models, spots)
+        if days < HISTORY_DAYS:
             self._say(f"The history is shortened to {days} days, so that {count(len(spots), 'place')} fit the quota.")
         self._say(f"{open_meteo.CREDIT}, CC BY 4.0.")
         if not self._feeds.open_meteo.key:
@@ -70,7 +73,8 @@ class PlaceSetup:
             return list(stations)
         if len(stations) > 1:
             raise InputError(f"Give --station once for each place, in their order: a code, {_AUTO} or {NO_STATION}.")
-        if (code := next(iter(stations), _AUTO)).lower() in (_AUTO, NO_STATION):
+        code = stations[0] if stations else _AUTO
+        if code.lower() in (_AUTO, NO_STATION):
             return [code] * len(spots)
         distances = distance_km(*self._chooser.named(code).point, *np.array([spot.point for spot in spots]).T)
         return [code if at == distances.argmin() else _AUTO for at in range(len(spots))]
@@ -85,7 +89,7 @@ class PlaceSetup:
         return spot
 
     def _covering(self, models: dict[str, Model], spots: Sequence[Spot]) -> dict[str, Model]:
-        """Those that have a forecast for any of the places now."""
+        """The models that have a forecast for any of the places now."""
         trials = {
             NewestForecast(self._feeds, model, spot.point, list(CORE_VARIABLES), LAST_LEAD): key
             for key, model in models.items()
@@ -98,7 +102,8 @@ class PlaceSetup:
         if shortfall.stop or not working:
             causes = [*shortfall.failures.values(), *shortfall.refusals.values(), "It has no forecast for this place."]
             self._do_without("Open-Meteo", shortfall.stop or causes[0], "The models are chosen by their areas alone.")
-            self._is_online, working = False, set(trials.values())
+            self._is_online = False
+            working = set(trials.values())
         working |= {trials[series] for series in trials if series in shortfall.failures}
         self._say(f"Models: {', '.join(key for key in models if key in working)}")
         return {key: model for key, model in models.items() if key in working}
@@ -157,6 +162,7 @@ def history_days(feeds: FeedSettings, models: dict[str, Model], spots: Sequence[
 
 
 def _named_apart(spots: Sequence[Spot]) -> list[Spot]:
+    """Places of one name get their countries into their ids, and if that is not enough, their positions."""
     for longer in (lambda spot: spot.title, lambda spot: f"{spot.title} ({spot.point})"):
         uses = Counter(spot.id.casefold() for spot in spots)
         spots = [spot._replace(id=longer(spot)) if uses[spot.id.casefold()] > 1 else spot for spot in spots]

@@ -14,10 +14,14 @@ def absolute(location: str | Path) -> str:
 
 
 def redact(url: str) -> str:
-    """Without user, password and query, where tokens travel."""
-    return re.sub(r"(?<=://)[^/]*@", "", re.sub(r"(?<=.)\?[^/]*=.*", "", url))
+    """Removes the user, the password and the query, where tokens travel."""
+    without_query = re.sub(r"(?<=.)\?[^/]*=.*", "", url)
+    return re.sub(r"(?<=://)[^/]*@", "", without_query)
 
 
 def join(url: str, key: str) -> str:
-    address, mark, query = url.partition("?") if url.startswith("http") else (url, "", "")
+    """A web address keeps its query at the end. In a bucket's, a question mark is part of the key."""
+    if not url.startswith("http"):
+        return f"{url.rstrip('/')}/{key}"
+    address, mark, query = url.partition("?")
     return f"{address.rstrip('/')}/{key}{mark}{query}"

@@ -44,7 +44,8 @@ class RateLimitError(UnavailableError):
 
 
 def refusal(label: str, status: int, reason: str = "", retry_after: timedelta | None = None) -> UnavailableError:
-    said = f"the server answered {status}{f' ({reason})' if reason else ''}"
+    """The error for an HTTP status. `reason` has the server's own words."""
+    said = f"the server answered {status} ({reason})" if reason else f"the server answered {status}"
     if status in (404, 410):
         return AbsentError(f"{label} does not exist. Check the address.")
     if status in (401, 403, 407):
@@ -71,6 +72,7 @@ def retrying(attempt: Callable[[], Result], *, patient: bool = True, most: float
 
 
 def _wait(error: UnavailableError, failures: int, patient: bool) -> float | None:
+    """The seconds until the next attempt, or None if there is to be none."""
     match error:
         case RateLimitError(retry_after=timedelta() as wait):
             return wait.total_seconds() if wait <= _LONGEST_WAIT else None
@@ -78,4 +80,6 @@ def _wait(error: UnavailableError, failures: int, patient: bool) -> float | None
             return 4 * RETRY["first_wait"] if patient and not failures else None
         case AbsentError() | DeniedError() | RejectedError():
             return None
-    return RETRY["first_wait"] * 2**failures if patient or not isinstance(error, UnreachableError) else None
+        case UnreachableError() if not patient:
+            return None
+    return RETRY["first_wait"] * 2**failures

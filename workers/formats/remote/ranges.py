@@ -12,6 +12,9 @@ from workers.formats.remote.objects import get_with_version
 
 _PAGE = 4096
 _MOST_AHEAD = 512
+"""The most pages that are fetched ahead."""
+_MOST_CACHED = 32
+"""A read of more pages is data rather than a header, and bypasses the cache."""
 _pages: LRUCache[tuple["RemoteFile", int], bytes] = LRUCache(8192)
 _lock = threading.Lock()
 
@@ -20,28 +23,34 @@ class RemoteFile:
     """Small reads share pages, and the longer they follow each other, the more is fetched ahead of them."""
 
     def __init__(self, url: str, size: int) -> None:
-        self.url, self.size = url, size
+        self.url = url
+        self.size = size
         self._version: str | None = None
-        self._next_page, self._ahead = -1, 1
+        self._next_page: int | None = None
+        """The page after the last that was fetched."""
+        self._ahead = 1
 
     def open(self) -> BinaryIO:
         return _Reader(self)  # type: ignore[return-value]
 
     def read(self, start: int, stop: int) -> bytes:
-        if (stop := min(stop, self.size)) <= start:
+        stop = min(stop, self.size)
+        if stop <= start:
             return b""
         numbers = range(start // _PAGE, (stop - 1) // _PAGE + 1)
-        if len(numbers) > 32:
+        if len(numbers) > _MOST_CACHED:
             return self._fetch(start, stop)
         with _lock:
             pages = {number: _pages[self, number] for number in numbers if (self, number) in _pages}
         if lacking := [number for number in numbers if number not in pages]:
             pages |= self._fetch_pages(lacking[0], lacking[-1] + 1)
-        return b"".join(pages[number] for number in numbers)[start % _PAGE :][: stop - start]
+        skipped = start % _PAGE
+        return b"".join(pages[number] for number in numbers)[skipped : skipped + stop - start]
 
     def _fetch_pages(self, first: int, end: int) -> dict[int, bytes]:
         self._ahead = min(2 * self._ahead, _MOST_AHEAD) if first == self._next_page else 1
-        self._next_page = end = max(end, first + self._ahead)
+        end = max(end, first + self._ahead)
+        self._next_page = end
         data = self._fetch(first * _PAGE, min(end * _PAGE, self.size))
         pages = {first + at // _PAGE: data[at : at + _PAGE] for at in range(0, len(data), _PAGE)}
         with _lock:
@@ -58,10 +67,12 @@ class RemoteFile:
 
 class _Reader(io.RawIOBase):
     def __init__(self, file: RemoteFile) -> None:
-        self._file, self._at = file, 0
+        self._file = file
+        self._at = 0
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._at = (0, self._at, self._file.size)[whence] + offset
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self._file.size}
+        self._at = origins[whence] + offset
         return self._at
 
     def readinto(self, buffer: Any) -> int:

@@ -56,10 +56,12 @@ def open_feed(product: Product, name: str) -> Source:
 
 def _open(product: Product, name: str, feed: str, paths: tuple[str, ...]) -> Source:
     try:
-        fitting = [known for known, kind in FEEDS.items() if kind.is_truth == (name == TRUTH)]
+        is_truth = name == TRUTH
+        fitting = [known for known, kind in FEEDS.items() if kind.is_truth == is_truth]
+        if feed not in FEEDS:
+            raise InputError(f"It does not exist. {suggest(feed, fitting)}")
         if feed not in fitting:
-            cause = f"gives {'forecasts' if name == TRUTH else 'observations'}" if feed in FEEDS else "does not exist"
-            raise InputError(f"It {cause}. {suggest('' if feed in FEEDS else feed, fitting)}")
+            raise InputError(f"It gives {'forecasts' if is_truth else 'observations'}. {suggest('', fitting)}")
         return FEEDS[feed](product, name, paths)
     except InputError as error:
         raise InputError(f"The feed {feed!r} cannot be {name!r} of {product.name!r}. {error}") from None

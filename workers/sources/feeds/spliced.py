@@ -20,7 +20,9 @@ class Spliced(Source):
         self.problems, self.notes = [], []
         last_of_history = self.change - datetime.resolution
         offered: dict[datetime, str] = {}
-        if (since or until or self.change) < self.change:
+        # A call without any time asks for what is recent, which an archive does not have.
+        earliest = since or until
+        if earliest and earliest < self.change:
             offered |= self._ask(self.history, since, min(until or last_of_history, last_of_history))
         if until is None or until >= self.change:
             found = self._ask(self.current, since and max(since, self.change), until)
@@ -28,20 +30,22 @@ class Spliced(Source):
         return offered
 
     def read(self, times: Sequence[datetime], cells: slice | None = None) -> Iterator[Fields]:
-        for source, own in self._shares(times):
+        for source, share in self._shares(times):
             with self._passing_on_remarks(source):
-                yield from source.read(own, cells)
+                yield from source.read(share, cells)
 
     def download_bytes(self, times: Sequence[datetime]) -> int:
-        return sum(source.download_bytes(own) for source, own in self._shares(times))
+        return sum(source.download_bytes(share) for source, share in self._shares(times))
 
     def _ask(self, source: Source, since: datetime | None, until: datetime | None) -> dict[datetime, str]:
         with self._passing_on_remarks(source):
             return source.available(since, until)
 
     def _shares(self, times: Sequence[datetime]) -> list[tuple[Source, list[datetime]]]:
-        early, late = [time for time in times if time < self.change], [time for time in times if time >= self.change]
-        return [(source, own) for source, own in ((self.history, early), (self.current, late)) if own]
+        """Each feed that has some of these times, with those."""
+        early = [time for time in times if time < self.change]
+        late = [time for time in times if time >= self.change]
+        return [(source, share) for source, share in ((self.history, early), (self.current, late)) if share]
 
     @contextmanager
     def _passing_on_remarks(self, source: Source) -> Iterator[None]:

@@ -1,1 +1,1 @@
-"""The formats of observing networks and tools, whose documentation settles what their files leave open."""
+"""The formats of station networks and tools, whose documentation settles what their files leave open."""

@@ -102,7 +102,8 @@ def _lite_rows(text: str, name: str, options: TableOptions) -> list[Row]:
     for line, record in enumerate(text.split("\n"), 1):
         if len(cells := record.split()) == 12:
             values = dict(zip(_LITE, cells[4:], strict=True))
-            values["GF1"] *= len(values["GF1"]) == 1  # higher codes are not oktas
+            if len(values["GF1"]) > 1:
+                values["GF1"] = ""  # Codes from 10 up are not oktas.
             readings = [cell for name in _MEANINGS for cell in (values.get(name, ""), "")]
             rows.append((line, [station, "".join(cells[:4]), "", "", "", "", *readings]))
         elif cells:

@@ -61,16 +61,19 @@ def in_spans(block: Block, span: int) -> Block:
 
 class _Spans:
     def __init__(self, block: Block, span: int) -> None:
-        self._block, self._span = block, span
-        self._kept: tuple[Any, np.ndarray] = None, np.empty(0)
+        self._block = block
+        self._span = span
+        self._kept_for: tuple[int, Window] | None = None
+        self._kept = np.empty(0)
 
     def load(self, slots: np.ndarray, window: Window) -> np.ndarray:
         points = sum(int(np.prod([side.stop - side.start for side in box])) for box in window)
         span = max(1, min(self._span, _MOST_VALUES // (len(self._block.members) * points)))
-        return np.stack([self._around(slot - slot % span, span, window)[slot % span] for slot in slots.tolist()])
+        return np.stack([self._span_from(slot - slot % span, span, window)[slot % span] for slot in slots.tolist()])
 
-    def _around(self, first: int, span: int, window: Window) -> np.ndarray:
-        if self._kept[0] != (first, window):
+    def _span_from(self, first: int, span: int, window: Window) -> np.ndarray:
+        if self._kept_for != (first, window):
             slots = np.arange(first, min(first + span, len(self._block.valid_times)))
-            self._kept = (first, window), self._block.load(slots, window)
-        return self._kept[1]
+            self._kept = self._block.load(slots, window)
+            self._kept_for = first, window
+        return self._kept
