@@ -66,6 +66,7 @@ def test_a_recorded_reply_is_read_by_its_own_offset_and_units(real_data):
     assert np.isnan(values[..., 2]).all()
 
 
+@pytest.mark.long
 def test_a_failure_in_mid_stream_is_asked_again(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS]))
     broken = [(200, '{"latitude": 42.25, "hourly": {Unexpected error while streaming data: timeout')]
@@ -94,7 +95,10 @@ def test_american_rain_is_that_of_routine_reports_before_the_hour(provide, tmp_p
     assert 429 not in providers.statuses()
 
 
-@pytest.mark.parametrize(("reply", "last_hour"), [(None, 9), ((204, ""), 6), ((500, ""), 6), ((200, "{}x"), 6)])
+@pytest.mark.parametrize(
+    ("reply", "last_hour"),
+    [(None, 9), *(pytest.param(reply, 6, marks=pytest.mark.long) for reply in [(204, ""), (500, ""), (200, "{}x")])],
+)
 def test_aviationweather_adds_the_last_hours_if_it_can(provide, tmp_path, reply, last_hour):
     providers = provide(SimulatedWeather([GFS]))
     providers.airports.hours_behind = 3

@@ -16,6 +16,7 @@ def fetch(site):
     return history
 
 
+@pytest.mark.long
 def test_the_quota_is_counted_before_asking(provide, tmp_path, monkeypatch, clock):
     providers = provide(SimulatedWeather([GFS, ICON]), quota={"Minutely": 30})
     monkeypatch.setenv("ADAWEATHER_FEEDS__OPEN_METEO__QUOTA__MINUTE", "30")
@@ -26,6 +27,7 @@ def test_the_quota_is_counted_before_asking(provide, tmp_path, monkeypatch, cloc
     assert 120 < clock.seconds - started < 300
 
 
+@pytest.mark.long
 def test_a_minute_that_others_have_used_up_is_waited_out(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS]), quota={"Minutely": 20})
     assert fetch(PlaceSite(tmp_path, days=90)).since == midnight(90)
@@ -51,6 +53,7 @@ def test_a_short_quota_gives_the_newest_history_and_nothing_is_asked_twice(
     assert len(days := days_answered(providers)) == len(set(days)) == 97 + 96
 
 
+@pytest.mark.long
 def test_older_runs_are_replayed_at_a_stride(provide, tmp_path, monkeypatch):
     provide(SimulatedWeather([GFS]))
     site = PlaceSite(tmp_path, days=112)
@@ -73,6 +76,7 @@ def test_an_outage_stops_the_download_and_it_resumes(provide, tmp_path):
     assert len(days := days_answered(providers)) == len(set(days)) == 67 + 66 + 64
 
 
+@pytest.mark.long
 def test_a_model_without_a_history_is_asked_once_and_left_out(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS, ICON]))
     providers.faults.append(lambda _, query: is_history(query) and query["models"] == ICON and refusal(400, "No data"))

@@ -36,6 +36,7 @@ def test_the_models_that_answer_and_the_best_station_are_chosen(provide, tmp_pat
     assert settings.variables["precipitation"].delay == timedelta(6)
 
 
+@pytest.mark.long
 def test_a_station_can_be_named_or_refused(provide, tmp_path):
     provide(SimulatedWeather([GFS]), [MOUNTAIN, TIVAT])
     assert airports_of(PlaceSite(tmp_path / "a", "--station", "lymt"))["Budva"].id == "LYMT"
@@ -45,6 +46,7 @@ def test_a_station_can_be_named_or_refused(provide, tmp_path):
         PlaceSite(tmp_path / "c", "--station", "XXXX")
 
 
+@pytest.mark.long
 def test_rain_is_taken_only_from_a_station_that_measures_it(provide, tmp_path):
     provide(SimulatedWeather([GFS]), [DES_MOINES]).open_meteo.elevation = 290
     airport = airports_of(PlaceSite(tmp_path, places=["KDSM"]))["KDSM"]
@@ -86,6 +88,7 @@ def test_start_gives_up_on_a_provider_that_is_down_within_seconds(provide, tmp_p
     assert clock.seconds - before < 10
 
 
+@pytest.mark.long
 def test_what_is_optional_may_fail(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS, ICON]))
     providers.faults.append(lambda path, _: path in ("/v1/elevation", "/geojson/network.py") and (404, ""))

@@ -80,6 +80,7 @@ def test_check_fails_on_variables_that_no_model_has_and_shows_the_others(provide
     assert "ERA5 gives breeze, wind_speed 5 days late" in said
 
 
+@pytest.mark.long
 def test_a_place_learns_the_variables_that_it_gets_and_names_the_other(provide, tmp_path, capsys):
     provide(SimulatedWeather([GFS]))
     site = PlaceSite(tmp_path, days=2, leads="1..12", variables={name: DECLARED[name] for name in ("power", "air")})
@@ -121,6 +122,7 @@ def test_irradiance_comes_only_if_it_is_added_and_nothing_else_is_downloaded_aga
     assert {name.partition("_previous")[0] for name in asked} == {"shortwave_radiation"}
 
 
+@pytest.mark.long
 def test_a_model_that_refuses_irradiance_gives_the_rest_and_check_says_so(provide, tmp_path):
     providers = provide(SimulatedWeather([GFS]))
     providers.faults.append(lambda _, query: "radiation" in query.get("hourly", "") and refusal(400, "No data"))

@@ -152,7 +152,9 @@ def test_an_hour_waits_until_it_is_over_and_old_readings_go(tmp_path, monkeypatc
     assert garden.readings()[0].time > now() - timedelta(hours=52)
 
 
-@pytest.mark.parametrize(("places", "options"), [(1, ()), (2, ("--station", "garden"))])
+@pytest.mark.parametrize(
+    ("places", "options"), [(1, ()), pytest.param(2, ("--station", "garden"), marks=pytest.mark.long)]
+)
 def test_a_history_that_names_no_station_is_the_stations_and_outranks_too(tmp_path, places, options):
     garden = Garden(tmp_path, places)
     garden.add("garden", "--place", place := "Budva" if places == 1 else "Bar")

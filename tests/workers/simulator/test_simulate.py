@@ -89,6 +89,7 @@ def test_the_command_writes_the_same_marked_archive_as_netcdf_and_zarr(tmp_path)
     assert not np.allclose(netcdf.observation, xr.load_dataset(tmp_path / "other.nc").observation)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 def test_only_a_simulated_archive_is_replaced(tmp_path, name):
     simulate(tmp_path / name, days=1, resolution=8)

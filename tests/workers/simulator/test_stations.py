@@ -52,6 +52,7 @@ def test_the_variables_agree_with_each_other(folder, array):
     )
 
 
+@pytest.mark.long
 def test_errors_grow_and_are_shared_by_hours_variables_and_experts(folder):
     error, other = (each - each.mean("init_time") for each in (errors(folder, "sim_heron"), errors(folder, "sim_ibex")))
     size = error.pressure.std(["init_time", "station"])
@@ -62,6 +63,7 @@ def test_errors_grow_and_are_shared_by_hours_variables_and_experts(folder):
     assert 0.2 < xr.corr(error.temperature, other.temperature) < 0.8
 
 
+@pytest.mark.long
 def test_the_seed_decides_the_weather_and_experts_change_on_request(tmp_path):
     for name, options in {"a": [], "b": ["--changes-from", "2024-01-02"], "c": ["--seed", 1]}.items():
         invoke("simulate", tmp_path / name, "--stations", 1, "--days", 2, "--hours", 6, *options)

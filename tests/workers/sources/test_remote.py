@@ -13,6 +13,7 @@ import pytest
 
 from adaweather.errors import UnavailableError
 from tests.bucket import s3_server
+from tests.workers.sources.feeds.replicas.server import Server
 from tests.workers.sources.making import Reading, assert_reads, forecast, grib_run, product, read, save, write
 from workers.formats import remote
 from workers.sources import open_files
@@ -105,6 +106,14 @@ def bucket(moto, web, monkeypatch):
 )
 def test_files_folders_globs_and_stores_in_buckets(scheme, key):
     assert_reads(f"{scheme}://runs/{key}")
+
+
+def test_a_file_in_a_bucket(tmp_path, monkeypatch):
+    with Server() as server:
+        server.objects["runs/a.nc"] = save(forecast(), tmp_path / "a.nc").read_bytes()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+        assert_reads("s3://runs/a.nc")
+        assert not any(exchange.authorization for exchange in server.log)
 
 
 def test_files_and_stores_on_a_web_server(web, tmp_path):

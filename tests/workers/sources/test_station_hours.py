@@ -76,6 +76,7 @@ def test_across_a_gap_only_a_dry_spell_is_known():
     assert hourly(minutes, drain_piezo=[0, 1, 1, 4, 5, 5])[0]["precipitation"] == close([1, NAN, NAN, 0])
 
 
+@pytest.mark.long
 @given(st.lists(st.sampled_from([0, 0, 0.2, 0.4]), min_size=180, max_size=180), st.integers(1, 180))
 def test_the_hours_add_up_to_what_fell_wherever_midnight_lies(tips, midnight):
     tips = np.array([0, *tips])

@@ -137,6 +137,7 @@ def paper(server, tmp_path):
     return preset_site(tmp_path, "paper", paths, leads=[24], domain=COARSE_INDIA)
 
 
+@pytest.mark.long
 def test_check_tries_an_experts_history_too_and_says_what_the_user_must_bring(paper):
     said = paper.run("sources", "check", "fcn3", "gem")
 

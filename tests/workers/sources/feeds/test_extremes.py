@@ -81,6 +81,7 @@ def test_salient_has_the_extremes_and_no_instants(server):
     assert values["maximum_temperature"][48] - values["minimum_temperature"][48] == pytest.approx(8, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_feed_of_instants_lacks_them_and_goes_on(server, tmp_path):
     run = utc(2025, 8, 1)
     publish_aifs(server, run, [24])

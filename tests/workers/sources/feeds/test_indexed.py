@@ -87,6 +87,7 @@ def test_the_dew_point_is_offered_from_its_own_first_run(server):
     assert not both.problems
 
 
+@pytest.mark.long
 def test_gefs_has_its_dew_point_in_another_file_beyond_ten_days(server):
     publish_gefs(server, RUN, leads=[246], others=["DPT"])
     source = open_replica("noaa-gefs", f"{server.url}/gefs", leads=[246], variables=["dew_point"])
@@ -132,6 +133,7 @@ def test_a_busy_mirror_does_not_turn_an_unpublished_run_into_a_failure(server):
     assert len([each for each in server.log if each.path.startswith("second") and "-24h-" in each.path]) == 2
 
 
+@pytest.mark.long
 def test_at_the_deadline_a_run_is_taken_as_it_is_and_later_completed_without_fetching_it_all_again(server):
     publish_ifs(server, RUN)
     late, source = server.withhold("-24h-oper"), open_ifs(server)
