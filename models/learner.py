@@ -108,11 +108,11 @@ class Learner:
             at_most, at_least = setup.declaration.at_most, setup.declaration.at_least
             # The median lies midway between the two middle quantiles. Only they and those beyond them need to move.
             middle = table.shape[1] // 2
-            if at_most in tables:
+            if at_most is not None and at_most in tables:
                 lower_half = table[:, : middle + 1]
                 limit = _limit(setup, at_most, tables[at_most])
                 np.minimum(lower_half, limit, out=lower_half, where=~np.isnan(limit))
-            if at_least in tables:
+            if at_least is not None and at_least in tables:
                 upper_half = table[:, middle - 1 :]
                 limit = _limit(setup, at_least, tables[at_least])
                 np.maximum(upper_half, limit, out=upper_half, where=~np.isnan(limit))

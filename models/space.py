@@ -67,7 +67,7 @@ class Space:
     def clip(self, values: np.ndarray) -> np.ndarray:
         if self.lower is None and self.upper is None:
             return values
-        return values.clip(self.lower, self.upper)
+        return np.clip(values, self.lower, self.upper)
 
     def summarise(self, case: Case) -> Moments:
         moments = np.empty((len(Moments._fields), len(case.members), case.rows))
