@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from adaweather.config.product import ProductSettings
@@ -13,6 +14,11 @@ from models.method import Case, Cells, Origin, sort_members
 from workers.product import Product
 
 NAMES = ("a", "b", "c")
+
+
+def long_case(*values):
+    """A case of a parametrised test that only the long suite runs, because a quick one covers the same code."""
+    return pytest.param(*values, marks=pytest.mark.long)
 
 
 def declare(name, **keys):

@@ -20,6 +20,7 @@ from tests.models.rounds import (
     dated,
     declare,
     forecast,
+    long_case,
     make_rounds,
     play,
 )
@@ -27,7 +28,9 @@ from tests.models.rounds import (
 OVER_RAW_EXPERTS = ["equal", "vovk", "vtmos", "vtmos-sampled"]
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-each_method = pytest.mark.parametrize("name", METHODS)
+# These run the same classes as `unet`, `vtmos+unet` and `vovk`.
+TWINS = {"mowe", "vtmos+mowe", "vovk+unet"}
+each_method = pytest.mark.parametrize("name", [long_case(name) if name in TWINS else name for name in METHODS])
 
 
 def build(name, experts=NAMES, cells=4, **settings):
@@ -80,7 +83,7 @@ def test_experts_that_are_never_wrong_are_believed(name, variable):
 
 
 @each_method
-@pytest.mark.parametrize("copies", [1, 2, 3])
+@pytest.mark.parametrize("copies", [1, long_case(2), 3])
 def test_one_expert_or_its_copies_give_its_own_forecast(name, copies):
     rounds, method = change_members(make_rounds(20), lambda members: members[:1] * copies), build(name, NAMES[:copies])
     case, issued = rounds[-1][0], forecast(method, rounds)
@@ -185,7 +188,7 @@ def test_an_expert_can_join_while_a_forecast_waits_for_its_observation(name, les
 
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in {"equal", "unet", "mowe"}])
-@pytest.mark.parametrize("order", [1, -1], ids=["in order", "newest first"])
+@pytest.mark.parametrize("order", [1, long_case(-1)], ids=["in order", "newest first"])
 def test_learning_beats_equal_weights_beside_a_bad_expert(name, order):
     rounds = change_members(make_rounds(60), lambda members: [*members[:2], members[2] + 8])
     rounds[:30] = rounds[:30][::order]

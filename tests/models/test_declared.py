@@ -9,7 +9,7 @@ from models.crps import median
 from models.learner import Learner
 from models.method import make_case
 from tests.models.adaptive.feeds import Feed, bounded, temperatures
-from tests.models.rounds import cells_of, product_of
+from tests.models.rounds import cells_of, long_case, product_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 calibrating_methods = pytest.mark.parametrize("method", ["adaptive", "emos"])
@@ -30,7 +30,7 @@ def assert_has_mass_on(played, bound, method):
 
 
 @pytest.mark.parametrize("method", ["adaptive", "emos", "vtmos", "boa"])
-@pytest.mark.parametrize(("minimum", "maximum"), [(282.3, None), (None, 287.7), (282.3, 287.7)])
+@pytest.mark.parametrize(("minimum", "maximum"), [long_case(282.3, None), long_case(None, 287.7), (282.3, 287.7)])
 def test_a_symmetric_variable_has_mass_on_any_bound(method, minimum, maximum):
     feed = transformed(WEATHER, lambda values: values.clip(minimum, maximum))
     played = feed.declared("power", units="MW", minimum=minimum, maximum=maximum).play(method)
@@ -47,7 +47,7 @@ def test_a_bound_that_is_never_near_changes_nothing(method):
 
 
 @calibrating_methods
-@pytest.mark.parametrize("family", ["magnitude", "amount"])
+@pytest.mark.parametrize("family", [long_case("magnitude"), "amount"])
 def test_errors_can_grow_from_any_minimum_up_to_a_maximum(method, family):
     capped = transformed(WIND, lambda values: np.minimum(values, 4))
     from_zero = capped.declared("flow", family=family, maximum=4).play(method)
@@ -65,7 +65,7 @@ def test_waves_in_metres_are_blended_as_wind_is_and_not_as_rain():
 
 
 @calibrating_methods
-@pytest.mark.parametrize("size", [1e-5, 1e4])
+@pytest.mark.parametrize("size", [1e-5, long_case(1e4)])
 @pytest.mark.parametrize("feed", [WEATHER, WIND], ids=["symmetric", "magnitude"])
 def test_a_variable_without_a_likely_error_starts_well_whatever_its_size(method, feed, size):
     usual = feed.play(method)
@@ -75,6 +75,7 @@ def test_a_variable_without_a_likely_error_starts_well_whatever_its_size(method,
     assert not played.outliers.any()
 
 
+@pytest.mark.long
 @calibrating_methods
 def test_a_lone_single_run_without_a_likely_error_is_sharp_once_it_has_erred(method):
     lone = replace(WEATHER, experts={"good": WEATHER.experts["good"][:, :1]})

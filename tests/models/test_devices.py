@@ -8,7 +8,7 @@ from models.catalogue import METHODS
 from models.devices import resolve_device
 from models.method import Setup
 from tests.models.adaptive import feeds
-from tests.models.rounds import assert_same_state, awkward_cases, make_rounds, play
+from tests.models.rounds import assert_same_state, awkward_cases, long_case, make_rounds, play
 
 without_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
 on_each_device = pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=without_gpu)])
@@ -61,7 +61,9 @@ def live_through(feed, device):
 
 @on_each_device
 @pytest.mark.parametrize(
-    "feed", [feeds.temperatures(60), feeds.bounded(np.zeros((60, 24)), np.square)], ids=["temperature", "rain"]
+    "feed",
+    [feeds.temperatures(60), long_case(feeds.bounded(np.zeros((60, 24)), np.square))],
+    ids=["temperature", "rain"],
 )
 def test_adaptive_mixes_in_pytorch_as_in_numba(device, feed, monkeypatch):
     expected_state, expected_forecasts = live_through(feed, None)

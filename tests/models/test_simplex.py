@@ -4,7 +4,7 @@ import pytest
 from models import ensembles, simplex
 from models.hindsight import best_mixture
 from tests.models.hindsight import mixture_loss
-from tests.models.rounds import cdfs_at, make_rounds
+from tests.models.rounds import cdfs_at, long_case, make_rounds
 
 
 def totals_of(rounds, cells, size):
@@ -26,7 +26,7 @@ def integrate(errors, distances, cdfs, seen):
     return 0.5 - np.log(below / above) / 4
 
 
-@pytest.mark.parametrize("size", [2, 3, 6])
+@pytest.mark.parametrize("size", [2, long_case(3), long_case(6)])
 @pytest.mark.parametrize(("seen", "tolerance"), [(0, 0.02), (1, 0.02), (5, 0.02), (30, 0.005), (100, 0.005)])
 def test_the_moments_give_the_integral(size, seen, tolerance):
     *rounds, (case, _) = make_rounds(seen + 1, cells=3, sizes=(20,) * size)

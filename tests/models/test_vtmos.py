@@ -7,7 +7,7 @@ from models.crps import quantile_crps
 from models.method import LEVELS, Setup, sort_members
 from models.vtmos import SampledVtmos, Vtmos
 from tests.models.hindsight import Hindsight, mixture_loss
-from tests.models.rounds import NAMES, case_of, cdfs_at, dated, forecast, make_rounds, mixture_crps, play
+from tests.models.rounds import NAMES, case_of, cdfs_at, dated, forecast, long_case, make_rounds, mixture_crps, play
 
 
 def test_the_sampled_method_is_algorithm_1():
@@ -65,7 +65,7 @@ def regret_over_bound(name, nature):
     return np.array(regrets[9:]) / ((len(NAMES) - 1) / 2 * np.log(np.arange(10, ROUNDS + 1)))
 
 
-@pytest.mark.parametrize("nature", [benign, switching, adversarial])
+@pytest.mark.parametrize("nature", [long_case(benign), long_case(switching), adversarial])
 def test_regret_keeps_to_the_theorem_where_simpler_methods_break_it(nature):
     assert regret_over_bound("vtmos", nature).max() < 1
     assert regret_over_bound("vtmos-sampled", nature).max() < 1

@@ -6,8 +6,11 @@ import pytest
 import xarray as xr
 
 from adaweather.times import parse_time
+from tests.guards import regression_guard
 from tests.models.adaptive.feeds import temperatures
 from workers.evaluation import Options, backtest
+
+pytestmark = pytest.mark.long
 
 
 def run(archive, methods=("adaptive",), score_from=None):
@@ -49,7 +52,7 @@ def test_it_beats_every_raw_expert_from_a_cold_start(real_data, name):
 def test_the_chances_of_rain_are_reliable(real_data):
     options = Options(methods=("adaptive",), thresholds=(0.1, 10))
     tables = backtest(real_data / "archives" / "frankfurt-rain-leads.nc", options).tables
-    assert tables["summary"].set_index("method").crps["adaptive"] < 0.94
+    assert tables["summary"].set_index("method").crps["adaptive"] < regression_guard(0.938, margin=0.002)
     bins = tables["reliability"].query("method == 'adaptive' and cases > 300")
     assert set(bins.threshold) == {0.1, 10}
     np.testing.assert_allclose(bins.forecast, bins.observed, atol=0.06)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.models.adaptive.feeds import CELLS, bounded
-from tests.models.rounds import cells_of
+from tests.models.rounds import cells_of, long_case
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -17,7 +17,7 @@ RAIN = rain([0] * 140)
 WIND = bounded(np.full((140, CELLS), 3.5), lambda strength: strength**1.3, "wind_speed")
 
 
-@pytest.mark.parametrize("feed", [RAIN, WIND], ids=["rain", "wind"])
+@pytest.mark.parametrize("feed", [RAIN, long_case(WIND)], ids=["rain", "wind"])
 def test_it_beats_every_raw_expert_and_is_calibrated(feed):
     played = feed.play()
     assert played.crps() < feed.play("equal").crps()
@@ -43,6 +43,7 @@ def test_a_dry_day_has_its_own_probability():
         assert chance[likely].mean() == pytest.approx(dry[likely].mean(), abs=0.07)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("before", [0, 60], ids=["from a cold start", "after a wet season"])
 def test_a_dry_season_does_not_unlearn_the_monsoon(before):
     feed = rain([0.5] * before + [-6] * 200 + [0.5] * 30)
@@ -53,7 +54,8 @@ def test_a_dry_season_does_not_unlearn_the_monsoon(before):
 
 
 @pytest.mark.parametrize(
-    ("name", "units"), [("precipitation", "mm"), ("precipitation", "m"), ("precipitation_rate", "mm/s")]
+    ("name", "units"),
+    [long_case("precipitation", "mm"), ("precipitation", "m"), long_case("precipitation_rate", "mm/s")],
 )
 def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(name, units):
     feed = rain([0] * 100).declared(name)

@@ -1,11 +1,15 @@
 """Cells without truth, on a simulated map whose biases follow position and height."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from models.crps import quantile_crps
 from models.learner import Learner
 from models.method import Case, Cells, Setup
+from tests.guards import regression_guard
+from tests.models.rounds import long_case
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 COUNT, DAYS = 120, 25
@@ -35,27 +39,34 @@ def play(size=COUNT, tiles=(slice(0, COUNT),), heights=True, hidden=HIDDEN):
     return np.concatenate(tables), truth
 
 
+@cache
+def play_untiled(size):
+    return play(size)
+
+
 def hidden_score(**settings):
     return quantile_crps(*play(**settings))[HIDDEN].mean()
 
 
 @pytest.mark.parametrize("size", [COUNT, 5000], ids=["stations", "grid"])
 def test_a_cell_without_truth_learns_from_those_around_it_and_is_wider(size):
-    tables, truth = play(size)
+    tables, truth = play_untiled(size)
     low, high = tables[:, 13], tables[:, 92]
-    assert quantile_crps(tables, truth)[HIDDEN].mean() < 0.4 * hidden_score(hidden=True)
+    score = quantile_crps(tables, truth)[HIDDEN].mean()
+    assert score < regression_guard(0.279, margin=0.121) * hidden_score(hidden=True)
     assert 0.7 < ((low < truth) & (truth < high))[HIDDEN].mean() < 0.95  # one day at 80 cells
     assert (high - low)[HIDDEN].mean() > 1.15 * (high - low)[~HIDDEN].mean()
 
 
 def test_heights_help():
-    assert hidden_score() < 0.9 * hidden_score(heights=False)
+    score = quantile_crps(*play_untiled(COUNT))[HIDDEN].mean()
+    assert score < regression_guard(0.767, margin=0.133) * hidden_score(heights=False)
 
 
-@pytest.mark.parametrize("size", [COUNT, 40_000], ids=["stations", "thinned grid"])
+@pytest.mark.parametrize("size", [COUNT, long_case(40_000)], ids=["stations", "thinned grid"])
 def test_tiles_change_nothing(size):
     tiled = play(size, (slice(0, 2), slice(2, 53), slice(53, COUNT)))[0]
-    np.testing.assert_allclose(tiled, play(size)[0], atol=1e-3)
+    np.testing.assert_allclose(tiled, play_untiled(size)[0], atol=1e-3)
 
 
 def test_one_station_teaches_a_place_that_has_none():

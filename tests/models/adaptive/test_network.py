@@ -7,6 +7,7 @@ import pytest
 from scipy.special import ndtri
 
 from models.method import BODY_LEVELS
+from tests.guards import regression_guard
 from tests.models.adaptive.feeds import bounded, temperatures
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -23,6 +24,7 @@ def mean_of(feed):
     return np.mean([members.mean(axis=1) for members in feed.experts.values()], axis=0)
 
 
+@pytest.mark.long
 def test_one_that_only_restates_single_runs_of_rain_does_no_harm():
     feed = bounded(np.ones((75, 100)), np.square)
     feed = replace(feed, experts={name: members[:, :1] for name, members in feed.experts.items()})
@@ -35,15 +37,18 @@ def test_one_that_only_restates_single_runs_of_rain_does_no_harm():
 def test_one_that_knows_more_soon_helps():
     centre = FEED.truth + 0.4 * np.random.default_rng(1).normal(size=FEED.truth.shape)
     joined = with_network(FEED, centre, 0.4)
-    assert joined.play(network="unet").crps(JOINS + 20) < 0.6 * FEED.play().crps(JOINS + 20)
+    without = FEED.play().crps(JOINS + 20)
+    assert joined.play(network="unet").crps(JOINS + 20) < regression_guard(0.492, margin=0.108) * without
 
 
+@pytest.mark.long
 def test_it_does_not_vote_for_the_broken_run_that_it_was_made_from():
     broken = FEED.change("good", 40, 90)
     joined = with_network(broken, broken.experts["good"].mean(axis=1), 1)
     assert joined.play(network="unet").crps(90, 91) < joined.play().crps(90, 91) / 4
 
 
+@pytest.mark.long
 def test_left_alone_it_is_the_forecast():
     alone = with_network(FEED, mean_of(FEED), 1)
     for expert in FEED.experts:

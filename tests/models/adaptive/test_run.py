@@ -9,6 +9,7 @@ import pytest
 from models.crps import quantile_crps
 from models.learner import Learner
 from models.method import Case, Origin, Setup
+from tests.guards import regression_guard
 from tests.models.adaptive.feeds import spells
 from tests.models.rounds import cells_of, declare
 
@@ -75,8 +76,8 @@ def site(taught):
 
 def test_a_fresh_observation_helps_by_the_hours_since_it_whatever_the_lead(site):
     issued, refreshed = site.scores()
-    assert issued[:2].mean() < 0.85 * issued[12:].mean()
-    assert refreshed[14:16].mean() < 0.75 * issued[14:16].mean()
+    assert issued[:2].mean() < regression_guard(0.811, margin=0.039) * issued[12:].mean()
+    assert refreshed[14:16].mean() < regression_guard(0.731, margin=0.019) * issued[14:16].mean()
     assert refreshed[14:16].mean() == pytest.approx(issued[:2].mean(), rel=0.35)
 
 
@@ -84,7 +85,7 @@ def test_a_variable_without_truth_informs_the_others_and_is_blended(site):
     cloud = site.issue(30, variable="cloud_cover").quantiles
     np.testing.assert_allclose(cloud[:, 53], EXPERTS["cloud_cover"][:, 30, :, 0].mean(axis=0).clip(0, 100), atol=1)
     assert 15 < np.median(cloud[:, 92] - cloud[:, 13]) < 40
-    assert site.scores()[0].mean() < 0.9 * Site(VARIABLES[:1]).scores()[0].mean()
+    assert site.scores()[0].mean() < regression_guard(0.796, margin=0.104) * Site(VARIABLES[:1]).scores()[0].mean()
 
 
 def test_an_observation_moves_the_hours_after_it_and_none_before(site):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from models.method import Issued, Origin
+from tests.guards import regression_guard
 from tests.models.adaptive.feeds import bounded, temperatures
 from tests.models.rounds import Stream, assert_same_state, dated
 
@@ -60,8 +61,8 @@ def test_a_large_grid_keeps_little_for_each_row():
     assert [{name: each.shape for name, each in memo.items()} for memo in memos[1:]] == [
         {name: each.shape for name, each in memos[0].items()}
     ]
-    assert sum(each[0].nbytes for each in memos[1].values()) < 120
-    assert sum(each[0].nbytes for each in learner.state.values()) < 1100
+    assert sum(each[0].nbytes for each in memos[1].values()) < regression_guard(108, margin=12)
+    assert sum(each[0].nbytes for each in learner.state.values()) < regression_guard(1040, margin=60)
 
 
 def test_a_state_and_a_forecast_of_version_2_carry_on():
@@ -93,6 +94,7 @@ def test_pascals_are_hectopascals_from_the_first_round():
     assert not played.outliers.any()
 
 
+@pytest.mark.long
 def test_a_network_can_be_appended_and_then_switched():
     noise = np.random.default_rng(1).normal(size=(2, 80, 4, 24))
     networks = {"unet": FEED.truth[:, None] + 1.0 * noise[0], "mowe": FEED.truth[:, None] + 0.6 * noise[1]}
@@ -108,6 +110,7 @@ def test_a_network_can_be_appended_and_then_switched():
     assert weights[method.components.index("unet")] == 0
 
 
+@pytest.mark.long
 def test_the_rate_and_the_half_life_can_be_set():
     def poor(**settings):
         return FEED.play(**settings).weights["poor"][-1].mean()
