@@ -224,5 +224,7 @@ def test_each_real_file_of_a_folder_is_read_as_its_variable(real_data, folder, f
             at = {"init_time": run.replace(tzinfo=None), "lead_time": fields.leads.astype("timedelta64[h]")}
             right = data[f"forecast_{expert}"].sel(at).values
         variable = product.settings.variables[fields.variable]
-        np.testing.assert_allclose(fields.values, right.clip(variable.minimum, variable.maximum), rtol=1e-6)
+        is_known = ~np.isnan(right)  # Short gaps are interpolated.
+        right = right[is_known].clip(variable.minimum, variable.maximum)
+        np.testing.assert_allclose(fields.values[is_known], right, rtol=1e-6)
     assert set(contents(open_source(product, "truth"))) == observed

@@ -49,7 +49,8 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
     cells = {column: each.loc[frame.index] for column, each in cells.items()}
     values, units = Measures(sheet, request).read(cells, row_units.loc[frame.index], frame["holds"] == "spread")
     parts = [_rows_of(column, each, frame, sheet, request) for column, each in zip(cells, values, strict=True)]
-    rows, first = pd.concat(parts).reset_index(names="line").astype({"line": int}), next(iter(cells))
+    rows = pd.concat(parts).reset_index(names="line").astype({"line": int})
+    first = next(iter(cells))
     readings = Readings(
         rows,
         stations,
@@ -70,7 +71,11 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
 def _settled(request: TableRequest, sheet: Sheet) -> TableRequest:
     """With the defaults of the sheet's format, and for whoever only looks, the variable of the column they name."""
     unset = {key: value for key, value in sheet.conventions.defaults.items() if getattr(request.options, key) is None}
-    request, name = replace(request, options=request.options.model_copy(update=unset)), request.read.variable
+    request = replace(request, options=request.options.model_copy(update=unset))
+    name = request.read.variable
+    if name is None:
+        return request
+    # The variable's own name asks for whatever column holds it, unless one is headed just so.
     if name in (request.variable.name, request.variable.standard_name) and name not in map(str.lower, sheet.texts):
         return replace(request, read=request.read.model_copy(update={"variable": None}))
     if not (name and request.is_look):

@@ -98,7 +98,7 @@ class Assembler:
         offers = self._steps.block_offers[blocks]
         used = np.flatnonzero(np.bincount(offers.ravel())).tolist()
         changed = [number for number in used if self._offers[number].has_changed()]
-        return np.isin(offers, changed).any(axis=1)
+        return np.asarray(np.isin(offers, changed).any(axis=1))
 
     def _regrid(self, slots: np.ndarray, steps: np.ndarray, sound: list[Stack], doubted: list[Stack]) -> None:
         """Adds these slots, which are of one block, to the two lists."""

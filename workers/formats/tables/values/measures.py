@@ -32,6 +32,8 @@ _EVIDENT: dict[str, list[tuple[str, float, float]]] = {
     known.DIRECTION: [("degree", 37, 360)],
     known.PRESSURE: [("inHg", 15, 33), ("kPa", 60, 110), ("hPa", 820, 1100), ("Pa", 60000, 110000)],
 }
+_WORDS_OF_FAMILIES = {"direction": known.DIRECTION, "amount": known.RAIN}
+"""Any direction may be a point of the compass, and any amount a trace."""
 _OF_MERCURY = {"in": "inHg", "mm": "mmHg"}
 _UNITS_IN_TITLE = (
     re.compile(r"[(\[]([^()\[\]]{2,}|[CFK%])[)\]]"),
@@ -47,8 +49,10 @@ def is_named(column: ValueColumn, request: TableRequest) -> bool:
 
 class Measures:
     def __init__(self, sheet: Sheet, request: TableRequest) -> None:
-        self._sheet, self._request = sheet, request
-        self._quantity, self._numbers = quantity_of(request.variable), Numbers(sheet, request.options)
+        self._sheet = sheet
+        self._request = request
+        self._quantity = quantity_of(request.variable)
+        self._numbers = Numbers(sheet, request.options)
         self._choices = unit_table.convertible(request.variable.units)
         if request.takes_any_unit:
             self._choices = unit_table.convertible("K")  # Only these are plain to see in a title.
@@ -82,7 +86,8 @@ class Measures:
         self, column: ValueColumn, cells: pd.Series, row_units: pd.Series, fallback: Measure | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The values, and the unit that is stated for each, or ""."""
-        cells = spell_out(cells, column.heading, self._quantity, self._numbers, self._request.notes)
+        spelt_like = _WORDS_OF_FAMILIES.get(self._request.variable.family, self._quantity)
+        cells = spell_out(cells, column.heading, spelt_like, self._numbers, self._request.notes)
         numbers, units = self._numbers.measures(cells, small=self._request.variable.is_temperature)
         measure, is_bare = self._measure(column, fallback), units == ""
         scales = np.where(is_bare, measure.scale, 1.0)
@@ -173,7 +178,7 @@ class Measures:
                 return unit
         if not values.any() and self._quantity in (known.RAIN, known.WIND_SPEED, known.GUST, known.CLOUD):
             return self._request.variable.units
-        tenths = ', with "0.1 " before it for tenths' * are_whole
+        tenths = ', with "0.1 " before it for tenths' if are_whole else ""
         raise self._refusal(column)(
             f"Column {column.heading.label!r} names no unit, and runs from {low:g} to {high:g}. "
             f"Set read.units to one of {', '.join(self._choices)}{tenths}, or add the unit to its heading in brackets."
