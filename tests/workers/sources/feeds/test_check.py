@@ -4,15 +4,18 @@ import json
 import pickle
 
 import pytest
+import tomlkit
 
 from adaweather.errors import InputError
 from tests.commands import invoke
+from tests.services import Site
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_ifs
 from tests.workers.sources.feeds.replicas.sites import preset_site
 from tests.workers.sources.feeds.replicas.weather import midnight, open_replica
 from workers.formats import remote
 from workers.sources.feeds import FEEDS
+from workers.sources.feeds.check import check_source
 from workers.sources.feeds.feed import Feed
 
 
@@ -59,6 +62,62 @@ def test_check_of_named_sources_without_reading_as_json(server, site):
     assert not server.fetched()
     with pytest.raises(InputError, match="Did you mean 'gefs'"):
         check(site, "gfs")
+
+
+@pytest.fixture
+def farm(tmp_path):
+    """Power is the first variable, and the expert has only wind. The last power was measured before the last wind."""
+    (tmp_path / "farm.csv").write_text("id,latitude,longitude\nfarm,54,7")
+    (tmp_path / "model.csv").write_text("init_time,lead_hours,wind speed (m/s)\n2026-11-01T00:00Z,1,2.19")
+    (tmp_path / "power.csv").write_text("time,power (MW)\n2026-11-01T01:00Z,0.04")
+    (tmp_path / "wind.csv").write_text("time,wind speed (m/s)\n2026-11-02T01:00Z,3")
+    site = Site(tmp_path)
+    product = {
+        "variables": {"power": {"units": "MW"}, "wind_speed": {}},
+        "leads": [1],
+        "domain": {"stations": "farm.csv"},
+        "experts": {"model": {"path": "model.csv"}},
+        "truth": {"path": ["power.csv", "wind.csv"]},
+    }
+    site.config.write_text(tomlkit.dumps({"products": {"farm": product}}))
+    return site
+
+
+def test_check_shows_each_variable_in_its_own_unit_and_fails_on_one_without_forecasts(farm):
+    result = check(farm)
+
+    assert result.exit_code == 1
+    for said in (
+        "model: ok",
+        "wind_speed: Read the newest at +1 h: 1 member, 2.2 to 2.2 m/s",
+        "It has no forecasts of power.",
+        "power: Read the newest, 0.04 to 0.04 MW",
+        "wind_speed: Read the newest, 3.0 to 3.0 m/s",
+        "No expert gives power, so it has no forecasts. Add an expert",
+    ):
+        assert said in result.stdout
+    assert "no observations" not in result.stdout
+    model, _, verdict = json.loads(check(farm, "--json").stdout)["farm"]
+    assert (model["sample"]["units"], model["lacks"], verdict["source"]) == ("m/s", ["power"], "variables")
+
+
+def test_an_expert_that_is_not_tried_or_has_nothing_yet_may_have_the_variable(farm):
+    assert check(farm, "truth").exit_code == 0
+    with farm.editing() as document:
+        document["products"]["farm"]["experts"]["uploads"] = {}
+    assert check(farm).exit_code == 0
+
+
+def test_a_sample_fetches_only_the_leads_that_add_a_variable(server):
+    publish_ifs(server, midnight(1), [6, 12, 18, 24], members=range(2), others=["tp"])
+    variables = {"temperature": {}, "precipitation": {"period": "18h"}, "irradiance": {}}
+    product = open_replica("ecmwf-ifs-ens", f"{server.url}/ecmwf", variables=variables, leads="6..24/6").product
+
+    (finding,) = check_source(product, "x")
+
+    assert [(each.variable, each.lead_hours) for each in finding.samples] == [("temperature", 6), ("precipitation", 18)]
+    assert finding.lacks == ["irradiance"]
+    assert not server.fetched("-(12|24)h-")
 
 
 def test_list_names_every_feed():

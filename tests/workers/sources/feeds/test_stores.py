@@ -11,7 +11,15 @@ import xarray as xr
 from adaweather.errors import InputError, UnavailableError
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.server import CUT_SHORT
-from tests.workers.sources.feeds.replicas.weather import assert_reads, hours_of, kelvin, midnight, open_replica, utc
+from tests.workers.sources.feeds.replicas.weather import (
+    NOW,
+    assert_reads,
+    hours_of,
+    kelvin,
+    midnight,
+    open_replica,
+    utc,
+)
 from tests.workers.sources.making import by_lead
 
 LONG_AGO = utc(2000, 1, 1)
@@ -163,7 +171,7 @@ def test_weathernext_gen_lists_the_parts_of_a_year_and_retries_a_run_that_is_hal
     for part, time in enumerate(old):
         stores.publish_yearly(server, f"wn/gen/125156073_2023_to_2024/{part}/forecasts_15d/part{part}.zarr", [time])
     # The one cycle that is 9 to 15 hours old.
-    new = (pd.Timestamp.now("UTC") - timedelta(hours=9)).floor("6h").to_pydatetime()
+    new = pd.Timestamp(NOW - timedelta(hours=9)).floor("6h").to_pydatetime()
     stores.publish_weathernext_run(server, "wn/gen/126478713_2024_to_present", new, marker=False)
     late = server.withhold(r"present.*/3\.1\.0\.0")
     source = open_replica("weathernext-gen", "s3://wn/gen", cycles=[0, 6, 12, 18])

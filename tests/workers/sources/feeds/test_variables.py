@@ -10,7 +10,7 @@ import xarray as xr
 from adaweather.variable import CORE_VARIABLES
 from tests.workers.sources.feeds.replicas import zarr_stores as stores
 from tests.workers.sources.feeds.replicas.grib_runs import publish_gefs, publish_ifs
-from tests.workers.sources.feeds.replicas.weather import assert_gives, midnight, open_replica, utc
+from tests.workers.sources.feeds.replicas.weather import assert_gives, midnight, open_replica, utc, values_of
 
 RUN = midnight(days_ago=1)
 ALL = list(CORE_VARIABLES)
@@ -38,6 +38,7 @@ def test_ifs_on_and_between_its_steps(server, leads, steps, rain):
     assert all("3 of its 51 members" in note for note in source.notes)
 
 
+@pytest.mark.long
 def test_gefs_with_rain_from_its_buckets(server):
     publish_gefs(server, RUN, [6, 9], others=["DPT", "RH", "UGRD", "VGRD", "GUST", "PRMSL", "APCP", "TCDC"])
     variables = {name: {} for name in ALL} | {"precipitation": {"period": "9h"}}
@@ -85,3 +86,53 @@ def test_earth2studio_takes_the_wind_at_10_m_and_not_at_10_hpa(tmp_path):
     source = open_replica("earth2studio", str(tmp_path), variables=ALL)
 
     assert_gives(source, RUN, ["temperature", "wind_speed", "wind_direction", "pressure", "precipitation"], [12, 24], 6)
+
+
+DECLARED = {
+    "power": {"units": "MW"},
+    "air": {"standard_name": "air_temperature", "units": "degC"},
+    "temperature": {},
+    "breeze": {"standard_name": "wind_speed", "units": "km/h"},
+    "wind_speed_100m": {"standard_name": "wind_speed", "height": 100},
+    "half_day": {"standard_name": "lwe_thickness_of_precipitation_amount", "period": "12h"},
+    "whole_day": {"standard_name": "lwe_thickness_of_precipitation_amount", "period": "24h"},
+}
+
+
+def assert_gives_the_declared(source, run):
+    values = values_of(source, run)
+    assert {name: list(by_lead) for name, by_lead in values.items()} == {
+        **{name: [12, 24] for name in ("air", "temperature", "breeze", "half_day")},
+        "whole_day": [24],
+    }
+    assert values["air"][24] == pytest.approx(values["temperature"][24] - 273.15, abs=0.01)
+    for name, value in (("breeze", 18), ("half_day", 6), ("whole_day", 12)):
+        assert values[name][24] == pytest.approx(value, abs=0.01)
+
+
+def test_one_message_serves_every_name_of_its_quantity_and_no_other_height(server):
+    publish_ifs(server, RUN, members=range(2), others=["10u", "10v", "tp"])
+    source = open_replica("ecmwf-ifs-ens", f"{server.url}/ecmwf", variables=DECLARED)
+    source.members = 2
+
+    assert_gives_the_declared(source, RUN)
+    assert (source.lacks, source.notes) == (["power", "wind_speed_100m"], [])
+    assert len(server.fetched("grib2")) == 2 * 2 * 4  # steps, members and parameters
+
+
+def test_one_array_serves_every_name_of_its_quantity_and_no_other_height(server):
+    run = utc(2020, 1, 1)
+    array = stores.ensemble([run], [6, 12, 18, 24], range(2), "time prediction_timedelta sample lat lon")
+    dataset = steady(array, total_precipitation_6hr=0.003)
+    source = open_replica("weatherbench2-fgn", stores.publish(server, "fgn.zarr", dataset), variables=DECLARED)
+
+    assert_gives_the_declared(source, run)
+    assert (source.lacks, source.notes) == (["power", "wind_speed_100m"], [])
+
+
+def test_earth2studio_gives_its_variables_under_any_name(tmp_path):
+    array = stores.ensemble([RUN], [6, 12, 18, 24], range(2), "time lead_time ensemble lat lon")
+    others = {name: array * 0 + value for name, value in {"u10m": 3, "v10m": 4, "tp06": 0.003}.items()}
+    xr.Dataset({"t2m": array} | others).to_netcdf(tmp_path / "a.nc")
+
+    assert_gives_the_declared(open_replica("earth2studio", str(tmp_path), variables=DECLARED), RUN)
