@@ -31,10 +31,10 @@ async function drawShown() {
   document.body.dataset.drawn = "";
 }
 
-// Of several variables one is shown at a time: the one that the address points into.
+// Of several variables one is shown at a time: the one that the address points into, or else the first with scores.
 function showVariable() {
   const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
-  const chosen = target?.closest("article") ?? document.querySelector("article");
+  const chosen = target?.closest("article") ?? document.querySelector("article:has(section)");
   for (const article of document.querySelectorAll("article")) article.hidden = article !== chosen;
   for (const link of document.querySelectorAll(".variables a")) {
     link.ariaCurrent = decodeURIComponent(link.hash) === `#${chosen.id}` ? "true" : null;
