@@ -31,7 +31,7 @@ def score_directions(
     counts = np.array([np.isfinite(ensemble).sum(axis=1) for ensemble in members])
     squared_terms = plain * counts**2
     gram = []
-    for one, other in zip(*np.tril_indices(len(members)), strict=True):
+    for one, other in np.transpose(np.tril_indices(len(members))).tolist():
         together, _ = ensemble_crps(np.sort(np.hstack([members[one], members[other]])), observation, circle)
         cross_term = together * (counts[one] + counts[other]) ** 2 - (squared_terms[one] + squared_terms[other])
         gram.append(cross_term / (2 * np.maximum(counts[one] * counts[other], 1)))
