@@ -57,6 +57,7 @@ def test_by_default_all_methods_without_a_network_and_all_experts_are_scored():
     assert set(scores("lead_hours")) == {24, 48}
 
 
+@pytest.mark.long
 def test_without_an_archive_the_configured_product_and_its_delay_are_used(tmp_path):
     bench = Bench.of(tmp_path, ARCHIVE)
     with bench.editing() as document:
@@ -75,6 +76,7 @@ def test_a_folder_gives_a_line_and_a_file_of_quantiles_for_each_variable_asked_f
     assert {file.name for file in tmp_path.glob("out/*.nc")} == {"quantiles-cloud_cover.nc", "quantiles-humidity.nc"}
 
 
+@pytest.mark.long
 def test_files_of_an_earlier_backtest_are_pointed_out():
     assert "left over" not in backtest("archive.nc", "--methods", "equal", "--save-quantiles").stderr
     assert "quantiles.nc" in backtest("archive.nc", "--methods", "equal").stderr

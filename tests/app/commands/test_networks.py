@@ -83,6 +83,7 @@ def test_a_network_trained_on_the_store_joins_the_next_run_of_a_running_service(
     assert sum(after["network_weights"].values()) == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.long
 def test_the_store_trains_the_same_network_as_its_archive(site, files):
     site.run("replay")
     site.run("train", *QUICK, "--activate", "--out", "net")

@@ -34,6 +34,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.long
 def test_the_suggested_backtest_scores_the_network_on_later_runs_only(archive, tmp_path):
     output = run("train", archive, "--network", "mowe", *QUICK)
     assert "simulated" in output

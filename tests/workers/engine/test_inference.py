@@ -71,6 +71,7 @@ def test_a_method_blends_its_network_in_the_runs_after_training(site, method, ki
     assert sum(weights(bench).values()) == pytest.approx(1)
 
 
+@pytest.mark.long
 def test_the_service_issues_what_the_backtest_scores(site, files):
     bench = site("vtmos+unet", "unet")
     bench.run("replay")
@@ -91,6 +92,7 @@ def test_a_replay_leaves_the_network_out_until_the_truth_that_it_saw_has_arrived
     assert [each.network for each in bench.revisions()[TRAINED_RUNS:]] == [None, None, 1, 1]
 
 
+@pytest.mark.long
 def test_activating_keeps_what_was_learned(site, files, database_url):
     bench = site("vtmos+unet", database=database_url)
     bench.run("replay", "--until", "2024-01-07")
@@ -213,8 +215,9 @@ no_gpu = pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
 gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=gpu)])
-@pytest.mark.parametrize("method", ["vtmos+unet", pytest.param("adaptive", marks=pytest.mark.long)])
+@pytest.mark.parametrize("method", ["vtmos+unet", "adaptive"])
 def test_the_device_reaches_vtmos_and_the_network_and_changes_no_result(site, monkeypatch, method, device):
     numba, pytorch = (site(method, "unet", folder=folder) for folder in ("numba", "pytorch"))
     numba.run("replay")

@@ -106,6 +106,7 @@ def test_only_the_configuration_reads_the_keys_that_give_a_delay():
     assert readers == [root / "adaweather" / "config" / "product.py"]
 
 
+@pytest.mark.long
 def test_an_analysis_is_never_known_to_the_run_that_it_scores(tmp_path):
     archive = invent(6, leads=(0, 24), shape=(1, 1))
     altered = archive.copy(deep=True)

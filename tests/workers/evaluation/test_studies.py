@@ -7,6 +7,7 @@ from tests.workers.engine.weather import invent
 from tests.workers.evaluation.trials import at_stations, observed, station_table, trial
 
 
+@pytest.mark.long
 def test_leaving_experts_out_equals_a_backtest_without_them(tmp_path):
     archive = invent(10)
     findings = trial(tmp_path, archive, "vtmos", leave_out=True)[0]

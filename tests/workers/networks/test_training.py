@@ -69,11 +69,13 @@ def test_the_defaults_are_the_papers():
         schedule.step()
 
 
+@pytest.mark.long
 def test_the_seed_decides_the_weights(reference):
     assert train()[1] == reference[1]
     assert weights_of(train(seed=1)) != weights_of(reference)
 
 
+@pytest.mark.long
 def test_cases_that_do_not_fit_in_memory_are_read_again_with_the_same_result(reference):
     cached, streamed = toy_sources(), toy_sources()
     train(cached)
@@ -97,6 +99,7 @@ def test_a_short_history_is_cross_validated_and_then_used_whole():
     assert card.outcome.crps < 0.8 * card.outcome.untrained_crps
 
 
+@pytest.mark.long
 def test_a_gain_in_one_run_alone_is_taken_for_luck():
     sources, lines = toy_sources(), []
     for key in [key for key in sources["west"].fields if key[0] > day(8)]:
@@ -153,8 +156,8 @@ def test_a_network_learns_what_another_variable_says_of_the_error(kind):
     ("names", "first_unseen", "truth"),
     [
         (["west", "east"], 14, {}),
-        ([TRUTH], 15, {}),
-        ([TRUTH], 12, {"delay": "3d"}),
+        pytest.param([TRUTH], 15, {}, marks=pytest.mark.long),
+        pytest.param([TRUTH], 12, {"delay": "3d"}, marks=pytest.mark.long),
         ([TRUTH], 12, {"delays": {"temperature": "3d"}}),
     ],
 )
@@ -167,6 +170,7 @@ def test_nothing_later_reaches_the_network(names, first_unseen, truth):
     assert trained(warmed(names, day(first_unseen - 1))) != unchanged
 
 
+@pytest.mark.long
 def test_normalisation_comes_from_the_training_runs_alone(reference):
     assert weights_of(train(warmed(["west"], day(8))), "features.") == weights_of(reference, "features.")
     assert weights_of(train(warmed(["west"], day(7))), "features.") != weights_of(reference, "features.")
@@ -219,6 +223,7 @@ def test_a_resumed_training_equals_an_unbroken_one(tmp_path, options):
     assert [line[:7] for line in lines if line.startswith("Epoch")] == ["Epoch 2"]
 
 
+@pytest.mark.long
 def test_another_trainings_checkpoint_is_neither_used_nor_lost(tmp_path):
     checkpoint = Checkpoint(tmp_path / "checkpoint")
     interrupt(checkpoint)
