@@ -97,8 +97,8 @@ def _read_status(connection: Connection, product: str) -> ProductStatus:
 
 
 def _count_outliers(connection: Connection, product: str, variables: Iterable[str]) -> int:
-    parts = []
+    outliers = 0
     for variable in variables:
         by_lead = scores.read_score_sums(connection, product, variable, scores.DOMAIN, None, None)
-        parts.extend(by_lead.values())
-    return int(blend_sums(add_score_sums(parts)).outliers)
+        outliers += int(blend_sums(add_score_sums(by_lead.values())).outliers)
+    return outliers
