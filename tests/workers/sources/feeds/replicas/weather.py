@@ -13,7 +13,7 @@ SOUTH_TO_NORTH = np.arange(-90, 91, 15.0)
 NORTH_TO_SOUTH = SOUTH_TO_NORTH[::-1]
 FROM_GREENWICH = np.arange(0, 360, 15.0)
 FROM_DATE_LINE = FROM_GREENWICH - 180
-NOW = datetime(2026, 11, 18, 15, tzinfo=UTC)
+NOW = datetime(2026, 11, 18, 15, 30, tzinfo=UTC)
 """The feeds' clock stands here, since which runs are due depends on the hour."""
 
 
