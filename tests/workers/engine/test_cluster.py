@@ -13,6 +13,8 @@ from tests.waiting import free_port, wait_for
 from tests.workers.engine.weather import Bench, assert_same, invent
 from workers.engine.compute import tiles
 
+pytestmark = pytest.mark.long
+
 SHAPE = (30, 40)
 
 
@@ -25,7 +27,7 @@ def five_tiles():
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
-    bench = Bench.of(tmp_path_factory.mktemp("local"), invent(5, shape=SHAPE), method="adaptive")
+    bench = Bench.of(tmp_path_factory.mktemp("local"), invent(5, shape=SHAPE))
     bench.run("replay")
     return bench
 
@@ -40,7 +42,7 @@ def cluster():
 
 @pytest.fixture
 def remote(tmp_path, local, cluster, postgres):
-    bench = Bench.of(tmp_path, local.archive, postgres.new_database(), method="adaptive")
+    bench = Bench.of(tmp_path, local.archive, postgres.new_database())
     with bench.editing() as document:
         document["store"]["arrays"] = f"s3://arrays/{tmp_path.name}"
         document["worker"] = {"dask": cluster.scheduler.address}

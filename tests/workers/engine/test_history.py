@@ -15,19 +15,20 @@ def cases(bench):
     return [sums.cases for sums in expert_sums(bench.tallies()[24], list(EXPERTS)).values()]
 
 
+@pytest.mark.long
 def test_truth_and_then_each_experts_history_equal_a_replay(tmp_path, database_url):
     archive = invent(5)
     archive.forecast_warm[1] = float("nan")
-    fed = Bench.of(tmp_path / "fed", archive, database_url, method="adaptive")
+    fed = Bench.of(tmp_path / "fed", archive, database_url)
     fed.give_truth(archive.observation)
     for expert in EXPERTS:
         fed.run("ingest", "forecast", "--expert", expert, fed.folder / "archive.nc")
-    replayed = Bench.of(tmp_path / "replayed", archive, method="adaptive")
+    replayed = Bench.of(tmp_path / "replayed", archive)
     replayed.run("replay")
     assert_same(replayed.learned(), fed.learned())
 
 
-@pytest.mark.parametrize("day", [1, 4], ids=["in a gap", "the newest"])
+@pytest.mark.parametrize("day", [1, pytest.param(4, marks=pytest.mark.long)], ids=["in a gap", "the newest"])
 def test_a_run_that_comes_after_its_truth_is_scored_with_all_of_its_experts(tmp_path, day):
     archive = invent(5)
     bench = Bench.of(tmp_path / "site", archive.drop_isel(init_time=day))

@@ -91,6 +91,7 @@ def test_members_that_come_apart_join_each_other_once(lone_bench, parts):
     assert len(lone_bench.revisions()) == 2
 
 
+@pytest.mark.long
 def test_members_that_two_processes_store_at_once_are_all_kept(bench, monkeypatch):
     numbered = bench.archive.assign_coords(member_sharp=range(5))
 

@@ -62,6 +62,7 @@ def test_a_correction_may_come_together_with_the_next_observation(pair):
     assert_same(direct.learned(), corrected.learned(), 1e-5)
 
 
+@pytest.mark.long
 def test_a_correction_that_comes_while_its_round_is_being_learned_is_not_lost(pair, monkeypatch):
     corrected, direct = pair
     truth, compute = direct.archive.observation, advance._carry_out

@@ -1,6 +1,8 @@
 from datetime import timedelta
 
 import numpy as np
+import pytest
+import xarray as xr
 
 from adaweather.score_sums import blend_sums
 from adaweather.times import now
@@ -14,7 +16,7 @@ def hourly(folder, **product):
     """Replayed up to the start of its last run, which was 5 hours and some minutes ago."""
     last = now().replace(minute=0, second=0, microsecond=0, tzinfo=None) - timedelta(hours=5)
     archive = invent(6, start=last - timedelta(days=5), leads=LEADS, shape=(1, 1))
-    bench = Bench.of(folder, archive, method="adaptive", truth={}, **product)
+    bench = Bench.of(folder, archive, truth={}, **product)
     bench.give_truth(archive.observation.sel(time=slice(last)))
     bench.run("replay")
     return bench, archive.observation.sel(time=slice(last + timedelta(hours=1), None))
@@ -45,4 +47,15 @@ def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path, monkeypatch):
     assert not plain.tallies(refreshes=True)
     assert_same(plain.learned(), refreshing.learned())
     scored = refreshing.tallies(refreshes=True)
-    assert {hours: blend_sums(tally).cases for hours, tally in scored.items()} == dict.fromkeys(range(1, 25), 1)
+    assert {hours: blend_sums(sums).cases for hours, sums in scored.items()} == dict.fromkeys(range(1, 25), 1)
+
+
+@pytest.mark.long
+def test_a_backtest_saves_the_last_run_as_it_was_issued_though_the_product_refreshes(tmp_path):
+    archive = invent(3, leads=(6, 12), shape=(1, 1)).isel(time=slice(-1))
+    saved = []
+    for refresh in (False, True):
+        bench = Bench.of(tmp_path / str(refresh), archive, refresh=refresh)
+        bench.run("backtest", "--out", bench.folder / "out", "--methods", "adaptive", "--save-quantiles")
+        saved.append(xr.load_dataset(bench.folder / "out" / "quantiles.nc").forecast)
+    np.testing.assert_array_equal(*saved)

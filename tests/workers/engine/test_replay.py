@@ -17,7 +17,12 @@ def delayed(folder, archive, delay, database=None, **product):
 
 @pytest.mark.parametrize(
     ("method", "delay", "shape"),
-    [("vtmos", "0h", (3, 4)), ("adaptive", "0h", (3, 4)), ("adaptive", "2d", (3, 4)), ("adaptive", "0h", (20, 30))],
+    [
+        ("adaptive", "2d", (3, 4)),
+        pytest.param("adaptive", "0h", (3, 4), marks=pytest.mark.long),
+        pytest.param("adaptive", "0h", (20, 30), marks=pytest.mark.long),
+        pytest.param("vtmos", "0h", (3, 4), marks=pytest.mark.long),
+    ],
 )
 def test_replay_and_backtest_give_the_same_forecasts(tmp_path, small_tiles, method, delay, shape):
     archive = invent(8 if shape == (3, 4) else 6, every="12h", leads=(0, 24), shape=shape)
@@ -40,7 +45,7 @@ def test_late_truth_is_unknown_until_its_delay_has_passed(tmp_path, database_url
 
 
 def test_stopping_and_going_on_changes_nothing(tmp_path, new_database, monkeypatch):
-    whole, pieces = (delayed(tmp_path / n, invent(), "1d", new_database(), method="adaptive") for n in ("a", "b"))
+    whole, pieces = (delayed(tmp_path / n, invent(), "1d", new_database()) for n in ("a", "b"))
     whole.run("replay")
     monkeypatch.setattr(replay, "_WINDOW_RUNS", 3)
     monkeypatch.setattr(advance, "_BATCH_ROWS", 36)
@@ -51,8 +56,9 @@ def test_stopping_and_going_on_changes_nothing(tmp_path, new_database, monkeypat
     assert_same(whole.learned(), pieces.learned())
 
 
+@pytest.mark.long
 def test_ingesting_day_by_day_equals_a_replay(tmp_path):
-    replayed, fed = (Bench.of(tmp_path / name, invent(4), method="adaptive") for name in ("a", "b"))
+    replayed, fed = (Bench.of(tmp_path / name, invent(4)) for name in ("a", "b"))
     replayed.run("replay")
     for day in range(4):
         fed.give_run(day)

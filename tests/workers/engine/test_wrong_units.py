@@ -23,7 +23,7 @@ def in_celsius(archive, name, *where):
     return archive
 
 
-@pytest.mark.parametrize("method", ["vtmos", "adaptive"])
+@pytest.mark.parametrize("method", ["adaptive", pytest.param("vtmos", marks=pytest.mark.long)])
 def test_ingest_fails_and_holds_the_field_until_it_is_released(tmp_path, method):
     bench = Bench.of(tmp_path, invent(2), method=method, truth={})
     wrong = in_celsius(invent(2), "forecast_warm")
@@ -50,6 +50,7 @@ def test_ingest_fails_and_holds_the_field_until_it_is_released(tmp_path, method)
     assert np.isfinite(bench.array(bench.revisions()[-1], "quantiles")).all()
 
 
+@pytest.mark.long
 def test_of_a_watched_file_only_the_wrong_fields_are_held_and_only_once(tmp_path):
     archive = in_celsius(in_celsius(invent(4), "forecast_warm", 3, 1), "observation", 1)
     archive.forecast_warm[2, 0, 0, 0, 0] = 0
@@ -72,6 +73,7 @@ def test_of_a_watched_file_only_the_wrong_fields_are_held_and_only_once(tmp_path
     assert blend_sums(bench.tallies()[24]).cases == 4 * 12
 
 
+@pytest.mark.long
 def test_an_upload_fails_and_is_held(tmp_path):
     bench, upload = Bench.of(tmp_path, invent(1)), Request.upload(PRODUCT, "warm")
     bench.store.objects.put(upload.arguments["key"], bench.save(in_celsius(invent(1), "forecast_warm")).read_bytes())
