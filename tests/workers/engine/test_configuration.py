@@ -66,6 +66,7 @@ def test_a_broken_product_is_named_and_the_others_are_replayed(lone_bench):
     assert len(lone_bench.revisions()) == 12
 
 
+@pytest.mark.long
 def test_another_variable_is_refused_with_the_way_forward(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-03")
     before = lone_bench.learned()

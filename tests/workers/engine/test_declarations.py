@@ -77,6 +77,7 @@ def test_with_a_declared_implausible_error_waves_in_feet_are_held_aside(tmp_path
     assert [len(each.inputs) for each in bench.revisions()] == [3, 2, 3]
 
 
+@pytest.mark.long
 def test_directions_are_compared_around_the_circle(tmp_path):
     """All lie around north, on either side of it. In one run an expert gives where the waves go to."""
     archive = invent(2, leads=(24,))

@@ -43,6 +43,7 @@ def test_an_expert_of_another_cycle_gives_its_forecast_for_the_same_valid_time(t
     assert "Issued 0 runs" in bench.run("replay")
 
 
+@pytest.mark.long
 def test_the_experts_own_run_takes_over_when_it_comes(tmp_path):
     bench = site(tmp_path, invent(2, leads=(12, 24, 36, 48)), max_age="1d", truth={})
     bench.give_run(0, ["warm"])

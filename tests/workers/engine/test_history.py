@@ -28,7 +28,8 @@ def test_truth_and_then_each_experts_history_equal_a_replay(tmp_path, database_u
     assert_same(replayed.learned(), fed.learned())
 
 
-@pytest.mark.parametrize("day", [1, pytest.param(4, marks=pytest.mark.long)], ids=["in a gap", "the newest"])
+@pytest.mark.parametrize("day", [1, 4], ids=["in a gap", "the newest"])
+@pytest.mark.long
 def test_a_run_that_comes_after_its_truth_is_scored_with_all_of_its_experts(tmp_path, day):
     archive = invent(5)
     bench = Bench.of(tmp_path / "site", archive.drop_isel(init_time=day))

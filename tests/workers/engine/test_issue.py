@@ -55,6 +55,7 @@ def test_a_revision_from_after_the_valid_time_is_not_scored(tmp_path, database_u
     assert bench.rounds()[["lead", "revision"]].tolist() == [(24, 1), (48, 2)]
 
 
+@pytest.mark.long
 def test_the_same_run_again_changes_nothing(bench):
     bench.give_run(0, ["sharp"])
     before = bench.issued()
@@ -70,6 +71,7 @@ def test_a_run_that_is_over_stays_as_it_was_issued(bench):
     assert_same(before, bench.issued())
 
 
+@pytest.mark.long
 def test_a_smaller_ensemble_is_counted_and_carries_nothing_over(lone_bench):
     lone_bench.run("replay", "--until", "2024-01-01")
     lone_bench.give_run(1, archive=lone_bench.archive.isel(member_sharp=slice(4)))

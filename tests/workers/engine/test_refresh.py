@@ -37,6 +37,7 @@ def test_an_observation_revises_the_hours_ahead_and_keeps_the_others(tmp_path):
     assert "Refreshed" not in bench.give_truth(coming[:5] + 3)
 
 
+@pytest.mark.long
 def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path, monkeypatch):
     (plain, coming), (refreshing, _) = hourly(tmp_path / "plain"), hourly(tmp_path / "refreshing", refresh=True)
     monkeypatch.setattr(plausibility, "now", lambda: now() + timedelta(days=2))

@@ -256,6 +256,7 @@ def test_a_changed_product_is_rebuilt_while_the_old_one_is_served(bench, tmp_pat
     assert served(bench) == served(fresh)
 
 
+@pytest.mark.long
 def test_a_change_that_is_undone_before_it_takes_over_loses_nothing(replayed_bench):
     issued, learned = replayed_bench.issued(), replayed_bench.learned()
     for method in ("emos", "adaptive"):

@@ -44,6 +44,7 @@ def test_late_truth_is_unknown_until_its_delay_has_passed(tmp_path, database_url
     assert known == [0] * 7 + [1, 2, 3, 4, 5]
 
 
+@pytest.mark.long
 def test_stopping_and_going_on_changes_nothing(tmp_path, new_database, monkeypatch):
     whole, pieces = (delayed(tmp_path / n, invent(), "1d", new_database()) for n in ("a", "b"))
     whole.run("replay")

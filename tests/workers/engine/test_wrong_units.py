@@ -23,7 +23,8 @@ def in_celsius(archive, name, *where):
     return archive
 
 
-@pytest.mark.parametrize("method", ["adaptive", pytest.param("vtmos", marks=pytest.mark.long)])
+@pytest.mark.parametrize("method", ["adaptive", "vtmos"])
+@pytest.mark.long
 def test_ingest_fails_and_holds_the_field_until_it_is_released(tmp_path, method):
     bench = Bench.of(tmp_path, invent(2), method=method, truth={})
     wrong = in_celsius(invent(2), "forecast_warm")
