@@ -83,6 +83,7 @@ def test_an_event_is_told_once_and_again_when_it_clears_and_a_dead_receiver_lose
     assert "Not delivered" not in bench.run("status")
 
 
+@pytest.mark.long
 def test_the_service_alerts_and_publishes_by_itself(tmp_path, receiver):
     bench = live(tmp_path, receiver)
     with bench.editing() as document:

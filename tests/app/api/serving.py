@@ -11,6 +11,7 @@ import httpx
 import pytest
 import uvicorn
 import xarray as xr
+from prometheus_client.parser import text_string_to_metric_families
 
 from adaweather.config.server import ServerSettings
 from adaweather.netcdf import NETCDF_LOCK
@@ -56,6 +57,20 @@ def detail(response, status):
     assert problem.keys() == {"type", "title", "status", "detail"}
     assert problem["status"] == status
     return problem["detail"]
+
+
+def scrape(client):
+    """A function that gives the one sample with a name and some labels."""
+    samples = [
+        each for family in text_string_to_metric_families(client.get("/metrics").text) for each in family.samples
+    ]
+
+    def value(name, **labels):
+        named = (each for each in samples if each.name == f"adaweather_{name}")
+        (found,) = (each.value for each in named if each.labels.items() >= labels.items())
+        return found
+
+    return value
 
 
 def bearer(site, name="tester", scope="write"):

@@ -11,7 +11,7 @@ import pytest
 from app.demo import PLACES
 from tests.app.api.manual import GENERATED, PAGES, SERVER, blocks, run_script
 from tests.app.api.serving import api, bearer
-from tests.services import Site
+from tests.app.api.worlds import copy_of
 
 CURL = re.compile(r"^[$ ]*(curl .*)", re.MULTILINE)
 INLINE = re.compile(r"`(?:(GET|POST) )?(/(?:v1/|edr|healthz|readyz|metrics|docs|openapi)[^` ]*)`")
@@ -33,8 +33,8 @@ def scripts(text):
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    return Site.simulated(tmp_path_factory.mktemp("manual"), days=7, resolution=2.0)
+def site(tmp_path_factory, india_folder_site):
+    return copy_of(india_folder_site, tmp_path_factory.mktemp("manual") / "site")
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,8 @@ from covjson_pydantic.coverage import Coverage
 from tests.app.api.serving import api
 from tests.services import PRODUCT, Site
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def replayed(real_data, tmp_path):

@@ -142,6 +142,7 @@ def generated(client, tmp_path_factory):
         yield call
 
 
+@pytest.mark.long
 def test_the_generated_client_prints_the_high_of_tomorrow(client, generated, tomorrow, capsys):
     run_script(recipe("python", GENERATED), client)
     assert capsys.readouterr().out == f"{TOMORROW} {tomorrow.max().median():.1f}\n"
@@ -166,6 +167,7 @@ def stations(tmp_path_factory):
         yield client
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("world", "place"), [("client", "Delhi"), ("coast", "Port"), ("stations", worlds.HALF), ("stations", worlds.SILENT)]
 )
@@ -194,6 +196,7 @@ def test_the_generated_client_reads_each_answer_whole(generated, world, place, r
         assert read == json.loads(response.content.replace(b'+00:00"', b'Z"')), operation
 
 
+@pytest.mark.long
 def test_the_generated_client_returns_a_refusal_as_a_problem(client, generated):
     problem = generated(client, "forecasts.get_weather", place="Dehli").parsed
     assert problem.status == 404

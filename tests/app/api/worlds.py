@@ -1,14 +1,35 @@
 """Invented archives with the awkward cases in them."""
 
+import copy
+import shutil
+
 import numpy as np
 import xarray as xr
 
-from adaweather.variable import CORE_VARIABLES
+from adaweather.variable import CORE_VARIABLES, Variable
+from tests.services import PRODUCT, Site
 from tests.workers.engine.weather import EXPERTS, Bench, invent, row_as_stations
 
 FORMULA, MARKUP, SILENT, HALF = "=cmd|'/c calc'!A1", '<b>"Aspen", CO/2</b>', "Silent", "São Tomé"
 STATIONS = {"Denver": (39.74, -104.99, 1609), FORMULA: (40.5, -105, 1500), MARKUP: (39.2, -106.8, 2400)}
 STATIONS |= {SILENT: (38, -104, 1400), HALF: (38, -107, np.nan)}
+
+
+def copy_of(site, folder):
+    """A site that a test may change, which is far sooner copied than built. Its database must lie in its folder."""
+    twin = copy.copy(site)
+    Site.__init__(twin, shutil.copytree(site.folder, folder))
+    return twin
+
+
+def empty_bench(folder, database=None):
+    """Three experts on a 3x4 grid from 20° N, 70° E. It takes runs only as they are given to it."""
+    site = Bench.of(folder, invent(6), database, method="vtmos", places={"Diu": [20.25, 70.5]})
+    with site.editing() as document:
+        for product in document["products"].values():
+            for source in (*product["experts"].values(), product["truth"]):
+                del source["path"]
+    return site
 
 
 def rockies():
@@ -74,4 +95,71 @@ def coast_site(folder):
         for expert in table["experts"].values():
             expert["path"] = str(folder / "coast")
         table["truth"]["path"] = [str(folder / f"coast/{name}.nc") for name in archives if name != "cloud_cover"]
+    return site
+
+
+POWER_TITLE = '=1+1, "Énergie"'
+HARBOUR = {
+    "power": {
+        "title": POWER_TITLE,
+        "units": "MW",
+        "minimum": 0,
+        "maximum": 20,
+        "statistic": "mean",
+        "period": "30min",
+        "grib": {"discipline": 2, "category": 192, "number": 200, "units": "W"},
+    },
+    "waves": {"standard_name": "sea_surface_wave_significant_height", "units": "m", "family": "magnitude"},
+    "lock": {"units": "m", "minimum": 0.37, "maximum": 19.73, "likely_error": 1},
+    "precipitation": {},
+    "wind_speed": {},
+    "wind_speed_100m": {"standard_name": "wind_speed", "height": 100},
+    "temperature": {},
+    "shed": {"standard_name": "air_temperature", "units": "degC", "height": 1.5, "minimum": 0.1},
+    "pipe": {"units": "K", "at_least": "shed"},
+    "price": {"units": "EUR/MWh"},
+}
+"""Declarations. The shed is heated against frost, and no expert forecasts the price."""
+_HARBOUR_CENTRES = {
+    "power": [[20, 10], [10, 0]],
+    "waves": 3,
+    "lock": [[0.37, 10], [10, 19.73]],
+    "precipitation": 5,
+    "wind_speed": 6,
+    "wind_speed_100m": 12,
+    "temperature": 290,
+    "shed": 4,
+    "pipe": 280,
+    "price": 50,
+}
+
+
+def harbour():
+    """An archive for each of `HARBOUR`, with two runs of two hours on 2x2 cells that lie 400 m high.
+
+    The power and the lock are at one bound in the south-west, and at the other in the north-east.
+    """
+    noise = (invent(2, leads=(1, 2), shape=(2, 2)) - 290) / 20
+    noise = noise.assign_coords(elevation=(("latitude", "longitude"), np.full((2, 2), 400.0)))
+    archives = {}
+    for name, table in HARBOUR.items():
+        variable = Variable.model_validate(table | {"name": name})
+        centre = xr.DataArray(np.broadcast_to(_HARBOUR_CENTRES[name], (2, 2)), dims=("latitude", "longitude"))
+        archive = noise.map(lambda values: values - values.mean())
+        archive = (archive + centre).clip(*variable.valid_range).astype("f4")
+        for values in archive.data_vars.values():
+            values.attrs = variable.model_dump(include={"standard_name", "units"}, exclude_none=True)
+        archives[name] = archive if variable.height is None else archive.assign_coords(height=variable.height)
+    archives["price"] = archives["price"].drop_vars([f"forecast_{expert}" for expert in EXPERTS])
+    return archives
+
+
+def harbour_site(folder):
+    """It reads `harbour`, and has not been replayed."""
+    (folder / "harbour").mkdir(parents=True)
+    for name, archive in harbour().items():
+        archive.to_netcdf(folder / "harbour" / f"{name}.nc")
+    site = Site.from_archive(folder, folder / "harbour", variables=HARBOUR, places={"Port": [20, 70]})
+    with site.editing() as document:
+        document["products"][PRODUCT].pop("variable", None)
     return site

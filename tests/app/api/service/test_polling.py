@@ -67,10 +67,9 @@ def test_cors_is_for_the_listed_sites_alone(india, india_site):
         assert client.options("/v1/forecast", headers=ours | asked).status_code == 200
 
 
-def test_each_caller_has_a_rate_of_its_own(bench):
-    bench.give_run(0, ["sharp"])
-    key = bearer(bench, scope="read")
-    with api(bench, requests_per_minute=1) as client:
+def test_each_caller_has_a_rate_of_its_own(started):
+    key = bearer(started, scope="read")
+    with api(started, requests_per_minute=1) as client:
         assert client.get("/v1/places").status_code == 200
         refused = client.get("/v1/places", headers={"X-API-Key": "made-up"})
         assert "1 requests a minute" in detail(refused, 429)

@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 from adaweather.store.schema import FORMAT_VERSION, store_format
+from app.api.reading import watcher
 from tests.app.api.serving import api
+from tests.app.api.worlds import copy_of
 from tests.damage import flip_a_bit
 from tests.postgres import Postgres
 from tests.waiting import wait_for
@@ -24,31 +26,31 @@ def stored(bench, address, name):
     ("name", "damage"),
     [("quantile_gaps/c.0.0.0", flip_a_bit), ("weights/c.0.0.0", Path.unlink), ("zarr.json", flip_a_bit)],
 )
-def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(bench, name, damage):
-    for day in (0, 1):
-        bench.give_run(day, ["sharp"])
-    with api(bench) as client:
+def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(started, name, damage, monkeypatch):
+    monkeypatch.setattr(watcher, "RETRY_SECONDS", 0.1)
+    started.give_run(1, ["sharp"])
+    with api(started) as client:
         older, newest = client.read(POINT, init="2024-01-01"), client.read(POINT)
-    path = stored(bench, bench.revisions()[-1].address, name)
+    path = stored(started, started.revisions()[-1].address, name)
     backup = path.read_bytes()
     damage(path)
-    with api(bench) as client:
+    with api(started) as client:
         response = client.get(POINT)
         assert response.json() == older
         assert (response.headers["adaweather-stale"], response.headers["cache-control"]) == ("true", "no-store")
         assert "newest run of india-t2m cannot be read" in client.refusal(503, "/readyz")
         assert "adaweather_store_up 0.0" in client.get("/metrics").text
-        assert str(bench.folder) not in client.refusal(503, POINT, init="2024-01-02")
+        assert str(started.folder) not in client.refusal(503, POINT, init="2024-01-02")
         path.write_bytes(backup)
         wait_for(lambda: client.get("/readyz").is_success)
         assert client.read(POINT) == newest
 
 
-def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path):
-    bench = Bench.of(tmp_path, invent(2))
-    bench.give_run(0, ["sharp"])
+def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path, started_site, monkeypatch):
+    bench = copy_of(started_site, tmp_path / "site")
     with api(bench) as client:
         good = client.read(POINT)
+        monkeypatch.setattr(watcher, "PATIENCE_SECONDS", 0.5)
         bench.give_run(1, ["sharp"])
         path = stored(bench, bench.revisions()[-1].address, "quantile_gaps/c.0.0.0")
         chunk = path.read_bytes()
@@ -70,6 +72,7 @@ def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(bench):
     assert (step["weights"].keys(), step["experts"].keys()) == ({"sharp", "warm"}, {"sharp"})
 
 
+@pytest.mark.long
 def test_the_newest_run_is_served_through_a_restart_of_postgresql(tmp_path):
     with Postgres() as postgres:
         bench = Bench.of(tmp_path, invent(2), postgres.new_database())
@@ -109,17 +112,16 @@ def test_an_empty_store_says_what_to_do_and_is_served_once_it_fills(bench):
         wait_for(lambda: client.get(POINT).is_success)
 
 
-def test_a_store_of_a_newer_format_is_not_read(bench):
-    bench.give_run(0, ["sharp"])
-    with bench.store.database.write() as connection:
+def test_a_store_of_a_newer_format_is_not_read(started):
+    with started.store.database.write() as connection:
         connection.execute(store_format.update().values(version=FORMAT_VERSION + 1))
-    with api(bench) as client:
+    with api(started) as client:
         assert "Install a newer AdaWeather" in client.refusal(503, "/readyz")
         client.refusal(503, POINT)
 
 
 def test_what_retention_has_dropped_is_explained_and_the_rest_stands(tmp_path, database_url):
-    bench = Bench.of(tmp_path, invent(12), database_url, places={"Diu": [20.25, 70.5]})
+    bench = Bench.of(tmp_path, invent(12), database_url, method="vtmos", places={"Diu": [20.25, 70.5]})
     bench.run("replay")
     kept = POINT, f"{POINT}&init=2024-01-05", "/v1/scores?lat=20&lon=70", "/v1/scores?place=Diu&to=2024-01-02"
     with api(bench) as client:

@@ -15,19 +15,17 @@ from app.api.operations import health
 from app.api.reading.watcher import StoreWatcher
 from app.api.v1 import coastlines, uploads, weights
 from tests.app.api.serving import api, bearer
+from tests.app.api.worlds import copy_of
 from tests.services import PRODUCT
 from tests.waiting import wait_for
-from tests.workers.engine.weather import Bench, invent
 
 CROWD = 12
 """More than there are threads."""
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    site = Bench.of(tmp_path_factory.mktemp("threads"), invent(1), places={"Diu": [20.25, 70.5]})
-    site.give_run(0, ["sharp"])
-    return site
+def site(tmp_path_factory, started_site):
+    return copy_of(started_site, tmp_path_factory.mktemp("threads") / "site")
 
 
 @contextmanager

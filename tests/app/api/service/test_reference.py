@@ -5,7 +5,6 @@ from openapi_spec_validator import validate
 
 from tests.app.api.serving import api
 from tests.browser import chromium
-from tests.workers.engine.weather import Bench, invent
 
 
 def test_the_description_is_valid_openapi(india):
@@ -33,10 +32,10 @@ def test_a_prefix_that_is_no_plain_path_is_ignored(india):
     assert response.json()["links"][0]["href"] == f"{india.address}/edr"
 
 
-def test_the_page_works_offline_behind_a_proxy_that_tells_nothing(tmp_path):
-    site, strays = Bench.of(tmp_path, invent(1), places={"Diu": [20.25, 70.5]}), []
-    site.give_run(0, ["sharp"])
-    with api(site) as client, chromium() as browser:
+@pytest.mark.long
+def test_the_page_works_offline_behind_a_proxy_that_tells_nothing(started_site):
+    strays = []
+    with api(started_site) as client, chromium() as browser:
         public, page = f"{client.address}/weather/", browser.new_page()
 
         def proxy(route):

@@ -7,29 +7,27 @@ from tests.app.api.serving import api, bearer, detail
 from tests.waiting import wait_for
 
 
-def test_writes_are_off_until_there_is_a_key_and_then_need_one(bench):
-    bench.give_run(0, ["sharp"])
-    reader = bearer(bench, "reader", "read")
-    with api(bench) as client:
+def test_writes_are_off_until_there_is_a_key_and_then_need_one(started):
+    reader = bearer(started, "reader", "read")
+    with api(started) as client:
 
         def upload(headers):
             return client.post("/v1/ingest/truth", content=b"file", headers=headers)
 
         assert "adaweather keys add" in detail(upload({}), 403)
-        writer = bearer(bench)
+        writer = bearer(started)
         wait_for(lambda: upload(writer).status_code == 202)
         assert upload({"X-API-Key": writer["Authorization"].split()[1]}).status_code == 202
         assert upload({}).headers["www-authenticate"] == "Bearer"
         assert "needs a valid key" in detail(upload({"Authorization": writer["Authorization"][:-1]}), 401)
         assert "may only read" in detail(upload(reader), 403)
-        bench.run("keys", "revoke", "tester")
+        started.run("keys", "revoke", "tester")
         wait_for(lambda: upload(writer).status_code == 403)
 
 
-def test_a_private_service_shows_no_data_without_a_key(bench):
-    bench.give_run(0, ["sharp"])
-    key = bearer(bench, scope="read")
-    with api(bench, private=True) as client:
+def test_a_private_service_shows_no_data_without_a_key(started):
+    key = bearer(started, scope="read")
+    with api(started, private=True) as client:
         paths = client.read("/openapi.json")["paths"]
         answered = {path for path in paths if client.get(path).status_code not in (401, 405)}
         assert answered == {"/healthz", "/readyz", "/edr/api"}

@@ -1,28 +1,13 @@
 import re
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from adaweather.store import jobs
 from adaweather.times import now, parse_time
-from tests.app.api.serving import api
+from tests.app.api.serving import api, scrape
 from tests.services import PRODUCT
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench, invent
-
-
-def scrape(client):
-    """A function that gives the one sample with a name and some labels."""
-    samples = [
-        each for family in text_string_to_metric_families(client.get("/metrics").text) for each in family.samples
-    ]
-
-    def value(name, **labels):
-        named = (each for each in samples if each.name == f"adaweather_{name}")
-        (found,) = (each.value for each in named if each.labels.items() >= labels.items())
-        return found
-
-    return value
 
 
 def test_feeds_have_an_age(india):
@@ -35,7 +20,7 @@ def test_feeds_have_an_age(india):
 
 
 def test_the_rolling_crps_spans_the_last_thirty_runs(tmp_path, database_url):
-    site = Bench.of(tmp_path, invent(40, leads=(24,)), database_url)
+    site = Bench.of(tmp_path, invent(40, leads=(24,)), database_url, method="vtmos")
     site.run("replay")
     with api(site) as client:
         value, rows = scrape(client), client.read("/v1/scores?from=2024-01-11")["scores"]
@@ -45,11 +30,10 @@ def test_the_rolling_crps_spans_the_last_thirty_runs(tmp_path, database_url):
     assert value("rolling_crps_ratio", expert=rows[1]["method"]) == pytest.approx(rows[0]["crps"] / rows[1]["crps"])
 
 
-def test_the_queue_and_the_latency_are_counted(bench):
-    bench.give_run(0, ["sharp"])
-    with api(bench) as client:
+def test_the_queue_and_the_latency_are_counted(started):
+    with api(started) as client:
         waiting = scrape(client)("jobs", state="queued")
-        with bench.store.database.write() as connection:
+        with started.store.database.write() as connection:
             jobs.enqueue(connection, jobs.Request.poll(PRODUCT, "warm"))
         for path in ("/v1/forecast?place=Diu", "/v1/forecast?lat=20&lon=70", "/v1/jobs/one", "/v1/jobs/two", "/x"):
             client.get(path)
@@ -61,6 +45,7 @@ def test_the_queue_and_the_latency_are_counted(bench):
     assert value("request_seconds_count", route="other") == 1
 
 
+@pytest.mark.long
 def test_one_scrape_has_the_requests_of_every_process(coast_site):
     asked = 0
     with coast_site.serve("--api-only", "--workers", 2) as client:

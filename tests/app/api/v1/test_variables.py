@@ -8,8 +8,7 @@ import xarray as xr
 from covjson_pydantic.coverage import Coverage
 
 from app.api.operations import metrics
-from tests.app.api.serving import api, strict_json
-from tests.app.api.test_metrics import scrape
+from tests.app.api.serving import api, scrape, strict_json
 from tests.workers.engine.weather import Bench, invent
 
 PORT, POSITION = "/v1/forecast?place=Port", "/edr/collections/india-t2m/position?coords=POINT(70+20)"

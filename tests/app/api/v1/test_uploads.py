@@ -8,7 +8,8 @@ import h5py
 import pytest
 
 from tests.app.api.serving import api, bearer, detail
-from tests.app.api.worlds import rockies
+from tests.app.api.worlds import copy_of, harbour, rockies
+from tests.services import PRODUCT
 from tests.waiting import wait_for
 from tests.workers.engine.weather import Bench
 from workers.engine.jobs.worker import Worker
@@ -45,6 +46,7 @@ def run_of(bench, day):
     return bench.save(bench.archive.isel(init_time=[day]).drop_dims("time")).read_bytes()
 
 
+@pytest.mark.long
 def test_an_upload_is_served_as_soon_as_its_job_is_done(bench):
     truth = bench.save(bench.archive[["observation"]].isel(time=[0])).read_bytes()
     first, second, key = run_of(bench, 0), run_of(bench, 1), bearer(bench)
@@ -77,6 +79,33 @@ def test_a_table_of_observations_needs_no_file_name(tmp_path):
     assert observed == {"time": "2026-03-05T00:00:00Z", "value": pytest.approx(285.65)}
 
 
+def test_an_upload_may_name_the_variable_that_its_file_does_not(harbour_site, tmp_path):
+    site = copy_of(harbour_site, tmp_path / "site")
+    key = bearer(site)
+
+    def corrected(name, value):
+        truth = harbour()[name][["observation"]].isel(time=[-1])
+        truth.observation[:] = value
+        truth.to_netcdf(tmp_path / "truth.nc")
+        return (tmp_path / "truth.nc").read_bytes()
+
+    lock, wind = corrected("lock", 0.5), corrected("wind_speed_100m", 12.5)
+    with site.editing() as document:
+        for source in (*document["products"][PRODUCT]["experts"].values(), document["products"][PRODUCT]["truth"]):
+            del source["path"]
+    with working(site), api(site) as client:
+        client.headers.update(key)
+        assert upload(client, "truth", lock)["state"] == "failed"
+        assert upload(client, "truth?variable=lock", lock)["state"] == "done"
+        assert upload(client, "truth", wind)["state"] == "done"
+        observed = {
+            name: client.read("/v1/forecast?place=Port&include=observations", variable=name)["steps"][-1]["observation"]
+            for name in ("lock", "waves", "wind_speed", "wind_speed_100m")
+        }
+    unchanged = {name: pytest.approx(harbour()[name].observation[-1, 0, 0].item()) for name in ("waves", "wind_speed")}
+    assert observed == {"lock": 0.5, "wind_speed_100m": 12.5} | unchanged
+
+
 def test_a_bad_file_fails_its_job_and_changes_nothing(bench):
     linked = bench.save(bench.archive[["observation"]])
     with h5py.File(linked, "a") as file:
@@ -105,14 +134,14 @@ def test_a_bad_file_fails_its_job_and_changes_nothing(bench):
     ("path", "body", "status", "words"),
     [
         ("forecast/shrap", {"content": b"file"}, 404, "Did you mean 'sharp'?"),
+        ("truth?variable=temprature", {"content": b"file"}, 404, "Did you mean 'temperature'?"),
         ("truth", {"content": b""}, 422, "--data-binary"),
         ("truth", {"files": {"file": b"file"}}, 415, "--data-binary"),
         ("truth", {"content": b"x" * 2000}, 413, "limit of 1,048 bytes"),
     ],
 )
-def test_a_bad_request_queues_nothing(bench, path, body, status, words):
-    bench.give_truth(bench.archive.observation.isel(time=[0]))
-    key = bearer(bench)
-    with api(bench, max_upload_mb=0.001) as client:
+def test_a_bad_request_queues_nothing(started, path, body, status, words):
+    key = bearer(started)
+    with api(started, max_upload_mb=0.001) as client:
         assert words in detail(client.post(f"/v1/ingest/{path}", headers=key, **body), status)
-    assert not list(bench.store.objects.list("india-t2m/uploads"))
+    assert not list(started.store.objects.list("india-t2m/uploads"))

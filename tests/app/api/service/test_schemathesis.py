@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -66,6 +67,7 @@ def fuzz(operation, key, job):
     return statuses
 
 
+@pytest.mark.long
 def test_every_operation_keeps_to_its_description(tmp_path):
     site = Site.simulated(tmp_path, days=3)
     key = bearer(site)
