@@ -53,11 +53,12 @@ def live(folder, receiver):
     rule = FROST | {"webhook": f"http://{receiver.host}/hook?token=hush", "secret": "s3"}
     rule |= {"apprise": [f"json://{receiver.host}/apprise"]}
     start = now().replace(minute=0, second=0, microsecond=0, tzinfo=None) - timedelta(hours=2)
-    return Bench.of(folder, invent(1, start=start), places=HOME, alerts={"frost": rule}, truth={})
+    archive = invent(1, start=start).drop_dims(["member_warm", "member_single"])
+    return Bench.of(folder, archive, places=HOME, alerts={"frost": rule}, truth={})
 
 
 def forecast(bench, change):
-    bench.give_run(0, archive=bench.archive.map(lambda each: each.copy(data=each + change), keep_attrs=True))
+    bench.give_run(0, ["sharp"], bench.archive.map(lambda each: each.copy(data=each + change), keep_attrs=True))
 
 
 def test_an_event_is_told_once_and_again_when_it_clears_and_a_dead_receiver_loses_nothing(tmp_path, receiver):
@@ -117,7 +118,7 @@ def test_history_raises_nothing_and_a_rule_can_be_tried_on_it(tmp_path, receiver
 
 
 def test_each_run_is_published_once_from_the_newest_on(tmp_path):
-    bench = Bench.of(tmp_path, invent(5), publish={"out": {"to": "published", "percentiles": [10, 50]}})
+    bench = Bench.of(tmp_path, invent(5), method="equal", publish={"out": {"to": "published", "percentiles": [10, 50]}})
     for until in ("2024-01-02", "2024-01-04"):
         bench.run("replay", "--until", until)
         delivered(bench)
@@ -132,7 +133,7 @@ def test_each_run_is_published_once_from_the_newest_on(tmp_path):
 
 
 def test_a_late_revision_of_an_earlier_run_is_published_too(tmp_path):
-    bench = Bench.of(tmp_path, invent(5), publish={"out": {"to": "published"}})
+    bench = Bench.of(tmp_path, invent(5), method="equal", publish={"out": {"to": "published"}})
     for until in ("2024-01-02", "2024-01-04"):
         bench.run("replay", "--until", until)
         delivered(bench)

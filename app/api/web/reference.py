@@ -1,5 +1,7 @@
 """The OpenAPI description, and the page that shows it."""
 
+import copy
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -41,9 +43,7 @@ fetch("openapi.json").then((answer) => answer.json()).then((spec) => SwaggerUIBu
 
 def describe_request(path: str, model: type[BaseModel], takes: str | None, *, guarded: bool) -> dict[str, Any]:
     """The parameters, the body and the security of an operation."""
-    schema = model.model_json_schema()
-    definitions = schema.pop("$defs", {})
-    schema = _inlined(schema, definitions)
+    schema = copy.deepcopy(_schema_of(model))
     operation: dict[str, Any] = {}
     if guarded:
         operation["security"] = [{name: []} for name in _SECURITY_SCHEMES]
@@ -58,6 +58,14 @@ def describe_request(path: str, model: type[BaseModel], takes: str | None, *, gu
         is_required = where == "path" or name in schema.get("required", ())
         parameters.append(_parameter(name, field, where, required=is_required))
     return operation | {"parameters": sorted(parameters, key=_reading_order)}
+
+
+@cache
+def _schema_of(model: type[BaseModel]) -> dict[str, Any]:
+    """The schema without references. It is cached, since pydantic's work on it is most of the time to build the app."""
+    schema = model.model_json_schema()
+    definitions = schema.pop("$defs", {})
+    return _inlined(schema, definitions)
 
 
 def _reading_order(parameter: dict[str, Any]) -> tuple[bool, int]:

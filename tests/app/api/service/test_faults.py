@@ -64,10 +64,10 @@ def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path, started
         wait_for(lambda: client.read(POINT)["init_time"] == "2024-01-02T00:00:00Z")
 
 
-def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(bench):
-    bench.give_run(0, ["sharp", "warm"])
-    shutil.rmtree(stored(bench, bench.revisions()[-1].inputs["warm"].address, ""))
-    with api(bench) as client:
+def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(started):
+    started.give_run(0, ["warm"])
+    shutil.rmtree(stored(started, started.revisions()[-1].inputs["warm"].address, ""))
+    with api(started) as client:
         step = client.read(POINT, include="experts")["steps"][0]
     assert (step["weights"].keys(), step["experts"].keys()) == ({"sharp", "warm"}, {"sharp"})
 

@@ -8,9 +8,8 @@ from tests.waiting import wait_for
 DELHI = "/v1/forecast?place=Delhi"
 
 
-def test_a_conditional_request_gives_304_until_a_new_run_lands(bench):
-    bench.give_run(0)
-    with api(bench) as client:
+def test_a_conditional_request_gives_304_until_a_new_run_lands(started):
+    with api(started) as client:
         first = client.get("/v1/forecast?place=Diu")
         scores = client.read("/v1/scores")
 
@@ -18,11 +17,11 @@ def test_a_conditional_request_gives_304_until_a_new_run_lands(bench):
             return client.get("/v1/forecast?place=Diu", headers={"If-None-Match": first.headers["etag"]})
 
         assert (poll().status_code, poll().content, poll().headers["etag"]) == (304, b"", first.headers["etag"])
-        bench.give_truth(bench.archive.observation.isel(time=[0]))
+        started.give_truth(started.archive.observation.isel(time=[0]))
         wait_for(lambda: client.read("/v1/scores") != scores)
         assert poll().status_code == 304
         assert len(client.read("/v1/weights?place=Diu")["runs"]) == 1
-        bench.give_run(1)
+        started.give_run(1, ["sharp"])
         wait_for(lambda: poll().status_code == 200)
         assert poll().json()["init_time"] == "2024-01-02T00:00:00Z"
         assert len(client.read("/v1/weights?place=Diu")["runs"]) == 2

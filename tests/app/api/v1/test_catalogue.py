@@ -34,6 +34,7 @@ def test_places_are_searched_whatever_their_case_and_accents(india, rockies):
     assert rockies.read("/v1/forecast", place=HALF.upper())["location"]["name"] == HALF
 
 
+@pytest.mark.long
 def test_coastlines_put_delhi_on_land_and_the_arabian_sea_at_sea(india):
     rings = [np.array(ring) for ring in india.read("/v1/coastlines")["rings"]]
     assert covers([rings], np.array([77.2, 65.0]), np.array([28.6, 15.0])).tolist() == [True, False]

@@ -60,13 +60,13 @@ def test_a_map_of_stations_is_null_where_there_is_nothing(rockies, kind):
     assert [name for name, value in zip(field["ids"], field["values"], strict=True) if value is None] == [SILENT]
 
 
-def test_skill_is_by_default_over_the_configured_experts_alone(bench):
-    bench.give_run(0)
-    bench.give_truth(bench.archive.observation.isel(time=[0]))
-    with bench.editing() as document:
+def test_skill_is_by_default_over_the_configured_experts_alone(started):
+    started.give_run(0, ["warm"])
+    started.give_truth(started.archive.observation.isel(time=[0]))
+    with started.editing() as document:
         document["products"][PRODUCT]["experts"] = {"warm": {}}
-    bench.give_run(1, ["warm"])
-    with api(bench) as client:
+    started.give_run(1, ["warm"])
+    with api(started) as client:
         best, warm, sharp = (
             client.read("/v1/field?kind=skill", expert=name)["values"] for name in ("", "warm", "sharp")
         )

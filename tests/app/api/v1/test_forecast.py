@@ -150,15 +150,15 @@ def test_raw_experts_and_observations_come_beside_the_blend(india, india_site):
     assert [each["value"] for each in answer["observations"]] == pytest.approx([*truth[:"2024-01-09T00:00"]], abs=1e-3)
 
 
-def test_a_past_run_is_served_as_issued_after_learning_and_revision(bench):
-    bench.give_run(0, ["sharp", "warm"])
-    with api(bench) as client:
+def test_a_past_run_is_served_as_issued_after_learning_and_revision(started):
+    started.give_run(0, ["warm"])
+    with api(started) as client:
         issued = client.read("/v1/forecast?place=Diu")
     assert issued["steps"][0]["missing"] == ["single"]
-    bench.give_run(0, ["single"])
-    bench.give_truth(bench.archive.observation.isel(time=[0]))
-    bench.give_run(1)
-    with api(bench) as client:
+    started.give_run(0, ["single"])
+    started.give_truth(started.archive.observation.isel(time=[0]))
+    started.give_run(1, ["sharp"])
+    with api(started) as client:
         assert client.read("/v1/forecast?place=Diu")["steps"][0]["rounds_learned"] == 1
         assert client.read("/v1/forecast?place=Diu&init=2024-01-01", revision=issued["revision"]) == issued
         revised = client.read("/v1/forecast?place=Diu&init=2024-01-01")
