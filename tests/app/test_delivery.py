@@ -132,6 +132,7 @@ def test_each_run_is_published_once_from_the_newest_on(tmp_path):
     assert delivered(bench) is None
 
 
+@pytest.mark.long
 def test_a_late_revision_of_an_earlier_run_is_published_too(tmp_path):
     bench = Bench.of(tmp_path, invent(5), method="equal", publish={"out": {"to": "published"}})
     for until in ("2024-01-02", "2024-01-04"):
@@ -142,7 +143,7 @@ def test_a_late_revision_of_an_earlier_run_is_published_too(tmp_path):
     assert delivered(bench) is None
 
 
-@pytest.mark.parametrize("is_rain", [False, True], ids=["instants", "totals"])
+@pytest.mark.parametrize("is_rain", [pytest.param(False, marks=pytest.mark.long), True], ids=["instants", "totals"])
 def test_eccodes_and_cfgrib_read_back_the_served_values(tmp_path, is_rain):
     archive, name, threshold = invent(2), "temperature", 290.15
     if is_rain:

@@ -122,7 +122,7 @@ def named_parameters(product: ProductView, names: Iterable[str]) -> list[Paramet
     offered = {name: parameters_of(product, [name]) for name in product.variables}
     # A variable may be called like another's parameter, as `power_mean` is. Only the parameter has no other name.
     offered |= {parameter.name: [parameter] for of_variable in offered.values() for parameter in of_variable}
-    chosen = {}
+    chosen: dict[str, Parameter] = {}
     for name in names:
         if name not in offered:
             raise InputError(f"There is no parameter {name!r}. {suggest(name, offered)}")

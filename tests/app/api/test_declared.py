@@ -14,7 +14,7 @@ from adaweather.netcdf import NETCDF_LOCK
 from adaweather.variable import Variable
 from app.api.reading.naming import cf_aliases
 from tests.app.api.serving import api, detail, scrape, strict_json
-from tests.app.api.worlds import HARBOUR, POWER_TITLE
+from tests.app.api.worlds import HARBOUR, POWER_TITLE, TARGETS
 from tests.services import PRODUCT
 from tests.workers.engine.weather import Bench, invent
 
@@ -23,7 +23,7 @@ NORTH_EAST = "/v1/forecast?lat=20.25&lon=70.25&lead=1"
 COLLECTION = f"/edr/collections/{PRODUCT}"
 POSITION = f"{COLLECTION}/position?coords=POINT(70+20)"
 ENDS = "0.001,0.999"
-FORECAST = [name for name in HARBOUR if name != "price"]
+FORECAST = [name for name in HARBOUR if name not in TARGETS]
 
 
 def step(client, path, **parameters):
@@ -67,6 +67,10 @@ def test_a_name_wins_over_a_shared_cf_name(harbour):
 def test_a_cf_name_stands_for_one_variable_at_most(names, meant):
     variables = [Variable(name=name, standard_name="air_temperature") for name in names]
     assert cf_aliases(variables).get("air_temperature") == meant
+
+
+def test_a_shared_cf_name_that_stands_for_none_is_refused_with_the_names(harbour):
+    assert "Choose from: price, tariff." in harbour.refusal(422, PORT, variable="electricity_price")
 
 
 def test_the_upper_bound_has_a_mass_and_nothing_lies_beyond(harbour):

@@ -117,9 +117,12 @@ HARBOUR = {
     "temperature": {},
     "shed": {"standard_name": "air_temperature", "units": "degC", "height": 1.5, "minimum": 0.1},
     "pipe": {"units": "K", "at_least": "shed"},
-    "price": {"units": "EUR/MWh"},
+    "price": {"standard_name": "electricity_price", "units": "EUR/MWh"},
+    "tariff": {"standard_name": "electricity_price", "units": "EUR/MWh"},
 }
-"""Declarations. The shed is heated against frost, and no expert forecasts the price."""
+"""Declarations. The shed is heated against frost."""
+TARGETS = ("price", "tariff")
+"""No expert forecasts these."""
 _HARBOUR_CENTRES = {
     "power": [[20, 10], [10, 0]],
     "waves": 3,
@@ -131,6 +134,7 @@ _HARBOUR_CENTRES = {
     "shed": 4,
     "pipe": 280,
     "price": 50,
+    "tariff": 80,
 }
 
 
@@ -150,7 +154,8 @@ def harbour():
         for values in archive.data_vars.values():
             values.attrs = variable.model_dump(include={"standard_name", "units"}, exclude_none=True)
         archives[name] = archive if variable.height is None else archive.assign_coords(height=variable.height)
-    archives["price"] = archives["price"].drop_vars([f"forecast_{expert}" for expert in EXPERTS])
+    for name in TARGETS:
+        archives[name] = archives[name].drop_vars([f"forecast_{expert}" for expert in EXPERTS])
     return archives
 
 

@@ -24,7 +24,11 @@ def stored(bench, address, name):
 
 @pytest.mark.parametrize(
     ("name", "damage"),
-    [("quantile_gaps/c.0.0.0", flip_a_bit), ("weights/c.0.0.0", Path.unlink), ("zarr.json", flip_a_bit)],
+    [
+        ("quantile_gaps/c.0.0.0", flip_a_bit),
+        pytest.param("weights/c.0.0.0", Path.unlink, marks=pytest.mark.long),
+        pytest.param("zarr.json", flip_a_bit, marks=pytest.mark.long),
+    ],
 )
 def test_a_damaged_run_gives_way_to_the_one_before_until_it_is_restored(started, name, damage, monkeypatch):
     monkeypatch.setattr(watcher, "RETRY_SECONDS", 0.1)
@@ -64,6 +68,7 @@ def test_a_store_that_hangs_does_not_hold_up_the_last_good_run(tmp_path, started
         wait_for(lambda: client.read(POINT)["init_time"] == "2024-01-02T00:00:00Z")
 
 
+@pytest.mark.long
 def test_lost_inputs_are_left_out_of_a_forecast_that_still_stands(started):
     started.give_run(0, ["warm"])
     shutil.rmtree(stored(started, started.revisions()[-1].inputs["warm"].address, ""))
@@ -120,6 +125,7 @@ def test_a_store_of_a_newer_format_is_not_read(started):
         client.refusal(503, POINT)
 
 
+@pytest.mark.long
 def test_what_retention_has_dropped_is_explained_and_the_rest_stands(tmp_path, database_url):
     bench = Bench.of(tmp_path, invent(12), database_url, method="vtmos", places={"Diu": [20.25, 70.5]})
     bench.run("replay")

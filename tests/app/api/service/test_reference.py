@@ -7,6 +7,7 @@ from tests.app.api.serving import api
 from tests.browser import chromium
 
 
+@pytest.mark.long
 def test_the_description_is_valid_openapi(india):
     validate(india.read("/openapi.json"))
 

@@ -60,6 +60,7 @@ def test_a_map_of_stations_is_null_where_there_is_nothing(rockies, kind):
     assert [name for name, value in zip(field["ids"], field["values"], strict=True) if value is None] == [SILENT]
 
 
+@pytest.mark.long
 def test_skill_is_by_default_over_the_configured_experts_alone(started):
     started.give_run(0, ["warm"])
     started.give_truth(started.archive.observation.isel(time=[0]))

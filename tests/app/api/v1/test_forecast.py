@@ -150,6 +150,7 @@ def test_raw_experts_and_observations_come_beside_the_blend(india, india_site):
     assert [each["value"] for each in answer["observations"]] == pytest.approx([*truth[:"2024-01-09T00:00"]], abs=1e-3)
 
 
+@pytest.mark.long
 def test_a_past_run_is_served_as_issued_after_learning_and_revision(started):
     started.give_run(0, ["warm"])
     with api(started) as client:

@@ -7,6 +7,7 @@ from tests.app.api.serving import api, detail, strict_json
 from tests.app.api.worlds import SILENT, signature
 
 
+@pytest.mark.long
 def test_ten_thousand_points_come_back_in_order(globe):
     random = np.random.default_rng(0)
     latitude, longitude = 3 * random.integers(-30, 31, 10_000), 3 * random.integers(-60, 60, 10_000)

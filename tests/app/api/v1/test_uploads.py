@@ -66,6 +66,7 @@ def test_an_upload_is_served_as_soon_as_its_job_is_done(bench):
         assert 'adaweather_job_seconds{kind="upload",product="india-t2m"}' in client.get("/metrics").text
 
 
+@pytest.mark.long
 def test_a_table_of_observations_needs_no_file_name(tmp_path):
     site = Bench.of(tmp_path, rockies())
     site.give_run(0, ["sharp"])

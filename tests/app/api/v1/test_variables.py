@@ -56,6 +56,7 @@ def test_an_answer_says_whether_any_truth_had_been_learned(coast):
     assert coast.read("/v1/scores", variable="cloud_cover")["scores"] == []
 
 
+@pytest.mark.long
 def test_an_expert_that_stands_in_has_its_own_init_time(tmp_path):
     site = Bench.of(tmp_path, invent(2), max_age="1d")
     site.give_run(0)
