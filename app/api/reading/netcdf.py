@@ -114,6 +114,7 @@ class _File:
         filled[np.searchsorted(self.leads, leads)] = np.moveaxis(values, 1, -1).reshape(-1, *step_shape)
         all_of_inner = [slice(None) for _ in inner_shape]
         array[(slice(None), *all_of_inner, band)] = filled
+        _drop_passed_bounds(array, filled)
 
     def _add_cells(self) -> None:
         region = self.region
@@ -159,6 +160,14 @@ def _bound_attributes(variable: VariableView, units: str) -> Attributes:
     return attributes
 
 
+def _drop_passed_bounds(array: Any, values: np.ndarray) -> None:
+    """A run from before a bound was declared may pass it. The file then does not claim it, or readers would mask."""
+    if "valid_min" in array.ncattrs() and (values < array.valid_min).any():
+        array.delncattr("valid_min")
+    if "valid_max" in array.ncattrs() and (values > array.valid_max).any():
+        array.delncattr("valid_max")
+
+
 def quantity_attributes(variable: VariableView, units: str) -> Attributes:
     """What CF says of an array that holds the variable itself. Without a CF name it has no `standard_name`."""
     settings = variable.settings
@@ -191,7 +200,9 @@ def map_as_netcdf(
         path = Path(folder, "map.nc")
         with _create(path, variable.product, run.revision, (lead,), region) as file:
             coordinates = file.add_time_and_height(variable.settings)
-            file.add_array(name, (), "f4", coordinates, attributes)[0] = values
+            array = file.add_array(name, (), "f4", coordinates, attributes)
+            array[0] = values
+            _drop_passed_bounds(array, values)
         return path.read_bytes()
 
 

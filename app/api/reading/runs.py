@@ -22,6 +22,8 @@ from app.api.reading.distribution import Levels, mean_and_quantiles
 _BULK_VALUES = 32_768
 """This many leads times cells are read at once, where many are wanted."""
 _BYTES_PER_VALUE = 4
+FLOAT32_SLACK = 1e-6
+"""Two numbers within this share of each other may be the same one, kept with float32's seven digits."""
 
 
 class Span(NamedTuple):
@@ -44,7 +46,7 @@ class IssuedCells(NamedTuple):
 
 
 class IssuedRun:
-    """One revision of one variable. Its quantiles are in the variable's unit, and within its bounds."""
+    """One revision of one variable. Its quantiles are in the variable's unit, just as they were issued."""
 
     def __init__(self, revision: Revision, variable: Variable, arrays: ArrayStore, cache: Cache) -> None:
         self.revision = revision
@@ -53,7 +55,7 @@ class IssuedRun:
         self.circle = variable.circle
         self._arrays = arrays
         self._cache = cache
-        self._cache_key = str((revision.address.to_json(), variable.minimum, variable.maximum))
+        self._cache_key = str(revision.address.to_json())
 
         segments = sorted(revision.address.segments, key=lambda segment: segment.leads)
         groups = [arrays.group(segment.path) for segment in segments]
@@ -103,17 +105,21 @@ class IssuedRun:
     def summarise(self, leads: Leads, cells: np.ndarray, levels: Levels) -> np.ndarray:
         """`(lead, cell, 1 + level)`: the mean, then the quantiles."""
         summarise = partial(mean_and_quantiles, levels=self.levels, wanted=levels, circle=self.circle)
-        return self.within_bounds(self.read("quantiles", leads, cells, summarise))
+        return self.onto_bounds(self.read("quantiles", leads, cells, summarise))
 
-    def within_bounds(self, values: np.ndarray, offset: np.ndarray | float = 0.0) -> np.ndarray:
-        """Clips values so that, with `offset` added, they keep the variable's bounds.
+    def onto_bounds(self, values: np.ndarray) -> np.ndarray:
+        """Moves the values that only rounding has taken past a bound. In float32, 273.15 K lies below 0 °C.
 
-        A summary needs this although its table is within them: in float32, a bound of 273.15 K lies below 0 °C.
+        Values further out stay, since they belong to a run from before the bound was declared, which never changes.
         """
-        if self.variable.minimum is not None:
-            values = np.maximum(values, self.variable.minimum - offset, dtype=values.dtype)
-        if self.variable.maximum is not None:
-            values = np.minimum(values, self.variable.maximum - offset, dtype=values.dtype)
+        minimum, maximum = self.variable.minimum, self.variable.maximum
+        # Float32 holds a bound of 0 exactly.
+        if minimum:
+            is_just_below = (values < minimum) & (values >= minimum - FLOAT32_SLACK * abs(minimum))
+            values = np.where(is_just_below, minimum, values)
+        if maximum:
+            is_just_above = (values > maximum) & (values <= maximum + FLOAT32_SLACK * abs(maximum))
+            values = np.where(is_just_above, maximum, values)
         return values
 
     def has_learned(self) -> bool:
@@ -161,8 +167,7 @@ class IssuedRun:
     def _read_stored(self, name: str, cells: slice, leads: Leads) -> np.ndarray:
         address = self.revision.address
         if name == "quantiles":
-            # A bound may have been declared after this run was issued.
-            return self.within_bounds(read_quantiles(self._arrays, address, cells, leads))
+            return read_quantiles(self._arrays, address, cells, leads)
         return gather(address, partial(self._read_segment, name), cells, leads)
 
     def _read_segment(self, name: str, segment: Segment, cells: slice) -> np.ndarray:

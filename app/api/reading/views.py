@@ -20,12 +20,9 @@ from app.api.reading.caching import Cache, leave_event_loop
 from app.api.reading.distribution import wrap
 from app.api.reading.naming import cf_aliases, variables_for_unit
 from app.api.reading.places import PlaceIndex
-from app.api.reading.runs import IssuedRun
+from app.api.reading.runs import FLOAT32_SLACK, IssuedRun
 
 Value = TypeVar("Value")
-
-_FLOAT32_SLACK = 1e-6
-"""Two numbers within this share of each other may be the same one, served with float32's seven digits."""
 
 
 class ProductView:
@@ -265,7 +262,7 @@ class VariableView:
         for bound in (settings.minimum, settings.maximum):
             if bound is None:
                 continue
-            if math.isclose(value, unit_table.convert(bound, settings.units, units), rel_tol=_FLOAT32_SLACK):
+            if math.isclose(value, unit_table.convert(bound, settings.units, units), rel_tol=FLOAT32_SLACK):
                 return bound
         return unit_table.convert(value, units, settings.units)
 

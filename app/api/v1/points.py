@@ -66,6 +66,15 @@ def _cools_with_height(variable: Variable) -> bool:
     return variable.standard_name == "air_temperature"
 
 
+def _clip(values: np.ndarray, variable: Variable, offset: np.ndarray | float = 0.0) -> np.ndarray:
+    """Clips values so that, with `offset` added, they keep the variable's bounds. NaN stays NaN."""
+    if variable.minimum is not None:
+        values = np.maximum(values, variable.minimum - offset, dtype=values.dtype)
+    if variable.maximum is not None:
+        values = np.minimum(values, variable.maximum - offset, dtype=values.dtype)
+    return values
+
+
 class Forecaster:
     """Answers for one variable, run and choice of options, at any number of points."""
 
@@ -145,23 +154,24 @@ class Forecaster:
 
     def tables(self, target: Target) -> np.ndarray:
         """The quantiles `(lead, level)` at the target's height, in the variable's unit."""
-        issued, _ = self._at_height([target])
-        return self.run.within_bounds(issued.quantiles[:, 0] + self.offset(target))
+        issued, offsets = self._at_height([target])
+        tables = issued.quantiles[:, 0]
+        if offsets is None:
+            return tables
+        return _clip(tables + self.offset(target), self.variable.settings)
 
     def _at_height(self, targets: Sequence[Target]) -> tuple[IssuedCells, np.ndarray | None]:
         """What was issued at the targets, and the offset that has yet to be added to each one's tables.
 
-        The offsets are None where no target has a height of its own.
+        The offsets are None unless the variable is an air temperature, and a target has a height of its own.
         """
         issued = _read(self.run, targets, self.leads)
         if not any(target.kelvins for target in targets):
             return issued, None
+        if not _cools_with_height(self.variable.settings):
+            return issued._replace(quantiles=self._within_ties(issued.quantiles, targets)), None
         offsets = np.array([self.offset(target) for target in targets])
-        if _cools_with_height(self.variable.settings):
-            tables = self.run.within_bounds(issued.quantiles, offsets[:, None])
-        else:
-            tables = self.run.within_bounds(self._within_ties(issued.quantiles, targets))
-        return issued._replace(quantiles=tables), offsets
+        return issued._replace(quantiles=_clip(issued.quantiles, self.variable.settings, offsets[:, None])), offsets
 
     def _within_ties(self, tables: np.ndarray, targets: Sequence[Target]) -> np.ndarray:
         """Keeps a variable on its side of an air temperature that has been moved towards it, level by level.
@@ -179,7 +189,7 @@ class Forecaster:
         return tables
 
     def _moved_temperature(self, name: str | None, targets: Sequence[Target], kelvins: np.ndarray) -> np.ndarray | None:
-        """Another variable's tables at the targets' heights, in this one's unit, and NaN at the leads that it lacks.
+        """Another variable's tables at the targets' heights, in this one's unit and bounds, or NaN at a lead it lacks.
 
         It is None unless that variable is an air temperature, and has this revision of this run.
         """
@@ -196,18 +206,20 @@ class Forecaster:
             tables = _read(run, targets, leads).quantiles.astype(float)
             in_kelvin = unit_table.convert(tables, temperature.settings.units, "K") + kelvins
             moved[np.searchsorted(self.leads, leads)] = unit_table.convert(in_kelvin, "K", self.variable.settings.units)
-        return moved
+        return _clip(moved, self.variable.settings)
 
     def _steps(self, issued: IssuedCells, offsets: np.ndarray | None) -> list[dict[str, Any]]:
         """The steps of the first point, then those of the second, and so on."""
         run = self.run
         tables = issued.quantiles.swapaxes(0, 1)
         summary = distribution.mean_and_quantiles(tables, run.levels, self.options.quantiles, run.circle)
-        if offsets is not None:
-            summary += offsets[:, None, None]
+        if offsets is None:
+            summary = run.onto_bounds(summary)
+        else:
+            summary = _clip(summary + offsets[:, None, None], self.variable.settings)
         # The numbers stay float32, so that JSON gets only the digits that were stored. Each step takes its mean and
         # then its quantiles from this one iterator, which is much quicker than indexing the array.
-        numbers = iter(self.variable.express(run.within_bounds(summary), self.units).flat)
+        numbers = iter(self.variable.express(summary, self.units).flat)
         times = stamp_leads(run.revision.init_time, self.leads, self.options.timezone)
         by_point = zip(
             plain_weights(issued.weights).swapaxes(0, 1).tolist(),

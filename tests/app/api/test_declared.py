@@ -107,15 +107,22 @@ def test_many_points_and_interpolation_keep_the_bounds(harbour):
     assert (np.diff(ends.mean(axis=1)) < 0).all()
 
 
-def test_a_bound_that_is_declared_later_holds_for_the_runs_before(tmp_path):
+def test_a_bound_that_is_declared_later_leaves_the_runs_before_as_they_were_issued(tmp_path):
     site = Bench.of(tmp_path, invent(2), method="equal")
     site.give_run(0, ["sharp"])
-    with site.editing() as document:
-        document["products"][PRODUCT]["variable"] |= {"minimum": 289.9, "maximum": 290.1}
-    site.give_run(1, ["sharp"], site.archive.clip(289.9, 290.1))
     with api(site) as client:
-        values = np.array(client.read("/v1/field?init=2024-01-01")["values"])
-    assert (values.min(), values.max()) == (289.9, 290.1)
+        issued = client.read("/v1/field")["values"]
+    with site.editing() as document:
+        document["products"][PRODUCT]["variable"] |= {"minimum": 290.15, "maximum": 330}
+    site.give_run(1, ["sharp"], site.archive.clip(290.15))
+    with api(site) as client:
+        assert client.read("/v1/field?init=2024-01-01")["values"] == issued
+        before = client.dataset("/v1/field?init=2024-01-01", tmp_path).forecast
+        after = client.dataset("/v1/field?units=degC", tmp_path).forecast
+    assert np.min(issued) < 290
+    assert ("valid_min" in before.attrs, before.valid_max) == (False, 330)
+    # In float32, 290.15 K lies just below 17 °C.
+    assert after.min() == after.valid_min == 17
 
 
 def test_units_convert_a_users_variable(harbour):
