@@ -64,6 +64,7 @@ def test_forecasts_are_sound_whoever_is_absent(name, variable):
     assert_plays_soundly(build(name, declaration=declare(variable)), rounds)
 
 
+@pytest.mark.long
 @each_method
 @given(case=awkward_cases)
 def test_forecasts_are_sound_on_awkward_members(name, case):

@@ -39,6 +39,7 @@ def test_a_symmetric_variable_has_mass_on_any_bound(method, minimum, maximum):
         assert_has_mass_on(played, bound, method)
 
 
+@pytest.mark.long
 @calibrating_methods
 def test_a_bound_that_is_never_near_changes_nothing(method):
     plain = WEATHER.declared("height", units="m", likely_error=1).play(method)
@@ -66,7 +67,7 @@ def test_waves_in_metres_are_blended_as_wind_is_and_not_as_rain():
 
 @calibrating_methods
 @pytest.mark.parametrize("size", [1e-5, long_case(1e4)])
-@pytest.mark.parametrize("feed", [WEATHER, WIND], ids=["symmetric", "magnitude"])
+@pytest.mark.parametrize("feed", [WEATHER, long_case(WIND)], ids=["symmetric", "magnitude"])
 def test_a_variable_without_a_likely_error_starts_well_whatever_its_size(method, feed, size):
     usual = feed.play(method)
     played = transformed(feed, lambda values: values * size).declared("mine", family=feed.variable.family).play(method)

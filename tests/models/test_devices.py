@@ -77,6 +77,7 @@ def test_adaptive_mixes_in_pytorch_as_in_numba(device, feed, monkeypatch):
         np.testing.assert_allclose(issued.quantiles, expected.quantiles, rtol=1e-6, atol=1e-6, strict=True)
 
 
+@pytest.mark.long
 @on_each_device
 @given(case=awkward_cases)
 def test_pytorch_equals_numba_on_awkward_members(device, case):

@@ -72,6 +72,7 @@ def test_regret_keeps_to_the_theorem_where_simpler_methods_break_it(nature):
     assert regret_over_bound("equal", nature).max() > 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "expected", "tolerance"), [("equal", 0.794, 0.003), ("vtmos", 0.750, 0.005)])
 def test_toulouse_scores_as_in_an_independent_implementation(real_data, name, expected, tolerance):
     archive = xr.load_dataset(real_data / "archives" / "toulouse.nc", decode_timedelta=True).isel(lead_time=0)

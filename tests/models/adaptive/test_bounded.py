@@ -53,9 +53,10 @@ def test_a_dry_season_does_not_unlearn_the_monsoon(before):
     assert not played.outliers.any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "units"),
-    [long_case("precipitation", "mm"), ("precipitation", "m"), long_case("precipitation_rate", "mm/s")],
+    [("precipitation", "mm"), ("precipitation", "m"), ("precipitation_rate", "mm/s")],
 )
 def test_a_broken_gauge_is_flagged_and_harmless_in_any_unit(name, units):
     feed = rain([0] * 100).declared(name)

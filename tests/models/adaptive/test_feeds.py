@@ -71,7 +71,8 @@ def test_members_rebuilt_from_a_summary(usual, rebuild):
     assert played.crps() == pytest.approx(usual.crps(), rel=0.01)
 
 
-@pytest.mark.parametrize("biased", [long_case(["good"]), long_case(["poor"]), ["good", "fair", "poor"]], ids="+".join)
+@pytest.mark.long
+@pytest.mark.parametrize("biased", [["good"], ["poor"], ["good", "fair", "poor"]], ids="+".join)
 def test_a_bias_of_9_kelvins_is_gone_within_days(usual, biased):
     feed = FEED
     for name in biased:
@@ -112,7 +113,8 @@ def test_a_biased_expert_that_comes_and_goes_never_hurts(without_good):
     assert played.crps() < without_good.crps()
 
 
-@pytest.mark.parametrize("bias", [long_case(0), 9])
+@pytest.mark.long
+@pytest.mark.parametrize("bias", [0, 9])
 def test_an_expert_that_joins_does_no_harm_and_soon_helps(usual, without_good, bias):
     played = FEED.change("good", bias).change("good", np.nan, slice(70)).play()
     assert played.crps(70, 80) < 1.02 * without_good.crps(70, 80)
@@ -168,6 +170,7 @@ def test_five_weeks_without_truth(usual):
     assert_calibrated(played, 60)
 
 
+@pytest.mark.long
 def test_truth_six_days_late(usual):
     played = FEED.play(delay=6)
     assert_calibrated(played)
