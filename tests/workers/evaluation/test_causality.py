@@ -126,7 +126,8 @@ def test_later_runs_and_the_scored_period_change_no_forecast(tmp_path):
     np.testing.assert_array_equal(short, whole[:, :6])
 
 
-@pytest.mark.parametrize("delay_hours", [5, pytest.param(0, marks=pytest.mark.long)])
+@pytest.mark.parametrize("delay_hours", [0, 5])
+@pytest.mark.long
 def test_no_observation_of_any_variable_lead_or_neighbour_reaches_a_forecast_before_it_arrives(tmp_path, delay_hours):
     site, delay = invent_site(30, leads=range(1, 13)), timedelta(hours=delay_hours)
     site["temperature"].observation[:, 2] = np.nan  # this station can only learn from its neighbours

@@ -38,6 +38,7 @@ def test_stations_and_zarr_give_the_forecasts_of_the_grid(tmp_path):
     np.testing.assert_array_equal(stations, grid.squeeze("latitude"))
 
 
+@pytest.mark.long
 def test_configured_folders_give_the_results_of_the_archive(tmp_path):
     archive = invent(5)
     bench = Bench.of(tmp_path / "site", archive)
@@ -54,6 +55,7 @@ def test_configured_folders_give_the_results_of_the_archive(tmp_path):
     assert_same_trial(trial(tmp_path, product, "adaptive"), trial(tmp_path, archive, "adaptive", truth_delay=delay))
 
 
+@pytest.mark.long
 def test_tiles_and_threads_change_no_result(tmp_path, monkeypatch):
     archive = invent(9, shape=(3, 5)).isel(latitude=slice(None, None, -1))
     archive.forecast_warm[3:6, :, :, 0] = archive.observation[4, 2] = np.nan

@@ -9,6 +9,7 @@ from tests.workers.engine.weather import EXPERTS, invent
 from tests.workers.evaluation.trials import at_stations, save, trial
 from workers.evaluation.report import write_report
 
+pytestmark = pytest.mark.long
 ARCHIVE = invent(12, shape=(2, 3))
 SEEN = 8
 

@@ -37,6 +37,7 @@ def test_a_method_that_shares_nothing_scores_as_on_the_variables_own_file(site, 
     np.testing.assert_array_equal(quantiles, tested[1].sel(variable="humidity")[1:])
 
 
+@pytest.mark.long
 def test_the_variables_that_are_not_scored_still_inform_those_that_are(site, tested, tmp_path):
     findings, quantiles = site_trial(tmp_path, site, *METHODS, variables=["temperature"])
     assert set(findings.scores.variable) == {"temperature"}

@@ -58,6 +58,7 @@ def test_the_page_opens_with_an_honest_verdict(archive, method, tone, headline, 
 @pytest.mark.parametrize(
     ("rival", "words"), [("equal", "too large to be chance"), ("vtmos-sampled", "could be chance|as well")]
 )
+@pytest.mark.long
 def test_the_lead_over_the_next_method_is_put_to_a_test(rival, words, tmp_path):
     findings = backtest(save(station(30), tmp_path), Options(["vtmos", rival]))
     assert re.search(words, " ".join(verdict(ReportSubject(findings, "temperature")).points))
