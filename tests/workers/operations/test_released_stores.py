@@ -96,7 +96,6 @@ def without_forecasts_of_irradiance(answers):
 
 
 @pytest.mark.long
-@pytest.mark.xfail(reason="the API clips a run to bounds that were declared after it was issued", strict=False)
 def test_past_forecasts_of_irradiance_keep_the_negative_values_that_they_were_issued_with(thaw):
     story, said = thaw(2, "variables")
     story.site.run("db", "upgrade")
