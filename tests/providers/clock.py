@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from adaweather import times
 from workers.formats.remote import failures
 
-_FIRST_DAY = datetime(2060, 5, 1, tzinfo=UTC)
+_FIRST_DAY = datetime(2060, 5, 19, tzinfo=UTC)
 """The stand-ins' weather goes by the date, so that is fixed. Files keep the real time, and must not seem to come from
 the future, so it lies far ahead."""
 
