@@ -174,10 +174,9 @@ class ProductSettings(Section):
 
     def _with_period(self, variable: Variable) -> Variable:
         """A total that names no period is that of the shortest step between the leads."""
-        steps = [later - earlier for earlier, later in pairwise(self.leads)]
-        if variable.statistic == "point" or variable.period or not steps:
+        if variable.statistic == "point" or variable.period or self.shortest_step is None:
             return variable
-        return variable.model_copy(update={"period": timedelta(hours=min(steps))})
+        return variable.model_copy(update={"period": timedelta(hours=self.shortest_step)})
 
     @model_validator(mode="after")
     def _check_expert_names(self) -> Self:
@@ -221,6 +220,11 @@ class ProductSettings(Section):
     def sources(self) -> dict[str, SourceSettings]:
         """Each expert, and last the truth."""
         return {**self.experts, TRUTH: self.truth}
+
+    @property
+    def shortest_step(self) -> int | None:
+        """The hours between the two closest leads, or None if there is only one lead."""
+        return min((later - earlier for earlier, later in pairwise(self.leads)), default=None)
 
     @property
     def shortest_delay(self) -> timedelta:

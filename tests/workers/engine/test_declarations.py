@@ -1,5 +1,7 @@
 """The engine reads what a variable is from its declaration, and knows what a change of that costs."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +9,7 @@ import xarray as xr
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
 from adaweather.store import products
+from adaweather.times import now
 from tests.services import PRODUCT
 from tests.workers.engine.test_repair import held
 from tests.workers.engine.weather import EXPERTS, Bench, assert_same, invent
@@ -175,3 +178,20 @@ def test_the_way_a_source_is_read_depends_on_a_variables_meaning_alone():
         return describe_reading(ProductSettings.model_validate(product | {"variables": {"waves": declaration}}), "a")
 
     assert reading(units="m") == reading(**WAVES, title="Sea", maximum=30) != reading(units="ft")
+
+
+def test_a_live_run_does_not_wait_for_leads_that_a_daily_maximum_never_has(tmp_path):
+    start = now().replace(minute=0, second=0, microsecond=0, tzinfo=None) - timedelta(hours=2)
+    hourly = invent(1, start=start, leads=(12, 24, 36, 48)).drop_dims("time")
+    daily = hourly.isel(lead_time=[1, 3]).copy(deep=True)
+    for values in daily.values():
+        values.attrs = values.attrs | {"cell_methods": "time: maximum (interval: 24 hours)"}
+    (folder := tmp_path / "archive").mkdir()
+    hourly.to_netcdf(folder / "temperature.nc")
+    daily.to_netcdf(folder / "maximum_temperature.nc")
+    bench = Bench.from_archive(tmp_path / "site", folder, deadline="10h")
+    bench.run("replay")
+    assert {revision.variable: revision.leads for revision in bench.revisions()} == {
+        "temperature": (12, 24, 36, 48),
+        "maximum_temperature": (24, 48),
+    }

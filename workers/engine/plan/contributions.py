@@ -69,6 +69,10 @@ class Contributions:
         if not pending_times:
             return
 
+        step = settings.shortest_step
+        self._longer_than_a_step = {
+            name for name, variable in settings.variables.items() if step and variable.period_hours(step) > step
+        }
         reach = longest_max_age(settings)
         # One more interval shows which variables each expert gave last time.
         since = pending_times[0] - reach - settings.interval
@@ -128,12 +132,28 @@ class Contributions:
         # An expert may lack a variable, so it is counted on for those of its last two runs.
         recent = {variable for time in init_times[-2:] for variable in self._forecasts[expert][time]}
         variables = recent & settings.variables.keys() or settings.variables.keys()
-        for variable in variables:
-            run.expected.setdefault(variable, {})[expert] = leads
+        expected = {variable: self._leads_to_expect(expert, variable, run.init_time, leads) for variable in variables}
+        for variable, its_leads in expected.items():
+            run.expected.setdefault(variable, {})[expert] = its_leads
         delivered = self._forecasts[expert].get(run.init_time, {})
         members = settings.experts[expert].members
-        if not all(_is_complete(delivered.get(variable), leads, members) for variable in variables):
+        if not all(_is_complete(delivered.get(name), its_leads, members) for name, its_leads in expected.items()):
             run.lacking.append(expert)
+
+    def _leads_to_expect(self, expert: str, variable: str, init_time: datetime, leads: Leads) -> Leads:
+        """All of the expert's leads, but for a variable whose period is longer than the product's step.
+
+        A daily maximum beside hourly temperatures may come only at 24 and 48 h. It is expected at the leads that it
+        has in this run or had in the cycle's last one, or every run would wait until its deadline.
+        """
+        if variable not in self._longer_than_a_step:
+            return leads
+        given: set[int] = set()
+        for time in (init_time - self._settings.interval, init_time):
+            forecast = self._forecasts[expert].get(time, {}).get(variable)
+            if forecast:
+                given.update(forecast.address.leads)
+        return tuple(lead for lead in leads if lead in given) or leads
 
 
 def _follows_within(time: datetime, rising_times: Sequence[datetime], reach: timedelta) -> bool:
