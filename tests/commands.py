@@ -3,13 +3,17 @@
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
-from typer.testing import CliRunner
+import typer.testing
 
 from app.cli import cli
 
 ADAWEATHER = str(Path(sys.executable).with_name("adaweather"))
+
+# The runner would build the whole command line anew for each call, which is a quarter of a small command's time.
+typer.testing._get_command = cache(typer.testing._get_command)
 
 
 def adaweather(*arguments, cwd=None, env=None, check=True):
@@ -30,6 +34,6 @@ def adaweather(*arguments, cwd=None, env=None, check=True):
 
 def invoke(*arguments, env=None, check=True):
     """Runs a command in this process. Errors are raised. With `check=False` it may exit with another status than 0."""
-    result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False, env=env)
+    result = typer.testing.CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False, env=env)
     assert result.exit_code == 0 or not check, result.output
     return result
