@@ -76,8 +76,7 @@ def test_variables_that_a_release_had_no_name_for(thaw, version, database_url):
     """One product has a provisional revision, and in format 2 another is being rebuilt."""
     story, said = thaw(version, "variables", database_url)
     story.site.run("db", "upgrade")
-    before = without_forecasts_of_irradiance(said["before"])
-    assert_still_says(ask(story.site, before), before)
+    assert_still_says(ask(story.site, said["before"]), said["before"])
     assert unread_times(story.site) == {}
     with story.site.store.database.read() as connection:
         revisions = runs.read_revisions(connection, "rain", None, None)
@@ -90,37 +89,24 @@ def test_variables_that_a_release_had_no_name_for(thaw, version, database_url):
     assert "sound" in story.site.run("verify")
 
 
-def without_forecasts_of_irradiance(answers):
-    """They have a test of their own."""
-    return {path: answer for path, answer in answers.items() if not path.startswith("/v1/forecast?product=sun")}
-
-
-@pytest.mark.long
-def test_past_forecasts_of_irradiance_keep_the_negative_values_that_they_were_issued_with(thaw):
-    story, said = thaw(2, "variables")
-    story.site.run("db", "upgrade")
-    assert_still_says(ask(story.site, said["before"]), said["before"])
-
-
 def assert_goes_on(path, now, then):
     """The releases took waves in metres for rain, and let irradiance be negative. Only those two may differ."""
     quantity = next((name for word, name in MISJUDGED.items() if word in path), None)
-    if quantity is None or (quantity == "waves" and "init=" in path):
+    if quantity is None or "init=" in path:
         assert_still_says(now, then, where=path)
         return
     assert_still_says(now, then, where=path, abs=math.inf)
     *_, spread = frozen_events.QUANTITIES[quantity]
     for step, old_step in zip(now.get("steps", ()), then.get("steps", ()), strict=True):
         assert step["mean"] == pytest.approx(old_step["mean"], abs=spread / 10)
-        assert "init=" in path or min(step["quantiles"].values()) >= 0
+        assert min(step["quantiles"].values()) >= 0
 
 
 @pytest.mark.long
 def test_a_network_keeps_the_bounds_that_it_was_trained_with(thaw):
     story, said = thaw(2, "network")
     story.site.run("db", "upgrade")
-    before = without_forecasts_of_irradiance(said["before"])
-    assert_still_says(ask(story.site, before), before)
+    assert_still_says(ask(story.site, said["before"]), said["before"])
     store = story.site.store
     with store.database.read() as connection:
         card, _ = decode_network(registry.read_weights(store.objects, registry.active_network(connection, "sun")), "it")
