@@ -18,6 +18,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREA
 import numpy as np
 import scoringrules
 
+from adaweather.variable import USUAL_VARIABLES
 from models.crps import ensemble_crps
 from models.learner import Learner
 from models.method import Arrays, Case, Cells, Setup, sort_members
@@ -53,7 +54,8 @@ class Run:
     """All tiles of one run, for a method that has learned for a while."""
 
     def __init__(self, name: str, device: str | None) -> None:
-        self.learner = Learner(name, {VARIABLE: Setup(tuple("abcde"), device=device, cells=CELLS)})
+        setup = Setup(tuple("abcde"), USUAL_VARIABLES[VARIABLE], device=device, cells=CELLS)
+        self.learner = Learner(name, {VARIABLE: setup})
         self.method = self.learner.methods[VARIABLE]
         self.cells = Cells(0, np.arange(TILE) // 121 / 4, np.arange(TILE) % 121 / 4, np.full(TILE, np.nan))
         ensembles, self.state = Ensembles(TILE), self.method.start(TILE)

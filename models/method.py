@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -32,24 +32,6 @@ _BLOCK_CELLS = 1000
 """How many cells are transposed at once. Rows that lie a power of two apart would fight for the same cache lines."""
 
 
-@dataclass(frozen=True)
-class _PlainTemperature:
-    """The `Declaration` of a setup that belongs to no product, such as that of a benchmark. It is in kelvin."""
-
-    name: str = "temperature"
-    family: Literal["symmetric"] = "symmetric"
-    minimum: None = None
-    maximum: None = None
-    circle: None = None
-    at_most: None = None
-    at_least: None = None
-    likely_error: float = 1.0
-    usual_change: float = 2.0
-    rate_scale: float = 1.0
-    persistence: Literal["steady"] = "steady"
-    correlations: Mapping[str, float] = field(default_factory=dict, hash=False)
-
-
 class Conversion(NamedTuple):
     """Takes a value to another unit, as `value * factor + offset`."""
 
@@ -63,7 +45,7 @@ class Setup:
 
     experts: tuple[str, ...]
     """The expert list. It only ever grows, and at its end: an expert that was removed stays, as an absent one."""
-    declaration: Declaration = field(default_factory=_PlainTemperature)
+    declaration: Declaration
     """The variable that the method blends."""
     other_declarations: tuple[Declaration, ...] = ()
     """The product's other variables. One that was removed may have none."""

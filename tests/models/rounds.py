@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 from adaweather.config.product import ProductSettings
 from adaweather.domain import Grid
-from adaweather.variable import Variable
+from adaweather.variable import USUAL_VARIABLES, Variable
 from models.learner import Learner
 from models.method import Case, Cells, Origin, sort_members
 from workers.product import Product
 
 NAMES = ("a", "b", "c")
+TEMPERATURE = USUAL_VARIABLES["temperature"]
 
 
 def long_case(*values):

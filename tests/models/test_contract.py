@@ -12,6 +12,7 @@ from models.crps import quantile_crps
 from models.method import LEVELS, Case, Issued, Setup
 from tests.models.rounds import (
     NAMES,
+    TEMPERATURE,
     Stream,
     assert_same_state,
     awkward_cases,
@@ -33,9 +34,10 @@ TWINS = {"mowe", "vtmos+mowe", "vovk+unet"}
 each_method = pytest.mark.parametrize("name", [long_case(name) if name in TWINS else name for name in METHODS])
 
 
-def build(name, experts=NAMES, cells=4, **settings):
+def build(name, experts=NAMES, cells=4, declaration=TEMPERATURE, **settings):
     network = "c" if METHODS[name].network in {"unet", "mowe"} and "c" in experts else None
-    return METHODS[name].build(Setup(tuple(experts), network=network, samples=200, cells=cells, **settings))
+    setup = Setup(tuple(experts), declaration, network=network, samples=200, cells=cells, **settings)
+    return METHODS[name].build(setup)
 
 
 def assert_sound(method, case, issued):

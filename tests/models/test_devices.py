@@ -8,7 +8,7 @@ from models.catalogue import METHODS
 from models.devices import resolve_device
 from models.method import Setup
 from tests.models.adaptive import feeds
-from tests.models.rounds import assert_same_state, awkward_cases, long_case, make_rounds, play
+from tests.models.rounds import TEMPERATURE, assert_same_state, awkward_cases, long_case, make_rounds, play
 
 without_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
 on_each_device = pytest.mark.parametrize("device", ["cpu", pytest.param("cuda", marks=without_gpu)])
@@ -25,7 +25,8 @@ def test_pytorch_equals_numba(device, name, sizes, half_life, monkeypatch):
     rounds[5][1][::3] = np.nan
 
     def run(device):
-        method = METHODS[name].build(Setup(tuple("abcde"[: len(sizes)]), half_life=half_life, device=device))
+        setup = Setup(tuple("abcde"[: len(sizes)]), TEMPERATURE, half_life=half_life, device=device)
+        method = METHODS[name].build(setup)
         state, forecasts = play(method, rounds)
         method.correct(state, rounds[2][0], forecasts[2], rounds[2][1], rounds[2][1] + 1)
         return state, forecasts
@@ -81,7 +82,7 @@ def test_adaptive_mixes_in_pytorch_as_in_numba(device, feed, monkeypatch):
 @on_each_device
 @given(case=awkward_cases)
 def test_pytorch_equals_numba_on_awkward_members(device, case):
-    setups = [Setup(tuple("abcde"[: len(case.members)]), device=each) for each in (device, None)]
+    setups = [Setup(tuple("abcde"[: len(case.members)]), TEMPERATURE, device=each) for each in (device, None)]
     (state, forecasts), (expected_state, expected) = (
         play(METHODS["vtmos"].build(setup), [(case, np.ones(1, np.float32))] * 2) for setup in setups
     )

@@ -8,16 +8,16 @@ import pytest
 from models.crps import median, quantile_crps, unwrap
 from models.learner import Learner
 from models.method import Case, Setup, make_case
-from tests.models.rounds import NAMES, Stream, cells_of, declare, make_rounds, product_of
+from tests.models.rounds import NAMES, TEMPERATURE, Stream, cells_of, declare, make_rounds, product_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 each_method = pytest.mark.parametrize("name", ["adaptive", "vtmos", "equal", "emos", "boa"])
 
 
-def tables_of(name, rounds, change, **settings):
+def tables_of(name, rounds, change, declaration=TEMPERATURE, **settings):
     """The issued tables `(round, cell, level)` and the observations, with all values changed alike."""
     cells = rounds[0][0].rows
-    stream, tables = Stream.start(name, Setup(NAMES, cells=cells, **settings), cells), []
+    stream, tables = Stream.start(name, Setup(NAMES, declaration, cells=cells, **settings), cells), []
     for case, observation in rounds:
         changed = Case(tuple(np.sort(change(each)) for each in case.members), case.valid_day)
         tables.append((issued := stream.issue(changed)).quantiles)

@@ -6,12 +6,12 @@ import pytest
 from models.method import Case, Origin, Setup
 from models.vtmos import Vtmos
 from tests.models.hindsight import mixture_loss
-from tests.models.rounds import NAMES, assert_same_state, case_of, make_rounds, mixture_crps, play
+from tests.models.rounds import NAMES, TEMPERATURE, assert_same_state, case_of, make_rounds, mixture_crps, play
 
 
 @pytest.mark.parametrize(("half_life", "interval_days"), [(None, 1), (3, 1), (3, 365)])
 def test_the_state_is_the_faded_crps_of_any_mixture_with_the_blend_for_absent_experts(half_life, interval_days):
-    method = Vtmos(Setup(NAMES, half_life=half_life, interval_days=interval_days))
+    method = Vtmos(Setup(NAMES, TEMPERATURE, half_life=half_life, interval_days=interval_days))
     made = make_rounds(12, gaps=0.25)
     rounds = [(Case(case.members, case.valid_day * interval_days), observation) for case, observation in made]
     state, forecasts = play(method, rounds)
@@ -28,7 +28,7 @@ def test_the_state_is_the_faded_crps_of_any_mixture_with_the_blend_for_absent_ex
 
 @pytest.fixture(params=[None, 4.0], ids=["remembering", "forgetting"])
 def history(request):
-    method, rounds = Vtmos(Setup(NAMES, half_life=request.param)), make_rounds(10, gaps=0.2)
+    method, rounds = Vtmos(Setup(NAMES, TEMPERATURE, half_life=request.param)), make_rounds(10, gaps=0.2)
     state, forecasts = play(method, rounds)
     return method, state, [(case, issued, truth) for (case, truth), issued in zip(rounds, forecasts, strict=True)]
 
@@ -57,13 +57,13 @@ def test_a_correction_leaves_no_trace_of_the_wrong_value(history):
 
 def test_a_new_expert_is_as_if_it_had_always_been_absent(history):
     method, state, lessons = history
-    wider = Vtmos(Setup((*NAMES, "d", "e"), half_life=method.setup.half_life))
+    wider = Vtmos(Setup((*NAMES, "d", "e"), TEMPERATURE, half_life=method.setup.half_life))
     nobody = (np.empty((4, 0), np.float32),) * 2
     lessons = [(Case(case.members + nobody, case.valid_day), *rest) for case, *rest in lessons]
     assert_same_state(wider.carry(deepcopy(state), Origin(1, NAMES, ())), learn_all(wider, lessons))
 
 
 def test_a_round_after_ages_replaces_all_others():
-    method = Vtmos(Setup(("a", "b"), half_life=1))
+    method = Vtmos(Setup(("a", "b"), TEMPERATURE, half_life=1))
     state, _ = play(method, [(case_of([0], [9], day=-1e5), np.zeros(1)), (case_of([3], [1], day=1e5), np.zeros(1))])
     np.testing.assert_array_equal(method.losses.totals(state)[0], [[3, 1]])

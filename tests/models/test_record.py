@@ -7,11 +7,11 @@ from models import ensembles
 from models.method import Setup
 from models.record import HALF_LIFE, Record
 from models.simplex import gram
-from tests.models.rounds import Stream, case_of
+from tests.models.rounds import TEMPERATURE, Stream, case_of
 
 EXPERTS = [0.0, 1.0], [2.0, 2.5, 4.0], [1.2, 1.6]
 CASE, OBSERVATION = case_of(*EXPERTS), np.array([1.5], np.float32)
-SETUP = Setup(("a", "b", "unet"), network="unet")
+SETUP = Setup(("a", "b", "unet"), TEMPERATURE, network="unet")
 GRAM = gram(ensembles.absolute_errors(CASE.members, OBSERVATION), ensembles.distances(CASE.members))[0]
 RECORD = Record(("a", "b"), tuple(map(tuple, GRAM)), rounds=4, day=0)
 both_methods = pytest.mark.parametrize("method", ["vtmos+unet", "vovk+unet"])

@@ -7,11 +7,22 @@ from models.crps import quantile_crps
 from models.method import LEVELS, Setup, sort_members
 from models.vtmos import SampledVtmos, Vtmos
 from tests.models.hindsight import Hindsight, mixture_loss
-from tests.models.rounds import NAMES, case_of, cdfs_at, dated, forecast, long_case, make_rounds, mixture_crps, play
+from tests.models.rounds import (
+    NAMES,
+    TEMPERATURE,
+    case_of,
+    cdfs_at,
+    dated,
+    forecast,
+    long_case,
+    make_rounds,
+    mixture_crps,
+    play,
+)
 
 
 def test_the_sampled_method_is_algorithm_1():
-    method, rounds = SampledVtmos(Setup(NAMES)), make_rounds(8, cells=1)
+    method, rounds = SampledVtmos(Setup(NAMES, TEMPERATURE)), make_rounds(8, cells=1)
     assert method.mixtures.shape == (1000, 3)
     np.testing.assert_allclose(method.mixtures.var(axis=0), 1 / 18, rtol=0.15)  # uniform on the simplex
     losses = np.zeros((1000, 1))
@@ -26,7 +37,7 @@ def test_the_sampled_method_is_algorithm_1():
 
 
 def test_many_samples_agree_with_the_moments_also_on_absent_experts():
-    rounds, setup = make_rounds(6, cells=8, sizes=(30, 30, 30), gaps=0.2), Setup(NAMES, samples=5000)
+    rounds, setup = make_rounds(6, cells=8, sizes=(30, 30, 30), gaps=0.2), Setup(NAMES, TEMPERATURE, samples=5000)
     sampled, solved = forecast(SampledVtmos(setup), rounds), forecast(Vtmos(setup), rounds)
     assert not rounds[-1][0].present.all()
     np.testing.assert_allclose(sampled.weights, solved.weights, atol=0.02)
@@ -52,7 +63,8 @@ def adversarial(day, quantiles, generator):
 
 def regret_over_bound(name, nature):
     """After each round but the first nine. The support is [0, 1], and the theorem's constant is taken as 0."""
-    method, yardstick = METHODS[name].build(Setup(NAMES, rate=2 / (1 - 0))), Hindsight(Setup(NAMES))
+    method = METHODS[name].build(Setup(NAMES, TEMPERATURE, rate=2 / (1 - 0)))
+    yardstick = Hindsight(Setup(NAMES, TEMPERATURE))
     state, generator, loss, regrets = method.start(1), np.random.default_rng(0), 0.0, []
     record = yardstick.start(1)
     for day in range(ROUNDS):
@@ -79,7 +91,7 @@ def test_toulouse_scores_as_in_an_independent_implementation(real_data, name, ex
     experts = tuple(str(each) for each in archive.data_vars if each.startswith("forecast_"))
     starts, valid_times = archive.init_time.values, (archive.init_time + archive.lead_time).values
     observations = archive.observation.reindex(time=valid_times).values
-    method = METHODS[name].build(Setup(experts))
+    method = METHODS[name].build(Setup(experts, TEMPERATURE))
     state, waiting, scores = method.start(1), [], []
     for index, start in enumerate(starts):
         while waiting and waiting[0][0] <= start:

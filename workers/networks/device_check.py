@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from adaweather.variable import USUAL_VARIABLES
 from models.learner import Learner
 from models.method import Case, Cells, Setup, make_case, sort_members
 from models.networks.blender import Blender
@@ -63,7 +64,8 @@ def _time(
 
 def _blend(method: str, rounds: Rounds, device: str | None) -> Forecasts:
     size = rounds[0][0].rows
-    setup = Setup(tuple(map(str, range(len(_MEMBERS)))), rate=_RATE, device=device, cells=size)
+    experts = tuple(str(number) for number in range(len(_MEMBERS)))
+    setup = Setup(experts, USUAL_VARIABLES["temperature"], rate=_RATE, device=device, cells=size)
     name, learner = setup.variable, Learner(method, {setup.variable: setup})
     cells = Cells(0, np.linspace(6, 38, size), np.linspace(68, 98, size), np.zeros(size))
     state = learner.methods[name].start(size)

@@ -9,7 +9,7 @@ from models.crps import quantile_crps
 from models.learner import Learner
 from models.method import Case, Cells, Setup
 from tests.guards import regression_guard
-from tests.models.rounds import long_case
+from tests.models.rounds import TEMPERATURE, long_case
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 COUNT, DAYS = 120, 25
@@ -22,7 +22,7 @@ def play(size=COUNT, tiles=(slice(0, COUNT),), heights=True, hidden=HIDDEN):
     latitude, longitude, height = generator.uniform(0, [[3], [3], [1500]], (3, COUNT))
     bias = 3 * np.sin(1.5 * longitude) + height / 400 + 0.5 * generator.normal(size=COUNT)
     places = latitude, longitude, height if heights else np.full(COUNT, np.nan)
-    learner = Learner("adaptive", {"temperature": Setup(("a",), cells=size)})
+    learner = Learner("adaptive", {"temperature": Setup(("a",), TEMPERATURE, cells=size)})
     method = learner.methods["temperature"]
     parts = [
         (tile, Cells(tile.start, *(each[tile] for each in places)), method.start(len(bias[tile]))) for tile in tiles

@@ -11,7 +11,7 @@ from models.learner import Learner
 from models.method import Case, Origin, Setup
 from tests.guards import regression_guard
 from tests.models.adaptive.feeds import spells
-from tests.models.rounds import cells_of, declare
+from tests.models.rounds import TEMPERATURE, cells_of, declare
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LEADS, CELLS, DAYS = np.arange(1, 25), 2, 40
@@ -34,7 +34,7 @@ HOURS = LEADS.repeat(CELLS)
 
 class Site:
     def __init__(self, variables=VARIABLES, days=DAYS - 10):
-        common = Setup(("a", "b"), variables=variables, leads=tuple(LEADS), cells=CELLS)
+        common = Setup(("a", "b"), TEMPERATURE, variables=variables, leads=tuple(LEADS), cells=CELLS)
         cloud = replace(common, declaration=declare("cloud_cover"))
         self.learner = Learner("adaptive", dict(zip(variables, (common, cloud), strict=False)))
         self.states = {name: method.start(len(HOURS)) for name, method in self.learner.methods.items()}
