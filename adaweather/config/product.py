@@ -241,7 +241,8 @@ class ProductSettings(Section):
         variables = {}
         for name, variable in self.variables.items():
             own_delay = variable.delay if variable.delay > self.truth.delay else timedelta(0)
-            variables[name] = variable.model_copy(update={"delay": max(own_delay, delay)})
+            listed_delay = self.truth.delays.get(name, timedelta(0))
+            variables[name] = variable.model_copy(update={"delay": max(own_delay, listed_delay, delay)})
         truth = self.truth.model_copy(update={"delay": delay})
         return self.model_copy(update={"variable": variables[self.variable.name], "variables": variables, TRUTH: truth})
 

@@ -125,6 +125,11 @@ def test_the_longest_of_the_three_delays_counts():
     assert hours(settings.with_truth_delay(timedelta(days=7))) == [168, 168, 744]
 
 
+def test_a_listed_delay_outlasts_a_longer_truth_delay_that_is_replaced():
+    settings = product('truth = { delay = "6d", delays = { temperature = "5d" } }')
+    assert settings.with_truth_delay(timedelta(days=1)).variable.delay == timedelta(days=5)
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
