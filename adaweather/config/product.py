@@ -139,11 +139,16 @@ class ProductSettings(Section):
     def _settle_variables(self) -> Self:
         """Afterwards `variables` has them all, and `variable` is the first."""
         declared = [self._with_period(variable) for variable in self.variables.values()] or [self.variable]
-        if "variable" in self.model_fields_set and self.variable.meaning != declared[0].meaning:
+        if "variable" in self.model_fields_set and not self._repeats(declared[0]):
             raise ValueError("set either variable or variables.")
         variables = {variable.name: self._with_delay(variable) for variable in declared}
         vars(self).update(variable=variables[declared[0].name], variables=variables)
         return self
+
+    def _repeats(self, first: Variable) -> bool:
+        """Whether `variable` says nothing that the first of `variables` lacks. A preset's only names the quantity."""
+        quantity_alone = Variable.model_validate(first.meaning | {"name": first.name})
+        return self.variable in (first, quantity_alone)
 
     @model_validator(mode="after")
     def _check_variables(self) -> Self:

@@ -111,6 +111,13 @@ def test_all_usual_variables_fit_into_one_product():
     assert len(CORE_VARIABLES) == 9
 
 
+def test_keys_under_variable_are_not_dropped_beside_variables():
+    listed = "variables = { temperature = { likely_error = 2 }, humidity = {} }\n"
+    assert product(listed + 'variable.units = "K"').variable.likely_error == 2
+    with pytest.raises(InputError, match="either variable or variables"):
+        product(listed + 'variable.delay = "6d"')
+
+
 def test_the_longest_of_the_three_delays_counts():
     settings = product("""
         truth = { delay = "1h", delays = { humidity = "6d" } }
