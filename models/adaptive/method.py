@@ -15,9 +15,9 @@ from models.adaptive.ridge import Ridge
 from models.adaptive.sharing.freshest import start_latest
 from models.adaptive.sharing.leads import LeadWeights
 from models.adaptive.sharing.neighbours import join_stations, list_stations
-from models.adaptive.sharing.variables import cross_variable_names
+from models.adaptive.sharing.variables import cross_variable_names, cross_variable_scales
 from models.adaptive.storage import memo, released
-from models.adaptive.storage.names import ColumnNames, space_name
+from models.adaptive.storage.names import NO_SCALE, ColumnNames, space_name
 from models.adaptive.track_record import (
     AMOUNT,
     BIASES,
@@ -63,12 +63,15 @@ class Adaptive(Method):
         self.shift = Ridge("shift", SHIFT_HALF_LIFE, priors.shift)
         self.stretch = Ridge("stretch", STRETCH_HALF_LIFE, priors.stretch)
         self.losses = Losses.of(setup, len(self.components), LOSS_HALF_LIFE)
+        levels = cross_variable_names(setup) if is_small(setup) else []
+        scales = cross_variable_scales(setup)
         self.names = ColumnNames(
             space=[space_name(setup.declaration)],
             shift=list(priors.shift),
             stretch=list(priors.stretch),
-            levels=cross_variable_names(setup) if is_small(setup) else [],
+            levels=levels,
             numbers=list(memo.NUMBERS),
+            scales=[scales.get(name, NO_SCALE) for name in levels],
         )
         self._nowcast_columns = [column for column, name in enumerate(priors.shift) if name in FRESH_SHIFT]
 
@@ -107,7 +110,8 @@ class Adaptive(Method):
         carried[self.shift.name] = self.shift.carry(state[self.shift.name], stored_names.shift)
         carried[self.stretch.name] = self.stretch.carry(state[self.stretch.name], stored_names.stretch)
         if CROSS_VARIABLE.name in state:
-            carried[CROSS_VARIABLE.name] = select(state[CROSS_VARIABLE.name], stored_names.levels, self.names.levels)
+            stored_levels = stored_names.levels_on_scales_of(self.names)
+            carried[CROSS_VARIABLE.name] = select(state[CROSS_VARIABLE.name], stored_levels, self.names.levels)
         return widen_with_zeros(carried, fresh)
 
     def pool(self, state: Arrays, cells: Cells) -> Arrays:

@@ -35,6 +35,18 @@ def cross_variable_names(setup: Setup) -> list[str]:
     return names
 
 
+def cross_variable_scales(setup: Setup) -> dict[str, str]:
+    """Describes the scale on which each variable tells its forecast. A direction and a silent variable have none."""
+    scales = {}
+    for declaration in setup.other_declarations:
+        if declaration.family == "symmetric" and declaration.usual_change:
+            scales[_name(declaration.name)] = f"per {declaration.usual_change:g}"
+        elif declaration.family in ("magnitude", "amount") and declaration.likely_error:
+            scale = f"{declaration.family} over {declaration.minimum:g}, per {declaration.likely_error:g}"
+            scales[_name(declaration.name)] = scale
+    return scales
+
+
 def tell_others(declaration: Declaration, case: Case, consensus: Consensus, covered: np.ndarray) -> Arrays:
     """What a variable tells, by name. Each array is `(row, 1)`, has no unit, and is NaN where there is no forecast."""
     told = {}

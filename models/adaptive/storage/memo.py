@@ -98,6 +98,7 @@ def unpack(issued: Issued, names: ColumnNames, setup: Setup) -> Calibration | No
         stored = _split(issued.memo, stored_names, len(experts))
 
     numbers = stored.numbers
+    stored_levels = stored_names.levels_on_scales_of(names)
     return Calibration(
         summary=ExpertSummary(stored.centre, numbers["spread"], numbers["disagreement"]),
         growth=Growth(numbers["growth factor"], numbers["relevance"], numbers["amount"]),
@@ -111,7 +112,7 @@ def unpack(issued: Issued, names: ColumnNames, setup: Setup) -> Calibration | No
         departures=select(stored.shift_predictors, stored_names.shift, departure_names(setup.experts)),
         corrections=_widen(stored.corrections, len(setup.experts)),
         rounds=_widen(stored.rounds, 1 + len(setup.experts)),
-        cross_variable=select(stored.cross_variable, stored_names.levels, names.levels, missing=np.nan),
+        cross_variable=select(stored.cross_variable, stored_levels, names.levels, missing=np.nan),
     )
 
 

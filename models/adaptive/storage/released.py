@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.adaptive.storage.names import ColumnNames
+from models.adaptive.storage.names import NO_SCALE, USUAL_SCALE, ColumnNames
 from models.method import Arrays, Origin, Setup
 
 VERSION_2_MEMO = "parts"
@@ -19,6 +19,19 @@ VERSION_2_MEMO = "parts"
 _DIRECTION = "wind_direction"
 _SPEEDS = ("wind_speed", "wind_gust")
 _RAINS = ("precipitation", "lwe_precipitation_rate", "precipitation_flux")
+_USUAL = (
+    *_SPEEDS,
+    *_RAINS,
+    "temperature",
+    "dew_point",
+    "humidity",
+    "cloud_cover",
+    "pressure",
+    "eastward_wind",
+    "northward_wind",
+    "surface_air_pressure",
+)
+"""These tell the others on the same scale as in the releases, which took any other variable's from its unit."""
 _SMALL_PRODUCT = 2000
 
 _VERSION_2_SHIFT = (
@@ -121,7 +134,7 @@ def split_version_2_memo(
 
 def _version_2(variable: str, experts: Sequence[str]) -> ColumnNames:
     shift = [*_VERSION_2_SHIFT, *_departures(experts)]
-    return ColumnNames([_space(variable)], shift, [*_VERSION_2_STRETCH], [], [*_VERSION_2_NUMBERS])
+    return ColumnNames([_space(variable)], shift, [*_VERSION_2_STRETCH], [], [*_VERSION_2_NUMBERS], [])
 
 
 def _version_3(variable: str, experts: Sequence[str], variables: Sequence[str], cells: int) -> ColumnNames:
@@ -145,7 +158,9 @@ def _version_3(variable: str, experts: Sequence[str], variables: Sequence[str], 
         shift += [name for name in _VERSION_2_SHIFT if name != "dryness"]
         stretch += _VERSION_2_STRETCH
     shift += _departures(experts)
-    return ColumnNames([_space(variable)], shift, stretch, levels, [*_VERSION_3_NUMBERS])
+    usual_levels = _levels(variable, _USUAL)
+    scales = [USUAL_SCALE if name in usual_levels else NO_SCALE for name in levels]
+    return ColumnNames([_space(variable)], shift, stretch, levels, [*_VERSION_3_NUMBERS], scales)
 
 
 def _space(variable: str) -> str:

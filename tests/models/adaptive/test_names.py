@@ -108,7 +108,7 @@ def test_shuffling_the_priors_between_two_runs_changes_no_forecast(site, monkeyp
     later = Site().take_over(site)
     for name, method in later.learner.methods.items():
         moved = {table for table, names in method.predictors.items() if names != waiting[name].predictors[table]}
-        assert moved == {"shift", "stretch", "levels", "numbers"}
+        assert moved == {"scales", "shift", "stretch", "levels", "numbers"}
     for day, forecasts in (20, waiting), (21, later.issue(21)):
         site.learn(day, forecasts)
         later.learn(day, forecasts)
@@ -158,6 +158,22 @@ def test_any_direction_tells_its_sine_and_cosine_and_no_name_is_taken_for_a_pred
 def test_a_variable_that_gains_bounds_keeps_its_state(site):
     with_bounds = Site(VARIABLES | {"mine": {"usual_change": 2, "minimum": 0}}).take_over(site)
     assert_same_forecasts(with_bounds.issue(20), site.issue(20), 0)
+
+
+@pytest.mark.parametrize("has_names", [True, False], ids=["format 3", "format 2"])
+def test_a_new_usual_change_does_not_pass_for_an_anomaly(site, has_names):
+    waiting = site.issue(20)
+    rescaled = Site(VARIABLES | {"mine": {"usual_change": 1}}).take_over(site)
+    if not has_names:
+        origin = Origin(3, ("a", "b", "c"), tuple(VARIABLES), 3)
+        method = rescaled.learner.methods["temperature"]
+        rescaled.states["temperature"] = method.carry(site.states["temperature"], origin)
+        waiting["temperature"] = replace(waiting["temperature"], predictors=None)
+    rescaled.learn(20, waiting)
+    site.learn(20, waiting)
+    sums, before = rescaled.states["temperature"]["levels"], site.states["temperature"]["levels"]
+    assert not sums[..., 0].any()
+    np.testing.assert_array_equal(sums[..., 1:], before[..., 1:])
 
 
 def test_a_variable_whose_errors_are_declared_to_grow_starts_afresh(site):
