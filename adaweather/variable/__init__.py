@@ -73,7 +73,7 @@ class Variable(Section):
     """The error to expect of a forecast before any has been seen. By default 8% of the span between two bounds."""
     usual_change: PositiveFloat | None = None
     """How much it changes from day to day, which scales what a symmetric variable tells the others. By default 20% of
-    the span between two bounds."""
+    the span between two bounds, or else 2.5 times `likely_error`."""
     plausible: tuple[float, float] | None = None
     """`[lowest, highest]`. A value outside is a fault of the data."""
     implausible_error: PositiveFloat | None = None

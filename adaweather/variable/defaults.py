@@ -125,16 +125,25 @@ def _general_defaults(table: Table) -> Table:
     span = _span_between_bounds(defaults | table)
     if span:
         defaults |= {"likely_error": _LIKELY_SHARE * span, "usual_change": _CHANGING_SHARE * span}
+    elif table.get("family", "symmetric") == "symmetric":
+        likely_error = _number(table, "likely_error")
+        if 0 < likely_error < math.inf:
+            defaults["usual_change"] = _CHANGING_SHARE / _LIKELY_SHARE * likely_error
     return defaults
 
 
 def _span_between_bounds(table: Table) -> float | None:
-    """None unless there are two bounds that will pass validation. From the environment, they come as text."""
-    try:
-        span = float(table["maximum"]) - float(table["minimum"])
-    except (KeyError, TypeError, ValueError):
-        return None
+    """None unless there are two bounds that will pass validation."""
+    span = _number(table, "maximum") - _number(table, "minimum")
     return span if 0 < span < math.inf else None
+
+
+def _number(table: Table, key: str) -> float:
+    """NaN if the key is missing or holds no number. From the environment, numbers come as text."""
+    try:
+        return float(table[key])
+    except (KeyError, TypeError, ValueError):
+        return math.nan
 
 
 def _daily_statistics(table: Table) -> tuple[str, ...]:

@@ -33,6 +33,13 @@ def test_a_quantity_needs_no_standard_name():
     assert (power.likely_error, power.usual_change) == pytest.approx((1.6, 4))
 
 
+def test_a_likely_error_gives_a_usual_change():
+    sea, lake, pressure = declared(
+        'sea = { units = "K", likely_error = 0.4 }', 'lake = { units = "K" }', "pressure = { likely_error = 3 }"
+    ).values()
+    assert (sea.usual_change, lake.usual_change, pressure.usual_change) == (1, None, 5)
+
+
 def test_one_quantity_stands_at_two_heights():
     low, high = declared("wind_speed = {}", 'hub = { standard_name = "wind_speed", height = 100 }').values()
     assert (low.height, low.usual_name) == (10, "wind_speed")
