@@ -77,6 +77,8 @@ class Block:
     """True for a wind component along the grid's own x or y axis, which need not point east or north."""
     standard_name: str | None = None
     long_name: str = ""
+    subject: str = ""
+    """What a table says that it holds. Its rows or its parts may hold several variables under one `name`."""
     height: float | None = None
     """The metres above the ground that a file of one variable states."""
     in_archive: bool = False

@@ -223,6 +223,19 @@ def test_members_and_a_row_for_each_variable(table):
     assert table("variable,value", "flow (m3/s),3", {"power": POWER, "flow": {"units": "m3/s"}}) == ({"flow": 3}, "")
 
 
+@pytest.mark.parametrize(
+    ("cells", "variables", "right"),
+    [
+        (("temperature (K),280", "dew point (K),270"), {"temperature": {}, "dew_point": {}}, [280, 270]),
+        (("wind speed (m/s),3", "wind gust (m/s),7"), {"wind_speed": {}, "wind_gust": {}}, [3, 7]),
+        (("cloud (%),50", "flow (m3/s),3"), {"cloud_cover": {}, "flow": {"units": "m3/s"}}, [50, 3]),
+    ],
+)
+def test_one_column_holds_several_variables_in_rows_of_their_own(table, cells, variables, right):
+    rows = "\na,2024-05-01T06:00Z,".join(cells)
+    assert table("variable,value", rows, variables) == (dict(zip(variables, right, strict=True)), "")
+
+
 def test_a_meters_minutes_make_the_mean_of_an_hour(tmp_path):
     rows = [f"a,2024-05-01T05:{minute}Z,{power}" for minute, power in (("15", 2), ("30", 4), ("45", 6))]
     (tmp_path / "a.csv").write_text("\n".join(["station,time,power (MW)", *rows, "a,2024-05-01T06:00Z,12"]))

@@ -55,6 +55,7 @@ def to_blocks(readings: Readings, request: ReadRequest, notes: list[str], spend:
                 labelled=holds in ("values", "quantiles") and not is_observed,
                 heights=None if np.isnan(heights).all() else partial(_load_heights, heights),
                 standard_name=readings.standard_name if readings.is_named else None,
+                subject=readings.subject,
                 in_archive=True,
                 is_whole_file=not readings.is_named,
                 notes=tuple(dict.fromkeys(notes)),

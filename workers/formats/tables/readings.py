@@ -56,6 +56,7 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
         stations,
         units,
         first.heading.label,
+        _subject_of(first),
         request.variable.standard_name,
         is_named(first, request),
         format=sheet.conventions.name,
@@ -66,6 +67,11 @@ def read_sheet(sheet: Sheet, request: TableRequest) -> Readings:
     if sheet.conventions.has_special_reports and first.meaning.period == HOUR:
         readings.rows = routine_reports(rows, request.notes)
     return as_totals(readings, first.meaning, request, is_by_date=timing.is_by_date)
+
+
+def _subject_of(column: ValueColumn) -> str:
+    meaning = column.meaning
+    return " ".join(str(part) for part in (meaning.name, meaning.statistic, meaning.height) if part)
 
 
 def _settled(request: TableRequest, sheet: Sheet) -> TableRequest:

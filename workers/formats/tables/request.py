@@ -38,6 +38,8 @@ class Readings:
     """By id, with any of name, alias, latitude, longitude and elevation."""
     units: str
     column: str
+    subject: str
+    """What the heading, the rows or the title say that it holds."""
     standard_name: str | None
     is_named: bool
     """False for a column such as "value", which does not say what it holds."""

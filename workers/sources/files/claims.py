@@ -60,7 +60,7 @@ def rejected_claims(
             causes[name] = _why_not_its_file(block, requests[name], claims, label, context)
     left = {name: block for name, block in claims.items() if not causes.get(name)}
     for name, block in left.items():
-        rivals = [requests[other] for other in left if other != name and left[other].name == block.name]
+        rivals = [requests[other] for other in left if other != name and _is_same_field(left[other], block)]
         if owner := next((rival for rival in rivals if _outranks(rival, requests[name], block)), None):
             causes[name] = f"{block.name!r} may be {owner.variable.name}, and does not say that it is {name}."
     return {name: MissingVariableError(cause) for name, cause in causes.items() if cause}
@@ -151,10 +151,16 @@ def _is_titled(block: Block, request: ReadRequest) -> bool:
     return block.long_name.casefold() in (request.variable.name.casefold(), request.variable.title.casefold())
 
 
+def _is_same_field(one: Block, other: Block) -> bool:
+    return (one.name, one.subject) == (other.name, other.subject)
+
+
 def _outranks(rival: ReadRequest, request: ReadRequest, block: Block) -> bool:
     """Whether a field that two variables found is the rival's alone. Rain over 1 h and over 24 h can share one."""
     ours, theirs = request.variable, rival.variable
     if request.options.variable or ours.height != theirs.height or request.options.select != rival.options.select:
+        return False
+    if names.is_core(ours) and names.is_core(theirs):  # These share a field only where `read.variable` says so.
         return False
     if names.is_own_name(block.name, ours) or _is_titled(block, request):
         return False
