@@ -19,7 +19,8 @@ _WITH_FIXED_MARGINS = (*CORE_VARIABLES, "precipitation_rate")
 _SHARE_OF_SPAN = 0.05
 _SHARE_OF_LIKELY_ERROR = 0.5
 _SHARE_OF_PLAUSIBLE = 0.01
-_SHARE_OF_VALUES = 0.1
+_WITHOUT_SIZE = 0.05
+"""In the variable's own unit, where nothing is declared of its size. A code for a gap, such as -1, lies further out."""
 
 
 def plausible_range(variable: Variable, holds: str) -> tuple[float, float]:
@@ -38,19 +39,22 @@ def onto_bounds(values: np.ndarray, variable: Variable, holds: str = "values") -
         if has_fixed_margins and low == 0:
             lowest = -_ROUNDING / units.lookup(variable.units).scale
         else:
-            lowest = low - _margin(variable, values)
+            lowest = low - _margin(variable)
         values = np.where((values < low) & (values >= lowest), low, values)
     if high is not None:
         if has_fixed_margins and units.lookup(variable.units).base == "%":
             highest = high * _SUPERSATURATION
         else:
-            highest = high + _margin(variable, values)
+            highest = high + _margin(variable)
         values = np.where((values > high) & (values <= highest), high, values)
     return values
 
 
-def _margin(variable: Variable, values: np.ndarray) -> float:
-    """How far beyond a bound a value still counts as on it, by the best measure of size that is declared."""
+def _margin(variable: Variable) -> float:
+    """How far beyond a bound a value still counts as on it, by the best measure of size that is declared.
+
+    It never depends on the values, since those that are read together differ with tiles and batches.
+    """
     low, high = variable.minimum, variable.maximum
     if low is not None and high is not None:
         return _SHARE_OF_SPAN * (high - low)
@@ -59,7 +63,4 @@ def _margin(variable: Variable, values: np.ndarray) -> float:
     if variable.plausible:
         least, most = variable.valid_range
         return _SHARE_OF_PLAUSIBLE * (most - least)
-    # The declaration says nothing of its size, so the values that are read together have to.
-    inward = values - low if low is not None else variable.valid_range[1] - values
-    inside = inward[np.isfinite(inward) & (inward > 0)]
-    return _SHARE_OF_VALUES * float(np.quantile(inside, 0.9, method="lower")) if len(inside) else 0.0
+    return _WITHOUT_SIZE
