@@ -9,6 +9,7 @@ import xarray as xr
 
 from adaweather.config.product import ProductSettings
 from adaweather.errors import InputError
+from tests.workers.sources import making
 from workers.sources import load_product, open_files, open_source
 from workers.sources.describe.archive import archive_product, describe_archive
 from workers.sources.describe.product import describe_files
@@ -143,6 +144,63 @@ def test_a_configuration_without_a_height_still_reads_its_own_archive(tmp_path):
 
     assert table["variable"]["height"] == 100
     assert firsts(configured(table, variable=WIND)) == {"wind_speed": 9}
+
+
+def plain(tmp_path, **settings):
+    return making.product(making.stations(tmp_path, ("s", 50, 8, 0)), leads=[1, 2, 3], **settings)
+
+
+EASTWARD = WIND | {"standard_name": "eastward_wind"}
+VISIBILITY = {"visibility_in_air": {"standard_name": "visibility_in_air", "units": "m"}}
+
+
+@pytest.mark.parametrize(
+    ("file", "attrs", "settings", "name"),
+    [
+        ("new.nc", WIND | {"at": 100}, {"variable": WIND}, "wind_speed"),
+        ("wind_100m.nc", WIND, {"variables": ["temperature", "wind_speed"]}, "wind_speed"),
+        ("new.nc", EASTWARD | {"at": 100}, {"variable": EASTWARD}, "eastward_wind"),
+        (
+            "maximum_temperature.nc",
+            {"units": "degC"},
+            {"variable": {"units": "degC", "statistic": "maximum"}},
+            "temperature",
+        ),
+        ("new.nc", {"units": "m/s"}, {"variables": {"wind_speed": {}} | VISIBILITY}, "wind_speed"),
+    ],
+)
+def test_a_plain_product_reads_an_archive_at_any_height_or_without_a_name(tmp_path, file, attrs, settings, name):
+    source = open_files(plain(tmp_path, **settings), "model", [archive(tmp_path / file, 9, **attrs)])
+
+    assert contents(source) == {name: [9, 9, 9]}
+    assert any("lies at 100 m" in note for note in source.notes) == ("at" in attrs)
+
+
+def test_the_archive_of_a_minimum_is_not_a_lone_maximum(tmp_path):
+    path = archive(tmp_path / "minimum_temperature.nc", 270, units="K", standard_name="air_temperature")
+    source = open_files(plain(tmp_path, variables={"maximum_temperature": {"period": "1h"}}), "model", [path])
+    assert source.available() == {}
+
+
+@pytest.mark.parametrize(
+    ("variables", "attrs", "right"),
+    [
+        (["temperature", "wind_speed", "wind_gust"], {}, ["wind_speed"]),
+        (["wind_speed"], {"long_name": "Daily mean wind"}, ["wind_speed"]),
+        ({"wind_speed": {}, "hub": WIND}, {"long_name": "hub"}, ["hub"]),
+        ({"wind_speed": {}, "hub": WIND}, {}, []),
+    ],
+)
+def test_only_a_plain_product_takes_a_verif_file_by_its_unit(tmp_path, variables, attrs, right):
+    arrays = {
+        "fcst": (("time", "leadtime", "location"), np.full((1, 3, 1), 5.0)),
+        "lat": ("location", [50.0]),
+        "lon": ("location", [8.0]),
+    }
+    coords = {"time": [START.astype("datetime64[s]").astype(int)], "leadtime": [1, 2, 3], "location": [1]}
+    xr.Dataset(arrays, coords, attrs | {"units": "m/s"}).to_netcdf(tmp_path / "raw.nc")
+    source = open_files(plain(tmp_path, variables=variables), "model", [tmp_path / "raw.nc"])
+    assert [fields.variable for fields in source.read(list(source.available()))] == right
 
 
 PACKED = {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32768}

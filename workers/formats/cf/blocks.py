@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaweather.errors import InputError
+from adaweather.variable import Variable
 from workers.formats import names
 from workers.formats.block import Block, Member, ReadRequest
 from workers.formats.cf import conventions, levels, periods, ragged, variables
@@ -77,6 +78,8 @@ def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Blo
         "preliminary": flat(_preliminary(versions)) if versions else None,
     }
     units, notes = _units(array, request)
+    height = levels.scalar_height(file) if is_whole_file else None
+    notes += _notes_on_height(array, height, request.variable)
     ground = find_heights(coordinates.arrays, places.dims)
     for step, geometry in enumerate(places.geometries):
         keep = np.isfinite(valid)
@@ -98,8 +101,8 @@ def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Blo
             grid_relative=variables.is_grid_relative(file, array),
             heights=replace(slabs, array=ground[0], member_dim=None, scale=ground[1]).load_ground if ground else None,
             standard_name=variables.standard_name(array) or None,
-            long_name=array.text("long_name"),
-            height=levels.scalar_height(file) if is_whole_file else None,
+            long_name=_long_name(file, array),
+            height=height,
             in_archive=in_archive,
             is_whole_file=is_whole_file,
             notes=notes,
@@ -109,6 +112,18 @@ def _blocks(file: Container, array: Array, request: ReadRequest) -> Iterator[Blo
             yield periods.with_interval(block, array.text("cell_methods"))
         else:
             yield periods.with_era5_periods(periods.on_the_hour(block))
+
+
+def _long_name(file: Container, array: Array) -> str:
+    """A verif file has one for all its arrays."""
+    shared = str(file.attrs.get("long_name", "")).strip() if variables.is_verif(file) else ""
+    return array.text("long_name") or shared
+
+
+def _notes_on_height(array: Array, height: float | None, variable: Variable) -> tuple[str, ...]:
+    if height is None or variable.height is None or names.is_at_height(variable, height):
+        return ()
+    return (f"{array.name!r} lies at {height:g} m, and is read as {variable.name} at {variable.height:g} m.",)
 
 
 def _units(array: Array, request: ReadRequest) -> tuple[str, tuple[str, ...]]:

@@ -50,7 +50,7 @@ def _within(values: np.ndarray, array: Array) -> np.ndarray:
 
 
 def _verif(file: Container) -> None:
-    shared = {name: str(file.attrs[name]) for name in ("units", "standard_name", "long_name") if name in file.attrs}
+    shared = {name: str(file.attrs[name]) for name in ("units", "standard_name") if name in file.attrs}
     if "units" in shared:
         shared["units"] = re.sub(r"[$^{}]|\\circ|\bo(?=[CF]\$?$)", "", shared["units"])
     defaults = dict.fromkeys(("fcst", "obs", "ensemble"), shared)

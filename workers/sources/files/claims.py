@@ -9,8 +9,9 @@ from collections.abc import Collection, Mapping
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from adaweather import units
 from adaweather.errors import MissingVariableError
-from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES, Variable
+from adaweather.variable import CORE_VARIABLES, USUAL_VARIABLES
 from workers.formats import names
 from workers.formats.block import Block, ReadRequest
 
@@ -71,7 +72,7 @@ def _why_not_its_file(
 ) -> str | None:
     """For a file that holds a single variable in arrays that are named for their sources, as an archive does."""
     variable = request.variable
-    owner = _owner_by_name(variable, claims, label, context)
+    owner = _owner_by_name(request, claims, label, context)
     if owner not in (None, variable.name):
         return f"It holds {owner}, as its name says, and not {variable.name}."
     if owner is None and not _says_what_it_is(block, request, label, context):
@@ -89,8 +90,25 @@ def _why_not_its_file(
     return None
 
 
-def _owner_by_name(variable: Variable, claims: Collection[str], label: str, context: Context) -> str | None:
-    """The variable that the file's name stands for, if it could be taken for `variable`."""
+def _is_plain_product(request: ReadRequest) -> bool:
+    """Whether no variable of the product has a name or a height of the user's choosing.
+
+    So is every configuration from before variables were declared, whose files must go on being read.
+    """
+    variables = (request.variable, *request.siblings)
+    return not any(
+        names.is_own_name(variable.name, variable) or names.has_own_height(variable) for variable in variables
+    )
+
+
+def _is_lone_and_plain(request: ReadRequest, context: Context) -> bool:
+    """Such a product calls a daily maximum `temperature`, so only the core names of files can speak against it."""
+    return len(context.variables) == 1 and _is_plain_product(request)
+
+
+def _owner_by_name(request: ReadRequest, claims: Collection[str], label: str, context: Context) -> str | None:
+    """The variable that the file's name stands for, if it could be taken for the requested one."""
+    variable = request.variable
     name = variable_name_of(label)
     for claimant in claims:
         if claimant.lower() == name.lower():
@@ -98,7 +116,7 @@ def _owner_by_name(variable: Variable, claims: Collection[str], label: str, cont
     usual = USUAL_VARIABLES.get(name)
     # So minimum_temperature.nc is not the temperature. But temperature.nc may hold what its attributes say.
     is_namesake = usual and name not in CORE_VARIABLES and usual.standard_name == variable.standard_name
-    if is_namesake and variable.name in USUAL_VARIABLES and len(context.variables) > 1:
+    if is_namesake and variable.name in USUAL_VARIABLES and not _is_lone_and_plain(request, context):
         return name
     return name if _has_its_own_archive(variable.name, label, context) else None
 
@@ -119,7 +137,7 @@ def _has_its_own_archive(name: str, label: str, context: Context) -> bool:
 
 def _fits_height(block: Block, request: ReadRequest, label: str, context: Context, *, is_named: bool) -> bool:
     variable = request.variable
-    if variable.height is None:
+    if variable.height is None or _is_plain_product(request):
         return True
     if block.height is None:
         if is_named or _is_titled(block, request):
@@ -128,7 +146,7 @@ def _fits_height(block: Block, request: ReadRequest, label: str, context: Contex
         if in_name is not None and in_name > 10:
             return names.is_at_height(variable, in_name)
         return not (block.standard_name and names.needs_stated_height(variable))
-    # A configuration from before heights were declared calls its archive's wind `wind_speed`, at whatever height.
+    # A plain product calls its archive's wind `wind_speed` at whatever height, and may have gained a variable since.
     is_home = label == context.home or (is_named and _is_beside_home(label, context))
     return names.is_at_height(variable, block.height) or (is_home and names.is_core(variable))
 
@@ -140,11 +158,25 @@ def _says_what_it_is(block: Block, request: ReadRequest, label: str, context: Co
         return True
     if block.standard_name:
         return block.standard_name == variable.name.lower()
-    if variable_name_of(label) in USUAL_VARIABLES or variable_name_of(label) in context.variables:
+    telling_names = CORE_VARIABLES if _is_lone_and_plain(request, context) else USUAL_VARIABLES
+    if variable_name_of(label) in (*telling_names, *context.variables):
         return False
-    # Nothing names the quantity. A product of one variable, or of core variables alone, takes it for its first.
+    return variable.name == _taker_of_nameless(block, request, context)
+
+
+def _taker_of_nameless(block: Block, request: ReadRequest, context: Context) -> str | None:
+    """The variable that gets a file in which nothing names the quantity: the only one, or a plain product's first."""
     first, *others = context.variables
-    return variable.name == first and (not others or all(name in CORE_VARIABLES for name in context.variables))
+    if others and not _is_plain_product(request):
+        return None
+    if block.in_archive:
+        return first
+    # A verif file seldom has a CF name, and plain products rely on its unit to choose among their variables.
+    base = units.lookup(block.units).base
+    fitting = {
+        variable.name for variable in (request.variable, *request.siblings) if units.lookup(variable.units).base == base
+    }
+    return next((name for name in context.variables if name in fitting), first)
 
 
 def _is_titled(block: Block, request: ReadRequest) -> bool:
