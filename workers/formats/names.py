@@ -187,9 +187,8 @@ def height_in(text: str) -> float | None:
     return float(match[1] or match[2] or match[3]) if match else None
 
 
-def is_wind_component(name: str) -> bool:
-    """At any height."""
-    at_usual_height = re.sub(r"\d+", "10", name)
+def is_wind_component(name: str, *, at_any_height: bool = True) -> bool:
+    at_usual_height = re.sub(r"\d+", "10", name) if at_any_height else name
     return standard_name_of(at_usual_height) in ("eastward_wind", "northward_wind")
 
 

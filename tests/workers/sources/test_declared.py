@@ -203,6 +203,11 @@ def test_a_column_that_is_not_plainly_the_variable_is_refused(table, headings, c
     assert any(words in problems for words in complaint.split("|")), problems
 
 
+def test_a_column_that_is_named_for_the_speed_at_2_m_is_no_component(table):
+    assert table("u2", "3", ["wind_speed"], read={"variable": "u2", "units": "m/s"}) == ({"wind_speed": 3}, "")
+    assert "one component" in table("u100", "3", {"hub": HUB}, read={"variable": "u100", "units": "m/s"})[1]
+
+
 def test_a_file_can_name_the_variable_of_a_plain_column(table):
     assert table("value (m/s)", "7", FARM, file="hub.csv") == ({"hub": 7}, "")
 

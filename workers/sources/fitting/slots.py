@@ -42,7 +42,8 @@ def check_quantity(block: Block, variable: Variable) -> None:
             f"{block.name!r} is in {block.units!r}, which does not convert to {variable.units!r}. "
             "Set read.variable if it is the wrong variable, or read.units if its label is wrong."
         )
-    is_component = names.is_wind_component(block.name)
+    # Near the ground only the names at 10 m count, since u2 is the usual sign for the speed at 2 m.
+    is_component = names.is_wind_component(block.name, at_any_height=names.has_own_height(variable))
     if is_component and variable.standard_name == "wind_speed":
         raise InputError(f"{block.name!r} is one component of the wind. Remove its name, and both will give the speed.")
     if block.statistic is None and (is_as_declared(block, variable) or variable.standard_name in names.AMOUNTS):
