@@ -9,7 +9,7 @@ import pytest
 from adaweather.variable import CORE_VARIABLES, Variable
 from app.api.v1.outlook.fields import WeatherFields
 from tests.app.api.serving import api
-from tests.app.dashboard.farm import ODD_CAPACITY, farm_site
+from tests.app.dashboard.farm import ODD_CAPACITY, POWER, deploy_farm, farm_site
 
 DAY = "2026-05-04"
 """The last run covers this day whole. It has the leads 22 to 45 as instants, and 23 to 46 as periods."""
@@ -133,6 +133,15 @@ def test_the_low_and_the_high_of_24_hours_stand_in_the_day_that_they_cover(farm,
         chance = farm.read("/v1/chance", variable=name, units="degC", below=limit, time=DAY)
         assert (chance["steps"], chance["complete"]) == (1, True)
         assert chance["probability"] == pytest.approx((scenarios < limit).mean(), abs=0.01)
+
+
+def test_a_total_that_comes_once_a_day_leaves_the_day_complete(tmp_path):
+    variables = {"power": POWER, "daily_energy": {"units": "MWh", "statistic": "sum", "period": "24h"}}
+    asked = {"place": "Alpha", "timezone": "UTC"}
+    with api(deploy_farm(tmp_path, variables, method="equal")) as client:
+        day = day_of(client.read("/v1/days", variable="daily_energy", **asked)["days"])
+        assert (day["steps"], day["complete"]) == (1, True)
+        assert day_of(client.read("/v1/weather", **asked)["daily"])["complete"]
 
 
 def test_the_tables_lose_no_column_to_a_variable_s_name(farm, weather):

@@ -54,6 +54,7 @@ SHAPES = {
     "swell": ("degree", lambda wind: (350 + wind) % 360),
     "minimum_temperature": ("K", lambda wind: (280 + wind).sel(lead_time=["24h", "48h"])),
     "maximum_temperature": ("K", lambda wind: (281 + wind).sel(lead_time=["24h", "48h"])),
+    "daily_energy": ("MWh", lambda wind: (480 * load(wind)).sel(lead_time=["24h", "48h"])),
 }
 """Each variable's unit, and how it follows from the wind at 10 m."""
 

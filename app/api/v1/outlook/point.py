@@ -167,8 +167,9 @@ class Outlook:
         """
         leads = np.union1d(self.leads, self.product.description.leads)
         period = variable.period_hours(_first_step(leads))
-        if _goes_by_nearest_day(variable) and period > _first_step(leads):
-            # Beside hourly variables, a daily high may have a value only once a day, and lacks nothing for that.
+        if period > _first_step(leads) and variable.name not in CORE_VARIABLES:
+            # Beside hourly variables, a daily high or total may have a value only once a day, and lacks nothing for
+            # that. The core variables keep the product's steps, since the felt temperature combines them step by step.
             leads = np.array(self.runs[variable.name].leads)
         step = _first_step(leads)
         earlier = leads[0] - step * np.arange(_LONGEST_DAY_HOURS // step, 0, -1)
