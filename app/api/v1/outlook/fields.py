@@ -13,8 +13,8 @@ from adaweather.variable import CORE_VARIABLES, Variable
 from app.api.v1.outlook.answers import WeatherDay, WeatherStep
 from app.api.v1.outlook.point import fits_in_days
 
-FELT = "felt/temperature"
-"""Stands for the felt temperature among the names of variables. No variable can have this name."""
+FELT = "/felt"
+"""Stands for the felt temperature among the names of variables, none of which can start with a slash."""
 
 
 class Quantity(NamedTuple):
