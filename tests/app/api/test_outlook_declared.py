@@ -105,7 +105,7 @@ def test_the_core_fields_are_always_there_and_a_variable_without_forecasts_is_nu
     assert day["complete"]
     assert "unmade" not in farm.read("/v1/scenarios?count=1")["scenarios"]
     for path in ("/v1/days?variable=unmade", "/v1/chance?variable=unmade&above=1", "/v1/scenarios?variables=unmade"):
-        assert "unmade has no forecasts" in farm.refusal(404, path, place="Alpha")
+        assert "has no forecast of unmade" in farm.refusal(404, path, place="Alpha")
 
 
 def test_now_is_not_before_the_first_step_that_has_a_forecast_at_the_place(farm, weather):

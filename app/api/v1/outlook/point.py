@@ -15,7 +15,7 @@ from adaweather.times import from_hours, to_hours
 from adaweather.units import from_base
 from adaweather.variable import CORE_VARIABLES, Variable
 from app.api.reading.distribution import mean_direction, turns_towards
-from app.api.reading.runs import all_leads
+from app.api.reading.runs import all_leads, newest_revision
 from app.api.reading.views import ProductView, VariableView
 from app.api.v1.answers import about_product
 from app.api.v1.outlook.bounds import base_bounds_of, into_base, out_of_base
@@ -74,7 +74,7 @@ class Outlook:
         self.runs = product.runs(query.init, query.revision)
         self.declarations = {name: product.variables[name].settings for name in self.runs}
         """The declaration of each variable that the run has."""
-        self.revision = max((run.revision for run in self.runs.values()), key=lambda revision: revision.number)
+        self.revision = newest_revision(self.runs.values())
         self.leads = all_leads(self.runs.values())
         self.hours = to_hours(self.revision.init_time) + np.array(self.leads)
         _, target = self._locate(next(iter(self.runs)))
@@ -108,9 +108,9 @@ class Outlook:
         variable = self.product.variable(name)
         if variable.name in self.runs:
             return variable
-        offered = ", ".join(self.runs)
         if variable.latest is None:
-            raise NotFoundError(f"{variable.name} has no forecasts, since no expert has given any. Ask for: {offered}.")
+            raise variable.never_forecast()
+        offered = ", ".join(self.runs)
         raise NotFoundError(f"The run of {stamp(self.revision.init_time)} has no {variable.name}. It has: {offered}.")
 
     def frame(self) -> dict[str, Any]:
@@ -236,7 +236,6 @@ def _first_step(leads: np.ndarray) -> int:
 
 def _with_the_only_place(query: OutlookQuery, product: ProductView) -> OutlookQuery:
     """A product of one place need not be told which."""
-    names_a_point = (query.place, query.lat, query.lon) != (None, None, None)
-    if names_a_point or len(product.places.all) != 1:
+    if query.names_a_point or len(product.places.all) != 1:
         return query
     return query.model_copy(update={"place": product.places.all[0].id})
