@@ -110,6 +110,7 @@ class ProductSettings(Section):
     simulated: bool = False
     """Marks every answer as simulated."""
     _feeds: FeedSettings = PrivateAttr(FeedSettings())
+    _declared_delays: dict[str, timedelta] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -141,7 +142,8 @@ class ProductSettings(Section):
         declared = [self._with_period(variable) for variable in self.variables.values()] or [self.variable]
         if "variable" in self.model_fields_set and not self._repeats(declared[0]):
             raise ValueError("set either variable or variables.")
-        variables = {variable.name: self._with_delay(variable) for variable in declared}
+        self._declared_delays = {variable.name: variable.delay for variable in declared}
+        variables = {variable.name: self._with_delay(variable, self.truth) for variable in declared}
         vars(self).update(variable=variables[declared[0].name], variables=variables)
         return self
 
@@ -172,9 +174,10 @@ class ProductSettings(Section):
             if other.at_most in self.variables or other.at_least in self.variables:
                 raise ValueError(f"{name} limits {variable.name}, and so cannot have at_most or at_least itself.")
 
-    def _with_delay(self, variable: Variable) -> Variable:
+    def _with_delay(self, variable: Variable, truth: TruthSettings) -> Variable:
         """The three keys that can give a delay become one here. All other code reads `Variable.delay`."""
-        delay = max(variable.delay, self.truth.delay, self.truth.delays.get(variable.name, timedelta(0)))
+        listed = truth.delays.get(variable.name, timedelta(0))
+        delay = max(self._declared_delays[variable.name], truth.delay, listed)
         return variable.model_copy(update={"delay": delay})
 
     def _with_period(self, variable: Variable) -> Variable:
@@ -243,12 +246,8 @@ class ProductSettings(Section):
 
     def with_truth_delay(self, delay: timedelta) -> Self:
         """The same product with another `truth.delay`. A variable that has a longer delay of its own keeps it."""
-        variables = {}
-        for name, variable in self.variables.items():
-            own_delay = variable.delay if variable.delay > self.truth.delay else timedelta(0)
-            listed_delay = self.truth.delays.get(name, timedelta(0))
-            variables[name] = variable.model_copy(update={"delay": max(own_delay, listed_delay, delay)})
         truth = self.truth.model_copy(update={"delay": delay})
+        variables = {name: self._with_delay(variable, truth) for name, variable in self.variables.items()}
         return self.model_copy(update={"variable": variables[self.variable.name], "variables": variables, TRUTH: truth})
 
     def only(self, *names: str) -> Self:

@@ -170,3 +170,8 @@ def test_a_listed_delay_outlasts_a_longer_truth_delay_that_is_replaced():
 def test_a_faulty_declaration_is_refused_with_its_cause(lines, message):
     with pytest.raises(InputError, match=message):
         declared(lines)
+
+
+def test_a_declared_delay_outlasts_a_shorter_one_for_the_truth():
+    settings = product('truth.delay = "6d"\nvariables.power = { units = "MW", delay = "2d" }')
+    assert settings.with_truth_delay(timedelta(0)).variable.delay == timedelta(days=2)

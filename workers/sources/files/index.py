@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from cachetools import TTLCache, cached
@@ -134,7 +135,9 @@ class FileIndex:
         scratch = ExitStack()
         label = "The upload" if guard.untrusted else remote.redact(item.location)
         location = self._downloads.fetch(item) if item.is_copied else item.location
-        found = read_variables(location, label, self._requests, scratch, guard, self._context)
+        # An upload's file may be named for its variable. Messages still must not show the server's folders.
+        file_name = PurePath(item.location).name if guard.untrusted else label
+        found = read_variables(location, file_name, self._requests, scratch, guard, self._context)
         if not found.blocks:
             scratch.close()
         is_final = item.is_copied or not any(isinstance(error, UnreadableError) for error in found.refusals.values())
