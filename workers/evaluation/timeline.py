@@ -77,23 +77,26 @@ def choose_thresholds(
 
 
 def _round_deciles(values: np.ndarray, variable: Variable) -> tuple[float, ...]:
-    """Round numbers near the first and the ninth decile of the values that lie on no bound.
+    """Round numbers near the first and the ninth decile.
 
-    The low values of a magnitude or an amount are no event, so there the median replaces the first decile.
+    Values pile up on a lower bound, as dry days do. With one, the median and the ninth decile of those above it count.
     """
     minimum = -math.inf if variable.minimum is None else variable.minimum
     maximum = math.inf if variable.maximum is None else variable.maximum
-    inside = values[(values > np.float32(minimum)) & (values < np.float32(maximum))].astype(float)
-    if variable.circle or not len(inside):
+    above = values[values > np.float32(minimum)].astype(float)
+    if variable.circle or not len(above):
         return ()
-    low_level = 0.1 if variable.family == "symmetric" else 0.5
-    low, high = np.quantile(inside, [low_level, 0.9]).tolist()
+    low_level = 0.1 if variable.minimum is None else 0.5
+    low, high = np.quantile(above, [low_level, 0.9]).tolist()
 
-    # The last digit is worth at most a quarter of the distance between the two, and no more than a likely error.
-    precision = min((high - low) / 4, variable.likely_error or math.inf)
+    # The last digit is worth at most a quarter of the distance between the two.
+    precision = (high - low) / 4
+    if variable.minimum is None and variable.likely_error:
+        # Such values may lie far apart and still be well forecast, so 257 K must not become 260 K.
+        precision = min(precision, variable.likely_error)
     digits = -math.floor(math.log10(precision)) if precision else 1
     # Adding zero turns -0.0 into 0.0.
-    thresholds = {round(low, digits) + 0.0, round(high, digits) + 0.0}
+    thresholds = {round(decile, digits) + 0.0 for decile in (low, high) if decile < np.float32(maximum)}
     # Every value exceeds a threshold below the minimum, and none exceeds the maximum.
     return tuple(sorted(threshold for threshold in thresholds if minimum <= threshold < maximum))
 

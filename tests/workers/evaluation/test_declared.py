@@ -139,13 +139,17 @@ def test_the_extremes_are_named_for_the_quantity_alone(keys, names):
 @pytest.mark.parametrize(
     ("variable", "values", "thresholds"),
     [
-        (Variable(name="level", minimum=-50), np.linspace(-50, 50, 101), (-40, 40)),
+        (Variable(name="level", minimum=-50), np.linspace(-50, 50, 101), (0, 40)),
         (Variable(name="flow", family="amount", minimum=-50), np.linspace(-150, 50, 201).clip(-50), (0, 40)),
-        (Variable(name="level", maximum=0), np.linspace(-100, 100, 201).clip(max=0), (-90, -10)),
+        (Variable(name="level", maximum=0), np.linspace(-100, 100, 201).clip(max=0), (-80,)),
+        (Variable(name="load", maximum=0.873), np.linspace(0, 1, 101).clip(max=0.873), (0.1,)),
+        (USUAL_VARIABLES["humidity"], np.linspace(20, 100, 81), (60, 92)),
+        (USUAL_VARIABLES["cloud_cover"], np.linspace(-20, 150, 171).clip(0, 100), (76,)),
+        (USUAL_VARIABLES["precipitation"], np.linspace(-50, 126, 177).clip(0), (60, 110)),
         (USUAL_VARIABLES["temperature"], np.linspace(251, 311, 61), (257, 305)),
     ],
 )
-def test_thresholds_follow_the_family_and_ignore_what_lies_on_a_bound(variable, values, thresholds):
+def test_thresholds_are_round_deciles_between_the_bounds(variable, values, thresholds):
     assert _round_deciles(values.astype(np.float32), variable) == thresholds
 
 
