@@ -7,7 +7,7 @@ from pydantic import model_validator
 from adaweather import units as unit_table
 from adaweather.sections import Duration, Section
 from adaweather.times import format_duration
-from adaweather.variable import Family, Statistic, Variable
+from adaweather.variable import Family, Statistic, Units, Variable
 from adaweather.variable.defaults import FULL_TURN
 
 # Files of the formats 1 and 2 have only a standard name, a unit, a statistic and a period. These tables say what their
@@ -43,7 +43,7 @@ class TrainedVariable(Section):
 
     name: str
     standard_name: str | None
-    units: str
+    units: Units
     height: float | None
     statistic: Statistic
     period: Duration | None

@@ -13,6 +13,7 @@ from adaweather.errors import InputError
 from tests.workers.networks.toy import GRID, LEADS, day, run_of, toy_product, toy_sources, train
 from workers.networks import load_network
 from workers.networks.files import decode_network, encode_network, pack
+from workers.networks.variable import TrainedVariable
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +73,11 @@ def test_a_file_of_the_second_format_gives_the_forecast_that_it_gave_then(name, 
     prediction = load_network(content, product).predict(members, day(15), np.array([48]))
     np.testing.assert_allclose(prediction.weights, expected["weights"], atol=1e-4)
     assert np.isclose(prediction.members, expected["members"], rtol=0, atol=1e-3).mean() > 0.995
+
+
+def test_an_earlier_file_fits_although_it_spells_its_unit_in_another_way():
+    written = IRRADIANCE | {"units": "W m**-2", "statistic": "point", "period": None}
+    assert TrainedVariable.model_validate(written).misfit(toy_product(variable=written).settings.variable) is None
 
 
 @pytest.mark.parametrize("bounds", [{"maximum": 291.3}, {"minimum": 288.7}, {"minimum": 288.7, "maximum": 291.3}])
