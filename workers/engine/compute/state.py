@@ -9,6 +9,7 @@ import numpy as np
 from adaweather.errors import InputError
 from adaweather.score_sums import SCORE_SUMS_ARRAY, measure_names
 from adaweather.store.addresses import Address, Segment
+from adaweather.store.arrays import AXES
 from adaweather.store.states import StateKey
 from models.learner import Learner
 from models.method import Arrays, Method, Origin
@@ -21,8 +22,6 @@ ROUNDS = "rounds_learned"
 """The service keeps this array and `SCORE_SUMS_ARRAY` in each state, beside the method's own."""
 UNSTARTED = "unstarted"
 """After the list of stations has changed, this array marks the new cells, whose state means nothing yet."""
-AXES = ("time", "lead_time")
-"""Every group has these two arrays, which label its rows."""
 
 
 def state_attributes(learners: Sequence[Learner], variable: str) -> dict[str, Any]:

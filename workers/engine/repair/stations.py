@@ -10,12 +10,12 @@ from adaweather.domain import Stations
 from adaweather.score_sums import SCORE_SUMS_ARRAY
 from adaweather.store import Store, feeds, inputs, ledger, runs, schema
 from adaweather.store.addresses import EXPIRED, Address, Leads
-from adaweather.store.arrays import ArrayStore
+from adaweather.store.arrays import AXES, ArrayStore
 from adaweather.store.groups import NewGroup
 from adaweather.store.references import ADDRESS_COLUMNS, change_addresses, read_addresses
 from adaweather.store.scores import DOMAIN
 from adaweather.times import from_hours
-from workers.engine.compute.state import AXES, UNSTARTED
+from workers.engine.compute.state import UNSTARTED
 from workers.engine.compute.tiles import tile_cells
 from workers.product import Product
 
