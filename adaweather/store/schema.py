@@ -106,7 +106,7 @@ products = Table(
     Column("has_newer_truth", Boolean),
     # The scenarios learn from these sums how steps and variables depend on each other.
     Column("rank_sums", LargeBinary),
-    # The identity changes with the cells or the method. A process that registered another may publish no more.
+    # The identity changes with a rebuild or the stations. A process that registered another may publish no more.
     Column("identity", String),
     # While a product is rebuilt, this one is served in its place.
     Column("predecessor", String),

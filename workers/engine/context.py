@@ -34,7 +34,7 @@ class Context:
     mode: "Mode"
     device: str | None = None
     identity: str | None = None
-    """The product's identity when this process registered it. A new method, grid or list of stations changes it."""
+    """The product's identity when this process registered it. A rebuild or a new list of stations changes it."""
     fence: Callable[[Connection], None] | None = None
     """Raises if this process has lost the right to publish."""
 

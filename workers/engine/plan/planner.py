@@ -1,6 +1,7 @@
 """Puts the runs to issue and the rounds to learn into the order in which that could have happened.
 
-Causality rests on this module alone. The tiles follow the order blindly, in the service, a replay and a backtest alike.
+The tiles follow this order blindly, in the service, a replay and a backtest alike. What is learned outside it keeps to
+`as_of` by itself: the dependence in `publish/dependence.py`, and a network in `compute/inference.py`.
 
 1. Issues go in the order of their `as_of`, and then of their init time.
 2. A round's truth is known at its valid time plus its variable's delay. If it is here sooner than that, it is known

@@ -86,9 +86,9 @@ def reason_to_rebuild(connection: Connection, product: Product, stored: Descript
         return "another grid"
 
     for variable, declared in product.settings.variables.items():
-        is_rescaled = variable in stored.variables and _error_model(stored.variables[variable]) != _error_model(
-            declared
-        )
+        if variable not in stored.variables:
+            continue
+        is_rescaled = _error_model(stored.variables[variable]) != _error_model(declared)
         if is_rescaled and (is_being_rebuilt or _has_blended(connection, name, variable)):
             return f"another family or minimum for {variable}"
     return None
