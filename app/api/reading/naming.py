@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from adaweather import units as unit_table
 from adaweather.errors import InputError
 from adaweather.variable import CORE_VARIABLES, Variable
+from adaweather.variable.defaults import usual_names_of
 
 
 def cf_aliases(variables: Sequence[Variable]) -> dict[str, str]:
     """The CF names that stand for a variable, each with that variable's name.
 
-    A CF name that several variables share stands for the core variable among them, so that `air_temperature` keeps its
-    meaning when a daily minimum is added. Without one it stands for none. A variable's name always wins.
+    The CF name of a core variable stands for that variable or for none, so that `air_temperature` never changes its
+    meaning as a product grows. Any other stands for the only variable that has it. A variable's name always wins.
     """
     sharing = defaultdict(list)
     for variable in variables:
@@ -21,8 +22,9 @@ def cf_aliases(variables: Sequence[Variable]) -> dict[str, str]:
     names = {variable.name for variable in variables}
     aliases = {}
     for standard_name, holders in sharing.items():
-        meant = [name for name in holders if len(holders) == 1 or name in CORE_VARIABLES]
-        if meant and standard_name not in names:
+        is_reserved = not CORE_VARIABLES.keys().isdisjoint(usual_names_of(standard_name))
+        meant = [name for name in holders if name in CORE_VARIABLES] if is_reserved else holders
+        if len(meant) == 1 and standard_name not in names:
             aliases[standard_name] = meant[0]
     return aliases
 
@@ -38,7 +40,10 @@ def variables_for_unit(variables: Sequence[Variable], units: str) -> Sequence[Va
     if not suited:
         offered = _listed(choice for variable in variables for choice in unit_table.convertible(variable.units))
         raise InputError(f"No variable converts to {units!r}. Choose from: {offered}.")
-    if all(variable.shown_in == suited[0].shown_in for variable in suited):
+    are_one_kind = all(variable.shown_in == suited[0].shown_in for variable in suited)
+    # Programs rely on a unit applying to all variables that go by a core name or by their CF name.
+    have_given_names = all(variable.name in (*CORE_VARIABLES, variable.standard_name) for variable in suited)
+    if are_one_kind or have_given_names:
         return suited
     declaring = [variable for variable in suited if units in _declared_units(variable)]
     if not declaring:

@@ -12,7 +12,7 @@ from edr_pydantic.collections import Collection
 from adaweather.errors import NotFoundError
 from adaweather.netcdf import NETCDF_LOCK
 from adaweather.variable import Variable
-from app.api.reading.naming import cf_aliases
+from app.api.reading.naming import cf_aliases, variables_for_unit
 from tests.app.api.serving import api, detail, scrape, strict_json
 from tests.app.api.worlds import HARBOUR, POWER_TITLE, TARGETS
 from tests.services import PRODUCT
@@ -59,7 +59,7 @@ def test_a_name_wins_over_a_shared_cf_name(harbour):
     ("names", "meant"),
     [
         (["low", "temperature"], "temperature"),
-        (["low"], "low"),
+        (["low"], None),
         (["low", "high"], None),
         (["temperature", "air_temperature"], None),
     ],
@@ -278,3 +278,8 @@ def test_a_name_that_is_any_text_stays_text(tmp_path):
     assert parameters[f"{name}_p50"].observedProperty.id.endswith("/%3DA1%20%22x%22%2C%20%E9%A2%A8")
     exported = xr.load_dataset(tmp_path / "run.nc", decode_timedelta=False)["_A1__x_____forecast"]
     assert exported.attrs["variable"] == exported.standard_name == name
+
+
+def test_a_unit_applies_to_all_variables_that_go_by_their_cf_name():
+    variables = [Variable(name="precipitation"), Variable(standard_name="surface_snow_thickness", units="m")]
+    assert variables_for_unit(variables, "cm") == variables

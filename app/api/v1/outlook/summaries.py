@@ -131,6 +131,8 @@ class Summaries:
     def days(self, first: date) -> list[dict[str, Any]]:
         """The entries of `daily`, from a date on."""
         days: dict[date, _Day] = defaultdict(lambda: _Day({}))
+        # A further variable with a shorter horizon must not make the weather's day incomplete.
+        deciding = self._series.keys() & CORE_VARIABLES.keys() or self._series.keys()
         for name, series in self._series.items():
             if not fits_in_days(series.variable):
                 continue
@@ -139,7 +141,7 @@ class Summaries:
                     days[day].statistics[Quantity(name, statistic)] = values
                 if name == _RAIN:
                     days[day].rain = series.course.scenarios[window.rows]
-                if not window.complete:
+                if name in deciding and not window.complete:
                     days[day].complete = False
         return [self._describe_day(day, days[day]) for day in sorted(days) if day >= first]
 
