@@ -199,7 +199,7 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
 
 def _describe_score(row: dict[str, Any]) -> str:
     """A candidate's score is that of its trial, beside the network that was active then."""
-    from workers.networks.variable import with_units
+    from adaweather.words import with_units
 
     # The registry keeps a trial's result under this key.
     result = row.get("verdict")

@@ -127,13 +127,10 @@ def _details(finding: "Finding", product: "Product") -> Iterator[str]:
 
 
 def _describe_sample(sample: "Sample", cells: int) -> str:
-    from adaweather.words import count
+    from adaweather.words import count, with_units
 
     ensemble = "" if sample.lead_hours is None else f" at +{sample.lead_hours} h: {count(sample.members, 'member')}"
     # A tenth is too coarse for small numbers, such as rain in inches.
     form = ".1f" if max(abs(sample.lowest), abs(sample.highest)) >= 1 else ".2g"
-    unit = "" if sample.units == "1" else f" {sample.units}"
-    return (
-        f"{sample.variable}: Read the newest{ensemble}, {sample.lowest:{form}} to {sample.highest:{form}}{unit} "
-        f"on {sample.cells_with_values} of {cells} cells"
-    )
+    span = with_units(f"{sample.lowest:{form}} to {sample.highest:{form}}", sample.units)
+    return f"{sample.variable}: Read the newest{ensemble}, {span} on {sample.cells_with_values} of {cells} cells"

@@ -11,7 +11,7 @@ from adaweather.store import inputs, runs
 from adaweather.store.addresses import Address
 from adaweather.store.runs import Revision
 from adaweather.times import format_duration, format_time, parse_time, to_hours, valid_time
-from app.api.reading.naming import with_units
+from adaweather.words import with_units
 from app.api.reading.views import ProductView
 from app.api.v1.outlook.chance import ChanceQuery, answer_chance
 
@@ -37,7 +37,7 @@ def describe_rule(product: ProductView, rule: AlertSettings) -> str:
     variable = product.variable(rule.variable)
     quantity = variable.name.replace("_", " ")
     side, value = _threshold(rule)
-    limit = with_units(value, variable.choose_units(rule.units))
+    limit = with_units(f"{value:g}", variable.choose_units(rule.units))
     return f"{quantity} {side} {limit} at {rule.place}, {_EXTENTS[rule.of]} the next {format_duration(rule.window)}"
 
 

@@ -12,8 +12,8 @@ from adaweather.config.settings import StoreSettings
 from adaweather.errors import InputError, suggest
 from adaweather.times import format_time
 from adaweather.variable import Variable
+from adaweather.words import with_units
 from workers.networks import Network
-from workers.networks.variable import with_units
 from workers.product import Product
 
 _LONGEST_DELAY = timedelta(days=36525)

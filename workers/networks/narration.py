@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from adaweather.times import format_time
+from adaweather.words import with_units
 from models.networks.climate import COVARIATE_MAPS
 from models.networks.features import Features
 from workers.networks.card import Card
 from workers.networks.fold import Fold
 from workers.networks.trainer import Trainer
 from workers.networks.validation import FEW_RUNS, LEAST_PERIODS
-from workers.networks.variable import with_units
 
 
 def describe_start(card: Card, folds: Sequence[Fold], device: str) -> Iterator[str]:

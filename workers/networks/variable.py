@@ -96,8 +96,3 @@ def _describe(variable: TrainedVariable | Variable) -> str:
     statistic = "" if variable.statistic == "point" else f"{variable.statistic} "
     period = f" over {format_duration(variable.period)}" if variable.period else ""
     return f"{statistic}{variable.standard_name or variable.name}{period} in {variable.units}"
-
-
-def with_units(text: str, units: str) -> str:
-    """A figure followed by its unit. A pure number has none."""
-    return text if units == "1" else f"{text} {units}"

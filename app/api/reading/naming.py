@@ -58,8 +58,3 @@ def _declared_units(variable: Variable) -> tuple[str, ...]:
 
 def _listed(words: Iterable[str]) -> str:
     return ", ".join(dict.fromkeys(words))
-
-
-def with_units(number: float, units: str) -> str:
-    """A number and its unit, for people to read. The unit of a pure number is left unsaid."""
-    return f"{number:g}" if units == "1" else f"{number:g} {units}"

@@ -85,7 +85,9 @@ class ProductView:
             return self.variables[name]
         sharing = [variable.name for variable in self.variables.values() if variable.settings.standard_name == name]
         if sharing:
-            raise InputError(f"The CF name {name!r} does not say which variable is meant. Choose from: {', '.join(sharing)}.")
+            raise InputError(
+                f"The CF name {name!r} does not say which variable is meant. Choose from: {', '.join(sharing)}."
+            )
         raise NotFoundError(f"{self.name} has no variable {name!r}. {suggest(name, self.variables)}")
 
     def runs(self, init_time: datetime | None = None, number: int | None = None) -> dict[str, IssuedRun]:

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from adaweather.errors import InputError, NotFoundError, suggest
+from adaweather.words import with_units
 from app.api.reading import distribution, scoring
 from app.api.reading.blocks import Reduce
-from app.api.reading.naming import with_units
 from app.api.reading.runs import IssuedRun
 from app.api.reading.views import VariableView
 from app.api.web.parameters import Level, Parameters, Range, Text, Threshold
@@ -93,12 +93,12 @@ class Mapper:
         threshold = self.subject.threshold
         between = self.subject.between
         if between is not None:
-            label = f"chance of {between[0]:g} to {with_units(between[1], self.units)}"
+            label = with_units(f"chance of {between[0]:g} to {between[1]:g}", self.units)
             ends = self.variable.to_own_range(between, self.units)
             return Map("probability", label, "1", self._chance(distribution.chance_between, *ends).round(6))
         if threshold is None:
             raise InputError("A map of probability needs a threshold, or a range as between=20,25.")
-        label = f"chance of more than {with_units(threshold, self.units)}"
+        label = with_units(f"chance of more than {threshold:g}", self.units)
         below = self._chance(distribution.cdf, self.variable.to_own_units(threshold, self.units))
         return Map("probability", label, "1", (1 - below).round(6))
 

@@ -12,11 +12,11 @@ from adaweather.progress import Report, ignore
 from adaweather.store import Store, registry, runs
 from adaweather.store.registry import Registered, TrialResult
 from adaweather.times import format_duration, format_time
+from adaweather.words import with_units
 from workers.networks.fine_tuning.contest import Contest, TrialBegan, TrialEnded
 from workers.networks.history import TooFewRunsError
 from workers.networks.network import Network, load_network
 from workers.networks.service import check_network, serving_network, store_network, stored_sources, variable_of
-from workers.networks.variable import with_units
 from workers.product import Product
 
 
