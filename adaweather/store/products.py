@@ -37,6 +37,8 @@ class Description(BaseModel):
 
     title: str
     variables: dict[str, Variable]
+    former_variables: dict[str, Variable] = {}
+    """Those that have left the configuration, and whose data are still stored under their names."""
     timezone: str | None = None
     leads: tuple[int, ...]
     cycles: tuple[int, ...]

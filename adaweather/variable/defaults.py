@@ -72,7 +72,7 @@ def _closest_usual(name: str, given: Table) -> Table:
     if name in DECLARATIONS and name != standard_name:
         owner = DECLARATIONS[name]["standard_name"]
         raise ValueError(f"{name!r} is the name of {owner}. Give {standard_name} another name.")
-    if not alike or _has_foreign_unit(given):
+    if not alike or _has_foreign_unit(name, given):
         return {}
     same_statistic = [other for other in alike if _statistic(DECLARATIONS[other]) == _statistic(given)]
     closest = DECLARATIONS[(same_statistic or alike)[0]]
@@ -83,9 +83,19 @@ def _statistic(table: Table) -> str:
     return table.get("statistic", "point")
 
 
-def _has_foreign_unit(given: Table) -> bool:
-    """The usual numbers cannot be put into a unit that we do not know, such as sunshine in J m-2."""
-    return bool(given.get("units")) and unit_table.canonical(given["units"]) not in unit_table.UNITS
+def _has_foreign_unit(name: str, given: Table) -> bool:
+    """Whether the variable stands alone, because the usual numbers cannot be put into its unit.
+
+    That is so for a unit that we do not know, such as sunshine in J m-2. A variable that goes by its CF name may have
+    any unit at all, since stores hold such variables. In other cases a unit that does not suit is refused later.
+    """
+    if not given.get("units"):
+        return False
+    units = unit_table.canonical(given["units"])
+    if name != given["standard_name"]:
+        return units not in unit_table.UNITS
+    usual_units = DECLARATIONS[usual_names_of(name)[0]]["units"]
+    return units not in unit_table.convertible(usual_units)
 
 
 def _converted(usual: Table, units: str) -> Table:

@@ -94,6 +94,7 @@ def test_bounds_from_the_environment_are_numbers():
         ('{ standard_name = "precipitation_flux", units = "kg m-2 s-1" }', "precipitation_flux", "mm/s", "point"),
         ('{ standard_name = "sea_surface_temperature" }', "sea_surface_temperature", "K", "point"),
         ('{ standard_name = "surface_air_pressure", units = "psi" }', "surface_air_pressure", "psi", "point"),
+        ('{ standard_name = "surface_air_pressure", units = "K" }', "surface_air_pressure", "K", "point"),
         ('{ standard_name = "irradiance", units = "J m-2" }', "irradiance", "J m-2", "point"),
         ('{ standard_name = "Wave height", units = "m" }', "Wave height", "m", "point"),
     ],

@@ -15,7 +15,13 @@ from adaweather.store.database import ConflictError, again_on_conflict
 from adaweather.store.products import Description, Terms
 from adaweather.variable import Variable
 from models.catalogue import METHODS
-from workers.engine.repair.changes import are_same_cells, changed_meaning, has_inputs, reason_to_rebuild
+from workers.engine.repair.changes import (
+    are_same_cells,
+    changed_meaning,
+    former_variables,
+    has_inputs,
+    reason_to_rebuild,
+)
 from workers.engine.repair.rebuilding import abandon_rebuild, begin_rebuild
 from workers.engine.repair.stations import StationMove
 from workers.formats.remote import is_remote
@@ -143,9 +149,12 @@ def _reconcile(
         raise InputError(
             f"The store holds {name!r} with another variable: {other_meaning}. "
             "What it has learned does not carry over. "
-            "Undo the change, or give the product a new name and run `adaweather replay`: the old one's data stay."
+            "Declare it as it is stored, or give the product a new name and run `adaweather replay`: "
+            "the old one's data stay."
         )
 
+    former = former_variables(connection, name, stored, product.settings)
+    description = description.model_copy(update={"former_variables": former})
     stored_domain = products.read_domain(connection, name)
     has_same_cells = are_same_cells(stored_domain, product.domain)
     reason = reason_to_rebuild(connection, product, stored)

@@ -109,6 +109,20 @@ def test_another_meaning_is_refused_and_named(waves, change, words):
         stored(waves)
 
 
+def test_a_variable_that_leaves_cannot_return_with_another_meaning(waves):
+    def register_with(**variables):
+        with waves.editing() as document:
+            document["products"][PRODUCT].pop("variable", None)
+            document["products"][PRODUCT]["variables"] = variables
+        register(waves.store, PRODUCT, waves.settings.products[PRODUCT])
+
+    register_with(waves=WAVES, temperature={})
+    register_with(temperature={})
+    with pytest.raises(InputError, match='its waves has units = "m"'):
+        register_with(temperature={}, waves=WAVES | {"units": "ft"})
+    register_with(temperature={}, waves=WAVES)
+
+
 def test_a_title_a_bound_and_a_likely_error_just_take_effect(waves):
     before, _ = stored(waves)
     issued = waves.issued()

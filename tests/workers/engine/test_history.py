@@ -12,7 +12,7 @@ from workers.engine.plan.clock import PATIENCE, Clock
 
 
 def cases(bench):
-    return [sums.cases for sums in expert_sums(bench.tallies()[24], list(EXPERTS)).values()]
+    return [sums.cases for sums in expert_sums(bench.score_sums()[24], list(EXPERTS)).values()]
 
 
 @pytest.mark.long

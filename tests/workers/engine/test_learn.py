@@ -84,10 +84,10 @@ def test_an_observation_counts_as_an_outlier_until_it_is_itself_corrected(tmp_pa
     archive.observation[-1, 0, 0] += 35
     bench = Bench.of(tmp_path, archive)
     bench.run("replay")
-    counts = [blend_sums(bench.tallies()[24]).outliers]
+    counts = [blend_sums(bench.score_sums()[24]).outliers]
     for correction in (right.where(right.latitude > 20) + 0.1, right):
         bench.give_truth(correction)
-        counts.append(blend_sums(bench.tallies()[24]).outliers)
+        counts.append(blend_sums(bench.score_sums()[24]).outliers)
     assert counts == [1, 1, 0]
 
 
@@ -135,7 +135,7 @@ def test_scores_are_those_of_the_served_table_and_of_the_raw_members(tmp_path, s
     bench = Bench.of(tmp_path / "site", archive, places={"Border": [37.0, 74.0]})
     bench.run("replay")
     cell = 68 * 60 + 16
-    own, patch, whole = bench.tallies(cell)[24], bench.tallies(cell, patch=True)[24], bench.tallies()[24]
+    own, patch, whole = bench.score_sums(cell)[24], bench.score_sums(cell, patch=True)[24], bench.score_sums()[24]
 
     observed = archive.observation.values[0]
     raw = scoringrules.crps_ensemble(observed, archive.forecast_warm.values[0, 0], 0, estimator="nrg", backend="numpy")

@@ -45,9 +45,9 @@ def test_refreshes_are_scored_apart_and_flatter_nothing(tmp_path, monkeypatch):
         bench.give_truth(coming[:5])
         bench.give_truth(coming)
     assert not any(each.refreshed for each in plain.revisions())
-    assert not plain.tallies(refreshes=True)
+    assert not plain.score_sums(refreshes=True)
     assert_same(plain.learned(), refreshing.learned())
-    scored = refreshing.tallies(refreshes=True)
+    scored = refreshing.score_sums(refreshes=True)
     assert {hours: blend_sums(sums).cases for hours, sums in scored.items()} == dict.fromkeys(range(1, 25), 1)
 
 

@@ -70,7 +70,7 @@ def test_observations_far_from_all_experts_are_held_and_a_lone_outlier_is_not(tm
     bench = Bench.of(tmp_path, archive)
     bench.run("replay")
     assert [(each["source"], each["first"]) for each in held(bench)] == [("truth", "2024-01-03T00:00:00Z")]
-    assert blend_sums(bench.tallies()[24]).cases == 3 * 12
+    assert blend_sums(bench.score_sums()[24]).cases == 3 * 12
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_withdrawn_run_is_unlearned_stays_on_record_and_does_not_come_back(tmp
     never.give_truth(archive.observation[4:5])
     assert "what 1 round taught" in bench.run("withdraw", "run", "--init", "2024-01-05", "--yes")
     assert "Issued 0 runs" in bench.run("replay")
-    assert_same(never.tallies(), bench.tallies(), 1e-6)
+    assert_same(never.score_sums(), bench.score_sums(), 1e-6)
     if method == "vtmos":
         assert_same(sums(never), sums(bench), 1e-6)
     for each in (bench, never):
@@ -117,7 +117,7 @@ def test_without_an_experts_part_a_run_is_issued_and_scored_again(tmp_path):
     third = [(each.withdrawn, "warm" in each.inputs) for each in bench.revisions() if each.init_time.day == 3]
     assert third == [(True, True), (False, False)]
     for lead in (24, 48):
-        ours, theirs = (expert_sums(each.tallies()[lead], list(EXPERTS)) for each in (bench, never))
+        ours, theirs = (expert_sums(each.score_sums()[lead], list(EXPERTS)) for each in (bench, never))
         np.testing.assert_allclose([each[:3] for each in ours.values()], [each[:3] for each in theirs.values()])
     bench.give_run(2, ["warm"], archive=invent(6))
     assert [each.number for each in bench.revisions() if each.init_time.day == 3] == [1, 2]
@@ -151,7 +151,7 @@ def test_withdrawn_observations_are_as_if_they_had_never_come(tmp_path, method, 
     )
     assert f"takes back {2 if place else 8} observations" in said
     assert_same(sums(never), sums(bench), 1e-5)
-    assert_same(never.tallies(1), bench.tallies(1), 1e-5)
+    assert_same(never.score_sums(1), bench.score_sums(1), 1e-5)
     for each in (bench, never):
         each.give_truth(archive.observation)
     assert_same(sums(never), sums(bench), 1e-5)

@@ -50,4 +50,4 @@ def test_each_lead_of_a_run_learns_as_it_would_alone(tmp_path):
         alone.run("replay")
         for one, other in zip(whole.revisions(), alone.revisions(), strict=True):
             np.testing.assert_array_equal(whole.array(one, "quantiles")[position], alone.array(other, "quantiles")[0])
-        np.testing.assert_array_equal(whole.tallies()[lead], alone.tallies()[lead])
+        np.testing.assert_array_equal(whole.score_sums()[lead], alone.score_sums()[lead])

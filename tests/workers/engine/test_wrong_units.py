@@ -64,14 +64,14 @@ def test_of_a_watched_file_only_the_wrong_fields_are_held_and_only_once(tmp_path
         ("warm", "2024-01-04", "2024-01-04"),
     ]
     assert bench.revisions()[-1].inputs["warm"].address.leads == (24,)
-    assert blend_sums(bench.tallies()[24]).cases == 3 * 12
+    assert blend_sums(bench.score_sums()[24]).cases == 3 * 12
 
     os.utime(tmp_path / "archive.nc")
     with pytest.raises(InputError, match="lie outside 170 to 345"):
         bench.run("replay")
     assert held(bench) == first
     assert "Released 1 field" in bench.run("release", first[0]["id"])
-    assert blend_sums(bench.tallies()[24]).cases == 4 * 12
+    assert blend_sums(bench.score_sums()[24]).cases == 4 * 12
 
 
 @pytest.mark.long

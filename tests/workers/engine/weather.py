@@ -88,7 +88,7 @@ class Bench(Site):
     def members(self, revision, expert):
         return read_members(self.store.arrays, revision.inputs[expert].address)
 
-    def tallies(self, cell=scores.DOMAIN, variable="temperature", **options):
+    def score_sums(self, cell=scores.DOMAIN, variable="temperature", **options):
         """By lead."""
         with self.store.database.read() as connection:
             return scores.read_score_sums(connection, PRODUCT, variable, cell, None, None, **options)
@@ -101,7 +101,7 @@ class Bench(Site):
         for key, address in addresses.items():
             names = arrays.group(address.segments[-1].path).layouts.keys() - {"time", "lead_time"}
             found |= {(key, address.leads, name): arrays.read(address, name) for name in names}
-        return found | self.tallies(variable=self.settings.products[PRODUCT].variable.name)
+        return found | self.score_sums(variable=self.settings.products[PRODUCT].variable.name)
 
     def issued(self):
         """Every number that has been served."""

@@ -101,11 +101,11 @@ def test_months_become_years(tmp_path):
         "2022-02-14",
     ]
     site.run("replay")
-    before = site.tallies()
+    before = site.score_sums()
     site.run("prune")
     days = [f"{time:%Y-%m-%d}" for time in column(site, schema.scores.c.init_time)]
     assert days == ["2021-01-01", "2022-01-01", "2023-03-01", "2023-10-01", "2024-04-24"]
-    assert_same(site.tallies(), before, 1e-12)
+    assert_same(site.score_sums(), before, 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_an_hourly_place_takes_less_room_and_learns_the_same(tmp_path, database_
     kept, everything = tidy.issued(), plain.issued()
     assert_same(kept, {key: everything[key] for key in kept})
     assert_same(tidy.learned(), plain.learned())
-    assert_same(tidy.tallies(refreshes=True), plain.tallies(refreshes=True))
+    assert_same(tidy.score_sums(refreshes=True), plain.score_sums(refreshes=True))
     assert len(groups(tidy)) < len(groups(plain)) / 3
     assert "sound" in tidy.run("verify")
 

@@ -51,7 +51,7 @@ def new_site(folder, archives, database=None):
 
 
 def results(site):
-    scores = {(name, lead): each for name in VARIABLES for lead, each in site.tallies(variable=name).items()}
+    scores = {(name, lead): each for name in VARIABLES for lead, each in site.score_sums(variable=name).items()}
     return site.issued() | site.learned() | scores
 
 

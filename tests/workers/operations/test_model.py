@@ -202,7 +202,7 @@ class History:
 
     def check(self, expected):
         learned = _read_state(self.bench)
-        scored = [self.bench.tallies(cell) for cell in range(len(self.stations))]
+        scored = [self.bench.score_sums(cell) for cell in range(len(self.stations))]
         for (cell, lead), sums in expected.items():
             state = {name: values[cell] for name, values in learned.get(lead, {}).items()}
             state = {} if state.get("unstarted") else state

@@ -37,11 +37,12 @@ def are_same_cells(one: Domain, other: Domain) -> bool:
 
 def changed_meaning(stored: Description, settings: ProductSettings) -> str | None:
     """Words what is wrong, if anything. Variables may come and go, but one must stay, and each keeps its meaning."""
-    staying = [name for name in stored.variables if name in settings.variables]
-    if not staying:
+    if stored.variables.keys().isdisjoint(settings.variables):
         return f"it has {', '.join(stored.variables)}, and the configuration has {', '.join(settings.variables)}"
-    for name in staying:
-        old = stored.variables[name].meaning
+    for name, variable in _ever_declared(stored).items():
+        if name not in settings.variables:
+            continue
+        old = variable.meaning
         new = settings.variables[name].meaning
         keys = [key for key in old if old[key] != new[key]]
         if keys:
@@ -49,6 +50,23 @@ def changed_meaning(stored: Description, settings: ProductSettings) -> str | Non
             would_be = " and ".join(_as_setting(key, new[key]) for key in keys)
             return f"its {name} has {was}, and the configuration says {would_be}"
     return None
+
+
+def former_variables(
+    connection: Connection, product: str, stored: Description, settings: ProductSettings
+) -> dict[str, Variable]:
+    """The variables that leave data behind. One that returns finds those again, and so must mean the same."""
+    former = {}
+    for name, variable in _ever_declared(stored).items():
+        if name in settings.variables:
+            continue
+        if _has_blended(connection, product, name) or inputs.read_truth(connection, product, name, None, None):
+            former[name] = variable
+    return former
+
+
+def _ever_declared(stored: Description) -> dict[str, Variable]:
+    return stored.former_variables | stored.variables
 
 
 def _as_setting(key: str, value: object) -> str:
@@ -85,10 +103,11 @@ def reason_to_rebuild(connection: Connection, product: Product, stored: Descript
     if has_other_grid and (is_being_rebuilt or has_inputs(connection, name)):
         return "another grid"
 
+    before = _ever_declared(stored)
     for variable, declared in product.settings.variables.items():
-        if variable not in stored.variables:
+        if variable not in before:
             continue
-        is_rescaled = _error_model(stored.variables[variable]) != _error_model(declared)
+        is_rescaled = _error_model(before[variable]) != _error_model(declared)
         if is_rescaled and (is_being_rebuilt or _has_blended(connection, name, variable)):
             return f"another family or minimum for {variable}"
     return None
