@@ -123,7 +123,10 @@ class Variable(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_what_is_shown(self) -> Self:
+    def _check_statistics_and_units(self) -> Self:
+        # Stores hold variables of the core names and of CF names that are instants and yet have a period.
+        if self.period and self.statistic == "point" and self.name not in (*CORE, self.standard_name):
+            raise ValueError('an instant has no period. Set statistic to "mean", "sum", "maximum" or "minimum".')
         if "sum" in self.daily and self.statistic != "sum":
             raise ValueError('only totals add up over a day. Take "sum" out of daily, or set statistic = "sum".')
         others = [self.shown_in.metric, self.shown_in.us, *([self.grib.units] if self.grib else [])]

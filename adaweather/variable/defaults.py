@@ -23,6 +23,8 @@ def complete_declaration(given: Table) -> Table:
     texts = [given.get(key) for key in ("name", "standard_name", "units")]
     if not all(text is None or isinstance(text, str) for text in texts):
         raise ValueError('name, standard_name and units are text, as in units = "1".')
+    if any(isinstance(given.get(key), int | float) for key in ("at_most", "at_least")):
+        raise ValueError("at_most and at_least name another variable. For a number, set maximum or minimum.")
     if not (given.get("name") or given.get("standard_name")):
         given = given | {"standard_name": "air_temperature"}
     table = _from_the_usual(given) | given | {"name": given.get("name") or _name_for(given["standard_name"])}

@@ -165,6 +165,8 @@ def test_a_listed_delay_outlasts_a_longer_truth_delay_that_is_replaced():
         ('power = { units = "MW" }\nPower = { units = "MW" }', "differ only in letter case"),
         ('"../power" = { units = "MW" }', "cannot be called"),
         ('"../x" = { standard_name = "../x" }', "cannot be called"),
+        ("power = { at_most = 20 }", "For a number, set maximum"),
+        ('power = { period = "1h" }', "an instant has no period"),
         ('power = { name = "output" }', "named by its key"),
     ],
 )

@@ -32,7 +32,12 @@ def test_pytorch_equals_numba(device, name, sizes, half_life, monkeypatch):
         return state, forecasts
 
     expected_state, expected_forecasts = run(None)
-    for kernel in (ensembles, "_pack"), (ensembles, "_average_errors"), (losses, "_add_round"), (simplex, "_propagate"):
+    for kernel in (
+        (ensembles, "_make_keys"),
+        (ensembles, "_average_errors"),
+        (losses, "_add_round"),
+        (simplex, "_propagate"),
+    ):
         monkeypatch.delattr(*kernel)
     state, forecasts = run(device)
     assert_same_state(state, expected_state, 1e-7)

@@ -67,6 +67,8 @@ class Parameter(NamedTuple):
         variable = self.variable
         if variable.standard_name:
             quantity = variable.standard_name.replace("_", " ")
+            if variable.height is not None and variable.usual_name is None:
+                quantity += f" at {variable.height:g} m"
             observed_property = {
                 "id": f"https://vocab.nerc.ac.uk/standard_name/{quote(variable.standard_name, safe='')}",
                 "label": text(quantity.capitalize()[:LONGEST_LABEL]),

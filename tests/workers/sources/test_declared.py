@@ -161,6 +161,7 @@ def test_grib_has_the_extremes_beside_the_temperature(tmp_path):
         ("power_mw", "7", FARM, {"power": 7}),
         ("Power [kW],power flag,max power (kW)", "999.9,ok,5000", FARM, {"power": 1}),
         ("power", "20.3", FARM, {"power": 20}),
+        ("power", "26", FARM, {"power": 20}),
         ("flow (m³/s)", "3", {"flow": {"units": "m3 s-1"}}, {"flow": 3}),
         ("PM2.5 (µg/m³)", "35", {"pm2.5": {"units": "ug m-3"}}, {"pm2.5": 35}),
         ("Wave height (ft)", "10", {"hs": {"units": "m", "title": "Wave height"}}, {"hs": 3.048}),

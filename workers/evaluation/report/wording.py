@@ -46,6 +46,8 @@ def day(time: datetime) -> str:
 
 
 def some_of(some: int, total: int, noun: str) -> str:
+    if some == total == 1:
+        return f"the one {noun}"
     return f"all {count(total, noun)}" if some == total else f"{some:,} of {count(total, noun)}"
 
 

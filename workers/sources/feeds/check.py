@@ -81,7 +81,8 @@ def check_variables(product: Product, findings: Sequence[Finding]) -> list[Findi
 def no_forecasts_of(variable: str) -> str:
     return (
         f"No expert gives {variable}, so it has no forecasts. Add an expert that has it, or take it out of variables. "
-        f"If an expert's files have it under another name, give that in read.variables.{variable}."
+        f"If an expert's files have it under another name, give that in read.variables.{variable}. "
+        'If they do not state its period, as for a daily maximum among hourly rows, set period = "24h" there.'
     )
 
 

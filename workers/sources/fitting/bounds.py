@@ -16,7 +16,10 @@ _WITH_FIXED_MARGINS = (*CORE_VARIABLES, "precipitation_rate")
 """The usual variables to which these two apply."""
 
 # The margins of all other bounds. They are round guesses, wide enough for a meter's offset or a model's overshoot.
-_SHARE_OF_SPAN = 0.05
+_SPAN_BELOW = 0.05
+_SPAN_ABOVE = 0.5
+"""These are shares of the span between two bounds. A model may not know that a plant is curtailed, and to mask its
+highest values would blank the windiest hours. Below, the margin is narrow, since gaps are often coded as -9 or -99."""
 _SHARE_OF_LIKELY_ERROR = 0.5
 _SHARE_OF_PLAUSIBLE = 0.01
 _WITHOUT_SIZE = 0.05
@@ -39,25 +42,25 @@ def onto_bounds(values: np.ndarray, variable: Variable, holds: str = "values") -
         if has_fixed_margins and low == 0:
             lowest = -_ROUNDING / units.lookup(variable.units).scale
         else:
-            lowest = low - _margin(variable)
+            lowest = low - _margin(variable, _SPAN_BELOW)
         values = np.where((values < low) & (values >= lowest), low, values)
     if high is not None:
         if has_fixed_margins and units.lookup(variable.units).base == "%":
             highest = high * _SUPERSATURATION
         else:
-            highest = high + _margin(variable)
+            highest = high + _margin(variable, _SPAN_ABOVE)
         values = np.where((values > high) & (values <= highest), high, values)
     return values
 
 
-def _margin(variable: Variable) -> float:
+def _margin(variable: Variable, share_of_span: float) -> float:
     """How far beyond a bound a value still counts as on it, by the best measure of size that is declared.
 
     It never depends on the values, since those that are read together differ with tiles and batches.
     """
     low, high = variable.minimum, variable.maximum
     if low is not None and high is not None:
-        return _SHARE_OF_SPAN * (high - low)
+        return share_of_span * (high - low)
     if variable.likely_error:
         return _SHARE_OF_LIKELY_ERROR * variable.likely_error
     if variable.plausible:

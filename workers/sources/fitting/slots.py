@@ -40,7 +40,8 @@ def check_quantity(block: Block, variable: Variable) -> None:
     if units.lookup(block.units).base != units.lookup(variable.units).base:
         raise InputError(
             f"{block.name!r} is in {block.units!r}, which does not convert to {variable.units!r}. "
-            "Set read.variable if it is the wrong variable, or read.units if its label is wrong."
+            "Set read.variable if it is the wrong variable, or read.units if its label is wrong. "
+            "If the file is right, correct the variable's own units."
         )
     # Near the ground only the names at 10 m count, since u2 is the usual sign for the speed at 2 m.
     is_component = names.is_wind_component(block.name, at_any_height=names.has_own_height(variable))

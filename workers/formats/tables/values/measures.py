@@ -213,6 +213,7 @@ class Measures:
         if unit not in self._choices and not self._request.takes_any_unit:
             raise self._refusal(column)(
                 f"Column {column.heading.label!r} is in {stated!r}, which does not convert to "
-                f"{self._request.variable.units}. Choose another with read.variable, or correct it with read.units."
+                f"{self._request.variable.units}. Choose another with read.variable, or correct it with read.units. "
+                "If the column is right, correct the variable's own units."
             )
         return unit
