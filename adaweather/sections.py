@@ -30,7 +30,9 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_typos(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}. {suggest(key, cls.model_fields)}")
         return given

@@ -9,7 +9,7 @@ from models.declaration import Declaration
 from models.method import Predictors
 
 NO_SCALE = ""
-"""The scale of a direction, of a variable that tells nothing, and of one whose scale was not recorded."""
+"""The scale of a direction, and of a variable that tells nothing."""
 USUAL_SCALE = "usual"
 """The scale of a usual variable in a store without names. It stands for the one that is declared now."""
 
@@ -31,8 +31,7 @@ class ColumnNames(NamedTuple):
 
     @classmethod
     def read(cls, predictors: Predictors) -> "ColumnNames":
-        tables = {"scales": [NO_SCALE] * len(predictors["levels"]), **predictors}
-        return cls(*(list(tables[table]) for table in cls._fields))
+        return cls(*(list(predictors[table]) for table in cls._fields))
 
     def levels_on_scales_of(self, today: "ColumnNames") -> list[str]:
         """`levels`, with a blank for each that is told on another scale today.
