@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# The tests start hundreds of processes, which should not each compile the project anew.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --maxprocesses 4 --dist loadfile
 
 .PHONY: demo start test test-long test-all lint install browser generator lock reference
 
@@ -12,11 +13,12 @@ start: .venv/core
 	$(BIN)/adaweather start $(if $(PLACE),"$(PLACE)") --port $(PORT)
 
 test: install browser
-	$(PYTEST) -m "not long"
+	$(PYTEST) --numprocesses auto -m "not long"
 
 # Installs, kills, clusters, long training, whole archives, and the repeats on PostgreSQL.
+# They often wait for a server, so there is one process more than there are cores.
 test-long: install browser generator
-	$(PYTEST) -m long
+	$(PYTEST) --numprocesses $$(($$(nproc) + 1)) -m long
 
 test-all: test test-long
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -14,6 +15,15 @@ settings.load_profile("seeded")
 REAL_DATA = Path(os.environ.get("REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 MEMORY_DISK = Path("/dev/shm")
 ROOM_NEEDED = 8 * 2**30
+
+
+# A test process holds PyTorch, Dask and every test. At its usual pace, the collector would walk them over and over.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_configure():
