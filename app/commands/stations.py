@@ -61,7 +61,8 @@ def add(
         raise InputError(f"{name!r} cannot name a station. Use up to 32 letters, digits and the signs _ . -")
     settings = load_settings(config)
     product = settings.choose_product(product)
-    choices = {"elevation": None, "ignored": []} | _choices(elevation, ignore, settings.products[product].variables)
+    choices: dict[str, Any] = {"elevation": None, "ignored": []}
+    choices |= _choices(elevation, ignore, settings.products[product].variables)
     store = open_store(settings.store)
     place = _choose_place(register(store, product, settings.products[product])[0], place)
     with store.database.write() as connection:

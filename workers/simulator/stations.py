@@ -148,7 +148,7 @@ def _frame(runs: _Runs, start: datetime, seed: int) -> xr.Dataset:
 
 def _layouts(frame: xr.Dataset, name: str, members: Sequence[int]) -> dict[str, ArchiveVariable]:
     variable, sizes = CORE_VARIABLES[name], frame.sizes
-    attributes = {"standard_name": variable.standard_name, "units": variable.units}
+    attributes = variable.model_dump(include={"standard_name", "units"})
     attributes |= {"long_name": f"simulated {name.replace('_', ' ')}", "coordinates": "latitude longitude elevation"}
     if variable.statistic == "sum":
         attributes["cell_methods"] = "time: sum (interval: 1 hour)"

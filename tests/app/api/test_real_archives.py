@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import xarray as xr
 from covjson_pydantic.coverage import Coverage
 
 from tests.app.api.serving import api
@@ -60,3 +61,25 @@ def test_rain_has_a_mass_at_zero_and_nothing_below(replayed):
     assert (step["quantiles"]["0.001"], step["cdf"][0]) == (0, 0)
     assert step["cdf"][1] > 0.05
     assert np.add(step["cdf"], step["exceedance"]) == pytest.approx(1)
+
+
+def test_a_bounded_quantity_without_a_cf_name_is_served_within_its_bounds(real_data, tmp_path):
+    archive = xr.load_dataset(real_data / "archives" / "surfrad" / "irradiance.nc", decode_timedelta=True)
+    archive = archive.isel(init_time=slice(30), station=slice(2)).sel(time=slice("2017-02-05")).drop_encoding()
+    for values in archive.values():
+        del values.attrs["standard_name"]
+        values.attrs["valid_min"] = 0.0
+    archive.to_netcdf(tmp_path / "sunshine.nc")
+    site = Site.from_archive(tmp_path / "site", tmp_path / "sunshine.nc")
+    site.run("replay")
+    with api(site) as client:
+        (variable,) = client.read("/v1/products")["products"][0]["variables"]
+        steps = client.read("/v1/cdf?place=bon&thresholds=-0.001,0")["steps"]
+        hours = [hour["sunshine"] for hour in client.read("/v1/weather?place=bon&init=2017-01-30T12:00Z")["hourly"]]
+    assert (variable["name"], variable["standard_name"], variable["minimum"]) == ("sunshine", None, 0)
+    below, up_to_zero = np.array([step["cdf"] for step in steps if None not in step["cdf"]]).T
+    assert not below.any()
+    assert up_to_zero.max() > 0.9, "The night is dark."
+    assert up_to_zero.min() < 0.1, "Noon is not."
+    assert min(hour["low"] for hour in hours if hour) == 0
+    assert max(hour["value"] for hour in hours if hour) > 50

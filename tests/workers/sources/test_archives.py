@@ -237,7 +237,7 @@ def test_attributes_declare_the_keys_of_their_names(tmp_path):
 @pytest.mark.parametrize(
     ("declared", "written", "read"),
     [
-        ({"units": "MW", "minimum": 0, "maximum": 20}, [-0.4, 20.3, 26], [0, 20]),
+        ({"units": "MW", "minimum": 0, "maximum": 20}, [-0.4, 20.3, 36], [0, 20]),
         ({"units": "MW", "minimum": 5, "maximum": 20}, [4.9, 1, 6], [5, 6]),
         ({"units": "dB", "maximum": -10, "likely_error": 2}, [-9.5, -30, 0], [-10, -30]),
         ({"standard_name": "surface_downwelling_shortwave_flux_in_air"}, [-3, -300, 5], [0, 5]),
