@@ -87,6 +87,7 @@ def test_a_simulated_place_learns_revises_outlasts_an_outage_and_catches_up(prov
         "temperature", 24 * today() + np.arange(1, 199)
     )
     assert abs(errors[9:160].mean()) < 0.7
+    # This is a regression guard for the fixed date alone. On most other dates the last leads err by more.
     assert abs(errors[162:].mean()) < 1.5
     # In the replay, ERA5's rain was known six days late.
     before = midnight(10).isoformat()
