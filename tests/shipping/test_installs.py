@@ -92,6 +92,7 @@ def hide(module):
     sys.modules[module] = None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("module", "extra", "command", "settings"),
     [

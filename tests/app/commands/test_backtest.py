@@ -68,6 +68,7 @@ def test_without_an_archive_the_configured_product_and_its_delay_are_used(tmp_pa
     assert scores("crps")["vovk"].sum() < scores("crps")["equal"].sum()
 
 
+@pytest.mark.long
 def test_a_folder_gives_a_line_and_a_file_of_quantiles_for_each_variable_asked_for(tmp_path):
     options = ["--methods", "equal", "--variables", "cloud_cover,humidity", "--save-quantiles"]
     output = backtest(save_site(invent_site(4), tmp_path), *options).stdout

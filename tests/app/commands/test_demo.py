@@ -32,6 +32,7 @@ def test_a_small_demo_issues_both_of_its_products(tmp_path):
         assert all(runs.run_span(connection, product) for product in ("india-t2m", "places"))
 
 
+@pytest.mark.long
 def test_the_demo_leaves_another_deployment_alone(tmp_path):
     (tmp_path / "adaweather.toml").write_text("")
     assert "holds another deployment" in adaweather("demo", "--port", 0, "--dir", tmp_path, check=False).stderr

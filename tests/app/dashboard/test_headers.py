@@ -1,6 +1,9 @@
+import pytest
+
 """What the page and its scripts are served with."""
 
 
+@pytest.mark.long
 def test_the_policy_allows_no_other_host_no_inline_script_and_no_markup_from_strings(farm):
     policy = dict(rule.split(" ", 1) for rule in farm.get("/").headers["content-security-policy"].split("; "))
     assert policy.pop("default-src") == "'none'"

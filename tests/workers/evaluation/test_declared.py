@@ -70,6 +70,7 @@ def page(findings, out):
     return re.sub(r"(?s)<(script|style).*?</\1>", "", (out / "report.html").read_text(encoding="utf-8"))
 
 
+@pytest.mark.long
 def test_a_lone_upper_bound_is_kept_and_its_observations_are_the_high_ones(site, findings, out):
     saved = xr.load_dataset(out / "quantiles-load.nc").forecast
     assert saved.attrs == {"units": "1", "long_name": TITLE}

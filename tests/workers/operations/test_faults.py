@@ -135,6 +135,7 @@ def test_a_bucket_that_does_not_exist_is_not_taken_for_damage(tmp_path, bucket):
             attempt()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "harm", [flip_a_bit, *(pytest.param(harm, marks=pytest.mark.long) for harm in (os.unlink, empty))]
 )

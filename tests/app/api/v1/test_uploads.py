@@ -80,6 +80,7 @@ def test_a_table_of_observations_needs_no_file_name(tmp_path):
     assert observed == {"time": "2026-03-05T00:00:00Z", "value": pytest.approx(285.65)}
 
 
+@pytest.mark.long
 def test_an_upload_may_name_the_variable_that_its_file_does_not(harbour_site, tmp_path):
     site = copy_of(harbour_site, tmp_path / "site")
     key = bearer(site)

@@ -28,6 +28,7 @@ def assert_side_by_side(source, time, leads, days, decisive_hour):
     assert (source.lacks, source.notes) == ([], [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("leads", "days"), [([12, 24], [24]), pytest.param([156], [156], marks=pytest.mark.long)])
 def test_ifs_from_periods_of_three_hours_and_then_of_six(server, leads, days):
     publish_ifs(server, RUN, range(3, 145, 3), range(2), others=["mn2t3", "mx2t3"])
