@@ -17,11 +17,8 @@ MEMORY_DISK = Path("/dev/shm")
 ROOM_NEEDED = 8 * 2**30
 
 
-# A test process holds PyTorch, Dask and every test. At its usual pace, the collector would walk them over and over.
-gc.set_threshold(50_000)
-
-
 def pytest_collection_finish():
+    """A test process holds PyTorch, Dask and every test, which the collector would otherwise walk over and over."""
     gc.collect()
     gc.freeze()
 
